@@ -1,0 +1,56 @@
+"""Reading and writing files, with errors that a user can act on."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from . import limits
+from .errors import CallError, quote, suggest
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """At most one byte more than the limit, so that an endless file is no harm."""
+    file = Path(path)
+    try:
+        with file.open("rb") as stream:
+            return stream.read(limits.FILE_BYTES + 1)
+    except IsADirectoryError:
+        raise CallError(f"{quote(str(file))} is a folder; name a file in it") from None
+    except FileNotFoundError:
+        siblings = os.listdir(file.parent) if os.access(file.parent, os.R_OK) else []
+        raise CallError(f"there is no file {quote(str(file))}{suggest(file.name, siblings)}") from None
+    except OSError as error:
+        raise CallError(f"can't read {quote(str(file))}: {error.strerror}") from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail before long work rather than after it."""
+    file = Path(path)
+    if os.path.isdir(file):
+        raise CallError(f"can't write {quote(str(file))}: it is a folder")
+    if not os.path.isdir(file.parent):
+        raise CallError(f"can't write {quote(str(file))}: there is no folder {quote(str(file.parent))}")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    check_writable(path)
+    data = content.encode("utf-8") if isinstance(content, str) else content
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a device or pipe must not be replaced
+            Path(path).write_bytes(data)
+            return
+        target = Path(path).resolve()
+        draft = target.with_name(f".{secrets.token_hex(8)}.part")
+        try:
+            draft.write_bytes(data)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise CallError(f"can't write {quote(str(path))}: {error.strerror}") from None

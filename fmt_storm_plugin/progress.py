@@ -1,0 +1,79 @@
+"""Progress on standard error, and the time limit. Long work calls `Watch.tick` often."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any, Self
+
+from .errors import OutOfTimeError, printable
+
+_QUIET_SECONDS = 1.5
+_SECONDS_BETWEEN_LINES = 15
+
+
+class Watch:
+    """Shows nothing for short work; then a bar on a terminal, and elsewhere a line now and then."""
+
+    def __init__(self, *, timeout: float | None = None, show: bool = False, parent: Watch | None = None) -> None:
+        self._timeout, self._show, self._parent = timeout, show, parent
+        self._started = time.monotonic()
+        self._next_line = _QUIET_SECONDS
+        self._bar: Any = None
+        self._closed = False
+        self.prefix = ""
+        self.text = "working"
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        own = float("inf") if self._timeout is None else self._timeout - self.elapsed
+        return min(own, self._parent.remaining) if self._parent else own
+
+    def check(self) -> None:
+        """Stop if time is up, or if the work that this is part of has ended."""
+        if self._parent:
+            self._parent.check()
+        if self._closed or (self._timeout is not None and self.elapsed > self._timeout):
+            raise OutOfTimeError(f"no answer within the time limit of {self._timeout or 0:g} s")
+
+    def tick(self, text: str | None = None, done: float | None = None) -> None:
+        self.check()
+        self.text = text or self.text
+        if not self._show or self.elapsed < _QUIET_SECONDS:
+            return
+        line = printable(self.prefix + self.text)
+        if sys.stderr.isatty():
+            self._draw(line, done)
+        elif self.elapsed >= self._next_line:
+            self._next_line = self.elapsed + _SECONDS_BETWEEN_LINES
+            share = "" if done is None else f", {min(done, 1):.0%}"
+            print(f"{line} ({self.elapsed:.0f} s{share})", file=sys.stderr, flush=True)
+
+    def announce(self, text: str) -> None:
+        if self._show:
+            print(printable(self.prefix + text), file=sys.stderr, flush=True)
+
+    def _draw(self, line: str, done: float | None) -> None:
+        if self._bar is None:
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TextColumn
+
+            columns = TextColumn("{task.description}", markup=False), BarColumn()
+            self._bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar.add_task("", total=None)
+            self._bar.start()
+        task = self._bar.tasks[0]
+        task.total, task.completed = None if done is None else 1, done or 0
+        task.description = f"{line} ({self.elapsed:.0f} s)"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed = True
+        if self._bar:
+            self._bar.stop()
