@@ -1,0 +1,84 @@
+"""Builds a tree in Python, through the same checks as a file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Self
+
+from ..errors import CallError
+from ..tree.source import Faults, Source, word
+from ..tree.tree import Tree
+from ..tree.values import Value, to_text
+from .reader import assemble
+from .statements import Attribute, Item, Statement
+
+
+class Statements:
+    """Collects the statements of a model. Each method adds one, with the keywords of the language."""
+
+    def __init__(self) -> None:
+        self._statements: list[Statement] = []
+
+    def event(self, name: str, /, **attributes: Value) -> Self:
+        """A basic event, as in `event("Pump", phases=3, mttf="10y")`. Write `lambda_` for `lambda`."""
+        return self._element(name, None, (), attributes)
+
+    def gate(self, name: str, kind: str, /, *children: str) -> Self:
+        """A gate, such as "or", "and", "2of3", "pand" or "wsp"; or a "seq", "mutex" or "fdep"."""
+        return self._element(name, kind, children, {})
+
+    def rdep(self, name: str, factor: Value, trigger: str, /, *dependents: str) -> Self:
+        """While the trigger is failed, the dependents degrade `factor` times as fast."""
+        return self._element(name, None, (trigger, *dependents), {"rdep": factor})
+
+    def pdep(self, name: str, probability: Value, trigger: str, /, *dependents: str) -> Self:
+        """When the trigger fails, the dependents fail with this probability."""
+        return self._element(name, None, (trigger, *dependents), {"pdep": probability})
+
+    def action(self, name: str, kind: str, /, *targets: str, **attributes: Value | bool) -> Self:
+        """A "clean", "repair" or "replace", as in `action("Clean", "clean", duration="1d", cost=100)`."""
+        return self._element(name, kind, targets, attributes)
+
+    def check(self, name: str, kind: str, /, *targets: str, **attributes: Value) -> Self:
+        """An "inspection" or "periodic" check, as in `check("Look", "inspection", every=1, do="Clean")`."""
+        return self._element(name, kind, targets, attributes)
+
+    def param(self, name: str, value: Value | None = None, /) -> Self:
+        """A parameter, with or without a default value."""
+        return self._directive("param", *([_name(name)] if value is None else _attributes({name: value})))
+
+    def strategy(self, name: str, /, **values: Value) -> Self:
+        """A named set of parameter values."""
+        return self._directive("strategy", _name(name), *_attributes(values))
+
+    def costs(self, **prices: Value) -> Self:
+        """The prices `uptime`, `downtime` (per unit of time) and `failure`."""
+        return self._directive("costs", *_attributes(prices))
+
+    def _directive(self, keyword: str, *items: Item) -> Self:
+        self._statements.append(Statement(word(keyword), list(items)))
+        return self
+
+    def _element(self, name: str, kind: str | None, children: Iterable[str], attributes: dict[str, Value]) -> Self:
+        named = _attributes({key.removesuffix("_"): value for key, value in attributes.items()})
+        items = [*([word(kind)] if kind else []), *named, *map(_name, children)]
+        self._statements.append(Statement(word(str(_name(name)), quoted=True), items))
+        return self
+
+    def _assemble(self, top: str, source: Source, **settings: Value | None) -> Tree:
+        given = {key: to_text(value) for key, value in settings.items() if value is not None} | {"toplevel": top}
+        directives = [Statement(word(key), [_name(text)]) for key, text in given.items()]
+        return assemble(directives + self._statements, Faults(source))
+
+
+def _name(name: str) -> Item:
+    if not isinstance(name, str):
+        raise CallError(f"a name is text, not {name!r}; pass children one by one")
+    return word(name, quoted=True)
+
+
+def _attributes(values: dict[str, Value]) -> list[Item]:
+    def text(value: Value) -> str:
+        return ("yes" if value else "no") if isinstance(value, bool) else to_text(value)
+
+    return [Attribute(word(key), word(text(value))) for key, value in values.items()]

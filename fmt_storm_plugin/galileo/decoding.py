@@ -1,0 +1,65 @@
+"""Turns a file, however it was saved, into clean text."""
+
+import codecs
+import re
+import unicodedata
+
+from .. import limits
+from ..errors import Diagnostic, ModelError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF",
+    b"PK\x03\x04": "a ZIP archive or an office document",
+    b"\xd0\xcf\x11\xe0": "an office document",
+    b"{\\rtf": "a rich-text document",
+    b"\x1f\x8b": "a gzip archive",
+    b"\x89PNG": "an image",
+    b"<?xml": "XML",
+}
+_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+
+
+def decode(data: bytes, name: str) -> str:
+    _check_size(len(data), name)
+    for start, what in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise ModelError(Diagnostic(f"this is {what}, not a model; save the model as plain text", name))
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ModelError(Diagnostic(f"the {encoding} text is damaged at byte {error.start}", name)) from None
+    if b"\0" not in data:
+        # Every code page agrees on the language's own signs, so a wrong guess can change only how names look.
+        warn(Diagnostic("not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8", name))
+    return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]  # type: ignore[arg-type]
+
+
+def tidy(text: str, name: str) -> str:
+    """One kind of line end, one spelling of each accent, and no invisible spaces."""
+    _check_size(len(text), name)
+    if "\0" in text or re.search("[\ud800-\udfff]", text):
+        raise ModelError(Diagnostic("this is binary data, not a model; save the model as plain text", name))
+    text = re.sub("\r\n|[\r\u2028\u2029]", "\n", text.removesuffix("\x1a"))
+    return unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", re.sub("[\ufeff\u200b\u2060]", "", text)))
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > limits.FILE_BYTES:
+        raise ModelError(Diagnostic(f"the model is larger than the limit of {limits.FILE_BYTES // 2**20} MiB", name))
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """In UTF-16 the language's own signs have a zero in every second byte."""
+    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
+    if max(even, odd) < len(data[:4000]) / 8 or min(even, odd) >= max(even, odd) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"

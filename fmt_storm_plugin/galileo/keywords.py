@@ -1,0 +1,64 @@
+"""The words that say what a statement is."""
+
+import re
+
+from ..tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Restriction, schema
+from .statements import Attribute, Item, Statement
+
+DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs")
+
+KINDS: dict[str, tuple[type, str]] = {
+    **{kind: (Gate, kind) for kind in ("or", "and", *SPARE_GATES)},
+    **{gate + suffix: (Gate, gate) for gate in ("pand", "por") for suffix in ("", "-incl", "<=")},
+    **{gate + suffix: (Gate, f"{gate}-excl") for gate in ("pand", "por") for suffix in ("-excl", "<")},
+    **{kind: (Restriction, kind) for kind in ("seq", "mutex")},
+    "fdep": (Dependency, "fdep"),
+    **{kind: (Action, kind) for kind in ("clean", "repair", "replace")},
+    **{kind: (Check, kind) for kind in ("inspection", "periodic")},
+}
+VALUED_KINDS = ("rdep", "pdep")
+VOTING = re.compile(r"vot([0-9]{1,9})|([0-9]{1,9})of([0-9]{1,9})")
+RENEWAL = re.compile(r"([0-9]*)insp([0-9.(].*)", re.IGNORECASE)
+
+ALIASES = {"interval": "threshold"}
+
+REFUSED_KINDS = {
+    "rdep": "a bare rdep is a repair dependency in other tools, which is not supported; "
+    "for a rate dependency give its factor, as in rdep=2",
+    "pdep": "pdep needs its probability, as in pdep=0.2",
+    **{
+        kind: f"DFTCalc's repair unit {kind} is not supported; use a repair action with a crew"
+        for kind in ("ru", "fcfs", "prio", "nd", "ru_f", "ru_p", "ru_nd")
+    },
+    **{kind: f"the gate {kind} is not supported; use an and gate with a seq" for kind in ("sand", "seqand")},
+    **{kind: f"the gate {kind} is not supported" for kind in ("not", "xor", "nand", "nor")},
+}
+REFUSED_ATTRIBUTES = {
+    "aph": "aph= (a phase-type distribution in a file) is not supported; use phases= with lambda=",
+    "cov": "cov= (coverage) is not supported",
+    "repl": "repl= (replication) is not supported; write out each copy",
+    "maintain": "maintain= is not supported; use a periodic check with an action",
+}
+
+
+_OPENING_ATTRIBUTES = {*schema(Event), *ALIASES, *VALUED_KINDS}
+
+
+def defines_element(item: Item) -> bool:
+    """Whether `item`, standing after a name, makes that name an element."""
+    if isinstance(item, Attribute):
+        return item.key.lower() in _OPENING_ATTRIBUTES
+    folded = "" if item.quoted else item.lower()
+    return folded in KINDS or folded in REFUSED_KINDS or bool(VOTING.fullmatch(folded) or RENEWAL.fullmatch(folded))
+
+
+def directive_of(statement: Statement) -> str | None:
+    """The directive that a statement is. An element may have a directive's name, so the shape decides."""
+    keyword, items = statement.head.lower(), statement.items
+    if statement.head.quoted or keyword not in DIRECTIVES:
+        return None
+    if not items or not defines_element(items[0]):
+        return keyword
+    if isinstance(items[0], Attribute):  # `param rate = 2;` is a parameter, though rate= is an attribute too
+        return keyword if keyword == "param" and len(items) == 1 else None
+    return keyword if len(items) == 1 or (keyword == "strategy" and len(statement.names) == 1) else None

@@ -1,0 +1,52 @@
+"""Writes a `Tree` as Galileo text that reads back as the same tree."""
+
+from ..tree.elements import Costs, Dependency, Domain, Element, Event, Gate, Renewal, attributes
+from ..tree.tree import Tree
+
+
+def write_galileo(tree: Tree) -> str:
+    settings = {"timeunit": tree.timeunit, "timing": tree.timing, "horizon": tree.horizon}
+    blocks = [
+        [f"{keyword} {_value(value)}" for keyword, value in settings.items() if value is not None],
+        [f"param {name}" + ("" if text is None else f" = {_value(text)}") for name, text in tree.parameters.items()],
+        [f'toplevel "{tree.top}"', *map(_element, tree.elements)],
+        [" ".join(["costs", *_attributes(tree.costs)])] if tree.costs else [],
+        [
+            " ".join([f'strategy "{name}"', *(f"{key}={_value(text)}" for key, text in values.items())])
+            for name, values in tree.strategies.items()
+        ],
+    ]
+    return "\n".join("".join(f"{statement};\n" for statement in block) for block in blocks if block)
+
+
+def keyword(element: Element) -> str:
+    """The word after an element's name; an event, rdep or pdep has none."""
+    if isinstance(element, Renewal):
+        return f"{element.stages or ''}insp{element.pace}"
+    if isinstance(element, Gate) and element.kind == "vot":
+        return f"{element.votes}of{len(element.children)}"
+    if isinstance(element, Event) or (isinstance(element, Dependency) and element.kind != "fdep"):
+        return ""
+    return element.kind
+
+
+def _element(element: Element) -> str:
+    children = [f'"{child}"' for child in getattr(element, "children", ())]
+    return " ".join(filter(None, [f'"{element.name}"', keyword(element), *_attributes(element), *children]))
+
+
+def _attributes(element: Element | Costs) -> list[str]:
+    return [
+        f'{key}="{text}"' if domain is Domain.NAME else f"{key}={_value(text)}"
+        for key, domain, text in attributes(element)
+    ]
+
+
+def _value(text: str) -> str:
+    """A value from Python may have spaces outside brackets; quotes keep it in one piece."""
+    depth = 0
+    for sign in text:
+        depth += (sign == "(") - (sign == ")")
+        if sign.isspace() and (not depth or "  " in text):
+            return f'"{text}"'
+    return text

@@ -1,0 +1,1 @@
+"""What the user wrote: elements with their source positions, and values as text."""

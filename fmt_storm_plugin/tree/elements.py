@@ -1,0 +1,195 @@
+"""The elements of a tree, and the attributes that each takes. Values stay text, as they were written."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from enum import Enum
+from functools import cache
+from typing import Any
+
+from .. import limits
+from ..errors import quote
+from .values import BadValueError
+
+
+class Domain(Enum):
+    """What an attribute may hold, in the words of an error message."""
+
+    REAL = "a number"
+    POSITIVE = "above 0"
+    NON_NEGATIVE = "0 or more"
+    PRICE = "a price"
+    PROBABILITY = "between 0 and 1"
+    PERIOD = "above 0, or never"
+    COUNT = "a whole number from 1"
+    LEVEL = "a whole number from 0"
+    SWITCH = "yes or no"
+    NAME = "a name"
+    TIMING = "fixed, or erlang with its stages, such as erlang3"
+    CONDITION = "degraded, worn, failed or always, or several of them with commas between"
+
+
+ARITHMETIC = {Domain.REAL, Domain.POSITIVE, Domain.NON_NEGATIVE, Domain.PRICE, Domain.PROBABILITY, Domain.PERIOD}
+CONDITIONS = ("degraded", "worn", "failed", "always")
+STATIC_GATES = ("or", "and", "vot")
+SPARE_GATES = ("wsp", "csp", "hsp", "spare")
+ORDER_GATES = ("pand", "pand-excl", "por", "por-excl")
+
+
+def _attribute(domain: Domain, *, only: str | None = None) -> Any:
+    return field(default=None, metadata={"domain": domain, "only": only})
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A basic event, which degrades from level 0 (new) to level `phases` (failed)."""
+
+    name: str
+    phases: str | None = _attribute(Domain.COUNT)
+    mttf: str | None = _attribute(Domain.POSITIVE)
+    lambda_: str | None = _attribute(Domain.NON_NEGATIVE)
+    threshold: str | None = _attribute(Domain.COUNT)
+    prob: str | None = _attribute(Domain.PROBABILITY)
+    rate: str | None = _attribute(Domain.POSITIVE)
+    shape: str | None = _attribute(Domain.POSITIVE)
+    mean: str | None = _attribute(Domain.REAL)
+    stddev: str | None = _attribute(Domain.POSITIVE)
+    dorm: str | None = _attribute(Domain.NON_NEGATIVE)
+    repair: str | None = _attribute(Domain.NON_NEGATIVE)
+    res: str | None = _attribute(Domain.PROBABILITY)
+
+    @property
+    def failed_level(self) -> int:
+        return int(self.phases or 1)
+
+    @property
+    def ages(self) -> bool:
+        """Whether it has a Weibull or log-normal lifetime in place of levels."""
+        return self.shape is not None or self.stddev is not None
+
+
+@dataclass(frozen=True, slots=True)
+class Gate:
+    """A static or dynamic gate. A `vot` fails with `votes` of its children."""
+
+    name: str
+    kind: str
+    children: tuple[str, ...]
+    votes: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Restriction:
+    """A `seq` or `mutex`, which forbids some orders of failure."""
+
+    name: str
+    kind: str
+    children: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Dependency:
+    """An `rdep`, `fdep` or `pdep`. The first child is the trigger."""
+
+    name: str
+    kind: str
+    children: tuple[str, ...]
+    rdep: str | None = _attribute(Domain.NON_NEGATIVE, only="rdep")
+    pdep: str | None = _attribute(Domain.PROBABILITY, only="pdep")
+
+    @property
+    def trigger(self) -> str:
+        return self.children[0]
+
+    @property
+    def dependents(self) -> tuple[str, ...]:
+        return self.children[1:]
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    """A `clean`, `repair` or `replace` of its children, the targets."""
+
+    name: str
+    kind: str
+    children: tuple[str, ...]
+    steps: str | None = _attribute(Domain.COUNT, only="clean")
+    failed: str | None = _attribute(Domain.SWITCH, only="clean")
+    to: str | None = _attribute(Domain.LEVEL, only="repair")
+    duration: str | None = _attribute(Domain.NON_NEGATIVE)
+    cost: str | None = _attribute(Domain.PRICE)
+    crew: str | None = _attribute(Domain.NAME)
+    preempt: str | None = _attribute(Domain.SWITCH)
+    timing: str | None = _attribute(Domain.TIMING)
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """An `inspection` or `periodic` check of its children, the targets, which may start the action `do`."""
+
+    name: str
+    kind: str
+    children: tuple[str, ...]
+    every: str | None = _attribute(Domain.PERIOD)
+    do: str | None = _attribute(Domain.NAME)
+    when: str | None = _attribute(Domain.CONDITION)
+    cost: str | None = _attribute(Domain.PRICE)
+    timing: str | None = _attribute(Domain.TIMING)
+
+
+@dataclass(frozen=True, slots=True)
+class Renewal:
+    """DFTCalc's inspection: `stages` stages of rate `pace`, or with no stages the fixed period `pace`."""
+
+    name: str
+    stages: int
+    pace: str
+    children: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Costs:
+    """The price of time up, of time down, and of a failure of the top event."""
+
+    uptime: str | None = _attribute(Domain.PRICE)
+    downtime: str | None = _attribute(Domain.PRICE)
+    failure: str | None = _attribute(Domain.PRICE)
+
+
+Element = Event | Gate | Restriction | Dependency | Action | Check | Renewal
+
+
+@cache
+def schema(owner: Any, kind: str | None = None) -> dict[str, tuple[str, Domain]]:
+    """The attributes of one kind of element: keyword to field name and domain."""
+    return {
+        slot.name.rstrip("_"): (slot.name, slot.metadata["domain"])
+        for slot in fields(owner)
+        if slot.metadata and slot.metadata["only"] in (None, kind)
+    }
+
+
+def attributes(element: Element | Costs) -> Iterator[tuple[str, Domain, str]]:
+    """The keyword, domain and text of each attribute that is given."""
+    owner: Any = type(element)
+    for keyword, (name, domain) in schema(owner, getattr(element, "kind", None)).items():
+        if (text := getattr(element, name)) is not None:
+            yield keyword, domain, text
+
+
+def erlang_stages(timing: str) -> int:
+    """The stages that a timing names; 0 is the calendar."""
+    if timing.lower() == "fixed":
+        return 0
+    found = re.fullmatch(r"erlang([0-9]+)", timing.lower())
+    if not found:
+        raise BadValueError(f"the timing must be {Domain.TIMING.value}, not {quote(timing)}")
+    return stage_count(found[1])
+
+
+def stage_count(digits: str) -> int:
+    if len(digits) > 18 or not 1 <= int(digits) <= limits.ERLANG_STAGES:
+        raise BadValueError(f"an Erlang delay has 1 to {limits.ERLANG_STAGES:,} stages, not {quote(digits)}")
+    return int(digits)

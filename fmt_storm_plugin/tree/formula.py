@@ -1,0 +1,101 @@
+"""Exact arithmetic in which some parameters may stay open."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeVar
+
+T = TypeVar("T")
+_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+class Formula:
+    """A number, or arithmetic over open parameters. Operations on numbers give numbers."""
+
+    size = 1
+
+    @property
+    def exact(self) -> Fraction:
+        raise TypeError("the formula has open parameters")
+
+    def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
+        """Translate the formula from its leaves (numbers and parameter names) upwards."""
+        raise NotImplementedError
+
+    def parameters(self) -> frozenset[str]:
+        return self.fold(lambda leaf: frozenset([leaf] if isinstance(leaf, str) else []), lambda _, a, b: a | b)
+
+    def __float__(self) -> float:
+        return float(self.exact)
+
+    def __bool__(self) -> bool:
+        """An open formula counts as not zero."""
+        return self != ZERO
+
+    def __add__(self, other: Formula) -> Formula:
+        return combine("+", self, other)
+
+    def __sub__(self, other: Formula) -> Formula:
+        return combine("-", self, other)
+
+    def __mul__(self, other: Formula) -> Formula:
+        return combine("*", self, other)
+
+    def __truediv__(self, other: Formula) -> Formula:
+        return combine("/", self, other)
+
+
+@dataclass(frozen=True)
+class Number(Formula):
+    value: Fraction
+
+    @property
+    def exact(self) -> Fraction:
+        return self.value
+
+    def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
+        return leaf(self.value)
+
+
+@dataclass(frozen=True)
+class Open(Formula):
+    name: str
+
+    def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
+        return leaf(self.name)
+
+
+@dataclass(frozen=True)
+class Operation(Formula):
+    symbol: str
+    left: Formula
+    right: Formula
+    size: int
+
+    def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
+        return join(self.symbol, self.left.fold(leaf, join), self.right.fold(leaf, join))
+
+
+def number(value: float | Fraction) -> Number:
+    return Number(Fraction(value))
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def combine(symbol: str, left: Formula, right: Formula) -> Formula:
+    if symbol == "/" and not right:
+        raise ZeroDivisionError
+    if isinstance(left, Number) and isinstance(right, Number):
+        return Number(_OPERATIONS[symbol](left.value, right.value))
+    if symbol in "*/" and not (left and right):
+        return ZERO
+    neutral = ONE if symbol in "*/" else ZERO
+    if right == neutral:
+        return left
+    if left == neutral and symbol in "+*":
+        return right
+    return Operation(symbol, left, right, left.size + right.size)

@@ -1,0 +1,75 @@
+"""The values of a tree's parameters, and of everything written in terms of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
+
+from ..errors import quote
+from .elements import Domain, Event
+from .formula import ZERO, Formula, Number, Open, number
+from .source import Faults
+from .values import BadValueError, evaluate, symbols
+
+_ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
+    Domain.REAL: lambda _: True,
+    Domain.POSITIVE: lambda value: value > 0,
+    Domain.PERIOD: lambda value: value > 0,
+    Domain.NON_NEGATIVE: lambda value: value >= 0,
+    Domain.PRICE: lambda value: value >= 0,
+    Domain.PROBABILITY: lambda value: 0 <= value <= 1,
+}
+
+
+class Scope:
+    """Evaluates values. A parameter without a value, or with a faulty one, stays open."""
+
+    def __init__(self, parameters: Mapping[str, str | None], timeunit: str | None, faults: Faults) -> None:
+        self._timeunit, self._faults = timeunit, faults
+        self._known: dict[str, Formula | None] = {}
+        self.parameters: dict[str, Formula | None] = {name: Open(name) for name in parameters}
+        uses: dict[str, list[str]] = {}
+        for name, text in parameters.items():
+            try:
+                if text is not None:
+                    uses[name] = [symbol for symbol in symbols(text) if symbol in parameters]
+            except BadValueError as error:
+                faults.add(text, str(error))
+        try:
+            order = [name for name in TopologicalSorter(uses).static_order() if name in uses]
+        except CycleError as error:
+            cycle = error.args[1]
+            faults.add(parameters[cycle[0]], f"the parameters define each other in a cycle: {' -> '.join(cycle[:12])}")
+            order = []
+        for name in order:
+            try:
+                self.parameters[name] = evaluate(str(parameters[name]), self.parameters, timeunit)
+            except BadValueError as error:
+                faults.add(parameters[name], str(error))
+
+    def evaluate(self, text: str) -> Formula | None:
+        if text not in self._known:
+            self._known[text] = evaluate(text, self.parameters, self._timeunit)
+        return self._known[text]
+
+    def value(self, text: str | None, default: Formula = ZERO) -> Formula:
+        """An attribute that has been checked, and can't be `never`."""
+        value = default if text is None else self.evaluate(text)
+        assert value is not None
+        return value
+
+    def step_rate(self, event: Event) -> Formula:
+        return number(event.failed_level) / self.value(event.mttf) if event.mttf else self.value(event.lambda_)
+
+    def check(self, keyword: str, domain: Domain, text: str) -> None:
+        try:
+            value = self.evaluate(text)
+        except BadValueError as error:
+            self._faults.add(text, str(error))
+            return
+        if value is None and domain is not Domain.PERIOD:
+            self._faults.add(text, f"{keyword} can't be never; only every= can")
+        elif isinstance(value, Number) and not _ALLOWED[domain](value.value):
+            wanted = Domain.NON_NEGATIVE if domain is Domain.PRICE else domain
+            self._faults.add(text, f"{keyword} must be {wanted.value}, but {quote(text)} is {float(value):g}")

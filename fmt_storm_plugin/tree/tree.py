@@ -1,0 +1,128 @@
+"""The tree as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeVar
+
+import networkx as nx
+
+from ..display import Displayable
+from ..errors import CallError, ModelError, quote, suggest
+from .elements import ARITHMETIC, Costs, Domain, Element, Event, Gate, Renewal, attributes
+from .scope import Scope
+from .source import Faults, Source
+from .values import BadValueError, Value, to_text
+
+E = TypeVar("E", bound=Element)
+
+
+@dataclass(frozen=True, repr=False)
+class Tree(Displayable):
+    """A fault maintenance tree as it was written. It never changes: `bind` gives a new one.
+
+    Get one from `load`, `loads` or `TreeBuilder`. `top`, `timeunit`, `parameters` and `strategies` are for reading;
+    `bind` and `with_strategy` set parameters. The other members are internal.
+    """
+
+    top: str
+    elements: tuple[Element, ...]
+    parameters: Mapping[str, str | None] = field(hash=False)
+    strategies: Mapping[str, Mapping[str, str]] = field(hash=False)
+    timeunit: str | None = None
+    timing: str | None = None
+    horizon: str | None = None
+    costs: Costs | None = None
+    source: Source = field(default=Source(), compare=False)
+    bound: frozenset[str] = field(default=frozenset(), compare=False)
+
+    def bind(self, /, **values: Value) -> Tree:
+        """A tree with these parameter values, such as `T_insp="6mo"`. They hold in every strategy too."""
+        texts = {self.parameter(name): str(to_text(value)) for name, value in values.items()}
+        tree = replace(self, parameters={**self.parameters, **texts}, bound=self.bound | set(texts))
+        faults = Faults(self.source)
+        tree.check_values(faults)
+        if faults.found:
+            setting = ", ".join(f"{name}={quote(text)}" for name, text in texts.items())
+            raise ModelError(*(replace(fault, message=f"with {setting}: {fault.message}") for fault in faults.found))
+        return tree
+
+    def with_strategy(self, name: str) -> Tree:
+        """A tree with the parameter values of one of its strategies."""
+        if name not in self.strategies:
+            known = ", ".join(map(quote, self.strategies)) or "none"
+            raise CallError(f"unknown strategy {quote(name)} (the model has {known}){suggest(name, self.strategies)}")
+        values = {key: text for key, text in self.strategies[name].items() if key not in self.bound}
+        return replace(self, parameters={**self.parameters, **values})
+
+    def parameter(self, name: str) -> str:
+        """`name`, if the model declares it."""
+        if name not in self.parameters:
+            known = ", ".join(self.parameters) or "none"
+            raise CallError(f"unknown parameter {quote(name)} (the model has {known}){suggest(name, self.parameters)}")
+        return name
+
+    def number(self, value: Value, role: str) -> Fraction | None:
+        """A caller's value in the model's time unit; None is `never`."""
+        try:
+            formula = self.scope(Faults(self.source)).evaluate(to_text(value))
+        except BadValueError as error:
+            raise CallError(f"bad {role}: {error}") from None
+        if formula is not None and formula.parameters():
+            raise CallError(f"bad {role}: the parameter {min(formula.parameters())} has no value")
+        return None if formula is None else formula.exact
+
+    def scope(self, faults: Faults, free: Iterable[str] = ()) -> Scope:
+        return Scope({**self.parameters, **dict.fromkeys(free)}, self.timeunit, faults)
+
+    def values(self) -> Iterator[tuple[str, Domain, str]]:
+        """The keyword, domain and text of every arithmetic value outside `param` and `strategy`."""
+        for element in (*self.elements, self.costs or Costs()):
+            yield from (entry for entry in attributes(element) if entry[1] in ARITHMETIC)
+            if isinstance(element, Renewal):
+                yield "the inspection's rate or period", Domain.POSITIVE, element.pace
+        if self.horizon is not None:
+            yield "horizon", Domain.POSITIVE, self.horizon
+
+    def check_values(self, faults: Faults) -> None:
+        scope = self.scope(faults)
+        for keyword, domain, text in self.values():
+            scope.check(keyword, domain, text)
+
+    @cached_property
+    def by_name(self) -> dict[str, Element]:
+        return {element.name: element for element in self.elements}
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """Events and gates, with an edge from each gate to each child."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(element.name for element in self.elements if isinstance(element, Event | Gate))
+        graph.add_edges_from((gate.name, child) for gate in self.all(Gate) for child in self.inputs(gate))
+        return graph
+
+    def all(self, kind: type[E]) -> list[E]:
+        return [element for element in self.elements if isinstance(element, kind)]
+
+    def inputs(self, gate: Gate) -> list[str]:
+        """A gate's children, less the dependencies and restrictions that Galileo lets it list."""
+        return [child for child in gate.children if isinstance(self.by_name.get(child), Event | Gate)]
+
+    def under(self, names: Iterable[str]) -> list[str]:
+        """These events and gates and all below them, each once, from left to right."""
+        found: dict[str, None] = {}
+        stack = list(names)[::-1]
+        while stack:
+            if (name := stack.pop()) not in found:
+                found[name] = None
+                stack.extend(reversed(list(self.graph[name])))
+        return list(found)
+
+    def events_under(self, names: Iterable[str]) -> list[Event]:
+        return [element for name in self.under(names) if isinstance(element := self.by_name[name], Event)]
+
+    def __repr__(self) -> str:
+        return f"<Tree {quote(self.top)}: {len(self.all(Event))} events, {len(self.all(Gate))} gates>"
