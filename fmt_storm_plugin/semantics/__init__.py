@@ -1,0 +1,1 @@
+"""What a tree means. Everything in docs/semantics.md is decided here; no engine knows a keyword."""

@@ -1,0 +1,87 @@
+"""Which meaning a tree has: ours, Storm's for dynamic trees without maintenance, or both where they agree."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+from ..errors import quote
+from ..tree.elements import ORDER_GATES, SPARE_GATES, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.tree import Tree
+
+Objection = tuple[str, str]
+"""The word to point at, and the message."""
+
+
+def has_maintenance(tree: Tree) -> bool:
+    return any(
+        isinstance(element, Check | Renewal)
+        or (isinstance(element, Dependency) and element.kind == "rdep")
+        or (isinstance(element, Event) and (element.repair is not None or element.res is not None))
+        for element in tree.elements
+    )
+
+
+def spare_gates(tree: Tree) -> list[Gate]:
+    return [gate for gate in tree.all(Gate) if gate.kind in SPARE_GATES]
+
+
+def is_dynamic(tree: Tree) -> bool:
+    """Whether the order of failures matters. An fdep among static gates is plain logic."""
+    return any(
+        isinstance(element, Restriction) or getattr(element, "kind", "") in (*SPARE_GATES, *ORDER_GATES, "pdep")
+        for element in tree.elements
+    )
+
+
+def possibly_dormant(tree: Tree) -> list[Event]:
+    """The events that may wait as spares. Storm also leaves a spare gate outside the top's tree inactive."""
+    gates = spare_gates(tree)
+    active = set(tree.graph if has_maintenance(tree) or not gates else tree.under([tree.top]))
+    return tree.events_under(child for gate in gates for child in tree.inputs(gate)[gate.name in active :])
+
+
+def beyond_storm(tree: Tree) -> Iterator[Objection]:
+    """What Storm's dynamic fault trees would get wrong."""
+    for event in tree.events_under(child for gate in spare_gates(tree) for child in tree.inputs(gate)):
+        if event.failed_level > 1:
+            yield event.name, f"{quote(event.name)} has several phases under a spare gate"
+
+
+def beyond_system(tree: Tree) -> Iterator[Objection]:
+    """What has no meaning in a `System`."""
+    owners: dict[str, str] = {}
+    for element in tree.elements:
+        kind = getattr(element, "kind", "")
+        if kind in ("por", "por-excl", "pand-excl", "seq", "mutex", "pdep"):
+            yield element.name, f"the {kind} {quote(element.name)} has no meaning"
+        elif isinstance(element, Gate) and kind in SPARE_GATES:
+            for child in tree.inputs(element):
+                if not isinstance(tree.by_name[child], Event):
+                    yield child, f"the spare gate {quote(element.name)} over the gate {quote(child)} has no meaning"
+                elif owners.setdefault(child, element.name) != element.name:
+                    gates = f"{quote(owners[child])} and {quote(element.name)}"
+                    yield child, f"{quote(child)} is shared by the spare gates {gates}, which has no meaning"
+
+
+def unlike_storm(tree: Tree) -> Iterator[Objection]:
+    """Where a `System` would not give Storm's meaning to a tree without maintenance."""
+
+    def is_plain(name: str) -> bool:
+        return isinstance(event := tree.by_name[name], Event) and event.failed_level == 1
+
+    ordered = set(tree.under(gate.name for gate in tree.all(Gate) if gate.kind == "pand"))
+    for name in (name for dependency in tree.all(Dependency) for name in dependency.dependents):
+        if name in ordered and is_plain(name):
+            yield name, f"the order in which the dependent {quote(name)} fails under a pand is left open"
+    for event in tree.all(Event):
+        if event.name in ordered and event.prob is not None and not (event.lambda_ or event.mttf):
+            yield event.name, f"the order in which {quote(event.name)} fails at time 0 under a pand is left open"
+    parents = Counter(child for gate in tree.all(Gate) for child in tree.inputs(gate))
+    in_tree = set(tree.under([tree.top]))
+    for gate in spare_gates(tree):
+        for position, child in enumerate(tree.inputs(gate)):
+            if is_plain(child) and (
+                gate.name not in in_tree or (position and (parents[child] > 1 or child == tree.top))
+            ):
+                yield child, f"whether the spare {quote(child)} is dormant is defined only by Storm"

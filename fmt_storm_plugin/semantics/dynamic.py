@@ -1,0 +1,167 @@
+"""A tree without maintenance in the terms of Storm's dynamic fault trees."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import networkx as nx
+
+from ..errors import quote
+from ..tree.elements import SPARE_GATES, Dependency, Event, Gate, Restriction
+from ..tree.formula import ONE, ZERO, Formula, Number
+from ..tree.scope import Scope
+from ..tree.source import Faults
+from ..tree.tree import Tree
+
+
+@dataclass(frozen=True)
+class Part:
+    """An element of Storm's JSON: its type, its children by name, and its further keys."""
+
+    type: str
+    children: tuple[str, ...] = ()
+    data: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_tie(self) -> bool:
+        """Whether it couples its children without being anyone's child."""
+        return self.type in ("fdep", "pdep", "seq", "mutex")
+
+    @property
+    def votes(self) -> int | None:
+        """How many children fail a static gate; None for anything else."""
+        return {"or": 1, "and": len(self.children), "vot": self.data.get("voting")}.get(self.type)
+
+
+@dataclass(frozen=True)
+class DynamicTree:
+    top: str
+    parts: Mapping[str, Part]
+
+    def restricted(self, top: str, names: Collection[str]) -> DynamicTree:
+        return DynamicTree(top, {name: self.parts[name] for name in names})
+
+    def graph(self) -> nx.DiGraph:
+        """An edge wherever one element's behaviour can depend on another's."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.parts)
+        for name, part in self.parts.items():
+            graph.add_edges_from((name, child) for child in part.children)
+            if part.is_tie or part.type == "spare":  # a spare gate claims and activates its children
+                graph.add_edges_from((child, name) for child in part.children)
+        return graph
+
+    def with_own_names(self, message: str) -> str:
+        """A message of Storm's about the tree that `to_json` gave it without names."""
+        names = {f"e{index}": quote(name) for index, name in enumerate(self.parts)}
+        return re.sub(r"'?\b(e[0-9]+)\b'?", lambda found: names.get(found[1], found[0]), " ".join(message.split()))
+
+    def to_json(self, *, keep_names: bool) -> dict[str, Any]:
+        """Without `keep_names` element i is named e<i>, which Storm accepts everywhere."""
+        ids = {name: str(index) for index, name in enumerate(self.parts)}
+        nodes, parameters = [], set[str]()
+        for name, part in self.parts.items():
+            data: dict[str, Any] = {"id": ids[name], "name": name if keep_names else f"e{ids[name]}", "type": part.type}
+            if part.children:
+                data["children"] = [ids[child] for child in part.children]
+            for key, value in part.data.items():
+                data[key] = _text(value) if isinstance(value, Formula) else value
+                parameters |= value.parameters() if isinstance(value, Formula) else set()
+            nodes.append({"data": data, "group": "nodes", "classes": part.type})
+        return {"toplevel": ids[self.top], **({"parameters": sorted(parameters)} if parameters else {}), "nodes": nodes}
+
+
+def _text(formula: Formula) -> str:
+    if isinstance(formula, Number):
+        return repr(float(formula))
+
+    def leaf(item: Fraction | str) -> str:
+        return item if isinstance(item, str) else f"({item})"
+
+    return formula.fold(leaf, lambda symbol, left, right: f"({left}{symbol}{right})")
+
+
+def dynamic_tree(tree: Tree, scope: Scope, faults: Faults) -> DynamicTree:
+    """Where Storm lacks a form or means something else by it, the tree is rewritten to keep our meaning."""
+    parts: dict[str, Part] = {}
+    forced: dict[str, list[str]] = defaultdict(list)
+    taken = set(tree.by_name)
+
+    def fresh(name: str) -> str:
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        return name
+
+    for element in tree.elements:
+        name = str(element.name)
+        if isinstance(element, Event):
+            parts[name] = Part("be", data=_law(element, scope))
+            if element.prob is not None and (element.mttf or element.lambda_):
+                able, fails = fresh(f"{name}_can_fail"), fresh(f"{name}_fails")
+                parts |= {able: Part("be", data=_chance(scope.value(element.prob))), fails: parts[name]}
+                parts[name] = Part("and", (able, fails))
+        elif isinstance(element, Gate):
+            parts[name] = _gate(element, tuple(map(str, tree.inputs(element))))
+        elif isinstance(element, Restriction):
+            parts[name] = Part(element.kind, tuple(map(str, element.children)))
+    for dependency in tree.all(Dependency):
+        plain = []
+        for dependent in dict.fromkeys(dependency.dependents):
+            if parts[dependent].type == "be" and "phases" not in parts[dependent].data:
+                plain.append(str(dependent))
+            elif dependency.kind == "fdep":
+                forced[str(dependent)].append(str(dependency.trigger))
+            else:
+                faults.add(dependent, f"a pdep on {quote(dependent)} has no meaning: it must be an event of one phase")
+        if plain:
+            data = {"probability": scope.value(dependency.pdep)} if dependency.kind == "pdep" else {}
+            parts[str(dependency.name)] = Part(dependency.kind, (str(dependency.trigger), *plain), data)
+    dormant = set(tree.under(child for part in parts.values() if part.type == "spare" for child in part.children))
+    restricted = set(tree.under(child for restriction in tree.all(Restriction) for child in restriction.children))
+    for name, triggers in forced.items():
+        own = fresh(f"{name}_itself")
+        parts |= {own: parts[name], name: Part("or", (own, *dict.fromkeys(triggers)))}
+        # As a child, the trigger would join the dependent's spare module, or fall under its restriction.
+        if name in dormant or name in restricted or any(parts[n].type == "spare" for n in tree.under(triggers)):
+            message = f"an fdep on {quote(name)}, which is not an event of one phase, has no meaning"
+            faults.add(tree.by_name[name].name, f"{message} together with the spare gate, seq or mutex that it touches")
+    gates = nx.DiGraph((name, child) for name, part in parts.items() if not part.is_tie for child in part.children)
+    if forced and not nx.is_directed_acyclic_graph(gates):
+        message = "a cycle of fdeps through a gate, or an event of several phases, has no meaning beside dynamic gates"
+        faults.add(tree.by_name[next(iter(forced))].name, message)
+    faults.raise_if_any()
+    return DynamicTree(str(tree.top), parts)
+
+
+def _gate(gate: Gate, children: tuple[str, ...]) -> Part:
+    kind = "spare" if gate.kind in SPARE_GATES else gate.kind.removesuffix("-excl")
+    if kind in ("pand", "por"):
+        return Part(kind, children, {"inclusive": kind == gate.kind})
+    return Part(kind, tuple(dict.fromkeys(children)), {"voting": gate.votes} if kind == "vot" else {})
+
+
+def _chance(probability: Formula) -> dict[str, Any]:
+    if probability in (ZERO, ONE):
+        return {"distribution": "const", "failed": probability == ONE}
+    return {"distribution": "probability", "prob": probability, "dorm": ONE}
+
+
+def _law(event: Event, scope: Scope) -> dict[str, Any]:
+    if event.shape is not None:
+        return {"distribution": "weibull", "rate": scope.value(event.rate), "shape": scope.value(event.shape)}
+    if event.stddev is not None:
+        return {"distribution": "lognormal", "mean": scope.value(event.mean), "stddev": scope.value(event.stddev)}
+    dorm = scope.value(event.dorm, ONE)
+    if isinstance(dorm, Number) and dorm.value > 1:  # Storm refuses it, and such an event is never dormant
+        dorm = ONE
+    if not (rate := scope.step_rate(event)):
+        chance = _chance(ZERO if event.mttf or event.lambda_ else scope.value(event.prob))
+        return chance | ({"dorm": dorm} if "dorm" in chance else {})
+    law = {"distribution": "exponential", "rate": rate, "dorm": dorm, "transient": False}
+    return law | ({"distribution": "erlang", "phases": event.failed_level} if event.failed_level > 1 else {})

@@ -1,0 +1,171 @@
+"""From `Tree` to its meaning."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ..errors import CallError, ModelError, quote
+from ..tree import elements as written
+from ..tree.formula import ONE, ZERO, Number
+from ..tree.scope import Scope
+from ..tree.source import Faults
+from ..tree.tree import Tree
+from ..tree.values import BadValueError, symbols
+from . import dialect
+from .dynamic import DynamicTree, dynamic_tree
+from .gates import Structure
+from .maintenance import Maintenance, targets
+from .system import Event, Factor, LogNormal, Prices, System, Weibull
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """At least one of `system` and `dynamic` is there. If both are, they say the same."""
+
+    system: System | None
+    dynamic: DynamicTree | None
+    prices: Prices
+    why_no_system: str = ""
+
+
+def interpret(tree: Tree, *, timing: str | None = None, free: Collection[str] = ()) -> Meaning:
+    """`timing` overrides every timing in the tree. The `free` parameters stay open; all others need a value."""
+    if timing is not None:
+        try:
+            written.erlang_stages(str(timing))
+        except BadValueError as error:
+            raise CallError(str(error)) from None
+    faults = Faults(tree.source)
+    scope = tree.scope(faults, [tree.parameter(name) for name in free])
+    _check_values(tree, scope, free, faults)
+    costs = tree.costs or written.Costs()
+    prices = Prices(*(scope.value(text) for text in (costs.uptime, costs.downtime, costs.failure)))
+
+    dynamic = None
+    objections = list(dialect.beyond_system(tree))
+    if dialect.has_maintenance(tree):
+        for at, message in objections:
+            faults.add(at, f"{message} in a model with maintenance (a check, repair=, res= or an rdep)")
+    elif dialect.is_dynamic(tree):
+        objections += dialect.unlike_storm(tree)
+        obstacles = list(dialect.beyond_storm(tree))
+        if not obstacles and objections:
+            reason = f"outside Storm's dynamic fault trees, {objections[0][1]}"
+            return Meaning(None, dynamic_tree(tree, scope, faults), prices, reason)
+        if not obstacles:
+            with suppress(ModelError):  # what can't be put to Storm still has its meaning as a system
+                dynamic = dynamic_tree(tree, scope, Faults(tree.source))
+        for at, message in objections:
+            faults.add(at, f"{obstacles[0][1]}, so Storm's meaning can't be used, and without it {message}")
+    faults.raise_if_any()
+    return Meaning(_system(tree, scope, prices, timing, faults), dynamic, prices)
+
+
+def has_costs(tree: Tree) -> bool:
+    return any(domain is written.Domain.PRICE for _, domain, _ in tree.values())
+
+
+def used_parameters(tree: Tree, texts: Iterable[str]) -> set[str]:
+    """The parameters that these values depend on, through other parameters too."""
+    found: set[str] = set()
+    stack = list(set(texts))
+    while stack:
+        for name in symbols(stack.pop()):
+            if name in tree.parameters and name not in found:
+                found.add(name)
+                stack += filter(None, [tree.parameters[name]])
+    return found
+
+
+def unset_parameters(tree: Tree) -> list[str]:
+    """The parameters that the model needs and has no value for."""
+    used = used_parameters(tree, (text for _, _, text in tree.values()))
+    return [name for name, text in tree.parameters.items() if text is None and name in used]
+
+
+def _check_values(tree: Tree, scope: Scope, free: Collection[str], faults: Faults) -> None:
+    for name in unset_parameters(tree):
+        if name not in free:
+            faults.add(name, f"the parameter {name} has no value; give one with --set {name}=VALUE, or with bind()")
+    for keyword, domain, text in tree.values():
+        scope.check(keyword, domain, text)
+    faults.raise_if_any()
+    for event in dialect.possibly_dormant(tree):
+        if isinstance(dorm := scope.value(event.dorm, ONE), Number) and dorm.value > 1:
+            faults.add(event.dorm, f"dorm must be between 0 and 1, because {quote(event.name)} can wait as a spare")
+    for event in tree.all(written.Event):
+        for text in filter(None, (event.rate, event.shape, event.mean, event.stddev)):
+            if scope.value(text, ONE).parameters():
+                faults.add(text, "a Weibull or log-normal event can't have an open parameter")
+    faults.raise_if_any()
+
+
+def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, faults: Faults) -> System:
+    events = tree.all(written.Event)
+    index = {event.name: position for position, event in enumerate(events)}
+    structure = Structure(tree, index, faults)
+    labels = {str(name): structure.failed[name] for name in tree.graph}
+
+    factors: dict[str, list[Factor]] = defaultdict(list)
+    for dependency in tree.all(written.Dependency):
+        labels[str(dependency.name)] = structure.failed[dependency.trigger]
+        for event in tree.events_under(dependency.dependents) if dependency.kind == "rdep" else ():
+            factors[event.name].append(Factor(labels[dependency.name], scope.value(dependency.rdep, ONE)))
+    for gate in dialect.spare_gates(tree):
+        for name, node in structure.dormant(gate).items():
+            factors[name].append(Factor(node, scope.value(events[index[name]].dorm, ONE)))
+    lowered = tuple(_event(event, factors.get(event.name, []), scope) for event in events)
+    _check_lifetimes(tree, lowered, faults)
+
+    maintenance = Maintenance(tree, scope, index, timing)
+    return System(
+        lowered,
+        structure.circuit.nodes,
+        structure.failed[tree.top],
+        tuple(structure.memory),
+        tuple(maintenance.checks),
+        tuple(maintenance.actions),
+        tuple(maintenance.crews),
+        prices,
+        labels,
+    )
+
+
+def _event(event: written.Event, factors: list[Factor], scope: Scope) -> Event:
+    value = scope.value
+    lifetime: Weibull | LogNormal | None = None
+    if event.shape is not None:
+        lifetime = Weibull(float(value(event.rate)), float(value(event.shape)))
+    elif event.stddev is not None:
+        lifetime = LogNormal(float(value(event.mean)), float(value(event.stddev)))
+    degrades = event.mttf is not None or event.lambda_ is not None
+    return Event(
+        str(event.name),
+        event.failed_level,
+        scope.step_rate(event),
+        tuple(factor for factor in factors if factor.times != ONE),
+        renewal=value(event.res),
+        repair=value(event.repair),
+        starts_failed=ZERO if degrades else value(event.prob),
+        can_fail=value(event.prob, ONE) if degrades else ONE,
+        lifetime=lifetime,
+    )
+
+
+def _check_lifetimes(tree: Tree, events: tuple[Event, ...], faults: Faults) -> None:
+    """Levels don't say what becomes of the age of a working Weibull or log-normal event."""
+    for event in events:
+        if event.lifetime and event.factors:
+            message = f"an rdep or dorm= on the Weibull or log-normal event {quote(event.name)} has no meaning"
+            faults.add(tree.by_name[event.name].name, message)
+    if any(event.lifetime for event in events):
+        renewers = [*(a for a in tree.all(written.Action) if a.kind != "repair"), *tree.all(written.Renewal)]
+        for element in renewers if dialect.has_maintenance(tree) else ():
+            assert isinstance(element, written.Action | written.Renewal)
+            for aging in (event for event in targets(tree, element) if event.ages):
+                message = f"{quote(element.name)} would renew the Weibull or log-normal event {quote(aging.name)}"
+                faults.add(element.name, f"{message}, which has no meaning; list its targets, or model it with phases=")
+    faults.raise_if_any()

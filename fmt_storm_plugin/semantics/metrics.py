@@ -1,0 +1,81 @@
+"""The metrics, in terms of the quantities that engines compute."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ..errors import CallError, quote, suggest
+from ..tree.formula import Formula
+from .system import Prices, System
+
+TIMED = ("reliability", "unreliability", "availability", "failures", "cost")
+TIMELESS = ("mttf", "long-run-availability", "long-run-cost")
+METRICS = TIMED + TIMELESS
+PROBABILITIES = ("reliability", "unreliability", "availability", "long-run-availability")
+COSTS = ("cost", "long-run-cost")
+HIGHER_IS_BETTER = ("reliability", "availability", "mttf", "long-run-availability")
+LONG_RUN = math.inf
+"""As a time: the mean time to failure, or any total per unit of time in the limit."""
+
+
+class Quantity(NamedTuple):
+    """What an engine computes.
+
+    Up to the first top event: "survival" and "failure" (probabilities), and "mttf". Over all of [0, t], expected
+    totals: "uptime", "downtime", "failures", and by name each "check" done, "action" ended, and "cause" of a failure.
+    """
+
+    kind: str
+    name: str = ""
+
+    @property
+    def stops_at_failure(self) -> bool:
+        return self.kind in ("survival", "failure", "mttf")
+
+
+SURVIVAL, FAILURE, MTTF = Quantity("survival"), Quantity("failure"), Quantity("mttf")
+UPTIME, DOWNTIME, FAILURES = Quantity("uptime"), Quantity("downtime"), Quantity("failures")
+
+
+class Term(NamedTuple):
+    """One addend of a metric. `part` is its name among the parts of a cost."""
+
+    part: str
+    weight: float
+    quantity: Quantity
+
+
+def check_metrics(names: str | Iterable[str]) -> tuple[str, ...]:
+    given = [str(name).strip().lower() for name in (names.split(",") if isinstance(names, str) else names)]
+    for name in given:
+        if name not in METRICS:
+            hint = suggest(name, METRICS) or f"; the metrics are {', '.join(METRICS)}"
+            raise CallError(f"unknown metric {quote(name)}{hint}")
+    if not given:
+        raise CallError(f"name at least one metric: {', '.join(METRICS)}")
+    return tuple(dict.fromkeys(given))
+
+
+def cost_parts(prices: Prices, system: System | None) -> list[tuple[str, Formula, Quantity]]:
+    """The name, price and quantity of everything that costs something."""
+    parts = [("uptime", prices.uptime, UPTIME), ("downtime", prices.downtime, DOWNTIME)]
+    parts.append(("failures", prices.failure, FAILURES))
+    if system:
+        parts += [(f"check:{check.name}", check.cost, Quantity("check", check.name)) for check in system.checks]
+        parts += [(f"action:{action.name}", action.cost, Quantity("action", action.name)) for action in system.actions]
+    return [part for part in parts if part[1]]
+
+
+def terms(metric: str, time: float, prices: Prices, system: System | None) -> list[Term]:
+    if metric in COSTS:
+        return [Term(part, float(price), quantity) for part, price, quantity in cost_parts(prices, system)]
+    if metric == "availability":
+        return [Term("", 1 / time, UPTIME) if time else Term("", 1, SURVIVAL)]
+    plain = {"reliability": SURVIVAL, "unreliability": FAILURE, "failures": FAILURES, "mttf": MTTF}
+    return [Term("", 1, plain.get(metric, UPTIME))]
+
+
+def default_metrics(priced: bool) -> Sequence[str]:
+    return ("reliability", "availability", "failures", "cost")[: 3 + priced]

@@ -1,0 +1,98 @@
+"""Drops from a system what can't matter to its top event or its cost."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import networkx as nx
+
+from .logic import Down, Node, Stored
+from .system import System
+
+Vertex = tuple[str, int]
+"""A node, event, check, action or crew of a system, as in ("event", 3)."""
+
+
+def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
+    """Nodes and events, with an edge from each to whatever its value or rate depends on.
+
+    With `mutual`, the trigger of a rate factor also has an edge to its dependent, which ties them into one module.
+    """
+    graph = nx.DiGraph()
+    graph.add_node(("node", system.top))
+    for index, node in enumerate(system.nodes):
+        graph.add_edges_from((("node", index), ("node", child)) for child in node.children)
+        if isinstance(node, Down):
+            graph.add_edge(("node", index), ("event", node.event))
+        elif isinstance(node, Stored):
+            graph.add_edge(("node", index), ("node", system.memory[node.slot]))
+    for index, event in enumerate(system.events):
+        graph.add_edges_from((("event", index), ("node", factor.node)) for factor in event.factors)
+        graph.add_edges_from((("node", factor.node), ("event", index)) for factor in event.factors if mutual)
+    return graph
+
+
+def reduce(system: System, *, keep_costs: bool) -> System:
+    """An equivalent system for the top event, and for all costs if `keep_costs`."""
+    graph = influences(system)
+    roots: list[Hashable] = [("node", system.top)]
+    for index, action in enumerate(system.actions):
+        graph.add_edges_from((("event", effect.event), ("action", index)) for effect in action.effects)
+        graph.add_edge(("action", index), ("crew", action.crew))
+        if action.duration or action.preempts:  # otherwise it never stands in the way of the crew's other actions
+            graph.add_edge(("crew", action.crew), ("action", index))
+        roots += [("action", index)] if keep_costs and action.cost else []
+    for index, check in enumerate(system.checks):
+        graph.add_edges_from(
+            [(("action", check.action), ("check", index)), (("check", index), ("action", check.action))]
+        )
+        graph.add_edges_from((("check", index), ("event", sign.event)) for sign in check.signs)
+        roots += [("check", index)] if keep_costs and check.cost else []
+    graph.add_edges_from(("roots", root) for root in roots)
+    needed = nx.descendants(graph, "roots")
+
+    def renumber(kind: str, count: int) -> dict[int, int]:
+        return {old: new for new, old in enumerate(index for index in range(count) if (kind, index) in needed)}
+
+    nodes, events = renumber("node", len(system.nodes)), renumber("event", len(system.events))
+    actions, crews = renumber("action", len(system.actions)), renumber("crew", len(system.crews))
+    stored = [node.slot for index in nodes if isinstance(node := system.nodes[index], Stored)]
+    slots = {old: new for new, old in enumerate(stored)}
+
+    def moved(node: Node) -> Node:
+        if isinstance(node, Down):
+            return Down(events[node.event])
+        if isinstance(node, Stored):
+            return Stored(slots[node.slot])
+        return replace(node, children=tuple(nodes[child] for child in node.children))  # type: ignore[arg-type]
+
+    return System(
+        tuple(
+            replace(event, factors=tuple(replace(factor, node=nodes[factor.node]) for factor in event.factors))
+            if event.factors
+            else event
+            for event in (system.events[index] for index in events)
+        ),
+        tuple(moved(system.nodes[index]) for index in nodes),
+        nodes[system.top],
+        tuple(nodes[system.memory[slot]] for slot in slots),
+        tuple(
+            replace(
+                check, action=actions[check.action], signs=tuple(replace(s, event=events[s.event]) for s in check.signs)
+            )
+            for check in system.checks
+            if check.action in actions
+        ),
+        tuple(
+            replace(
+                action,
+                crew=crews[action.crew],
+                effects=tuple(replace(e, event=events[e.event]) for e in action.effects if e.event in events),
+            )
+            for action in (system.actions[index] for index in actions)
+        ),
+        tuple(system.crews[index] for index in crews),
+        system.prices,
+        {name: nodes[node] for name, node in system.labels.items() if node in nodes},
+    )
