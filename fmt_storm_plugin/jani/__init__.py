@@ -1,0 +1,1 @@
+"""Lowers a `System` to a JANI network of automata."""

@@ -1,0 +1,29 @@
+"""The JANI document that users get: the network, with a property for each metric."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+
+from ..semantics.system import System
+from ..tree.formula import Number
+from .expressions import Json, negation, real
+from .network import Network
+
+
+def jani_document(system: System, times: Sequence[Fraction], free: Collection[str]) -> Json:
+    properties = {}
+    for time in filter(None, times):
+        bound, suffix = real(Number(time), {}), f"{float(time):.12g}".replace(".", "_").replace("+", "")
+        failure = {"op": "Pmin", "exp": {"op": "U", "left": True, "right": "failed", "time-bounds": {"upper": bound}}}
+        properties[f"unreliability_{suffix}"] = failure
+        for reward in ("uptime", "failures", "cost"):
+            total = {"op": "Emin", "exp": reward, "accumulate": ["steps", "time"], "time-instant": bound}
+            properties[f"{reward}_{suffix}"] = total
+    properties["mttf"] = {"op": "Emin", "exp": 1, "accumulate": ["time"], "reach": "failed"}
+    properties["long_run_availability"] = {"op": "Smin", "exp": negation("failed")}
+    filtered = [
+        {"name": name, "expression": {"op": "filter", "fun": "values", "values": value, "states": {"op": "initial"}}}
+        for name, value in properties.items()
+    ]
+    return {**Network(system, free=free).model, "properties": filtered}

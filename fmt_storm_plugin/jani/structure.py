@@ -1,0 +1,55 @@
+"""The circuit of a system as JANI functions over the events' levels."""
+
+from __future__ import annotations
+
+from ..semantics.logic import AtLeast, Down, Not, Stored, cone
+from ..semantics.system import System
+from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, total
+
+
+class Structure:
+    """One function per gate for its present value, and one for its value if a given event failed now."""
+
+    def __init__(self, system: System, identifiers: Identifiers) -> None:
+        self._system = system
+        self.levels = [identifiers.new(f"level_{event.name}") for event in system.events]
+        self.bits = [identifiers.new(f"memory_{slot}") for slot in range(len(system.memory))]
+        self._argument = identifiers.new("event")
+        names = {node: name for name, node in reversed(list(system.labels.items()))}
+
+        def functions(prefix: str, nodes: list[int]) -> dict[int, str]:
+            gates = (index for index in nodes if isinstance(system.nodes[index], AtLeast))
+            return {index: identifiers.new(f"{prefix}_{names.get(index, index)}") for index in gates}
+
+        self._now = functions("is_down", list(range(len(system.nodes))))
+        self._next = functions("would_be_down", cone(system.nodes, [system.top]))
+
+    def functions(self) -> list[Json]:
+        argument = [{"name": self._argument, "type": "int"}]
+        return [
+            {"name": name, "type": "bool", "parameters": parameters, "body": self._gate(index, event)}
+            for names, parameters, event in ((self._now, [], None), (self._next, argument, self._argument))
+            for index, name in names.items()
+        ]
+
+    def holds(self, index: int, event: Json = None) -> Json:
+        """The node now, or just after the failure of `event`."""
+        node = self._system.nodes[index]
+        if isinstance(node, Down):
+            down = binary("=", self.levels[node.event], self._system.events[node.event].phases)
+            return down if event is None else any_of(binary("=", event, node.event), down)
+        if isinstance(node, Stored):
+            return self.bits[node.slot] if event is None else self.holds(self._system.memory[node.slot])
+        if isinstance(node, Not):
+            return negation(self.holds(node.children[0], event))
+        if event is None:
+            return {"op": "call", "function": self._now[index], "args": []}
+        return {"op": "call", "function": self._next[index], "args": [event]}
+
+    def _gate(self, index: int, event: Json) -> Json:
+        gate = self._system.nodes[index]
+        assert isinstance(gate, AtLeast)
+        children = [self.holds(child, event) for child in gate.children]
+        if gate.count in (1, len(children)):
+            return any_of(*children) if gate.count == 1 else all_of(*children)
+        return binary("≥", total(choice(child, 1, 0) for child in children), gate.count)
