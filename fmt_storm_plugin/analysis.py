@@ -1,0 +1,109 @@
+"""Asks the engines about a tree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Unpack
+
+from . import limits
+from .engines import auto
+from .engines.options import Options, OptionValues
+from .engines.question import Answer, Question
+from .errors import CallError, quote, warn
+from .progress import Watch
+from .results import Result, Results
+from .semantics.meaning import has_costs, interpret
+from .semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
+from .tree.tree import Tree
+from .tree.values import Value, to_text
+
+Times = Value | Iterable[Value] | None
+Metrics = str | Iterable[str] | None
+
+
+def analyze(tree: Tree, *, times: Times = None, metrics: Metrics = None, **options: Unpack[OptionValues]) -> Results:
+    """Compute metrics of a tree.
+
+    `times` are numbers in the model's unit or text such as "10y"; the default is five even steps up to the model's
+    horizon, or else time 1. The default `metrics` are reliability, availability, failures and, if priced, cost.
+    """
+    settings = Options.given(options)
+    question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
+    with settings.watch() as watch:
+        return answer(tree, question, watch)
+
+
+def require_tree(tree: object) -> None:
+    if not isinstance(tree, Tree):
+        raise CallError(f"expected a Tree, not a {type(tree).__name__}; get one from load() or loads()")
+
+
+def metrics_of(tree: Tree, metrics: Metrics) -> tuple[str, ...]:
+    require_tree(tree)
+    chosen = check_metrics(default_metrics(has_costs(tree)) if metrics is None else metrics)
+    if any(metric in COSTS for metric in chosen) and not has_costs(tree):
+        warn("the model has no prices, so its cost is 0; add a costs statement, or cost= to checks and actions")
+    return chosen
+
+
+def times_of(tree: Tree, times: Times) -> tuple[Fraction, ...]:
+    require_tree(tree)
+    if times is None:
+        if tree.horizon is None:
+            return (Fraction(1),)
+        horizon = time_of(tree, tree.horizon)
+        return tuple(horizon * step / 5 for step in range(1, 6))
+    given = times.split(",") if isinstance(times, str) else list(times) if isinstance(times, Iterable) else [times]
+    if not 0 < len(given) <= limits.TIMES:
+        raise CallError(f"give between 1 and {limits.TIMES:,} times")
+    return tuple(sorted({float(time): time for time in (time_of(tree, value) for value in given)}.values()))
+
+
+def time_of(tree: Tree, value: Value | None) -> Fraction:
+    """One time; by default the model's horizon, or else 1."""
+    if value is None:
+        return times_of(tree, None)[-1]
+    time = tree.number(value, "time")
+    if time is None or time < 0:
+        raise CallError(f"a time must be a number from 0, not {quote(to_text(value))}")
+    return time
+
+
+def ask(
+    tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options, *, causes: bool = False
+) -> Question:
+    return Question(interpret(tree, timing=options.timing), metrics, times, options, causes)
+
+
+def answer(tree: Tree, question: Question, watch: Watch) -> Results:
+    return to_results(tree, question, auto.solve(question, watch))
+
+
+def to_results(tree: Tree, question: Question, found: Answer) -> Results:
+    system = question.meaning.system
+    timings = sorted(
+        {f"erlang{delay.stages}" if delay.stages else "fixed" for delay in system.delays} if system else ()
+    )
+    rows = []
+    for metric, time in question.wanted():
+        reading = found.readings[metric, time]
+        rows.append(
+            Result(
+                metric=metric,
+                time=None if time == LONG_RUN else time,
+                value=reading.value,
+                low=reading.low,
+                high=reading.high,
+                engine=found.engine,
+                accuracy="bounds" if reading.value is None else found.accuracy,
+                method=found.method,
+                timing="+".join(timings) or "none",
+                parts=reading.parts,
+                seed=question.options.seed if found.runs else None,
+                runs=found.runs,
+            )
+        )
+    results = Results(rows, tree.timeunit, found.notes)
+    results._interrupted = found.interrupted
+    return results

@@ -1,0 +1,147 @@
+"""Runs native code in a child process, which can be stopped at any moment and whose crash or log does no harm."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import select
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any
+
+from ..errors import FmtError, NoAnswerError, printable
+from ..machine import show_size
+from ..progress import Watch
+
+Report = Callable[[str, float | None], None]
+"""How work in the child tells its progress."""
+
+_KEEP_BELOW_BYTES = 400 * 2**20
+_idle = threading.local()
+
+
+def run_isolated(target: str, *arguments: Any, watch: Watch, memory: int) -> Any:
+    """Call `target` ("module:function", within the package) with the arguments and a `Report`."""
+    child: _Child | None = getattr(_idle, "child", None)
+    _idle.child = None
+    if child is None or not child.usable:
+        child = _Child()
+    try:
+        outcome, value = child.call(target, arguments, watch, memory)
+    except BaseException:
+        child.stop()
+        raise
+    if outcome == "done" and child.memory < _KEEP_BELOW_BYTES:
+        _idle.child = child
+    else:
+        child.stop()
+    if outcome == "failed":
+        raise value
+    return value
+
+
+class _Child:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the process
+        self._owner = os.getpid()
+        code = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve()"
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            bufsize=0,
+            start_new_session=True,  # Ctrl-C is for the parent, which then stops the child
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        self.stop = weakref.finalize(self, _stop, self._process, self._log, self._owner)
+
+    @property
+    def usable(self) -> bool:
+        return self._owner == os.getpid() and self._process.poll() is None
+
+    @property
+    def memory(self) -> int:
+        import psutil
+
+        with suppress(psutil.Error):
+            return int(psutil.Process(self._process.pid).memory_info().rss)
+        return 0
+
+    def call(self, target: str, arguments: tuple[Any, ...], watch: Watch, memory: int) -> tuple[str, Any]:
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests and replies
+        done = None
+        try:
+            _send(requests, (target, arguments))
+            while True:
+                watch.tick(done=done)
+                if select.select([replies], [], [], 0.1)[0]:
+                    outcome, value = _receive(replies)
+                    if outcome != "progress":
+                        return outcome, value
+                    watch.text, done = value
+                elif self.memory > memory + _KEEP_BELOW_BYTES // 2:
+                    raise NoAnswerError(f"the solver needs more than the memory limit of {show_size(memory)}")
+        except (EOFError, BrokenPipeError):
+            status = self._process.wait()
+            self._log.seek(0)
+            last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+            ending = f"signal {-status}" if status < 0 else f"status {status}"
+            raise NoAnswerError(": ".join([f"the solver crashed with {ending}", *map(printable, last)])) from None
+
+
+def _stop(process: subprocess.Popen[bytes], log: IO[bytes], owner: int) -> None:
+    if os.getpid() == owner:
+        with process, log:
+            process.kill()
+
+
+def _send(stream: IO[bytes], message: Any) -> None:
+    payload = pickle.dumps(message)
+    rest = memoryview(len(payload).to_bytes(8) + payload)
+    while rest:
+        rest = rest[stream.write(rest) :]
+
+
+def _receive(stream: IO[bytes]) -> Any:
+    def exactly(count: int) -> bytearray:
+        data = bytearray()
+        while len(data) < count:
+            if not (piece := stream.read(count - len(data))):
+                raise EOFError
+            data += piece
+        return data
+
+    return pickle.loads(exactly(int.from_bytes(exactly(8))))
+
+
+def serve() -> None:
+    """The child's loop. Whatever native code prints goes to the parent's log file."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(1, 9)  # PR_SET_PDEATHSIG, SIGKILL: never outlive the parent
+    requests, replies = os.fdopen(0, "rb", buffering=0), os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)
+    with suppress(EOFError):
+        while True:
+            target, arguments = _receive(requests)
+            module, function = target.split(":")
+            try:
+                call = getattr(import_module(f"fmt_storm_plugin.{module}"), function)
+                reply = "done", call(*arguments, lambda text, done: _send(replies, ("progress", (text, done))))
+            except FmtError as error:
+                reply = "failed", error
+            except MemoryError:
+                reply = "failed", NoAnswerError("the solver ran out of memory")
+            except Exception as error:
+                reply = "failed", NoAnswerError(f"the solver failed: {printable(' '.join(str(error).split())[:500])}")
+            _send(replies, reply)

@@ -1,0 +1,80 @@
+"""How a question is to be answered."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from .. import machine
+from ..errors import CallError, quote, suggest
+from ..progress import Watch
+
+ENGINES = ("auto", "storm", "decompose", "tensor", "bdd", "simulate")
+
+
+class OptionValues(TypedDict, total=False):
+    """The keyword arguments of every function that solves. docs/api.md describes them."""
+
+    engine: str
+    timing: str | None
+    timeout: float | None
+    memory: str | int | None
+    state_budget: int
+    precision: float
+    runs: int | None
+    time_budget: float
+    seed: int
+    scheduler: Any
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Options:
+    engine: str = "auto"
+    timing: str | None = None
+    timeout: float | None = None
+    memory: str | int | None = None
+    state_budget: int = 100_000
+    precision: float = 0.01
+    runs: int | None = None
+    time_budget: float = 60.0
+    seed: int = 1
+    scheduler: Any = None
+    progress: bool = False
+    threads: int = 0
+
+    @staticmethod
+    def given(values: OptionValues) -> Options:
+        known = OptionValues.__annotations__
+        for name in values:
+            if name not in known:
+                raise TypeError(f"unexpected keyword argument {name!r}{suggest(name, known)}")
+        return Options(**{name: value for name, value in values.items() if value is not None})  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            hint = suggest(str(self.engine), ENGINES) or f"; the engines are {', '.join(ENGINES)}"
+            raise CallError(f"unknown engine {quote(str(self.engine))}{hint}")
+        for name in ("timeout", "precision", "time_budget"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, numbers.Real) and 0 < float(value) <= math.inf):
+                raise CallError(f"the {name.replace('_', ' ')} must be a number above 0, not {value!r}")
+        for name, least in (("state_budget", 2), ("runs", 2), ("seed", 0)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, numbers.Integral) and least <= int(value) < 2**62):
+                raise CallError(f"the {name.replace('_', ' ')} must be a whole number from {least}, not {value!r}")
+        if self.memory is not None:
+            machine.parse_size(self.memory)
+
+    @property
+    def memory_limit(self) -> int:
+        return int(0.8 * machine.free_memory()) if self.memory is None else machine.parse_size(self.memory)
+
+    @property
+    def cores(self) -> int:
+        return self.threads or machine.cores()
+
+    def watch(self) -> Watch:
+        return Watch(timeout=self.timeout, show=self.progress)

@@ -1,0 +1,98 @@
+"""What engines are asked, and what they answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+
+from ..errors import NoAnswerError
+from ..semantics.meaning import Meaning
+from ..semantics.metrics import COSTS, LONG_RUN, PROBABILITIES, TIMED, Quantity, Term, terms
+from ..semantics.reduction import reduce
+from ..semantics.system import System
+from .options import Options
+
+Totals = dict[tuple[Quantity, float], float]
+"""The value of each quantity at each time."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Rough needs, known before anything is allocated. The seconds are those of a nominal core."""
+
+    seconds: float
+    memory: float
+    states: float = 0
+
+
+@dataclass(frozen=True)
+class Reading:
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    parts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A reading for each metric and time. `method` tells a user how they were computed."""
+
+    engine: str
+    accuracy: str
+    method: str
+    readings: Mapping[tuple[str, float], Reading]
+    states: float = 0
+    runs: int | None = None
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+
+
+@dataclass(frozen=True)
+class Question:
+    """`times` ascend. With `causes`, the failures are wanted per event too, where the engine can tell."""
+
+    meaning: Meaning
+    metrics: tuple[str, ...]
+    times: tuple[Fraction, ...]
+    options: Options
+    causes: bool = False
+
+    @property
+    def system(self) -> System:
+        if self.meaning.system is None:
+            raise NoAnswerError(self.meaning.why_no_system)
+        return self.meaning.system
+
+    @cached_property
+    def relevant(self) -> System:
+        """The system, less all that can't matter to these metrics."""
+        return reduce(self.system, keep_costs=any(metric in COSTS for metric in self.metrics))
+
+    def portable(self) -> Question:
+        """The question without its link to a cluster, which can't be sent to another process."""
+        return replace(self, options=replace(self.options, scheduler=None))
+
+    def wanted(self) -> Iterator[tuple[str, float]]:
+        for metric in self.metrics:
+            yield from ((metric, float(time)) for time in (self.times if metric in TIMED else [LONG_RUN]))
+
+    def terms(self, metric: str, time: float) -> list[Term]:
+        return terms(metric, time, self.meaning.prices, self.meaning.system)
+
+    def quantities(self) -> set[tuple[Quantity, float]]:
+        return {(term.quantity, time) for metric, time in self.wanted() for term in self.terms(metric, time)}
+
+    def reading(self, metric: str, time: float, totals: Totals) -> Reading:
+        parts = {term.part: term.weight * max(totals[term.quantity, time], 0.0) for term in self.terms(metric, time)}
+        value = float(sum(parts.values()))
+        if metric == "failures":
+            parts = {q.name: total for (q, at), total in totals.items() if q.kind == "cause" and at == time}
+        elif metric not in COSTS:
+            parts = {}
+        parts = {name: float(part) for name, part in parts.items()}
+        return Reading(min(value, 1.0) if metric in PROBABILITIES else value, parts=parts)
+
+    def readings(self, totals: Totals) -> dict[tuple[str, float], Reading]:
+        return {(metric, time): self.reading(metric, time, totals) for metric, time in self.wanted()}

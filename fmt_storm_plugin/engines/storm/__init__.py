@@ -1,0 +1,64 @@
+"""The `storm` engine: Storm on the JANI model, or on a dynamic fault tree. Storm runs in a child process."""
+
+from __future__ import annotations
+
+from ...errors import NoAnswerError, quote
+from ...jani.network import obstacle
+from ...progress import Watch
+from ...semantics.metrics import UPTIME
+from ..isolation import run_isolated
+from ..question import Answer, Estimate, Question, Totals
+from ..tasks import Task, estimate_tasks, solve_tasks
+
+_SECONDS_PER_ENTRY = 1.2e-9
+_SECONDS_PER_BUILT_STATE = 2e-5
+_PASSES_PER_EQUATION_SYSTEM = 20_000
+
+
+def estimate(question: Question) -> Estimate:
+    if dynamic := question.meaning.dynamic:
+        for name, part in dynamic.parts.items():
+            if part.data.get("distribution") in ("weibull", "lognormal") and not _is_in_static_part(question, name):
+                raise NoAnswerError(f"Storm's dynamic gates can't hold the Weibull or log-normal event {quote(name)}")
+        # Storm's reductions make a bound on the states meaningless, so the limits are enforced while it runs.
+        return Estimate(1, 0)
+    if reason := obstacle(question.relevant):
+        raise NoAnswerError(reason)
+    return estimate_tasks(question, _estimate_task)
+
+
+def _is_in_static_part(question: Question, event: str) -> bool:
+    from .modules import split
+
+    assert question.meaning.dynamic
+    return all(event not in module.parts for module in split(question.meaning.dynamic).values())
+
+
+def _estimate_task(task: Task) -> Estimate:
+    system = task.system
+    explored = system.states(until_failure=task.until_failure)
+    built = min(system.states(), explored * (1 + len(system.events) / 3))
+    entries = explored * (len(system.events) + len(system.checks) + len(system.crews))
+    fastest = sum(event.fastest_rate + float(event.repair) for event in system.events)
+    fastest += sum(float(delay.stage_rate) for delay in system.delays)
+    solved = 1 if task.until_failure else len({*task.timed, UPTIME}) - 1 or 1
+    passes = solved * sum(fastest * float(time) + 20 for time in task.times)
+    passes += len(task.limiting) * _PASSES_PER_EQUATION_SYSTEM
+    seconds = built * _SECONDS_PER_BUILT_STATE + entries * passes * _SECONDS_PER_ENTRY + passes * 1e-7
+    return Estimate(seconds, 200 * built + 64 * entries, built)
+
+
+def solve(question: Question, watch: Watch) -> Answer:
+    memory = question.options.memory_limit
+    if question.meaning.dynamic:
+        answer: Answer = run_isolated("engines.storm.dynamic:solve", question.portable(), watch=watch, memory=memory)
+        return answer
+    sizes = [0]
+
+    def solve_task(task: Task) -> Totals:
+        totals, states = run_isolated("engines.storm.chain:solve", task, watch=watch, memory=memory)
+        sizes.append(states)
+        return dict(totals)
+
+    readings = question.readings(solve_tasks(question, solve_task))
+    return Answer("storm", "exact", f"Storm on the JANI model, {max(sizes):,} states", readings, max(sizes))

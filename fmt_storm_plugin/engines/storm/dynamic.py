@@ -1,0 +1,151 @@
+"""Solves a dynamic tree: its dynamic modules by `stormpy.dft`, and the static rest by a BDD. Runs in the child."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import replace
+from functools import cache
+from itertools import product
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import stormpy
+import stormpy.dft
+
+from ...errors import NoAnswerError
+from ...semantics.dynamic import DynamicTree, Part
+from ...semantics.logic import Circuit, Down
+from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
+from ...semantics.system import Event, LogNormal, Weibull
+from ...tree.formula import ZERO, number as exactly
+from ..bdd.diagram import Diagram
+from ..bdd.lifetimes import Curve, Floats, event_curve, unrepaired_totals
+from ..isolation import Report
+from ..question import Answer, Question, Reading, Totals
+from .modules import split
+from .session import number, time_bound
+
+_SAME = 1e-7
+_EVENTS_SOLVED_WHOLE = 14
+
+
+def load(tree: DynamicTree, value_type: type = float) -> Any:
+    try:
+        dft = stormpy.dft.load_dft_json_string[value_type](json.dumps(tree.to_json(keep_names=False)))
+        dft = stormpy.dft.prepare_for_analysis(dft)
+        valid, reason = stormpy.dft.developer.is_well_formed(dft, check_valid_for_analysis=True)
+    except RuntimeError as error:
+        valid, reason = False, str(error)
+    if not valid:
+        raise NoAnswerError(f"Storm refuses this dynamic tree: {tree.with_own_names(reason)}")
+    return dft
+
+
+def build(tree: DynamicTree, properties: Any = (), value_type: type = float) -> Any:
+    settings = stormpy.dft.DftEnvironment()
+    settings.model_builder_environment.use_symmetry_reduction = False  # it is wrong on some trees with shared spares
+    relevant = stormpy.dft.compute_relevant_events(properties)
+    return stormpy.dft.build_model(load(tree, value_type), relevant_events=relevant, environment=settings)
+
+
+class _Module:
+    def __init__(self, tree: DynamicTree, report: Report) -> None:
+        report(f"Storm is building the module {tree.top}", None)
+        self.model = build(tree)
+        self._report, self._top = report, tree.top
+        self.has_choices = self.model.is_nondeterministic_model and self.model.nr_choices > self.model.nr_states
+        self._ask = cache(lambda formula: number(self.model, formula))
+
+    def mean_time(self, worst: bool) -> float:
+        return self._ask(f'T{"min" if worst and self.has_choices else "max"}=? [F "failed"]')
+
+    def curve(self, times: Floats, worst: bool) -> tuple[Floats, Floats]:
+        pairs = np.array([self._at(float(time), worst and self.has_choices) for time in times])
+        return pairs[:, 0], pairs[:, 1]
+
+    def _at(self, time: float, worst: bool) -> tuple[float, float]:
+        self._report(f"Storm, {self.model.nr_states:,} states: the module {self._top}", None)
+        most, least = ("max", "min") if worst else ("min", "max")
+        bound = time_bound(time)
+        failed = self._ask(f'P{most}=? [F{"" if time == LONG_RUN else f"<={bound}"} "failed"]')
+        if failed < 0.99 or time in (0, LONG_RUN):
+            return 1 - failed, failed
+        return self._ask(f'P{least}=? [F[{bound},{bound}] !"failed"]'), failed
+
+
+def solve(question: Question, report: Report) -> Answer:
+    tree = question.meaning.dynamic
+    assert tree
+    modules = {top: _Module(module, report) for top, module in split(tree).items()}
+    diagram, leaves = _static_part(tree, set(modules))
+
+    def totals(worst: bool) -> Totals:
+        def curve(times: Floats) -> tuple[Floats, Floats]:
+            return diagram.probabilities(
+                [
+                    modules[name].curve(times, worst) if name in modules else _curve(name, tree.parts[name])(times)
+                    for name in leaves
+                ]
+            )
+
+        wanted = question.quantities()
+        direct = {}
+        if (MTTF, LONG_RUN) in wanted and (whole := _whole(tree, modules, report)):
+            direct = {(MTTF, LONG_RUN): whole.mean_time(worst)}
+        return unrepaired_totals(curve, wanted - set(direct)) | direct
+
+    scenarios = [totals(worst) for worst in (False, True)[: 1 + any(m.has_choices for m in modules.values())]]
+    states = sum(module.model.nr_states for module in modules.values())
+    method = f"stormpy.dft on {len(modules)} independent module{'s' * (len(modules) != 1)}, {states:,} states"
+    readings = {key: _enclose(question, key, scenarios) for key in question.wanted()}
+    return Answer("storm", "exact", method, readings, states)
+
+
+def _whole(tree: DynamicTree, modules: dict[str, _Module], report: Report) -> _Module | None:
+    """One model of the whole tree, where that is cheap, or where integrating would not give the true extremes."""
+    if tree.top in modules:
+        return modules[tree.top]
+    laws = [part.data["distribution"] for part in tree.parts.values() if part.type == "be"]
+    wanted = len(laws) <= _EVENTS_SOLVED_WHOLE or any(module.has_choices for module in modules.values())
+    return _Module(tree, report) if wanted and not {"weibull", "lognormal"} & set(laws) else None
+
+
+def _enclose(question: Question, key: tuple[str, float], scenarios: list[Totals]) -> Reading:
+    """A cost can be at its extreme with the downtime of one scenario and the failures of the other."""
+    readings = [
+        question.reading(*key, times | {k: value for k, value in counts.items() if k[0] == FAILURES})
+        for times, counts in product(scenarios, repeat=2)
+    ]
+    values = [reading.value or 0.0 for reading in readings]
+    if math.isclose(min(values), max(values), rel_tol=_SAME):
+        return readings[0]
+    return Reading(None, min(values), max(values))
+
+
+def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[str]]:
+    graph = nx.DiGraph((n, c) for n, part in tree.parts.items() if n not in modules for c in part.children)
+    graph.add_node(tree.top)
+    circuit, nodes, leaves = Circuit(), dict[str, int](), list[str]()
+    for name in nx.dfs_postorder_nodes(graph, tree.top):
+        part = tree.parts[name]
+        if name in modules or part.votes is None:
+            nodes[name] = circuit.add(Down(len(leaves)))
+            leaves.append(name)
+        else:
+            nodes[name] = circuit.at_least(part.votes, (nodes[child] for child in part.children))
+    return Diagram(circuit.nodes, nodes[tree.top]), leaves
+
+
+def _curve(name: str, part: Part) -> Curve:
+    data, event = part.data, Event(name, 1, ZERO)
+    if data["distribution"] == "weibull":
+        event = replace(event, lifetime=Weibull(float(data["rate"]), float(data["shape"])))
+    elif data["distribution"] == "lognormal":
+        event = replace(event, lifetime=LogNormal(float(data["mean"]), float(data["stddev"])))
+    elif "rate" in data:
+        event = Event(name, data.get("phases", 1), data["rate"])
+    else:
+        event = replace(event, starts_failed=data["prob"] if "prob" in data else exactly(data["failed"]))
+    return event_curve(event)

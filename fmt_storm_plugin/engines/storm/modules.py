@@ -1,0 +1,24 @@
+"""Finds the parts of a dynamic tree that can be solved apart, exactly."""
+
+from __future__ import annotations
+
+from ...semantics.dynamic import DynamicTree
+from ...tree.modules import Modules
+
+
+def split(tree: DynamicTree) -> dict[str, DynamicTree]:
+    """Independent subtrees, by their tops, that hold everything dynamic. Only static gates lie above them."""
+    modules = Modules(tree.graph(), tree.top)
+    enclosing: dict[str, str] = {}
+    for name in modules.top_down:
+        enclosing[name] = name if name in modules.roots else enclosing[modules.dominator[name]]
+    is_static = {name: part.type == "be" or part.votes is not None for name, part in tree.parts.items()}
+    roots = {enclosing[name] for name in modules.top_down if not is_static[name]}
+    found: dict[str, DynamicTree] = {}
+    covered: set[str] = set()
+    for name in modules.top_down:
+        if name in roots and name not in covered:
+            members = modules.members(name)
+            covered.update(members)
+            found[name] = tree.restricted(name, members)
+    return found
