@@ -1,0 +1,75 @@
+"""The command line: a thin layer over the public functions. Heavy imports wait until a command needs them."""
+
+from __future__ import annotations
+
+import gc
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from ..errors import CallError, FmtError, FmtWarning, ModelError, printable
+from ..version import __version__
+from . import inspecting
+
+_INTERRUPTED = 130
+
+
+@click.group(
+    commands=[*inspecting.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="MODEL is a Galileo file, or - for standard input. Exit status: 0 done, 1 no answer, 2 a bad model or call.",
+)
+@click.version_option(__version__, prog_name="fmt-storm", message="%(prog)s %(version)s")
+def group() -> None:
+    """How often should we inspect, clean and replace? Fault maintenance trees for the Storm model checker.
+
+    \b
+    Start with:  fmt-storm analyze MODEL
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and give its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("default", FmtWarning)
+        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
+        try:
+            with group.make_context("fmt-storm", list(arguments)) as context:
+                group.invoke(context)
+            sys.stdout.flush()
+        except click.exceptions.Exit as stop:
+            return stop.exit_code
+        except click.ClickException as error:
+            error.show()
+            return 2
+        except FmtError as error:
+            print(error if isinstance(error, ModelError) else f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, ModelError | CallError) else 1
+        except MemoryError:
+            print("error: out of memory", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            return _INTERRUPTED
+        except OSError as error:
+            # Python would flush again on its way out, and complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                print(f"error: {printable(str(error))}", file=sys.stderr)
+                return 1
+    return 0
+
+
+def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000, 20, 50)  # imports and parsing make many objects and little garbage
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares the collection at exit
+    sys.exit(status)

@@ -1,0 +1,86 @@
+"""Commands that look at a model as it is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fmt_storm_plugin as fmt
+
+from ..engines.options import Options
+from . import shared
+
+if TYPE_CHECKING:
+    from ..output.grids import Grid
+
+_parts = click.option("--parts", is_flag=True, help="In CSV, add a row for each part of a cost.")
+
+
+@click.command()
+@shared.stack(shared.model, shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
+def analyze(form: str, parts: bool, **given: Any) -> None:
+    """Compute reliability, availability, failures and cost.
+
+    \b
+    fmt-storm analyze models/hvac.dft --time 5,25y --set T_insp=6mo
+    """
+    from ..output.grids import provenance, result_grids
+
+    results = fmt.analyze(shared.take_tree(given), progress=True, **given)
+    table = results._table(parts=parts)
+    shared.emit(form, results.to_dict(), table, lambda: [*result_grids(results), *provenance(results)])
+    if results._interrupted:
+        raise KeyboardInterrupt
+
+
+@click.command()
+@shared.model
+@click.option("--property", "properties", multiple=True, metavar="CSL", help="Ask Storm a property.")
+@shared.stack(shared.output_format, shared.timing, shared.resources)
+def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
+    """Validate and summarise a model; ask Storm any property.
+
+    \b
+    fmt-storm check models/pump.dft --property 'P=? [F<=5 "failed"]'
+    """
+    from ..summary import ask_storm, summarise
+
+    tree = shared.take_tree(given)
+    options = Options.given({**given, "progress": True})  # type: ignore[typeddict-item]
+    summary = summarise(tree, options)
+    answers = ask_storm(tree, properties, options) if properties else []
+    if answers:
+        table = fmt.Table(columns=tuple(answers[0]), rows=answers)
+    else:
+        facts = {key: value for key, value in summary.items() if not isinstance(value, dict) and key != "engines"}
+        table = fmt.Table(columns=tuple(facts), rows=[facts])
+
+    def blocks() -> list[Grid | str]:
+        from ..output.grids import table_grid
+        from ..output.terminal import summary_blocks
+
+        return [*summary_blocks(summary), *(["", table_grid(table, digits=9)] if answers else [])]
+
+    shared.emit(form, summary | {"properties": answers}, table, blocks)
+
+
+@click.command()
+@shared.model
+@click.option(
+    "--to", type=click.Choice(["jani", "galileo", "dot", "json"]), required=True, help="json is Storm's DFT JSON."
+)
+@click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")
+@shared.listed("--free", metavar="X,...", help="jani: leave these parameters open as constants.")
+@shared.stack(shared.times, shared.timing)
+def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
+    """Write the model as JANI, Galileo, DOT or Storm's DFT JSON.
+
+    \b
+    fmt-storm export models/hvac.dft --to jani --free T_insp -o hvac.jani
+    """
+    tree = shared.take_tree(given)
+    shared.deliver(fmt.export(tree, to, free=free.split(",") if free else (), **given), output)
+
+
+COMMANDS = (analyze, check, export)

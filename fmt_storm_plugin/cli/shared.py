@@ -1,0 +1,125 @@
+"""The arguments, options and printing that commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .. import limits
+from ..engines.options import ENGINES, Options
+from ..errors import CallError, printable, quote
+from ..files import write_atomically
+
+if TYPE_CHECKING:
+    from ..output.grids import Grid
+    from ..results import Table
+    from ..tree.tree import Tree
+
+Decorator = Callable[[Any], Any]
+
+
+def stack(*decorators: Decorator) -> Decorator:
+    return lambda command: reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
+
+
+def _joined(_context: click.Context, _parameter: click.Parameter, values: tuple[str, ...]) -> str | None:
+    return ",".join(values) if values else None
+
+
+def listed(*names: str, **settings: Any) -> Decorator:
+    """An option that takes values with commas between, and may be repeated."""
+    return click.option(*names, multiple=True, callback=_joined, **settings)
+
+
+model_file = stack(
+    click.argument("model"),
+    click.option("--set", "settings", multiple=True, metavar="X=VALUE", help="Give a parameter a value."),
+)
+model = stack(model_file, click.option("--strategy", metavar="NAME", help="Use one of the model's strategies."))
+timing = click.option("--timing", metavar="erlangK|fixed", help="Override how periods and durations pass.")
+times = listed("--time", "times", metavar="T,...", help="Times such as 5,10y.  [default: five steps to the horizon]")
+time = click.option("--time", metavar="T", help="The time, such as 25y.  [default: the horizon]")
+metrics = listed(
+    "--metrics",
+    metavar="M,...",
+    help="Any of reliability, unreliability, availability, failures, cost, mttf, long-run-availability and "
+    "long-run-cost.  [default: reliability, availability, failures, cost]",
+)
+output_format = click.option("--format", "form", type=click.Choice(["table", "json", "csv"]), default="table")
+resources = stack(
+    click.option("--timeout", type=float, metavar="SECONDS", help="Give up after this long."),
+    click.option("--memory", metavar="SIZE", help="The most to use, such as 4GB.  [default: 80% of what is free]"),
+)
+solving = stack(
+    timing,
+    click.option("--engine", type=click.Choice(ENGINES), help="auto is exact where affordable.  [default: auto]"),
+    resources,
+    click.option("--state-budget", type=int, help=f"decompose: states per part.  [default: {Options.state_budget}]"),
+    click.option("--precision", type=float, help=f"simulate: relative half-width.  [default: {Options.precision}]"),
+    click.option("--runs", type=int, help="simulate: make exactly this many runs."),
+    click.option(
+        "--time-budget",
+        type=float,
+        metavar="SECONDS",
+        help=f"simulate: stop here with what is known.  [default: {Options.time_budget:g}]",
+    ),
+    click.option("--seed", type=int, help=f"simulate: the seed.  [default: {Options.seed}]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Spread the work over this Dask cluster."),
+)
+
+
+def pairs(texts: Iterable[str], option: str, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (piece.strip() for piece in text.partition("="))
+        if not name or not value:
+            raise CallError(f"can't read {option} {quote(text)}; write it like {option} {example}")
+        if found.setdefault(name, value) != value:
+            raise CallError(f"{option} gives {quote(name)} twice")
+    return found
+
+
+def take_tree(given: dict[str, Any]) -> Tree:
+    """Load the model, and take its arguments out of `given`."""
+    from ..loading import load, loads
+
+    path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
+    tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>") if path == "-" else load(path)
+    if (strategy := given.pop("strategy", None)) is not None:
+        tree = tree.with_strategy(strategy)
+    return tree.bind(**values) if values else tree
+
+
+def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[Grid | str]]) -> None:
+    """Print results in the chosen format. Notes go to standard error, except in JSON, which holds them too."""
+    from ..output import data
+
+    if form == "table":
+        from ..output.terminal import show
+
+        show(blocks())
+    else:
+        sys.stdout.write(data.to_json(document) if form == "json" else data.to_csv(table))
+    sys.stdout.flush()
+    for note in table.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def emit_table(form: str, table: Table) -> None:
+    from ..output.grids import table_grid
+
+    emit(form, table.to_dict(), table, lambda: [table_grid(table)])
+
+
+def deliver(text: str, path: str | None) -> None:
+    """A document is UTF-8 wherever it goes; only a terminal gets it with control characters spelt out."""
+    if path not in (None, "-"):
+        write_atomically(str(path), text)
+    elif sys.stdout.isatty():
+        sys.stdout.write("\n".join(map(printable, text.split("\n"))))
+    else:
+        sys.stdout.buffer.write(text.encode("utf-8"))

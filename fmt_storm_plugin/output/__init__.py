@@ -1,0 +1,1 @@
+"""From results to what people and programs read: tables, JSON, CSV, pictures and the report."""

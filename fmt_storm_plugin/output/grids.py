@@ -1,0 +1,119 @@
+"""Lays results out as grids of text, which the terminal, notebooks and the report all show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..results import Result, Results, Table
+from ..semantics.metrics import COSTS, PROBABILITIES
+
+_ACCURACY = {
+    "exact": "Exact to 1e-6 relative",
+    "approximate": "Approximate, with no bound on the error",
+    "statistical": "Statistical, with 95% intervals",
+    "bounds": "Bounds, as the tree leaves an order of failures open",
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first `labels` columns are text; the others are numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+def number(value: float, digits: int = 7) -> str:
+    if 10**digits <= abs(value) < 1e15:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
+
+
+def reading(row: Result, digits: int = 7) -> str:
+    if row.value is None:
+        return " to ".join(number(end, digits) for end in row._interval)
+    if row.low is None or row.high is None or row.low == row.high:
+        return number(row.value, digits) if row.metric not in PROBABILITIES else _probability(row.value, digits)
+    spread, size = row.high - row.low, max(row.high, 1e-300)
+    digits = min(12, max(2, math.floor(math.log10(size)) - math.floor(math.log10(spread)) + 2))
+    low, value, high = (f"{float(f'{each:.{digits}g}'):.12g}" for each in (row.low, row.value, row.high))
+    return f"< {high}" if not row.value else f"{value} [{low}, {high}]"
+
+
+def _probability(value: float, digits: int) -> str:
+    """Never rounded up to a certainty that it isn't."""
+    text = f"{value:.{digits}f}" if value >= 0.1 else number(value, digits)
+    return f"{value:.12g}" if float(text) == 1 and value < 1 - 1e-12 else text
+
+
+def time_heading(timeunit: str | None) -> str:
+    return f"time ({timeunit})" if timeunit else "time"
+
+
+def part_name(part: str) -> str:
+    kind, _, name = part.partition(":")
+    return f"{name} ({kind})" if name else kind
+
+
+def result_grids(results: Results, digits: int = 7) -> list[Grid]:
+    """A row per time and strategy, a column per metric; then each cost in its parts."""
+    grids = []
+    for timed in (True, False):
+        rows = [row for row in results if (row.time is not None) == timed]
+        if not rows:
+            continue
+        by_place: dict[tuple[str, ...], dict[str, Result]] = {}
+        for row in sorted(rows, key=lambda row: row.time or 0):
+            place = (f"{row.time:.10g}",) * timed if row.time is not None else ()
+            by_place.setdefault(place + ((row.strategy,) if row.strategy else ()), {})[row.metric] = row
+        labels = [time_heading(results.timeunit)] * timed + ["strategy"] * bool(rows[0].strategy)
+        metrics = list(dict.fromkeys(row.metric for row in rows))
+        body = [[*place, *(reading(found[m], digits) for m in metrics)] for place, found in by_place.items()]
+        grids.append(Grid("", [*labels, *metrics], body, len(labels)))
+        for cost in (metric for metric in metrics if metric in COSTS):
+            parts = list(dict.fromkeys(part for found in by_place.values() for part in found[cost].parts))
+            if len(parts) > 1:
+                columns = [
+                    [number(found[cost].parts.get(p, 0), min(digits, 6)) for p in parts] for found in by_place.values()
+                ]
+                grids.append(_parts_grid(f"{cost} in parts", labels, list(by_place), parts, columns))
+    return grids
+
+
+def _parts_grid(
+    title: str, labels: list[str], places: list[tuple[str, ...]], parts: list[str], columns: list[list[str]]
+) -> Grid:
+    names = [part_name(part) for part in parts]
+    if len(parts) <= len(places) and len(parts) <= 6:
+        rows = [[*place, *column] for place, column in zip(places, columns, strict=True)]
+        return Grid(title, [*labels, *names], rows, len(labels))
+    header = [", ".join(labels) or "part", *(", ".join(place) or "value" for place in places)]
+    return Grid(title, header, [[name, *cells] for name, *cells in zip(names, *columns, strict=True)])
+
+
+def provenance(results: Iterable[Result]) -> list[str]:
+    """One sentence for each way in which numbers were computed."""
+    lines = []
+    for row in results:
+        timing = "" if row.timing == "none" else f", {row.timing} timing"
+        who = f"{row.strategy}: " if row.strategy else ""
+        lines.append(f"{who}{_ACCURACY[row.accuracy]}. Engine {row.engine}{timing}: {row.method}.")
+    return list(dict.fromkeys(lines))
+
+
+def table_grid(table: Table, digits: int = 7) -> Grid:
+    def cell(value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, float):
+            return number(value, digits)
+        return "" if value is None else ", ".join(value) if isinstance(value, list | tuple) else str(value)
+
+    shown = [column for column in table.columns if any(row[column] is not None for row in table.rows)] or table.columns
+    labels = bool(table.rows) and isinstance(table.rows[0][shown[0]], str | list)
+    return Grid("", shown, [[cell(row[column]) for column in shown] for row in table.rows], int(labels))
