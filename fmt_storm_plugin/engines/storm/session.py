@@ -11,13 +11,25 @@ import stormpy
 from ...errors import NoAnswerError
 from ...jani.expressions import Json
 
-PRECISION = "1e-9"
-_DIRECT_SOLVER_STATES = 3_000
+_PRECISION = "1e-9"
+_DIRECT_SOLVER_STATES = 5_000
+
+
+def _environment(options: str, equations: Any) -> Any:
+    """Some settings exist only on Storm's command line. Each can be given once, and holds from then on."""
+    stormpy.developer.set_from_exploded_string(options.split())
+    settings = stormpy.developer.EnvironmentBuilder.build_environment()
+    solver = settings.solver()
+    solver.force_soundness = True
+    solver.set_linear_equation_solver_type(equations)
+    solver.native().precision = solver.min_max().precision = stormpy.Rational(_PRECISION)
+    return settings
+
 
 stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
-stormpy.developer.set_from_exploded_string(
-    f"--timebounded:precision {PRECISION} --lra:precision {PRECISION} --lra:detmethod distr".split()
-)
+_SOLVERS = stormpy.environments.EquationSolverType
+_ITERATIVE = _environment(f"--timebounded:precision {_PRECISION} --lra:precision {_PRECISION}", _SOLVERS.NATIVE)
+_DIRECT = _environment("--lra:detmethod distr", _SOLVERS.EIGEN)
 
 
 def parse_jani(document: Json) -> Any:
@@ -26,12 +38,7 @@ def parse_jani(document: Json) -> Any:
 
 def environment(model: Any) -> Any:
     """Sound solvers. Small systems are solved directly, since iteration crawls where failure is rare."""
-    settings = stormpy.environments.sound()
-    solver = settings.solver()
-    solver.native().precision = solver.min_max().precision = stormpy.Rational(PRECISION)
-    if model.nr_states <= _DIRECT_SOLVER_STATES:
-        solver.set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
-    return settings
+    return _DIRECT if model.nr_states <= _DIRECT_SOLVER_STATES else _ITERATIVE
 
 
 def initial_value(model: Any, formula: Any, settings: Any = None) -> Any:
