@@ -1,0 +1,150 @@
+"""The `decompose` engine: solves modules from the bottom up, and replaces each by one event. It is approximate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from ...errors import NoAnswerError
+from ...jani.network import obstacle
+from ...progress import Watch
+from ...semantics.meaning import Meaning
+from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity, cost_parts
+from ...semantics.system import Event, Prices, System
+from ...tree.formula import ONE, number
+from .. import auto
+from ..question import Answer, Estimate, Question, Totals
+from ..tasks import Task, solve_tasks, tasks
+from .splitting import split, stand_in
+
+_MOST_EVENTS = 500
+_SOLVERS = ("tensor", "storm")
+_COUNTING = Prices(ONE, ONE, ONE)
+
+
+def _parts(question: Question, task: Task) -> list[System]:
+    return split(task.system, question.options.state_budget)
+
+
+def _about(question: Question, part: System, metrics: tuple[str, ...], times: Sequence[Fraction]) -> Question:
+    """With every price at 1, the parts of the cost are the plain totals."""
+    checks = tuple(replace(check, cost=ONE) for check in part.checks)
+    actions = tuple(replace(action, cost=ONE) for action in part.actions)
+    counted = replace(part, checks=checks, actions=actions, prices=_COUNTING)
+    return Question(Meaning(counted, None, _COUNTING), metrics, tuple(times), question.options)
+
+
+def estimate(question: Question) -> Estimate:
+    system = question.relevant
+    if reason := obstacle(system):
+        raise NoAnswerError(reason)
+    if len(system.events) > _MOST_EVENTS:
+        raise NoAnswerError(f"it takes at most {_MOST_EVENTS} events")
+    if any(event.has_random_start or event.first_level for event in system.events):
+        raise NoAnswerError("it can't stand in for an event with prob=")
+    needs = [Estimate(0, 0, 1)]
+    for _, task in tasks(question):
+        if task.limiting:
+            raise NoAnswerError("it matches modules at a horizon, so it has no mttf and no long run")
+        for part in () if task.is_settled else _parts(question, task):
+            refusals: dict[str, str] = {}
+            about = _about(question, part, ("cost",), task.times)
+            if (solver := next(auto.candidates(about, _SOLVERS, refusals), None)) is None:
+                raise NoAnswerError(f"a part can't be split further, and {refusals['storm']}")
+            needs.append(auto.estimate(solver, about))
+    return Estimate(sum(n.seconds for n in needs), max(n.memory for n in needs), max(n.states for n in needs))
+
+
+def solve(question: Question, watch: Watch) -> Answer:
+    sizes: list[list[float]] = [[]]
+
+    def solve_task(task: Task) -> Totals:
+        parts = _parts(question, task)
+        sizes.append([part.states() for part in parts])
+        return _BottomUp(question, task, parts, watch).totals()
+
+    readings = question.readings(solve_tasks(question, solve_task))
+    largest = max(sizes, key=sum)
+    method = f"{len(largest)} independent parts" if len(largest) > 1 else "one part, as it fits the budget"
+    return Answer("decompose", "approximate", f"{method}, {sum(largest):,.0f} states in all", readings, sum(largest))
+
+
+class _BottomUp:
+    def __init__(self, question: Question, task: Task, parts: list[System], watch: Watch) -> None:
+        self._question, self._task, self._parts, self._watch = question, task, parts, watch
+        self._solved: list[Totals] = []
+
+    def totals(self) -> Totals:
+        task, names = self._task, {stand_in(index): index for index in range(len(self._parts))}
+        for part in self._parts:
+            metrics = ("reliability", "unreliability") * task.until_failure
+            if not task.until_failure or part is not self._parts[-1]:
+                metrics += ("cost",)
+            found: Totals = {}
+            if names.keys().isdisjoint(event.name for event in part.events):
+                found = self._solve(part, metrics, task.times)
+            else:
+                for time in task.times:
+                    events = (self._matched(names[e.name], float(time)) if e.name in names else e for e in part.events)
+                    found |= self._solve(replace(part, events=tuple(events)), metrics, [time])
+            self._solved.append(found)
+        return {
+            (q, float(time)): self._whole(q, float(time))
+            for q in task.timed
+            if q.kind != "cause"
+            for time in task.times
+        }
+
+    def _solve(self, part: System, metrics: tuple[str, ...], times: Sequence[Fraction]) -> Totals:
+        about = _about(self._question, part, metrics, times)
+        quantities = {name: quantity for name, _, quantity in cost_parts(_COUNTING, about.system)}
+        totals: Totals = {}
+        for (metric, time), reading in auto.solve(about, self._watch, _SOLVERS).readings.items():
+            totals |= {(quantities[name], time): total for name, total in reading.parts.items()}
+            if metric != "cost":
+                totals[SURVIVAL if metric == "reliability" else FAILURE, time] = reading.value or 0.0
+        return totals
+
+    def _matched(self, part: int, time: float) -> Event:
+        """An event with the part's probability of failure, or its failures, and with its downtime."""
+        totals = self._solved[part]
+        if self._task.until_failure:
+            failed = totals[FAILURE, time]
+            rate = (-math.log1p(-failed) if failed < 0.5 else -math.log(max(totals[SURVIVAL, time], 1e-300))) / time
+        else:
+            rate = totals[FAILURES, time] / totals[UPTIME, time]
+        recovers = rate and (self._parts[part].restores or not self._task.until_failure)
+        repair = _repair_rate(rate, totals[DOWNTIME, time], time) if recovers else 0.0
+        return Event(stand_in(part), 1, number(rate), repair=number(repair))
+
+    def _whole(self, quantity: Quantity, time: float) -> float:
+        """What the parts share is counted once: a check as in one part, an action if any part would start it."""
+        if quantity.kind not in ("check", "action"):
+            return self._solved[-1][quantity, time]
+        counts = [totals.get((quantity, time), 0.0) for totals in self._solved]
+        if quantity.kind == "check":
+            return max(counts)
+        system = self._task.system
+        starters = [check for check in system.checks if system.actions[check.action].name == quantity.name]
+        chances = sum(self._whole(Quantity("check", check.name), time) for check in starters)
+        if not chances or all(check.always for check in starters):
+            return max(counts)
+        return chances * (1 - math.prod(1 - min(count / chances, 1) for count in counts))
+
+
+def _repair_rate(rate: float, downtime: float, time: float) -> float:
+    """The repair rate at which an event that fails at `rate` is down for `downtime` of [0, time]."""
+
+    def down(repair: float) -> float:
+        both = (rate + repair) * time
+        return rate * time**2 * ((both + math.expm1(-both)) / both**2 if both > 1e-4 else 0.5 - both / 6)
+
+    if not 0 < downtime < down(0.0):
+        return 0.0
+    low, high = 0.0, rate * time / downtime
+    for _ in range(100):
+        middle = (low + high) / 2
+        low, high = (middle, high) if down(middle) > downtime else (low, middle)
+    return high

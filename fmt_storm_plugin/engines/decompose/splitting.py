@@ -1,0 +1,134 @@
+"""Cuts modules out of a system until every part fits a budget of states."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import networkx as nx
+
+from ...semantics.logic import AtLeast, Down, cone
+from ...semantics.reduction import influences, reduce
+from ...semantics.system import Event, System
+from ...tree.formula import ONE, ZERO
+from ...tree.modules import Modules
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """Independent nodes that fail together as an "or", or an "and" if `needs_all`, and the events under them."""
+
+    nodes: tuple[int, ...]
+    needs_all: bool
+    events: frozenset[int]
+
+
+def stand_in(part: int) -> str:
+    """The name of the event that replaces a part. No name of a user's holds a quote."""
+    return f'"{part}"'
+
+
+def split(system: System, budget: int) -> list[System]:
+    """The parts from the bottom up; the last has the top event."""
+    parts: list[System] = []
+    while (states := system.states()) > budget:
+        sizes = system.sizes()
+        options = []
+        for cut in _cuts(system, budget):
+            size = math.prod(float(sizes[event]) for event in cut.events)
+            if size > 2 and len(cut.events) < len(sizes) and size * _control_states(system, cut.events) <= budget:
+                options.append((size, cut))
+        if not options:
+            break
+        # The smallest cut that is enough, or else the largest: either way, as few couplings as possible are lost.
+        enough = [option for option in options if states / option[0] * 2 <= budget]
+        _, cut = min(enough, key=lambda option: option[0]) if enough else max(options, key=lambda option: option[0])
+        parts.append(_inside(system, cut))
+        system = _outside(system, cut, stand_in(len(parts) - 1))
+    return [*parts, system]
+
+
+def _touched(system: System, events: frozenset[int]) -> list[bool]:
+    """Whether each check looks at or acts on one of the events."""
+    acts = [any(effect.event in events for effect in action.effects) for action in system.actions]
+    return [acts[check.action] or any(sign.event in events for sign in check.signs) for check in system.checks]
+
+
+def _control_states(system: System, events: frozenset[int]) -> int:
+    checks = tuple(check for check, kept in zip(system.checks, _touched(system, events), strict=True) if kept)
+    started = {check.action for check in checks}
+    actions = tuple(action for index, action in enumerate(system.actions) if index in started)
+    return replace(system, checks=checks, actions=actions).control_states
+
+
+def _cuts(system: System, budget: int) -> Iterator[_Cut]:
+    graph = influences(system, mutual=True)
+    modules, sizes = Modules(graph, ("node", system.top)), system.sizes()
+    under = {
+        index: frozenset(event for kind, event in modules.members(("node", index)) if kind == "event")
+        for index in cone(system.nodes, [system.top])
+        if ("node", index) in modules.roots and isinstance(system.nodes[index], Down | AtLeast)
+    }
+    yield from (_Cut((index,), False, events) for index, events in under.items())
+    for index in cone(system.nodes, [system.top]):
+        for needs_all in (False, True):
+            private = [node for node in _operands(system, graph, index, needs_all) if under.get(node)]
+            bundle, events = [], frozenset[int]()
+            for node in private:
+                more = events | under[node]
+                if math.prod(sizes[event] for event in more) * _control_states(system, more) <= budget:
+                    bundle, events = [*bundle, node], more
+            if len(bundle) > 1:
+                yield _Cut(tuple(bundle), needs_all, events)
+
+
+def _operands(system: System, graph: nx.DiGraph, gate: int, needs_all: bool) -> list[int]:
+    """The unshared inputs of an "or" or an "and", looking through unshared gates of the same kind."""
+
+    def is_alike(index: int) -> bool:
+        node = system.nodes[index]
+        return isinstance(node, AtLeast) and node.count == (len(node.children) if needs_all else 1)
+
+    found, stack = [], list(system.nodes[gate].children) if is_alike(gate) else []
+    while stack:
+        if graph.in_degree(("node", index := stack.pop())) == 1:
+            if is_alike(index):
+                stack += system.nodes[index].children
+            else:
+                found.append(index)
+    return found
+
+
+def _confined(system: System, events: frozenset[int], kept: list[bool]) -> System:
+    """Only the `kept` checks remain, and they see only these events."""
+    checks = tuple(
+        replace(check, signs=tuple(sign for sign in check.signs if sign.event in events))
+        for check, keep in zip(system.checks, kept, strict=True)
+        if keep
+    )
+    started = {check.action for check in checks}
+    actions = tuple(
+        replace(action, effects=tuple(effect for effect in action.effects if effect.event in events))
+        if index in started
+        else replace(action, effects=(), duration=None, preempts=False, cost=ZERO)
+        for index, action in enumerate(system.actions)
+    )
+    return reduce(replace(system, checks=checks, actions=actions, labels={}), keep_costs=True)
+
+
+def _inside(system: System, cut: _Cut) -> System:
+    nodes = (*system.nodes, AtLeast(len(cut.nodes) if cut.needs_all else 1, cut.nodes))
+    return _confined(replace(system, nodes=nodes, top=len(nodes) - 1), cut.events, _touched(system, cut.events))
+
+
+def _outside(system: System, cut: _Cut, name: str) -> System:
+    """No check sees the stand-in and no action touches it: its part was maintained already."""
+    nodes = list(system.nodes)
+    for index in cut.nodes:
+        nodes[index] = AtLeast(0 if cut.needs_all else 1, ())
+    nodes[cut.nodes[0]] = Down(len(system.events))
+    rest = frozenset(range(len(system.events))) - cut.events
+    kept = [here or not there for here, there in zip(_touched(system, rest), _touched(system, cut.events), strict=True)]
+    events = (*system.events, Event(name, 1, ONE, repair=ONE))
+    return _confined(replace(system, nodes=tuple(nodes), events=events), rest, kept)
