@@ -23,6 +23,7 @@ class Watch:
         self._closed = False
         self.prefix = ""
         self.text = "working"
+        self.done: float | None = None
 
     @property
     def elapsed(self) -> float:
@@ -41,8 +42,11 @@ class Watch:
             raise OutOfTimeError(f"no answer within the time limit of {self._timeout or 0:g} s")
 
     def tick(self, text: str | None = None, done: float | None = None) -> None:
+        """New `text` begins a new stage; `done` is the share of that stage that is behind."""
         self.check()
-        self.text = text or self.text
+        if text or done is not None:
+            self.text, self.done = text or self.text, done
+        done = self.done
         if not self._show or self.elapsed < _QUIET_SECONDS:
             return
         line = printable(self.prefix + self.text)

@@ -69,6 +69,7 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an engine that gains from more asks for them
     gc.set_threshold(200_000, 20, 50)  # imports and parsing make many objects and little garbage
     status = run(sys.argv[1:])
     gc.freeze()  # spares the collection at exit

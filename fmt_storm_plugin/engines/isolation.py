@@ -78,16 +78,15 @@ class _Child:
     def call(self, target: str, arguments: tuple[Any, ...], watch: Watch, memory: int) -> tuple[str, Any]:
         requests, replies = self._process.stdin, self._process.stdout
         assert requests and replies
-        done = None
         try:
             _send(requests, (target, arguments))
             while True:
-                watch.tick(done=done)
+                watch.tick()
                 if select.select([replies], [], [], 0.1)[0]:
                     outcome, value = _receive(replies)
                     if outcome != "progress":
                         return outcome, value
-                    watch.text, done = value
+                    watch.tick(*value)
                 elif self.memory > memory + _KEEP_BELOW_BYTES // 2:
                     raise NoAnswerError(f"the solver needs more than the memory limit of {show_size(memory)}")
         except (EOFError, BrokenPipeError):

@@ -1,0 +1,215 @@
+"""The Markov chain of a system under Erlang timing, as operations on vectors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...progress import Watch
+from ...semantics.metrics import Quantity
+from ...semantics.stages import Move, moves
+from . import kernels
+from .box import Box, Floats
+from .linear import ROUNDING, Basis, NotConvergedError, gmres_capacity, gmres_cycle, weights_for
+from .team import Team
+
+_NOTHING = np.empty(0)
+_STATES_PER_BLOCK = 2_000
+_MOST_CYCLES = 60
+
+
+class Chain:
+    """`measure` gives the rates of the `quantities` in a vector."""
+
+    def __init__(self, box: Box, quantities: Sequence[Quantity], team: Team, watch: Watch) -> None:
+        self.box, self.team, self.watch = box, team, watch
+        self.width = box.system.control_states
+        self.size = box.size * self.width
+        self._moves = list(moves(box.system))
+        self._pattern, self._conditions = _classes([box.condition(c) for c in range(len(box.system.checks))], box)
+        self._tables = self._tabulate()
+        self.entries = self._tables.entries.astype(np.intp)
+        self.narrow_size = box.size * len(self.entries)
+        self.fastest_rate = float(self._tables.leaving.max() + self._tables.exits.max())
+        self._plan = self._wavefronts()
+        self._outflows = np.zeros((team.size, self.narrow_size))
+        self._scratch = [(np.empty((3, self.width + 64)), np.empty((2, 64), np.uint64)) for _ in range(team.size)]
+        self.unscaled = np.ones(self.narrow_size)
+        self._level_rates = [box.rate_of(quantity) for quantity in quantities]
+        self._count_rates = [self._count_rate(quantity) for quantity in quantities]
+        self._gmres = Basis(gmres_capacity(self.narrow_size), self.narrow_size, team)
+
+    def _rates(self, chosen: Sequence[Move]) -> Floats:
+        """Each move's rate under each pattern of conditions."""
+        rates = np.empty((len(self._conditions), len(chosen)))
+        for index, move in enumerate(chosen):
+            rates[:, index] = move.rate * (move.check is None or self._conditions[:, move.check] == move.holds)
+        return rates
+
+    def _tabulate(self) -> kernels.Tables:
+        box, system = self.box, self.box.system
+        forward = [move for move in self._moves if move.ends is None and move.target > move.source]
+        lagged = [move for move in self._moves if move.ends is not None or move.target <= move.source]
+        # Moves from states of equal depth are independent, so the processor can overlap them.
+        depth = [0] * self.width
+        for move in forward:
+            depth[move.target] = max(depth[move.target], depth[move.source] + 1)
+        forward.sort(key=lambda move: depth[move.source])
+        lagged.sort(key=lambda move: -1 if move.ends is None else move.ends)
+        groups = np.searchsorted([-1 if m.ends is None else m.ends for m in lagged], range(-1, len(system.actions) + 1))
+        exits = np.zeros(self.width)
+        for move in self._moves:
+            exits[move.source] += move.rate * (move.check is None or move.holds)
+
+        events = [system.events[event] for event in box.axes]
+        renewing = [axis for axis, event in enumerate(events) if event.repair or event.renewal]
+        renewal_rates = np.array([box.flat(box.fall(box.axes[axis])) for axis in renewing]).reshape(-1, box.size)
+        entries = range(self.width) if renewing else sorted({0, *(move.target for move in lagged)})
+        column = {state: index for index, state in enumerate(entries)}
+        speed_class, speeds = _classes([box.speed(event) for event in box.axes], box)
+
+        def indices(values: Any, *shape: int) -> kernels.Array:
+            return np.array(values, np.uint32).reshape(*shape) if shape else np.array(values, np.uint64)
+
+        return kernels.Tables(
+            shape=indices(box.shape),
+            strides=indices(list(box.strides.values())),
+            speed_class=speed_class,
+            speeds=speeds,
+            climbs=np.array([float(1 - event.renewal.exact) for event in events]),
+            renewing=indices(renewing),
+            renewal_rates=renewal_rates,
+            leaving=box.climbing + renewal_rates.sum(axis=0),
+            dead=box.down & box.until_failure,
+            pattern=self._pattern,
+            exits=exits,
+            forward_ends=indices([(move.source, move.target) for move in forward], -1, 2),
+            forward_rates=self._rates(forward),
+            lagged_ends=indices([(move.source, column[move.target]) for move in lagged], -1, 2),
+            lagged_rates=self._rates(lagged),
+            lagged_groups=indices(groups),
+            destinations=indices([box.destinations(action) for action in range(len(system.actions))], -1, box.size),
+            entries=indices(entries),
+        )
+
+    def _wavefronts(self) -> kernels.Plan:
+        """Blocks whose outer levels have the same sum don't depend on each other, so threads can share them."""
+        shape, outer = self.box.shape, 0
+        while (
+            self.team.size > 1
+            and outer < len(shape)
+            and math.prod(shape[outer + 1 :]) * self.width >= _STATES_PER_BLOCK
+            and math.prod(shape[:outer]) < 64 * self.team.size
+        ):
+            outer += 1
+        sums = np.array([sum(levels) for levels in np.ndindex(shape[:outer])])
+        waves = np.concatenate([[0], np.cumsum(np.bincount(sums))])
+        return kernels.Plan(math.prod(shape[outer:]), np.argsort(sums, kind="stable"), waves)
+
+    def _count_rate(self, quantity: Quantity) -> Floats:
+        system = self.box.system
+        chosen = [
+            move
+            for move in self._moves
+            if (move.check is not None and quantity == ("check", system.checks[move.check].name))
+            or (move.ends is not None and quantity == ("action", system.actions[move.ends].name))
+        ]
+        table = np.zeros((self.width, len(self._conditions)))
+        np.add.at(table, np.array([move.source for move in chosen], np.intp), self._rates(chosen).T)
+        return table.T
+
+    def measure(self, vector: Floats, power: int = 1) -> Floats:
+        per_levels = np.empty(self.box.size)
+
+        def part(start: int, end: int) -> Floats:
+            sums = np.zeros((len(self._conditions), self.width))
+            kernels.marginals(vector, self._pattern, per_levels, sums, start, end)
+            return sums
+
+        per_pattern = np.sum(self.team.ranges(part, self.box.size, self.width), axis=0)
+        return np.array(
+            [
+                (counts**power * per_pattern).sum()
+                if levels is None
+                else np.einsum("i,i", levels if power == 1 else levels**power, per_levels)
+                for levels, counts in zip(self._level_rates, self._count_rates, strict=True)
+            ]
+        )
+
+    def sweep(
+        self,
+        shift: float,
+        given: Floats,
+        inflow: Floats,
+        scale: Floats,
+        result: Floats,
+        outflow: Floats,
+        explicit: bool = False,
+    ) -> None:
+        """See `kernels.sweep`."""
+        self.watch.tick()
+        common = self._tables, self._plan, shift, explicit, given, inflow, scale, result, outflow, self._outflows
+        self.team.each(lambda member: kernels.sweep(*common, *self._scratch[member], self.team.arrivals, member))
+
+    def spread(self, shift: float, inflow: Floats, result: Floats) -> Floats:
+        """The mass that an inflow leaves in each state goes to `result`; the next lagged flow is returned."""
+        outflow = np.empty(self.narrow_size)
+        self.sweep(shift, _NOTHING, inflow, self.unscaled, result, outflow)
+        return outflow
+
+    def jump(self, vector: Floats, result: Floats) -> None:
+        """One step of the chain uniformised at its fastest rate."""
+        outflow = self._gmres.rows[0]
+        self.sweep(self.fastest_rate, vector, _NOTHING, self.unscaled, result, outflow, explicit=True)
+        result.reshape(-1, self.width)[:, self.entries] += outflow.reshape(self.box.size, -1)
+        result /= self.fastest_rate
+
+    def narrowed(self, vector: Floats) -> Floats:
+        return np.ascontiguousarray(vector.reshape(-1, self.width)[:, self.entries]).reshape(-1)
+
+    def solve(self, shift: float, given: Floats, result: Floats, scale: Floats, goal: float, flow: Floats) -> None:
+        """Solve (shift - Q) result = given. Only the lagged `flow`, a guess at first, needs iterating."""
+        basis, last = self._gmres, math.inf
+
+        def apply(row: Floats, image: Floats) -> None:
+            self.sweep(shift, _NOTHING, row, scale, result, image)
+
+        for _ in range(_MOST_CYCLES):
+            residual = basis.rows[0]
+            self.sweep(shift, given, flow, scale, result, residual)
+            floor = 8 * ROUNDING * basis.norm(residual)
+            basis.elementwise(np.subtract, residual, flow, residual)
+            norm = basis.norm(residual)
+            if norm <= max(goal, floor) or last / 2 < norm < 100 * floor:
+                return
+            if not norm < 0.98 * last:
+                break
+            last = norm
+            gmres_cycle(apply, basis, flow, max(0.9 * goal, floor / 2))
+        raise NotConvergedError
+
+    def natural_scale(self, shift: float, start: Floats, result: Floats, tolerance: float) -> Floats:
+        """Weights from the solution for `start`, which is left in `result`. A rough solution gives their first guess."""
+        flow = np.zeros(self.narrow_size)
+        self.solve(shift, start, result, self.unscaled, 1e-3 * math.sqrt(np.einsum("i,i", start, start)), flow)
+        for _ in range(2):
+            self.sweep(shift, start, np.abs(flow), self.unscaled, result, flow)
+        scale = weights_for(self.narrowed(result) * shift)
+        flow /= scale
+        self.solve(shift, start, result, scale, tolerance * math.sqrt(start.sum()), flow)
+        return weights_for(result * shift)
+
+
+def _classes(arrays: list[Any], box: Box) -> tuple[kernels.Array, Floats]:
+    """Number the distinct combinations of the arrays' values. Gives each cell's number, and each number's values."""
+    numbers, table = np.zeros((1,) * len(box.shape), np.intp), np.zeros((1, 0))
+    for array in arrays:
+        values, index = np.unique(array, return_inverse=True)
+        pairs = numbers * len(values) + index.reshape(box.shape if np.size(array) == box.size else np.shape(array))
+        used = np.flatnonzero(np.bincount(pairs.reshape(-1)))
+        numbers = np.searchsorted(used, pairs)
+        table = np.column_stack([table[used // len(values)], values[used % len(values)]])
+    return box.flat(numbers, np.uint32), np.ascontiguousarray(table, float)

@@ -1,0 +1,88 @@
+"""Solves a task under Erlang timing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...progress import Watch
+from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
+from ..question import Totals
+from ..tasks import Task
+from .box import Box, Floats
+from .chain import Chain
+from .linear import stationary
+from .team import Team
+from .transient import Transient
+
+_STATES_PER_THREAD = 150_000
+
+
+def solve_by_stages(task: Task, cores: int, watch: Watch) -> tuple[Totals, int, list[str]]:
+    box = Box(task.system, until_failure=task.until_failure)
+    states = box.size * task.system.control_states
+    conserved = [SURVIVAL, FAILURE] if task.until_failure else [UPTIME, DOWNTIME]
+    quantities = list(dict.fromkeys([*conserved, *task.timed, *(q for q in task.limiting if q != MTTF)]))
+    watch.tick(f"tensor, {states:,} states: {'until the first failure' if task.until_failure else 'all of the time'}")
+    totals: Totals = {}
+    methods: list[str] = []
+    with Team(max(1, min(cores, states // _STATES_PER_THREAD))) as team:
+        chain = Chain(box, quantities, team, watch)
+        if task.timed:
+            watched = np.zeros((2, len(quantities)))
+            rows = {quantity: (int(quantity != SURVIVAL), quantities.index(quantity)) for quantity in task.timed}
+            for quantity, place in rows.items():
+                watched[place] = quantity.kind != "cause"
+            transient = Transient(chain, watched)
+            for time, values in zip(task.times, transient.solve([float(time) for time in task.times]), strict=True):
+                totals |= {(quantity, float(time)): float(values[place]) for quantity, place in rows.items()}
+            methods += transient.methods
+        if task.limiting:
+            limits = [_mean_time(chain)] if task.until_failure else _long_run(chain, quantities, task.limiting)
+            totals |= {
+                (quantity, LONG_RUN): float(limit) for quantity, limit in zip(task.limiting, limits, strict=True)
+            }
+            methods.append("GMRES")
+    return totals, states, methods
+
+
+def _unit_flow(chain: Chain, levels: int) -> Floats:
+    flow = np.zeros(chain.narrow_size)
+    flow[levels * len(chain.entries)] = 1.0
+    return flow
+
+
+def _mean_time(chain: Chain) -> float:
+    """Restart at each failure: the mean is then one over the long-run rate of failures, however rare they are."""
+    if chain.box.worst() is not None:
+        return math.inf
+    start, masses = _unit_flow(chain, chain.box.start), np.empty(chain.size)
+
+    def step(flow: Floats) -> Floats:
+        outflow = chain.spread(0.0, flow, masses)
+        outflow[chain.box.start * len(chain.entries)] += chain.measure(masses)[1]
+        return outflow
+
+    def measure(flow: Floats) -> Floats:
+        chain.spread(0.0, flow, masses)
+        up, loss = chain.measure(masses)[:2]
+        return np.array([up / loss])
+
+    return float(stationary(step, start, measure, chain.team)[0])
+
+
+def _long_run(chain: Chain, quantities: list[Quantity], wanted: tuple[Quantity, ...]) -> list[float]:
+    worst, masses = chain.box.worst(), np.zeros(chain.size)
+    assert worst is not None
+    chosen = [quantities.index(quantity) for quantity in wanted]
+    if not (chain.box.system.checks or any(event.repair for event in chain.box.system.events)):
+        masses[worst] = 1.0
+        return list(chain.measure(masses)[chosen])
+
+    def measure(flow: Floats) -> Floats:
+        chain.spread(0.0, flow, masses)
+        rates = chain.measure(masses)
+        return rates[chosen] / (rates[0] + rates[1])
+
+    return list(stationary(lambda flow: chain.spread(0.0, flow, masses), _unit_flow(chain, worst), measure, chain.team))

@@ -1,0 +1,192 @@
+"""A chain's measures at given times, and their integrals, by shift-and-invert Krylov or by uniformisation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import expm, rsf2csf, schur
+
+from .box import Floats
+from .chain import Chain
+from .linear import Basis, NotConvergedError, agree
+from .poisson import poisson, steps_needed
+
+TOLERANCE = 1e-7
+SHIFT_TIMES_SPAN = 30.0
+SWEEPS_PER_BASIS = 250
+_TIMES_PER_BASIS_RATIO = 30
+_DOUBTFUL_AMPLIFICATION = 1e3
+_MOST_PIECES = 256
+_MOST_UNIFORM_WORK = 2e11
+
+
+class Transient:
+    """Results have the shape (time, 2, measure): each measure's present value, then its integral.
+
+    Measure 0 is the mass that is up. Measure 1 is the mass that is down or, if failure ends the run, the rate of loss.
+    `watched` marks the values that must reach the tolerance.
+    """
+
+    def __init__(self, chain: Chain, watched: Floats) -> None:
+        self._chain, self._watched = chain, watched.astype(bool)
+        system = chain.box.system
+        self._depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
+        self.methods: dict[str, None] = {}
+
+    def solve(self, times: Sequence[float]) -> Floats:
+        """One basis serves times that are alike in size."""
+        rest, found = np.array(times), []
+        while len(rest):
+            late = rest >= rest[-1] / _TIMES_PER_BASIS_RATIO
+            found.append(self._solve_alike(rest[late]))
+            rest = rest[~late]
+        return np.concatenate(found[::-1])
+
+    def _start(self) -> Floats:
+        vector = np.zeros(self._chain.size)
+        vector[self._chain.box.start * self._chain.width] = 1.0
+        return vector
+
+    def _solve_alike(self, times: Floats) -> Floats:
+        steps, pieces = steps_needed(self._chain.fastest_rate * times[-1], self._depth), 1
+        while steps > SWEEPS_PER_BASIS * pieces and pieces <= _MOST_PIECES:
+            try:
+                values, amplification = self._in_pieces(times, pieces, SHIFT_TIMES_SPAN)
+                if amplification > _DOUBTFUL_AMPLIFICATION:  # a measure lives on rare states: ask for a second opinion
+                    other = self._in_pieces(times, pieces, 1.7 * SHIFT_TIMES_SPAN)[0]
+                    if not agree(other[:, self._watched], values[:, self._watched], 3 * TOLERANCE):
+                        raise NotConvergedError
+            except NotConvergedError:
+                pieces *= 4
+            else:
+                self.methods["shift-and-invert Krylov"] = None
+                return values
+        if steps > SWEEPS_PER_BASIS * pieces and steps * (self._chain.size + 20_000) > _MOST_UNIFORM_WORK:
+            raise NotConvergedError
+        self.methods["uniformisation"] = None
+        return self._uniformise(times, steps)
+
+    def _uniformise(self, times: Floats, steps: int) -> Floats:
+        chain, vector = self._chain, self._start()
+        if not chain.fastest_rate:
+            return np.array([[chain.measure(vector), time * chain.measure(vector)] for time in times])
+        series, spare = np.empty((steps, self._watched.shape[1])), np.empty(chain.size)
+        for step in range(steps):
+            chain.watch.tick(done=step / steps)
+            series[step] = chain.measure(vector)
+            chain.jump(vector, spare)
+            vector, spare = spare, vector
+        weights = (poisson(chain.fastest_rate * time, steps) for time in times)
+        return np.array([[exactly @ series, more @ series / chain.fastest_rate] for exactly, more in weights])
+
+    def _in_pieces(self, times: Floats, pieces: int, shift_times_span: float) -> tuple[Floats, float]:
+        chain = self._chain
+        basis = Basis(min(chain.size, 80, max(30, 2**25 // chain.size)), chain.size, chain.team)
+        vector, so_far = self._start(), np.zeros(self._watched.shape)
+        found, amplification = [], 1.0
+        edges = np.linspace(0, times[-1], pieces + 1)
+        for start, end in zip(edges[:-1], edges[1:], strict=True):
+            inside = times[(times > start) & (times <= end)]
+            offsets = np.append(inside, end) - start
+            if (mass := vector.sum()) < 1e-290:
+                found.append(np.tile(so_far, (len(inside), 1, 1)))
+                continue
+            vector /= mass
+            shift = shift_times_span / (end - start)
+            values, own = self._krylov(basis, vector, offsets, shift, so_far / mass, pieces, carry_on=end < times[-1])
+            vector *= mass
+            values *= mass
+            amplification, so_far[1] = max(amplification, own), values[-1, 1]
+            found.append(values[:-1])
+        values = np.concatenate(found)
+        if chain.box.until_failure:
+            conserved = values[:, 0, 0] + values[:, 1, 1]
+        else:
+            conserved = (values[:, 1, 0] + values[:, 1, 1]) / times
+        if not agree(conserved, np.ones(len(times)), 3 * TOLERANCE):
+            raise NotConvergedError
+        return values, amplification
+
+    def _krylov(
+        self,
+        basis: Basis,
+        vector: Floats,
+        offsets: Floats,
+        shift: float,
+        so_far: Floats,
+        pieces: int,
+        *,
+        carry_on: bool,
+    ) -> tuple[Floats, float]:
+        """With `carry_on`, `vector` becomes the distribution at the last offset; otherwise it is scratch."""
+        chain, image = self._chain, np.empty(self._chain.size)
+        measures = [chain.measure(vector)]
+        scale = chain.natural_scale(shift, vector, image, TOLERANCE / (300 * pieces))
+        narrow_scale = chain.narrowed(scale)
+        means, squares = shift * chain.measure(image), shift * chain.measure(image, power=2)
+        counted = self._watched.any(axis=0) & (means > 0)
+        amplification = float(np.max(np.sqrt(np.abs(squares[counted])) / means[counted], initial=1.0))
+        tightest = TOLERANCE / (10 * amplification * pieces)
+
+        basis.elementwise(np.divide, vector, scale, basis.rows[0])
+        norm = basis.begin()
+        measures[0] /= norm
+        if amplification < 100:
+            image /= norm
+        else:
+            vector /= norm
+            chain.solve(shift, vector, image, narrow_scale, tightest / norm, np.zeros(chain.narrow_size))
+        values, state, changes = np.zeros((len(offsets), *so_far.shape)), np.zeros(0), [1.0, 1.0]
+        for count in range(1, basis.capacity + 1):
+            basis.elementwise(np.divide, image, scale, basis.rows[count])
+            grew = basis.extend(count) and count < chain.size
+            weights = norm * _propagate(shift * basis.hessenberg[:count, :count], shift, offsets)
+            before, values = values, weights @ np.array(measures) + so_far
+            with np.errstate(all="ignore"):
+                change = np.max((np.abs(values - before) / (np.abs(values) + 1e-280))[:, self._watched])
+                if carry_on:
+                    moved = np.linalg.norm(weights[-1, 0] - np.append(state, 0)) / np.linalg.norm(weights[-1, 0])
+                    change, state = max(change, moved), weights[-1, 0]
+            changes.append(min(float(change), 1.0) if np.isfinite(values).all() and not math.isnan(change) else 1.0)
+            if max(changes[-3:]) < 10 * TOLERANCE and max(changes[-2:]) < TOLERANCE:
+                break
+            if not grew and np.isfinite(values).all():
+                break
+            if not grew or count == basis.capacity:
+                raise NotConvergedError
+            chain.watch.tick(done=max(0.0, math.log(max(changes[-2:]) + 1e-300) / math.log(TOLERANCE)))
+            basis.elementwise(np.multiply, basis.rows[count], scale, vector)
+            measures.append(chain.measure(vector))
+            # Later vectors weigh less in the result, so their solves may be rougher.
+            with np.errstate(all="ignore"):
+                share = np.max(np.abs(weights[:, :, -1]) / np.linalg.norm(weights, axis=2))
+            goal = min(tightest / max(*changes[-2:], share if share < 1 else 1.0, 1e-300), 1e-3)
+            chain.solve(shift, vector, image, narrow_scale, goal, np.zeros(chain.narrow_size))
+        if carry_on:
+            vector[:] = 0
+            basis.add_to(vector, state)
+            np.abs(vector * scale, out=vector)
+        return values, amplification
+
+
+def _propagate(resolvent: Floats, shift: float, times: Floats) -> Floats:
+    """For each time, the first column of exp(tH) and of its integral, where resolvent = shift / (shift - H).
+
+    The exponential is taken in Schur form, where its diagonal stays exact however stiff H is.
+    """
+    size = len(resolvent)
+    if not np.isfinite(resolvent).all():
+        raise NotConvergedError
+    triangle, rotation = rsf2csf(*schur(resolvent))
+    # A Ritz value at or just below 0 is a mode too fast to resolve. It has decayed, so it must not explode.
+    diagonal = triangle.diagonal().copy()
+    spurious = (diagonal.real <= 1e-14) & (np.abs(diagonal) < 1e-3)
+    np.fill_diagonal(triangle, np.where(spurious, np.abs(diagonal) + 1e-14, diagonal))
+    augmented = np.zeros((size + 1, size + 1), complex)
+    with np.errstate(all="ignore"):
+        augmented[:size, :size] = np.triu(shift * (np.eye(size) - np.linalg.inv(triangle)))
+        augmented[:size, size] = first = rotation[0].conj()
+        powers = np.array([expm(time * augmented) for time in times])
+        return (np.stack([powers[:, :size, :size] @ first, powers[:, :size, size]], axis=1) @ rotation.T).real
