@@ -1,0 +1,63 @@
+"""The clocks of a run, in a binary heap by the time at which each is due."""
+
+from typing import Any
+
+from ..compiled import inlined, kernel
+from .chance import erlang
+from .layout import LIMB, Array
+
+
+@inlined
+def _before(clocks: Array, time: float, clock: int, other_time: float, other: int) -> bool:
+    """Instants of the calendar may round to one float; their ticks then decide."""
+    if time != other_time:
+        return time < other_time
+    a, b = clocks[clock], clocks[other]
+    return (a.on_calendar, a.high, a.low, clock) < (b.on_calendar, b.high, b.low, other)
+
+
+@inlined
+def sink(heap: Array, due: Array, clocks: Array, place: int, clock: int, time: float) -> None:
+    while 2 * place + 1 < len(heap):
+        child = 2 * place + 1
+        if child + 1 < len(heap):
+            child += _before(clocks, due[child + 1], heap[child + 1], due[child], heap[child])
+        if not _before(clocks, due[child], heap[child], time, clock):
+            break
+        heap[place], due[place] = heap[child], due[child]
+        clocks[heap[place]].place = place
+        place = child
+    heap[place], due[place] = clock, time
+    clocks[clock].place = place
+
+
+@kernel
+def schedule(heap: Array, due: Array, clocks: Array, clock: int, time: float) -> None:
+    place = clocks[clock].place
+    while place:
+        parent = (place - 1) // 2
+        if not _before(clocks, time, clock, due[parent], heap[parent]):
+            break
+        heap[place], due[place] = heap[parent], due[parent]
+        clocks[heap[place]].place = place
+        place = parent
+    sink(heap, due, clocks, place, clock, time)
+
+
+@inlined
+def tick_time(high: int, low: int, tick: float) -> float:
+    return (high * float(LIMB) + low) * tick
+
+
+@inlined
+def end_of(now: Any, clock: Any, delay: Any, tick: float) -> float:
+    """When a period or duration that starts now will end."""
+    clock.on_calendar = now.on_calendar and not delay.stages
+    if delay.stages:
+        return now.time + erlang(clock, delay.stages) * delay.mean / delay.stages
+    if not clock.on_calendar:
+        return now.time + delay.mean
+    clock.high, clock.low = now.high + delay.high, now.low + delay.low
+    if clock.low >= LIMB:
+        clock.high, clock.low = clock.high + 1, clock.low - LIMB
+    return tick_time(clock.high, clock.low, tick)
