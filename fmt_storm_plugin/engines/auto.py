@@ -59,14 +59,32 @@ def candidates(question: Question, names: Sequence[str], refusals: dict[str, str
 
 
 def preferred(question: Question) -> Sequence[str]:
-    if question.options.engine != "auto":
-        return [question.options.engine]
     return ("storm", "tensor", "simulate") if question.meaning.dynamic else (*EXACT, "simulate")
 
 
+def choose(question: Question) -> tuple[str, Estimate]:
+    """The engine that would be tried first, and its needs."""
+    name = question.options.engine
+    if name == "auto":
+        refusals: dict[str, str] = {}
+        for name in candidates(question, preferred(question), refusals):
+            return name, estimate(name, question)
+        raise _nobody(refusals)
+    try:
+        return name, estimate(name, question)
+    except NoAnswerError as error:
+        others = candidates(question, (*EXACT, "simulate", "decompose"), {})
+        advice = " or ".join(f"--engine {other}" for other in others)
+        raise NoAnswerError(f"the {name} engine declines: {error}" + (f"\n  try {advice}" if advice else "")) from None
+
+
 def solve(question: Question, watch: Watch, among: Sequence[str] | None = None) -> Answer:
+    """By the engine that the options name, or by the first `among` these that succeeds."""
     if among is None and question.options.engine != "auto":
-        return _solve_by(question.options.engine, question, watch)
+        name, needs = choose(question)
+        if needs.states and needs.seconds > 20:
+            watch.announce(f"{name}: up to {needs.states:,.0f} states, roughly {show_duration(needs.seconds)}")
+        return _run(name, question, watch)
     refusals: dict[str, str] = {}
     for name in candidates(question, among or preferred(question), refusals):
         try:
@@ -80,20 +98,11 @@ def solve(question: Question, watch: Watch, among: Sequence[str] | None = None) 
             reasons = "; ".join(f"{other}: {refusals[other]}" for other in ("tensor", "storm") if other in refusals)
             answer = replace(answer, notes=(f"auto chose {name} over an exact engine ({reasons})", *answer.notes))
         return answer
-    raise NoAnswerError("no engine can answer" + "".join(f"\n  {name}: {why}" for name, why in refusals.items()))
+    raise _nobody(refusals)
 
 
-def _solve_by(name: str, question: Question, watch: Watch) -> Answer:
-    try:
-        needs = estimate(name, question)
-    except NoAnswerError as error:
-        others = " or ".join(
-            f"--engine {other}" for other in candidates(question, (*EXACT, "simulate", "decompose"), {})
-        )
-        raise NoAnswerError(f"the {name} engine declines: {error}" + (f"\n  try {others}" if others else "")) from None
-    if needs.states and needs.seconds > 10:
-        watch.announce(f"{name}: up to {needs.states:,.0f} states, roughly {show_duration(needs.seconds)}")
-    return _run(name, question, watch)
+def _nobody(refusals: dict[str, str]) -> NoAnswerError:
+    return NoAnswerError("no engine can answer" + "".join(f"\n  {name}: {why}" for name, why in refusals.items()))
 
 
 def _run(name: str, question: Question, watch: Watch) -> Answer:

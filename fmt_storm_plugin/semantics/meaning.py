@@ -96,10 +96,6 @@ def _check_values(tree: Tree, scope: Scope, free: Collection[str], faults: Fault
     for event in dialect.possibly_dormant(tree):
         if isinstance(dorm := scope.value(event.dorm, ONE), Number) and dorm.value > 1:
             faults.add(event.dorm, f"dorm must be between 0 and 1, because {quote(event.name)} can wait as a spare")
-    for event in tree.all(written.Event):
-        for text in filter(None, (event.rate, event.shape, event.mean, event.stddev)):
-            if scope.value(text, ONE).parameters():
-                faults.add(text, "a Weibull or log-normal event can't have an open parameter")
     faults.raise_if_any()
 
 
@@ -138,9 +134,9 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope) -> Event:
     value = scope.value
     lifetime: Weibull | LogNormal | None = None
     if event.shape is not None:
-        lifetime = Weibull(float(value(event.rate)), float(value(event.shape)))
+        lifetime = Weibull(value(event.rate), value(event.shape))
     elif event.stddev is not None:
-        lifetime = LogNormal(float(value(event.mean)), float(value(event.stddev)))
+        lifetime = LogNormal(value(event.mean), value(event.stddev))
     degrades = event.mttf is not None or event.lambda_ is not None
     return Event(
         str(event.name),

@@ -21,14 +21,14 @@ class Factor:
 
 @dataclass(frozen=True, slots=True)
 class Weibull:
-    scale: float
-    shape: float
+    scale: Formula
+    shape: Formula
 
 
 @dataclass(frozen=True, slots=True)
 class LogNormal:
-    mean: float
-    deviation: float
+    mean: Formula
+    deviation: Formula
 
 
 @dataclass(frozen=True, slots=True)

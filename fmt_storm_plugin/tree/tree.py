@@ -13,6 +13,7 @@ import networkx as nx
 from ..display import Displayable
 from ..errors import CallError, ModelError, quote, suggest
 from .elements import ARITHMETIC, Costs, Domain, Element, Event, Gate, Renewal, attributes
+from .formula import Number
 from .scope import Scope
 from .source import Faults, Source
 from .values import BadValueError, Value, to_text
@@ -77,6 +78,11 @@ class Tree(Displayable):
 
     def scope(self, faults: Faults, free: Iterable[str] = ()) -> Scope:
         return Scope({**self.parameters, **dict.fromkeys(free)}, self.timeunit, faults)
+
+    def scope_values(self) -> dict[str, float]:
+        """The parameters whose values are numbers."""
+        values = self.scope(Faults(self.source)).parameters
+        return {name: float(value) for name, value in values.items() if isinstance(value, Number)}
 
     def values(self) -> Iterator[tuple[str, Domain, str]]:
         """The keyword, domain and text of every arithmetic value outside `param` and `strategy`."""

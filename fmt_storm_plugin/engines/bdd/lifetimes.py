@@ -38,11 +38,11 @@ def _lifetime(event: Event, times: Floats) -> tuple[Floats, Floats]:
     if isinstance(law, LogNormal):
         from scipy.special import ndtr
 
-        score = (np.log(times) - law.mean) / law.deviation
+        score = (np.log(times) - float(law.mean)) / float(law.deviation)
         return ndtr(-score), ndtr(score)
     if not (law or event.rate):
         return np.full_like(times, float(ONE - event.starts_failed)), np.full_like(times, float(event.starts_failed))
-    hazard = (times / law.scale) ** law.shape if isinstance(law, Weibull) else float(event.rate) * times
+    hazard = (times / float(law.scale)) ** float(law.shape) if isinstance(law, Weibull) else float(event.rate) * times
     if event.phases == 1:
         return np.exp(-hazard), -np.expm1(-hazard)
     from scipy.special import gammainc, gammaincc

@@ -106,7 +106,7 @@ def lay_out(system: System, times: Sequence[Fraction]) -> Model:
         shape = (law.mean, law.deviation) if isinstance(law, LogNormal) else (law.scale, law.shape) if law else (0, 0)
         own = span(factors, ((factor.node, float(factor.times)) for factor in event.factors))
         rates = map(float, (event.rate, event.renewal, event.repair, event.starts_failed, event.can_fail))
-        events.append((event.phases, down.get(index, -1), kind, *own, *rates, *shape))
+        events.append((event.phases, down.get(index, -1), kind, *own, *rates, *map(float, shape)))
 
     holds = evaluate(system.nodes, lambda _: False, range(len(system.nodes)))
     nodes, links = [], list[int]()

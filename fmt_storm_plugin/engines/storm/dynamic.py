@@ -141,9 +141,9 @@ def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[st
 def _curve(name: str, part: Part) -> Curve:
     data, event = part.data, Event(name, 1, ZERO)
     if data["distribution"] == "weibull":
-        event = replace(event, lifetime=Weibull(float(data["rate"]), float(data["shape"])))
+        event = replace(event, lifetime=Weibull(data["rate"], data["shape"]))
     elif data["distribution"] == "lognormal":
-        event = replace(event, lifetime=LogNormal(float(data["mean"]), float(data["stddev"])))
+        event = replace(event, lifetime=LogNormal(data["mean"], data["stddev"]))
     elif "rate" in data:
         event = Event(name, data.get("phases", 1), data["rate"])
     else:

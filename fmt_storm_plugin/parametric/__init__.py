@@ -1,0 +1,1 @@
+"""Metrics as functions of parameters, and the best values for those."""

@@ -1,0 +1,147 @@
+"""The free parameters: a range or a list of choices for each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+
+from ..errors import CallError, quote
+from ..semantics.meaning import used_parameters
+from ..tree.elements import Domain
+from ..tree.tree import Tree
+from ..tree.values import Value
+
+Ranges = Mapping[str, tuple[Value, Value] | str] | None
+Choices = Mapping[str, Iterable[Value]] | None
+Point = Mapping[str, Fraction | None]
+"""A value for each free parameter; None is `never`."""
+
+MOST_RANGES = 4
+_TIME_KEYWORDS = ("every", "duration", "mttf", "horizon")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A parameter's range, and the coordinate (a x + b) / (c x + d) in which functions of it are polynomials."""
+
+    name: str
+    low: Fraction
+    high: Fraction
+    coefficients: tuple[int, int, int, int] = (1, 0, 0, 1)
+
+    @staticmethod
+    def spanning(name: str, low: Fraction, high: Fraction, *, linear: bool) -> Axis:
+        """An axis whose coordinate runs from -1 to 1.
+
+        Metrics are singular at negative periods and rates, and near both 0 and infinity. With the pole at minus the
+        range's geometric mean those are equally far, so a polynomial converges faster than in T or in 1/T.
+        """
+        c, d = (0, Fraction(1)) if linear or low <= 0 else (1, Fraction(f"{math.sqrt(low * high):.2g}"))
+        a = (c * (low + high) + 2 * d) / (high - low)
+        exact = (a, -(c * low + d) - a * low, Fraction(c), d)
+        scale = math.lcm(*(each.denominator for each in exact))
+        first, second, third, fourth = (int(each * scale) for each in exact)
+        return Axis(name, low, high, (first, second, third, fourth))
+
+    def value_at(self, coordinate: float, digits: int = 12) -> Fraction:
+        if abs(coordinate) > 1 - 1e-9:
+            return self.high if coordinate > 0 else self.low
+        (a, b, c, d), u = self.coefficients, Fraction(coordinate)
+        digits += max(0, math.floor(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))))
+        return min(max(Fraction(f"{float((d * u - b) / (a - c * u)):.{min(digits, 17)}g}"), self.low), self.high)
+
+
+@dataclass(frozen=True)
+class Space:
+    axes: tuple[Axis, ...]
+    choices: Mapping[str, tuple[Fraction | None, ...]]
+
+    @property
+    def names(self) -> list[str]:
+        return [*(axis.name for axis in self.axes), *self.choices]
+
+    def combinations(self) -> list[Point]:
+        return [dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values())]
+
+    def point(self, coordinates: Sequence[float], chosen: Point, digits: int = 12) -> Point:
+        return {
+            **{axis.name: axis.value_at(u, digits) for axis, u in zip(self.axes, coordinates, strict=True)},
+            **chosen,
+        }
+
+
+def as_floats(point: Point) -> dict[str, float]:
+    return {name: math.inf if value is None else float(value) for name, value in point.items()}
+
+
+def bind(tree: Tree, point: Point) -> Tree:
+    return tree.bind(**{name: "never" if value is None else value for name, value in point.items()})
+
+
+def time_parameters(tree: Tree) -> set[str]:
+    """The parameters that stand alone as a length of time."""
+    return {str(text) for keyword, _, text in tree.values() if keyword in _TIME_KEYWORDS and text in tree.parameters}
+
+
+def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
+    if not ranges and not choices:
+        raise CallError(_how_to_call(tree))
+    used = used_parameters(tree, (text for _, _, text in tree.values()))
+    for name in (*(ranges or ()), *(choices or ())):
+        if tree.parameter(name) not in used:
+            raise CallError(f"nothing in the model depends on the parameter {name}")
+        if name in (ranges or ()) and name in (choices or ()):
+            raise CallError(f"{name} has both a range and choices; give one of them")
+    if len(ranges or ()) > MOST_RANGES:
+        raise CallError(f"at most {MOST_RANGES} parameters can have a range")
+    bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
+    axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
+    space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()})
+    # Let a value that the model can't take fail now, with its place, rather than in the middle of the work.
+    first = {name: values[0] for name, values in space.choices.items()}
+    for corner in product((-1, 1), repeat=len(axes)):
+        bind(tree, space.point(corner, first))
+    for name, values in space.choices.items():
+        for value in values:
+            bind(tree, space.point([0] * len(axes), first | {name: value}))
+    return space
+
+
+def _axis(tree: Tree, name: str, ends: tuple[Value, Value] | str, *, linear: bool) -> Axis:
+    given = ends.split(":") if isinstance(ends, str) else list(ends) if isinstance(ends, Iterable) else [ends]
+    if len(given) != 2:
+        raise CallError(f"the range of {name} needs two ends, as in {name}=1:5; got {quote(str(ends))}")
+    low, high = (tree.number(end, f"range of {name}") for end in given)
+    if low is None or high is None:
+        raise CallError(f"a range can't end in never; list it among the choices, as in --choices {name}=1,2,never")
+    if not float(low) < float(high):
+        raise CallError(f"the range of {name} must run from a lower to a higher value, not {given[0]}:{given[1]}")
+    return Axis.spanning(name, low, high, linear=linear)
+
+
+def _choices(tree: Tree, name: str, values: Iterable[Value]) -> tuple[Fraction | None, ...]:
+    given = values.split(",") if isinstance(values, str) else list(values) if isinstance(values, Iterable) else [values]
+    if not given:
+        raise CallError(f"{name} has no choices")
+    return tuple(dict.fromkeys(tree.number(value, f"choice for {name}") for value in given))
+
+
+def _how_to_call(tree: Tree) -> str:
+    used = used_parameters(tree, (text for _, _, text in tree.values()))
+    if not (names := [name for name in tree.parameters if name in used]):
+        return "the model has no parameter to vary; declare one, as in param T = 1; and use it, as in every=T"
+    chances = {text for _, domain, text in tree.values() if domain is Domain.PROBABILITY}
+    examples = {}
+    for name in names:
+        own = tree.scope_values().get(name)
+        if name in chances or own is None:
+            examples[name] = (own is None, "0.1:0.9" if name in chances else "0.5:1")
+        else:
+            examples[name] = (False, ":".join(f"{end:g}" for end in sorted((own / 2, own * 2))) if own else "0:1")
+    needed = [name for name in names if tree.parameters[name] is None] or [min(names, key=lambda n: examples[n][0])]
+    listed = ", ".join(f"{name}={tree.parameters[name] or '(no value)'}" for name in names)
+    flags = " ".join(f"--range {name}={examples[name][1]}" for name in needed)
+    return f"give a range for the parameters to vary. The model has {listed}. For example, add: {flags}"

@@ -1,0 +1,94 @@
+"""Solves a tree at many points of its parameters, in parallel and each point once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+
+from threadpoolctl import threadpool_limits
+
+from ..analysis import ask, to_results
+from ..engines import auto
+from ..engines.executors import Executor, executor
+from ..engines.options import Options
+from ..engines.question import Answer, Question
+from ..progress import Watch
+from ..results import Results
+from ..semantics.metrics import TIMED
+from ..tree.tree import Tree
+from .space import Point, Space, bind
+
+_PILOTS_PER_BUDGET = 20
+
+
+class Study:
+    """Simulated points share their seed and number of runs, so that differences between them are not luck."""
+
+    def __init__(
+        self, tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options, pool: Executor
+    ) -> None:
+        self.tree, self.space, self.metrics, self.time, self.options = tree, space, metrics, time, options
+        self._pool = pool
+        self.solved: dict[tuple[Fraction | None, ...], Results] = {}
+
+    @property
+    def is_statistical(self) -> bool:
+        return self.options.engine == "simulate"
+
+    def time_of(self, metric: str) -> float | None:
+        return float(self.time) if metric in TIMED else None
+
+    def point(self, key: tuple[Fraction | None, ...]) -> Point:
+        return dict(zip(self.space.names, key, strict=True))
+
+    def solve(self, points: Sequence[Point], purpose: str) -> list[Results]:
+        keys = [tuple(point[name] for name in self.space.names) for point in points]
+        new = [key for key in dict.fromkeys(keys) if key not in self.solved]
+        for key, results in zip(new, self.solve_afresh([self.point(key) for key in new], purpose), strict=True):
+            self.solved[key] = results
+        return [self.solved[key] for key in keys]
+
+    def solve_afresh(self, points: Sequence[Point], purpose: str, seed: int | None = None) -> Iterator[Results]:
+        """Without the memory of earlier solves; `seed` gives independent runs."""
+        threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._pool.slots, len(points)), 1)
+        options = replace(
+            self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
+        )
+        questions = [ask(bind(self.tree, point), self.metrics, (self.time,), options) for point in points]
+        answers = self._pool.map(_solve, questions)
+        for count, question in enumerate(questions):
+            self._pool.watch.tick(f"{purpose}: solve {count + 1} of {len(questions)}", count / len(questions))
+            yield to_results(self.tree, question, next(answers))
+
+
+def _solve(question: Question, watch: Watch) -> Answer:
+    """Exact engines agree, so any may take a point; mixing in simulation would break a fit."""
+    among = [name for name in auto.preferred(question) if name in auto.EXACT]
+    return auto.solve(question, watch, among if question.options.engine == "auto" else None)
+
+
+@contextmanager
+def study(tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options) -> Iterator[Study]:
+    """A pilot point, with every check switched on, settles the engine and how many solves fit in memory."""
+    chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
+    if options.scheduler is None:
+        options = replace(options, memory=options.memory_limit)
+    pilot = ask(bind(tree, space.point([0] * len(space.axes), chosen)), metrics, (time,), options)
+    with options.watch() as watch, threadpool_limits(1, "blas"):
+        name, needs = auto.choose(pilot)
+        if name == "simulate":
+            options = replace(options, engine=name)
+            brief = replace(options, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
+            options = replace(options, runs=options.runs or _runs(replace(pilot, options=brief), watch))
+        slots = int(max(1, min(options.cores, options.memory_limit // max(needs.memory, 1))))
+        with executor(options, watch, slots) as pool:
+            yield Study(tree, space, metrics, time, options, pool)
+
+
+def _runs(pilot: Question, watch: Watch) -> int:
+    answer = auto.solve(pilot, watch)
+    if answer.interrupted:
+        raise KeyboardInterrupt
+    return max(answer.runs or 0, 2)
