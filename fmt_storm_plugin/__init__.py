@@ -7,19 +7,32 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .analysis import analyze
+    from .comparison import Comparison, compare
     from .errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
     from .exporting import export
+    from .importance_measures import cut_sets, importance
     from .interop import from_dft, to_dft, to_storm
     from .loading import TreeBuilder, load, loads
+    from .output.picture import plot_tree
+    from .output.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
+    from .output.report import report
+    from .parametric.functions import function, functions
+    from .parametric.rational import Function
+    from .parametric.storage import load_function
+    from .parametric.synthesis import Plan, synthesize
+    from .parametric.tradeoffs import pareto, region, sweep
     from .results import Result, Results, Table
     from .tree.tree import Tree
 
 __all__ = [
     "CallError",
+    "Comparison",
     "FmtError",
     "FmtWarning",
+    "Function",
     "ModelError",
     "NoAnswerError",
+    "Plan",
     "Result",
     "Results",
     "Table",
@@ -27,10 +40,26 @@ __all__ = [
     "TreeBuilder",
     "__version__",
     "analyze",
+    "compare",
+    "cut_sets",
     "export",
     "from_dft",
+    "function",
+    "functions",
+    "importance",
     "load",
+    "load_function",
     "loads",
+    "pareto",
+    "plot_costs",
+    "plot_metrics",
+    "plot_parameters",
+    "plot_pareto",
+    "plot_tree",
+    "region",
+    "report",
+    "sweep",
+    "synthesize",
     "to_dft",
     "to_storm",
 ]
@@ -38,10 +67,20 @@ __all__ = [
 # Each name is imported on first use, so that Storm, Numba and Matplotlib load only when they are needed.
 _HOMES = {
     "analysis": ("analyze",),
+    "comparison": ("Comparison", "compare"),
     "errors": ("CallError", "FmtError", "FmtWarning", "ModelError", "NoAnswerError"),
     "exporting": ("export",),
+    "importance_measures": ("cut_sets", "importance"),
     "interop": ("from_dft", "to_dft", "to_storm"),
     "loading": ("TreeBuilder", "load", "loads"),
+    "output.picture": ("plot_tree",),
+    "output.plots": ("plot_costs", "plot_metrics", "plot_parameters", "plot_pareto"),
+    "output.report": ("report",),
+    "parametric.functions": ("function", "functions"),
+    "parametric.rational": ("Function",),
+    "parametric.storage": ("load_function",),
+    "parametric.synthesis": ("Plan", "synthesize"),
+    "parametric.tradeoffs": ("pareto", "region", "sweep"),
     "results": ("Result", "Results", "Table"),
     "tree.tree": ("Tree",),
 }

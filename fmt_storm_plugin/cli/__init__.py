@@ -14,13 +14,13 @@ import click
 
 from ..errors import CallError, FmtError, FmtWarning, ModelError, printable
 from ..version import __version__
-from . import inspecting
+from . import inspecting, planning, presenting
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[*inspecting.COMMANDS],
+    commands=[*inspecting.COMMANDS, *planning.COMMANDS, *presenting.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="MODEL is a Galileo file, or - for standard input. Exit status: 0 done, 1 no answer, 2 a bad model or call.",
 )

@@ -83,4 +83,38 @@ def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
     shared.deliver(fmt.export(tree, to, free=free.split(",") if free else (), **given), output)
 
 
-COMMANDS = (analyze, check, export)
+@click.command()
+@shared.model_file
+@click.option("--strategy", "strategies", multiple=True, metavar="A,B,...", help="Only these.  [default: all]")
+@shared.stack(shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
+def compare(form: str, parts: bool, **given: Any) -> None:
+    """Put the model's strategies side by side.
+
+    \b
+    fmt-storm compare models/hvac.dft --timing fixed --time 25
+    """
+    from ..output.descriptions import verdict_grid
+    from ..output.grids import provenance, result_grids
+
+    found = fmt.compare(shared.take_tree(given), progress=True, **given)
+    table = found._table(parts=parts)
+    shared.emit(form, found.to_dict(), table, lambda: [*result_grids(found), verdict_grid(found), *provenance(found)])
+
+
+@click.command()
+@shared.stack(shared.model, shared.time, shared.output_format, shared.resources)
+def importance(form: str, **given: Any) -> None:
+    """Birnbaum and Fussell-Vesely importance, for a static tree without maintenance."""
+    shared.emit_table(form, fmt.importance(shared.take_tree(given), progress=True, **given))
+
+
+@click.command("cut-sets")
+@shared.stack(shared.model, shared.time)
+@click.option("--max-order", type=int, metavar="N", help="Only sets of up to N events.")
+@shared.stack(shared.output_format, shared.resources)
+def cut_sets(form: str, **given: Any) -> None:
+    """The minimal cut sets of a static tree without maintenance."""
+    shared.emit_table(form, fmt.cut_sets(shared.take_tree(given), progress=True, **given))
+
+
+COMMANDS = (analyze, check, export, compare, importance, cut_sets)

@@ -83,6 +83,23 @@ def pairs(texts: Iterable[str], option: str, example: str) -> dict[str, str]:
     return found
 
 
+def _per_parameter(flag: str, name: str, metavar: str, example: str, meaning: str) -> Decorator:
+    def read(_context: click.Context, _parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+        return pairs(texts, flag, example)
+
+    return click.option(flag, name, multiple=True, callback=read, metavar=metavar, help=meaning)
+
+
+ranges = _per_parameter("--range", "ranges", "X=LO:HI", "T_insp=3mo:2y", "Let a parameter vary over a range.")
+choices = _per_parameter("--choices", "choices", "X=A,B,...", "T_insp=6mo,1y,never", "Let it take one of these values.")
+require = click.option("--require", multiple=True, metavar="'M>=V'", help="A requirement, in quotes; may be repeated.")
+goal = stack(
+    click.option("--minimize", metavar="M", help="The metric to make as low as possible."),
+    click.option("--maximize", metavar="M", help="The metric to make as high as possible."),
+    require,
+)
+
+
 def take_tree(given: dict[str, Any]) -> Tree:
     """Load the model, and take its arguments out of `given`."""
     from ..loading import load, loads
@@ -105,7 +122,11 @@ def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[G
     else:
         sys.stdout.write(data.to_json(document) if form == "json" else data.to_csv(table))
     sys.stdout.flush()
-    for note in table.notes:
+    print_notes(table.notes)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
         print(f"note: {printable(note)}", file=sys.stderr)
 
 

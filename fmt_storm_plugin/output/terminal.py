@@ -14,6 +14,7 @@ from rich.text import Text
 from ..engines.auto import show_duration
 from ..errors import printable
 from ..machine import show_size
+from .descriptions import some
 from .grids import Grid
 
 _WIDE_ENOUGH = 100_000
@@ -33,24 +34,21 @@ def show(blocks: Iterable[Grid | str]) -> None:
             table.add_row(*(Text(printable(cell)) for cell in row))
         with console.capture() as captured:
             if block.title:
-                console.print(Text(printable(block.title.capitalize()), style="bold"))
+                console.print(Text(printable(block.title[0].upper() + block.title[1:]), style="bold"))
             console.print(table)
         sys.stdout.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()) + "\n")
 
 
 def summary_blocks(summary: dict[str, Any]) -> list[Grid | str]:
-    def some(names: list[str]) -> str:
-        return ", ".join(names[:20]) + (f", and {len(names) - 20:,} more" if len(names) > 20 else "")
-
     counts = [f"{kind} {summary[kind]:,}" for kind in ("events", "gates", "dependencies", "actions", "checks")]
     facts = {
         "top event": summary["top"],
         "elements": ", ".join(counts),
         "time unit": summary["timeunit"],
         "timing": summary["timing"] != "none" and summary["timing"],
-        "parameters": some([f"{name}={text or '(no value)'}" for name, text in summary["parameters"].items()]),
-        "strategies": some(summary["strategies"]),
-        "modules": some(summary["modules"]),
+        "parameters": some([f"{name}={text or '(no value)'}" for name, text in summary["parameters"].items()], 20),
+        "strategies": some(summary["strategies"], 20),
+        "modules": some(summary["modules"], 20),
         "states": summary["states"] and f"at most {_count(summary['states'])}",
     }
     blocks: list[Grid | str] = [f"{name + ':':12}{text}" for name, text in facts.items() if text]

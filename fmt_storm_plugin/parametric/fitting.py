@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
@@ -27,12 +27,17 @@ _MARGIN = 4
 
 
 class Fit:
-    """With `for_search` the fit only guides a search whose result is solved again: its errors are relative, also for
-    probabilities, it is tested at fewer points, and missing the tolerance is no error."""
+    """A fit `for_search` only guides a search whose result is solved again. Its errors are relative, also for
+    probabilities, though never to less than the size given for a metric. It is tested at fewer points, and missing
+    the tolerance is no error."""
 
-    def __init__(self, study: Study, chosen: Point, tolerance: float, *, for_search: bool = False) -> None:
+    def __init__(
+        self, study: Study, chosen: Point, tolerance: float, *, for_search: Mapping[str, float] | None = None
+    ) -> None:
         require_smooth(study, chosen)
-        self._study, self._chosen, self._tolerance, self._for_search = study, chosen, tolerance, for_search
+        self._study, self._chosen, self._tolerance = study, chosen, tolerance
+        self._for_search = for_search is not None
+        self._least_sizes = np.array([(for_search or {}).get(metric, 0.0) for metric in study.metrics])
         self._dimensions = len(study.space.axes)
         self._interpolant = Interpolant(self._dimensions)
         self._values: list[Floats] = []
@@ -68,7 +73,7 @@ class Fit:
             return np.where(is_probability, chance, np.abs(values))
 
         largest = size(np.array(self._values)).max(axis=0)
-        scales = np.maximum(size(values), 1e-4 * largest) if self._for_search else size(values)
+        scales = np.maximum(size(values), np.maximum(self._least_sizes, 1e-4 * largest * self._for_search))
         return np.where(scales > 0, scales, np.where(largest > 0, largest, 1.0))
 
     def _add(self, indices: list[Index]) -> None:
@@ -128,6 +133,7 @@ class Fit:
                 accuracy=row.accuracy,
                 method=f"interpolated from {len(fitted)} {source} by {row.engine}, and tested at {tests} other points",
                 _axes=study.space.axes,
+                _durations=study.space.durations,
                 _numerator=_rounded(self._interpolant.monomials(output), self._tolerance * smallest[output]),
             )
             errors[output] = np.max(np.abs(function(**at) - truth[:, output]) / self._scales(truth)[:, output])

@@ -104,6 +104,7 @@ def _exact(tree: Tree, metric: str, space: Space, options: Options) -> Function:
         accuracy="exact",
         method=f"derived by Storm's parametric engine from {states:,} states",
         _axes=tuple(Axis(axis.name, axis.low, axis.high) for axis in space.axes),
+        _durations=space.durations,
         _numerator=above,
         _denominator=below,
     )

@@ -39,6 +39,7 @@ class Function(Displayable):
     accuracy: str
     method: str
     _axes: tuple[Axis, ...]
+    _durations: frozenset[str]
     _numerator: Terms = field(hash=False)
     _denominator: Terms | None = field(default=None, hash=False)
 
@@ -113,6 +114,7 @@ class Function(Displayable):
             "axes": [
                 {
                     "name": axis.name,
+                    "is_time": axis.name in self._durations,
                     "low": str(axis.low),
                     "high": str(axis.high),
                     "map": list(map(str, axis.coefficients)),

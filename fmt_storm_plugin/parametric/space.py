@@ -56,8 +56,11 @@ class Axis:
 
 @dataclass(frozen=True)
 class Space:
+    """`durations` names the free parameters that stand alone as a length of time."""
+
     axes: tuple[Axis, ...]
     choices: Mapping[str, tuple[Fraction | None, ...]]
+    durations: frozenset[str]
 
     @property
     def names(self) -> list[str]:
@@ -81,11 +84,6 @@ def bind(tree: Tree, point: Point) -> Tree:
     return tree.bind(**{name: "never" if value is None else value for name, value in point.items()})
 
 
-def time_parameters(tree: Tree) -> set[str]:
-    """The parameters that stand alone as a length of time."""
-    return {str(text) for keyword, _, text in tree.values() if keyword in _TIME_KEYWORDS and text in tree.parameters}
-
-
 def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
     if not ranges and not choices:
         raise CallError(_how_to_call(tree))
@@ -99,7 +97,9 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
         raise CallError(f"at most {MOST_RANGES} parameters can have a range")
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
     axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
-    space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()})
+    lengths = {text for keyword, _, text in tree.values() if keyword in _TIME_KEYWORDS}
+    durations = frozenset(name for name in (*(ranges or ()), *(choices or ())) if name in lengths)
+    space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()}, durations)
     # Let a value that the model can't take fail now, with its place, rather than in the middle of the work.
     first = {name: values[0] for name, values in space.choices.items()}
     for corner in product((-1, 1), repeat=len(axes)):

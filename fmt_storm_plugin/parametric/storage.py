@@ -56,6 +56,7 @@ def _version_1(saved: dict[str, Any]) -> Function:
         accuracy=str(saved["accuracy"]),
         method=str(saved["method"]),
         _axes=axes,
+        _durations=frozenset(axis["name"] for axis in saved["axes"] if axis["is_time"]),
         _numerator=_terms(saved["numerator"], len(axes)),
         _denominator=denominator,
     )

@@ -20,7 +20,7 @@ from .fitting import Fit, half_width
 from .goals import Objective, Required, Requirement, requirements
 from .rational import Function
 from .search import best_point
-from .space import Choices, Point, Ranges, as_floats, space_of, time_parameters
+from .space import Choices, Point, Ranges, as_floats, space_of
 from .study import Study, study
 
 SEARCH_TOLERANCE = 4e-4
@@ -113,7 +113,7 @@ class _Synthesis:
             _objective=self._objective,
             _required=self._required,
             _own_values={name: own.get(name, math.inf) for name in space.names} if baseline else {},
-            _durations=frozenset(time_parameters(solves.tree)),
+            _durations=solves.space.durations,
             _fits=self._fits.get(tuple(point[name] for name in space.choices), {}),
         )
 
@@ -123,7 +123,9 @@ class _Synthesis:
     def _search(self, chosen: Point) -> None:
         """Solve the fits' best point, shift each requirement by the fit's error there, and go on until that settles."""
         solves = self._study
-        fits = Fit(solves, chosen, SEARCH_TOLERANCE, for_search=True).functions
+        # A requirement matters only near its bound, where the solves below correct the fit.
+        sizes = {need.metric: 3 * need.scale for need in self._required if need.metric != self._objective.metric}
+        fits = Fit(solves, chosen, SEARCH_TOLERANCE, for_search=sizes).functions
         self._fits[tuple(chosen.values())] = fits
         margins = [_MARGIN] * len(self._required)
         for attempt in range(_CORRECTIONS):

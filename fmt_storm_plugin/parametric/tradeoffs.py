@@ -17,6 +17,7 @@ from ..analysis import Metrics, metrics_of, require_tree, time_of
 from ..engines.options import Options, OptionValues
 from ..errors import CallError
 from ..results import Results, Table
+from ..semantics.metrics import PROBABILITIES
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .fitting import Fit
@@ -24,7 +25,7 @@ from .functions import DEFAULT_TOLERANCE, check_tolerance
 from .goals import Objective, Required, requirements
 from .interpolation import Floats
 from .search import samples, surface
-from .space import Choices, Point, Ranges, Space, as_floats, space_of, time_parameters
+from .space import Choices, Point, Ranges, Space, as_floats, space_of
 from .study import Study, study
 from .synthesis import SEARCH_TOLERANCE
 
@@ -34,8 +35,7 @@ class PointTable(Table):
     """A table with a row per point. The further fields let a plot label its axes."""
 
     _parameters: tuple[str, ...]
-    _metrics: tuple[str, ...]
-    _time: float
+    _times: dict[str, float | None]
     _timeunit: str | None
     _durations: frozenset[str]
 
@@ -168,10 +168,9 @@ def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
         rows=[{column: row.get(column) for column in columns} for row in rows],
         notes=(*when, *notes, *luck),
         _parameters=tuple(solves.space.names),
-        _metrics=solves.metrics,
-        _time=float(solves.time),
+        _times={metric: solves.time_of(metric) for metric in solves.metrics},
         _timeunit=solves.tree.timeunit,
-        _durations=frozenset(time_parameters(solves.tree)),
+        _durations=solves.space.durations,
     )
 
 
@@ -185,7 +184,10 @@ def _front(losses: Floats) -> list[int]:
 def _along_fitted_front(solves: Study, signs: Floats, count: int) -> list[Point]:
     """Evenly spaced along the front, in the scale of its two metrics."""
     grid, combinations = samples(len(solves.space.axes)), solves.space.combinations()
-    fits = [Fit(solves, chosen, SEARCH_TOLERANCE, for_search=True).functions for chosen in combinations]
+    fits = [
+        Fit(solves, chosen, SEARCH_TOLERANCE, for_search=dict.fromkeys(PROBABILITIES, 0.1)).functions
+        for chosen in combinations
+    ]
     losses = np.concatenate([np.column_stack([surface(f, grid) for f in each.values()]) for each in fits]) * signs
     front = np.array(_front(losses))
     steps = np.diff(losses[front], axis=0) / np.maximum(np.ptp(losses[front], axis=0), 1e-300)

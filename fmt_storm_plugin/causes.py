@@ -1,0 +1,58 @@
+"""Which components cause most failures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from .analysis import analyze
+from .engines.options import OptionValues
+from .errors import NoAnswerError, OutOfTimeError
+from .importance_measures import importance
+from .results import Result
+from .semantics.dialect import has_maintenance
+from .tree.elements import Event
+from .tree.tree import Tree
+
+_MOST_SHOWN = 15
+_MOST_SOLVED_AGAIN = 40
+_LAST_STRAW = "The share of the system's failures in which this component was the last to fail."
+_IF_PERFECT = "The share of the probability of failure that would go if this component never failed (Fussell–Vesely)."
+
+
+@dataclass(frozen=True)
+class Causes:
+    explanation: str
+    shares: list[tuple[str, float]]
+
+
+def causes(tree: Tree, failures: Result, options: OptionValues) -> Causes:
+    """From the parts of `failures` where the engine gave them, and otherwise by making each component perfect."""
+    if not failures.value:
+        return Causes("No failure was found, or the tree gives only bounds on failure, so there is no ranking.", [])
+    if failures.parts:
+        return _ranked(_LAST_STRAW, {name: count / failures.value for name, count in failures.parts.items()})
+    try:
+        return _ranked(_IF_PERFECT, _if_perfect(tree, failures, options))
+    except OutOfTimeError:
+        raise
+    except NoAnswerError as error:
+        return Causes(f"There is no ranking: {error}.", [])
+
+
+def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str, float]:
+    if failures.engine == "bdd":
+        return {row["event"]: row["fussell_vesely"] for row in importance(tree, time=failures.time, **options).rows}
+    if has_maintenance(tree) or len(tree.all(Event)) > _MOST_SOLVED_AGAIN:
+        raise NoAnswerError(f"the {failures.engine} engine doesn't trace failures to their causes")
+    shares = {}
+    for event in tree.all(Event):
+        elements = tuple(Event(event.name, lambda_="0") if e is event else e for e in tree.elements)
+        without = analyze(replace(tree, elements=elements), times=failures.time, metrics="failures", **options)
+        shares[event.name] = 1 - without.value("failures") / (failures.value or 1)
+    return shares
+
+
+def _ranked(explanation: str, shares: dict[str, float]) -> Causes:
+    ranked = sorted(((name, share) for name, share in shares.items() if share > 1e-9), key=lambda entry: -entry[1])
+    cut = f" These are the first {_MOST_SHOWN} of {len(ranked)}." * (len(ranked) > _MOST_SHOWN)
+    return Causes(explanation + cut, ranked[:_MOST_SHOWN])

@@ -1,0 +1,113 @@
+"""Strategies side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Unpack
+
+from .analysis import Metrics, Times, answer, ask, metrics_of, times_of
+from .engines.options import Options, OptionValues
+from .errors import CallError, NoAnswerError, quote
+from .results import Result, Results
+from .semantics.metrics import HIGHER_IS_BETTER
+from .tree.tree import Tree
+
+_SAME = 1e-6
+
+
+class Comparison(Results):
+    """Results with a `strategy` each. No verdict is given where intervals overlap."""
+
+    @property
+    def strategies(self) -> list[str]:
+        return list(dict.fromkeys(str(row.strategy) for row in self))
+
+    def best(self, metric: str, time: float | None = None) -> str | None:
+        """The strategy that is clearly better than all others in this metric, if there is one."""
+        rows = [self.get(metric, time, strategy=strategy) for strategy in self.strategies]
+        return next((row.strategy for row in rows if all(_verdict(row, r) == 1 for r in rows if r is not row)), None)
+
+    def dominated_by(self, strategy: str, time: float | None = None) -> list[str]:
+        """The strategies that are as good in every metric and better in one: at `time`, or else at every time."""
+        rows = {(row.strategy, row.metric, row.time): row for row in self if time is None or row.time in (time, None)}
+        own = [row for row in rows.values() if row.strategy == strategy]
+        if not own:
+            raise CallError(f"there are no results for the strategy {quote(strategy)} at that time")
+        verdicts = {other: {_verdict(rows[other, r.metric, r.time], r) for r in own} for other in self.strategies}
+        return [other for other, found in verdicts.items() if 1 in found and found <= {0, 1}]
+
+    @staticmethod
+    def _differ(row: Result, other: Result) -> bool:
+        """Whether the numbers tell the two apart, in either direction."""
+        return bool(_verdict(row, other))
+
+    def to_dict(self) -> dict[str, Any]:
+        places = dict.fromkeys((row.metric, row.time) for row in self)
+        return super().to_dict() | {
+            "dominated": {name: better for name in self.strategies if (better := self.dominated_by(name))},
+            "best": [{"metric": metric, "time": time, "strategy": self.best(metric, time)} for metric, time in places],
+        }
+
+
+def _verdict(row: Result, other: Result) -> int | None:
+    """1 if `row` is better, -1 if worse, 0 if the same, and None if the numbers can't tell."""
+    (low, high), (other_low, other_high) = row._interval, other._interval
+    if row.time == 0 and row.value == other.value:
+        return 0
+    if row.low is None and other.low is None and math.isclose(low, other_low, rel_tol=_SAME):
+        return 0
+    if low <= other_high and other_low <= high:
+        return None
+    return 1 if (low > other_high) == (row.metric in HIGHER_IS_BETTER) else -1
+
+
+def compare(
+    tree: Tree,
+    strategies: Iterable[str] | None = None,
+    *,
+    times: Times = None,
+    metrics: Metrics = None,
+    **options: Unpack[OptionValues],
+) -> Comparison:
+    """Analyse the tree under each of its strategies, or under those named."""
+    names = metrics_of(tree, metrics)
+    return compare_strategies(
+        tree, chosen_strategies(tree, strategies), names, times_of(tree, times), Options.given(options)
+    )
+
+
+def chosen_strategies(tree: Tree, strategies: Iterable[str] | None) -> list[str]:
+    given = [strategies] if isinstance(strategies, str) else list(strategies or tree.strategies)
+    if not given:
+        raise CallError('the model has no strategies to compare; add some, as in: strategy "Often" T_insp=6mo;')
+    return list(
+        dict.fromkeys(str(part) for name in given for part in ([name] if name in tree.strategies else name.split(",")))
+    )
+
+
+def compare_strategies(
+    tree: Tree,
+    strategies: Sequence[str],
+    metrics: tuple[str, ...],
+    times: tuple[Fraction, ...],
+    options: Options,
+    *,
+    causes: bool = False,
+) -> Comparison:
+    questions = {name: ask(tree.with_strategy(name), metrics, times, options, causes=causes) for name in strategies}
+    rows, notes = [], []
+    with options.watch() as watch:
+        for number, (name, question) in enumerate(questions.items(), 1):
+            watch.prefix = f"{name} ({number} of {len(questions)}): "
+            try:
+                results = answer(tree, question, watch)
+            except NoAnswerError as error:
+                raise type(error)(f"strategy {quote(name)}: {error}") from None
+            if results._interrupted:
+                raise KeyboardInterrupt
+            rows += [replace(row, strategy=name) for row in results]
+            notes += [f"{name}: {note}" for note in results.notes]
+    return Comparison(rows, tree.timeunit, notes)

@@ -1,0 +1,47 @@
+"""Minimal cut sets and importance measures of static trees without maintenance."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+from .analysis import ask, time_of
+from .engines import bdd
+from .engines.options import Options, OptionValues
+from .errors import CallError, NoAnswerError
+from .results import Table
+from .tree.tree import Tree
+from .tree.values import Value
+
+
+def importance(tree: Tree, *, time: Value | None = None, **options: Unpack[OptionValues]) -> Table:
+    """Each event's `probability` of having failed, its `birnbaum` importance, and its `fussell_vesely` importance:
+    the share of the top event's probability that goes if this event never fails."""
+    found, note = _from_diagram(tree, "importance", time, Options.given(options))
+    columns = ("event", "probability", "birnbaum", "fussell_vesely")
+    rows = [dict(zip(columns, row, strict=True)) for row in sorted(found, key=lambda row: -row[3])]
+    return Table(columns=columns, rows=rows, notes=(note,))
+
+
+def cut_sets(
+    tree: Tree, *, time: Value | None = None, max_order: int | None = None, **options: Unpack[OptionValues]
+) -> Table:
+    """The minimal sets of `events` that fail the top event, the most probable first."""
+    if max_order is not None and not (isinstance(max_order, int) and max_order >= 1):
+        raise CallError(f"the largest order must be a whole number from 1, not {max_order!r}")
+    found, note = _from_diagram(tree, "cut_sets", time, Options.given(options), max_order)
+    found.sort(key=lambda cut: (-cut[1], len(cut[0]), cut[0]))
+    rows = [{"events": events, "order": len(events), "probability": chance} for events, chance in found]
+    cut_off = [f"cut sets of more than {max_order} events are left out"] if max_order else []
+    return Table(columns=("events", "order", "probability"), rows=rows, notes=(note, *cut_off))
+
+
+def _from_diagram(tree: Tree, analysis: str, time: Value | None, options: Options, *more: Any) -> tuple[list[Any], str]:
+    at = time_of(tree, time)
+    try:
+        system = ask(tree, ("unreliability",), (at,), options).relevant
+        bdd.require_static(system)
+    except NoAnswerError as error:
+        raise NoAnswerError(f"cut sets and importance come from the bdd engine, which declines: {error}") from None
+    with options.watch() as watch:
+        found = bdd.run(f"analyses:{analysis}", system, float(at), *more, options=options, watch=watch)
+    return list(found), f"exact, by a binary decision diagram, at time {float(at):g} {tree.timeunit or ''}".strip()

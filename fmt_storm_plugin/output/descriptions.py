@@ -1,0 +1,121 @@
+"""The elements of a tree, a function and a plan in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..galileo.writer import keyword
+from ..semantics.maintenance import conditions
+from ..tree.elements import Action, Check, Renewal, attributes
+from ..tree.tree import Tree
+from ..tree.units import readable
+from .grids import Grid, number, provenance, reading
+
+if TYPE_CHECKING:
+    from ..comparison import Comparison
+    from ..parametric.rational import Function
+    from ..parametric.synthesis import Plan
+
+
+def value_text(tree: Tree, text: str) -> str:
+    """A parameter is shown with its value."""
+    return f"{text} = {tree.parameters[text]}" if tree.parameters.get(text) else text
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def maintenance_text(tree: Tree, element: Action | Check | Renewal) -> str:
+    if isinstance(element, Renewal):
+        return f"{keyword(element)}: renews {some(element.children)}"
+    if isinstance(element, Check):
+        when = sorted(conditions(element))
+        condition = "always" if "always" in when else f"if {some(element.children) or 'any'} {' or '.join(when)}"
+        return f"{element.kind} every {value_text(tree, str(element.every))}; starts {element.do} {condition}"
+    details = ", ".join(f"{key} {value_text(tree, text)}" for key, _, text in attributes(element))
+    return f"{element.kind} {some(element.children) or 'all events'}" + (f" ({details})" if details else "")
+
+
+def when_text(time: float | None, timeunit: str | None) -> str:
+    return "" if time is None else f" at {time:g} {timeunit}" if timeunit else f" at time {time:g}"
+
+
+def function_facts(function: Function) -> list[str]:
+    ranges = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in function.ranges.items())
+    unit = f" (times in {function.timeunit})" if function.timeunit else ""
+    lines = [f"Valid for {ranges}{unit}.", f"{function.kind.capitalize()}: {function.method}."]
+    if function.kind == "fitted":
+        kind = "absolute" if function._has_absolute_error else "relative"
+        included = ", with that of the simulation" if function.accuracy == "statistical" else ""
+        lines.append(f"Largest error {function.error:.2g} {kind}{included}: measured, not proven.")
+    return lines
+
+
+def function_heading(function: Function) -> str:
+    return f"{function.metric}({', '.join(function.ranges)}){when_text(function.time, function.timeunit)} ="
+
+
+def elasticity_text(function: Function) -> str:
+    middle = {name: (low + high) / 2 for name, (low, high) in function.ranges.items()}
+    found = sorted(function.elasticities(**middle).items(), key=lambda entry: -abs(entry[1]))
+    effects = "; ".join(f"{name} at {middle[name]:g}: {value:+.3g}%" for name, value in found)
+    return f"Effect of 1% more, in the middle of the ranges: {effects}."
+
+
+def parameter_text(plan: Plan, name: str, value: float) -> str:
+    return (
+        readable(value, plan.results.timeunit) if name in plan._durations or value == float("inf") else number(value, 6)
+    )
+
+
+def plan_headline(plan: Plan) -> str:
+    setting = ", ".join(f"{name} = {parameter_text(plan, name, value)}" for name, value in plan.parameters.items())
+    needs = " and ".join(map(str, plan._required))
+    if not plan.feasible:
+        return f"No point was found that meets {needs}. The closest is {setting}."
+    goal = f"{'Lowest' if plan._objective.sign > 0 else 'Highest'} {plan._objective.metric}"
+    return f"{goal}{f' with {needs}' if needs else ''}: {setting}."
+
+
+def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
+    header = ["", "best" if plan.feasible else "closest", *["as modelled"] * bool(plan.baseline)]
+    columns = [plan.parameters, *[plan._own_values] * bool(plan.baseline)]
+    rows = [[name, *(parameter_text(plan, name, column[name]) for column in columns)] for name in plan.parameters]
+    for row in plan.results:
+        both = [row, *([plan.baseline.get(row.metric)] if plan.baseline else [])]
+        rows.append([row.metric + when_text(row.time, plan.results.timeunit), *(reading(r, digits) for r in both)])
+    return [
+        plan_headline(plan),
+        "",
+        Grid("", header, rows),
+        *filter(None, [gain_text(plan)]),
+        *provenance(plan.results),
+    ]
+
+
+def gain_text(plan: Plan) -> str:
+    if plan.gain is None or not plan.baseline or not plan.feasible:
+        return ""
+    missed = " and ".join(str(need) for need in plan._required if need.shortfall(plan.baseline))
+    direction = "lower" if plan.gain * plan._objective.sign >= 0 else "higher"
+    text = f"The {plan._objective.metric} is {abs(plan.gain):.2%} {direction} than with the model's own values"
+    return text + (f", which miss {missed}." if missed else ".")
+
+
+def verdict_grid(comparison: Comparison) -> Grid:
+    """At the last time."""
+    time = max((row.time for row in comparison if row.time is not None), default=None)
+    best = {metric: comparison.best(metric, time) for metric in dict.fromkeys(row.metric for row in comparison)}
+    rows = [
+        [
+            name,
+            ", ".join(m for m, winner in best.items() if winner == name),
+            ", ".join(comparison.dominated_by(name, time)),
+        ]
+        for name in comparison.strategies
+    ]
+    if undecided := [metric for metric, winner in best.items() if winner is None]:
+        rows.append(["(no clear winner)", ", ".join(undecided), ""])
+    return Grid(f"verdict{when_text(time, comparison.timeunit)}", ["strategy", "best in", "dominated by"], rows, 3)

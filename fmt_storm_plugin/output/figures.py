@@ -1,0 +1,62 @@
+"""What all figures share: colours, literal text, and rendering."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..errors import CallError, printable, quote
+from ..files import PathLike
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+"""Okabe and Ito's palette for colour-blind readers. Markers and dashes tell the series apart too."""
+MARKERS = "os^Dv<>PX"
+INK, MUTED = "#1f2933", "#66727f"
+_FORMATS = ("svg", "png", "pdf")
+_MOST_PIXELS = 16_000
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
+def literal(text: str, width: int = 60) -> str:
+    """Text that Matplotlib won't read as mathematics."""
+    return printable(text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def series_style(index: int) -> dict[str, Any]:
+    dashes = ("-", "--", ":", "-.")[index // len(COLOURS) % 4]
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "linestyle": dashes}
+
+
+def format_of(path: PathLike) -> str:
+    if (suffix := Path(path).suffix.lower().lstrip(".")) not in _FORMATS:
+        raise CallError(f"{quote(str(path))} must end in .svg, .png or .pdf")
+    return suffix
+
+
+def render(figure: Figure, form: str, dpi: float = 150) -> bytes:
+    """SVG keeps text as text, so that it can be searched and the reader's fonts cover any script."""
+    buffer = io.BytesIO()
+    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type")) if form == "svg" else None
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fmt-storm"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure.savefig(
+            buffer, format=form, dpi=min(dpi, _MOST_PIXELS / max(figure.get_size_inches())), metadata=metadata
+        )
+    return buffer.getvalue()
+
+
+def inline_svg(figure: Figure) -> str:
+    """For a web page. Matplotlib has escaped all text."""
+    text = render(figure, "svg").decode()
+    return text[text.index("<svg") :]

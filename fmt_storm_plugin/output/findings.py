@@ -1,0 +1,60 @@
+"""What a report leads with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..comparison import Comparison
+from ..parametric.goals import Objective, Requirement
+from ..results import Results
+from .grids import reading
+
+
+def span_text(time: float, timeunit: str | None) -> str:
+    return (
+        f"{time:g} {timeunit[:-1] if time == 1 else timeunit}"
+        if timeunit
+        else f"{time:g} unit{'s' * (time != 1)} of time"
+    )
+
+
+def about_model(top: str, results: Results, time: float, required: Sequence[Requirement]) -> list[str]:
+    value = {row.metric: reading(row, 4) for row in results if row.time == time}
+    sentences = [
+        f"{top} gets through {span_text(time, results.timeunit)} without a failure with probability {value['reliability']}.",
+        f"Its availability is {value['availability']}, and the expected number of failures is {value['failures']}."
+        + (f" The expected cost is {value['cost']}." if "cost" in value else ""),
+    ]
+    return sentences + [f"It {'misses' if need.shortfall(results, time) else 'meets'} {need}." for need in required]
+
+
+def about_strategies(
+    results: Comparison, time: float, objective: Objective, required: Sequence[Requirement]
+) -> tuple[str, list[str]]:
+    """The strategy that leads in the objective among those that meet the requirements, and why."""
+    span, needs = span_text(time, results.timeunit), " and ".join(map(str, required))
+    fit = [name for name in results.strategies if not any(need.shortfall(results, time, name) for need in required)]
+
+    def verdict(names: list[str], goal: Objective) -> tuple[str, str]:
+        rows = {name: results.get(goal.metric, time, strategy=name) for name in names}
+        first = min(names, key=lambda name: goal.sign * sum(rows[name]._interval))
+        claim = f"the {'lowest' if goal.sign > 0 else 'highest'} {goal.metric}"
+        close = [name for name in names if name != first and not results._differ(rows[first], rows[name])]
+        if close:
+            return first, f"the results don't separate {first} from {', '.join(close)} for {claim}"
+        return first, f"{first} has {claim} ({reading(rows[first], 5)})"
+
+    leader, claim = verdict(fit or results.strategies, objective)
+    if not fit:
+        sentences = [f"No strategy meets {needs} over {span}.", f"Of them all, {claim}."]
+    elif required:
+        sentences = [f"Over {span}, among the strategies that meet {needs}, {claim}."]
+    else:
+        sentences = [f"Over {span}, {claim}."]
+    if objective.metric != "reliability":
+        sentences.append(f"For dependability, {verdict(results.strategies, Objective.natural('reliability'))[1]}.")
+    beaten = {name: better for name in results.strategies if (better := results.dominated_by(name, time))}
+    if beaten:
+        listed = "; ".join(f"{name} by {', '.join(better)}" for name, better in beaten.items())
+        sentences.append(f"Outdone on all counts, and so not worth choosing: {listed}.")
+    return leader, sentences

@@ -1,0 +1,46 @@
+"""HTML for Jupyter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from markupsafe import Markup
+
+from ..comparison import Comparison
+from ..errors import NoAnswerError
+from ..parametric.rational import Function
+from ..parametric.synthesis import Plan
+from ..results import Results, Table
+from ..tree.tree import Tree
+from . import descriptions
+from .grids import Grid, provenance, result_grids, table_grid
+from .templating import render
+
+_MOST_ROWS = 60
+
+
+def html(shown: object) -> str:
+    return render("notebook.html", blocks=list(_blocks(shown)))
+
+
+def _blocks(shown: object) -> Iterable[Grid | str]:
+    if isinstance(shown, Tree):
+        from .figures import inline_svg
+        from .picture import plot_tree
+
+        try:
+            return [Markup(inline_svg(plot_tree(shown)))]
+        except NoAnswerError:
+            return [repr(shown)]
+    if isinstance(shown, Results):
+        verdict = [descriptions.verdict_grid(shown)] if isinstance(shown, Comparison) else []
+        return [*result_grids(shown), *verdict, *provenance(shown), *shown.notes]
+    if isinstance(shown, Table):
+        rest = [f"{len(shown.rows) - _MOST_ROWS:,} more rows are not shown."] * (len(shown.rows) > _MOST_ROWS)
+        return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MOST_ROWS])), *rest, *shown.notes]
+    if isinstance(shown, Plan):
+        return [*descriptions.plan_blocks(shown), *shown.notes]
+    assert isinstance(shown, Function)
+    formula = Markup("<details{}><summary>formula</summary><code>{}</code></details>")
+    formula = formula.format(" open" * (len(shown.text) < 500), shown.text)
+    return [descriptions.function_heading(shown), formula, *descriptions.function_facts(shown)]
