@@ -129,7 +129,8 @@ class Network:
         edges, working = [], binary("<", level, event.phases)
         factors = [(structure.holds(factor.node), factor.times) for factor in event.factors]
         moving = all_of(*(negation(holds) for holds, times in factors if not times))
-        speed = [choice(holds, self._real(times), 1.0) for holds, times in factors if times]
+        # Storm takes a product of calls without variables for a constant, and fails on it; `working` prevents that.
+        speed = [choice(all_of(working, holds), self._real(times), 1.0) for holds, times in factors if times]
         if step := event.rate * (ONE - event.renewal):
             rate, last = product([self._real(step), *speed]), binary("=", level, event.phases - 1)
             if event.phases > 1:
@@ -225,7 +226,7 @@ class Network:
             self._variables.append({"name": name, "type": "bool", "transient": True, "initial-value": False, **comment})
         for name in ("cost", *self.rewards.values()):
             self._variables.append({"name": name, "type": "real", "transient": True, "initial-value": 0.0})
-        rates = {"uptime": choice(down, 0.0, 1.0), "downtime": choice(down, 1.0, 0.0)}
+        rates = {"failures": 0.0, "uptime": choice(down, 0.0, 1.0), "downtime": choice(down, 1.0, 0.0)}
         rates["cost"] = choice(down, self._real(system.prices.downtime), self._real(system.prices.uptime))
         self._automaton("observer", [], {"failed": down, **labels, **rates})
 

@@ -48,7 +48,7 @@ def reading(row: Result, digits: int = 7) -> str:
 def _probability(value: float, digits: int) -> str:
     """Never rounded up to a certainty that it isn't."""
     text = f"{value:.{digits}f}" if value >= 0.1 else number(value, digits)
-    return f"{value:.12g}" if float(text) == 1 and value < 1 - 1e-12 else text
+    return f"{value:.{1 - math.floor(math.log10(1 - value))}f}" if float(text) == 1 and value < 1 - 1e-12 else text
 
 
 def time_heading(timeunit: str | None) -> str:

@@ -23,13 +23,13 @@ from .layout import Place, lay_out
 _UPRIGHT_LEAVES = 12
 _MOST_NOTES = 80
 _LINE = 0.2
-_SWEEP = np.linspace(-1, 1, 25)
+_SWEEP = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 33))
 _ARC = np.sqrt(1 - _SWEEP**2)
 
 # Outlines in a unit square: the first coordinate runs across, the second from the output (0) to the inputs (1).
 _AND = np.column_stack([[*_SWEEP / 2, 0.5, -0.5], [*(0.55 - 0.55 * _ARC), 1, 1]])
 _OR = np.column_stack(
-    [[*_SWEEP / 2, *-_SWEEP / 2], [*(1 - np.sqrt(1 - np.abs(_SWEEP) ** 1.3)), *(0.78 + 0.22 * _SWEEP**2)]]
+    [[*_SWEEP / 2, *-_SWEEP / 2], [*(1 - np.sqrt(1 - np.abs(_SWEEP) ** 1.3)), *(0.86 + 0.14 * _SWEEP**2)]]
 )
 _BOX = np.array([[-0.5, 0], [0.5, 0], [0.5, 1], [-0.5, 1]])
 _CIRCLE = np.column_stack([[*_SWEEP / 2, *-_SWEEP / 2], [*(0.5 - _ARC / 2), *(0.5 + _ARC / 2)]])
@@ -124,7 +124,7 @@ class _Drawing:
                 "#cfe6f5" if place.children else "white",
             )
         )
-        self._text(self._at(place, 0, start + size * 0.52), mark, 7 if self._upright else 5.5)
+        self._text(self._at(place, 0, start + size * 0.5), mark, 7 if self._upright else 5)
         rail = (end + self._pitch[1]) / 2
         self._wires.append(self._at(place, 0, np.array([deep, rail if place.children else start])))
         for child in place.children:
@@ -162,14 +162,10 @@ class _Drawing:
                         self._at(p, s * side * self._symbol / 2, middle) for p, s in zip(ends, (1, -1), strict=True)
                     )
                 else:
-                    first, last = (self._at(place, 0, middle + self._symbol / 2 + 1.15) for place in ends)
+                    first, last = (self._at(place, side * self._box[0] / 4, 0) for place in ends)
                 chord = last - first
                 # Bend away from the tree, but never by more than there is room for.
-                bend = (
-                    min(0.5, (1.5 if self._upright else 2.2) / (np.hypot(*chord) or 1))
-                    * side
-                    * (1 if self._upright else -1)
-                )
+                bend = min(0.5, (1.7 if self._upright else 1.0) / (np.hypot(*chord) or 1)) * side
                 style = {
                     "arrowstyle": "-|>",
                     "mutation_scale": 10,

@@ -108,6 +108,7 @@ def plot_costs(results: Results) -> Figure:
         left = left + widths
     panel.set_yticks(range(len(rows)), [literal(row.strategy or f"{row.time or math.inf:g}", 24) for row in rows])
     panel.invert_yaxis()
+    panel.set_xlim(left=0)
     panel.grid(axis="y", visible=False)
     at = rows[0].time if rows[0].strategy else None
     panel.set_xlabel(metric_label(rows[0].metric, results.timeunit, at).replace("\n", " "))

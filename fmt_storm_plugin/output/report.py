@@ -81,7 +81,7 @@ def report(
     else:
         sentences = findings.about_model(tree.top, results, end, required)
     if plan:
-        sentences += [f"{descriptions.plan_headline(plan)} {descriptions.gain_text(plan)}"]
+        sentences += [f"Within the values searched: {descriptions.plan_headline(plan)} {descriptions.gain_text(plan)}"]
     shown = tree.with_strategy(leader) if leader else tree
     under = f" under {leader}" if leader else ""
     ranking = causes(shown, results.get("failures", end, strategy=leader), options)
@@ -142,9 +142,12 @@ def _tree_picture(tree: Tree) -> Markup | None:
         figure = plot_tree(tree)
     except NoAnswerError:
         return None
-    return Markup('<div style="max-width: {:.1f}in; margin: auto">{}</div>').format(
-        1.2 * figure.get_figwidth(), _svg(figure)
+    # It shrinks with the window only as far as its names stay legible.
+    width, frame = (
+        figure.get_figwidth(),
+        Markup('<div style="min-width: {:.1f}in; max-width: {:.1f}in; margin: auto">{}</div>'),
     )
+    return frame.format(0.55 * width, 1.2 * width, _svg(figure))
 
 
 def _strategies(tree: Tree, results: Comparison, end: float) -> list[Grid]:

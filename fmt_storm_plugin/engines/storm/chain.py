@@ -31,6 +31,8 @@ def solve(task: Task, report: Report) -> tuple[Totals, int]:
 
     @cache
     def ask(time: float, quantity: Quantity) -> float:
+        if quantity in network.rewards and not model.has_reward_model(network.rewards[quantity]):
+            return 0.0  # Storm drops a reward that nothing earns
         return number(model, formula(network, quantity, time))
 
     totals: Totals = {}

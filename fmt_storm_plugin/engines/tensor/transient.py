@@ -18,6 +18,7 @@ SHIFT_TIMES_SPAN = 30.0
 SWEEPS_PER_BASIS = 250
 _TIMES_PER_BASIS_RATIO = 30
 _DOUBTFUL_AMPLIFICATION = 1e3
+_CHEAP_STATES = 100_000
 _MOST_PIECES = 256
 _MOST_UNIFORM_WORK = 2e11
 
@@ -128,12 +129,15 @@ class Transient:
         means, squares = shift * chain.measure(image), shift * chain.measure(image, power=2)
         counted = self._watched.any(axis=0) & (means > 0)
         amplification = float(np.max(np.sqrt(np.abs(squares[counted])) / means[counted], initial=1.0))
-        tightest = TOLERANCE / (10 * amplification * pieces)
+        # The check on the total mass can't see a relative error in a reliability that has nearly decayed.
+        decays = chain.box.until_failure and (1 / means[0] - 1) * SHIFT_TIMES_SPAN > 2
+        care = amplification * pieces * (100 if decays or chain.size < _CHEAP_STATES else 1)
+        tightest = TOLERANCE / (10 * care)
 
         basis.elementwise(np.divide, vector, scale, basis.rows[0])
         norm = basis.begin()
         measures[0] /= norm
-        if amplification < 100:
+        if care < 100 * pieces:
             image /= norm
         else:
             vector /= norm
