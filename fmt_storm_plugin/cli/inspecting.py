@@ -60,7 +60,8 @@ def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
         from ..output.grids import table_grid
         from ..output.terminal import summary_blocks
 
-        return [*summary_blocks(summary), *(["", table_grid(table, digits=9)] if answers else [])]
+        shown = summary_blocks(summary)
+        return [*shown, "", table_grid(table, digits=9)] if answers else shown
 
     shared.emit(form, summary | {"properties": answers}, table, blocks)
 

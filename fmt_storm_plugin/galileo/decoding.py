@@ -40,7 +40,7 @@ def decode(data: bytes, name: str) -> str:
     if b"\0" not in data:
         # Every code page agrees on the language's own signs, so a wrong guess can change only how names look.
         warn(Diagnostic("not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8", name))
-    return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]  # type: ignore[arg-type]
+    return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
 
 
 def tidy(text: str, name: str) -> str:

@@ -13,8 +13,8 @@ from ..tree.tree import Tree
 from ..tree.validation import validate
 from ..tree.values import BadValueError
 from .elements import check_name, read_attributes, read_element
-from .keywords import DIRECTIVES, defines_element, directive_of
 from .joints import separate
+from .keywords import DIRECTIVES, defines_element, directive_of
 from .statements import Statement, parse
 
 _EXAMPLES = {"toplevel": '"System"', "timeunit": "years", "timing": "erlang3", "horizon": "25y"}

@@ -12,7 +12,7 @@ from .network import Network
 
 
 def jani_document(system: System, times: Sequence[Fraction], free: Collection[str]) -> Json:
-    properties = {}
+    properties: dict[str, Json] = {}
     for time in filter(None, times):
         bound, suffix = real(Number(time), {}), f"{float(time):.12g}".replace(".", "_").replace("+", "")
         failure = {"op": "Pmin", "exp": {"op": "U", "left": True, "right": "failed", "time-bounds": {"upper": bound}}}

@@ -41,7 +41,7 @@ class Network:
         for reserved in ("failed", "cost", "uptime", "downtime", "failures"):
             names.new(reserved)
         self.constants = {name: names.new(name) for name in free}
-        elements = [*system.labels, *(item.name for item in (*system.checks, *system.actions))]
+        elements = [*system.labels, *(c.name for c in system.checks), *(a.name for a in system.actions)]
         self.labels = {name: names.new(name) for name in sorted(dict.fromkeys(elements), key=_needs_respelling)}
         counted = [Quantity("check", check.name) for check in system.checks]
         counted += [Quantity("action", action.name) for action in system.actions]

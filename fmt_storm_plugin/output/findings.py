@@ -20,8 +20,9 @@ def span_text(time: float, timeunit: str | None) -> str:
 
 def about_model(top: str, results: Results, time: float, required: Sequence[Requirement]) -> list[str]:
     value = {row.metric: reading(row, 4) for row in results if row.time == time}
+    span = span_text(time, results.timeunit)
     sentences = [
-        f"{top} gets through {span_text(time, results.timeunit)} without a failure with probability {value['reliability']}.",
+        f"{top} gets through {span} without a failure with probability {value['reliability']}.",
         f"Its availability is {value['availability']}, and the expected number of failures is {value['failures']}."
         + (f" The expected cost is {value['cost']}." if "cost" in value else ""),
     ]

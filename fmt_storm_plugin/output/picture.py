@@ -101,9 +101,8 @@ class _Drawing:
         return np.stack(np.broadcast_arrays(*(point if self._upright else point[::-1])), axis=-1)
 
     def _text(self, point: Any, text: str, size: float, **style: Any) -> None:
-        self._axes.text(
-            *point, text, **{"fontsize": size, "ha": "center", "va": "center", "color": INK, "zorder": 4} | style
-        )
+        centred: dict[str, Any] = {"fontsize": size, "ha": "center", "va": "center", "color": INK, "zorder": 4}
+        self._axes.text(point[0], point[1], text, **centred | style)
 
     def _draw(self, place: Place) -> None:
         element, (wide, deep), size = self._tree.by_name[place.name], self._box, self._symbol

@@ -67,7 +67,8 @@ def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str 
                 raise BadValueError(f"{quote(item)} means never, which is a whole value and can't be part of a sum")
             stack.append(meaning)
         elif kind == "power":
-            base, result = stack.pop(), ONE
+            result: Formula = ONE
+            base = stack.pop()
             for _ in range(item):
                 result = _within_limits(result * base)
             stack.append(result)

@@ -103,7 +103,7 @@ def _integral(curve: Curve, side: int, start: float, end: float, so_far: float) 
 
     def panel(low: float, high: float) -> tuple[float, float, float, float]:
         values = (high - low) * curve(low + (high - low) * nodes)[side]
-        return abs(fine @ values - coarse @ values[::2]), float(fine @ values), low, high
+        return abs(float(fine @ values - coarse @ values[::2])), float(fine @ values), low, high
 
     panels = [panel(start, end)]
     while sum(error for error, *_ in panels) > _TOLERANCE * (so_far + sum(entry[1] for entry in panels)):

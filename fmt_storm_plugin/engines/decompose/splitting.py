@@ -74,7 +74,7 @@ def _cuts(system: System, budget: int) -> Iterator[_Cut]:
     for index in cone(system.nodes, [system.top]):
         for needs_all in (False, True):
             private = [node for node in _operands(system, graph, index, needs_all) if under.get(node)]
-            bundle, events = [], frozenset[int]()
+            bundle, events = list[int](), frozenset[int]()
             for node in private:
                 more = events | under[node]
                 if math.prod(sizes[event] for event in more) * _control_states(system, more) <= budget:

@@ -196,7 +196,7 @@ def _insert(values: Array, length: int, value: int) -> int:
 
 @inlined
 def _instant(model: Model, work: Workspace) -> None:
-    """The first clock is a check's or a crew's. All that is due at its very tick is dealt with in the calendar's order."""
+    """The first clock is a check's or a crew's. All that is due at its tick is dealt with in the calendar's order."""
     now, first, ended = work.now[0], work.clocks[work.heap[0]], 0
     now.on_calendar, now.high, now.low = first.on_calendar, first.high, first.low
     while True:

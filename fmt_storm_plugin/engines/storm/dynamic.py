@@ -19,7 +19,8 @@ from ...semantics.dynamic import DynamicTree, Part
 from ...semantics.logic import Circuit, Down
 from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
 from ...semantics.system import Event, LogNormal, Weibull
-from ...tree.formula import ZERO, number as exactly
+from ...tree.formula import ZERO
+from ...tree.formula import number as exactly
 from ..bdd.diagram import Diagram
 from ..bdd.lifetimes import Curve, Floats, event_curve, unrepaired_totals
 from ..isolation import Report

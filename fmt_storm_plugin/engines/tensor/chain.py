@@ -192,7 +192,7 @@ class Chain:
         raise NotConvergedError
 
     def natural_scale(self, shift: float, start: Floats, result: Floats, tolerance: float) -> Floats:
-        """Weights from the solution for `start`, which is left in `result`. A rough solution gives their first guess."""
+        """Weights from the solution for `start`, which is left in `result`. A rough solution gives a first guess."""
         flow = np.zeros(self.narrow_size)
         self.solve(shift, start, result, self.unscaled, 1e-3 * math.sqrt(np.einsum("i,i", start, start)), flow)
         for _ in range(2):

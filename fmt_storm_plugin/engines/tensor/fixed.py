@@ -65,7 +65,7 @@ class _Tally:
 
     def spend(self, time: float, branches: Branches) -> None:
         if self._rates:
-            self._starts[time] = sum(branches.values(), self._starts.get(time, 0))
+            self._starts[time] = sum(branches.values(), self._starts.get(time, np.zeros(1)))
             if len(self._starts) > _PENDING_LENGTHS:
                 self.read()
 

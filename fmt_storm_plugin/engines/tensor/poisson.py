@@ -17,6 +17,6 @@ def poisson(mean: float, count: int) -> tuple[Floats, Floats]:
     mode = min(int(mean), count - 1)
     above = np.cumprod(mean / np.arange(mode + 1, count + 1))
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1] if mode else np.empty(0)
-    weights = np.concatenate([below, [1.0], above])
+    weights = np.concatenate([below, [1.0], above]).astype(np.float64)
     weights /= weights.sum()
     return weights[:-1], np.cumsum(weights[::-1])[::-1][1:]

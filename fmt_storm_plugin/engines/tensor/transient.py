@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import expm, rsf2csf, schur
@@ -88,7 +89,7 @@ class Transient:
         vector, so_far = self._start(), np.zeros(self._watched.shape)
         found, amplification = [], 1.0
         edges = np.linspace(0, times[-1], pieces + 1)
-        for start, end in zip(edges[:-1], edges[1:], strict=True):
+        for start, end in pairwise(edges):
             inside = times[(times > start) & (times <= end)]
             offsets = np.append(inside, end) - start
             if (mass := vector.sum()) < 1e-290:
@@ -108,7 +109,7 @@ class Transient:
             conserved = (values[:, 1, 0] + values[:, 1, 1]) / times
         if not agree(conserved, np.ones(len(times)), 3 * TOLERANCE):
             raise NotConvergedError
-        return values, amplification
+        return values / conserved[:, None, None], amplification
 
     def _krylov(
         self,
@@ -149,10 +150,10 @@ class Transient:
             weights = norm * _propagate(shift * basis.hessenberg[:count, :count], shift, offsets)
             before, values = values, weights @ np.array(measures) + so_far
             with np.errstate(all="ignore"):
-                change = np.max((np.abs(values - before) / (np.abs(values) + 1e-280))[:, self._watched])
+                change = float(np.max((np.abs(values - before) / (np.abs(values) + 1e-280))[:, self._watched]))
                 if carry_on:
                     moved = np.linalg.norm(weights[-1, 0] - np.append(state, 0)) / np.linalg.norm(weights[-1, 0])
-                    change, state = max(change, moved), weights[-1, 0]
+                    change, state = max(change, float(moved)), weights[-1, 0]
             changes.append(min(float(change), 1.0) if np.isfinite(values).all() and not math.isnan(change) else 1.0)
             if max(changes[-3:]) < 10 * TOLERANCE and max(changes[-2:]) < TOLERANCE:
                 break
