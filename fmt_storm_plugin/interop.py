@@ -48,7 +48,7 @@ def from_dft(dft: Any) -> Tree:
     """The tree of a `stormpy.dft.DFT`."""
     import stormpy.dft
 
-    if not isinstance(dft, stormpy.dft.DFT):
+    if not isinstance(dft, stormpy.dft.DFT[float] | stormpy.dft.DFT[stormpy.RationalFunction]):
         raise CallError(f"expected a stormpy.dft.DFT, not a {type(dft).__name__}")
     return loads(stormpy.dft.export_dft_json_string(dft), name="<stormpy.dft>")
 

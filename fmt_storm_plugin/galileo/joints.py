@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..tree.source import Faults, Word
-from .keywords import DIRECTIVES, defines_element, directive_of
+from .keywords import DIRECTIVES, defines_element, directive_of, is_gate
 from .statements import Attribute, Item, Statement
 
 
@@ -17,7 +17,13 @@ def separate(statements: list[Statement], faults: Faults) -> Iterator[Statement]
         for index, item in enumerate(items):
             if not isinstance(item, Word) or item.offset is None or index + 1 == len(items):
                 continue
-            if not _opens_statement(item, items[index + 1], defined):
+            ends_gate = (
+                index > start
+                and isinstance(items[index + 1], Attribute)
+                and is_gate(items[start])
+                and _starts_line(item, faults)
+            )
+            if not (ends_gate or _opens_statement(item, items[index + 1], defined)):
                 continue
             before = _last_word(items[index - 1]) if index else head
             piece = Statement(head, items[start:index])
@@ -30,6 +36,11 @@ def separate(statements: list[Statement], faults: Faults) -> Iterator[Statement]
                 faults.add(head, "this is not a statement; if it is a title or a remark, start it with //")
             head, start = item, index + 1
         yield Statement(head, items[start:]) if start else statement
+
+
+def _starts_line(word: Word, faults: Faults) -> bool:
+    text = faults.source.text
+    return not text[text.rfind("\n", 0, word.offset) + 1 : word.offset].strip()
 
 
 def _last_word(item: Item) -> Word:

@@ -52,6 +52,11 @@ def defines_element(item: Item) -> bool:
     return folded in KINDS or folded in REFUSED_KINDS or bool(VOTING.fullmatch(folded) or RENEWAL.fullmatch(folded))
 
 
+def is_gate(item: Item) -> bool:
+    folded = "" if isinstance(item, Attribute) or item.quoted else item.lower()
+    return (folded in KINDS and KINDS[folded][0] is Gate) or bool(VOTING.fullmatch(folded))
+
+
 def directive_of(statement: Statement) -> str | None:
     """The directive that a statement is. An element may have a directive's name, so the shape decides."""
     keyword, items = statement.head.lower(), statement.items

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from ..errors import NoAnswerError, quote
 from ..semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity
 from ..semantics.system import Check, Effect, System
-from ..tree.formula import ONE, Formula
+from ..tree.formula import ONE, Formula, Number
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, product, real
 from .structure import Structure
 
@@ -228,7 +228,15 @@ class Network:
             self._variables.append({"name": name, "type": "real", "transient": True, "initial-value": 0.0})
         rates = {"failures": 0.0, "uptime": choice(down, 0.0, 1.0), "downtime": choice(down, 1.0, 0.0)}
         rates["cost"] = choice(down, self._real(system.prices.downtime), self._real(system.prices.uptime))
-        self._automaton("observer", [], {"failed": down, **labels, **rates})
+        # Storm earns no reward in a state without transitions, so a model that can come to rest loops there.
+        edges = []
+        if not system.checks:
+            guards = (
+                edge["guard"]["exp"] for automaton in self._automata for edge in automaton["edges"] if "guard" in edge
+            )
+            pace = next((event.rate for event in system.events if isinstance(event.rate, Number) and event.rate), ONE)
+            edges.append(_edge(negation(any_of(*guards)), self._real(pace), {}))
+        self._automaton("observer", edges, {"failed": down, **labels, **rates})
 
 
 def _needs_respelling(name: str) -> bool:

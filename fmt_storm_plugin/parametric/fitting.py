@@ -47,7 +47,7 @@ class Fit:
 
     def _test_points(self) -> list[Point]:
         """Seeded points, one in each slice of each axis and denser towards the faces, and the corners."""
-        count = 2 + self._dimensions if self._for_search else 8 + 8 * self._dimensions
+        count = 2 + 2 * self._dimensions if self._for_search else 8 + 8 * self._dimensions
         generator = np.random.default_rng(0)
         slices = np.array([generator.permutation(count) for _ in range(self._dimensions)]).T
         inside = np.cos(np.pi * (slices + generator.uniform(0.2, 0.8, slices.shape)) / count).tolist()
@@ -82,9 +82,10 @@ class Fit:
         self._interpolant.add(zip(indices, values, strict=True))
 
     def _refine(self) -> dict[str, Function]:
-        is_final = not (self._for_search or self._study.is_statistical)
+        # The newest terms overstate the error that is left, so a search can stop at much larger ones.
+        strictness = 1.0 if self._study.is_statistical else 0.12 if self._for_search else 8.0
         most = _MOST_NOISY_SOLVES * self._dimensions if self._study.is_statistical else _MOST_SOLVES
-        pending, strictness, tried = self._interpolant.first_indices(), 8.0 if is_final else 1.0, []
+        pending, tried = self._interpolant.first_indices(), []
         for _ in range(_MOST_FAILED_TESTS):
             while pending and len(self._interpolant.surplus) < most:
                 self._add(pending)

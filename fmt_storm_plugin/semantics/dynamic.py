@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -135,6 +135,12 @@ def dynamic_tree(tree: Tree, scope: Scope, faults: Faults) -> DynamicTree:
     if forced and not nx.is_directed_acyclic_graph(gates):
         message = "a cycle of fdeps through a gate, or an event of several phases, has no meaning beside dynamic gates"
         faults.add(tree.by_name[next(iter(forced))].name, message)
+    for gate in tree.all(Gate):
+        if gate.kind.endswith("-excl"):
+            below = Counter(n for child in parts[gate.name].children for n in (child, *nx.descendants(gates, child)))
+            if max(below.values()) > 1:
+                message = f"the children of the {gate.kind} {quote(gate.name)} share an event, so they can fail at once"
+                faults.add(gate.name, f"{message}, and Storm would then treat the gate as inclusive")
     faults.raise_if_any()
     return DynamicTree(str(tree.top), parts)
 

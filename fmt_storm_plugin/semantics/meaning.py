@@ -71,7 +71,7 @@ def has_costs(tree: Tree) -> bool:
 def used_parameters(tree: Tree, texts: Iterable[str]) -> set[str]:
     """The parameters that these values depend on, through other parameters too."""
     found: set[str] = set()
-    stack = list(set(texts))
+    stack = list(set(texts)) if tree.parameters else []
     while stack:
         for name in symbols(stack.pop()):
             if name in tree.parameters and name not in found:

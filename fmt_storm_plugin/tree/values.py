@@ -25,6 +25,7 @@ Value = str | int | float | Fraction
 
 _Program = tuple[tuple[str, Any], ...]
 _AMOUNT = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))?(.*)")
+_PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _LARGEST = Fraction(10) ** limits.DECIMAL_EXPONENT
 _SMALLEST = 1 / _LARGEST
 _OUT_OF_RANGE = f"a number must be 0, or between 1e-{limits.DECIMAL_EXPONENT} and 1e{limits.DECIMAL_EXPONENT} in size"
@@ -104,9 +105,10 @@ def _unit(spelling: str, timeunit: str | None) -> Formula:
 def _within_limits(formula: Formula) -> Formula:
     if isinstance(formula, Number):
         value = formula.value
-        if value and not _SMALLEST <= abs(value) <= _LARGEST:
+        bits = max(value.numerator.bit_length(), value.denominator.bit_length())
+        if bits > 3 * limits.DECIMAL_EXPONENT and not _SMALLEST <= abs(value) <= _LARGEST:
             raise BadValueError(_OUT_OF_RANGE)
-        if max(value.numerator.bit_length(), value.denominator.bit_length()) > limits.FRACTION_BITS:
+        if bits > limits.FRACTION_BITS:
             raise BadValueError("the number has too many digits")
     elif formula.size > limits.VALUE_OPERATORS + 1:
         raise BadValueError(f"with its parameters written out, the value has over {limits.VALUE_OPERATORS} operators")
@@ -119,7 +121,7 @@ def _amount(text: str) -> tuple[Formula, str]:
     digits, exponent, unit = found.groups()
     if abs(int(exponent or 0)) > limits.VALUE_CHARACTERS + limits.DECIMAL_EXPONENT:
         raise BadValueError(_OUT_OF_RANGE)
-    return _within_limits(Number(Fraction(digits) * Fraction(10) ** int(exponent or 0))), unit
+    return _within_limits(Number(Fraction(Decimal(f"{digits}e{int(exponent or 0)}")))), unit
 
 
 def _binary(symbol: str) -> Any:
@@ -147,8 +149,10 @@ class _ToPostfix(Transformer[Token, _Program]):
         return (*operands[0], ("power", int(operands[1])))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=limits.STATEMENTS)
 def _compile(text: str) -> _Program:
+    if len(text) < 50 and _PLAIN_NUMBER.fullmatch(text):  # most values of a large file, and far quicker than parsing
+        return (("amount", _amount(text)),)
     if max(accumulate((sign == "(") - (sign == ")") for sign in text[:100_000]), default=0) > limits.BRACKET_DEPTH:
         raise BadValueError(f"brackets are nested more than {limits.BRACKET_DEPTH} deep")
     if len(text) > limits.VALUE_CHARACTERS:

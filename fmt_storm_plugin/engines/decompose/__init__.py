@@ -115,7 +115,7 @@ class _BottomUp:
             rate = (-math.log1p(-failed) if failed < 0.5 else -math.log(max(totals[SURVIVAL, time], 1e-300))) / time
         else:
             rate = totals[FAILURES, time] / totals[UPTIME, time]
-        recovers = rate and (self._parts[part].restores or not self._task.until_failure)
+        recovers = rate and (self._task.system.restores or not self._task.until_failure)
         repair = _repair_rate(rate, totals[DOWNTIME, time], time) if recovers else 0.0
         return Event(stand_in(part), 1, number(rate), repair=number(repair))
 

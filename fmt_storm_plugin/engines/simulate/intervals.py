@@ -31,7 +31,7 @@ class Estimator:
     def interval(self, moments: Moments, metric: str, time: float) -> tuple[float, float, float]:
         index = self._horizon[time]
         record, unit, jump, highest = kernel.FAILED, 1.0, 1.0, 1.0
-        most_failures = max(1.0, moments.largest[index, kernel.FAILURES])
+        most_failures = max(1.0, float(moments.largest[index, kernel.FAILURES]))
         if metric == "availability" and time:
             record, unit = kernel.UPTIME, time
         elif metric == "failures":

@@ -27,7 +27,7 @@ def solve(task: Task, report: Report) -> tuple[Totals, int]:
     kept = ['P=? [F "failed"]'] if task.until_failure else []
     for quantity in () if task.until_failure else {*task.timed, *task.limiting, UPTIME, DOWNTIME}:
         kept.append(formula(network, quantity, 1.0))
-    model = stormpy.build_model(jani, stormpy.parse_properties(";".join(kept), jani))
+    model = stormpy.build_model(jani, stormpy.parse_properties(";".join(kept)))
 
     @cache
     def ask(time: float, quantity: Quantity) -> float:

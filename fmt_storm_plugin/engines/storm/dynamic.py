@@ -57,6 +57,9 @@ class _Module:
         self.model = build(tree)
         self._report, self._top = report, tree.top
         self.has_choices = self.model.is_nondeterministic_model and self.model.nr_choices > self.model.nr_states
+        if self.model.is_nondeterministic_model:  # Storm can't bound a Markov automaton by time 0
+            self.model.labeling.add_label("instant")
+            self.model.labeling.set_states("instant", ~self.model.markovian_states)
         self._ask = cache(lambda formula: number(self.model, formula))
 
     def mean_time(self, worst: bool) -> float:
@@ -70,7 +73,14 @@ class _Module:
         self._report(f"Storm, {self.model.nr_states:,} states: the module {self._top}", None)
         most, least = ("max", "min") if worst else ("min", "max")
         bound = time_bound(time)
-        failed = self._ask(f'P{most}=? [F{"" if time == LONG_RUN else f"<={bound}"} "failed"]')
+        path = (
+            "F"
+            if time == LONG_RUN
+            else f"F<={bound}"
+            if time or not self.model.is_nondeterministic_model
+            else '"instant" U'
+        )
+        failed = self._ask(f'P{most}=? [{path} "failed"]')
         if failed < 0.99 or time in (0, LONG_RUN):
             return 1 - failed, failed
         return self._ask(f'P{least}=? [F[{bound},{bound}] !"failed"]'), failed

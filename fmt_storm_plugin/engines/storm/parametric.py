@@ -30,7 +30,7 @@ def solve(meaning: Meaning, metric: str, free: Sequence[str], report: Report) ->
     if meaning.system:
         network = Network(reduce(meaning.system, keep_costs=metric == "long-run-cost"), free=free)
         jani, names = parse_jani(network.model), [network.constants[name] for name in free]
-        formula = stormpy.parse_property(_FORMULAS[metric], jani)
+        formula = stormpy.parse_property(_FORMULAS[metric])
         model = stormpy.build_model[stormpy.RationalFunction](jani, formula)
     else:
         assert meaning.dynamic

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import stormpy
@@ -47,6 +48,10 @@ def _parse(text: str, jani: Any, labels: dict[str, str], rewards: list[str]) -> 
         return f'{found[1] or ""}"{known[found[2]]}"'
 
     spelt = re.sub(r'(\{\s*)?"([^"]*)"', spell, text)
+    with suppress(
+        RuntimeError, ValueError, stormpy.exceptions.StormError
+    ):  # beside the model's variables, an element named P or F would hide the operator
+        return stormpy.parse_property(spelt)
     try:
         return stormpy.parse_property(spelt, jani)
     except (RuntimeError, ValueError, stormpy.exceptions.StormError) as error:

@@ -45,8 +45,9 @@ def initial_value(model: Any, formula: Any, settings: Any = None) -> Any:
     formula = stormpy.parse_property(formula) if isinstance(formula, str) else formula
     result = stormpy.model_checking(model, formula, only_initial_states=True, environment=settings)
     if result is None:
-        raise NoAnswerError(f"Storm has no method for {formula.get_raw_formula()} on this model")
-    return result.get_value(model.initial_states[0])
+        raise NoAnswerError(f"Storm can't answer {formula.get_raw_formula()}: it has no method for it on this model")
+    start = model.initial_states[0]
+    return bool(result[start]) if result.is_qualitative() else result.get_value(start)
 
 
 def number(model: Any, formula: Any) -> float:

@@ -76,7 +76,7 @@ def _long_run(chain: Chain, quantities: list[Quantity], wanted: tuple[Quantity, 
     worst, masses = chain.box.worst(), np.zeros(chain.size)
     assert worst is not None
     chosen = [quantities.index(quantity) for quantity in wanted]
-    if not (chain.box.system.checks or any(event.repair for event in chain.box.system.events)):
+    if not (chain.box.system.checks or any(event.repair and event.levels > 1 for event in chain.box.system.events)):
         masses[worst] = 1.0
         return list(chain.measure(masses)[chosen])
 
