@@ -1,0 +1,76 @@
+"""The engines share only `System`, so each is a check on the others."""
+
+import re
+from contextlib import suppress
+
+import pytest
+from random_trees import maintained_tree, static_tree
+from support import TIMED, TIMELESS, exactly, quietly
+
+import fmt_storm_plugin as fmt
+from fmt_storm_plugin.engines.tensor import transient
+
+TIMES = [0, 0.01, 2, 12]
+FEATURES = [(), (), ("spare",), ("fdep",), ("spare", "fdep"), ("renewals",)]
+
+
+def assert_equal(results, expected):
+    for row, other in zip(results, expected, strict=True):
+        assert row.value == exactly(other.value), (row.metric, row.time)
+        assert row.parts == pytest.approx(other.parts, rel=1e-6, abs=1e-9 * row.value)
+
+
+def assert_covered(simulated, exact):
+    for row, other in zip(simulated, exact, strict=True):
+        assert abs(row.value - other.value) <= 1.2 * (row.high - row.low) + 1e-12, (row.metric, row.time)
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_erlang_timing(seed, monkeypatch):
+    if seed % 4:  # such small models would mostly be left to uniformisation
+        monkeypatch.setattr(transient, "SWEEPS_PER_BASIS", 1)
+    tree = quietly(maintained_tree(seed + 1000, dynamic=FEATURES[seed % len(FEATURES)], timings=("erlang1", "erlang2")))
+    storm, tensor = (fmt.analyze(tree, times=TIMES, metrics=TIMED + TIMELESS, engine=e) for e in ("storm", "tensor"))
+    assert_equal(tensor, storm)
+    simulated = fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="simulate", runs=20_000)
+    assert_covered(simulated, storm[: len(simulated)])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_fixed_timing(seed):
+    tree = quietly(maintained_tree(seed, dynamic=FEATURES[seed % 5], timings=("fixed",)))
+    exact = fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="tensor")
+    assert_covered(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="simulate", runs=20_000), exact)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_gates_with_memory_and_random_starts(seed):
+    features = [("pand",), ("pand", "fdep"), ("pand", "spare", "renewals", "prob"), ("prob",)][seed % 4]
+    tree = quietly(maintained_tree(seed, dynamic=features, timings=("erlang1", "erlang2")))
+    exact = fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="storm")
+    assert_covered(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="simulate", runs=20_000), exact)
+    with suppress(fmt.NoAnswerError):  # it declines a pand that matters
+        assert_equal(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="tensor"), exact)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_static_trees(seed):
+    tree, metrics = quietly(static_tree(seed)), [*TIMED[:4], *TIMELESS[:2]]
+    assert_equal(*(fmt.analyze(tree, times=TIMES, metrics=metrics, engine=engine) for engine in ("bdd", "storm")))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_where_both_meanings_of_a_dynamic_tree_apply_they_agree(seed):
+    lines = maintained_tree(
+        seed, dynamic=[("pand",), ("spare",), ("pand", "spare", "fdep"), ("pand", "fdep")][seed % 4]
+    )
+    kept = [line for line in lines.splitlines() if line[0] in "EGSFt"]
+    tree = quietly(re.sub(r"(phases|threshold)=\d", "", "".join(kept)))
+    found = fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="storm")
+    assert "stormpy.dft" in found[0].method
+    try:
+        simulated = fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="simulate", runs=50_000)
+    except fmt.NoAnswerError as error:
+        assert "outside Storm's dynamic fault trees" in str(error)
+    else:
+        assert_covered(simulated, found)

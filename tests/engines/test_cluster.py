@@ -1,0 +1,66 @@
+import socket
+import sys
+import threading
+import time
+
+import pytest
+from distributed import Client, LocalCluster
+from support import THREE_PARTS, exactly, run_json
+
+import fmt_storm_plugin as fmt
+
+TREE = fmt.loads(THREE_PARTS)
+
+
+@pytest.fixture
+def client():
+    fmt.analyze(TREE, engine="simulate", runs=2)  # compile once, for the workers to load
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**settings, scheduler_kwargs={"dashboard": False}) as cluster, Client(cluster) as connection:
+        yield connection
+
+
+def test_a_cluster_gives_the_local_results(client, tmp_path):
+    assert list(fmt.analyze(TREE, engine="simulate", scheduler=client)) == list(fmt.analyze(TREE, engine="simulate"))
+    grid = {"ranges": {"T_insp": (0.5, 2)}, "points": 3, "metrics": "cost"}
+    remote, local = fmt.sweep(TREE, **grid, scheduler=client), fmt.sweep(TREE, **grid)
+    assert [row["cost"] for row in remote.rows] == exactly([row["cost"] for row in local.rows])
+    (tmp_path / "unit.dft").write_text(THREE_PARTS)
+    printed = run_json(
+        "analyze", tmp_path / "unit.dft", "--engine", "simulate", "--scheduler", client.scheduler.address
+    )
+    assert printed["results"][0]["value"] == fmt.analyze(TREE, engine="simulate")[0].value
+
+
+def test_a_lost_worker_loses_no_batch_and_counts_none_twice(client):
+    scheduler, stopped = client.cluster.scheduler, []
+
+    def stop_a_busy_worker():
+        deadline = time.monotonic() + 120
+        while time.monotonic() < deadline and not stopped:
+            busy = [address for address, worker in list(scheduler.workers.items()) if worker.processing]
+            if busy and scheduler.n_tasks > 12:
+                nanny = next(each for each in client.cluster.workers.values() if each.worker_address == busy[0])
+                stopped.append(nanny.pid)
+                client.sync(nanny.process.process.kill)
+            time.sleep(0.005)
+
+    saboteur = threading.Thread(target=stop_a_busy_worker)
+    saboteur.start()
+    remote = fmt.analyze(TREE, engine="simulate", runs=3_000_000, scheduler=client)
+    saboteur.join()
+    assert stopped
+    assert list(remote) == list(fmt.analyze(TREE, engine="simulate", runs=3_000_000))
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(fmt.CallError, match="can't reach a Dask scheduler"):
+            fmt.analyze(TREE, engine="simulate", scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(fmt.CallError, match=r"\[dask\]"):
+        fmt.analyze(TREE, engine="simulate", scheduler="unused")

@@ -1,0 +1,115 @@
+"""Trees without maintenance, as Storm and DFTCalc write them."""
+
+import json
+import math
+
+import pytest
+import stormpy
+import stormpy.dft
+from support import MODELS, erlang_cdf, exactly, quietly, value
+
+import fmt_storm_plugin as fmt
+
+E = math.exp
+AB = "A lambda=1; B lambda=2;"
+IN_ORDER = (1 - E(-2)) - 2 / 3 * (1 - E(-3))
+ONE_THEN_OTHER = 1 - 2 * E(-1) + E(-2)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        *((f"T {gate} A B; {AB}", IN_ORDER) for gate in ("pand", "pand-incl", "pand<=", "pand-excl", "pand<")),
+        *((f"T {gate} A B; {AB}", (1 - E(-3)) / 3) for gate in ("por", "por-incl", "por<=", "por-excl", "por<")),
+        ("T pand A G; G or A; A lambda=1;", 1 - E(-1)),
+        *((f"T {gate} A B; A lambda=1; B lambda=2 dorm=0;", ONE_THEN_OTHER) for gate in ("wsp", "csp", "hsp", "spare")),
+        (f"T wsp A B; {AB}", (1 - E(-1)) * (1 - E(-2))),
+        (f"T and A B S; S seq A B; {AB}", ONE_THEN_OTHER),
+        (f"T and A B; M mutex A B; {AB}", 0),
+        (f"T or B F; F fdep A B; {AB}", 1 - E(-3)),
+        (f"T or B; F pdep=0.25 A B; {AB}", 1 - E(-2) * (1 - 0.25 * (1 - E(-1)))),
+        ("T pand A B; A lambda=1 dorm=3; B lambda=2 dorm=3;", IN_ORDER),
+        ('T pand "a b" "größe $1"; "a b" lambda=1; "größe $1" lambda=2;', IN_ORDER),
+        ("T por A B; A lambda=1 prob=0.5; B lambda=0;", 0.5 * (1 - E(-1))),
+        ("T por G C; G and A B; F fdep D G; A lambda=0; B lambda=1; C lambda=0; D lambda=2;", 1 - E(-2)),
+        ("T por A C; F fdep D A; A phases=3 lambda=1; C lambda=0; D lambda=2;", 1 - E(-2) * (1 - erlang_cdf(3, 1, 1))),
+        (f"T and G W; G por A B; {AB} W rate=2 shape=3;", (1 - E(-3)) / 3 * (1 - E(-1 / 8))),
+        ("T or A; A mean=-1 stddev=0.5;", (1 + math.erf(2 / math.sqrt(2))) / 2),
+        ("T or A B; A prob=0.25; B lambda=0;", 0.25),
+    ],
+)
+def test_each_form_against_its_closed_form(model, expected):
+    assert value(f"toplevel T; {model}", "unreliability") == exactly(expected)
+
+
+def test_an_exclusive_gate_is_refused_where_storm_would_ignore_that():
+    with pytest.raises(fmt.ModelError, match="can fail at once"):
+        value("toplevel T; T pand< A G; G or A; A lambda=1;", "unreliability")
+
+
+def test_every_metric_of_a_dynamic_tree():
+    tree = quietly("toplevel T; T csp A B; A lambda=1; B lambda=2 dorm=0; costs downtime=3 failure=5;")
+    uptime = 2 * (1 - E(-1)) - (1 - E(-2)) / 2
+    expected = {"availability": uptime, "cost": 3 * (1 - uptime) + 5 * ONE_THEN_OTHER, "mttf": 1.5, "long-run-cost": 3}
+    assert {row.metric: row.value for row in fmt.analyze(tree, metrics=list(expected))} == exactly(expected)
+    assert value(tree, "reliability", 30) == exactly(2 * E(-30) - E(-60))
+
+
+def test_an_open_order_gives_bounds():
+    tree = quietly("toplevel T; T pand A B; F fdep C A B; A lambda=0.000001; B lambda=0.000001; C lambda=1;")
+    results = fmt.analyze(tree, metrics="unreliability,reliability")
+    failed, up = results
+    assert (failed.accuracy, failed.value) == ("bounds", None)
+    assert (failed.low, failed.high) == pytest.approx((0, 1 - E(-1)), abs=1e-5)
+    assert (up.low, up.high) == exactly((1 - failed.high, 1 - failed.low))
+    with pytest.raises(fmt.NoAnswerError, match="no single value"):
+        results.value("reliability")
+
+
+def test_independent_modules_are_solved_apart():
+    units = range(40)
+    model = f"toplevel T; T or {' '.join(f'U{n}' for n in units)};"
+    model += "".join(f"U{n} csp A{n} B{n}; A{n} lambda=1; B{n} lambda=2 dorm=0;" for n in units)
+    results = fmt.analyze(quietly(model), times=0.1, metrics="reliability,mttf")
+    assert "40 independent modules" in results[0].method
+    assert results.value("reliability") == exactly((2 * E(-0.1) - E(-0.2)) ** 40)
+    # With u = exp(-t) the mean time is the integral of u^39 (2 - u)^40 over [0, 1].
+    from scipy.integrate import quad
+
+    assert results.value("mttf") == exactly(quad(lambda u: u**39 * (2 - u) ** 40, 0, 1)[0])
+
+
+def test_what_storm_refuses_is_told_in_our_names():
+    model = 'toplevel T; T wsp "my G" H; "my G" or A B; H and A C; A lambda=1; B lambda=1; C lambda=1;'
+    with pytest.raises(fmt.NoAnswerError, match='"my G"'):
+        value(model, "unreliability")
+
+
+def test_weibull_under_a_dynamic_gate_is_simulated():
+    row = fmt.analyze(
+        quietly("toplevel T; T pand A B; A rate=1 shape=1; B rate=0.5 shape=1;"), metrics="unreliability"
+    )[0]
+    assert row.engine == "simulate"
+    assert abs(row.value - IN_ORDER) < row.high - row.low
+
+
+def test_storms_json_both_ways():
+    tree = fmt.load(MODELS / "backup_power.dft")
+    expected = value(tree, "unreliability", 5)
+    dft = stormpy.dft.load_dft_galileo_file(MODELS / "backup_power.dft")
+    assert value(fmt.from_dft(dft), "unreliability", 5) == exactly(expected)
+    assert value(fmt.export(tree, "json"), "unreliability", 5) == exactly(expected)
+    ours = stormpy.dft.prepare_for_analysis(fmt.to_dft(tree))
+    assert stormpy.dft.analyze_dft(ours, stormpy.parse_properties('P=? [F<=5 "failed"]'))[0] == exactly(expected, 1e-5)
+
+
+def test_parameters_survive_storms_json():
+    tree = fmt.loads("param x; toplevel T; T and A B; A lambda=2*x; B phases=2 mttf=1/x;")
+    assert json.loads(fmt.export(tree, "json"))["parameters"] == ["x"]
+    again = fmt.from_dft(fmt.to_dft(tree))
+    assert value(again.bind(x=0.5), "unreliability") == exactly((1 - E(-1)) * erlang_cdf(2, 1, 1))
+
+
+def test_maintenance_is_not_dropped_for_storms_trees():
+    with pytest.raises(fmt.NoAnswerError, match="no maintenance"):
+        fmt.to_dft(fmt.load(MODELS / "valve.dft"))

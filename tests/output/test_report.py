@@ -1,0 +1,87 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+from support import MODELS, exactly, quietly, value
+
+import fmt_storm_plugin as fmt
+
+HOSTILE = ["<script>alert(1)</script>", "$x$ $\\bad{$", "</svg><img src=x>", "&amp; {{7*7}}"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path and not os.environ.get("CI"):
+        pytest.skip("Chromium is not on PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a report, and fails the test on any request, dialog or message in the console."""
+    page, trouble = browser.new_page(), []
+    page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: trouble.append(what))
+
+    def open_report(tree, **options):
+        fmt.report(tree, tmp_path / "report.html", **options)
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    yield open_report
+    page.close()
+    assert trouble == []
+
+
+def test_a_full_report(opened):
+    tree = fmt.load(MODELS / "pump.dft")
+    page = opened(tree, require="reliability>=0.999", ranges={"T_insp": ("1mo", "1y")})
+    assert "Monthly has the lowest cost" in page.inner_text(".answer p")
+    sections = page.eval_on_selector_all("section", "all => all.map(each => each.id)")
+    assert sections == ["answer", "tree", "strategies", "plots", "causes", "plan", "method"]
+    assert f"{value(tree.with_strategy('Monthly'), 'cost', 10):.5g}" in page.inner_text(".figures")
+    assert all(
+        word in page.inner_text("#method") for word in ("Exact", "tensor", "erlang3", "stormpy 2", '"Station" or')
+    )
+    for width in (360, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("name", "culprit"), [("valve", "Valve"), ("cooling", "Pump"), ("backup_power", "Grid")])
+def test_plain_models_get_a_sensible_report(opened, name, culprit):
+    page = opened(fmt.load(MODELS / f"{name}.dft"))
+    assert "without a failure with probability" in page.inner_text(".answer")
+    assert page.inner_text("#causes tbody td").startswith(culprit)
+    assert page.locator("#strategies").count() == 0
+
+
+def test_names_stay_text(opened):
+    top, event, action, strategy = (f'"{name}"' for name in HOSTILE)
+    page = opened(
+        quietly(
+            f"param T=1; toplevel {top}; {top} or {event}; {event} phases=2 mttf=3; {action} clean cost=1;"
+            f"I inspection every=T do={action} cost=1; strategy {strategy} T=2; strategy {event} T=1;"
+        )
+    )
+    assert page.inner_text("h1") == HOSTILE[0]
+    assert page.locator("script, img").count() == 0
+    drawn = " ".join(page.locator("#plots svg text").all_text_contents())
+    assert all(name in drawn for name in HOSTILE[1:])
+
+
+@pytest.mark.parametrize(
+    "options", [{"engine": "storm"}, {"engine": "tensor"}, {"timing": "fixed"}, {"engine": "simulate"}]
+)
+def test_failures_are_traced_to_their_causes(opened, options):
+    tree = quietly("toplevel T; T or A B; A lambda=1; B lambda=3; R replace; P periodic every=0.3 do=R;")
+    shares = opened(tree, **options).locator("#causes tbody td:nth-child(2)").all_inner_texts()
+    assert [float(share[:-1]) for share in shares] == exactly(
+        [75, 25], 0.03 if options.get("engine") == "simulate" else 1e-6
+    )

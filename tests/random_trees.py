@@ -1,0 +1,70 @@
+"""Seeded random models, as text."""
+
+import random
+
+
+def maintained_tree(seed, *, dynamic=(), timings=("erlang1", "erlang2", "erlang3")):
+    """Up to four events under random static gates, with random maintenance.
+
+    `dynamic` may name "spare", "fdep", "pand", "renewals" and "prob".
+    """
+    rng = random.Random(seed)
+    events = [f"E{index}" for index in range(rng.randint(2, 4))]
+    lines = [f"timing {rng.choice(timings)};"]
+    for event in events:
+        phases = rng.randint(1, 3)
+        law = rng.choice([f"mttf={rng.randint(2, 12)}", f"lambda={rng.randint(2, 9)}/10"])
+        extras = [f"threshold={rng.randint(1, phases)}", f"dorm={rng.choice([0, 0.5, 1])}"]
+        if "renewals" in dynamic:
+            extras.append(rng.choice(["", "", "repair=2", "res=0.3"]))
+        if "prob" in dynamic and rng.random() < 0.4:
+            law, phases, extras = rng.choice([(f"{law} prob=0.7", phases, extras), ("prob=0.2", 1, [])])
+        lines.append(f"{event} phases={phases} {law} {' '.join(extras)};")
+
+    nodes = list(events)
+    if "spare" in dynamic:
+        lines.append(f"Spare wsp {' '.join(rng.sample(events, rng.randint(2, len(events))))};")
+        nodes.append("Spare")
+    for index in range(rng.randint(1, 3)):
+        children = [nodes[-1], *rng.sample(nodes[:-1], rng.randint(1, min(2, len(nodes) - 1)))]
+        rng.shuffle(children)
+        kinds = ["or", "and", f"{rng.randint(1, len(children))}of{len(children)}"]
+        kind = "pand" if "pand" in dynamic and not index else rng.choice(kinds)
+        lines.append(f"G{index} {kind} {' '.join(children)};")
+        nodes.append(f"G{index}")
+    lines.append(f"toplevel {nodes[-1]};")
+    for index in range(rng.choice([0, 1, 1, 2])):
+        lines.append(f"R{index} rdep={rng.choice([0.5, 2, 3])} {' '.join(rng.sample(nodes, 2))};")
+    for index in range(rng.randint(1, 2) * ("fdep" in dynamic)):
+        lines.append(f"F{index} fdep {' '.join(rng.sample(events if 'pand' in dynamic else nodes, 2))};")
+
+    def targets():
+        return " ".join(rng.sample(nodes, rng.choice([0, 0, 1, 2])))
+
+    def timing():
+        return rng.choice(["", f"timing={rng.choice(timings)}"])
+
+    actions = [f"A{index}" for index in range(rng.randint(1, 3))]
+    for action in actions:
+        kind = rng.choice(["clean", "clean steps=2", "clean failed=no", "repair", "repair to=1", "replace"])
+        manner = f"duration={rng.choice([0, 0, 0.05, 0.5, 1.25])} preempt={rng.choice(['no', 'no', 'yes'])}"
+        lines.append(
+            f"{action} {kind} {manner} crew={rng.choice('XXY')} cost={rng.randint(1, 99)} {timing()} {targets()};"
+        )
+    for index in range(rng.randint(1, 3)):
+        when = rng.choice(["", "when=always", "when=failed", "when=degraded,failed", "when=worn"])
+        start = f"every={rng.choice([0.5, 1, 1, 1.5, 2])} do={rng.choice(actions)} cost={rng.randint(0, 9)}"
+        lines.append(f"C{index} {rng.choice(['inspection', 'periodic'])} {start} {when} {timing()} {targets()};")
+    lines.append("costs uptime=1 downtime=30 failure=20;")
+    return "\n".join(lines)
+
+
+def static_tree(seed):
+    rng = random.Random(seed)
+    nodes = [f"E{index}" for index in range(rng.randint(3, 7))]
+    lines = [f"{event} lambda={rng.randint(1, 9)}/10;" for event in nodes]
+    for index in range(rng.randint(2, 5)):
+        children = [nodes[-1], *rng.sample(nodes[:-1], rng.randint(1, min(3, len(nodes) - 1)))]
+        lines.append(f"G{index} vot{rng.randint(1, len(children))} {' '.join(children)};")
+        nodes.append(f"G{index}")
+    return "\n".join([*lines, f"toplevel {nodes[-1]};"])

@@ -1,0 +1,76 @@
+"""Helpers that several test files share."""
+
+import json
+import math
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pytest
+
+import fmt_storm_plugin as fmt
+
+ROOT = Path(__file__).parents[1]
+MODELS = ROOT / "models"
+TIMED = ["reliability", "unreliability", "availability", "failures", "cost"]
+TIMELESS = ["mttf", "long-run-availability", "long-run-cost"]
+
+THREE_PARTS = """
+timeunit years; horizon 10y;
+param T_insp = 1y; param T_clean = 2y; param Fee = 50;
+toplevel Unit;
+Unit or Damper Valve Motor;
+Damper phases=3 mttf=20; Valve phases=2 mttf=10; Motor phases=2 mttf=35;
+Clean clean cost=100;
+Look inspection every=T_insp do=Clean cost=Fee;
+Round periodic every=T_clean do=Clean cost=20;
+costs downtime=4/day;
+"""
+
+
+def quietly(text):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fmt.FmtWarning)
+        return fmt.loads(text)
+
+
+def value(model, metric, time=1, **options):
+    tree = quietly(model) if isinstance(model, str) else model
+    return fmt.analyze(tree, times=[time], metrics=[metric], **options).value(metric)
+
+
+def exactly(expected, rel=1e-6):
+    """pytest's default absolute tolerance would let any tiny probability pass."""
+    return pytest.approx(expected, rel=rel, abs=1e-300)
+
+
+def erlang_cdf(phases, rate, time):
+    x = rate * time
+    if x > phases:
+        return 1 - erlang_survival(phases, rate, time)
+    return sum(math.exp(-x + k * math.log(x) - math.lgamma(k + 1)) for k in range(phases, phases + 200))
+
+
+def erlang_survival(phases, rate, time):
+    return math.exp(-rate * time) * sum((rate * time) ** k / math.factorial(k) for k in range(phases))
+
+
+def errors_of(text):
+    with pytest.raises(fmt.ModelError) as caught:
+        fmt.analyze(quietly(text))
+    return caught.value.diagnostics
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "fmt_storm_plugin", *map(str, arguments)]
+
+
+def run(*arguments, **options):
+    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600, **options)
+
+
+def run_json(*arguments, **options):
+    done = run(*arguments, "--format", "json", **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout, parse_constant=lambda name: pytest.fail(f"{name} is not strict JSON"))

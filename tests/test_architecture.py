@@ -1,0 +1,41 @@
+"""Imports point back along the flow of data, never forward."""
+
+import ast
+from importlib.util import resolve_name
+
+from support import ROOT
+
+PACKAGE = ROOT / "fmt_storm_plugin"
+STAGES = [
+    ["version", "errors", "limits", "syntax", "display", "files", "machine", "progress"],
+    ["tree"],
+    ["galileo"],
+    ["semantics"],
+    ["jani"],
+    ["engines"],
+    ["results", "loading", "analysis", "comparison", "importance_measures", "causes", "interop", "summary"],
+    ["parametric"],
+    ["output"],
+    ["exporting", "cli", "__main__", "__init__"],
+]
+RANK = {name: rank for rank, names in enumerate(STAGES) for name in names}
+
+
+def imports():
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                yield from ((parts[1:], f"{module}.{alias.name}".split(".")[1:]) for alias in node.names)
+
+
+def test_imports_point_back():
+    assert [(source, target) for source, target in imports() if RANK[target[0]] > RANK[source[0]]] == []
+
+
+def test_no_engine_reads_what_the_user_wrote():
+    written = [["tree", "elements"], ["tree", "tree"], ["tree", "values"]]
+    engines = [(source, target) for source, target in imports() if source[0] in ("engines", "jani")]
+    assert engines
+    assert [pair for pair in engines if pair[1][:2] in written or pair[1][0] == "galileo"] == []

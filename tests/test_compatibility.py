@@ -1,0 +1,99 @@
+"""What releases promise. `data/promised.json` may grow, but nothing in it may change or go.
+
+To add to it, merge in what `python tests/test_compatibility.py` prints.
+"""
+
+import inspect
+import json
+from dataclasses import fields, is_dataclass
+
+import pytest
+from support import MODELS, ROOT, exactly, run_json, value
+
+import fmt_storm_plugin as fmt
+from fmt_storm_plugin.cli import group
+from fmt_storm_plugin.engines.options import OptionValues
+
+DATA = ROOT / "tests" / "data"
+PUMP, COOLING = MODELS / "pump.dft", MODELS / "cooling.dft"
+SOME = ["--choices", "T_insp=3mo,1y"]
+CALLS = {
+    "analyze": [PUMP, "--engine", "simulate", "--runs", "100"],
+    "compare": [PUMP, "--time", "1"],
+    "check": [PUMP, "--property", 'P=? [F<=1 "failed"]'],
+    "cut-sets": [COOLING],
+    "importance": [COOLING],
+    "function": [PUMP, "--metric", "cost", "--range", "T_insp=1:1.1"],
+    "synthesize": [PUMP, "--minimize", "cost", *SOME],
+    "sweep": [PUMP, *SOME],
+    "pareto": [PUMP, *SOME],
+    "region": [PUMP, "--require", "reliability>=0.9", *SOME],
+}
+TREE_MEMBERS = {"bind", "with_strategy", "top", "timeunit", "parameters", "strategies"}
+
+
+def arguments(function):
+    """Positional arguments keep their place, and keyword arguments their name."""
+    listed = enumerate(inspect.signature(function).parameters.values())
+    return [
+        p.name if p.kind is p.KEYWORD_ONLY else f"{place}:{p.name}"
+        for place, p in listed
+        if p.kind is not p.VAR_KEYWORD
+    ]
+
+
+def python_surface():
+    surface = {"options": list(OptionValues.__annotations__)}
+    for name in fmt.__all__:
+        thing = getattr(fmt, name)
+        surface[name] = arguments(thing) if inspect.isfunction(thing) else []
+        if inspect.isclass(thing):
+            members = {*dir(thing), *(field.name for field in (fields(thing) if is_dataclass(thing) else ()))}
+            members = TREE_MEMBERS & members if name == "Tree" else members - set(dir(Exception))
+            surface[name] = sorted(member for member in members if member[0] != "_")
+            methods = (member for member in surface[name] if inspect.isfunction(getattr(thing, member, None)))
+            surface |= {f"{name}.{method}": arguments(getattr(thing, method)) for method in methods}
+    return surface
+
+
+def flags():
+    return {
+        name: [
+            f"{flag} {choice}".strip()
+            for p in command.params
+            for flag in p.opts
+            for choice in getattr(p.type, "choices", [""])
+        ]
+        for name, command in group.commands.items()
+    }
+
+
+def keys(item, path=""):
+    if isinstance(item, dict):
+        return {found for key, inner in item.items() for found in (f"{path}/{key}", *keys(inner, f"{path}/{key}"))}
+    return {found for inner in item for found in keys(inner, path)} if isinstance(item, list) else set()
+
+
+def json_keys():
+    return {command: sorted(keys(run_json(command, *call))) for command, call in CALLS.items()}
+
+
+SURFACES = {"python": python_surface, "flags": flags, "json": json_keys}
+
+
+@pytest.mark.parametrize("kind", SURFACES)
+def test_nothing_promised_has_gone_and_nothing_public_is_unpromised(kind):
+    promised = json.loads((DATA / "promised.json").read_text())[kind]
+    assert {name: set(items) for name, items in SURFACES[kind]().items()} == {n: set(i) for n, i in promised.items()}
+
+
+def test_functions_saved_in_format_1_still_load():
+    fitted, exact = (fmt.load_function(DATA / f"{name}-version-1.json") for name in ("fitted", "exact"))
+    assert (fitted.metric, fitted.time, fitted.ranges) == ("reliability", 10, {"T_insp": (0.25, 1)})
+    truth = value(fmt.load(DATA / "model-0.1.0.dft").bind(T_insp=0.6), "reliability", 10)
+    assert fitted(T_insp=0.6) == pytest.approx(truth, abs=1e-4)
+    assert (exact.kind, exact(T=0.5)) == ("exact", exactly(4))
+
+
+if __name__ == "__main__":
+    print(json.dumps({kind: surface() for kind, surface in SURFACES.items()}, indent=1))
