@@ -34,6 +34,12 @@ class Watch:
         own = float("inf") if self._timeout is None else self._timeout - self.elapsed
         return min(own, self._parent.remaining) if self._parent else own
 
+    def limited(self, seconds: float) -> Watch:
+        """A watch for one stage of the work, with a time limit of its own."""
+        inner = Watch(timeout=seconds, show=self._show, parent=self)
+        inner.prefix = self.prefix
+        return inner
+
     def check(self) -> None:
         """Stop if time is up, or if the work that this is part of has ended."""
         if self._parent:

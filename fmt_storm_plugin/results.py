@@ -9,6 +9,7 @@ from typing import Any, overload
 
 from .display import Displayable
 from .errors import CallError, NoAnswerError, quote
+from .tree.values import constant
 
 COLUMNS = ("metric", "time", "value", "low", "high", "engine", "accuracy")
 
@@ -77,8 +78,10 @@ class Results(Displayable, Sequence[Result]):
         self.timeunit = timeunit
         self.notes = tuple(dict.fromkeys(notes))
 
-    def get(self, metric: str, time: float | None = None, *, strategy: str | None = None) -> Result:
+    def get(self, metric: str, time: float | str | None = None, *, strategy: str | None = None) -> Result:
         """The one result that matches. Leave out what there is only one of."""
+        if isinstance(time, str):
+            time = constant(time, self.timeunit)
         found = [
             row
             for row in self._rows
@@ -97,7 +100,7 @@ class Results(Displayable, Sequence[Result]):
         )
         raise CallError(f"there is no result for {asked}; there are {metrics}" + (f" at {times}" if times else ""))
 
-    def value(self, metric: str, time: float | None = None, *, strategy: str | None = None) -> float:
+    def value(self, metric: str, time: float | str | None = None, *, strategy: str | None = None) -> float:
         """The value of the one result that matches."""
         row = self.get(metric, time, strategy=strategy)
         if row.value is None:

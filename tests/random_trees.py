@@ -68,3 +68,27 @@ def static_tree(seed):
         lines.append(f"G{index} vot{rng.randint(1, len(children))} {' '.join(children)};")
         nodes.append(f"G{index}")
     return "\n".join([*lines, f"toplevel {nodes[-1]};"])
+
+
+def dynamic_tree(seed):
+    """A tree without maintenance that Storm's own reader takes."""
+    rng = random.Random(seed)
+    events = [f"E{index}" for index in range(rng.randint(4, 8))]
+    laws = [f"lambda={rng.randint(1, 20) / 10} dorm={rng.choice([0, 0.3, 1])}" for _ in events]
+    laws[-1] = rng.choice([laws[-1], laws[-1], "prob=0.3 dorm=1", "lambda=0 dorm=1"])
+    lines = [f"{event} {law};" for event, law in zip(events, laws, strict=True)]
+    loose, gates = list(events), []
+    while len(loose) > 1:
+        children = [loose.pop(rng.randrange(len(loose))) for _ in range(rng.randint(2, min(3, len(loose))))]
+        if rng.random() < 0.25:
+            children = list(dict.fromkeys([*children, rng.choice(events)]))
+        gates.append(f"G{len(gates)}")
+        lines.append(
+            f"{gates[-1]} {rng.choice(['or', 'or', 'and', 'vot2', 'pand', 'por', 'wsp'])} {' '.join(children)};"
+        )
+        loose += gates[-1:] * (not loose or rng.random() < 0.9)
+    for index in range(rng.choice([0, 1, 1, 2])):
+        second = rng.choice(events[:-1])
+        first = rng.choice([name for name in events[:-1] + gates[:-1] if name != second])
+        lines.append(f"D{index} {rng.choice(['fdep', 'fdep', 'pdep=0.4', 'seq', 'mutex'])} {first} {second};")
+    return "\n".join([f"toplevel {gates[-1]};", *lines]) + "\n"

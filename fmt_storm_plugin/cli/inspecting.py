@@ -86,7 +86,7 @@ def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
 
 @click.command()
 @shared.model_file
-@click.option("--strategy", "strategies", multiple=True, metavar="A,B,...", help="Only these.  [default: all]")
+@shared.strategies
 @shared.stack(shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
 def compare(form: str, parts: bool, **given: Any) -> None:
     """Put the model's strategies side by side.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from ..tree.tree import Tree
 
-_STEPS_OVER_TIME = 25
+_STEPS_OVER_TIME = 10
 _VARYING = ("ranges", "choices", "minimize", "maximize", "require")
 _APPLIES = {
     "time": ("times", "metrics"),
@@ -90,7 +90,7 @@ def _over_parameters(tree: Tree, kind: str, given: dict[str, Any]) -> Figure:
 
 
 @click.command()
-@shared.model_file
+@shared.stack(shared.model_file, shared.strategies)
 @click.option("-o", "--output", required=True, metavar="FILE.html", help="Where to write the report.")
 @shared.stack(shared.times, shared.goal, shared.ranges, shared.choices, shared.solving)
 def report(output: str, **given: Any) -> None:

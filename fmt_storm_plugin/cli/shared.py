@@ -40,6 +40,9 @@ model_file = stack(
     click.option("--set", "settings", multiple=True, metavar="X=VALUE", help="Give a parameter a value."),
 )
 model = stack(model_file, click.option("--strategy", metavar="NAME", help="Use one of the model's strategies."))
+strategies = click.option(
+    "--strategy", "strategies", multiple=True, metavar="A,B,...", help="Only these.  [default: all]"
+)
 timing = click.option("--timing", metavar="erlangK|fixed", help="Override how periods and durations pass.")
 times = listed("--time", "times", metavar="T,...", help="Times such as 5,10y.  [default: five steps to the horizon]")
 time = click.option("--time", metavar="T", help="The time, such as 25y.  [default: the horizon]")

@@ -12,11 +12,10 @@ from .. import limits
 from ..errors import NoAnswerError, OutOfTimeError
 from ..machine import show_size
 from ..progress import Watch
-from .question import Answer, Estimate, Question
+from .question import AFFORDABLE_SECONDS, Answer, Estimate, Question
 from .tasks import too_many_states
 
 EXACT = ("bdd", "tensor", "storm")
-AFFORDABLE_SECONDS = 240
 
 
 class Engine(Protocol):

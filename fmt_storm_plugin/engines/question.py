@@ -14,6 +14,9 @@ from ..semantics.reduction import reduce
 from ..semantics.system import System
 from .options import Options
 
+AFFORDABLE_SECONDS = 240
+"""What `auto` lets an exact engine take before it prefers to simulate."""
+
 Totals = dict[tuple[Quantity, float], float]
 """The value of each quantity at each time."""
 

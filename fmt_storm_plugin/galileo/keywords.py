@@ -9,8 +9,8 @@ DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", 
 
 KINDS: dict[str, tuple[type, str]] = {
     **{kind: (Gate, kind) for kind in ("or", "and", *SPARE_GATES)},
-    **{gate + suffix: (Gate, gate) for gate in ("pand", "por") for suffix in ("", "-incl", "<=")},
-    **{gate + suffix: (Gate, f"{gate}-excl") for gate in ("pand", "por") for suffix in ("-excl", "<")},
+    **{gate + suffix: (Gate, gate) for gate in ("pand", "por") for suffix in ("", "-incl", "-inc", "<=")},
+    **{gate + suffix: (Gate, f"{gate}-excl") for gate in ("pand", "por") for suffix in ("-excl", "-ex", "<")},
     **{kind: (Restriction, kind) for kind in ("seq", "mutex")},
     "fdep": (Dependency, "fdep"),
     **{kind: (Action, kind) for kind in ("clean", "repair", "replace")},

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from markupsafe import Markup
 
 from ..analysis import Times, answer, ask, metrics_of, times_of
 from ..causes import causes
-from ..comparison import Comparison, compare_strategies
+from ..comparison import Comparison, chosen_strategies, compare_strategies
 from ..engines.options import Options, OptionValues
 from ..errors import CallError, NoAnswerError
 from ..files import PathLike, check_writable, write_atomically
@@ -49,6 +50,7 @@ def report(
     tree: Tree,
     path: PathLike | None = None,
     *,
+    strategies: Iterable[str] | None = None,
     times: Times = None,
     minimize: str | None = None,
     maximize: str | None = None,
@@ -70,12 +72,13 @@ def report(
     metrics = metrics_of(tree, [*metrics_of(tree, None), objective.metric, *(need.metric for need in required)])
     if path is not None:
         check_writable(path)
+    chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
     plan = None
     if ranges or choices:
         goal: Any = {"minimize" if objective.sign > 0 else "maximize": objective.metric}
         plan = synthesize(tree, **goal, require=require, time=at[-1], ranges=ranges, choices=choices, **options)
 
-    leader, results = None, _solve(tree, metrics, at, settings)
+    leader, results = None, _solve(tree, chosen, metrics, at, settings)
     if isinstance(results, Comparison):
         leader, sentences = findings.about_strategies(results, end, objective, required)
     else:
@@ -119,9 +122,11 @@ def _times(tree: Tree, times: Times) -> tuple[Fraction, ...]:
     return (Fraction(0), *(given if len(given) > 1 else (given[0] * step / 5 for step in range(1, 6))))
 
 
-def _solve(tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options) -> Results:
-    if tree.strategies:
-        return compare_strategies(tree, list(map(str, tree.strategies)), metrics, times, options, causes=True)
+def _solve(
+    tree: Tree, strategies: list[str], metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
+) -> Results:
+    if strategies:
+        return compare_strategies(tree, strategies, metrics, times, options, causes=True)
     with options.watch() as watch:
         results = answer(tree, ask(tree, metrics, times, options, causes=True), watch)
     if results._interrupted:

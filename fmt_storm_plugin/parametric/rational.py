@@ -15,7 +15,7 @@ from ..display import Displayable
 from ..errors import CallError, quote, suggest
 from ..files import PathLike, write_atomically
 from ..semantics.metrics import PROBABILITIES
-from ..tree.values import BadValueError, evaluate
+from ..tree.values import constant
 from . import polynomials
 from .polynomials import Terms
 from .space import Axis
@@ -146,10 +146,6 @@ class Function(Displayable):
     def _has_absolute_error(self) -> bool:
         return self.metric in PROBABILITIES
 
-    def _read(self, text: str) -> float:
-        value = evaluate(text.strip(), {}, self.timeunit)
-        return np.inf if value is None else float(value)
-
     @staticmethod
     def _coordinate_text(axis: Axis) -> str:
         if axis.coefficients == (1, 0, 0, 1):
@@ -166,8 +162,8 @@ class Function(Displayable):
                 raise CallError(f"the function needs a value for {name}")
             try:
                 given = values[name]
-                array = np.asarray(self._read(given) if isinstance(given, str) else given, float)
-            except (BadValueError, TypeError, ValueError) as error:
+                array = np.asarray(constant(given, self.timeunit) if isinstance(given, str) else given, float)
+            except (TypeError, ValueError) as error:
                 raise CallError(f"bad value for {name}: {error}") from None
             slack = 1e-12 * max(abs(low), abs(high))
             if (outside := ~((array >= low - slack) & (array <= high + slack))).any():

@@ -46,13 +46,27 @@ class DynamicTree:
     def restricted(self, top: str, names: Collection[str]) -> DynamicTree:
         return DynamicTree(top, {name: self.parts[name] for name in names})
 
+    def below(self, *types: str) -> set[str]:
+        """Everything under an element of one of these types."""
+        found = {child for part in self.parts.values() if part.type in types for child in part.children}
+        stack = list(found)
+        while stack:
+            new = set(self.parts[stack.pop()].children) - found
+            found |= new
+            stack += new
+        return found
+
     def graph(self) -> nx.DiGraph:
         """An edge wherever one element's behaviour can depend on another's."""
         graph = nx.DiGraph()
         graph.add_nodes_from(self.parts)
+        graph.add_edges_from((name, child) for name, part in self.parts.items() for child in part.children)
+        # Storm activates a spare along with everything that shares a gate with it, even a gate outside the top's tree.
+        has_spares = any(part.type == "spare" for part in self.parts.values())
+        stray = set(self.parts) - nx.descendants(graph, self.top) - {self.top} if has_spares else set()
+        restricted = self.below("seq", "mutex")
         for name, part in self.parts.items():
-            graph.add_edges_from((name, child) for child in part.children)
-            if part.is_tie or part.type == "spare":  # a spare gate claims and activates its children
+            if part.is_tie or part.type == "spare" or name in stray or name in restricted:
                 graph.add_edges_from((child, name) for child in part.children)
         return graph
 

@@ -34,10 +34,7 @@ class Meaning:
 def interpret(tree: Tree, *, timing: str | None = None, free: Collection[str] = ()) -> Meaning:
     """`timing` overrides every timing in the tree. The `free` parameters stay open; all others need a value."""
     if timing is not None:
-        try:
-            written.erlang_stages(str(timing))
-        except BadValueError as error:
-            raise CallError(str(error)) from None
+        check_timing(timing)
     faults = Faults(tree.source)
     scope = tree.scope(faults, [tree.parameter(name) for name in free])
     _check_values(tree, scope, free, faults)
@@ -62,6 +59,13 @@ def interpret(tree: Tree, *, timing: str | None = None, free: Collection[str] = 
             faults.add(at, f"{obstacles[0][1]}, so Storm's meaning can't be used, and without it {message}")
     faults.raise_if_any()
     return Meaning(_system(tree, scope, prices, timing, faults), dynamic, prices)
+
+
+def check_timing(timing: str) -> None:
+    try:
+        written.erlang_stages(str(timing))
+    except BadValueError as error:
+        raise CallError(str(error)) from None
 
 
 def has_costs(tree: Tree) -> bool:

@@ -10,9 +10,6 @@ import networkx as nx
 from .logic import Down, Node, Stored
 from .system import System
 
-Vertex = tuple[str, int]
-"""A node, event, check, action or crew of a system, as in ("event", 3)."""
-
 
 def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
     """Nodes and events, with an edge from each to whatever its value or rate depends on.

@@ -33,7 +33,6 @@ class Domain(Enum):
 
 ARITHMETIC = {Domain.REAL, Domain.POSITIVE, Domain.NON_NEGATIVE, Domain.PRICE, Domain.PROBABILITY, Domain.PERIOD}
 CONDITIONS = ("degraded", "worn", "failed", "always")
-STATIC_GATES = ("or", "and", "vot")
 SPARE_GATES = ("wsp", "csp", "hsp", "spare")
 ORDER_GATES = ("pand", "pand-excl", "por", "por-excl")
 

@@ -82,6 +82,15 @@ def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str 
     return stack.pop()
 
 
+def constant(text: str, timeunit: str | None) -> float:
+    """A caller's text, such as "6mo", where there is no model to take parameters from."""
+    try:
+        value = evaluate(text.strip(), {}, timeunit)
+    except BadValueError as error:
+        raise CallError(str(error)) from None
+    return math.inf if value is None else float(value)
+
+
 def _symbol(name: str, parameters: Mapping[str, Formula | None], timeunit: str | None) -> Formula | None:
     if name in parameters:
         return parameters[name]

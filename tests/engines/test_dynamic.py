@@ -2,10 +2,12 @@
 
 import json
 import math
+import warnings
 
 import pytest
 import stormpy
 import stormpy.dft
+from random_trees import dynamic_tree
 from support import MODELS, erlang_cdf, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
@@ -53,6 +55,31 @@ def test_every_metric_of_a_dynamic_tree():
     expected = {"availability": uptime, "cost": 3 * (1 - uptime) + 5 * ONE_THEN_OTHER, "mttf": 1.5, "long-run-cost": 3}
     assert {row.metric: row.value for row in fmt.analyze(tree, metrics=list(expected))} == exactly(expected)
     assert value(tree, "reliability", 30) == exactly(2 * E(-30) - E(-60))
+
+
+def test_a_tiny_reliability_with_instantaneous_states():
+    model = "toplevel T; T por G B; G or A P; A lambda=1; P prob=0.25; B lambda=0; D pdep=0.5 C A; C lambda=2;"
+    assert value(model, "reliability", 30) == exactly(0.75 * E(-30) * (1 + E(-60)) / 2)
+
+
+@pytest.mark.parametrize("seed", [*range(60), 147, 244, 370, 973, 1299, 2178, 4128])
+def test_modules_and_rewriting_keep_storms_meaning(seed, tmp_path):
+    (path := tmp_path / "tree.dft").write_text(dynamic_tree(seed))
+    settings = stormpy.dft.DftEnvironment()
+    settings.model_builder_environment.use_symmetry_reduction = False
+    asked = stormpy.parse_properties(
+        'Pmin=? [F<=1 "failed"]; Pmax=? [F<=1 "failed"]; Tmin=? [F "failed"]; Tmax=? [F "failed"]'
+    )
+    tree, dft = quietly(path.read_text()), stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(path))
+    if not stormpy.dft.developer.is_well_formed(dft, check_valid_for_analysis=True)[0]:
+        with pytest.raises(fmt.NoAnswerError, match="Storm refuses"):
+            fmt.analyze(tree)
+        return
+    with warnings.catch_warnings(action="ignore"):
+        everything = stormpy.dft.compute_relevant_events([], additional_relevant_names=["all"])
+        expected = stormpy.dft.analyze_dft(dft, asked, relevant_events=everything, environment=settings)
+    found = [end for row in fmt.analyze(tree, metrics="unreliability,mttf") for end in row._interval]
+    assert found == pytest.approx(expected, rel=1e-5, abs=1e-9)
 
 
 def test_an_open_order_gives_bounds():

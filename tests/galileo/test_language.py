@@ -75,6 +75,12 @@ def test_bind_gives_a_new_tree_and_holds_in_strategies():
     assert fmt.loads(fmt.export(bound, "galileo")) == bound
 
 
+def test_a_timing_can_be_written_into_the_model():
+    tree = fmt.load(MODELS / "two_crews.dft")
+    written = fmt.export(tree, "galileo", timing="fixed")
+    assert value(written, "cost", "1y") == value(tree, "cost", 12, timing="fixed")
+
+
 def test_default_times():
     assert [row.time for row in fmt.analyze(fmt.loads(THREE_PARTS), metrics="reliability")] == [2, 4, 6, 8, 10]
     rows = fmt.analyze(fmt.loads("toplevel A; A mttf=1;"))

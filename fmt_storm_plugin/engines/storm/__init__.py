@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from ...errors import NoAnswerError, quote
+from contextlib import nullcontext
+from typing import cast
+
+from ...errors import NoAnswerError, OutOfTimeError, quote
 from ...jani.network import obstacle
 from ...progress import Watch
-from ...semantics.metrics import UPTIME
+from ...semantics.metrics import TIMED, UPTIME
 from ..isolation import run_isolated
-from ..question import Answer, Estimate, Question, Totals
+from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Totals
 from ..tasks import Task, estimate_tasks, solve_tasks
 
 _SECONDS_PER_ENTRY = 1.2e-9
@@ -48,11 +51,23 @@ def _estimate_task(task: Task) -> Estimate:
     return Estimate(seconds, 200 * built + 64 * entries, built)
 
 
+def _solve_dynamic(question: Question, watch: Watch) -> Answer:
+    """Its size shows only in the attempt. So where simulation could take over, `auto` gives it a limited one."""
+    can_yield = question.options.engine == "auto" and question.meaning.system and set(question.metrics) <= set(TIMED)
+    attempt = watch.limited(AFFORDABLE_SECONDS) if can_yield else nullcontext(watch)
+    try:
+        with attempt as own:
+            arguments = "engines.storm.dynamic:solve", question.portable()
+            return cast(Answer, run_isolated(*arguments, watch=own, memory=question.options.memory_limit))
+    except OutOfTimeError:
+        watch.check()
+        raise NoAnswerError(f"it had no answer in {AFFORDABLE_SECONDS} s; force it with --engine storm") from None
+
+
 def solve(question: Question, watch: Watch) -> Answer:
     memory = question.options.memory_limit
     if question.meaning.dynamic:
-        answer: Answer = run_isolated("engines.storm.dynamic:solve", question.portable(), watch=watch, memory=memory)
-        return answer
+        return _solve_dynamic(question, watch)
     sizes = [0]
 
     def solve_task(task: Task) -> Totals:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 from typing import Any
 
@@ -47,7 +47,11 @@ def load(tree: DynamicTree, value_type: type = float) -> Any:
 def build(tree: DynamicTree, properties: Any = (), value_type: type = float) -> Any:
     settings = stormpy.dft.DftEnvironment()
     settings.model_builder_environment.use_symmetry_reduction = False  # it is wrong on some trees with shared spares
-    relevant = stormpy.dft.compute_relevant_events(properties)
+    # Storm stops tracking what it takes to be irrelevant. That is wrong for some triggers and restricted elements.
+    triggers = {part.children[0] for part in tree.parts.values() if part.type in ("fdep", "pdep")}
+    tracked = tree.below("seq", "mutex") | triggers
+    kept = [f"e{index}" for index, name in enumerate(tree.parts) if name in tracked]
+    relevant = stormpy.dft.compute_relevant_events(properties, additional_relevant_names=kept)
     return stormpy.dft.build_model(load(tree, value_type), relevant_events=relevant, environment=settings)
 
 
@@ -71,8 +75,7 @@ class _Module:
 
     def _at(self, time: float, worst: bool) -> tuple[float, float]:
         self._report(f"Storm, {self.model.nr_states:,} states: the module {self._top}", None)
-        most, least = ("max", "min") if worst else ("min", "max")
-        bound = time_bound(time)
+        most, bound = "max" if worst else "min", time_bound(time)
         path = (
             "F"
             if time == LONG_RUN
@@ -81,9 +84,17 @@ class _Module:
             else '"instant" U'
         )
         failed = self._ask(f'P{most}=? [{path} "failed"]')
-        if failed < 0.99 or time in (0, LONG_RUN):
+        if failed < 0.99 or time in (0, LONG_RUN) or self.has_choices:
             return 1 - failed, failed
-        return self._ask(f'P{least}=? [F[{bound},{bound}] !"failed"]'), failed
+        if self.model.is_nondeterministic_model:
+            return self._survival.at(time), failed
+        return self._ask(f'P=? [F[{bound},{bound}] !"failed"]'), failed
+
+    @cached_property
+    def _survival(self) -> Any:
+        from .survival import Survival
+
+        return Survival(self.model)
 
 
 def solve(question: Question, report: Report) -> Answer:

@@ -9,9 +9,11 @@ from ...tree.modules import Modules
 def split(tree: DynamicTree) -> dict[str, DynamicTree]:
     """Independent subtrees, by their tops, that hold everything dynamic. Only static gates lie above them."""
     modules = Modules(tree.graph(), tree.top)
+    # As the top of a tree of its own, an element would no longer be dormant or restricted in the same way.
+    separable = modules.roots - tree.below("spare", "seq", "mutex") | {tree.top}
     enclosing: dict[str, str] = {}
     for name in modules.top_down:
-        enclosing[name] = name if name in modules.roots else enclosing[modules.dominator[name]]
+        enclosing[name] = name if name in separable else enclosing[modules.dominator[name]]
     is_static = {name: part.type == "be" or part.votes is not None for name, part in tree.parts.items()}
     roots = {enclosing[name] for name in modules.top_down if not is_static[name]}
     found: dict[str, DynamicTree] = {}

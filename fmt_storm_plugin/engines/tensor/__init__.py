@@ -36,8 +36,9 @@ def estimate(question: Question) -> Estimate:
 
 def _estimate_task(task: Task) -> Estimate:
     system = task.system
-    levels = math.prod(map(float, system.sizes(until_failure=task.until_failure)))
-    if sum(event.levels > 1 for event in system.events) > _MOST_AXES:
+    sizes = system.sizes(until_failure=task.until_failure)
+    levels = math.prod(map(float, sizes))
+    if sum(size > 1 for size in sizes) > _MOST_AXES:
         raise NoAnswerError(f"it holds at most {_MOST_AXES} events that can change")
     tables = levels * (48 + 8 * len(system.actions) + len(system.checks) + 8 * len(task.timed))
     if system.timing == "fixed":

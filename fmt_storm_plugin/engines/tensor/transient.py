@@ -9,15 +9,15 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import expm, rsf2csf, schur
 
+from ..poisson import poisson, steps_needed
 from .box import Floats
 from .chain import Chain
 from .linear import Basis, NotConvergedError, agree
-from .poisson import poisson, steps_needed
 
 TOLERANCE = 1e-7
 SHIFT_TIMES_SPAN = 30.0
 SWEEPS_PER_BASIS = 250
-_TIMES_PER_BASIS_RATIO = 30
+_TIMES_PER_BASIS_RATIO = 10
 _DOUBTFUL_AMPLIFICATION = 1e3
 _CHEAP_STATES = 100_000
 _MOST_PIECES = 256

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...progress import Watch
+from ..poisson import poisson, steps_needed
 from .box import Box, Floats
-from .poisson import poisson, steps_needed
 
 _MERGE_UP_TO = 40
 _DENSE_UP_TO = 500

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-
-from .box import Floats
+from numpy.typing import NDArray
 
 
 def steps_needed(mean: float, depth: int) -> int:
@@ -12,7 +11,7 @@ def steps_needed(mean: float, depth: int) -> int:
     return math.ceil(mean + 7 * math.sqrt(mean)) + 12 + depth
 
 
-def poisson(mean: float, count: int) -> tuple[Floats, Floats]:
+def poisson(mean: float, count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The probabilities of exactly k, and of more than k, for k below `count`. Both keep their digits when tiny."""
     mode = min(int(mean), count - 1)
     above = np.cumprod(mean / np.arange(mode + 1, count + 1))
