@@ -76,5 +76,10 @@ class Options:
     def cores(self) -> int:
         return self.threads or machine.cores()
 
+    @property
+    def memory_share(self) -> float:
+        """What a solve may take by choice, when others run beside it on the rest of the cores."""
+        return self.memory_limit * min(self.cores / machine.cores(), 1)
+
     def watch(self) -> Watch:
         return Watch(timeout=self.timeout, show=self.progress)

@@ -36,6 +36,19 @@ def test_erlang_timing(seed, monkeypatch):
     assert_covered(simulated, storm[: len(simulated)])
 
 
+@pytest.mark.parametrize("seed", [*range(0, 48, 4), 248])
+def test_the_rougher_solves_of_large_models(seed, monkeypatch):
+    """The last tree wears out late, so its reliability is tiny although it starts with hardly any risk."""
+    tree = quietly(maintained_tree(seed, timings=("erlang3", "erlang2")).replace("duration=0.05", "duration=0.01"))
+    monkeypatch.setattr(transient, "SWEEPS_PER_BASIS", 10**9)
+    uniformised = fmt.analyze(tree, times=[5, 40], metrics=TIMED, engine="tensor")
+    monkeypatch.setattr(transient, "SWEEPS_PER_BASIS", 20)
+    monkeypatch.setattr(transient, "_CHEAP_STATES", 0)
+    found = fmt.analyze(tree, times=[5, 40], metrics=TIMED, engine="tensor")
+    assert "Krylov" in found[0].method
+    assert_equal(found, uniformised)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_fixed_timing(seed):
     tree = quietly(maintained_tree(seed, dynamic=FEATURES[seed % 5], timings=("fixed",)))

@@ -103,8 +103,9 @@ def solve(question: Question, watch: Watch) -> Answer:
         else:
             from .erlang import solve_by_stages
 
+            spare_memory = question.options.memory_share - _estimate_task(task).memory
             with threadpool_limits(1, "blas"):
-                totals, states, used = solve_by_stages(task, cores, watch)
+                totals, states, used = solve_by_stages(task, cores, spare_memory, watch)
         methods.update(dict.fromkeys(used))
         sizes.append(states)
         return totals

@@ -19,7 +19,7 @@ from .transient import Transient
 _STATES_PER_THREAD = 150_000
 
 
-def solve_by_stages(task: Task, cores: int, watch: Watch) -> tuple[Totals, int, list[str]]:
+def solve_by_stages(task: Task, cores: int, spare_memory: float, watch: Watch) -> tuple[Totals, int, list[str]]:
     box = Box(task.system, until_failure=task.until_failure)
     states = box.size * task.system.control_states
     conserved = [SURVIVAL, FAILURE] if task.until_failure else [UPTIME, DOWNTIME]
@@ -34,7 +34,7 @@ def solve_by_stages(task: Task, cores: int, watch: Watch) -> tuple[Totals, int, 
             rows = {quantity: (int(quantity != SURVIVAL), quantities.index(quantity)) for quantity in task.timed}
             for quantity, place in rows.items():
                 watched[place] = quantity.kind != "cause"
-            transient = Transient(chain, watched)
+            transient = Transient(chain, watched, spare_memory)
             for time, values in zip(task.times, transient.solve([float(time) for time in task.times]), strict=True):
                 totals |= {(quantity, float(time)): float(values[place]) for quantity, place in rows.items()}
             methods += transient.methods

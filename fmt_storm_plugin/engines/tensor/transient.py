@@ -19,7 +19,10 @@ SHIFT_TIMES_SPAN = 30.0
 SWEEPS_PER_BASIS = 250
 _TIMES_PER_BASIS_RATIO = 10
 _DOUBTFUL_AMPLIFICATION = 1e3
+_DECAYED = 1e-9
 _CHEAP_STATES = 100_000
+_RESERVED_VECTORS = 30
+_MOST_VECTORS = 80
 _MOST_PIECES = 256
 _MOST_UNIFORM_WORK = 2e11
 
@@ -28,13 +31,16 @@ class Transient:
     """Results have the shape (time, 2, measure): each measure's present value, then its integral.
 
     Measure 0 is the mass that is up. Measure 1 is the mass that is down or, if failure ends the run, the rate of loss.
-    `watched` marks the values that must reach the tolerance.
+    `watched` marks the values that must reach the tolerance. `spare_memory` lets a basis grow beyond the vectors
+    that are reserved for it, which is much cheaper than cutting the time into pieces.
     """
 
-    def __init__(self, chain: Chain, watched: Floats) -> None:
+    def __init__(self, chain: Chain, watched: Floats, spare_memory: float) -> None:
         self._chain, self._watched = chain, watched.astype(bool)
         system = chain.box.system
         self._depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
+        affordable = max(_RESERVED_VECTORS + int(max(spare_memory, 0) / (8 * chain.size)), 2**25 // chain.size)
+        self._capacity = min(chain.size, _MOST_VECTORS, affordable)
         self.methods: dict[str, None] = {}
 
     def solve(self, times: Sequence[float]) -> Floats:
@@ -56,8 +62,9 @@ class Transient:
         while steps > SWEEPS_PER_BASIS * pieces and pieces <= _MOST_PIECES:
             try:
                 values, amplification = self._in_pieces(times, pieces, SHIFT_TIMES_SPAN)
-                if amplification > _DOUBTFUL_AMPLIFICATION:  # a measure lives on rare states: ask for a second opinion
-                    other = self._in_pieces(times, pieces, 1.7 * SHIFT_TIMES_SPAN)[0]
+                # A measure that lives on rare states, or has all but decayed, needs a second opinion.
+                if amplification > _DOUBTFUL_AMPLIFICATION or (self._watched[0, 0] and values[-1, 0, 0] < _DECAYED):
+                    other = self._in_pieces(times, pieces, 0.6 * SHIFT_TIMES_SPAN)[0]
                     if not agree(other[:, self._watched], values[:, self._watched], 3 * TOLERANCE):
                         raise NotConvergedError
             except NotConvergedError:
@@ -85,7 +92,7 @@ class Transient:
 
     def _in_pieces(self, times: Floats, pieces: int, shift_times_span: float) -> tuple[Floats, float]:
         chain = self._chain
-        basis = Basis(min(chain.size, 80, max(30, 2**25 // chain.size)), chain.size, chain.team)
+        basis = Basis(self._capacity, chain.size, chain.team)
         vector, so_far = self._start(), np.zeros(self._watched.shape)
         found, amplification = [], 1.0
         edges = np.linspace(0, times[-1], pieces + 1)
@@ -131,8 +138,7 @@ class Transient:
         counted = self._watched.any(axis=0) & (means > 0)
         amplification = float(np.max(np.sqrt(np.abs(squares[counted])) / means[counted], initial=1.0))
         # The check on the total mass can't see a relative error in a reliability that has nearly decayed.
-        decays = chain.box.until_failure and (1 / means[0] - 1) * SHIFT_TIMES_SPAN > 2
-        care = amplification * pieces * (100 if decays or chain.size < _CHEAP_STATES else 1)
+        care = amplification * pieces * (100 if chain.box.until_failure or chain.size < _CHEAP_STATES else 1)
         tightest = TOLERANCE / (10 * care)
 
         basis.elementwise(np.divide, vector, scale, basis.rows[0])
