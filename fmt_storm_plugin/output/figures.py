@@ -14,8 +14,9 @@ from ..errors import CallError, printable, quote
 from ..files import PathLike
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-"""Okabe and Ito's palette for colour-blind readers. Markers and dashes tell the series apart too."""
-MARKERS = "os^Dv<>PX"
+"""Okabe and Ito's palette for colour-blind readers."""
+_MARKERS = "os^Dv<>PX"
+_DASHES = ("solid", (0, (6, 2)), (0, (1, 1.5)), (0, (3, 3)), (0, (5, 2, 1, 2)))
 INK, MUTED = "#1f2933", "#66727f"
 _FORMATS = ("svg", "png", "pdf")
 _MOST_PIXELS = 16_000
@@ -34,8 +35,13 @@ def literal(text: str, width: int = 60) -> str:
 
 
 def series_style(index: int) -> dict[str, Any]:
-    dashes = ("-", "--", ":", "-.")[index // len(COLOURS) % 4]
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "linestyle": dashes}
+    """Dashes and hollow markers let a series show through a later one with the same values."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "none",
+        "linestyle": _DASHES[index % len(_DASHES)],
+    }
 
 
 def format_of(path: PathLike) -> str:

@@ -79,7 +79,8 @@ class _Drawing:
 
     def _notes(self) -> list[str]:
         """A line for each element that is not in the tree. An action gets a number, which its targets show."""
-        tree, notes = self._tree, []
+        tree = self._tree
+        notes = ["A circle shows the event's number of phases."] * any(event.phases for event in tree.all(Event))
         for number, action in enumerate((e for e in tree.elements if isinstance(e, Action | Renewal)), 1):
             notes.append(f"[{number}] {action.name}: {maintenance_text(tree, action)}")
             for event in targets(tree, action):

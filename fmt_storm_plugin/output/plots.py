@@ -79,7 +79,7 @@ def plot_metrics(results: Results) -> Figure:
         for index, (strategy, rows) in enumerate(by_strategy.items()):
             times, style = np.array([row.time for row in rows], float), series_style(index)
             values = np.array([row.value for row in rows], float)
-            (handles[strategy],) = panel.plot(times, values, **style, markersize=4, markevery=max(1, len(rows) // 5))
+            (handles[strategy],) = panel.plot(times, values, **style, markersize=5, markevery=max(1, len(rows) // 5))
             if any(row.low is not None for row in rows):
                 low, high = np.array([row._interval for row in rows]).T
                 panel.fill_between(times, low, high, color=style["color"], alpha=0.25, linewidth=0.5)
