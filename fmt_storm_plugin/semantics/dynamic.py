@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -48,7 +48,11 @@ class DynamicTree:
 
     def below(self, *types: str) -> set[str]:
         """Everything under an element of one of these types."""
-        found = {child for part in self.parts.values() if part.type in types for child in part.children}
+        return self.under(child for part in self.parts.values() if part.type in types for child in part.children)
+
+    def under(self, names: Iterable[str]) -> set[str]:
+        """These elements, and everything under them."""
+        found = set(names)
         stack = list(found)
         while stack:
             new = set(self.parts[stack.pop()].children) - found

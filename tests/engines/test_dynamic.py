@@ -62,7 +62,7 @@ def test_a_tiny_reliability_with_instantaneous_states():
     assert value(model, "reliability", 30) == exactly(0.75 * E(-30) * (1 + E(-60)) / 2)
 
 
-@pytest.mark.parametrize("seed", [*range(60), 147, 244, 370, 973, 1299, 2178, 4128])
+@pytest.mark.parametrize("seed", [*range(60), 147, 244, 370, 973, 1299, 2178, 4128, 5452])
 def test_modules_and_rewriting_keep_storms_meaning(seed, tmp_path):
     (path := tmp_path / "tree.dft").write_text(dynamic_tree(seed))
     settings = stormpy.dft.DftEnvironment()
@@ -80,6 +80,11 @@ def test_modules_and_rewriting_keep_storms_meaning(seed, tmp_path):
         expected = stormpy.dft.analyze_dft(dft, asked, relevant_events=everything, environment=settings)
     found = [end for row in fmt.analyze(tree, metrics="unreliability,mttf") for end in row._interval]
     assert found == pytest.approx(expected, rel=1e-5, abs=1e-9)
+
+
+def test_a_spare_gate_wakes_a_trigger_after_its_parent_has_failed():
+    model = "toplevel T; T and G X; G or S P; S csp A B; F fdep B X; P prob=1;"
+    assert value(model + "A lambda=1; B lambda=2 dorm=0; X lambda=0;", "unreliability") == exactly(ONE_THEN_OTHER)
 
 
 def test_an_open_order_gives_bounds():

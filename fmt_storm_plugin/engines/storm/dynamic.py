@@ -47,14 +47,21 @@ def load(tree: DynamicTree, value_type: type = float) -> Any:
 def build(tree: DynamicTree, properties: Any = (), value_type: type = float) -> Any:
     settings = stormpy.dft.DftEnvironment()
     settings.model_builder_environment.use_symmetry_reduction = False  # it is wrong on some trees with shared spares
-    # Storm stops tracking what it takes to be irrelevant. In these places that can change the result.
-    triggers = {part.children[0] for part in tree.parts.values() if part.type in ("fdep", "pdep")}
-    tracked = tree.below("seq", "mutex") | {
-        name for name in triggers | tree.below("spare") if tree.parts[name].children
-    }
+    tracked = _to_track(tree)
     kept = [f"e{index}" for index, name in enumerate(tree.parts) if name in tracked]
     relevant = stormpy.dft.compute_relevant_events(properties, additional_relevant_names=kept)
     return stormpy.dft.build_model(load(tree, value_type), relevant_events=relevant, environment=settings)
+
+
+def _to_track(tree: DynamicTree) -> set[str]:
+    """Storm stops tracking what it takes to be irrelevant. For these elements that can change the result."""
+    triggers = {part.children[0] for part in tree.parts.values() if part.type in ("fdep", "pdep")}
+    restricted = tree.below("seq", "mutex")
+    gates = {name for name in triggers | tree.below("spare") if tree.parts[name].children}
+    # A spare gate that no longer matters upwards must still wake a spare that acts elsewhere.
+    acting = triggers | restricted
+    waking = {name for name, part in tree.parts.items() if part.type == "spare" and acting & tree.under(part.children)}
+    return restricted | gates | waking
 
 
 class _Module:
