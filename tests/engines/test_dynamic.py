@@ -2,12 +2,14 @@
 
 import json
 import math
+import re
 import warnings
 
 import pytest
 import stormpy
 import stormpy.dft
 from random_trees import dynamic_tree
+from scipy.integrate import quad
 from support import MODELS, erlang_cdf, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
@@ -55,6 +57,22 @@ def test_every_metric_of_a_dynamic_tree():
     expected = {"availability": uptime, "cost": 3 * (1 - uptime) + 5 * ONE_THEN_OTHER, "mttf": 1.5, "long-run-cost": 3}
     assert {row.metric: row.value for row in fmt.analyze(tree, metrics=list(expected))} == exactly(expected)
     assert value(tree, "reliability", 30) == exactly(2 * E(-30) - E(-60))
+
+
+@pytest.mark.parametrize("tie", ["", "D pdep=0.5 X C; X lambda=0.3;"])
+def test_availability_of_a_large_module(tie):
+    rates = [1 + n / 10 for n in range(12)]
+    events = "".join(f"E{n} lambda={rate};" for n, rate in enumerate(rates))
+    model = f"toplevel T; T por G C; G and {' '.join(f'E{n}' for n in range(12))}; C lambda=0.2; {events} {tie}"
+
+    def density(t):
+        last_fails = math.prod(-math.expm1(-r * t) for r in rates) * sum(r / math.expm1(r * t) for r in rates)
+        return last_fails * E(-0.2 * t) * ((1 + E(-0.3 * t)) / 2 if tie else 1)
+
+    results = fmt.analyze(quietly(model + "costs downtime=1;"), times=[0.05, 3], metrics="cost")
+    assert re.search(r"\d,\d{3} states", results[0].method)
+    downtimes = [quad(lambda t, end=end: density(t) * (end - t), 0, end, epsabs=0)[0] for end in (0.05, 3)]
+    assert [row.value for row in results] == exactly(downtimes)
 
 
 def test_a_tiny_reliability_with_instantaneous_states():

@@ -12,7 +12,7 @@ from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UP
 from ..isolation import Report
 from ..question import Totals
 from ..tasks import Task
-from .session import number, parse_jani, time_bound
+from .solver import number, parse_jani, time_bound
 
 _COMPLEMENTS = {SURVIVAL: FAILURE, UPTIME: DOWNTIME}
 

@@ -26,10 +26,11 @@ from ..bdd.lifetimes import Curve, Floats, event_curve, unrepaired_totals
 from ..isolation import Report
 from ..question import Answer, Question, Reading, Totals
 from .modules import split
-from .session import number, time_bound
+from .solver import number, time_bound
 
 _SAME = 1e-7
 _EVENTS_SOLVED_WHOLE = 14
+_STATES_WORTH_ONE_PASS = 2_000
 
 
 def load(tree: DynamicTree, value_type: type = float) -> Any:
@@ -68,7 +69,7 @@ class _Module:
     def __init__(self, tree: DynamicTree, report: Report) -> None:
         report(f"Storm is building the module {tree.top}", None)
         self.model = build(tree)
-        self._report, self._top = report, tree.top
+        self._report, self._tree = report, tree
         self.has_choices = self.model.is_nondeterministic_model and self.model.nr_choices > self.model.nr_states
         if self.model.is_nondeterministic_model:  # Storm can't bound a Markov automaton by time 0
             self.model.labeling.add_label("instant")
@@ -79,11 +80,15 @@ class _Module:
         return self._ask(f'T{"min" if worst and self.has_choices else "max"}=? [F "failed"]')
 
     def curve(self, times: Floats, worst: bool) -> tuple[Floats, Floats]:
-        pairs = np.array([self._at(float(time), worst and self.has_choices) for time in times])
+        if len(times) > 1 and not self.has_choices and self.model.nr_states > _STATES_WORTH_ONE_PASS:
+            self._report(f"Storm, {self.model.nr_states:,} states: integrating the module {self._tree.top}", None)
+            pairs = np.array([self._lifetime.at(float(time)) for time in times])
+        else:
+            pairs = np.array([self._at(float(time), worst and self.has_choices) for time in times])
         return pairs[:, 0], pairs[:, 1]
 
     def _at(self, time: float, worst: bool) -> tuple[float, float]:
-        self._report(f"Storm, {self.model.nr_states:,} states: the module {self._top}", None)
+        self._report(f"Storm, {self.model.nr_states:,} states: the module {self._tree.top}", None)
         most, bound = "max" if worst else "min", time_bound(time)
         path = (
             "F"
@@ -96,14 +101,14 @@ class _Module:
         if failed < 0.99 or time in (0, LONG_RUN) or self.has_choices:
             return 1 - failed, failed
         if self.model.is_nondeterministic_model:
-            return self._survival.at(time), failed
+            return self._lifetime.at(time)[0], failed
         return self._ask(f'P=? [F[{bound},{bound}] !"failed"]'), failed
 
     @cached_property
-    def _survival(self) -> Any:
-        from .survival import Survival
+    def _lifetime(self) -> Any:
+        from .lifetime import Lifetime
 
-        return Survival(self.model)
+        return Lifetime(self.model, sum(part.data.get("phases", 1) for part in self._tree.parts.values()))
 
 
 def solve(question: Question, report: Report) -> Answer:

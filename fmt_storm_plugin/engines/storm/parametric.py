@@ -14,7 +14,7 @@ from ...semantics.meaning import Meaning
 from ...semantics.reduction import reduce
 from ..isolation import Report
 from . import dynamic
-from .session import initial_value, parse_jani
+from .solver import initial_value, parse_jani
 
 _FORMULAS = {
     "mttf": 'T=? [F "failed"]',

@@ -14,7 +14,7 @@ from ...jani.network import Network
 from ...semantics.meaning import Meaning
 from ..isolation import Report
 from . import dynamic
-from .session import environment, initial_value, parse_jani
+from .solver import environment, initial_value, parse_jani
 
 
 def solve(meaning: Meaning, texts: Sequence[str], report: Report) -> list[float | bool]:
