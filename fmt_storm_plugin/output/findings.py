@@ -52,6 +52,8 @@ def about_strategies(
         sentences = [f"Over {span}, among the strategies that meet {needs}, {claim}."]
     else:
         sentences = [f"Over {span}, {claim}."]
+    if objective == Objective.natural("cost"):
+        sentences += _next_step_up(results, time, leader, fit)
     if objective.metric != "reliability":
         sentences.append(f"For dependability, {verdict(results.strategies, Objective.natural('reliability'))[1]}.")
     beaten = {name: better for name in results.strategies if (better := results.dominated_by(name, time))}
@@ -59,3 +61,27 @@ def about_strategies(
         listed = "; ".join(f"{name} by {', '.join(better)}" for name, better in beaten.items())
         sentences.append(f"Outdone on all counts, and so not worth choosing: {listed}.")
     return leader, sentences
+
+
+def _next_step_up(results: Comparison, time: float, leader: str, names: Sequence[str]) -> list[str]:
+    """The cheapest strategy may save next to nothing, so say what the least extra money would buy."""
+    cost, reliability = (
+        {name: results.get(metric, time, strategy=name) for name in (leader, *names)}
+        for metric in ("cost", "reliability")
+    )
+    if any(row.value is None for row in (*cost.values(), *reliability.values())) or not (base := cost[leader].value):
+        return []
+    safer = [
+        name
+        for name in names
+        if results._differ(reliability[name], reliability[leader])
+        and reliability[name]._interval > reliability[leader]._interval
+    ]
+    if not safer:
+        return []
+    extra, name = min((results.value("cost", time, strategy=name) / base - 1, name) for name in safer)
+    price = f"{100 * extra:.{2 if extra < 0.01 else 0}f}% more"
+    return [
+        f"For {price if results._differ(cost[name], cost[leader]) else 'about the same cost'}, {name} raises the "
+        f"reliability from {reading(reliability[leader], 5)} to {reading(reliability[name], 5)}."
+    ]

@@ -165,7 +165,7 @@ class _Drawing:
                     first, last = (self._at(place, side * self._box[0] / 4, 0) for place in ends)
                 chord = last - first
                 # Bend away from the tree, but never by more than there is room for.
-                bend = min(0.5, (1.7 if self._upright else 1.0) / (np.hypot(*chord) or 1)) * side
+                bend = min(0.5, (1.7 if self._upright else 0.45) / (np.hypot(*chord) or 1)) * side
                 style = {
                     "arrowstyle": "-|>",
                     "mutation_scale": 10,
@@ -174,6 +174,8 @@ class _Drawing:
                     "zorder": 3,
                 }
                 self._axes.add_patch(FancyArrowPatch(first, last, connectionstyle=f"arc3,rad={bend}", **style))  # type: ignore[arg-type]
+                if not self._upright:  # a label would hide a gate, and the notes have the factor
+                    continue
                 label = literal(f"×{link.rdep}" if link.rdep else link.kind, 14)
                 peak = (first + last) / 2 + bend / 2 * np.array([-chord[1], chord[0]])
                 self._text(

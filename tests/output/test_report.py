@@ -54,6 +54,15 @@ def test_a_full_report(opened):
     assert page.pdf().startswith(b"%PDF")
 
 
+def test_the_answer_says_what_a_little_more_money_buys(opened):
+    tree = quietly(
+        "param Fee=100; param Rate=1; toplevel A; A lambda=Rate; costs uptime=Fee downtime=Fee;"
+        "strategy Cheap Fee=100; strategy Worse Fee=100.1 Rate=2;"
+        "strategy Near Fee=100.5 Rate=0.5; strategy Dear Fee=300 Rate=0.1;"
+    )
+    assert "For 0.50% more, Near raises the reliability from 0.36788 to 0.60653." in opened(tree).inner_text(".answer")
+
+
 @pytest.mark.parametrize(("name", "culprit"), [("valve", "Valve"), ("cooling", "Pump"), ("backup_power", "Grid")])
 def test_plain_models_get_a_sensible_report(opened, name, culprit):
     page = opened(fmt.load(MODELS / f"{name}.dft"))
