@@ -79,7 +79,7 @@ class Options:
     @property
     def memory_share(self) -> float:
         """What a solve may take by choice, when others run beside it on the rest of the cores."""
-        return self.memory_limit * min(self.cores / machine.cores(), 1)
+        return min(self.memory_limit, 0.8 * machine.free_memory()) * min(self.cores / machine.cores(), 1)
 
     def watch(self) -> Watch:
         return Watch(timeout=self.timeout, show=self.progress)

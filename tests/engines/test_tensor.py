@@ -1,10 +1,12 @@
 import math
 
 import mpmath
+import psutil
 import pytest
 from support import MODELS, THREE_PARTS, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin.engines.options import Options
 
 
 def by_high_precision(rate, period, duration, time):
@@ -68,6 +70,10 @@ def test_it_declines_at_once_and_names_another_engine():
     mixed = quietly(THREE_PARTS.replace("cost=20", "timing=fixed"))
     with pytest.raises(fmt.NoAnswerError, match=r"(?s)can't mix.*--engine simulate"):
         fmt.analyze(mixed, engine="tensor")
+
+
+def test_a_generous_memory_limit_claims_no_more_than_is_free():
+    assert Options(memory="1000TB").memory_share < psutil.virtual_memory().total
 
 
 def test_a_top_event_that_cannot_happen():
