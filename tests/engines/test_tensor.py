@@ -49,6 +49,11 @@ def test_the_hvac_equals_storm():
     ]
 
 
+def test_threads_share_the_hvac():
+    """This chain is large enough for several threads. The value is also that of Storm on a PRISM encoding."""
+    assert value(fmt.load(MODELS / "hvac.dft"), "availability", 5) == exactly(0.9812072)
+
+
 def test_what_cannot_matter_is_dropped():
     idle = "".join(f"X{n} phases=9 mttf=1;" for n in range(30)) + "Off periodic every=never do=Clean;"
     model = THREE_PARTS.replace("Clean clean", "Clean clean Unit")

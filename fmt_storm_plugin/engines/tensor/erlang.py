@@ -16,7 +16,8 @@ from .linear import stationary
 from .team import Team
 from .transient import Transient
 
-_STATES_PER_THREAD = 150_000
+# With fewer, threads gain little, and lose much whenever one of them has to wait for its core.
+_STATES_PER_THREAD = 500_000
 
 
 def solve_by_stages(task: Task, cores: int, spare_memory: float, watch: Watch) -> tuple[Totals, int, list[str]]:
