@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from .analysis import ask, metrics_of, times_of
+from .analysis import metrics_of, times_of
 from .engines import auto
 from .engines.isolation import run_isolated
 from .engines.options import ENGINES, Options
+from .engines.question import Question
 from .errors import NoAnswerError
 from .semantics.meaning import Meaning, interpret, unset_parameters
 from .semantics.reduction import influences
@@ -37,7 +38,7 @@ def summarise(tree: Tree, options: Options) -> dict[str, Any]:
         "strategies": [str(name) for name in tree.strategies],
         "modules": _modules(tree, meaning),
         "states": system.states() if system and is_chain else None,
-        "engines": [] if unset else _estimates(tree, options),
+        "engines": [] if unset else _estimates(tree, meaning, options),
     }
 
 
@@ -62,8 +63,8 @@ def _modules(tree: Tree, meaning: Meaning) -> list[str]:
     return [str(gate.name) for gate in tree.all(Gate) if ("node", system.labels[gate.name]) in found]
 
 
-def _estimates(tree: Tree, options: Options) -> list[dict[str, Any]]:
-    question = ask(tree, metrics_of(tree, None), times_of(tree, None), replace(options, engine="auto"))
+def _estimates(tree: Tree, meaning: Meaning, options: Options) -> list[dict[str, Any]]:
+    question = Question(meaning, metrics_of(tree, None), times_of(tree, None), replace(options, engine="auto"))
     rows = []
     for name in ENGINES[1:]:
         row: dict[str, Any] = {"engine": name, "states": None, "seconds": None, "memory": None, "declines": None}

@@ -41,6 +41,7 @@ def show(blocks: Iterable[Grid | str]) -> None:
 
 def summary_blocks(summary: dict[str, Any]) -> list[Grid | str]:
     counts = [f"{kind} {summary[kind]:,}" for kind in ("events", "gates", "dependencies", "actions", "checks")]
+    states = summary["states"]
     facts = {
         "top event": summary["top"],
         "elements": ", ".join(counts),
@@ -49,7 +50,7 @@ def summary_blocks(summary: dict[str, Any]) -> list[Grid | str]:
         "parameters": some([f"{name}={text or '(no value)'}" for name, text in summary["parameters"].items()], 20),
         "strategies": some(summary["strategies"], 20),
         "modules": some(summary["modules"], 20),
-        "states": summary["states"] and f"at most {_count(summary['states'])}",
+        "states": states and (f"at most {_count(states)}" if states < 1e300 else "over 1e300"),
     }
     blocks: list[Grid | str] = [f"{name + ':':12}{text}" for name, text in facts.items() if text]
     able = [row for row in summary["engines"] if not row["declines"]]
