@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [NAME ...]
 
-Without names it runs all, in about 20 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
+Without names it runs all, in about 25 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
 """
 
 import math
@@ -136,7 +136,8 @@ def report(folder: Path) -> None:
     at_most("report beside compare", page.seconds / solves.seconds, 1.3, f"{solves.seconds:.0f} s for compare")
 
 
-BENCHMARKS = {each.__name__: each for each in (tensor, decompose, simulate, functions, reading, dynamic, report)}
+# A child's peak memory is at least this process's size, so those that measure it come before simulate grows that.
+BENCHMARKS = {each.__name__: each for each in (reading, tensor, decompose, simulate, functions, dynamic, report)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):
