@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import sys
 import time
+from contextlib import suppress
 from typing import Any, Self
 
 from .errors import OutOfTimeError, printable
 
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 15
+
+
+def tell(message: object) -> None:
+    """Print on standard error. That nobody reads it any more is no reason to lose the results."""
+    with suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
 
 
 class Watch:
@@ -61,11 +68,11 @@ class Watch:
         elif self.elapsed >= self._next_line:
             self._next_line = self.elapsed + _SECONDS_BETWEEN_LINES
             share = "" if done is None else f", {min(done, 1):.0%}"
-            print(f"{line} ({self.elapsed:.0f} s{share})", file=sys.stderr, flush=True)
+            tell(f"{line} ({self.elapsed:.0f} s{share})")
 
     def announce(self, text: str) -> None:
         if self._show:
-            print(printable(self.prefix + text), file=sys.stderr, flush=True)
+            tell(printable(self.prefix + text))
 
     def _draw(self, line: str, done: float | None) -> None:
         if self._bar is None:

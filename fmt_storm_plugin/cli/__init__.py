@@ -8,11 +8,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 import click
 
 from ..errors import CallError, FmtError, FmtWarning, ModelError, printable
+from ..progress import tell
 from ..version import __version__
 from . import inspecting, planning, presenting
 
@@ -38,7 +39,7 @@ def run(arguments: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", FmtWarning)
-        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: tell(message)
         try:
             with group.make_context("fmt-storm", list(arguments)) as context:
                 group.invoke(context)
@@ -49,21 +50,25 @@ def run(arguments: Sequence[str]) -> int:
             error.show()
             return 2
         except FmtError as error:
-            print(error if isinstance(error, ModelError) else f"error: {error}", file=sys.stderr)
+            tell(error if isinstance(error, ModelError) else f"error: {error}")
             return 2 if isinstance(error, ModelError | CallError) else 1
         except MemoryError:
-            print("error: out of memory", file=sys.stderr)
+            tell("error: out of memory")
             return 1
         except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
+            tell("interrupted")
             return _INTERRUPTED
         except OSError as error:
-            # Python would flush again on its way out, and complain again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard(sys.stdout)
             if not isinstance(error, BrokenPipeError):
-                print(f"error: {printable(str(error))}", file=sys.stderr)
+                tell(f"error: {printable(str(error))}")
                 return 1
     return 0
+
+
+def _discard(stream: TextIO) -> None:
+    """Python would flush a broken stream again on its way out, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main() -> NoReturn:
@@ -72,5 +77,9 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an engine that gains from more asks for them
     gc.set_threshold(200_000, 20, 50)  # imports and parsing make many objects and little garbage
     status = run(sys.argv[1:])
+    try:
+        sys.stderr.flush()
+    except OSError:
+        _discard(sys.stderr)
     gc.freeze()  # spares the collection at exit
     sys.exit(status)

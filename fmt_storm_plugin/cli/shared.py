@@ -13,6 +13,7 @@ from .. import limits
 from ..engines.options import ENGINES, Options
 from ..errors import CallError, printable, quote
 from ..files import write_atomically
+from ..progress import tell
 
 if TYPE_CHECKING:
     from ..output.grids import Grid
@@ -130,7 +131,7 @@ def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[G
 
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        print(f"note: {printable(note)}", file=sys.stderr)
+        tell(f"note: {printable(note)}")
 
 
 def emit_table(form: str, table: Table) -> None:

@@ -127,13 +127,32 @@ def test_output_survives_an_ascii_console_and_a_closed_pipe():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [((MODELS / "cooling.dft", "--metrics", "cost"), 0), ((HVAC, "--engine", "storm", "--timeout", 3), 1)],
+)
+def test_a_closed_standard_error_costs_only_warnings_and_progress(arguments, status):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(command("analyze", *arguments), stdout=subprocess.PIPE, stderr=writer, timeout=120)
+    os.close(writer)
+    assert (done.returncode, b"cost" in done.stdout) == (status, not status)
+
+
 def interrupted(*arguments, after):
-    with subprocess.Popen(command(*arguments), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        assert any(after in line for line in process.stderr)
-        children = psutil.Process(process.pid).children()
-        time.sleep(0.2)
-        process.send_signal(signal.SIGINT)
-        output, errors = process.communicate(timeout=30)
+    def as_in_a_terminal():  # a background job ignores the signal, and so would its children
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command(*arguments), preexec_fn=as_in_a_terminal, **pipes) as process:
+        try:
+            assert any(after in line for line in process.stderr)
+            children = psutil.Process(process.pid).children()
+            time.sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            output, errors = process.communicate(timeout=30)
+        finally:
+            process.kill()
     assert (process.returncode, "Traceback" in errors) == (130, False)
     assert not any(child.is_running() for child in children)
     return output
