@@ -1,5 +1,6 @@
 import math
 import os
+from statistics import mean
 
 import pytest
 from support import MODELS, THREE_PARTS, exactly, quietly, value
@@ -15,16 +16,21 @@ def is_near(row, expected):
     return abs(row.value - expected) <= row.high - row.low
 
 
-@pytest.mark.parametrize("options", [{"runs": 3000}, {"precision": 0.04}], ids=["fixed runs", "stopping rule"])
-def test_about_95_percent_of_intervals_cover(options):
+def coverage_per_metric(**options):
     tree = fmt.loads(THREE_PARTS)
     exact = fmt.analyze(tree, times=10)
-    covered = [
-        row.low <= truth.value <= row.high
-        for seed in range(400)
-        for row, truth in zip(simulate(tree, times=10, seed=seed, **options), exact, strict=True)
-    ]
-    assert 0.93 <= sum(covered) / len(covered) <= 0.975
+    samples = [simulate(tree, times=10, seed=seed, **options) for seed in range(400)]
+    return [mean(each[i].low <= truth.value <= each[i].high for each in samples) for i, truth in enumerate(exact)]
+
+
+@pytest.mark.parametrize("options", [{"runs": 20_000}, {"precision": 0.04}], ids=["fixed runs", "stopping rule"])
+def test_about_95_percent_of_intervals_cover(options):
+    assert all(0.93 <= share <= 0.975 for share in coverage_per_metric(**options))
+
+
+def test_few_runs_err_on_the_wide_side():
+    """So few can't rule out a rare outage as long as the horizon, and the intervals allow for one."""
+    assert min(coverage_per_metric(runs=3000)) >= 0.93
 
 
 def test_intervals_cover_when_failures_are_few():
