@@ -22,6 +22,10 @@ def quote(name: str) -> str:
     return '"' + printable(name if len(name) <= 60 else name[:57] + "...") + '"'
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """A "did you mean" to append to a message, or nothing if no known word is near."""
     by_folded = {word.casefold(): word for word in known}

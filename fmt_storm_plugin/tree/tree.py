@@ -11,7 +11,7 @@ from typing import TypeVar
 import networkx as nx
 
 from ..display import Displayable
-from ..errors import CallError, ModelError, quote, suggest
+from ..errors import CallError, ModelError, counted, quote, suggest
 from .elements import ARITHMETIC, Costs, Domain, Element, Event, Gate, Renewal, attributes
 from .formula import Number
 from .scope import Scope
@@ -131,4 +131,5 @@ class Tree(Displayable):
         return [element for name in self.under(names) if isinstance(element := self.by_name[name], Event)]
 
     def __repr__(self) -> str:
-        return f"<Tree {quote(self.top)}: {len(self.all(Event))} events, {len(self.all(Gate))} gates>"
+        events, gates = counted(len(self.all(Event)), "event"), counted(len(self.all(Gate)), "gate")
+        return f"<Tree {quote(self.top)}: {events}, {gates}>"

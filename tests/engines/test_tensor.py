@@ -75,6 +75,9 @@ def test_it_declines_at_once_and_names_another_engine():
     mixed = quietly(THREE_PARTS.replace("cost=20", "timing=fixed"))
     with pytest.raises(fmt.NoAnswerError, match=r"(?s)can't mix.*--engine simulate"):
         fmt.analyze(mixed, engine="tensor")
+    ordered = quietly("toplevel T; T pand A B; A lambda=1 repair=1; B lambda=1;")
+    with pytest.raises(fmt.NoAnswerError, match=r"(?s)order of failures.*--engine storm"):
+        fmt.analyze(ordered, engine="tensor")
 
 
 def test_a_generous_memory_limit_claims_no_more_than_is_free():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...errors import NoAnswerError
+from ...errors import NoAnswerError, counted
 from ...progress import Watch
 from ...semantics.system import System
 from ..isolation import run_isolated
@@ -33,4 +33,4 @@ def solve(question: Question, watch: Watch) -> Answer:
     watch.tick("building the decision diagram")
     arguments = question.relevant, question.quantities()
     totals, size = run("analyses:totals", *arguments, options=question.options, watch=watch)
-    return Answer("bdd", "exact", f"a binary decision diagram of {size:,} nodes", question.readings(totals))
+    return Answer("bdd", "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import nullcontext
 from typing import cast
 
-from ...errors import NoAnswerError, OutOfTimeError, quote
+from ...errors import NoAnswerError, OutOfTimeError, counted, quote
 from ...jani.network import obstacle
 from ...progress import Watch
 from ...semantics.metrics import TIMED, UPTIME
@@ -76,4 +76,4 @@ def solve(question: Question, watch: Watch) -> Answer:
         return dict(totals)
 
     readings = question.readings(solve_tasks(question, solve_task))
-    return Answer("storm", "exact", f"Storm on the JANI model, {max(sizes):,} states", readings, max(sizes))
+    return Answer("storm", "exact", f"Storm on the JANI model, {counted(max(sizes), 'state')}", readings, max(sizes))

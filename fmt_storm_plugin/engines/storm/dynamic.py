@@ -14,7 +14,7 @@ import numpy as np
 import stormpy
 import stormpy.dft
 
-from ...errors import NoAnswerError
+from ...errors import NoAnswerError, counted
 from ...semantics.dynamic import DynamicTree, Part
 from ...semantics.logic import Circuit, Down
 from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
@@ -134,7 +134,7 @@ def solve(question: Question, report: Report) -> Answer:
 
     scenarios = [totals(worst) for worst in (False, True)[: 1 + any(m.has_choices for m in modules.values())]]
     states = sum(module.model.nr_states for module in modules.values())
-    method = f"stormpy.dft on {len(modules)} independent module{'s' * (len(modules) != 1)}, {states:,} states"
+    method = f"stormpy.dft on {counted(len(modules), 'independent module')}, {counted(states, 'state')}"
     readings = {key: _enclose(question, key, scenarios) for key in question.wanted()}
     return Answer("storm", "exact", method, readings, states)
 

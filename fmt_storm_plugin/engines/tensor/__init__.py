@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ... import limits
-from ...errors import NoAnswerError, quote
+from ...errors import NoAnswerError, counted, quote
 from ...progress import Watch
 from ...semantics.calendar import Calendar, instants_until
 from ...semantics.system import System
@@ -25,7 +25,7 @@ def estimate(question: Question) -> Estimate:
     if system.timing == "mixed":
         raise NoAnswerError("it can't mix Erlang and fixed timing; choose one with --timing")
     if system.memory:
-        raise NoAnswerError("it has no memory for a gate such as pand")
+        raise NoAnswerError("it doesn't keep the order of failures, which a gate such as pand needs")
     for event in system.events:
         if event.lifetime:
             raise NoAnswerError(f"it can't hold the Weibull or log-normal event {quote(event.name)}")
@@ -111,5 +111,5 @@ def solve(question: Question, watch: Watch) -> Answer:
         return totals
 
     readings = question.readings(solve_tasks(question, solve_task))
-    method = f"{' and '.join(methods) or 'the initial state'}, {max(sizes):,} states"
+    method = f"{' and '.join(methods) or 'the initial state'}, {counted(max(sizes), 'state')}"
     return Answer("tensor", "exact", method, readings, max(sizes))
