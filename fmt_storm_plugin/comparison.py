@@ -28,7 +28,7 @@ class Comparison(Results):
     def best(self, metric: str, time: float | None = None) -> str | None:
         """The strategy that is clearly better than all others in this metric, if there is one."""
         rows = [self.get(metric, time, strategy=strategy) for strategy in self.strategies]
-        return next((row.strategy for row in rows if all(_verdict(row, r) == 1 for r in rows if r is not row)), None)
+        return next((row.strategy for row in rows if all(self._beats(row, r) for r in rows if r is not row)), None)
 
     def dominated_by(self, strategy: str, time: float | None = None) -> list[str]:
         """The strategies that are as good in every metric and better in one: at `time`, or else at every time."""
@@ -38,6 +38,10 @@ class Comparison(Results):
             raise CallError(f"there are no results for the strategy {quote(strategy)} at that time")
         verdicts = {other: {_verdict(rows[other, r.metric, r.time], r) for r in own} for other in self.strategies}
         return [other for other, found in verdicts.items() if 1 in found and found <= {0, 1}]
+
+    @staticmethod
+    def _beats(row: Result, other: Result) -> bool:
+        return _verdict(row, other) == 1
 
     @staticmethod
     def _differ(row: Result, other: Result) -> bool:

@@ -71,12 +71,7 @@ def _next_step_up(results: Comparison, time: float, leader: str, names: Sequence
     )
     if any(row.value is None for row in (*cost.values(), *reliability.values())) or not (base := cost[leader].value):
         return []
-    safer = [
-        name
-        for name in names
-        if results._differ(reliability[name], reliability[leader])
-        and reliability[name]._interval > reliability[leader]._interval
-    ]
+    safer = [name for name in names if results._beats(reliability[name], reliability[leader])]
     if not safer:
         return []
     extra, name = min((results.value("cost", time, strategy=name) / base - 1, name) for name in safer)
