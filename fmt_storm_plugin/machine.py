@@ -8,14 +8,15 @@ from pathlib import Path
 from .errors import CallError, quote
 
 _PREFIXES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_SHARE_OF_FREE = 0.8
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def free_memory() -> int:
-    """Bytes that can be allocated: the least of what the system, a container and `ulimit -v` leave."""
+def usable_memory() -> int:
+    """Most of the bytes that can be allocated: the least of what the system, a container and `ulimit -v` leave."""
     import psutil
 
     free = [psutil.virtual_memory().available]
@@ -24,7 +25,7 @@ def free_memory() -> int:
         free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
     if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
         free.append(cap - process.memory_info().vms)
-    return max(0, int(min(free)))
+    return max(0, int(_SHARE_OF_FREE * min(free)))
 
 
 def parse_size(size: str | float) -> int:

@@ -70,7 +70,7 @@ class Options:
 
     @property
     def memory_limit(self) -> int:
-        return int(0.8 * machine.free_memory()) if self.memory is None else machine.parse_size(self.memory)
+        return machine.usable_memory() if self.memory is None else machine.parse_size(self.memory)
 
     @property
     def cores(self) -> int:
@@ -79,7 +79,7 @@ class Options:
     @property
     def memory_share(self) -> float:
         """What a solve may take by choice, when others run beside it on the rest of the cores."""
-        return min(self.memory_limit, 0.8 * machine.free_memory()) * min(self.cores / machine.cores(), 1)
+        return min(self.memory_limit, machine.usable_memory()) * min(self.cores / machine.cores(), 1)
 
     def watch(self) -> Watch:
         return Watch(timeout=self.timeout, show=self.progress)

@@ -18,6 +18,8 @@ _SECONDS_PER_STATE_AND_SWEEP = 4e-9
 _SWEEPS = 300
 _CYCLES = 150
 _LEVELS_FOR_THREADS = 1_000_000
+RESERVED_VECTORS = 30
+"""What a Krylov basis can count on, because the estimate includes it."""
 
 
 def estimate(question: Question) -> Estimate:
@@ -50,7 +52,7 @@ def _estimate_task(task: Task) -> Estimate:
     # Many stages make timers tick in step, which takes more vectors to follow.
     sweeps = _SWEEPS * max(1, max((check.period.stages for check in system.checks), default=0) / 4)
     sweeps *= bool(task.timed) + bool(task.limiting)
-    vectors = 44 if task.timed and system.restores else 14 if system.restores else 8
+    vectors = 14 + RESERVED_VECTORS * bool(task.timed) if system.restores else 8
     seconds = states * sweeps * _SECONDS_PER_STATE_AND_SWEEP * (1 + 8 / controls) + controls * 3e-5
     return Estimate(seconds, 8 * vectors * states + tables + 2_000 * controls, states)
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import expm, rsf2csf, schur
 
 from ..poisson import poisson, steps_needed
+from . import RESERVED_VECTORS
 from .box import Floats
 from .chain import Chain
 from .linear import Basis, NotConvergedError, agree
@@ -21,7 +22,6 @@ _TIMES_PER_BASIS_RATIO = 10
 _DOUBTFUL_AMPLIFICATION = 1e3
 _DECAYED = 1e-9
 _CHEAP_STATES = 100_000
-_RESERVED_VECTORS = 30
 _MOST_VECTORS = 80
 _MOST_PIECES = 256
 _MOST_UNIFORM_WORK = 2e11
@@ -39,7 +39,7 @@ class Transient:
         self._chain, self._watched = chain, watched.astype(bool)
         system = chain.box.system
         self._depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
-        affordable = max(_RESERVED_VECTORS + int(max(spare_memory, 0) / (8 * chain.size)), 2**25 // chain.size)
+        affordable = max(RESERVED_VECTORS + int(max(spare_memory, 0) / (8 * chain.size)), 2**25 // chain.size)
         self._capacity = min(chain.size, _MOST_VECTORS, affordable)
         self.methods: dict[str, None] = {}
 
