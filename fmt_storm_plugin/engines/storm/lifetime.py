@@ -23,18 +23,19 @@ class Lifetime:
         rows = np.repeat(np.arange(size), [len(matrix.get_row(row)) for row in range(size)])
         chances = values / np.bincount(rows, values)[rows]
         self._successors = csr_array((chances, (columns.astype(np.intp), rows)), shape=(size, size))
-        self._instant, self._alive = np.zeros(size), np.ones(size)
+        instant, self._alive = np.zeros(size), np.ones(size)
         if model.is_nondeterministic_model:
-            self._instant[list(~model.markovian_states)] = 1
+            instant[list(~model.markovian_states)] = 1
         self._alive[list(model.labeling.get_states("failed"))] = 0
-        rates = np.array(model.exit_rates) * (1 - self._instant) * self._alive
+        self._failed, self._passing = 1 - self._alive, instant * self._alive
+        rates = np.array(model.exit_rates) * (1 - instant) * self._alive
         self._rate, self._depth = float(rates.max()) or 1.0, depth
         self._step = self._successors @ diags_array(rates / self._rate) + diags_array(1 - rates / self._rate)
         self._mass = self._at_rest(np.eye(1, size, model.initial_states[0])[0])
         self._series: list[tuple[float, float]] = []
 
     def _at_rest(self, mass: Any) -> Any:
-        while (passing := mass * self._instant * self._alive).any():
+        while (passing := mass * self._passing).any():
             mass = mass - passing + self._successors @ passing
         return mass
 
@@ -42,7 +43,7 @@ class Lifetime:
         """The probabilities of being up and of being failed."""
         count = steps_needed(self._rate * time, self._depth)
         while len(self._series) < count:
-            self._series.append((self._mass @ self._alive, self._mass @ (1 - self._alive)))
+            self._series.append((self._mass @ self._alive, self._mass @ self._failed))
             self._mass = self._at_rest(self._step @ self._mass)
         up, failed = poisson(self._rate * time, count)[0] @ np.array(self._series[:count])
         return float(up), float(failed)
