@@ -57,6 +57,7 @@ class Executor:
             except Exception as error:
                 if isinstance(error, FmtError) or not self.is_remote:
                     raise
+                self.look_after()  # a lost scheduler only cancels the future, which names no cause
                 raise NoAnswerError(f"the cluster failed: {printable(f'{type(error).__name__}: {error}')}") from None
 
 
@@ -111,9 +112,12 @@ def _on_cluster(client: Any, watch: Watch) -> Executor:
         watch.tick("waiting for a Dask worker")
         sleep(0.2)
 
+    # A timed wait on one of Dask's own futures would cancel the transfer of its result; these are plain futures.
+    pool = client.get_executor(pure=False)
+
     def submit(work: Callable[[Any, Watch], Any], item: Any) -> Any:
         # Dask runs a lost worker's tasks again, and a future has one result however often its task ran.
-        return client.submit(partial(_remotely, work, item, watch.remaining), pure=False)
+        return pool.submit(partial(_remotely, work, item, watch.remaining))
 
     return Executor(submit, slots, watch, is_remote=True, look_after=threads)
 

@@ -8,6 +8,9 @@ from distributed import Client, LocalCluster
 from support import THREE_PARTS, exactly, run_json
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin.engines.executors import executor
+from fmt_storm_plugin.engines.options import Options
+from fmt_storm_plugin.progress import Watch
 
 TREE = fmt.loads(THREE_PARTS)
 
@@ -51,6 +54,16 @@ def test_a_lost_worker_loses_no_batch_and_counts_none_twice(client):
     saboteur.join()
     assert stopped
     assert list(remote) == list(fmt.analyze(TREE, engine="simulate", runs=3_000_000))
+
+
+def test_a_result_arrives_over_a_slow_link(client):
+    class SlowToSend:
+        def __reduce__(self):
+            time.sleep(0.5)
+            return int, (7,)
+
+    with executor(Options(scheduler=client), Watch(timeout=60), 1) as cluster:
+        assert list(cluster.map(lambda *_: SlowToSend(), range(2))) == [7, 7]
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():
