@@ -7,12 +7,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from .analysis import Times, require_tree
-from .errors import CallError, quote
+from .arguments import listed
+from .errors import CallError, quote, warn
 from .galileo.writer import write_galileo
 from .interop import dft_json_of, jani_of
 from .output.dot import to_dot
+from .semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect
 from .semantics.meaning import check_timing
-from .tree.elements import Action, Check, Renewal
+from .semantics.storm_galileo import unread_by_storm
+from .tree.elements import Action, Check, Event, Renewal
 from .tree.tree import Tree
 
 FORMATS = ("jani", "galileo", "dot", "json")
@@ -25,13 +28,34 @@ def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None
         raise CallError(f"unknown format {quote(to)}; the formats are {', '.join(FORMATS)}")
     if to == "jani":
         return json.dumps(jani_of(tree, free, times, timing), indent=1, ensure_ascii=False) + "\n"
-    if free or times is not None:
+    if listed(free) or times is not None:
         raise CallError(f"open parameters and times apply only to jani, not to {to}")
     if timing is not None:
         tree = _with_timing(tree, timing)
     if to == "json":
         return json.dumps(dft_json_of(tree), indent=1, ensure_ascii=False) + "\n"
-    return write_galileo(tree) if to == "galileo" else to_dot(tree)
+    if to == "dot":
+        return to_dot(tree)
+    if not has_maintenance(tree):
+        _warn_where_storm_differs(tree)
+    return write_galileo(_without_dialect(tree))
+
+
+def _without_dialect(tree: Tree) -> Tree:
+    """Text doesn't say whose dialect it is in, so where a reader would guess wrongly, dormancy is written out."""
+    if tree.dialect in (None, guessed_dialect(tree)):
+        return tree
+    unwritten, dorm = {event.name for event in left_to_dialect(tree)}, str(default_dorm(tree).exact)
+    elements = (replace(e, dorm=dorm) if isinstance(e, Event) and e.name in unwritten else e for e in tree.elements)
+    return replace(tree, elements=tuple(elements))
+
+
+def _warn_where_storm_differs(tree: Tree) -> None:
+    if forms := list(dict.fromkeys(unread_by_storm(tree))):
+        advice = "export --to json writes the tree for Storm"
+        if obstacle := next(beyond_storm(tree), None):
+            advice = f"export --to json refuses too, as {obstacle[1]}; --to jani keeps the meaning"
+        warn(f"Storm would not read this Galileo as fmt-storm does, because of {', '.join(forms[:6])}; {advice}")
 
 
 def _with_timing(tree: Tree, timing: str) -> Tree:

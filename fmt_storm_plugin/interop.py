@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from .analysis import Times, require_tree, times_of
-from .errors import CallError, NoAnswerError, warn
+from .arguments import listed
+from .errors import CallError, NoAnswerError, quote, warn
 from .jani.document import jani_document
 from .jani.expressions import Json
 from .loading import loads
@@ -16,6 +19,11 @@ from .semantics.dynamic import dynamic_tree
 from .semantics.meaning import interpret, unset_parameters
 from .tree.source import Faults
 from .tree.tree import Tree
+from .tree.values import symbols
+
+_NAME = "<stormpy.dft>"
+_NUMBERS = ("rate", "dorm", "prob", "probability", "shape", "mean", "stddev")
+_made_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 def to_storm(
@@ -38,24 +46,55 @@ def to_dft(tree: Tree) -> Any:
 
     document = dft_json_of(tree)
     value_type = stormpy.RationalFunction if "parameters" in document else float
+    text = json.dumps(document, ensure_ascii=False)
     try:
-        return stormpy.dft.load_dft_json_string[value_type](json.dumps(document, ensure_ascii=False))
+        dft = stormpy.dft.load_dft_json_string[value_type](text)
     except RuntimeError as error:
         raise NoAnswerError(f"Storm refuses this tree: {error}") from None
+    _made_from[dft] = text
+    return dft
 
 
 def from_dft(dft: Any) -> Tree:
-    """The tree of a `stormpy.dft.DFT`."""
+    """The tree of a `stormpy.dft.DFT`.
+
+    Storm hands out six digits of each float. A DFT from `to_dft`, or a parametric one, keeps them all; for any other
+    there is a warning if digits seem to be cut off.
+    """
     import stormpy.dft
 
     if not isinstance(dft, stormpy.dft.DFT[float] | stormpy.dft.DFT[stormpy.RationalFunction]):
         raise CallError(f"expected a stormpy.dft.DFT, not a {type(dft).__name__}")
-    return loads(stormpy.dft.export_dft_json_string(dft), name="<stormpy.dft>")
+    if dft in _made_from:
+        return loads(_made_from[dft], name=_NAME)
+    document = json.loads(stormpy.dft.export_dft_json_string(dft))
+    values = [(node["data"], key) for node in document["nodes"] for key in _NUMBERS if key in node["data"]]
+    if isinstance(dft, stormpy.dft.DFT[float]):
+        _check_digits(values)
+    else:  # Storm lists only the parameters of exponential events
+        named = (name for node, key in values for name in symbols(str(node[key])))
+        document["parameters"] = list(dict.fromkeys([*document.get("parameters", []), *named]))
+    return loads(json.dumps(document, ensure_ascii=False), name=_NAME)
+
+
+def _check_digits(values: list[tuple[Json, str]]) -> None:
+    advice = "read its file with load(), or load the DFT with stormpy.RationalFunction as its value type"
+    for node, key in values:
+        # Storm itself turns a probability of exactly 1 into a constant, or an fdep.
+        if key in ("prob", "probability") and float(node[key]) == 1:
+            raise NoAnswerError(
+                f"Storm hands out six digits, which round the probability of {quote(node['name'])} to 1; {advice}"
+            )
+    long = [
+        quote(node["name"]) for node, key in values if len(Decimal(str(node[key])).normalize().as_tuple().digits) > 4
+    ]
+    if long:
+        warn(f"Storm hands out only six digits, so the numbers of {', '.join(long[:5])} may be rounded; {advice}")
 
 
 def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None) -> Json:
     require_tree(tree)
-    names = list(dict.fromkeys([free] if isinstance(free, str) else free))
+    names = list(dict.fromkeys(map(str, listed(free))))
     meaning = interpret(tree, timing=timing, free=names)
     if meaning.system is None:
         raise NoAnswerError(f"no JANI model: {meaning.why_no_system}; use to_dft(), or export --to json")

@@ -4,33 +4,42 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 from itertools import islice
 
 from . import limits
-from .errors import CallError, warn
+from .errors import CallError, quote, warn
 from .files import PathLike, read_bytes
 from .galileo.builder import Statements
 from .galileo.decoding import decode, tidy
 from .galileo.reader import read_galileo
 from .galileo.storm_json import read_storm_json
 from .semantics.advice import advice
+from .semantics.dialect import DIALECTS, guessed_dialect
 from .tree.source import Source
 from .tree.tree import Tree
 from .tree.values import Value
 
 
-def load(path: PathLike) -> Tree:
-    """Read a model file: extended Galileo, or Storm's DFT JSON."""
-    return loads(read_bytes(path), name=os.fspath(path))
+def load(path: PathLike, *, dialect: str | None = None) -> Tree:
+    """Read a model file: extended Galileo, or Storm's DFT JSON. `dialect` is as for `loads`."""
+    return loads(read_bytes(path), name=os.fspath(path), dialect=dialect)
 
 
-def loads(text: str | bytes, *, name: str = "<text>") -> Tree:
-    """Read a model from text, or from the bytes of a file. `name` stands for the file in messages."""
+def loads(text: str | bytes, *, name: str = "<text>", dialect: str | None = None) -> Tree:
+    """Read a model from text, or from the bytes of a file.
+
+    `name` stands for the file in messages. `dialect` is "storm", where `dorm` defaults to 1, or "dftcalc", where it
+    defaults to 0. Without it, a model with one of DFTCalc's inspections is DFTCalc's, and any other Storm's.
+    """
     if not isinstance(text, str | bytes):
         raise CallError(f"loads takes the model's text, not a {type(text).__name__}; for a file use load")
+    if dialect is not None and (dialect := str(dialect).lower()) not in DIALECTS:
+        raise CallError(f"unknown dialect {quote(dialect)}; the dialects are {' and '.join(DIALECTS)}")
     source = Source(name, tidy(decode(text, name) if isinstance(text, bytes) else text, name))
     is_json = re.match(r'\s*\{\s*("[^"]*"\s*:|\})', source.text)
-    return _advised(read_storm_json(source) if is_json else read_galileo(source))
+    tree = read_storm_json(source) if is_json else read_galileo(source)
+    return _advised(replace(tree, dialect=dialect) if dialect else tree)
 
 
 class TreeBuilder(Statements):
@@ -40,7 +49,8 @@ class TreeBuilder(Statements):
         self, top: str, /, *, timeunit: str | None = None, timing: str | None = None, horizon: Value | None = None
     ) -> Tree:
         """The tree whose top event is `top`."""
-        return _advised(self._assemble(top, Source(), timeunit=timeunit, timing=timing, horizon=horizon))
+        tree = self._assemble(top, Source(), dialect=None, timeunit=timeunit, timing=timing, horizon=horizon)
+        return _advised(tree if guessed_dialect(tree) == "dftcalc" else replace(tree, dialect="storm"))
 
 
 def _advised(tree: Tree) -> Tree:

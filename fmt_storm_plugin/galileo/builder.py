@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Self
 
+from ..arguments import scalar
 from ..errors import CallError
 from ..tree.source import Faults, Source, word
 from ..tree.tree import Tree
@@ -65,10 +67,10 @@ class Statements:
         self._statements.append(Statement(word(str(_name(name)), quoted=True), items))
         return self
 
-    def _assemble(self, top: str, source: Source, **settings: Value | None) -> Tree:
+    def _assemble(self, top: str, source: Source, *, dialect: str | None, **settings: Value | None) -> Tree:
         given = {key: to_text(value) for key, value in settings.items() if value is not None} | {"toplevel": top}
         directives = [Statement(word(key), [_name(text)]) for key, text in given.items()]
-        return assemble(directives + self._statements, Faults(source))
+        return replace(assemble(directives + self._statements, Faults(source)), dialect=dialect)
 
 
 def _name(name: str) -> Item:
@@ -79,6 +81,6 @@ def _name(name: str) -> Item:
 
 def _attributes(values: dict[str, Value]) -> list[Item]:
     def text(value: Value) -> str:
-        return ("yes" if value else "no") if isinstance(value, bool) else to_text(value)
+        return ("yes" if value else "no") if isinstance(scalar(value), bool) else to_text(value)
 
     return [Attribute(word(key), word(text(value))) for key, value in values.items()]

@@ -147,6 +147,8 @@ def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
         if not found or int(found[1]) < (domain is Domain.COUNT):
             raise BadValueError(wrong)
         return respell(value, str(int(found[1])))
+    if domain is Domain.NEUTRAL and not re.fullmatch(r"0*1(\.0*)?(e[+-]?0+)?", folded):
+        raise BadValueError(REFUSED_ATTRIBUTES[keyword])
     if domain is Domain.SWITCH:
         if folded not in _SWITCH:
             raise BadValueError(wrong)

@@ -35,8 +35,8 @@ REFUSED_KINDS = {
 }
 REFUSED_ATTRIBUTES = {
     "aph": "aph= (a phase-type distribution in a file) is not supported; use phases= with lambda=",
-    "cov": "cov= (coverage) is not supported",
-    "repl": "repl= (replication) is not supported; write out each copy",
+    "cov": "cov= (coverage) other than 1 is not supported",
+    "repl": "repl= (replication) other than 1 is not supported; write out each copy",
     "maintain": "maintain= is not supported; use a periodic check with an action",
 }
 

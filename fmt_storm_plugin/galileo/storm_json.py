@@ -54,7 +54,7 @@ def read_storm_json(source: Source) -> Tree:
         raise ModelError(Diagnostic(f"{place} doesn't have the shape of Storm's DFT JSON", source.name)) from None
     except ValueError as error:
         raise ModelError(Diagnostic(f"{place} {error}", source.name)) from None
-    return statements._assemble(top, source)
+    return statements._assemble(top, source, dialect="storm")
 
 
 def _name_of(identifier: str, names: dict[str, str]) -> str:
@@ -70,11 +70,11 @@ def _read_node(node: dict[str, Any], children: list[str], statements: Statements
         law = "exponential" if law == "exp" else law
         if law not in _LAWS:
             raise ValueError(f"has the distribution {quote(law)}, which is not supported")
-        if node.get("transient"):
-            raise ValueError("is a transient event, which is not supported")
         attributes = {keyword: node[key] for key, keyword in _LAWS[law].items()}
         if law == "const":
             attributes["prob"] = int(node["failed"] is True)
+        if node.get("transient"):
+            attributes["transient"] = "yes"
         if "dorm" in node:
             attributes["dorm"] = node["dorm"]
         if node.get("repair") not in (None, "0", "0.0"):

@@ -146,13 +146,21 @@ class Network:
         if renewal := event.rate * event.renewal:
             guard = all_of(binary(">", level, 0), working, moving)
             edges.append(_edge(guard, product([self._real(renewal), *speed]), {level: 0}, own))
-        if event.repair:
+        requested = None
+        if event.repair_on_request:
+            requested = self._names.new(f"in_repair_{event.name}")
+            self._variables.append({"name": requested, "type": "bool", "initial-value": False})
+            edges.append(_edge(requested, self._real(event.repair), {level: 0, requested: False}, own))
+        elif event.repair:
             edges.append(_edge(negation(working), self._real(event.repair), {level: 0}, own))
         for action, effect in effects:
             for sync in self._syncs_that_end(action):
                 self._join(sync, self._ends[action])
             back = binary("max", binary("-", level, effect.back), 0) if effect.back else level
-            edges.append(_edge(True, 1, {level: choice(working, back, effect.from_failed)}, self._ends[action]))
+            changes = {level: choice(working, back, effect.from_failed)}
+            if requested and effect.requests_repair:
+                changes[requested] = any_of(requested, binary(">", level, 0))
+            edges.append(_edge(True, 1, changes, self._ends[action]))
         self._automaton(f"event_{event.name}", edges)
 
     def _condition(self, check: Check) -> Json:
@@ -160,7 +168,7 @@ class Network:
         for sign in check.signs:
             level, phases = self._structure.levels[sign.event], self._system.events[sign.event].phases
             noticed.append(all_of(binary("≥", level, sign.lowest), sign.failed or binary("<", level, phases)))
-        return any_of(check.always, *noticed)
+        return any_of(check.always, *noticed, *map(self._structure.holds, check.signals))
 
     def _timer(self, index: int) -> None:
         check = self._system.checks[index]

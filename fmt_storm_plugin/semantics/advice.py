@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..errors import Diagnostic, quote
-from ..tree.elements import Action, Check, Event, Gate
-from ..tree.formula import ONE, Number
+from ..tree.elements import Action, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.formula import Number
 from ..tree.source import Faults
 from ..tree.tree import Tree
+from .dialect import default_dorm, left_to_dialect
 from .maintenance import conditions, noticed, targets
 from .meaning import used_parameters
 
@@ -32,7 +33,7 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
     for gate in tree.all(Gate):
         for child in tree.inputs(gate)[1:] if gate.kind in ("csp", "hsp") else ():
             event, meant = tree.by_name[child], int(gate.kind == "hsp")
-            dorm = scope.value(event.dorm, ONE) if isinstance(event, Event) else None
+            dorm = scope.value(event.dorm, default_dorm(tree)) if isinstance(event, Event) else None
             if isinstance(dorm, Number) and dorm.value != meant:
                 effect = f"it degrades at {float(dorm):g} times its rate while it waits"
                 yield (
@@ -42,8 +43,46 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
         for child, count in Counter(gate.children).items():
             if count > 1:
                 yield child, f"{quote(gate.name)} lists {quote(child)} {count} times"
+    yield from _about_dropped_children(tree)
+    yield from _about_dialect(tree)
+    yield from _about_dimensions(tree)
     used = used_parameters(tree, (text for _, _, text in tree.values()))
     used |= used_parameters(tree, (text for values in tree.strategies.values() for text in values.values()))
     for name in tree.parameters:
         if name not in used:
             yield name, f"the parameter {name} is not used"
+
+
+def _about_dropped_children(tree: Tree) -> Iterator[tuple[str, str]]:
+    """Some tools read a seq among a gate's children as a gate of its own."""
+    restrictions = {restriction.name: restriction for restriction in tree.all(Restriction)}
+    in_tree = set(tree.under([tree.top])) if restrictions else set()
+    triggers = set(tree.under(dependency.trigger for dependency in tree.all(Dependency)))
+    for gate in tree.all(Gate):
+        for child in filter(restrictions.__contains__, gate.children):
+            restriction = restrictions[child]
+            cut_off = [quote(name) for name in restriction.children if name not in in_tree and name not in triggers]
+            if gate.name in in_tree and cut_off:
+                what = f"the {restriction.kind} {quote(child)} never fails, so it is dropped from {quote(gate.name)}"
+                lost = f"that cuts {', '.join(cut_off[:5])} off from the top event"
+                yield child, f"{what}, and {lost}; to count them, list them under a gate too, such as an and"
+
+
+def _about_dialect(tree: Tree) -> Iterator[tuple[str, str]]:
+    if tree.dialect is None and (events := left_to_dialect(tree)):
+        more = f" and {len(events) - 1} more" if len(events) > 1 else ""
+        guess = "DFTCalc's dialect, for its inspections" if tree.all(Renewal) else "Storm's dialect"
+        yield (
+            events[0].name,
+            f"the spare {quote(events[0].name)}{more} has no dorm=, and gets dorm={float(default_dorm(tree)):g} "
+            f"because the model is taken to be in {guess}; write dorm=, or choose with --dialect storm|dftcalc",
+        )
+
+
+def _about_dimensions(tree: Tree) -> Iterator[tuple[str, str]]:
+    own = list(tree.wrong_dimensions())
+    yield from own
+    for name in tree.strategies:
+        for at, complaint in tree.with_strategy(name).wrong_dimensions():
+            if (at, complaint) not in own:
+                yield at, f"in strategy {quote(name)}: {complaint}"

@@ -7,7 +7,10 @@ from collections.abc import Iterator
 
 from ..errors import quote
 from ..tree.elements import ORDER_GATES, SPARE_GATES, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.formula import ONE, ZERO, Formula
 from ..tree.tree import Tree
+
+DIALECTS = ("storm", "dftcalc")
 
 Objection = tuple[str, str]
 """The word to point at, and the message."""
@@ -22,6 +25,20 @@ def has_maintenance(tree: Tree) -> bool:
     )
 
 
+def guessed_dialect(tree: Tree) -> str:
+    return "dftcalc" if tree.all(Renewal) else "storm"
+
+
+def default_dorm(tree: Tree) -> Formula:
+    """The one thing that the dialects disagree on."""
+    return ZERO if (tree.dialect or guessed_dialect(tree)) == "dftcalc" else ONE
+
+
+def left_to_dialect(tree: Tree) -> list[Event]:
+    """The events whose dormancy matters and is not written."""
+    return [event for event in possibly_dormant(tree) if event.dorm is None]
+
+
 def spare_gates(tree: Tree) -> list[Gate]:
     return [gate for gate in tree.all(Gate) if gate.kind in SPARE_GATES]
 
@@ -29,7 +46,9 @@ def spare_gates(tree: Tree) -> list[Gate]:
 def is_dynamic(tree: Tree) -> bool:
     """Whether the order of failures matters. An fdep among static gates is plain logic."""
     return any(
-        isinstance(element, Restriction) or getattr(element, "kind", "") in (*SPARE_GATES, *ORDER_GATES, "pdep")
+        isinstance(element, Restriction)
+        or getattr(element, "kind", "") in (*SPARE_GATES, *ORDER_GATES, "pdep")
+        or (isinstance(element, Event) and element.transient == "yes")
         for element in tree.elements
     )
 
@@ -55,6 +74,8 @@ def beyond_system(tree: Tree) -> Iterator[Objection]:
         kind = getattr(element, "kind", "")
         if kind in ("por", "por-excl", "pand-excl", "seq", "mutex", "pdep"):
             yield element.name, f"the {kind} {quote(element.name)} has no meaning"
+        elif isinstance(element, Event) and element.transient == "yes":
+            yield element.name, f"the transient event {quote(element.name)} has no meaning"
         elif isinstance(element, Gate) and kind in SPARE_GATES:
             for child in tree.inputs(element):
                 if not isinstance(tree.by_name[child], Event):

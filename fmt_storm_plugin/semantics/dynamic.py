@@ -17,6 +17,7 @@ from ..tree.formula import ONE, ZERO, Formula, Number
 from ..tree.scope import Scope
 from ..tree.source import Faults
 from ..tree.tree import Tree
+from .dialect import default_dorm
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def dynamic_tree(tree: Tree, scope: Scope, faults: Faults) -> DynamicTree:
     """Where Storm lacks a form or means something else by it, the tree is rewritten to keep our meaning."""
     parts: dict[str, Part] = {}
     forced: dict[str, list[str]] = defaultdict(list)
-    taken = set(tree.by_name)
+    taken, unwritten_dorm = set(tree.by_name), default_dorm(tree)
 
     def fresh(name: str) -> str:
         while name in taken:
@@ -119,7 +120,7 @@ def dynamic_tree(tree: Tree, scope: Scope, faults: Faults) -> DynamicTree:
     for element in tree.elements:
         name = str(element.name)
         if isinstance(element, Event):
-            parts[name] = Part("be", data=_law(element, scope))
+            parts[name] = Part("be", data=_law(element, scope, unwritten_dorm))
             if element.prob is not None and (element.mttf or element.lambda_):
                 able, fails = fresh(f"{name}_can_fail"), fresh(f"{name}_fails")
                 parts |= {able: Part("be", data=_chance(scope.value(element.prob))), fails: parts[name]}
@@ -176,16 +177,16 @@ def _chance(probability: Formula) -> dict[str, Any]:
     return {"distribution": "probability", "prob": probability, "dorm": ONE}
 
 
-def _law(event: Event, scope: Scope) -> dict[str, Any]:
+def _law(event: Event, scope: Scope, unwritten_dorm: Formula) -> dict[str, Any]:
     if event.shape is not None:
         return {"distribution": "weibull", "rate": scope.value(event.rate), "shape": scope.value(event.shape)}
     if event.stddev is not None:
         return {"distribution": "lognormal", "mean": scope.value(event.mean), "stddev": scope.value(event.stddev)}
-    dorm = scope.value(event.dorm, ONE)
+    dorm = scope.value(event.dorm, unwritten_dorm)
     if isinstance(dorm, Number) and dorm.value > 1:  # Storm refuses it, and such an event is never dormant
         dorm = ONE
     if not (rate := scope.step_rate(event)):
         chance = _chance(ZERO if event.mttf or event.lambda_ else scope.value(event.prob))
         return chance | ({"dorm": dorm} if "dorm" in chance else {})
-    law = {"distribution": "exponential", "rate": rate, "dorm": dorm, "transient": False}
+    law = {"distribution": "exponential", "rate": rate, "dorm": dorm, "transient": event.transient == "yes"}
     return law | ({"distribution": "erlang", "phases": event.failed_level} if event.failed_level > 1 else {})

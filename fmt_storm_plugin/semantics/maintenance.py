@@ -16,6 +16,9 @@ SHARED_CREW = ""
 
 
 def targets(tree: Tree, element: written.Action | written.Check | written.Renewal) -> list[written.Event]:
+    if isinstance(element, written.Renewal):  # a gate among its children only signals
+        children = (tree.by_name[name] for name in dict.fromkeys(element.children))
+        return [child for child in children if isinstance(child, written.Event)]
     if element.children:
         return tree.events_under(element.children)
     if isinstance(element, written.Check):
@@ -43,7 +46,10 @@ def noticed(event: written.Event, when: set[str]) -> tuple[int, bool] | None:
 class Maintenance:
     """The checks that are switched on, the actions that they start, and the crews of those."""
 
-    def __init__(self, tree: Tree, scope: Scope, event_index: Mapping[str, int], timing: str | None) -> None:
+    def __init__(
+        self, tree: Tree, scope: Scope, event_index: Mapping[str, int], failed: Mapping[str, int], timing: str | None
+    ) -> None:
+        self._failed = failed
         self._tree, self._scope, self._event_index, self._timing = tree, scope, event_index, timing
         self.checks: list[Check] = []
         self.actions: list[Action] = []
@@ -102,9 +108,14 @@ class Maintenance:
             delay = self._delay(number(renewal.stages) / pace, f"erlang{renewal.stages}")
         else:
             delay = self._delay(pace, "fixed")
-        effects = tuple(Effect(self._event_index[event.name], event.failed_level, 0) for event in events)
-        self.checks.append(
-            Check(name, delay, len(self.actions), self._signs(events, {"degraded", "failed"}), False, ZERO)
+        effects = tuple(
+            Effect(self._event_index[event.name], 0, event.failed_level, requests_repair=True)
+            if self._scope.value(event.repair)
+            else Effect(self._event_index[event.name], event.failed_level, 0)
+            for event in events
         )
+        gates = (child for child in renewal.children if isinstance(self._tree.by_name[child], written.Gate))
+        signs, signals = self._signs(events, {"degraded", "failed"}), tuple(self._failed[gate] for gate in gates)
+        self.checks.append(Check(name, delay, len(self.actions), signs, False, ZERO, signals))
         self.actions.append(Action(name, effects, None, len(self.crews), False, ZERO))
         self.crews.append(name)

@@ -114,13 +114,15 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, faults
         labels[str(dependency.name)] = structure.failed[dependency.trigger]
         for event in tree.events_under(dependency.dependents) if dependency.kind == "rdep" else ():
             factors[event.name].append(Factor(labels[dependency.name], scope.value(dependency.rdep, ONE)))
+    unwritten_dorm = dialect.default_dorm(tree)
     for gate in dialect.spare_gates(tree):
         for name, node in structure.dormant(gate).items():
-            factors[name].append(Factor(node, scope.value(events[index[name]].dorm, ONE)))
-    lowered = tuple(_event(event, factors.get(event.name, []), scope) for event in events)
+            factors[name].append(Factor(node, scope.value(events[index[name]].dorm, unwritten_dorm)))
+    inspected = {child for renewal in tree.all(written.Renewal) for child in renewal.children}
+    lowered = tuple(_event(event, factors.get(event.name, []), scope, event.name in inspected) for event in events)
     _check_lifetimes(tree, lowered, faults)
 
-    maintenance = Maintenance(tree, scope, index, timing)
+    maintenance = Maintenance(tree, scope, index, structure.failed, timing)
     return System(
         lowered,
         structure.circuit.nodes,
@@ -134,7 +136,7 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, faults
     )
 
 
-def _event(event: written.Event, factors: list[Factor], scope: Scope) -> Event:
+def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspected: bool) -> Event:
     value = scope.value
     lifetime: Weibull | LogNormal | None = None
     if event.shape is not None:
@@ -149,6 +151,7 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope) -> Event:
         tuple(factor for factor in factors if factor.times != ONE),
         renewal=value(event.res),
         repair=value(event.repair),
+        repair_on_request=is_inspected and bool(value(event.repair)),
         starts_failed=ZERO if degrades else value(event.prob),
         can_fail=value(event.prob, ONE) if degrades else ONE,
         lifetime=lifetime,
@@ -166,6 +169,8 @@ def _check_lifetimes(tree: Tree, events: tuple[Event, ...], faults: Faults) -> N
         for element in renewers if dialect.has_maintenance(tree) else ():
             assert isinstance(element, written.Action | written.Renewal)
             for aging in (event for event in targets(tree, element) if event.ages):
+                if isinstance(element, written.Renewal) and aging.repair:
+                    continue
                 message = f"{quote(element.name)} would renew the Weibull or log-normal event {quote(aging.name)}"
                 faults.add(element.name, f"{message}, which has no meaning; list its targets, or model it with phases=")
     faults.raise_if_any()

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from ..arguments import listed
 from ..errors import CallError, quote, suggest
 from ..tree.formula import Formula
 from .system import Prices, System
@@ -37,6 +38,7 @@ class Quantity(NamedTuple):
 
 SURVIVAL, FAILURE, MTTF = Quantity("survival"), Quantity("failure"), Quantity("mttf")
 UPTIME, DOWNTIME, FAILURES = Quantity("uptime"), Quantity("downtime"), Quantity("failures")
+COMPLEMENTS = {SURVIVAL: FAILURE, FAILURE: SURVIVAL, UPTIME: DOWNTIME, DOWNTIME: UPTIME}
 
 
 class Term(NamedTuple):
@@ -48,7 +50,7 @@ class Term(NamedTuple):
 
 
 def check_metrics(names: str | Iterable[str]) -> tuple[str, ...]:
-    given = [str(name).strip().lower() for name in (names.split(",") if isinstance(names, str) else names)]
+    given = [str(name).strip().lower() for name in listed(names, ",")]
     for name in given:
         if name not in METRICS:
             hint = suggest(name, METRICS) or f"; the metrics are {', '.join(METRICS)}"
@@ -68,13 +70,16 @@ def cost_parts(prices: Prices, system: System | None) -> list[tuple[str, Formula
     return [part for part in parts if part[1]]
 
 
-def terms(metric: str, time: float, prices: Prices, system: System | None) -> list[Term]:
-    if metric in COSTS:
-        return [Term(part, float(price), quantity) for part, price, quantity in cost_parts(prices, system)]
+def cost_terms(prices: Prices, system: System | None) -> list[Term]:
+    return [Term(part, float(price), quantity) for part, price, quantity in cost_parts(prices, system)]
+
+
+def plain_term(metric: str, time: float) -> Term:
+    """The one term of a metric that is not a cost."""
     if metric == "availability":
-        return [Term("", 1 / time, UPTIME) if time else Term("", 1, SURVIVAL)]
+        return Term("", 1 / time, UPTIME) if time else Term("", 1, SURVIVAL)
     plain = {"reliability": SURVIVAL, "unreliability": FAILURE, "failures": FAILURES, "mttf": MTTF}
-    return [Term("", 1, plain.get(metric, UPTIME))]
+    return Term("", 1, plain.get(metric, UPTIME))
 
 
 def default_metrics(priced: bool) -> Sequence[str]:

@@ -45,6 +45,7 @@ def reduce(system: System, *, keep_costs: bool) -> System:
             [(("action", check.action), ("check", index)), (("check", index), ("action", check.action))]
         )
         graph.add_edges_from((("check", index), ("event", sign.event)) for sign in check.signs)
+        graph.add_edges_from((("check", index), ("node", node)) for node in check.signals)
         roots += [("check", index)] if keep_costs and check.cost else []
     graph.add_edges_from(("roots", root) for root in roots)
     needed = nx.descendants(graph, "roots")
@@ -76,7 +77,10 @@ def reduce(system: System, *, keep_costs: bool) -> System:
         tuple(nodes[system.memory[slot]] for slot in slots),
         tuple(
             replace(
-                check, action=actions[check.action], signs=tuple(replace(s, event=events[s.event]) for s in check.signs)
+                check,
+                action=actions[check.action],
+                signs=tuple(replace(s, event=events[s.event]) for s in check.signs),
+                signals=tuple(nodes[node] for node in check.signals),
             )
             for check in system.checks
             if check.action in actions

@@ -36,6 +36,7 @@ class Event:
     """Steps from level 0 to level `phases` at `rate`, or in one step after a `lifetime`.
 
     A step renews the event instead with probability `renewal`. Once failed it renews itself at the rate `repair`.
+    With `repair_on_request` that repair runs instead from when an action requests it, at whatever level.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Event:
     starts_failed: Formula = ZERO
     can_fail: Formula = ONE
     lifetime: Weibull | LogNormal | None = None
+    repair_on_request: bool = False
 
     @property
     def levels(self) -> int:
@@ -80,11 +82,15 @@ class Delay:
 
 @dataclass(frozen=True, slots=True)
 class Effect:
-    """What an action does to one event: a failed one goes to `from_failed`, any other `back` levels back."""
+    """What an action does to one event: a failed one goes to `from_failed`, any other `back` levels back.
+
+    With `requests_repair`, the event's own repair starts unless it is new.
+    """
 
     event: int
     back: int
     from_failed: int
+    requests_repair: bool = False
 
     def after(self, phases: int) -> list[int]:
         """The new level for each old one."""
@@ -118,7 +124,7 @@ class Sign:
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """Starts `action` if it notices any of its `signs`, or `always`."""
+    """Starts `action` if it notices any of its `signs`, if one of the nodes `signals` holds, or `always`."""
 
     name: str
     period: Delay
@@ -126,6 +132,7 @@ class Check:
     signs: tuple[Sign, ...]
     always: bool
     cost: Formula
+    signals: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -192,6 +199,7 @@ class System:
     def states(self, *, until_failure: bool = False) -> float:
         """An upper bound on the states of the Markov chain."""
         counts = [*self.sizes(until_failure=until_failure), *[2] * len(self.memory)]
+        counts += [2 for event in self.events if event.repair_on_request]
         return math.prod(map(float, counts), start=float(min(self.control_states, 10**300)))
 
     def starts(self) -> Iterator[tuple[float, System]]:

@@ -26,6 +26,7 @@ class Domain(Enum):
     COUNT = "a whole number from 1"
     LEVEL = "a whole number from 0"
     SWITCH = "yes or no"
+    NEUTRAL = "1"
     NAME = "a name"
     TIMING = "fixed, or erlang with its stages, such as erlang3"
     CONDITION = "degraded, worn, failed or always, or several of them with commas between"
@@ -34,11 +35,13 @@ class Domain(Enum):
 ARITHMETIC = {Domain.REAL, Domain.POSITIVE, Domain.NON_NEGATIVE, Domain.PRICE, Domain.PROBABILITY, Domain.PERIOD}
 CONDITIONS = ("degraded", "worn", "failed", "always")
 SPARE_GATES = ("wsp", "csp", "hsp", "spare")
+INSPECTION_RATE, INSPECTION_PERIOD = "the inspection's rate", "the inspection's period"
 ORDER_GATES = ("pand", "pand-excl", "por", "por-excl")
 
 
-def _attribute(domain: Domain, *, only: str | None = None) -> Any:
-    return field(default=None, metadata={"domain": domain, "only": only})
+def _attribute(domain: Domain, *, only: str | None = None, time: int = 0) -> Any:
+    """`only` names the one kind of element that takes it. `time` is 1 for a length of time, and -1 for a rate."""
+    return field(default=None, metadata={"domain": domain, "only": only, "time": time})
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,17 +50,20 @@ class Event:
 
     name: str
     phases: str | None = _attribute(Domain.COUNT)
-    mttf: str | None = _attribute(Domain.POSITIVE)
-    lambda_: str | None = _attribute(Domain.NON_NEGATIVE)
+    mttf: str | None = _attribute(Domain.POSITIVE, time=1)
+    lambda_: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
     threshold: str | None = _attribute(Domain.COUNT)
     prob: str | None = _attribute(Domain.PROBABILITY)
-    rate: str | None = _attribute(Domain.POSITIVE)
+    rate: str | None = _attribute(Domain.POSITIVE, time=1)
     shape: str | None = _attribute(Domain.POSITIVE)
     mean: str | None = _attribute(Domain.REAL)
     stddev: str | None = _attribute(Domain.POSITIVE)
     dorm: str | None = _attribute(Domain.NON_NEGATIVE)
-    repair: str | None = _attribute(Domain.NON_NEGATIVE)
+    repair: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
     res: str | None = _attribute(Domain.PROBABILITY)
+    transient: str | None = _attribute(Domain.SWITCH)
+    cov: str | None = _attribute(Domain.NEUTRAL)
+    repl: str | None = _attribute(Domain.NEUTRAL)
 
     @property
     def failed_level(self) -> int:
@@ -117,7 +123,7 @@ class Action:
     steps: str | None = _attribute(Domain.COUNT, only="clean")
     failed: str | None = _attribute(Domain.SWITCH, only="clean")
     to: str | None = _attribute(Domain.LEVEL, only="repair")
-    duration: str | None = _attribute(Domain.NON_NEGATIVE)
+    duration: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     cost: str | None = _attribute(Domain.PRICE)
     crew: str | None = _attribute(Domain.NAME)
     preempt: str | None = _attribute(Domain.SWITCH)
@@ -131,7 +137,7 @@ class Check:
     name: str
     kind: str
     children: tuple[str, ...]
-    every: str | None = _attribute(Domain.PERIOD)
+    every: str | None = _attribute(Domain.PERIOD, time=1)
     do: str | None = _attribute(Domain.NAME)
     when: str | None = _attribute(Domain.CONDITION)
     cost: str | None = _attribute(Domain.PRICE)
@@ -152,8 +158,8 @@ class Renewal:
 class Costs:
     """The price of time up, of time down, and of a failure of the top event."""
 
-    uptime: str | None = _attribute(Domain.PRICE)
-    downtime: str | None = _attribute(Domain.PRICE)
+    uptime: str | None = _attribute(Domain.PRICE, time=-1)
+    downtime: str | None = _attribute(Domain.PRICE, time=-1)
     failure: str | None = _attribute(Domain.PRICE)
 
 
@@ -168,6 +174,14 @@ def schema(owner: Any, kind: str | None = None) -> dict[str, tuple[str, Domain]]
         for slot in fields(owner)
         if slot.metadata and slot.metadata["only"] in (None, kind)
     }
+
+
+@cache
+def time_power(keyword: str) -> int:
+    """1 if the value after this keyword is a length of time, -1 if it is a rate, and otherwise 0."""
+    slots = (slot for owner in (Event, Dependency, Action, Check, Costs) for slot in fields(owner) if slot.metadata)
+    powers = {slot.name.rstrip("_"): slot.metadata["time"] for slot in slots}
+    return int({**powers, "horizon": 1, INSPECTION_PERIOD: 1, INSPECTION_RATE: -1}[keyword])
 
 
 def attributes(element: Element | Costs) -> Iterator[tuple[str, Domain, str]]:

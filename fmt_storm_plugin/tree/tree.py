@@ -11,8 +11,21 @@ from typing import TypeVar
 import networkx as nx
 
 from ..display import Displayable
-from ..errors import CallError, ModelError, counted, quote, suggest
-from .elements import ARITHMETIC, Costs, Domain, Element, Event, Gate, Renewal, attributes
+from ..errors import CallError, ModelError, counted, quote, suggest, warn
+from .dimensions import Dimensions, has_names
+from .elements import (
+    ARITHMETIC,
+    INSPECTION_PERIOD,
+    INSPECTION_RATE,
+    Costs,
+    Domain,
+    Element,
+    Event,
+    Gate,
+    Renewal,
+    attributes,
+    time_power,
+)
 from .formula import Number
 from .scope import Scope
 from .source import Faults, Source
@@ -37,6 +50,7 @@ class Tree(Displayable):
     timing: str | None = None
     horizon: str | None = None
     costs: Costs | None = None
+    dialect: str | None = field(default=None, compare=False)
     source: Source = field(default=Source(), compare=False)
     bound: frozenset[str] = field(default=frozenset(), compare=False)
 
@@ -49,7 +63,25 @@ class Tree(Displayable):
         if faults.found:
             setting = ", ".join(f"{name}={quote(text)}" for name, text in texts.items())
             raise ModelError(*(replace(fault, message=f"with {setting}: {fault.message}") for fault in faults.found))
+        self.warn_of_dimensions(texts)
         return tree
+
+    def wrong_dimensions(self) -> Iterator[tuple[str, str]]:
+        """The values whose units don't suit their attributes, each with the complaint."""
+        if self.timeunit is not None:
+            dimensions = Dimensions(self.parameters)
+            for keyword, _, text in self.values():
+                if complaint := dimensions.complaint(keyword, time_power(keyword), text):
+                    yield text, complaint
+
+    def warn_of_dimensions(self, values: Mapping[str, str]) -> None:
+        """About what these parameter values would add to `wrong_dimensions`."""
+        if any(has_names(text) for text in values.values()):
+            known = set(self.wrong_dimensions())
+            setting = ", ".join(f"{name}={quote(text)}" for name, text in values.items())
+            for at, complaint in replace(self, parameters={**self.parameters, **values}).wrong_dimensions():
+                if (at, complaint) not in known:
+                    warn(self.source.diagnose(at, f"with {setting}: {complaint}"))
 
     def with_strategy(self, name: str) -> Tree:
         """A tree with the parameter values of one of its strategies."""
@@ -69,7 +101,7 @@ class Tree(Displayable):
     def number(self, value: Value, role: str) -> Fraction | None:
         """A caller's value in the model's time unit; None is `never`."""
         try:
-            formula = self.scope(Faults(self.source)).evaluate(to_text(value))
+            formula = self._own_scope.evaluate(to_text(value))
         except BadValueError as error:
             raise CallError(f"bad {role}: {error}") from None
         if formula is not None and formula.parameters():
@@ -81,7 +113,7 @@ class Tree(Displayable):
 
     def scope_values(self) -> dict[str, float]:
         """The parameters whose values are numbers."""
-        values = self.scope(Faults(self.source)).parameters
+        values = self._own_scope.parameters
         return {name: float(value) for name, value in values.items() if isinstance(value, Number)}
 
     def values(self) -> Iterator[tuple[str, Domain, str]]:
@@ -89,7 +121,7 @@ class Tree(Displayable):
         for element in (*self.elements, self.costs or Costs()):
             yield from (entry for entry in attributes(element) if entry[1] in ARITHMETIC)
             if isinstance(element, Renewal):
-                yield "the inspection's rate or period", Domain.POSITIVE, element.pace
+                yield INSPECTION_RATE if element.stages else INSPECTION_PERIOD, Domain.POSITIVE, element.pace
         if self.horizon is not None:
             yield "horizon", Domain.POSITIVE, self.horizon
 
@@ -97,6 +129,10 @@ class Tree(Displayable):
         scope = self.scope(faults)
         for keyword, domain, text in self.values():
             scope.check(keyword, domain, text)
+
+    @cached_property
+    def _own_scope(self) -> Scope:
+        return self.scope(Faults(self.source))
 
     @cached_property
     def by_name(self) -> dict[str, Element]:

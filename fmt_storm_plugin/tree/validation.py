@@ -82,6 +82,8 @@ def _check_event(event: Event, faults: Faults) -> None:
         faults.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
     elif not law & {"mttf", "lambda"} and (event.failed_level > 1 or event.res):
         faults.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
+    if event.transient == "yes" and (law - {"mttf", "lambda"} or event.failed_level > 1):
+        faults.add(event.name, f"the transient event {quote(event.name)} must have one phase, and mttf= or lambda=")
     if event.failed_level > limits.PHASES:
         faults.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
     if int(event.threshold or 1) > event.failed_level:

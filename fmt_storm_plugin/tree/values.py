@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
+from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -15,13 +16,14 @@ from typing import Any
 from lark import Token, Transformer, UnexpectedInput
 
 from .. import limits
+from ..arguments import float_text, in_hours, scalar
 from ..errors import CallError, quote, suggest
 from ..syntax import parser
 from . import units
 from .formula import ONE, ZERO, Formula, Number, combine
 
-Value = str | int | float | Fraction
-"""A value from Python: a number in the model's time unit, or text such as "6mo"."""
+Value = str | int | float | Fraction | timedelta
+"""A value from Python: a number in the model's time unit, a length of time, or text such as "6mo"."""
 
 _Program = tuple[tuple[str, Any], ...]
 _AMOUNT = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))?(.*)")
@@ -36,26 +38,31 @@ class BadValueError(Exception):
 
 
 def to_text(value: object) -> str:
-    """A Python value as it would stand in a file. A float means the decimal that it prints as."""
+    """A Python value as it would stand in a file."""
+    value = scalar(value, keep_precision=True)
     if isinstance(value, str):
         return value.strip()
+    if (hours := in_hours(value)) is not None:
+        return f"{hours.numerator}h/{hours.denominator}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise CallError(f'a value is a number or text such as "6mo", not {value!r}')
     if isinstance(value, numbers.Rational):
         if max(int(value.numerator).bit_length(), int(value.denominator).bit_length()) > limits.FRACTION_BITS:
             raise CallError(_OUT_OF_RANGE)
         return str(value)
-    return "never" if float(value) == math.inf else repr(float(value))
+    if float(value) == math.inf:
+        return "never"
+    return str(value) if isinstance(value, Decimal) else float_text(value)
 
 
 def symbols(text: str) -> list[str]:
     """The parameters, and the units standing alone, that a value names."""
-    return [item for kind, item in _compile(text) if kind == "symbol"]
+    return [item for kind, item in postfix(text) if kind == "symbol"]
 
 
 def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str | None) -> Formula | None:
     """The value of `text`; None is `never`."""
-    program = _compile(text)
+    program = postfix(text)
     stack: list[Formula] = []
     for kind, item in program:
         if kind == "amount":
@@ -82,10 +89,10 @@ def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str 
     return stack.pop()
 
 
-def constant(text: str, timeunit: str | None) -> float:
-    """A caller's text, such as "6mo", where there is no model to take parameters from."""
+def constant(given: object, timeunit: str | None) -> float:
+    """A caller's value, such as "6mo", where there is no model to take parameters from."""
     try:
-        value = evaluate(text.strip(), {}, timeunit)
+        value = evaluate(to_text(given), {}, timeunit)
     except BadValueError as error:
         raise CallError(str(error)) from None
     return math.inf if value is None else float(value)
@@ -159,7 +166,8 @@ class _ToPostfix(Transformer[Token, _Program]):
 
 
 @lru_cache(maxsize=limits.STATEMENTS)
-def _compile(text: str) -> _Program:
+def postfix(text: str) -> _Program:
+    """The amounts, symbols, operators and powers of a value, in the order of their evaluation."""
     if len(text) < 50 and _PLAIN_NUMBER.fullmatch(text):  # most values of a large file, and far quicker than parsing
         return (("amount", _amount(text)),)
     if max(accumulate((sign == "(") - (sign == ")") for sign in text[:100_000]), default=0) > limits.BRACKET_DEPTH:
