@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, Self
 
 from .errors import OutOfTimeError, printable
@@ -13,18 +15,53 @@ _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 15
 
 
+_shared_start: ContextVar[float | None] = ContextVar("shared_start", default=None)
+
+
 def tell(message: object) -> None:
     """Print on standard error. That nobody reads it any more is no reason to lose the results."""
-    with suppress(OSError):
-        print(message, file=sys.stderr, flush=True)
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            print(message, file=sys.stderr, flush=True)
+
+
+def start_time() -> float:
+    """From when a time limit counts."""
+    return _shared_start.get() or time.monotonic()
+
+
+@contextmanager
+def shared_deadline() -> Iterator[None]:
+    """The time limits of all calls within count from now, so that together they keep to one."""
+    token = _shared_start.set(start_time())
+    try:
+        yield
+    finally:
+        _shared_start.reset(token)
+
+
+def out_of_time(seconds: float) -> OutOfTimeError:
+    return OutOfTimeError(f"no answer within the time limit of {seconds:g} s")
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()
 
 
 class Watch:
     """Shows nothing for short work; then a bar on a terminal, and elsewhere a line now and then."""
 
-    def __init__(self, *, timeout: float | None = None, show: bool = False, parent: Watch | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        timeout: float | None = None,
+        show: bool = False,
+        parent: Watch | None = None,
+        started: float | None = None,
+        is_cancelled: Callable[[], bool] = lambda: False,
+    ) -> None:
         self._timeout, self._show, self._parent = timeout, show, parent
-        self._started = time.monotonic()
+        self._started, self._is_cancelled = started or time.monotonic(), is_cancelled
         self._next_line = _QUIET_SECONDS
         self._bar: Any = None
         self._closed = False
@@ -51,8 +88,8 @@ class Watch:
         """Stop if time is up, or if the work that this is part of has ended."""
         if self._parent:
             self._parent.check()
-        if self._closed or (self._timeout is not None and self.elapsed > self._timeout):
-            raise OutOfTimeError(f"no answer within the time limit of {self._timeout or 0:g} s")
+        if self._closed or self._is_cancelled() or (self._timeout is not None and self.elapsed > self._timeout):
+            raise out_of_time(self._timeout or 0)
 
     def tick(self, text: str | None = None, done: float | None = None) -> None:
         """New `text` begins a new stage; `done` is the share of that stage that is behind."""
@@ -63,7 +100,7 @@ class Watch:
         if not self._show or self.elapsed < _QUIET_SECONDS:
             return
         line = printable(self.prefix + self.text)
-        if sys.stderr.isatty():
+        if _on_terminal():
             self._draw(line, done)
         elif self.elapsed >= self._next_line:
             self._next_line = self.elapsed + _SECONDS_BETWEEN_LINES

@@ -70,6 +70,40 @@ def static_tree(seed):
     return "\n".join([*lines, f"toplevel {nodes[-1]};"])
 
 
+def entangled_tree(seed):
+    """A tree for Storm whose dependencies and restrictions act on shared gates, as in industrial models."""
+    rng = random.Random(seed)
+    events = [f"E{index}" for index in range(rng.randint(5, 8))]
+    lines = [f"{event} lambda={rng.choice([0, 0.5, 1, 1, 2, 3])} dorm={rng.choice([0, 0.3, 1])};" for event in events]
+    nodes, loose = list(events), list(events)
+    if rng.random() < 0.4:
+        primary, spare = loose.pop(), loose.pop()
+        if rng.random() < 0.6:
+            lines.append(f"Module {rng.choice(['or', 'and', 'pand'])} {spare} {loose.pop()};")
+            spare = "Module"
+        lines.append(f"Spare wsp {primary} {spare};")
+        loose.append("Spare")
+    shareable = list(loose)
+    while len(loose) > 1:
+        children = [loose.pop(rng.randrange(len(loose))) for _ in range(2)]
+        children = dict.fromkeys(children + rng.sample(shareable, rng.choice([0, 0, 1])))
+        name = f"G{len(nodes)}"
+        lines.append(
+            f"{name} {rng.choice(['or', 'or', 'or', 'and', 'and', 'vot2', 'pand', 'por'])} {' '.join(children)};"
+        )
+        nodes.append(name)
+        shareable.append(name)
+        if not loose or rng.random() < 0.9:
+            loose.append(name)
+    for index in range(rng.randint(1, 3)):
+        kind = rng.choice(["fdep", "fdep", "pdep=0.4", "seq", "seq", "mutex", "mutex"])
+        children = rng.sample(nodes[:-1], rng.choice([2, 2, 3]))
+        if "dep" in kind:
+            children[1:] = rng.sample([event for event in events if event != children[0]], len(children) - 1)
+        lines.append(f"D{index} {kind} {' '.join(children)};")
+    return "\n".join([f"toplevel {nodes[-1]};", *lines]) + "\n"
+
+
 def dynamic_tree(seed):
     """A tree without maintenance that Storm's own reader takes."""
     rng = random.Random(seed)

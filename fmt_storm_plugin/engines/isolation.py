@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import pickle
-import select
 import subprocess
 import sys
 import tempfile
@@ -13,6 +11,7 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
+from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import IO, Any
 
@@ -51,17 +50,20 @@ class _Child:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the process
         self._owner = os.getpid()
-        code = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve()"
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code, str(Path(__file__).parents[2])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            bufsize=0,
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops the child
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        )
-        self.stop = weakref.finalize(self, _stop, self._process, self._log, self._owner)
+        # The line is the child's standard input, so nothing that it prints, even at start-up, can pass for a reply.
+        self._line, other_end = Pipe()
+        paths = [os.path.abspath(path) for path in (*sys.path, str(Path(__file__).parents[2]))]
+        code = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+        with other_end:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", code, *paths],
+                stdin=other_end.fileno(),
+                stdout=self._log,
+                stderr=self._log,
+                start_new_session=True,  # Ctrl-C is for the parent, which then stops the child
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            )
+        self.stop = weakref.finalize(self, _stop, self._process, self._line, self._log, self._owner)
 
     @property
     def usable(self) -> bool:
@@ -76,20 +78,18 @@ class _Child:
         return 0
 
     def call(self, target: str, arguments: tuple[Any, ...], watch: Watch, memory: int) -> tuple[str, Any]:
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests and replies
         try:
-            _send(requests, (target, arguments))
+            self._line.send((target, arguments))
             while True:
                 watch.tick()
-                if select.select([replies], [], [], 0.1)[0]:
-                    outcome, value = _receive(replies)
+                if self._line.poll(0.1):
+                    outcome, value = self._line.recv()
                     if outcome != "progress":
                         return outcome, value
                     watch.tick(*value)
                 elif self.memory > memory + _KEEP_BELOW_BYTES // 2:
                     raise NoAnswerError(f"the solver needs more than the memory limit of {show_size(memory)}")
-        except (EOFError, BrokenPipeError):
+        except (EOFError, ConnectionError):
             status = self._process.wait()
             self._log.seek(0)
             last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
@@ -97,29 +97,10 @@ class _Child:
             raise NoAnswerError(": ".join([f"the solver crashed with {ending}", *map(printable, last)])) from None
 
 
-def _stop(process: subprocess.Popen[bytes], log: IO[bytes], owner: int) -> None:
+def _stop(process: subprocess.Popen[bytes], line: Connection, log: IO[bytes], owner: int) -> None:
     if os.getpid() == owner:
-        with process, log:
+        with process, line, log:
             process.kill()
-
-
-def _send(stream: IO[bytes], message: Any) -> None:
-    payload = pickle.dumps(message)
-    rest = memoryview(len(payload).to_bytes(8) + payload)
-    while rest:
-        rest = rest[stream.write(rest) :]
-
-
-def _receive(stream: IO[bytes]) -> Any:
-    def exactly(count: int) -> bytearray:
-        data = bytearray()
-        while len(data) < count:
-            if not (piece := stream.read(count - len(data))):
-                raise EOFError
-            data += piece
-        return data
-
-    return pickle.loads(exactly(int.from_bytes(exactly(8))))
 
 
 def serve() -> None:
@@ -128,19 +109,18 @@ def serve() -> None:
         import ctypes
 
         ctypes.CDLL(None).prctl(1, 9)  # PR_SET_PDEATHSIG, SIGKILL: never outlive the parent
-    requests, replies = os.fdopen(0, "rb", buffering=0), os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)
+    line = Connection(os.dup(0))
     with suppress(EOFError):
         while True:
-            target, arguments = _receive(requests)
+            target, arguments = line.recv()
             module, function = target.split(":")
             try:
                 call = getattr(import_module(f"fmt_storm_plugin.{module}"), function)
-                reply = "done", call(*arguments, lambda text, done: _send(replies, ("progress", (text, done))))
+                reply = "done", call(*arguments, lambda text, done: line.send(("progress", (text, done))))
             except FmtError as error:
                 reply = "failed", error
             except MemoryError:
                 reply = "failed", NoAnswerError("the solver ran out of memory")
             except Exception as error:
                 reply = "failed", NoAnswerError(f"the solver failed: {printable(' '.join(str(error).split())[:500])}")
-            _send(replies, reply)
+            line.send(reply)

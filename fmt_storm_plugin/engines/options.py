@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
-import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from .. import machine
+from ..arguments import in_hours, positive_number, scalar, whole_number
 from ..errors import CallError, quote, suggest
-from ..progress import Watch
+from ..progress import Watch, start_time
 
 ENGINES = ("auto", "storm", "decompose", "tensor", "bdd", "simulate")
 
@@ -44,6 +43,7 @@ class Options:
     scheduler: Any = None
     progress: bool = False
     threads: int = 0
+    started: float = field(default_factory=start_time, compare=False)
 
     @staticmethod
     def given(values: OptionValues) -> Options:
@@ -51,26 +51,27 @@ class Options:
         for name in values:
             if name not in known:
                 raise TypeError(f"unexpected keyword argument {name!r}{suggest(name, known)}")
-        return Options(**{name: value for name, value in values.items() if value is not None})  # type: ignore[arg-type]
+        given: dict[str, Any] = {name: scalar(value) for name, value in values.items() if value is not None}
+        for name in given.keys() & {"timeout", "time_budget"}:
+            if (hours := in_hours(given[name])) is not None:
+                given[name] = float(hours * 3600)
+        for name in given.keys() & {"timeout", "precision", "time_budget"}:
+            given[name] = positive_number(given[name], f"the {name.replace('_', ' ')}")
+        for name, least in (("state_budget", 2), ("runs", 2), ("seed", 0)):
+            if name in given:
+                given[name] = whole_number(given[name], f"the {name.replace('_', ' ')}", least)
+        return Options(**given)
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             hint = suggest(str(self.engine), ENGINES) or f"; the engines are {', '.join(ENGINES)}"
             raise CallError(f"unknown engine {quote(str(self.engine))}{hint}")
-        for name in ("timeout", "precision", "time_budget"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, numbers.Real) and 0 < float(value) <= math.inf):
-                raise CallError(f"the {name.replace('_', ' ')} must be a number above 0, not {value!r}")
-        for name, least in (("state_budget", 2), ("runs", 2), ("seed", 0)):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, numbers.Integral) and least <= int(value) < 2**62):
-                raise CallError(f"the {name.replace('_', ' ')} must be a whole number from {least}, not {value!r}")
         if self.memory is not None:
             machine.parse_size(self.memory)
 
     @property
     def memory_limit(self) -> int:
-        return machine.usable_memory() if self.memory is None else machine.parse_size(self.memory)
+        return machine.usable_memory() if self.memory is None else machine.within_cap(machine.parse_size(self.memory))
 
     @property
     def cores(self) -> int:
@@ -82,4 +83,4 @@ class Options:
         return min(self.memory_limit, machine.usable_memory()) * min(self.cores / machine.cores(), 1)
 
     def watch(self) -> Watch:
-        return Watch(timeout=self.timeout, show=self.progress)
+        return Watch(timeout=self.timeout, show=self.progress, started=self.started)

@@ -9,13 +9,25 @@ from functools import cached_property
 
 from ..errors import NoAnswerError
 from ..semantics.meaning import Meaning
-from ..semantics.metrics import COSTS, LONG_RUN, PROBABILITIES, TIMED, Quantity, Term, terms
+from ..semantics.metrics import (
+    COMPLEMENTS,
+    COSTS,
+    LONG_RUN,
+    PROBABILITIES,
+    TIMED,
+    Quantity,
+    Term,
+    cost_terms,
+    plain_term,
+)
 from ..semantics.reduction import reduce
 from ..semantics.system import System
 from .options import Options
 
 AFFORDABLE_SECONDS = 240
 """What `auto` lets an exact engine take before it prefers to simulate."""
+
+_NEAR_ONE = 1e-3
 
 Totals = dict[tuple[Quantity, float], float]
 """The value of each quantity at each time."""
@@ -32,10 +44,13 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Reading:
+    """`complement` is the interval of 1 - value, with digits of its own."""
+
     value: float | None
     low: float | None = None
     high: float | None = None
     parts: Mapping[str, float] = field(default_factory=dict)
+    complement: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,13 +69,17 @@ class Answer:
 
 @dataclass(frozen=True)
 class Question:
-    """`times` ascend. With `causes`, the failures are wanted per event too, where the engine can tell."""
+    """`times` ascend. With `causes`, the failures are wanted per event too, where the engine can tell.
+
+    With `complements`, each probability is wanted with its complement, so that two near 1 can be told apart.
+    """
 
     meaning: Meaning
     metrics: tuple[str, ...]
     times: tuple[Fraction, ...]
     options: Options
     causes: bool = False
+    complements: bool = False
 
     @property
     def system(self) -> System:
@@ -81,21 +100,42 @@ class Question:
         for metric in self.metrics:
             yield from ((metric, float(time)) for time in (self.times if metric in TIMED else [LONG_RUN]))
 
+    @cached_property
+    def _cost_terms(self) -> list[Term]:
+        return cost_terms(self.meaning.prices, self.meaning.system)
+
     def terms(self, metric: str, time: float) -> list[Term]:
-        return terms(metric, time, self.meaning.prices, self.meaning.system)
+        return self._cost_terms if metric in COSTS else [plain_term(metric, time)]
+
+    def _complement(self, metric: str, time: float) -> Term | None:
+        if not (self.complements and metric in PROBABILITIES):
+            return None
+        term = plain_term(metric, time)
+        return term._replace(quantity=COMPLEMENTS[term.quantity])
 
     def quantities(self) -> set[tuple[Quantity, float]]:
-        return {(term.quantity, time) for metric, time in self.wanted() for term in self.terms(metric, time)}
+        return {
+            (term.quantity, time)
+            for metric, time in self.wanted()
+            for term in (*self.terms(metric, time), self._complement(metric, time))
+            if term
+        }
 
     def reading(self, metric: str, time: float, totals: Totals) -> Reading:
-        parts = {term.part: term.weight * max(totals[term.quantity, time], 0.0) for term in self.terms(metric, time)}
+        def amount(term: Term) -> float:
+            return float(term.weight * max(totals[term.quantity, time], 0.0))
+
+        parts = {term.part: amount(term) for term in self.terms(metric, time)}
         value = float(sum(parts.values()))
-        if metric == "failures":
-            parts = {q.name: total for (q, at), total in totals.items() if q.kind == "cause" and at == time}
-        elif metric not in COSTS:
-            parts = {}
-        parts = {name: float(part) for name, part in parts.items()}
-        return Reading(min(value, 1.0) if metric in PROBABILITIES else value, parts=parts)
+        if metric in COSTS:
+            return Reading(value, parts=parts)
+        if metric == "failures" and self.causes and self.meaning.system:
+            causes = ((Quantity("cause", event.name), time) for event in self.meaning.system.events)
+            return Reading(value, parts={key[0].name: float(totals[key]) for key in causes if key in totals})
+        if other := self._complement(metric, time):
+            rest = min(amount(other), 1.0)
+            return Reading(1 - rest if rest < _NEAR_ONE else min(value, 1.0), complement=(rest, rest))
+        return Reading(min(value, 1.0) if metric in PROBABILITIES else value)
 
     def readings(self, totals: Totals) -> dict[tuple[str, float], Reading]:
         return {(metric, time): self.reading(metric, time, totals) for metric, time in self.wanted()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal, localcontext
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...semantics.logic import AtLeast, Down, Node, cone
 from .lifetimes import Floats
 
 _CAPACITY = 1 << 23
+_DIGITS = 330
 _FALSE, _TRUE = 0, 1
 
 
@@ -62,18 +64,22 @@ class Diagram:
         return values[self.root][0], values[self.root][1]
 
     def birnbaum(self, events: Sequence[tuple[float, float]]) -> list[float]:
-        """The derivative of the top's probability by each event's."""
-        up, failed = [1.0, 0.0], [0.0, 1.0]
-        for event, high, low in self.branches:
-            for values in (up, failed):
-                values.append(events[event][1] * values[high] + events[event][0] * values[low])
-        reach, slopes = [0.0] * len(up), [0.0] * len(events)
-        reach[self.root] = 1.0
-        for node, (event, high, low) in reversed(list(enumerate(self.branches, 2))):
-            slopes[event] += reach[node] * (failed[high] - failed[low] if failed[low] < 0.5 else up[low] - up[high])
-            reach[high] += reach[node] * events[event][1]
-            reach[low] += reach[node] * events[event][0]
-        return slopes
+        """The derivative of the top's probability by each event's, from their probabilities of up and of failed.
+
+        It is a sum of differences between nearly equal numbers, so it takes enough digits for the range of floats.
+        """
+        with localcontext(prec=_DIGITS):
+            chances = [Decimal(failed) if failed < up else 1 - Decimal(up) for up, failed in events]
+            failed = [Decimal(0), Decimal(1)]
+            for event, high, low in self.branches:
+                failed.append(failed[low] + chances[event] * (failed[high] - failed[low]))
+            reach, slopes = [Decimal(0)] * len(failed), [Decimal(0)] * len(events)
+            reach[self.root] = Decimal(1)
+            for node, (event, high, low) in reversed(list(enumerate(self.branches, 2))):
+                slopes[event] += reach[node] * (failed[high] - failed[low])
+                reach[high] += reach[node] * chances[event]
+                reach[low] += reach[node] * (1 - chances[event])
+        return [float(slope) for slope in slopes]
 
     def cut_sets(self, max_order: int | None) -> list[tuple[int, ...]]:
         """The minimal sets of events that fail the top, up to `max_order` events."""

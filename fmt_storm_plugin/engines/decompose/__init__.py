@@ -44,6 +44,8 @@ def estimate(question: Question) -> Estimate:
         raise NoAnswerError(f"it takes at most {_MOST_EVENTS} events")
     if any(event.has_random_start or event.first_level for event in system.events):
         raise NoAnswerError("it can't stand in for an event with prob=")
+    if any(check.signals for check in system.checks):
+        raise NoAnswerError("it can't split a gate that an inspection looks at")
     needs = [Estimate(0, 0, 1)]
     for _, task in tasks(question):
         if task.limiting:

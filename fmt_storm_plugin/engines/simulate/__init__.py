@@ -44,6 +44,8 @@ def estimate(question: Question) -> Estimate:
     from .layout import LIMB, longest_ticks
 
     system = question.relevant
+    if any(event.repair_on_request for event in system.events) or any(check.signals for check in system.checks):
+        raise NoAnswerError("it can't simulate a DFTCalc inspection of a gate, or of an event with repair=")
     if timeless := [metric for metric in question.metrics if metric in TIMELESS]:
         raise NoAnswerError(f"runs of finite length give no sound interval for {timeless[0]}")
     if (instants := instants_until(system, float(question.times[-1]))) > limits.CALENDAR_INSTANTS:
@@ -78,7 +80,7 @@ def solve(question: Question, watch: Watch) -> Answer:
         load_kernel(model)
     watch.tick("simulating")
     try:
-        with executor(options, watch, options.cores) as pool:
+        with executor(options, watch) as pool:
             size = _BATCHES_PER_REMOTE_TASK if pool.is_remote else 1
             jobs = ((model, options.seed, group) for group in iter(lambda: list(islice(batches, size)), []))
             with closing(pool.map(run_batches, jobs)) as finished:

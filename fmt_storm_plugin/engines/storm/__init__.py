@@ -8,14 +8,11 @@ from typing import cast
 from ...errors import NoAnswerError, OutOfTimeError, counted, quote
 from ...jani.network import obstacle
 from ...progress import Watch
-from ...semantics.metrics import TIMED, UPTIME
+from ...semantics.metrics import TIMED
 from ..isolation import run_isolated
 from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Totals
 from ..tasks import Task, estimate_tasks, solve_tasks
-
-_SECONDS_PER_ENTRY = 1.2e-9
-_SECONDS_PER_BUILT_STATE = 2e-5
-_PASSES_PER_EQUATION_SYSTEM = 20_000
+from .effort import estimate_task
 
 
 def estimate(question: Question) -> Estimate:
@@ -27,28 +24,14 @@ def estimate(question: Question) -> Estimate:
         return Estimate(1, 0)
     if reason := obstacle(question.relevant):
         raise NoAnswerError(reason)
-    return estimate_tasks(question, _estimate_task)
+    return estimate_tasks(question, estimate_task)
 
 
 def _is_in_static_part(question: Question, event: str) -> bool:
-    from .modules import split
+    from .splitting import split
 
     assert question.meaning.dynamic
     return all(event not in module.parts for module in split(question.meaning.dynamic).values())
-
-
-def _estimate_task(task: Task) -> Estimate:
-    system = task.system
-    explored = system.states(until_failure=task.until_failure)
-    built = min(system.states(), explored * (1 + len(system.events) / 3))
-    entries = explored * (len(system.events) + len(system.checks) + len(system.crews))
-    fastest = sum(event.fastest_rate + float(event.repair) for event in system.events)
-    fastest += sum(float(delay.stage_rate) for delay in system.delays)
-    solved = 1 if task.until_failure else len({*task.timed, UPTIME}) - 1 or 1
-    passes = solved * sum(fastest * float(time) + 20 for time in task.times)
-    passes += len(task.limiting) * _PASSES_PER_EQUATION_SYSTEM
-    seconds = built * _SECONDS_PER_BUILT_STATE + entries * passes * _SECONDS_PER_ENTRY + passes * 1e-7
-    return Estimate(seconds, 200 * built + 64 * entries, built)
 
 
 def _solve_dynamic(question: Question, watch: Watch) -> Answer:

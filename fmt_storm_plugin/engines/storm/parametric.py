@@ -13,7 +13,7 @@ from ...jani.network import Network
 from ...semantics.meaning import Meaning
 from ...semantics.reduction import reduce
 from ..isolation import Report
-from . import dynamic
+from .module import build
 from .solver import initial_value, parse_jani
 
 _FORMULAS = {
@@ -35,7 +35,7 @@ def solve(meaning: Meaning, metric: str, free: Sequence[str], report: Report) ->
     else:
         assert meaning.dynamic
         formula, names = stormpy.parse_property(_FORMULAS[metric]), list(free)
-        model = dynamic.build(meaning.dynamic, value_type=stormpy.RationalFunction)
+        model = build(meaning.dynamic, value_type=stormpy.RationalFunction)
         if model.is_nondeterministic_model or metric == "long-run-cost":
             raise NoAnswerError("Storm has no parametric method for this metric on this dynamic tree")
     if metric != "long-run-cost":  # lumping keeps labels, but not the rewards of transitions

@@ -11,6 +11,9 @@ import stormpy
 from ...errors import NoAnswerError
 from ...jani.expressions import Json
 
+Model = Any
+"""One of Storm's sparse models. stormpy has no type information."""
+
 _PRECISION = "1e-9"
 _DIRECT_SOLVER_STATES = 5_000
 
@@ -37,7 +40,7 @@ def parse_jani(document: Json) -> Any:
 
 
 def environment(model: Any) -> Any:
-    """Sound solvers. Small systems are solved directly, since iteration crawls where failure is rare."""
+    """For time bounds, and for equations without cycles. With cycles, rounding can defeat either solver."""
     return _DIRECT if model.nr_states <= _DIRECT_SOLVER_STATES else _ITERATIVE
 
 
@@ -48,6 +51,12 @@ def initial_value(model: Any, formula: Any, settings: Any = None) -> Any:
         raise NoAnswerError(f"Storm can't answer {formula.get_raw_formula()}: it has no method for it on this model")
     start = model.initial_states[0]
     return bool(result[start]) if result.is_qualitative() else result.get_value(start)
+
+
+def satisfying(model: Model, formula: Any) -> Any:
+    """The states in which a formula holds, as Storm's bit vector."""
+    formula = stormpy.parse_property(formula) if isinstance(formula, str) else formula
+    return stormpy.model_checking(model, formula, environment=environment(model)).get_truth_values_vector()
 
 
 def number(model: Any, formula: Any) -> float:

@@ -29,6 +29,8 @@ def estimate(question: Question) -> Estimate:
     if system.memory:
         raise NoAnswerError("it doesn't keep the order of failures, which a gate such as pand needs")
     for event in system.events:
+        if event.repair_on_request:
+            raise NoAnswerError(f"it can't hold the repair of {quote(event.name)}, which an inspection starts")
         if event.lifetime:
             raise NoAnswerError(f"it can't hold the Weibull or log-normal event {quote(event.name)}")
         if system.timing == "fixed" and (event.repair or event.renewal):
@@ -90,7 +92,7 @@ def _branches(system: System) -> float:
 
 
 def solve(question: Question, watch: Watch) -> Answer:
-    from threadpoolctl import threadpool_limits
+    from ..blas import blas_threads
 
     methods: dict[str, None] = {}
     sizes, cores = [1], question.options.cores
@@ -100,13 +102,13 @@ def solve(question: Question, watch: Watch) -> Answer:
         if task.system.timing == "fixed":
             from .fixed import solve_by_calendar
 
-            with threadpool_limits(cores if math.prod(task.system.sizes()) > _LEVELS_FOR_THREADS else 1, "blas"):
+            with blas_threads(cores if math.prod(task.system.sizes()) > _LEVELS_FOR_THREADS else 1):
                 totals, states, used = solve_by_calendar(task, question.options.memory_limit, watch)
         else:
             from .erlang import solve_by_stages
 
             spare_memory = question.options.memory_share - _estimate_task(task).memory
-            with threadpool_limits(1, "blas"):
+            with blas_threads(1):
                 totals, states, used = solve_by_stages(task, cores, spare_memory, watch)
         methods.update(dict.fromkeys(used))
         sizes.append(states)

@@ -37,7 +37,8 @@ class Box:
         self.strides = {event: math.prod(self.shape[axis + 1 :]) for axis, event in enumerate(self.axes)}
         self.start = sum(system.events[event].first_level * stride for event, stride in self.strides.items())
         factor_nodes = [factor.node for event in system.events for factor in event.factors]
-        self._holds = evaluate(system.nodes, self._is_failed, [system.top, *factor_nodes])
+        signals = [node for check in system.checks for node in check.signals]
+        self._holds = evaluate(system.nodes, self._is_failed, [system.top, *factor_nodes, *signals])
 
     def _coupled(self) -> list[list[int]]:
         graph = nx.empty_graph(len(self.system.events))
@@ -90,6 +91,8 @@ class Box:
     def condition(self, check: int) -> NDArray[np.bool_]:
         own = self.system.checks[check]
         holds: Any = own.always
+        for node in own.signals:
+            holds = holds | self._holds[node]
         for sign in own.signs:
             holds = holds | self.along(sign.event, sign.shows(self.system.events[sign.event].phases))
         return self.flat(holds, bool)

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import NoAnswerError
 from ...machine import show_size
 from ...progress import Watch
-from ...semantics.calendar import Agenda, Branches, Calendar
+from ...semantics.calendar import Agenda, Branches, Calendar, instants_until
 from ...semantics.metrics import FAILURE, LONG_RUN, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task
@@ -199,5 +199,6 @@ def _limits(walk: _Walk, wanted: tuple[Quantity, ...]) -> list[float]:
         while set(start) not in seen:
             seen.append(set(start))
             start = walk.cycle(start, degrade=lambda levels, _: levels.sum() * _unit(box, worst))
+    instants = instants_until(box.system, walk.calendar.cycle / walk.calendar.ticks_per_unit)
     with Team(1) as team:
-        return [float(value) for value in stationary(step, pack(start), measure, team)]
+        return [float(value) for value in stationary(step, pack(start), measure, team, passes=instants)]

@@ -111,29 +111,35 @@ def agree(first: Floats, second: Floats, tolerance: float) -> bool:
 
 
 def stationary(
-    step: Callable[[Floats], Floats], start: Floats, measure: Callable[[Floats], Floats], team: Team
+    step: Callable[[Floats], Floats], start: Floats, measure: Callable[[Floats], Floats], team: Team, passes: float = 1
 ) -> Floats:
     """The measures of the vector that the stochastic operator `step` leaves unchanged.
 
     A small residual proves little where a chain mixes slowly, so the result must also come back after a disturbance.
+    A `step` of many `passes` rounds that much more, and no residual below its rounding is pursued.
     """
     basis = Basis(gmres_capacity(len(start)), len(start), team)
-    vector, values = _settle(step, start, measure, basis, np.ones(len(start)))
+    vector, values = _settle(step, start, measure, basis, np.ones(len(start)), passes)
     vector *= 1 + 0.01 * np.random.default_rng(0).random(len(start))
-    if not agree(_settle(step, vector, measure, basis, weights_for(vector))[1], values, 2e-7):
+    if not agree(_settle(step, vector, measure, basis, weights_for(vector), passes)[1], values, 2e-7):
         raise NotConvergedError("the long run depends on the start, or comes too slowly to be computed to 1e-6")
     return values
 
 
 def _settle(
-    step: Callable[[Floats], Floats], vector: Floats, measure: Callable[[Floats], Floats], basis: Basis, scale: Floats
+    step: Callable[[Floats], Floats],
+    vector: Floats,
+    measure: Callable[[Floats], Floats],
+    basis: Basis,
+    scale: Floats,
+    passes: float,
 ) -> tuple[Floats, Floats]:
     values = None
     for _ in range(_MOST_ROUNDS):
         vector = vector / vector.sum()
         basis.rows[0] = (step(vector) - vector) / scale
         residual, scaled = basis.norm(basis.rows[0]), vector / scale
-        floor = 4 * ROUNDING * basis.norm(scaled)
+        floor = 4 * passes * ROUNDING * basis.norm(scaled)
         if residual > floor:
 
             def apply(row: Floats, image: Floats, scale: Floats = scale) -> None:

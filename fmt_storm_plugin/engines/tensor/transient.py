@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import expm, rsf2csf, schur
 
-from ..poisson import poisson, steps_needed
+from ..markov.poisson import poisson, steps_needed
 from . import RESERVED_VECTORS
 from .box import Floats
 from .chain import Chain
@@ -21,6 +23,7 @@ SWEEPS_PER_BASIS = 250
 _TIMES_PER_BASIS_RATIO = 10
 _DOUBTFUL_AMPLIFICATION = 1e3
 _DECAYED = 1e-9
+_BITS = 48
 _CHEAP_STATES = 100_000
 _MOST_VECTORS = 80
 _MOST_PIECES = 256
@@ -87,8 +90,12 @@ class Transient:
             series[step] = chain.measure(vector)
             chain.jump(vector, spare)
             vector, spare = spare, vector
-        weights = (poisson(chain.fastest_rate * time, steps) for time in times)
-        return np.array([[exactly @ series, more @ series / chain.fastest_rate] for exactly, more in weights])
+        found = []
+        for time in times:
+            chain.watch.check()
+            exactly, more = poisson(chain.fastest_rate * time, steps)
+            found.append([exactly @ series, more @ series / chain.fastest_rate])
+        return np.array(found)
 
     def _in_pieces(self, times: Floats, pieces: int, shift_times_span: float) -> tuple[Floats, float]:
         chain = self._chain
@@ -199,5 +206,18 @@ def _propagate(resolvent: Floats, shift: float, times: Floats) -> Floats:
     with np.errstate(all="ignore"):
         augmented[:size, :size] = np.triu(shift * (np.eye(size) - np.linalg.inv(triangle)))
         augmented[:size, size] = first = rotation[0].conj()
-        powers = np.array([expm(time * augmented) for time in times])
-        return (np.stack([powers[:, :size, :size] @ first, powers[:, :size, size]], axis=1) @ rotation.T).real
+        starts = np.column_stack([np.append(first, 0), np.eye(size + 1)[size]])
+        return (_exponentials(augmented, starts, times)[:, :size].transpose(0, 2, 1) @ rotation.T).real
+
+
+def _exponentials(matrix: NDArray[np.complex128], columns: NDArray[np.complex128], times: Floats) -> NDArray[Any]:
+    """exp(t matrix) columns, for each time t. Many times share one exponential for each of their binary digits."""
+    if len(times) <= _BITS:
+        return np.array([expm(time * matrix) @ columns for time in times])
+    unit = times.max() / 2**_BITS
+    counts, found = np.rint(times / unit).astype(np.int64), np.tile(columns.T, (len(times), 1, 1))
+    for bit in range(_BITS + 1):
+        chosen = (counts >> bit) % 2 == 1
+        rows = found[chosen].reshape(-1, len(matrix)) @ expm(unit * 2**bit * matrix).T
+        found[chosen] = rows.reshape(-1, *found.shape[1:])
+    return found.transpose(0, 2, 1)

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...progress import Watch
-from ..poisson import poisson, steps_needed
+from ..markov.poisson import poisson, steps_needed
 from .box import Box, Floats
 
 _MERGE_UP_TO = 40

@@ -11,6 +11,8 @@ def split(tree: DynamicTree) -> dict[str, DynamicTree]:
     modules = Modules(tree.graph(), tree.top)
     # As the top of a tree of its own, an element would no longer be dormant or restricted in the same way.
     separable = modules.roots - tree.below("spare", "seq", "mutex") | {tree.top}
+    if any(part.data.get("transient") for part in tree.parts.values()):  # it counts only if it fails the real top
+        return {tree.top: tree.restricted(tree.top, modules.top_down)}
     enclosing: dict[str, str] = {}
     for name in modules.top_down:
         enclosing[name] = name if name in separable else enclosing[modules.dominator[name]]
