@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from .importance_measures import cut_sets, importance
     from .interop import from_dft, to_dft, to_storm
     from .loading import TreeBuilder, load, loads
-    from .output.picture import plot_tree
-    from .output.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
+    from .output.figures.picture import plot_tree
+    from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
     from .output.report import report
     from .parametric.functions import function, functions
     from .parametric.rational import Function
@@ -73,8 +73,8 @@ _HOMES = {
     "importance_measures": ("cut_sets", "importance"),
     "interop": ("from_dft", "to_dft", "to_storm"),
     "loading": ("TreeBuilder", "load", "loads"),
-    "output.picture": ("plot_tree",),
-    "output.plots": ("plot_costs", "plot_metrics", "plot_parameters", "plot_pareto"),
+    "output.figures.picture": ("plot_tree",),
+    "output.figures.plots": ("plot_costs", "plot_metrics", "plot_parameters", "plot_pareto"),
     "output.report": ("report",),
     "parametric.functions": ("function", "functions"),
     "parametric.rational": ("Function",),

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Unpack
 
 from . import limits
+from .arguments import listed
 from .engines import auto
 from .engines.options import Options, OptionValues
 from .engines.question import Answer, Question
@@ -15,6 +16,7 @@ from .progress import Watch
 from .results import Result, Results
 from .semantics.meaning import has_costs, interpret
 from .semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
+from .tree.dimensions import Dimensions
 from .tree.tree import Tree
 from .tree.values import Value, to_text
 
@@ -54,7 +56,7 @@ def times_of(tree: Tree, times: Times) -> tuple[Fraction, ...]:
             return (Fraction(1),)
         horizon = time_of(tree, tree.horizon)
         return tuple(horizon * step / 5 for step in range(1, 6))
-    given = times.split(",") if isinstance(times, str) else list(times) if isinstance(times, Iterable) else [times]
+    given = listed(times, ",")
     if not 0 < len(given) <= limits.TIMES:
         raise CallError(f"give between 1 and {limits.TIMES:,} times")
     return tuple(sorted({float(time): time for time in (time_of(tree, value) for value in given)}.values()))
@@ -67,13 +69,21 @@ def time_of(tree: Tree, value: Value | None) -> Fraction:
     time = tree.number(value, "time")
     if time is None or time < 0:
         raise CallError(f"a time must be a number from 0, not {quote(to_text(value))}")
+    if tree.timeunit and (complaint := Dimensions(tree.parameters).complaint("a time", 1, to_text(value))):
+        warn(complaint)
     return time
 
 
 def ask(
-    tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options, *, causes: bool = False
+    tree: Tree,
+    metrics: tuple[str, ...],
+    times: tuple[Fraction, ...],
+    options: Options,
+    *,
+    causes: bool = False,
+    complements: bool = False,
 ) -> Question:
-    return Question(interpret(tree, timing=options.timing), metrics, times, options, causes)
+    return Question(interpret(tree, timing=options.timing), metrics, times, options, causes, complements)
 
 
 def answer(tree: Tree, question: Question, watch: Watch) -> Results:
@@ -102,6 +112,7 @@ def to_results(tree: Tree, question: Question, found: Answer) -> Results:
                 parts=reading.parts,
                 seed=question.options.seed if found.runs else None,
                 runs=found.runs,
+                _complement=reading.complement,
             )
         )
     results = Results(rows, tree.timeunit, found.notes)

@@ -6,14 +6,17 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Unpack
 
 from .analysis import Metrics, Times, answer, ask, metrics_of, times_of
+from .arguments import listed
 from .engines.options import Options, OptionValues
 from .errors import CallError, NoAnswerError, quote
 from .results import Result, Results
-from .semantics.metrics import HIGHER_IS_BETTER
+from .semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
 from .tree.tree import Tree
+from .tree.values import constant
 
 _SAME = 1e-6
 
@@ -23,7 +26,11 @@ class Comparison(Results):
 
     @property
     def strategies(self) -> list[str]:
-        return list(dict.fromkeys(str(row.strategy) for row in self))
+        return list(self._strategies)
+
+    @cached_property
+    def _strategies(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(str(row.strategy) for row in self))
 
     def best(self, metric: str, time: float | None = None) -> str | None:
         """The strategy that is clearly better than all others in this metric, if there is one."""
@@ -32,7 +39,8 @@ class Comparison(Results):
 
     def dominated_by(self, strategy: str, time: float | None = None) -> list[str]:
         """The strategies that are as good in every metric and better in one: at `time`, or else at every time."""
-        rows = {(row.strategy, row.metric, row.time): row for row in self if time is None or row.time in (time, None)}
+        time = None if time is None else constant(time, self.timeunit)
+        rows = {(row.strategy, row.metric, row.time): row for row in self if _is_at(row, time)}
         own = [row for row in rows.values() if row.strategy == strategy]
         if not own:
             raise CallError(f"there are no results for the strategy {quote(strategy)} at that time")
@@ -56,16 +64,24 @@ class Comparison(Results):
         }
 
 
+def _is_at(row: Result, time: float | None) -> bool:
+    return time is None or row.time is None or math.isclose(row.time, time, rel_tol=1e-12)
+
+
 def _verdict(row: Result, other: Result) -> int | None:
     """1 if `row` is better, -1 if worse, 0 if the same, and None if the numbers can't tell."""
     (low, high), (other_low, other_high) = row._interval, other._interval
+    higher_is_better = row.metric in HIGHER_IS_BETTER
+    if row.metric in PROBABILITIES and min(low, other_low) > 0.5:
+        (low, high), (other_low, other_high) = row._complement_interval, other._complement_interval
+        higher_is_better = not higher_is_better
     if row.time == 0 and row.value == other.value:
         return 0
     if row.low is None and other.low is None and math.isclose(low, other_low, rel_tol=_SAME):
         return 0
     if low <= other_high and other_low <= high:
         return None
-    return 1 if (low > other_high) == (row.metric in HIGHER_IS_BETTER) else -1
+    return 1 if (low > other_high) == higher_is_better else -1
 
 
 def compare(
@@ -84,7 +100,7 @@ def compare(
 
 
 def chosen_strategies(tree: Tree, strategies: Iterable[str] | None) -> list[str]:
-    given = [strategies] if isinstance(strategies, str) else list(strategies or tree.strategies)
+    given = [str(name) for name in listed(() if strategies is None else strategies)] or list(tree.strategies)
     if not given:
         raise CallError('the model has no strategies to compare; add some, as in: strategy "Often" T_insp=6mo;')
     return list(
@@ -101,7 +117,10 @@ def compare_strategies(
     *,
     causes: bool = False,
 ) -> Comparison:
-    questions = {name: ask(tree.with_strategy(name), metrics, times, options, causes=causes) for name in strategies}
+    questions = {
+        name: ask(tree.with_strategy(name), metrics, times, options, causes=causes, complements=True)
+        for name in strategies
+    }
     rows, notes = [], []
     with options.watch() as watch:
         for number, (name, question) in enumerate(questions.items(), 1):

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any, Unpack
 
 from .analysis import ask, time_of
+from .arguments import whole_number
 from .engines import bdd
 from .engines.options import Options, OptionValues
-from .errors import CallError, NoAnswerError
+from .errors import NoAnswerError
 from .results import Table
 from .tree.tree import Tree
 from .tree.values import Value
@@ -26,8 +27,8 @@ def cut_sets(
     tree: Tree, *, time: Value | None = None, max_order: int | None = None, **options: Unpack[OptionValues]
 ) -> Table:
     """The minimal sets of `events` that fail the top event, the most probable first."""
-    if max_order is not None and not (isinstance(max_order, int) and max_order >= 1):
-        raise CallError(f"the largest order must be a whole number from 1, not {max_order!r}")
+    if max_order is not None:
+        max_order = whole_number(max_order, "the largest order", 1)
     found, note = _from_diagram(tree, "cut_sets", time, Options.given(options), max_order)
     found.sort(key=lambda cut: (-cut[1], len(cut[0]), cut[0]))
     rows = [{"events": events, "order": len(events), "probability": chance} for events, chance in found]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, overload
 
 from .display import Displayable
@@ -35,6 +36,12 @@ class Result:
     seed: int | None = None
     runs: int | None = None
     strategy: str | None = None
+    _complement: tuple[float, float] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def _complement_interval(self) -> tuple[float, float]:
+        """Of 1 minus a probability. Near 1, only this has the digits to compare by."""
+        return self._complement or (1 - self._interval[1], 1 - self._interval[0])
 
     @property
     def _interval(self) -> tuple[float, float]:
@@ -78,13 +85,20 @@ class Results(Displayable, Sequence[Result]):
         self.timeunit = timeunit
         self.notes = tuple(dict.fromkeys(notes))
 
+    @cached_property
+    def _by_place(self) -> dict[tuple[str, object], list[Result]]:
+        places: dict[tuple[str, object], list[Result]] = {}
+        for row in self._rows:
+            places.setdefault((row.metric, row.time), []).append(row)
+        return places
+
     def get(self, metric: str, time: float | str | None = None, *, strategy: str | None = None) -> Result:
         """The one result that matches. Leave out what there is only one of."""
-        if isinstance(time, str):
+        if time is not None and not isinstance(time, float):
             time = constant(time, self.timeunit)
         found = [
             row
-            for row in self._rows
+            for row in self._by_place.get((metric, time), self._rows)
             if row.metric == metric
             and (time is None or row.time is None or math.isclose(row.time, time, rel_tol=1e-12))
             and strategy in (None, row.strategy)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import keyword
 import math
-import numbers
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import Unpack
 
 from ..analysis import Metrics, metrics_of, time_of
+from ..arguments import positive_number
 from ..engines.isolation import run_isolated
 from ..engines.options import Options, OptionValues
 from ..errors import CallError, NoAnswerError, OutOfTimeError
@@ -70,14 +70,15 @@ def functions(
         raise CallError(f"the parameter {name} is a keyword of Python, so no expression can name it; rename it")
     if exact:
         return {metric: _exact(tree, metric, space, settings) for metric in names}
-    check_tolerance(tolerance)
+    tolerance = checked_tolerance(tolerance)
     with study(tree, space, names, at, settings) as solves:
         return Fit(solves, {}, tolerance).functions
 
 
-def check_tolerance(tolerance: float) -> None:
-    if not (isinstance(tolerance, numbers.Real) and 1e-8 <= tolerance < 1):
+def checked_tolerance(tolerance: float) -> float:
+    if not 1e-8 <= (number := positive_number(tolerance, "the tolerance")) < 1:
         raise CallError(f"the tolerance must be below 1, and no finer than the solves can be, 1e-8; got {tolerance!r}")
+    return number
 
 
 def _exact(tree: Tree, metric: str, space: Space, options: Options) -> Function:

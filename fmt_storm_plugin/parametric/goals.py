@@ -6,12 +6,15 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
 
+from ..arguments import listed
+from ..arrays import Floats
 from ..errors import CallError, quote
-from ..results import Results
+from ..results import Result, Results
 from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES, check_metrics
 from ..tree.tree import Tree
+from .scales import Scale, central
 
 Required = str | Iterable[str]
 
@@ -33,34 +36,58 @@ class Objective:
             raise CallError("name one metric, either to minimize or to maximize")
         return Objective(check_metrics([str(minimize or maximize)])[0], 1 if minimize else -1)
 
+    def loss(self, row: Result) -> float:
+        """Lower is better. It keeps apart probabilities that differ only far behind a row of nines."""
+        return self.sign * Scale(self.metric).of(row)
+
+    def gain(self, new: Result, old: Result) -> float | None:
+        """The share by which `new` is better."""
+        (value, rest), (before, rest_before) = central(new), central(old)
+        rise = rest_before - rest if self.metric in PROBABILITIES and before > 0.5 else value - before
+        return -self.sign * rise / before + 0.0 if before and math.isfinite(before) else None
+
 
 @dataclass(frozen=True)
 class Requirement:
     metric: str
     relation: str
-    bound: float
+    bound: Fraction
 
     @property
     def scale(self) -> float:
         """The size against which a shortfall counts: of 0.999, the 0.001."""
-        return (min(self.bound, 1 - self.bound) if self.metric in PROBABILITIES else abs(self.bound)) or 1.0
+        return float(min(self.bound, 1 - self.bound) if self.metric in PROBABILITIES else abs(self.bound)) or 1.0
 
-    def slack(self, value: Any) -> Any:
-        """Negative where the requirement is missed."""
-        return (value - self.bound if self.relation[0] == ">" else self.bound - value) / self.scale
+    @property
+    def _direction(self) -> int:
+        return 1 if self.relation[0] == ">" else -1
+
+    def slacks(self, row: Result) -> list[float]:
+        """At the ends of the result's interval, the lower first; negative where the requirement is missed."""
+        if self.metric in PROBABILITIES and self.bound > 0.5:
+            excesses = [float(1 - self.bound) - rest for rest in row._complement_interval]
+        else:
+            excesses = [value - float(self.bound) for value in row._interval]
+        return sorted(self._direction * excess / self.scale for excess in excesses)
+
+    def score_slack(self, scale: Scale, scores: Floats) -> Floats:
+        return self._direction * (scores - scale.score(float(self.bound), float(1 - self.bound)))
 
     def shortfall(self, results: Results, time: float | None = None, strategy: str | None = None) -> float:
         """0 only if the whole interval meets the requirement."""
-        slack = min(map(self.slack, results.get(self.metric, time, strategy=strategy)._interval))
+        slack = self.slacks(results.get(self.metric, time, strategy=strategy))[0]
         return -slack if slack < 0 else math.ulp(0) if not slack and len(self.relation) == 1 else 0.0
 
     def __str__(self) -> str:
-        return f"{self.metric} {self.relation} {self.bound:.10g}"
+        text = f"{float(self.bound):.10g}"
+        if self.metric in PROBABILITIES and text == "1" and self.bound < 1:
+            text = f"1 - {float(1 - self.bound):.4g}"
+        return f"{self.metric} {self.relation} {text}"
 
 
 def requirements(tree: Tree, texts: Required) -> tuple[Requirement, ...]:
     found = []
-    for text in [texts] if isinstance(texts, str) else texts:
+    for text in listed(texts):
         parts = re.fullmatch(r"\s*([\w-]+)\s*(>=|<=|>|<)\s*(\S.*)", str(text).replace("≥", ">=").replace("≤", "<="))
         if not parts:
             raise CallError(
@@ -70,5 +97,5 @@ def requirements(tree: Tree, texts: Required) -> tuple[Requirement, ...]:
         if bound is None or (metric in PROBABILITIES and not 0 <= bound <= 1):
             wanted = "between 0 and 1" if metric in PROBABILITIES else "a number"
             raise CallError(f"the bound on {metric} must be {wanted}, not {quote(parts[3])}")
-        found.append(Requirement(metric, parts[2], float(bound)))
+        found.append(Requirement(metric, parts[2], bound))
     return tuple(found)

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import NDArray
+
+from ..arrays import Floats
 
 Index = tuple[int, ...]
-Floats = NDArray[np.float64]
 MOST_DEGREE = 32
 
 
@@ -32,6 +32,11 @@ def _newton(degree: int) -> Floats:
     """The monomial coefficients of the polynomial that is 1 at this node and 0 at all before it."""
     earlier = nodes()[:degree]
     return np.asarray(polynomial.polyfromroots(earlier) / np.prod(nodes()[degree] - earlier), float)
+
+
+@cache
+def _newton_divisors() -> Floats:
+    return np.array([np.prod(nodes()[degree] - nodes()[:degree]) for degree in range(1, MOST_DEGREE + 1)])
 
 
 @cache
@@ -64,6 +69,15 @@ class Interpolant:
                 value = value - weights @ np.array(list(self.surplus.values()))
             self.surplus[index] = value
             self._open.add(index)
+
+    def __call__(self, coordinates: Floats) -> Floats:
+        """The outputs at points whose coordinates lie along the last axis."""
+        indices = np.array(list(self.surplus))
+        degree = int(indices.max())
+        products = np.cumprod(coordinates[..., None] - nodes()[:degree], axis=-1) / _newton_divisors()[:degree]
+        basis = np.concatenate([np.ones((*coordinates.shape, 1)), products], axis=-1)
+        terms = math.prod(basis[..., axis, indices[:, axis]] for axis in range(self._dimensions))
+        return np.asarray(terms @ np.array(list(self.surplus.values())))
 
     def refinement(self, allowed: Floats) -> list[Index]:
         """The neighbours of the newest terms that are above the `allowed` size for some output."""

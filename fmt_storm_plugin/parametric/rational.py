@@ -161,8 +161,10 @@ class Function(Displayable):
             if name not in values:
                 raise CallError(f"the function needs a value for {name}")
             try:
-                given = values[name]
-                array = np.asarray(constant(given, self.timeunit) if isinstance(given, str) else given, float)
+                array = np.asarray(values[name])
+                if array.dtype.kind not in "iuf":  # as a float, a length of time would lose its unit
+                    array = np.reshape([constant(each, self.timeunit) for each in array.flat], array.shape)
+                array = array.astype(float)
             except (TypeError, ValueError) as error:
                 raise CallError(f"bad value for {name}: {error}") from None
             slack = 1e-12 * max(abs(low), abs(high))

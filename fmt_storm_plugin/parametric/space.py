@@ -8,11 +8,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
 
+import numpy as np
+
+from ..arguments import listed
+from ..arrays import Floats
 from ..errors import CallError, quote
 from ..semantics.meaning import used_parameters
-from ..tree.elements import Domain
+from ..tree.elements import Domain, time_power
 from ..tree.tree import Tree
-from ..tree.values import Value
+from ..tree.values import Value, to_text
 
 Ranges = Mapping[str, tuple[Value, Value] | str] | None
 Choices = Mapping[str, Iterable[Value]] | None
@@ -20,7 +24,6 @@ Point = Mapping[str, Fraction | None]
 """A value for each free parameter; None is `never`."""
 
 MOST_RANGES = 4
-_TIME_KEYWORDS = ("every", "duration", "mttf", "horizon")
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,33 @@ class Axis:
         first, second, third, fourth = (int(each * scale) for each in exact)
         return Axis(name, low, high, (first, second, third, fourth))
 
-    def value_at(self, coordinate: float, digits: int = 12) -> Fraction:
+    def value_at(self, coordinate: float) -> Fraction:
         if abs(coordinate) > 1 - 1e-9:
             return self.high if coordinate > 0 else self.low
         (a, b, c, d), u = self.coefficients, Fraction(coordinate)
+        return self._rounded(float((d * u - b) / (a - c * u)), 12)
+
+    @property
+    def _is_geometric(self) -> bool:
+        return self.coefficients[2] != 0
+
+    def spread(self, place: float, digits: int = 12) -> Fraction:
+        """The value at a place from -1 to 1, in a search. Every decade of a period or rate gets the same room."""
+        if abs(place) > 1 - 1e-9:
+            return self.high if place > 0 else self.low
+        low, high, share = float(self.low), float(self.high), (place + 1) / 2
+        return self._rounded(low * (high / low) ** share if self._is_geometric else low + (high - low) * share, digits)
+
+    def place(self, values: Floats) -> Floats:
+        """The inverse of `spread`."""
+        low, high = float(self.low), float(self.high)
+        shares = np.log(values / low) / math.log(high / low) if self._is_geometric else (values - low) / (high - low)
+        return np.asarray(2 * shares - 1)
+
+    def _rounded(self, value: float, digits: int) -> Fraction:
+        """A narrow range needs more digits."""
         digits += max(0, math.floor(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))))
-        return min(max(Fraction(f"{float((d * u - b) / (a - c * u)):.{min(digits, 17)}g}"), self.low), self.high)
+        return min(max(Fraction(f"{value:.{min(digits, 17)}g}"), self.low), self.high)
 
 
 @dataclass(frozen=True)
@@ -69,11 +93,11 @@ class Space:
     def combinations(self) -> list[Point]:
         return [dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values())]
 
-    def point(self, coordinates: Sequence[float], chosen: Point, digits: int = 12) -> Point:
-        return {
-            **{axis.name: axis.value_at(u, digits) for axis, u in zip(self.axes, coordinates, strict=True)},
-            **chosen,
-        }
+    def point(self, coordinates: Sequence[float], chosen: Point) -> Point:
+        return {**{axis.name: axis.value_at(u) for axis, u in zip(self.axes, coordinates, strict=True)}, **chosen}
+
+    def spread(self, places: Sequence[float], chosen: Point, digits: int = 12) -> Point:
+        return {**{axis.name: axis.spread(u, digits) for axis, u in zip(self.axes, places, strict=True)}, **chosen}
 
 
 def as_floats(point: Point) -> dict[str, float]:
@@ -85,6 +109,9 @@ def bind(tree: Tree, point: Point) -> Tree:
 
 
 def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
+    for role, given in (("ranges", ranges), ("choices", choices)):
+        if not isinstance(given, Mapping | None):
+            raise CallError(f"{role} is a dictionary from parameters to values, not a {type(given).__name__}")
     if not ranges and not choices:
         raise CallError(_how_to_call(tree))
     used = used_parameters(tree, (text for _, _, text in tree.values()))
@@ -97,7 +124,7 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
         raise CallError(f"at most {MOST_RANGES} parameters can have a range")
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
     axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
-    lengths = {text for keyword, _, text in tree.values() if keyword in _TIME_KEYWORDS}
+    lengths = {text for keyword, _, text in tree.values() if time_power(keyword) == 1}
     durations = frozenset(name for name in (*(ranges or ()), *(choices or ())) if name in lengths)
     space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()}, durations)
     # Let a value that the model can't take fail now, with its place, rather than in the middle of the work.
@@ -111,7 +138,7 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
 
 
 def _axis(tree: Tree, name: str, ends: tuple[Value, Value] | str, *, linear: bool) -> Axis:
-    given = ends.split(":") if isinstance(ends, str) else list(ends) if isinstance(ends, Iterable) else [ends]
+    given = listed(ends, ":")
     if len(given) != 2:
         raise CallError(f"the range of {name} needs two ends, as in {name}=1:5; got {quote(str(ends))}")
     low, high = (tree.number(end, f"range of {name}") for end in given)
@@ -119,14 +146,19 @@ def _axis(tree: Tree, name: str, ends: tuple[Value, Value] | str, *, linear: boo
         raise CallError(f"a range can't end in never; list it among the choices, as in --choices {name}=1,2,never")
     if not float(low) < float(high):
         raise CallError(f"the range of {name} must run from a lower to a higher value, not {given[0]}:{given[1]}")
+    for end in given:
+        tree.warn_of_dimensions({name: to_text(end)})
     return Axis.spanning(name, low, high, linear=linear)
 
 
 def _choices(tree: Tree, name: str, values: Iterable[Value]) -> tuple[Fraction | None, ...]:
-    given = values.split(",") if isinstance(values, str) else list(values) if isinstance(values, Iterable) else [values]
+    given = listed(values, ",")
     if not given:
         raise CallError(f"{name} has no choices")
-    return tuple(dict.fromkeys(tree.number(value, f"choice for {name}") for value in given))
+    found = tuple(dict.fromkeys(tree.number(value, f"choice for {name}") for value in given))
+    for value in given:
+        tree.warn_of_dimensions({name: to_text(value)})
+    return found
 
 
 def _how_to_call(tree: Tree) -> str:

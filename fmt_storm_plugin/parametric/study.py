@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from fractions import Fraction
-
-from threadpoolctl import threadpool_limits
+from itertools import tee
 
 from ..analysis import ask, to_results
 from ..engines import auto
+from ..engines.blas import blas_threads
 from ..engines.executors import Executor, executor
 from ..engines.options import Options
 from ..engines.question import Answer, Question
@@ -26,11 +26,9 @@ _PILOTS_PER_BUDGET = 20
 class Study:
     """Simulated points share their seed and number of runs, so that differences between them are not luck."""
 
-    def __init__(
-        self, tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options, pool: Executor
-    ) -> None:
-        self.tree, self.space, self.metrics, self.time, self.options = tree, space, metrics, time, options
-        self._pool = pool
+    def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int) -> None:
+        self.tree, self.space, self._pilot, self._pool, self._slots = tree, space, pilot, pool, slots
+        self.metrics, (self.time,), self.options = pilot.metrics, pilot.times, pilot.options
         self.solved: dict[tuple[Fraction | None, ...], Results] = {}
 
     @property
@@ -52,15 +50,18 @@ class Study:
 
     def solve_afresh(self, points: Sequence[Point], purpose: str, seed: int | None = None) -> Iterator[Results]:
         """Without the memory of earlier solves; `seed` gives independent runs."""
-        threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._pool.slots, len(points)), 1)
+        threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._slots, len(points)), 1)
         options = replace(
             self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
         )
-        questions = [ask(bind(self.tree, point), self.metrics, (self.time,), options) for point in points]
-        answers = self._pool.map(_solve, questions)
-        for count, question in enumerate(questions):
-            self._pool.watch.tick(f"{purpose}: solve {count + 1} of {len(questions)}", count / len(questions))
-            yield to_results(self.tree, question, next(answers))
+        questions, sent = tee(
+            ask(bind(self.tree, point), self.metrics, (self.time,), options, complements=self._pilot.complements)
+            for point in points
+        )
+        with closing(self._pool.map(_solve, sent, self._slots if self._slots < self._pool.slots else None)) as answers:
+            for count, question in enumerate(questions):
+                self._pool.watch.tick(f"{purpose}: solve {count + 1} of {len(points)}", count / len(points))
+                yield to_results(self.tree, question, next(answers))
 
 
 def _solve(question: Question, watch: Watch) -> Answer:
@@ -70,21 +71,22 @@ def _solve(question: Question, watch: Watch) -> Answer:
 
 
 @contextmanager
-def study(tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options) -> Iterator[Study]:
+def study(
+    tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options, *, complements: bool = True
+) -> Iterator[Study]:
     """A pilot point, with every check switched on, settles the engine and how many solves fit in memory."""
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
-    if options.scheduler is None:
-        options = replace(options, memory=options.memory_limit)
-    pilot = ask(bind(tree, space.point([0] * len(space.axes), chosen)), metrics, (time,), options)
-    with options.watch() as watch, threadpool_limits(1, "blas"):
+    middle = bind(tree, space.point([0] * len(space.axes), chosen))
+    with options.watch() as watch, blas_threads(1), executor(options, watch) as pool:
+        options = replace(options, memory=pool.memory)
+        pilot = ask(middle, metrics, (time,), options, complements=complements)
         name, needs = auto.choose(pilot)
         if name == "simulate":
-            options = replace(options, engine=name)
-            brief = replace(options, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
-            options = replace(options, runs=options.runs or _runs(replace(pilot, options=brief), watch))
-        slots = int(max(1, min(options.cores, options.memory_limit // max(needs.memory, 1))))
-        with executor(options, watch, slots) as pool:
-            yield Study(tree, space, metrics, time, options, pool)
+            brief = replace(options, engine=name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
+            runs = options.runs or _runs(replace(pilot, options=brief), watch)
+            pilot = replace(pilot, options=replace(options, engine=name, runs=runs))
+        slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
+        yield Study(tree, space, pilot, pool, slots)
 
 
 def _runs(pilot: Question, watch: Watch) -> int:

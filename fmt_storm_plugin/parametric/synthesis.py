@@ -1,14 +1,18 @@
-"""The best parameter values: found on fitted functions, and then solved."""
+"""The best parameter values: found on a surrogate, and finished on true solves."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, Unpack
+
+import numpy as np
 
 from .. import limits
 from ..analysis import metrics_of, require_tree, time_of
+from ..arrays import Floats
 from ..display import Displayable
 from ..engines.options import Options, OptionValues
 from ..errors import CallError, NoAnswerError, OutOfTimeError
@@ -16,18 +20,16 @@ from ..results import Results
 from ..semantics.meaning import unset_parameters
 from ..tree.tree import Tree
 from ..tree.values import Value
-from .fitting import Fit, half_width
 from .goals import Objective, Required, Requirement, requirements
-from .rational import Function
-from .search import best_point
+from .search import Problem, search
 from .space import Choices, Point, Ranges, as_floats, space_of
 from .study import Study, study
+from .surrogate import Surrogate, survey
 
-SEARCH_TOLERANCE = 4e-4
-_CORRECTIONS = 8
+_OBJECTIVE_TOLERANCE = 3e-3
+_REQUIREMENT_TOLERANCE = 2e-2
 _CONFIRMATIONS = 3
-_DIGITS = 6
-_MARGIN = 2e-5
+_NEGLIGIBLE_GAIN = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,21 @@ class Plan(Displayable):
     _required: tuple[Requirement, ...] = field(repr=False)
     _own_values: Mapping[str, float] = field(repr=False)
     _durations: frozenset[str] = field(repr=False)
-    _fits: Mapping[str, Function] = field(repr=False)
+    _surrogate: Surrogate | None = field(repr=False)
+
+    @property
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        return {
+            axis.name: (float(axis.low), float(axis.high)) for axis in (self._surrogate.axes if self._surrogate else ())
+        }
+
+    def _landscape(self, at: Mapping[str, Floats]) -> tuple[Floats, Floats | None]:
+        """For a plot: roughly the objective at these parameters, and what is negative where a requirement is missed."""
+        assert self._surrogate
+        scores, scales = self._surrogate.scores_at(at), self._surrogate.scales
+        slacks = [need.score_slack(scales[need.metric], scores[need.metric]) for need in self._required]
+        values = scales[self._objective.metric].value(scores[self._objective.metric])
+        return values, np.min(slacks, axis=0) if slacks else None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
@@ -90,7 +106,8 @@ def synthesize(
 class _Synthesis:
     def __init__(self, solves: Study, objective: Objective, required: tuple[Requirement, ...]) -> None:
         self._study, self._objective, self._required = solves, objective, required
-        self._fits: dict[tuple[Any, ...], dict[str, Function]] = {}
+        self._surrogates: dict[tuple[Fraction | None, ...], Surrogate] = {}
+        self._finished: list[Point] = []
 
     def plan(self) -> Plan:
         solves, space = self._study, self._study.space
@@ -102,63 +119,49 @@ class _Synthesis:
         point, results = self._winner()
         notes = [self._how(), *results.notes]
         baseline = self._baseline(notes)
-        own = solves.tree.scope_values()
+        own, metric = solves.tree.scope_values(), self._objective.metric
         return Plan(
             feasible=not self._shortfall(results),
             parameters=as_floats(point),
             results=results,
             baseline=baseline,
-            gain=self._gain(results, baseline) if baseline else None,
+            gain=self._objective.gain(results.get(metric), baseline.get(metric)) if baseline else None,
             notes=tuple(notes),
             _objective=self._objective,
             _required=self._required,
             _own_values={name: own.get(name, math.inf) for name in space.names} if baseline else {},
             _durations=solves.space.durations,
-            _fits=self._fits.get(tuple(point[name] for name in space.choices), {}),
+            _surrogate=self._surrogates.get(tuple(point[name] for name in space.choices)),
         )
 
     def _shortfall(self, results: Results) -> float:
         return max((requirement.shortfall(results) for requirement in self._required), default=0.0)
 
     def _search(self, chosen: Point) -> None:
-        """Solve the fits' best point, shift each requirement by the fit's error there, and go on until that settles."""
-        solves = self._study
-        # A requirement matters only near its bound, where the solves below correct the fit.
-        sizes = {need.metric: 3 * need.scale for need in self._required if need.metric != self._objective.metric}
-        fits = Fit(solves, chosen, SEARCH_TOLERANCE, for_search=sizes).functions
-        self._fits[tuple(chosen.values())] = fits
-        margins = [_MARGIN] * len(self._required)
-        for attempt in range(_CORRECTIONS):
-            point = solves.space.point(
-                best_point(fits, self._objective, self._required, margins).tolist(), chosen, _DIGITS
-            )
-            known = len(solves.solved)
-            (results,) = solves.solve([point], "solving the best point")
-            at = {axis.name: as_floats(point)[axis.name] for axis in solves.space.axes}
-            before, margins = margins, []
-            for need in self._required:
-                error = need.slack(fits[need.metric](**at)) - need.slack(results.value(need.metric))
-                # Fresh runs must confirm the point, so leave room for their luck as well as for their interval.
-                margins.append(error + _MARGIN * 2**attempt + 2 * half_width(results, need.metric) / need.scale)
-            moved = max((abs(new - old) for new, old in zip(margins, before, strict=True)), default=0.0)
-            if (attempt and len(solves.solved) == known) or (not self._shortfall(results) and moved < 1e-4):
-                return
-            if solves.is_statistical and attempt >= 2:
-                return
+        tolerances = dict.fromkeys(self._study.metrics, _REQUIREMENT_TOLERANCE)
+        surrogate = survey(self._study, chosen, tolerances | {self._objective.metric: _OBJECTIVE_TOLERANCE})
+        self._surrogates[tuple(chosen.values())] = surrogate
+        self._finished += search(self._study, chosen, Problem(surrogate, self._objective, self._required))
 
     def _winner(self) -> tuple[Point, Results]:
         solves, objective = self._study, self._objective
 
         def rank(results: Results, caution: float) -> tuple[float, float]:
-            room = [
-                need.slack(results.value(need.metric)) - caution * half_width(results, need.metric) / need.scale
-                for need in self._required
-            ]
-            shortfall = max(self._shortfall(results), -min(room, default=0.0))
-            return shortfall, objective.sign * results.value(objective.metric)
+            """`caution` counts the half-widths by which a simulated result must clear a requirement."""
+            ends = [need.slacks(results.get(need.metric)) for need in self._required]
+            room = [(low + high) / 2 - caution * (high - low) / 2 for low, high in ends] if caution else []
+            return max(self._shortfall(results), -min(room, default=0.0)), objective.loss(results.get(objective.metric))
 
         if not solves.is_statistical:
-            key = min(solves.solved, key=lambda key: rank(solves.solved[key], 0))
+            # The points that a search ends on have few digits, so one on the way there must be clearly better.
+            finished = {tuple(point[name] for name in solves.space.names) for point in self._finished}
+
+            def preference(key: tuple[Fraction | None, ...]) -> tuple[float, float]:
+                shortfall, loss = rank(solves.solved[key], 0)
+                bonus = _NEGLIGIBLE_GAIN if key in finished else 0.0
+                return shortfall * (1 - bonus), loss - bonus
+
+            key = min(solves.solved, key=preference)
             return solves.point(key), solves.solved[key]
         # The search has favoured lucky points, so only fresh runs give an honest interval.
         for attempt in range(_CONFIRMATIONS):
@@ -183,18 +186,14 @@ class _Synthesis:
             notes.append(f"the model's own values have no answer: {error}")
             return None
 
-    def _gain(self, results: Results, baseline: Results) -> float | None:
-        new, old = results.value(self._objective.metric), baseline.value(self._objective.metric)
-        return self._objective.sign * (old - new) / old + 0.0 if old and math.isfinite(old) else None
-
     def _how(self) -> str:
         solves = self._study
-        if not self._fits:
+        if not self._surrogates:
             how = f"all {len(solves.solved)} combinations of choices were solved"
         else:
-            error = max(function.error for fits in self._fits.values() for function in fits.values())
-            how = (
-                f"searched on fitted functions (measured error {error:.1g} relative), with {len(solves.solved)} solves"
-            )
+            error = max(error for surrogate in self._surrogates.values() for error in surrogate.errors.values())
+            finished = "" if solves.is_statistical else " and finished on true solves"
+            how = f"searched on fitted functions (measured error {error:.1g} relative){finished}"
+            how += f", with {len(solves.solved)} solves"
         confirmed = "; the results are from fresh runs, and a requirement counts as met only by the whole interval"
         return how + (confirmed if solves.is_statistical else "; the results are solved at the point itself")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,20 +13,18 @@ import numpy as np
 
 from .. import limits
 from ..analysis import Metrics, metrics_of, require_tree, time_of
+from ..arguments import whole_number
 from ..engines.options import Options, OptionValues
 from ..errors import CallError
 from ..results import Results, Table
-from ..semantics.metrics import PROBABILITIES
 from ..tree.tree import Tree
 from ..tree.values import Value
-from .fitting import Fit
-from .functions import DEFAULT_TOLERANCE, check_tolerance
-from .goals import Objective, Required, requirements
-from .interpolation import Floats
-from .search import samples, surface
+from .edge import away_from_edge
+from .front import along_front, front
+from .functions import DEFAULT_TOLERANCE, checked_tolerance
+from .goals import Objective, Required, Requirement, requirements
 from .space import Choices, Point, Ranges, Space, as_floats, space_of
 from .study import Study, study
-from .synthesis import SEARCH_TOLERANCE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +50,7 @@ def sweep(
     """Solve every point of a grid: `points` even steps over each range, and each of the choices."""
     names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
     grid = _grid(space, points)
-    with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
+    with study(tree, space, names, time_of(tree, time), Options.given(options), complements=False) as solves:
         return _table(solves, [_row(*entry) for entry in zip(grid, solves.solve(grid, "sweeping"), strict=True)])
 
 
@@ -69,19 +66,19 @@ def pareto(
 ) -> Table:
     """The points at which neither of two metrics can improve without the other getting worse.
 
-    Over ranges, about `points` are picked along the front of fitted functions, and then solved.
+    Over ranges, about `points` are picked along the front of fitted functions, and finished on true solves.
     """
     names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
     if len(names) != 2:
         raise CallError(f"a Pareto front needs two metrics, not {len(names)}")
-    _check_points(points, math.prod(map(len, space.choices.values())))
-    signs = np.array([Objective.natural(metric).sign for metric in names])
+    points = _checked_points(points, 0, math.prod(map(len, space.choices.values())))
+    objectives = [Objective.natural(metric) for metric in names]
     with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
-        candidates = _along_fitted_front(solves, signs, points) if space.axes else space.combinations()
+        candidates = along_front(solves, objectives, points) if space.axes else space.combinations()
         solved = solves.solve(candidates, "solving the front")
-        front = _front(np.array([[results.value(metric) for metric in names] for results in solved]) * signs)
-        note = "the points were picked on fitted functions, and then solved"
-        return _table(solves, [_row(candidates[i], solved[i]) for i in front], *[note] * bool(space.axes))
+        kept = front(np.array([[each.loss(results.get(each.metric)) for each in objectives] for results in solved]))
+        notes = ["the points were picked on fitted functions, and finished on true solves"] if space.axes else []
+        return _table(solves, [_row(candidates[i], solved[i]) for i in kept], *notes)
 
 
 def region(
@@ -95,63 +92,55 @@ def region(
     tolerance: float = DEFAULT_TOLERANCE,
     **options: Unpack[OptionValues],
 ) -> Table:
-    """Which points of a grid meet the requirements. Over ranges the values come from fitted functions, and `feasible`
-    is None where one is within its error of a bound."""
+    """Which points of a grid meet the requirements. `feasible` is None where an interval holds a bound.
+
+    On a large grid, the points far from the region's edge get values from functions fitted to about `tolerance`.
+    """
     require_tree(tree)
     required, space = requirements(tree, require), space_of(tree, ranges, choices)
     if not required:
         raise CallError("a region needs a requirement, such as 'reliability>=0.9'")
-    check_tolerance(tolerance)
+    tolerance, points = checked_tolerance(tolerance), _checked_points(points, 0, 1)
     grid, names = _grid(space, points), metrics_of(tree, [need.metric for need in required])
     with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
-        if not space.axes:
-            rows = [_row(*entry) for entry in zip(grid, solves.solve(grid, "trying the choices"), strict=True)]
-            notes = []
-        else:
-            fits = {tuple(c.values()): Fit(solves, c, tolerance).functions for c in space.combinations()}
-            rows = [_fitted_row(point, fits[tuple(point[name] for name in space.choices)]) for point in grid]
-            error = max(function.error for functions in fits.values() for function in functions.values())
-            notes = [f"the values are from fitted functions, with a measured error of {error:.1g}"]
-        for row in rows:
-            slacks = [[need.slack(end) for end in _ends(row, need.metric)] for need in required]
-            row["feasible"] = True if min(map(min, slacks)) >= 0 else False if min(map(max, slacks)) < 0 else None
-        return _table(solves, rows, *notes)
+        fitted = away_from_edge(solves, required, grid, points, tolerance)
+        near = [point for index, point in enumerate(grid) if index not in fitted]
+        solved = iter(solves.solve(near, "solving the grid"))
+        rows = [
+            as_floats(point) | fitted[index] if index in fitted else _judged_row(point, next(solved), required, space)
+            for index, point in enumerate(grid)
+        ]
+        note = f"{len(near):,} points were solved, the region's edge among them; the others are from fitted functions"
+        return _table(solves, rows, *([note] if fitted else []))
 
 
-def _ends(row: dict[str, Any], metric: str) -> tuple[float, float]:
-    return row.get(f"{metric}:low", row[metric]), row.get(f"{metric}:high", row[metric])
+def _judged_row(point: Point, results: Results, required: Sequence[Requirement], space: Space) -> dict[str, Any]:
+    is_missed = any(need.slacks(results.get(need.metric))[1] < 0 for need in required)
+    is_met = not any(need.shortfall(results) for need in required)
+    is_certain = is_met or is_missed or all(row.low is None for row in results)
+    return _row(point, results, with_ends=bool(space.axes)) | {"feasible": is_met if is_certain else None}
 
 
-def _check_points(points: int, total: int) -> None:
-    if not isinstance(points, numbers.Integral) or points < 2:
-        raise CallError(f"the number of points must be a whole number from 2, not {points!r}")
-    if max(points, total) > limits.GRID_POINTS:
+def _checked_points(points: int, ranges: int, combinations: int) -> int:
+    points = whole_number(points, "the number of points", 2)
+    if max(points, points**ranges * combinations) > limits.GRID_POINTS:
         raise CallError(f"that makes more than the limit of {limits.GRID_POINTS:,} points")
+    return points
 
 
 def _grid(space: Space, points: int) -> list[Point]:
-    _check_points(points, 0)
-    _check_points(points, points ** len(space.axes) * math.prod(map(len, space.choices.values())))
+    points = _checked_points(points, len(space.axes), math.prod(map(len, space.choices.values())))
     steps = [[a.low + (a.high - a.low) * Fraction(step, points - 1) for step in range(points)] for a in space.axes]
     return [dict(zip(space.names, values, strict=True)) for values in product(*steps, *space.choices.values())]
 
 
-def _row(point: Point, results: Results) -> dict[str, Any]:
+def _row(point: Point, results: Results, *, with_ends: bool = False) -> dict[str, Any]:
     row: dict[str, Any] = as_floats(point)
     for result in results:
         row[result.metric] = result.value
-        if result.low is not None:
-            row |= {f"{result.metric}:low": result.low, f"{result.metric}:high": result.high}
+        if result.low is not None or with_ends:
+            row[f"{result.metric}:low"], row[f"{result.metric}:high"] = result._interval
     return row | {"engine": results[0].engine, "accuracy": min(result.accuracy for result in results)}
-
-
-def _fitted_row(point: Point, functions: dict[str, Any]) -> dict[str, Any]:
-    row: dict[str, Any] = as_floats(point)
-    for metric, function in functions.items():
-        value = function(**{name: row[name] for name in function.ranges})
-        error = function.error * (1 if function._has_absolute_error else abs(value))
-        row |= {metric: value, f"{metric}:low": value - error, f"{metric}:high": value + error}
-    return row | {"accuracy": "fitted"}
 
 
 def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
@@ -172,25 +161,3 @@ def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
         _timeunit=solves.tree.timeunit,
         _durations=solves.space.durations,
     )
-
-
-def _front(losses: Floats) -> list[int]:
-    """The rows that no other beats in both columns, by the first."""
-    order = np.lexsort((losses[:, 1], losses[:, 0]))
-    second = losses[order, 1]
-    return [int(index) for index in order[np.append(True, second[1:] < np.minimum.accumulate(second)[:-1])]]
-
-
-def _along_fitted_front(solves: Study, signs: Floats, count: int) -> list[Point]:
-    """Evenly spaced along the front, in the scale of its two metrics."""
-    grid, combinations = samples(len(solves.space.axes)), solves.space.combinations()
-    fits = [
-        Fit(solves, chosen, SEARCH_TOLERANCE, for_search=dict.fromkeys(PROBABILITIES, 0.1)).functions
-        for chosen in combinations
-    ]
-    losses = np.concatenate([np.column_stack([surface(f, grid) for f in each.values()]) for each in fits]) * signs
-    front = np.array(_front(losses))
-    steps = np.diff(losses[front], axis=0) / np.maximum(np.ptp(losses[front], axis=0), 1e-300)
-    along = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
-    picked = np.unique([front[np.abs(along - goal).argmin()] for goal in np.linspace(0, along[-1], count)])
-    return [solves.space.point(grid[i % len(grid)].tolist(), combinations[i // len(grid)], 4) for i in picked]
