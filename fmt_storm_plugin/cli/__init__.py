@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gc
 import io
 import os
@@ -61,7 +62,7 @@ def run(arguments: Sequence[str]) -> int:
         except OSError as error:
             _discard(sys.stdout)
             if not isinstance(error, BrokenPipeError):
-                tell(f"error: {printable(str(error))}")
+                tell(f"error: {'standard output is closed' if error.errno == errno.EBADF else printable(str(error))}")
                 return 1
     return 0
 
@@ -71,7 +72,16 @@ def _discard(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def _fill_closed_streams() -> None:
+    """Python has None for a stream that was closed at its start. Writing results must then fail, and notes not."""
+    if sys.stdout is None:
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+
+
 def main() -> NoReturn:
+    _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # an engine that gains from more asks for them

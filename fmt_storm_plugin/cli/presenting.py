@@ -11,6 +11,7 @@ import fmt_storm_plugin as fmt
 from ..errors import CallError
 from ..files import check_writable, write_atomically
 from . import shared
+from .deadline import results_begin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,7 @@ def plot(kind: str, output: str, **given: Any) -> None:
     fmt-storm plot models/hvac.dft --kind tree -o hvac.svg
     fmt-storm plot models/pump.dft --kind parameters --minimize cost --range T_insp=1mo:1y -o cost.png
     """
-    from ..output.figures import format_of, render
+    from ..output.figures.style import format_of, plain_style, render
 
     form, by_strategy = format_of(output), given["strategy"] is None
     check_writable(output)
@@ -50,13 +51,16 @@ def plot(kind: str, output: str, **given: Any) -> None:
             flag = {"times": "time", "ranges": "range"}.get(name, name)
             raise CallError(f"--{flag} has no meaning for --kind {kind}")
     given["progress"] = True
-    if kind == "tree":
-        figure = fmt.plot_tree(tree)
-    elif kind in ("time", "cost"):
-        figure = _over_time(tree, kind, by_strategy and bool(tree.strategies), given)
-    else:
-        figure = _over_parameters(tree, kind, given)
-    write_atomically(output, render(figure, form))
+    with plain_style():
+        if kind == "tree":
+            figure = fmt.plot_tree(tree)
+        elif kind in ("time", "cost"):
+            figure = _over_time(tree, kind, by_strategy and bool(tree.strategies), given)
+        else:
+            figure = _over_parameters(tree, kind, given)
+        content = render(figure, form)
+    results_begin()
+    write_atomically(output, content)
 
 
 def _over_time(tree: Tree, kind: str, by_strategy: bool, given: dict[str, Any]) -> Figure:

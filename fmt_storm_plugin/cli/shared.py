@@ -14,6 +14,7 @@ from ..engines.options import ENGINES, Options
 from ..errors import CallError, printable, quote
 from ..files import write_atomically
 from ..progress import tell
+from .deadline import deadline, results_begin
 
 if TYPE_CHECKING:
     from ..output.grids import Grid
@@ -39,6 +40,11 @@ def listed(*names: str, **settings: Any) -> Decorator:
 model_file = stack(
     click.argument("model"),
     click.option("--set", "settings", multiple=True, metavar="X=VALUE", help="Give a parameter a value."),
+    click.option(
+        "--dialect",
+        type=click.Choice(["storm", "dftcalc"], case_sensitive=False),
+        help="Whose file it is: dorm defaults to 1 in Storm's, 0 in DFTCalc's.  [default: guessed]",
+    ),
 )
 model = stack(model_file, click.option("--strategy", metavar="NAME", help="Use one of the model's strategies."))
 strategies = click.option(
@@ -54,8 +60,15 @@ metrics = listed(
     "long-run-cost.  [default: reliability, availability, failures, cost]",
 )
 output_format = click.option("--format", "form", type=click.Choice(["table", "json", "csv"]), default="table")
+
+
+def _start_deadline(context: click.Context, _parameter: click.Parameter, seconds: float | None) -> float | None:
+    context.with_resource(deadline(seconds))
+    return seconds
+
+
 resources = stack(
-    click.option("--timeout", type=float, metavar="SECONDS", help="Give up after this long."),
+    click.option("--timeout", type=float, callback=_start_deadline, metavar="SECONDS", help="Give up after this long."),
     click.option("--memory", metavar="SIZE", help="The most to use, such as 4GB.  [default: 80% of what is free]"),
 )
 solving = stack(
@@ -109,7 +122,13 @@ def take_tree(given: dict[str, Any]) -> Tree:
     from ..loading import load, loads
 
     path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
-    tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>") if path == "-" else load(path)
+    dialect = given.pop("dialect")
+    if path != "-":
+        tree = load(path, dialect=dialect)
+    elif sys.stdin is None:
+        raise CallError("standard input is closed; name a file in place of -")
+    else:
+        tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>", dialect=dialect)
     if (strategy := given.pop("strategy", None)) is not None:
         tree = tree.with_strategy(strategy)
     return tree.bind(**values) if values else tree
@@ -120,11 +139,13 @@ def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[G
     from ..output import data
 
     if form == "table":
-        from ..output.terminal import show
+        from ..output.terminal import rendered
 
-        show(blocks())
+        text = rendered(blocks())
     else:
-        sys.stdout.write(data.to_json(document) if form == "json" else data.to_csv(table))
+        text = data.to_json(document) if form == "json" else data.to_csv(table)
+    results_begin()
+    sys.stdout.write(text)
     sys.stdout.flush()
     print_notes(table.notes)
 
@@ -142,6 +163,7 @@ def emit_table(form: str, table: Table) -> None:
 
 def deliver(text: str, path: str | None) -> None:
     """A document is UTF-8 wherever it goes; only a terminal gets it with control characters spelt out."""
+    results_begin()
     if path not in (None, "-"):
         write_atomically(str(path), text)
     elif sys.stdout.isatty():

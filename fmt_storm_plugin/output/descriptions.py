@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -60,6 +61,8 @@ def function_heading(function: Function) -> str:
 def elasticity_text(function: Function) -> str:
     middle = {name: (low + high) / 2 for name, (low, high) in function.ranges.items()}
     found = sorted(function.elasticities(**middle).items(), key=lambda entry: -abs(entry[1]))
+    if not all(math.isfinite(value) for _, value in found):
+        return "In the middle of the ranges the value is 0, so no change is a share of it."
     effects = "; ".join(f"{name} at {middle[name]:g}: {value:+.3g}%" for name, value in found)
     return f"Effect of 1% more, in the middle of the ranges: {effects}."
 

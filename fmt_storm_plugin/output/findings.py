@@ -38,7 +38,7 @@ def about_strategies(
 
     def verdict(names: list[str], goal: Objective) -> tuple[str, str]:
         rows = {name: results.get(goal.metric, time, strategy=name) for name in names}
-        first = min(names, key=lambda name: goal.sign * sum(rows[name]._interval))
+        first = min(names, key=lambda name: goal.loss(rows[name]))
         claim = f"the {'lowest' if goal.sign > 0 else 'highest'} {goal.metric}"
         close = [name for name in names if name != first and not results._differ(rows[first], rows[name])]
         if close:

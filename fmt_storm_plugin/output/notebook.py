@@ -25,11 +25,12 @@ def html(shown: object) -> str:
 
 def _blocks(shown: object) -> Iterable[Grid | str]:
     if isinstance(shown, Tree):
-        from .figures import inline_svg
-        from .picture import plot_tree
+        from .figures.picture import plot_tree
+        from .figures.style import inline_svg, plain_style
 
         try:
-            return [Markup(inline_svg(plot_tree(shown)))]
+            with plain_style():
+                return [Markup(inline_svg(plot_tree(shown)))]
         except NoAnswerError:
             return [repr(shown)]
     if isinstance(shown, Results):

@@ -12,6 +12,7 @@ from typing import Any, Unpack
 from markupsafe import Markup
 
 from ..analysis import Times, answer, ask, metrics_of, times_of
+from ..arguments import listed
 from ..causes import causes
 from ..comparison import Comparison, chosen_strategies, compare_strategies
 from ..engines.options import Options, OptionValues
@@ -21,16 +22,17 @@ from ..galileo.writer import write_galileo
 from ..parametric.goals import Objective, Required, requirements
 from ..parametric.space import Choices, Ranges
 from ..parametric.synthesis import Plan, synthesize
+from ..progress import shared_deadline
 from ..results import Results
 from ..semantics.dialect import has_maintenance
 from ..semantics.meaning import has_costs
 from ..tree.tree import Tree
 from ..version import __version__
 from . import descriptions, findings
-from .figures import inline_svg
+from .figures.picture import plot_tree
+from .figures.plots import plot_costs, plot_metrics, plot_parameters
+from .figures.style import inline_svg, plain_style
 from .grids import Grid, provenance, reading, result_grids
-from .picture import plot_tree
-from .plots import plot_costs, plot_metrics, plot_parameters
 from .templating import render
 
 _DIGITS = 5
@@ -46,6 +48,7 @@ _TIMINGS = {
 }
 
 
+@shared_deadline()
 def report(
     tree: Tree,
     path: PathLike | None = None,
@@ -64,6 +67,7 @@ def report(
     The objective (by default the cost, or else the reliability) and `require` pick the leading strategy. With `ranges`
     or `choices` they are also passed to `synthesize`.
     """
+    strategies = [] if strategies is None else listed(strategies)
     at, settings = _times(tree, times), Options.given(options)
     objective = Objective.natural("cost" if has_costs(tree) else "reliability")
     if minimize or maximize:
@@ -89,26 +93,27 @@ def report(
     under = f" under {leader}" if leader else ""
     ranking = causes(shown, results.get("failures", end, strategy=leader), options)
     final = {metric: results.get(metric, end, strategy=leader) for metric in metrics_of(tree, None)}
-    page = render(
-        "report.html",
-        top=tree.top,
-        kind="Maintenance report" if has_maintenance(tree) else "Reliability report",
-        answer=sentences,
-        figures_caption=f"Over {findings.span_text(end, tree.timeunit)}{under}:",
-        figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
-        tree=_tree_picture(tree),
-        strategies=_strategies(tree, results, end) if isinstance(results, Comparison) else [],
-        plots=[(f"{metric} over time", _svg(plot_metrics(_only(results, metric=metric)))) for metric in final],
-        cost_plot=any(row.parts for row in _only(results, metric="cost")) and _svg(plot_costs(results)),
-        causes=replace(ranking, explanation=f"{ranking.explanation}{f' Under {leader}.' if leader else ''}"),
-        plan=plan and descriptions.plan_blocks(plan, _DIGITS),
-        plan_plot=plan and 0 < len(ranges or ()) <= 2 and plan._fits and _svg(plot_parameters(plan)),
-        methods=_methods(results, plan),
-        versions=_versions(),
-        values=result_grids(Results([row for row in results if row.time != 0], tree.timeunit), _DIGITS),
-        settings=", ".join(f"{name} = {tree.parameters[name]}" for name in sorted(tree.bound)),
-        model=tree.source.text or write_galileo(tree),
-    )
+    with plain_style():
+        page = render(
+            "report.html",
+            top=tree.top,
+            kind="Maintenance report" if has_maintenance(tree) else "Reliability report",
+            answer=sentences,
+            figures_caption=f"Over {findings.span_text(end, tree.timeunit)}{under}:",
+            figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
+            tree=_tree_picture(tree),
+            strategies=_strategies(tree, results, end) if isinstance(results, Comparison) else [],
+            plots=[(f"{metric} over time", _svg(plot_metrics(_only(results, metric=metric)))) for metric in final],
+            cost_plot=any(row.parts for row in _only(results, metric="cost")) and _svg(plot_costs(results)),
+            causes=replace(ranking, explanation=f"{ranking.explanation}{f' Under {leader}.' if leader else ''}"),
+            plan=plan and descriptions.plan_blocks(plan, _DIGITS),
+            plan_plot=plan and 0 < len(plan._ranges) <= 2 and _svg(plot_parameters(plan)),
+            methods=_methods(results, plan),
+            versions=_versions(),
+            values=result_grids(Results([row for row in results if row.time != 0], tree.timeunit), _DIGITS),
+            settings=", ".join(f"{name} = {tree.parameters[name]}" for name in sorted(tree.bound)),
+            model=tree.source.text or write_galileo(tree),
+        )
     if path is not None:
         write_atomically(path, page)
     return page
@@ -128,7 +133,7 @@ def _solve(
     if strategies:
         return compare_strategies(tree, strategies, metrics, times, options, causes=True)
     with options.watch() as watch:
-        results = answer(tree, ask(tree, metrics, times, options, causes=True), watch)
+        results = answer(tree, ask(tree, metrics, times, options, causes=True, complements=True), watch)
     if results._interrupted:
         raise KeyboardInterrupt
     return results

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterable
+from itertools import starmap
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len
 
 from ..engines.auto import show_duration
 from ..errors import printable
@@ -17,26 +16,36 @@ from ..machine import show_size
 from .descriptions import some
 from .grids import Grid
 
-_WIDE_ENOUGH = 100_000
+_GAP = "   "
 
 
-def show(blocks: Iterable[Grid | str]) -> None:
+def rendered(blocks: Iterable[Grid | str]) -> str:
     """Nothing is read as markup, and no number is cut to fit the window."""
-    console = Console(width=_WIDE_ENOUGH, highlight=False)
-    for block in blocks:
-        if isinstance(block, str):
-            sys.stdout.write(printable(block) + "\n")
-            continue
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for position, heading in enumerate(block.header):
-            table.add_column(Text(printable(heading)), justify="left" if position < block.labels else "right")
-        for row in block.rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
-        with console.capture() as captured:
-            if block.title:
-                console.print(Text(printable(block.title[0].upper() + block.title[1:]), style="bold"))
-            console.print(table)
-        sys.stdout.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()) + "\n")
+    lines = (line for block in blocks for line in ([printable(block)] if isinstance(block, str) else _lines(block)))
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _lines(grid: Grid) -> list[str]:
+    """Rich's tables would take a millisecond per cell."""
+    rows = [[printable(cell).replace("\t", " ") for cell in row] for row in (grid.header, *grid.rows)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(position: int, cell: str) -> str:
+        padding = " " * (widths[position] - _width(cell))
+        return cell + padding if position < grid.labels else padding + cell
+
+    header, *body = (_GAP.join(starmap(padded, enumerate(row))).rstrip() for row in rows)
+    rule = "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
+    title = [_bold(printable(grid.title[0].upper() + grid.title[1:]))] if grid.title else []
+    return [*title, _bold(header), rule * (sum(widths) + len(_GAP) * (len(widths) - 1)), *body, ""]
+
+
+def _width(text: str) -> int:
+    return len(text) if text.isascii() else cell_len(text)
+
+
+def _bold(text: str) -> str:
+    return f"\x1b[1m{text}\x1b[0m" if sys.stdout.isatty() and os.environ.get("TERM") != "dumb" else text
 
 
 def summary_blocks(summary: dict[str, Any]) -> list[Grid | str]:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import io
+import threading
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from ..errors import CallError, printable, quote
-from ..files import PathLike
+from ...errors import CallError, printable, quote
+from ...files import PathLike
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's palette for colour-blind readers."""
@@ -22,8 +25,40 @@ _FORMATS = ("svg", "png", "pdf")
 _MOST_PIXELS = 16_000
 
 
+_lock = threading.RLock()
+
+
+@contextmanager
+def _settings(values: Mapping[Any, Any]) -> Iterator[None]:
+    """Matplotlib's settings belong to the whole process. So threads take turns, and only these keys are put back."""
+    with _lock:
+        found = {key: matplotlib.rcParams[key] for key in values}
+        dict.update(matplotlib.rcParams, values)
+        try:
+            yield
+        finally:
+            dict.update(matplotlib.rcParams, found)
+
+
+@contextmanager
+def literal_text() -> Iterator[None]:
+    """For making and drawing any figure: names are not TeX, whatever the user's style is."""
+    with _settings({"text.usetex": False, "text.parse_math": True}):
+        yield
+
+
+def plain_style() -> AbstractContextManager[None]:
+    """For the figures that we render ourselves, which look the same for everybody."""
+    defaults = matplotlib.rcParamsDefault
+    return _settings({key: defaults[key] for key in defaults if key not in ("backend", "interactive")})
+
+
 class Picture(Figure):
     """A figure that a notebook shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with literal_text():
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         return render(self, "png", dpi=100)
@@ -54,7 +89,7 @@ def render(figure: Figure, form: str, dpi: float = 150) -> bytes:
     """SVG keeps text as text, so that it can be searched and the reader's fonts cover any script."""
     buffer = io.BytesIO()
     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type")) if form == "svg" else None
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fmt-storm"}), warnings.catch_warnings():
+    with _settings({"svg.fonttype": "none", "svg.hashsalt": "fmt-storm"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure.savefig(
             buffer, format=form, dpi=min(dpi, _MOST_PIXELS / max(figure.get_size_inches())), metadata=metadata

@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..errors import CallError
-from ..parametric.rational import Function
-from ..parametric.synthesis import Plan
-from ..parametric.tradeoffs import PointTable
-from ..results import Result, Results, Table
-from ..semantics.metrics import COSTS
-from .figures import COLOURS, INK, Picture, literal, series_style
-from .grids import part_name, time_heading
+from ...errors import CallError
+from ...parametric.rational import Function
+from ...parametric.synthesis import Plan
+from ...parametric.tradeoffs import PointTable
+from ...results import Result, Results, Table
+from ...semantics.metrics import COSTS
+from ..grids import part_name, time_heading
+from .style import COLOURS, INK, Picture, literal, literal_text, series_style
 
 _MOST_PARTS = len(COLOURS)
 _STEPS = 121
@@ -65,6 +65,7 @@ def _legend(figure: Figure, handles: Mapping[str, Any]) -> None:
         )
 
 
+@literal_text()
 def plot_metrics(results: Results) -> Figure:
     """Each metric over time: a line per strategy, with a band where the result is an interval."""
     series: dict[str, dict[str, list[Result]]] = {}
@@ -88,6 +89,7 @@ def plot_metrics(results: Results) -> Figure:
     return figure
 
 
+@literal_text()
 def plot_costs(results: Results) -> Figure:
     """The cost in its parts: a bar per strategy at the last time or, without strategies, a bar per time."""
     rows = next((found for metric in COSTS if (found := [r for r in results if r.metric == metric and r.parts])), None)
@@ -117,6 +119,7 @@ def plot_costs(results: Results) -> Figure:
     return figure
 
 
+@literal_text()
 def plot_parameters(source: Function | Plan | Table) -> Figure:
     """A metric over one parameter, or as contours over two.
 
@@ -127,19 +130,21 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
     if not isinstance(source, Function | Plan):
         raise CallError("plot_parameters takes a Function, a Plan, or the table of a sweep")
     plan = source if isinstance(source, Plan) else None
-    function = source if isinstance(source, Function) else source._fits.get(source._objective.metric)
-    if function is None or len(function.ranges) > 2:
+    ranges = source.ranges if isinstance(source, Function) else source._ranges
+    if not 0 < len(ranges) <= 2:
         raise CallError("a plot needs a range for one or two parameters")
     figure, (panel,) = _panels(1, 5.6, 4.4)
-    names = list(function.ranges)
-    steps = [np.linspace(low, high, _STEPS) for low, high in function.ranges.values()]
+    names = list(ranges)
+    steps = [np.linspace(low, high, _STEPS) for low, high in ranges.values()]
     at = dict(zip(names, np.meshgrid(*steps), strict=True))
-    values, label = function(**at), metric_label(function.metric, function.timeunit, function.time)
-    required = plan._required if plan else ()
-    slack = (
-        np.min([need.slack(plan._fits[need.metric](**at)) for need in required], axis=0) if plan and required else None
-    )
-    axis_labels = [_parameter_label(name, function._durations, function.timeunit) for name in names]
+    if isinstance(source, Function):
+        metric, time, timeunit = source.metric, source.time, source.timeunit
+        values, slack = source(**at), None
+    else:
+        metric, timeunit = source._objective.metric, source.results.timeunit
+        time, (values, slack) = source.results.get(metric).time, source._landscape(at)
+    label = metric_label(metric, timeunit, time)
+    axis_labels = [_parameter_label(name, source._durations, timeunit) for name in names]
     handles: dict[str, Any] = {}
     if len(names) == 1:
         panel.plot(steps[0], values, color=COLOURS[0])
@@ -155,14 +160,14 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
             panel.contourf(*steps, slack, levels=[slack.min() - 1, 0], colors=[(1, 1, 1, 0.55)], hatches=["///"])
             if slack.max() > 0:
                 panel.contour(*steps, slack, levels=[0], colors=[INK])
-    if slack is not None and slack.min() < 0:
-        handles["misses " + ", ".join(map(str, required))] = Patch(facecolor="white", edgecolor=INK, hatch="///")
+    if plan and slack is not None and slack.min() < 0:
+        handles["misses " + ", ".join(map(str, plan._required))] = Patch(facecolor="white", edgecolor=INK, hatch="///")
     if plan:
         marks = [("best" if plan.feasible else "closest", plan.parameters, plan.results, "*", 15)]
-        if plan.baseline and all(low <= plan._own_values[n] <= high for n, (low, high) in function.ranges.items()):
+        if plan.baseline and all(low <= plan._own_values[n] <= high for n, (low, high) in ranges.items()):
             marks.append(("as modelled", plan._own_values, plan.baseline, "o", 7))
         for name, point, results, marker, size in marks:
-            x, y = [*(point[name] for name in names), results.value(function.metric)][:2]
+            x, y = [*(point[name] for name in names), results.value(metric)][:2]
             style = {"markerfacecolor": COLOURS[1] if marker == "*" else "white", "markeredgecolor": INK}
             (handles[name],) = panel.plot(x, y, marker, markersize=size, clip_on=False, zorder=5, **style)
     _legend(figure, handles)
@@ -196,6 +201,7 @@ def _plot_sweep(table: PointTable) -> Figure:
     return figure
 
 
+@literal_text()
 def plot_pareto(front: Table) -> Figure:
     """The table of `pareto`, each point marked with its parameters."""
     if not isinstance(front, PointTable) or len(front._times) != 2:

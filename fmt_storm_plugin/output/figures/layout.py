@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..errors import NoAnswerError
-from ..tree.tree import Tree
+from ...errors import NoAnswerError
+from ...tree.tree import Tree
 
 MOST_PLACES = 1_500
 

@@ -12,13 +12,13 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from ..analysis import require_tree
-from ..semantics.maintenance import targets
-from ..tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Renewal, Restriction, attributes
-from ..tree.tree import Tree
-from .descriptions import maintenance_text, some, value_text
-from .figures import COLOURS, INK, MUTED, Picture, literal
+from ...analysis import require_tree
+from ...semantics.maintenance import targets
+from ...tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Renewal, Restriction, attributes
+from ...tree.tree import Tree
+from ..descriptions import maintenance_text, some, value_text
 from .layout import Place, lay_out
+from .style import COLOURS, INK, MUTED, Picture, literal, literal_text
 
 _UPRIGHT_LEAVES = 12
 _MOST_NOTES = 80
@@ -37,6 +37,7 @@ _TRANSFER = np.array([[0, 0], [0.5, 0.9], [-0.5, 0.9]])
 _MARKS = {"pand": "P", "pand-excl": "P<", "por": "P", "por-excl": "P<", **dict.fromkeys(SPARE_GATES, "SP")}
 
 
+@literal_text()
 def plot_tree(tree: Tree) -> Figure:
     """The tree with its gates, dependencies and maintenance. A wide tree is drawn from left to right."""
     require_tree(tree)

@@ -1,0 +1,39 @@
+"""Holds a whole command to --timeout."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..progress import out_of_time, shared_deadline, tell
+
+_GRACE_SECONDS = 1.5
+_printing = threading.Event()
+
+
+@contextmanager
+def deadline(seconds: float | None) -> Iterator[None]:
+    """Work stops itself at the limit. What can't, such as reading a huge file or compiling, ends with the process."""
+
+    def end() -> None:
+        if not _printing.is_set():
+            tell(f"error: {out_of_time(seconds or 0)}")
+            os._exit(1)
+
+    _printing.clear()
+    timer = threading.Timer(min((seconds or 0) + _GRACE_SECONDS, threading.TIMEOUT_MAX), end)
+    timer.daemon = True
+    if seconds is not None and seconds > 0:
+        timer.start()
+    try:
+        with shared_deadline():
+            yield
+    finally:
+        timer.cancel()
+
+
+def results_begin() -> None:
+    """Results that are being written are never cut off."""
+    _printing.set()
