@@ -67,7 +67,7 @@ class _Equations:
             return np.zeros(rewards.shape[1])
         times = self._solve(inflow, lambda times: 20 * self._rounding(times))
         slack = np.abs(self._residual(times, inflow)) + self._rounding(times)
-        error = self._solve(2 * slack, lambda _: slack / 2)
+        error = self._solve(3 * slack, lambda _: slack / 2)
         is_bound = np.all(self._residual(error, slack) + self._rounding(error) <= 0)
         totals = times @ rewards
         # A reward that no state within reach earns has an error that is only the floor of `_rounding`.
