@@ -18,6 +18,14 @@ from measure import HVAC, analyze, at_most, beside_storm, fmt_storm, python, sto
 import fmt_storm_plugin as fmt
 
 BOX = ["--range", "T_insp=3mo:2y", "--range", "T_clean=1y:5y", "--time", "25", "--format", "json"]
+STORM_DIRECTLY = """
+import sys, stormpy, stormpy.dft as dft
+settings = dft.DftEnvironment()
+settings.model_builder_environment.use_symmetry_reduction = False
+load = dft.load_dft_json_file if sys.argv[1].endswith(".json") else dft.load_dft_galileo_file
+asked = stormpy.parse_properties('Pmin=? [F<=1 "failed"]')
+print(dft.analyze_dft(dft.prepare_for_analysis(load(sys.argv[1])), asked, environment=settings)[0])
+"""
 
 
 def written(folder: Path, name: str, text: str) -> Path:
@@ -81,19 +89,30 @@ def reading(folder: Path) -> None:
 
 
 def dynamic(folder: Path) -> None:
-    direct = (
-        "import sys, stormpy, stormpy.dft as d; e = d.DftEnvironment();"
-        "e.model_builder_environment.use_symmetry_reduction = False;"
-        "t = d.prepare_for_analysis(d.load_dft_galileo_file(sys.argv[1]));"
-        "print(d.analyze_dft(t, stormpy.parse_properties('P=? [F<=1 \"failed\"]'), environment=e)[0])"
-    )
     for units in (12, 13):
         model = written(folder, "dynamic.dft", generated.shared_spares(units))
-        storm, ours = python("-c", direct, model), analyze(model, "--metrics unreliability")
+        storm, ours = python("-c", STORM_DIRECTLY, model), analyze(model, "--metrics unreliability")
         assert math.isclose(float(storm.output.split()[-1]), ours.json["results"][0]["value"], rel_tol=1e-5)
         at_most(
             f"{units} units beside stormpy.dft", ours.seconds / storm.seconds, 1.5, f"{storm.seconds:.1f} s for Storm"
         )
+
+
+def industrial(_: Path) -> None:
+    """Storm's own examples are not ours to ship. INDUSTRIAL_TREES names a folder of them."""
+    folder = os.environ.get("INDUSTRIAL_TREES")
+    trees = sorted(path for path in Path(folder).iterdir() if path.suffix in (".dft", ".json")) if folder else []
+    if not trees:
+        print("industrial: skipped, as INDUSTRIAL_TREES names no folder of trees", flush=True)
+        return
+    smallest = HVAC.with_name("backup_power.dft")
+    start_ups = python("-c", STORM_DIRECTLY, smallest, repeat=5), analyze(smallest, "--metrics unreliability", repeat=5)
+    for tree in trees:
+        storm, ours = python("-c", STORM_DIRECTLY, tree, repeat=3), analyze(tree, "--metrics unreliability", repeat=3)
+        theirs, own = (
+            max(run.seconds - idle.seconds, 0.01) for run, idle in zip((storm, ours), start_ups, strict=True)
+        )
+        at_most(f"{tree.name} beside Storm", own / theirs, 2, f"{own:.2f} s and {theirs:.2f} s beyond start-up")
 
 
 def simulated_seconds(tree: fmt.Tree, runs: int, **options: object) -> float:
@@ -137,7 +156,9 @@ def report(folder: Path) -> None:
 
 
 # A child's peak memory is at least this process's size, so those that measure it come before simulate grows that.
-BENCHMARKS = {each.__name__: each for each in (reading, tensor, decompose, simulate, functions, dynamic, report)}
+BENCHMARKS = {
+    each.__name__: each for each in (reading, tensor, decompose, simulate, functions, dynamic, industrial, report)
+}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

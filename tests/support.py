@@ -13,6 +13,7 @@ import fmt_storm_plugin as fmt
 
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "models"
+HARD = ROOT / "tests" / "data" / "hard"
 TIMED = ["reliability", "unreliability", "availability", "failures", "cost"]
 TIMELESS = ["mttf", "long-run-availability", "long-run-cost"]
 
@@ -33,6 +34,11 @@ def quietly(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fmt.FmtWarning)
         return fmt.loads(text)
+
+
+def hard(name):
+    """One of the models that are easy to get wrong."""
+    return quietly((HARD / name).read_text())
 
 
 def value(model, metric, time=1, **options):

@@ -7,7 +7,19 @@ from support import ROOT
 
 PACKAGE = ROOT / "fmt_storm_plugin"
 STAGES = [
-    ["version", "errors", "limits", "syntax", "display", "files", "machine", "progress"],
+    [
+        "version",
+        "errors",
+        "limits",
+        "syntax",
+        "display",
+        "files",
+        "arguments",
+        "arrays",
+        "cgroups",
+        "machine",
+        "progress",
+    ],
     ["tree"],
     ["galileo"],
     ["semantics"],

@@ -5,7 +5,7 @@ import time
 
 import pytest
 from distributed import Client, LocalCluster
-from support import THREE_PARTS, exactly, run_json
+from support import MODELS, THREE_PARTS, exactly, run_json
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.engines.executors import executor
@@ -62,7 +62,7 @@ def test_a_result_arrives_over_a_slow_link(client):
             time.sleep(0.5)
             return int, (7,)
 
-    with executor(Options(scheduler=client), Watch(timeout=60), 1) as cluster:
+    with executor(Options(scheduler=client), Watch(timeout=60)) as cluster:
         assert list(cluster.map(lambda *_: SlowToSend(), range(2))) == [7, 7]
 
 
@@ -77,3 +77,42 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(fmt.CallError, match=r"\[dask\]"):
         fmt.analyze(TREE, engine="simulate", scheduler="unused")
+
+
+def test_a_worker_of_another_version_is_refused(client):
+    def pretend():
+        from fmt_storm_plugin import version
+
+        version.__version__ = "0.0.1"
+
+    client.run(pretend, workers=[next(iter(client.nthreads()))])
+    with pytest.raises(fmt.NoAnswerError, match=r"version 0\.0\.1"):
+        fmt.analyze(TREE, engine="simulate", scheduler=client)
+
+
+def test_the_workers_memory_limits_hold():
+    settings = {"n_workers": 1, "threads_per_worker": 4, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(**settings, memory_limit="1GB", scheduler_kwargs={"dashboard": False}) as cluster,
+        Client(cluster) as small,
+        pytest.raises(fmt.NoAnswerError, match="above the memory limit"),
+    ):
+        fmt.sweep(fmt.load(MODELS / "hvac.dft"), choices={"T_insp": [1, 2]}, engine="tensor", scheduler=small)
+
+
+def test_work_that_is_given_up_stops_on_the_workers(client, tmp_path):
+    def endless(path, watch):
+        try:
+            while True:
+                watch.tick()
+                time.sleep(0.01)
+        finally:
+            path.touch()
+
+    watch = Watch(is_cancelled=lambda: any(client.processing().values()) and watch.elapsed > 3)
+    with pytest.raises(fmt.NoAnswerError), executor(Options(scheduler=client), watch) as cluster:
+        list(cluster.map(endless, [tmp_path / "stopped"]))
+    deadline = time.monotonic() + 60
+    while not (tmp_path / "stopped").exists() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert (tmp_path / "stopped").exists()

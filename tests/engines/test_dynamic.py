@@ -8,7 +8,7 @@ import warnings
 import pytest
 import stormpy
 import stormpy.dft
-from random_trees import dynamic_tree
+from random_trees import dynamic_tree, entangled_tree
 from scipy.integrate import quad
 from support import MODELS, erlang_cdf, exactly, quietly, value
 
@@ -80,9 +80,13 @@ def test_a_tiny_reliability_with_instantaneous_states():
     assert value(model, "reliability", 30) == exactly(0.75 * E(-30) * (1 + E(-60)) / 2)
 
 
-@pytest.mark.parametrize("seed", [*range(60), 147, 244, 370, 973, 1299, 2178, 4128, 5452])
-def test_modules_and_rewriting_keep_storms_meaning(seed, tmp_path):
-    (path := tmp_path / "tree.dft").write_text(dynamic_tree(seed))
+@pytest.mark.parametrize(
+    ("draw", "seed"),
+    [(dynamic_tree, seed) for seed in (*range(60), 147, 244, 370, 973, 1299, 2178, 4128, 5452)]
+    + [(entangled_tree, seed) for seed in range(60) if seed != 17],  # Storm itself fails on that one
+)
+def test_modules_and_rewriting_keep_storms_meaning(draw, seed, tmp_path):
+    (path := tmp_path / "tree.dft").write_text(draw(seed))
     settings = stormpy.dft.DftEnvironment()
     settings.model_builder_environment.use_symmetry_reduction = False
     asked = stormpy.parse_properties(

@@ -83,7 +83,7 @@ def test_the_message_shows_the_line():
     [
         ("toplevel A; A mttf=1; C clean; I inspection every=1 do=C;", "can never start"),
         ("toplevel A; A mttf=1; C clean;", "nothing starts"),
-        ("toplevel G; G csp A B; A mttf=1; B mttf=1;", "without dorm=0"),
+        ("toplevel G; G csp A B; A mttf=1; B mttf=1 dorm=1;", "without dorm=0"),
         ("toplevel A; A mttf=1; param T=1;", "not used"),
     ],
 )
@@ -124,8 +124,8 @@ def test_a_mutated_file_gives_a_tree_or_a_located_error(seed):
             text = text[:start] + insert + text[start + rng.choice([0, 1, 1, 6]) :]
         try:
             tree = quietly(text)
-            assert quietly(fmt.export(tree, "galileo")) == tree
             with warnings.catch_warnings(action="ignore"):
+                assert fmt.loads(fmt.export(tree, "galileo")) == tree
                 fmt.export(tree, "jani", timing="erlang2")
         except fmt.ModelError as error:
             assert error.diagnostics[0].line, (text, str(error))

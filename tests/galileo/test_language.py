@@ -1,4 +1,5 @@
 import math
+import warnings
 from fractions import Fraction
 
 import pytest
@@ -56,7 +57,9 @@ def test_text_to_tree_to_text(seed):
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.dft")), ids=lambda path: path.name)
 def test_our_models_load_without_warnings_and_write_back(path):
     tree = fmt.load(path)
-    assert fmt.loads(fmt.export(tree, "galileo")) == tree
+    with warnings.catch_warnings(action="ignore"):  # that Storm couldn't read it
+        written = fmt.export(tree, "galileo")
+    assert fmt.loads(written) == tree
 
 
 def test_other_tools_forms_write_back():
