@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .analysis import analyze
-    from .comparison import Comparison, compare
-    from .errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
-    from .exporting import export
-    from .importance_measures import cut_sets, importance
-    from .interop import from_dft, to_dft, to_storm
-    from .loading import TreeBuilder, load, loads
+    from .analysis.comparison import Comparison, compare
+    from .analysis.importance import cut_sets, importance
+    from .analysis.interop import from_dft, to_dft, to_storm
+    from .analysis.loading import TreeBuilder, load, loads
+    from .analysis.results import Result, Results, Table
+    from .analysis.solving import analyze
+    from .common.errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
+    from .documents.exporting import export
     from .output.figures.picture import plot_tree
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
     from .output.report import report
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from .parametric.storage import load_function
     from .parametric.synthesis import Plan, synthesize
     from .parametric.tradeoffs import pareto, region, sweep
-    from .results import Result, Results, Table
     from .tree.tree import Tree
 
 __all__ = [
@@ -66,13 +66,13 @@ __all__ = [
 
 # Each name is imported on first use, so that Storm, Numba and Matplotlib load only when they are needed.
 _HOMES = {
-    "analysis": ("analyze",),
-    "comparison": ("Comparison", "compare"),
-    "errors": ("CallError", "FmtError", "FmtWarning", "ModelError", "NoAnswerError"),
-    "exporting": ("export",),
-    "importance_measures": ("cut_sets", "importance"),
-    "interop": ("from_dft", "to_dft", "to_storm"),
-    "loading": ("TreeBuilder", "load", "loads"),
+    "analysis.solving": ("analyze",),
+    "analysis.comparison": ("Comparison", "compare"),
+    "common.errors": ("CallError", "FmtError", "FmtWarning", "ModelError", "NoAnswerError"),
+    "documents.exporting": ("export",),
+    "analysis.importance": ("cut_sets", "importance"),
+    "analysis.interop": ("from_dft", "to_dft", "to_storm"),
+    "analysis.loading": ("TreeBuilder", "load", "loads"),
     "output.figures.picture": ("plot_tree",),
     "output.figures.plots": ("plot_costs", "plot_metrics", "plot_parameters", "plot_pareto"),
     "output.report": ("report",),
@@ -81,7 +81,7 @@ _HOMES = {
     "parametric.storage": ("load_function",),
     "parametric.synthesis": ("Plan", "synthesize"),
     "parametric.tradeoffs": ("pareto", "region", "sweep"),
-    "results": ("Result", "Results", "Table"),
+    "analysis.results": ("Result", "Results", "Table"),
     "tree.tree": ("Tree",),
 }
 

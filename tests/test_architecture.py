@@ -6,31 +6,9 @@ from importlib.util import resolve_name
 from support import ROOT
 
 PACKAGE = ROOT / "fmt_storm_plugin"
-STAGES = [
-    [
-        "version",
-        "errors",
-        "limits",
-        "syntax",
-        "display",
-        "files",
-        "arguments",
-        "arrays",
-        "cgroups",
-        "machine",
-        "progress",
-    ],
-    ["tree"],
-    ["galileo"],
-    ["semantics"],
-    ["jani"],
-    ["engines"],
-    ["results", "loading", "analysis", "comparison", "importance_measures", "causes", "interop", "summary"],
-    ["parametric"],
-    ["output"],
-    ["exporting", "cli", "__main__", "__init__"],
-]
-RANK = {name: rank for rank, names in enumerate(STAGES) for name in names}
+STAGES = ["version", "common", "tree", "formats", "semantics", "jani", "engines", "analysis", "parametric", "output"]
+STAGES += ["documents", "cli", "__main__", "__init__"]
+RANK = {name: rank for rank, name in enumerate(STAGES)}
 
 
 def imports():
@@ -50,4 +28,4 @@ def test_no_engine_reads_what_the_user_wrote():
     written = [["tree", "elements"], ["tree", "tree"], ["tree", "values"]]
     engines = [(source, target) for source, target in imports() if source[0] in ("engines", "jani")]
     assert engines
-    assert [pair for pair in engines if pair[1][:2] in written or pair[1][0] == "galileo"] == []
+    assert [pair for pair in engines if pair[1][:2] in written or pair[1][0] == "formats"] == []

@@ -13,8 +13,8 @@ from typing import NoReturn, TextIO
 
 import click
 
-from ..errors import CallError, FmtError, FmtWarning, ModelError, printable
-from ..progress import tell
+from ..common.errors import CallError, FmtError, FmtWarning, ModelError, printable
+from ..common.progress import tell
 from ..version import __version__
 from . import inspecting, planning, presenting
 

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..progress import out_of_time, shared_deadline, tell
+from ..common.progress import out_of_time, shared_deadline, tell
 
 _GRACE_SECONDS = 1.5
 _printing = threading.Event()

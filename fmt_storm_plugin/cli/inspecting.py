@@ -44,7 +44,7 @@ def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
     \b
     fmt-storm check models/pump.dft --property 'P=? [F<=5 "failed"]'
     """
-    from ..summary import ask_storm, summarise
+    from ..analysis.summary import ask_storm, summarise
 
     tree = shared.take_tree(given)
     options = Options.given({**given, "progress": True})  # type: ignore[typeddict-item]

@@ -9,8 +9,8 @@ import click
 
 import fmt_storm_plugin as fmt
 
-from ..errors import CallError
-from ..files import check_writable
+from ..common.errors import CallError
+from ..common.files import check_writable
 from . import shared
 
 

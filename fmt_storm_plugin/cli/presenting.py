@@ -8,8 +8,8 @@ import click
 
 import fmt_storm_plugin as fmt
 
-from ..errors import CallError
-from ..files import check_writable, write_atomically
+from ..common.errors import CallError
+from ..common.files import check_writable, write_atomically
 from . import shared
 from .deadline import results_begin
 
@@ -64,7 +64,7 @@ def plot(kind: str, output: str, **given: Any) -> None:
 
 
 def _over_time(tree: Tree, kind: str, by_strategy: bool, given: dict[str, Any]) -> Figure:
-    from ..analysis import times_of
+    from ..analysis.solving import times_of
 
     times = times_of(tree, given["times"])
     if kind == "cost":

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import limits
+from ..common import limits
+from ..common.errors import CallError, printable, quote
+from ..common.files import write_atomically
+from ..common.progress import tell
 from ..engines.options import ENGINES, Options
-from ..errors import CallError, printable, quote
-from ..files import write_atomically
-from ..progress import tell
 from .deadline import deadline, results_begin
 
 if TYPE_CHECKING:
+    from ..analysis.results import Table
     from ..output.grids import Grid
-    from ..results import Table
     from ..tree.tree import Tree
 
 Decorator = Callable[[Any], Any]
@@ -119,7 +119,7 @@ goal = stack(
 
 def take_tree(given: dict[str, Any]) -> Tree:
     """Load the model, and take its arguments out of `given`."""
-    from ..loading import load, loads
+    from ..analysis.loading import load, loads
 
     path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
     dialect = given.pop("dialect")

@@ -8,10 +8,10 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Protocol, cast
 
-from .. import limits
-from ..errors import NoAnswerError, OutOfTimeError
-from ..machine import show_size
-from ..progress import Watch
+from ..common import limits
+from ..common.errors import NoAnswerError, OutOfTimeError
+from ..common.machine import show_size
+from ..common.progress import Watch
 from .question import AFFORDABLE_SECONDS, Answer, Estimate, Question
 from .tasks import too_many_states
 

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from time import monotonic, sleep
 from typing import Any
 
-from .. import machine
-from ..errors import CallError, NoAnswerError, printable, quote
-from ..progress import Watch
+from ..common import machine
+from ..common.errors import CallError, NoAnswerError, printable, quote
+from ..common.progress import Watch
 from ..version import fingerprint
 
 _CONNECT_SECONDS = 4

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeVar
 
-from ..errors import FmtError, NoAnswerError, printable
-from ..progress import Watch
+from ..common.errors import FmtError, NoAnswerError, printable
+from ..common.progress import Watch
 from .cluster import connected
 from .options import Options
 

@@ -15,9 +15,9 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import FmtError, NoAnswerError, printable
-from ..machine import show_size
-from ..progress import Watch
+from ..common.errors import FmtError, NoAnswerError, printable
+from ..common.machine import show_size
+from ..common.progress import Watch
 
 Report = Callable[[str, float | None], None]
 """How work in the child tells its progress."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
-from .. import machine
-from ..arguments import in_hours, positive_number, scalar, whole_number
-from ..errors import CallError, quote, suggest
-from ..progress import Watch, start_time
+from ..common import machine
+from ..common.arguments import in_hours, positive_number, scalar, whole_number
+from ..common.errors import CallError, quote, suggest
+from ..common.progress import Watch, start_time
 
 ENGINES = ("auto", "storm", "decompose", "tensor", "bdd", "simulate")
 

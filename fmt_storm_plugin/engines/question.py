@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
-from ..errors import NoAnswerError
+from ..common.errors import NoAnswerError
 from ..semantics.meaning import Meaning
 from ..semantics.metrics import (
     COMPLEMENTS,

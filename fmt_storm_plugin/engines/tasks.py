@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from .. import limits
-from ..errors import NoAnswerError
+from ..common import limits
+from ..common.errors import NoAnswerError
 from ..semantics.metrics import FAILURE, FAILURES, LONG_RUN, SURVIVAL, Quantity
 from ..semantics.reduction import reduce
 from ..semantics.system import System

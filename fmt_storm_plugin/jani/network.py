@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from ..errors import NoAnswerError, quote
+from ..common.errors import NoAnswerError, quote
 from ..semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity
 from ..semantics.system import Check, Effect, System
 from ..tree.formula import ONE, Formula, Number

@@ -9,8 +9,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import printable
-from ..results import Table
+from ..analysis.results import Table
+from ..common.errors import printable
 
 
 def to_json(document: Any) -> str:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..galileo.writer import keyword
+from ..formats.galileo.writer import keyword
 from ..semantics.maintenance import conditions
 from ..tree.elements import Action, Check, Renewal, attributes
 from ..tree.tree import Tree
@@ -14,7 +14,7 @@ from ..tree.units import readable
 from .grids import Grid, number, provenance, reading
 
 if TYPE_CHECKING:
-    from ..comparison import Comparison
+    from ..analysis.comparison import Comparison
     from ..parametric.rational import Function
     from ..parametric.synthesis import Plan
 

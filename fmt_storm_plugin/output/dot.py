@@ -1,7 +1,7 @@
 """The tree in Graphviz's language."""
 
-from ..errors import printable
-from ..galileo.writer import keyword
+from ..common.errors import printable
+from ..formats.galileo.writer import keyword
 from ..tree.elements import Action, Check, Dependency, Event, Gate, attributes
 from ..tree.tree import Tree
 

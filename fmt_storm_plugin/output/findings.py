@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..comparison import Comparison
+from ..analysis.comparison import Comparison
+from ..analysis.results import Results
 from ..parametric.goals import Objective, Requirement
-from ..results import Results
 from .grids import reading
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..results import Result, Results, Table
+from ..analysis.results import Result, Results, Table
 from ..semantics.metrics import COSTS, PROBABILITIES
 
 _ACCURACY = {

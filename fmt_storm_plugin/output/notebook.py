@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 from markupsafe import Markup
 
-from ..comparison import Comparison
-from ..errors import NoAnswerError
+from ..analysis.comparison import Comparison
+from ..analysis.results import Results, Table
+from ..common.errors import NoAnswerError
 from ..parametric.rational import Function
 from ..parametric.synthesis import Plan
-from ..results import Results, Table
 from ..tree.tree import Tree
 from . import descriptions
 from .grids import Grid, provenance, result_grids, table_grid

@@ -11,19 +11,19 @@ from typing import Any, Unpack
 
 from markupsafe import Markup
 
-from ..analysis import Times, answer, ask, metrics_of, times_of
-from ..arguments import listed
-from ..causes import causes
-from ..comparison import Comparison, chosen_strategies, compare_strategies
+from ..analysis.causes import causes
+from ..analysis.comparison import Comparison, chosen_strategies, compare_strategies
+from ..analysis.results import Results
+from ..analysis.solving import Times, answer, ask, metrics_of, times_of
+from ..common.arguments import listed
+from ..common.errors import CallError, NoAnswerError
+from ..common.files import PathLike, check_writable, write_atomically
+from ..common.progress import shared_deadline
 from ..engines.options import Options, OptionValues
-from ..errors import CallError, NoAnswerError
-from ..files import PathLike, check_writable, write_atomically
-from ..galileo.writer import write_galileo
+from ..formats.galileo.writer import write_galileo
 from ..parametric.goals import Objective, Required, requirements
 from ..parametric.space import Choices, Ranges
 from ..parametric.synthesis import Plan, synthesize
-from ..progress import shared_deadline
-from ..results import Results
 from ..semantics.dialect import has_maintenance
 from ..semantics.meaning import has_costs
 from ..tree.tree import Tree

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from ..errors import printable
+from ..common.errors import printable
 
 
 def _visible(value: Any) -> Any:

@@ -10,9 +10,9 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from ..common.errors import printable
+from ..common.machine import show_size
 from ..engines.auto import show_duration
-from ..errors import printable
-from ..machine import show_size
 from .descriptions import some
 from .grids import Grid
 

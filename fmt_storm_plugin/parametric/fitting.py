@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import NoAnswerError, warn
-from ..results import Results
+from ..analysis.results import Results
+from ..common.arrays import Floats
+from ..common.errors import NoAnswerError, warn
 from ..semantics.metrics import PROBABILITIES
 from .interpolation import Index, Interpolant
 from .polynomials import Terms

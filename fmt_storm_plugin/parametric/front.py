@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 from ..semantics.metrics import PROBABILITIES
 from .goals import Objective, Requirement
 from .scales import central

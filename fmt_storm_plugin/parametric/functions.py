@@ -9,11 +9,11 @@ from fractions import Fraction
 from itertools import product
 from typing import Unpack
 
-from ..analysis import Metrics, metrics_of, time_of
-from ..arguments import positive_number
+from ..analysis.solving import Metrics, metrics_of, time_of
+from ..common.arguments import positive_number
+from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..engines.isolation import run_isolated
 from ..engines.options import Options, OptionValues
-from ..errors import CallError, NoAnswerError, OutOfTimeError
 from ..semantics.meaning import interpret
 from ..semantics.metrics import TIMED, TIMELESS
 from ..tree.tree import Tree

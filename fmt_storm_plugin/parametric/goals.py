@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..arguments import listed
-from ..arrays import Floats
-from ..errors import CallError, quote
-from ..results import Result, Results
+from ..analysis.results import Result, Results
+from ..common.arguments import listed
+from ..common.arrays import Floats
+from ..common.errors import CallError, quote
 from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES, check_metrics
 from ..tree.tree import Tree
 from .scales import Scale, central

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 
 Index = tuple[int, ...]
 MOST_DEGREE = 32

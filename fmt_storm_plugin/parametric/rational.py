@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..display import Displayable
-from ..errors import CallError, quote, suggest
-from ..files import PathLike, write_atomically
+from ..common.display import Displayable
+from ..common.errors import CallError, quote, suggest
+from ..common.files import PathLike, write_atomically
 from ..semantics.metrics import PROBABILITIES
 from ..tree.values import constant
 from . import polynomials

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..results import Result
+from ..analysis.results import Result
+from ..common.arrays import Floats
 from ..semantics.metrics import PROBABILITIES
 
 _SMALLEST, _LARGEST = 1e-300, 1e300

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 from .goals import Objective, Requirement
 from .space import Point
 from .study import Study

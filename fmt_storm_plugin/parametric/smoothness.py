@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from itertools import groupby, product
 
-from ..errors import NoAnswerError
+from ..common.errors import NoAnswerError
 from ..semantics.meaning import interpret
 from ..semantics.metrics import TIMELESS
 from ..semantics.system import System

@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from ..arguments import listed
-from ..arrays import Floats
-from ..errors import CallError, quote
+from ..common.arguments import listed
+from ..common.arrays import Floats
+from ..common.errors import CallError, quote
 from ..semantics.meaning import used_parameters
 from ..tree.elements import Domain, time_power
 from ..tree.tree import Tree

@@ -7,8 +7,8 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from ..errors import CallError, quote
-from ..files import PathLike, read_bytes
+from ..common.errors import CallError, quote
+from ..common.files import PathLike, read_bytes
 from ..semantics.metrics import METRICS
 from ..tree.units import HOURS
 from .polynomials import Terms

@@ -8,14 +8,14 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import tee
 
-from ..analysis import ask, to_results
+from ..analysis.results import Results
+from ..analysis.solving import ask, to_results
+from ..common.progress import Watch
 from ..engines import auto
 from ..engines.blas import blas_threads
 from ..engines.executors import Executor, executor
 from ..engines.options import Options
 from ..engines.question import Answer, Question
-from ..progress import Watch
-from ..results import Results
 from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from .space import Point, Space, bind

@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats
-from ..results import Results
+from ..analysis.results import Results
+from ..common.arrays import Floats
 from .fitting import finite_value, test_coordinates
 from .interpolation import Index, Interpolant
 from .scales import Scale, scale_for

@@ -10,13 +10,13 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .. import limits
-from ..analysis import metrics_of, require_tree, time_of
-from ..arrays import Floats
-from ..display import Displayable
+from ..analysis.results import Results
+from ..analysis.solving import metrics_of, require_tree, time_of
+from ..common import limits
+from ..common.arrays import Floats
+from ..common.display import Displayable
+from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..engines.options import Options, OptionValues
-from ..errors import CallError, NoAnswerError, OutOfTimeError
-from ..results import Results
 from ..semantics.meaning import unset_parameters
 from ..tree.tree import Tree
 from ..tree.values import Value

@@ -11,12 +11,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .. import limits
-from ..analysis import Metrics, metrics_of, require_tree, time_of
-from ..arguments import whole_number
+from ..analysis.results import Results, Table
+from ..analysis.solving import Metrics, metrics_of, require_tree, time_of
+from ..common import limits
+from ..common.arguments import whole_number
+from ..common.errors import CallError
 from ..engines.options import Options, OptionValues
-from ..errors import CallError
-from ..results import Results, Table
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .edge import away_from_edge

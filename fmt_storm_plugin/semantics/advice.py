@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from ..errors import Diagnostic, quote
+from ..common.errors import Diagnostic, quote
 from ..tree.elements import Action, Check, Dependency, Event, Gate, Renewal, Restriction
 from ..tree.formula import Number
 from ..tree.source import Faults

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from ..errors import quote
+from ..common.errors import quote
 from ..tree.elements import ORDER_GATES, SPARE_GATES, Check, Dependency, Event, Gate, Renewal, Restriction
 from ..tree.formula import ONE, ZERO, Formula
 from ..tree.tree import Tree

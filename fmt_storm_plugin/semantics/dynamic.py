@@ -11,7 +11,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..errors import quote
+from ..common.errors import quote
 from ..tree.elements import SPARE_GATES, Dependency, Event, Gate, Restriction
 from ..tree.formula import ONE, ZERO, Formula, Number
 from ..tree.scope import Scope

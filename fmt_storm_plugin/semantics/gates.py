@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import networkx as nx
 
-from .. import limits
-from ..errors import quote
+from ..common import limits
+from ..common.errors import quote
 from ..tree.elements import SPARE_GATES, Dependency, Gate
 from ..tree.source import Faults
 from ..tree.tree import Tree

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ..errors import CallError, ModelError, quote
+from ..common.errors import CallError, ModelError, quote
 from ..tree import elements as written
 from ..tree.formula import ONE, ZERO, Number
 from ..tree.scope import Scope

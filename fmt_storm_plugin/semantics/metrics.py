@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..arguments import listed
-from ..errors import CallError, quote, suggest
+from ..common.arguments import listed
+from ..common.errors import CallError, quote, suggest
 from ..tree.formula import Formula
 from .system import Prices, System
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from ..errors import quote
+from ..common.errors import quote
 from ..tree.elements import Action, Dependency, Event, Gate, attributes
 from ..tree.tree import Tree
 from .dialect import beyond_storm

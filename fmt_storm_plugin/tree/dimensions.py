@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..errors import quote
+from ..common.errors import quote
 from . import units
 from .values import postfix
 

@@ -9,8 +9,8 @@ from enum import Enum
 from functools import cache
 from typing import Any
 
-from .. import limits
-from ..errors import quote
+from ..common import limits
+from ..common.errors import quote
 from .values import BadValueError
 
 

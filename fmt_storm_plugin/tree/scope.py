@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
-from ..errors import quote
+from ..common.errors import quote
 from .elements import Domain, Event
 from .formula import ZERO, Formula, Number, Open, number
 from .source import Faults

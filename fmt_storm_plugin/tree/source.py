@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from .. import limits
-from ..errors import Diagnostic, ModelError
+from ..common import limits
+from ..common.errors import Diagnostic, ModelError
 
 
 class Word(str):

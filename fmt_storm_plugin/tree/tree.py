@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import networkx as nx
 
-from ..display import Displayable
-from ..errors import CallError, ModelError, counted, quote, suggest, warn
+from ..common.display import Displayable
+from ..common.errors import CallError, ModelError, counted, quote, suggest, warn
 from .dimensions import Dimensions, has_names
 from .elements import (
     ARITHMETIC,

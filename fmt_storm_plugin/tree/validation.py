@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import networkx as nx
 
-from .. import limits
-from ..errors import quote, suggest
+from ..common import limits
+from ..common.errors import quote, suggest
 from .elements import Action, Check, Dependency, Element, Event, Gate, Restriction, attributes
 from .source import Faults
 from .tree import Tree

@@ -15,12 +15,12 @@ from typing import Any
 
 from lark import Token, Transformer, UnexpectedInput
 
-from .. import limits
-from ..arguments import float_text, in_hours, scalar
-from ..errors import CallError, quote, suggest
-from ..syntax import parser
+from ..common import limits
+from ..common.arguments import float_text, in_hours, scalar
+from ..common.errors import CallError, quote, suggest
 from . import units
 from .formula import ONE, ZERO, Formula, Number, combine
+from .syntax import parser
 
 Value = str | int | float | Fraction | timedelta
 """A value from Python: a number in the model's time unit, a length of time, or text such as "6mo"."""

@@ -8,9 +8,9 @@ from distributed import Client, LocalCluster
 from support import MODELS, THREE_PARTS, exactly, run_json
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin.common.progress import Watch
 from fmt_storm_plugin.engines.executors import executor
 from fmt_storm_plugin.engines.options import Options
-from fmt_storm_plugin.progress import Watch
 
 TREE = fmt.loads(THREE_PARTS)
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...errors import NoAnswerError, counted
-from ...progress import Watch
+from ...common.errors import NoAnswerError, counted
+from ...common.progress import Watch
 from ...semantics.system import System
 from ..isolation import run_isolated
 from ..options import Options

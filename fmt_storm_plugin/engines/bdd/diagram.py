@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import limits
-from ...errors import NoAnswerError
+from ...common import limits
+from ...common.errors import NoAnswerError
 from ...semantics.logic import AtLeast, Down, Node, cone
 from .lifetimes import Floats
 

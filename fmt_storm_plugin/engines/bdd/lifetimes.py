@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ...semantics.system import Event, LogNormal, Weibull
 from ...tree.formula import ONE

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
+from ...common.progress import Watch
 from ...jani.network import obstacle
-from ...progress import Watch
 from ...semantics.meaning import Meaning
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity, cost_parts
 from ...semantics.system import Event, Prices, System

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ...arrays import Floats, Mask
-from ...errors import NoAnswerError
+from ...common.arrays import Floats, Mask
+from ...common.errors import NoAnswerError
 from .elimination import eliminate
 from .iteration import Tick, UnprovenError, iterate
 

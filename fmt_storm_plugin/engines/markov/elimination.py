@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...common.arrays import Floats
 
 
 def eliminate(rates: Floats, exits: Floats, rewards: Floats) -> Floats:

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array, diags_array, tril
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from ...arrays import Floats
-from ...errors import NoAnswerError
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
 
 _TOLERANCE = 1e-7
 _ROUNDING = 2.3e-16

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.sparse import diags_array
 
-from ...arrays import Floats
-from ...errors import NoAnswerError
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
 from .chain import MarkovChain
 from .poisson import poisson, steps_needed
 

@@ -8,9 +8,9 @@ from contextlib import closing
 from itertools import count, islice, takewhile
 from typing import TYPE_CHECKING
 
-from ... import limits
-from ...errors import NoAnswerError, OutOfTimeError
-from ...progress import Watch
+from ...common import limits
+from ...common.errors import NoAnswerError, OutOfTimeError
+from ...common.progress import Watch
 from ...semantics.calendar import instants_until
 from ...semantics.metrics import TIMELESS
 from ..executors import executor

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...progress import Watch
+from ...common.progress import Watch
 from .kernel import simulate
 from .layout import Array, Model, workspace
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from contextlib import nullcontext
 from typing import cast
 
-from ...errors import NoAnswerError, OutOfTimeError, counted, quote
+from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
+from ...common.progress import Watch
 from ...jani.network import obstacle
-from ...progress import Watch
 from ...semantics.metrics import TIMED
 from ..isolation import run_isolated
 from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Totals

@@ -8,7 +8,7 @@ from itertools import product
 
 import networkx as nx
 
-from ...errors import counted
+from ...common.errors import counted
 from ...semantics.dynamic import DynamicTree, Part
 from ...semantics.logic import Circuit, Down
 from ...semantics.metrics import FAILURES, LONG_RUN, MTTF

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ...arrays import Floats, Mask
+from ...common.arrays import Floats, Mask
 from ..markov.chain import MarkovChain
 from ..markov.poisson import poisson, steps_needed
 from .solver import Model

@@ -11,8 +11,8 @@ import numpy as np
 import stormpy
 import stormpy.dft
 
-from ...arrays import Floats
-from ...errors import NoAnswerError
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
 from ...semantics.dynamic import DynamicTree
 from ...semantics.metrics import LONG_RUN
 from ..isolation import Report

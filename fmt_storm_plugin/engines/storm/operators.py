@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from stormpy import logic
 
-from ...arrays import Floats, Mask
+from ...common.arrays import Floats, Mask
 from ..markov.transient import Transient
 from .matrices import chain_of, mask, reward_rates
 from .solver import Model, satisfying

@@ -8,7 +8,7 @@ from typing import Any
 
 import stormpy
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
 from ...jani.network import Network
 from ...semantics.meaning import Meaning
 from ...semantics.reduction import reduce

@@ -13,7 +13,7 @@ from typing import Any
 import stormpy
 from stormpy import logic
 
-from ...errors import CallError, NoAnswerError, printable, quote, suggest
+from ...common.errors import CallError, NoAnswerError, printable, quote, suggest
 from ...jani.network import Network
 from ...semantics.meaning import Meaning
 from ..isolation import Report

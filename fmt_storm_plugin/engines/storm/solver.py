@@ -8,7 +8,7 @@ from typing import Any
 
 import stormpy
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
 from ...jani.expressions import Json
 
 Model = Any

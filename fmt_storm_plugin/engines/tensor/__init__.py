@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ... import limits
-from ...errors import NoAnswerError, counted, quote
-from ...progress import Watch
+from ...common import limits
+from ...common.errors import NoAnswerError, counted, quote
+from ...common.progress import Watch
 from ...semantics.calendar import Calendar, instants_until
 from ...semantics.system import System
 from ..question import Answer, Estimate, Question, Totals

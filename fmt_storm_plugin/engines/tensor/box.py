@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
 from ...semantics.logic import Down, cone, evaluate
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, MTTF, SURVIVAL, UPTIME, Quantity
 from ...semantics.system import System

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...progress import Watch
+from ...common.progress import Watch
 from ...semantics.metrics import Quantity
 from ...semantics.stages import Move, moves
 from . import kernels

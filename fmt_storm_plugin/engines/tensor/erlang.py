@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...progress import Watch
+from ...common.progress import Watch
 from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import NoAnswerError
-from ...machine import show_size
-from ...progress import Watch
+from ...common.errors import NoAnswerError
+from ...common.machine import show_size
+from ...common.progress import Watch
 from ...semantics.calendar import Agenda, Branches, Calendar, instants_until
 from ...semantics.metrics import FAILURE, LONG_RUN, SURVIVAL, UPTIME, Quantity
 from ..question import Totals

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
 from . import kernels
 from .box import Floats
 from .team import Team

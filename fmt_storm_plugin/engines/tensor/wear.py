@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...progress import Watch
+from ...common.progress import Watch
 from ..markov.poisson import poisson, steps_needed
 from .box import Box, Floats
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ...errors import NoAnswerError
+from ...common.errors import NoAnswerError
 from ...tree.tree import Tree
 
 MOST_PLACES = 1_500

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from ...analysis import require_tree
+from ...analysis.solving import require_tree
 from ...semantics.maintenance import targets
 from ...tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Renewal, Restriction, attributes
 from ...tree.tree import Tree

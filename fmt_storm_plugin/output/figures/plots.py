@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ...errors import CallError
+from ...analysis.results import Result, Results, Table
+from ...common.errors import CallError
 from ...parametric.rational import Function
 from ...parametric.synthesis import Plan
 from ...parametric.tradeoffs import PointTable
-from ...results import Result, Results, Table
 from ...semantics.metrics import COSTS
 from ..grids import part_name, time_heading
 from .style import COLOURS, INK, Picture, literal, literal_text, series_style

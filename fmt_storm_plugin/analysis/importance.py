@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any, Unpack
 
-from .analysis import ask, time_of
-from .arguments import whole_number
-from .engines import bdd
-from .engines.options import Options, OptionValues
-from .errors import NoAnswerError
+from ..common.arguments import whole_number
+from ..common.errors import NoAnswerError
+from ..engines import bdd
+from ..engines.options import Options, OptionValues
+from ..tree.tree import Tree
+from ..tree.values import Value
 from .results import Table
-from .tree.tree import Tree
-from .tree.values import Value
+from .solving import ask, time_of
 
 
 def importance(tree: Tree, *, time: Value | None = None, **options: Unpack[OptionValues]) -> Table:

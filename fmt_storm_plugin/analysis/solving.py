@@ -6,19 +6,19 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Unpack
 
-from . import limits
-from .arguments import listed
-from .engines import auto
-from .engines.options import Options, OptionValues
-from .engines.question import Answer, Question
-from .errors import CallError, quote, warn
-from .progress import Watch
+from ..common import limits
+from ..common.arguments import listed
+from ..common.errors import CallError, quote, warn
+from ..common.progress import Watch
+from ..engines import auto
+from ..engines.options import Options, OptionValues
+from ..engines.question import Answer, Question
+from ..semantics.meaning import has_costs, interpret
+from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
+from ..tree.dimensions import Dimensions
+from ..tree.tree import Tree
+from ..tree.values import Value, to_text
 from .results import Result, Results
-from .semantics.meaning import has_costs, interpret
-from .semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
-from .tree.dimensions import Dimensions
-from .tree.tree import Tree
-from .tree.values import Value, to_text
 
 Times = Value | Iterable[Value] | None
 Metrics = str | Iterable[str] | None

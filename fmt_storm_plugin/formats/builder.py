@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Self
 
-from ..arguments import scalar
-from ..errors import CallError
+from ..common.arguments import scalar
+from ..common.errors import CallError
 from ..tree.source import Faults, Source, word
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
-from .reader import assemble
-from .statements import Attribute, Item, Statement
+from .galileo.reader import assemble
+from .galileo.statements import Attribute, Item, Statement
 
 
 class Statements:

@@ -7,18 +7,18 @@ import re
 from dataclasses import replace
 from itertools import islice
 
-from . import limits
-from .errors import CallError, quote, warn
-from .files import PathLike, read_bytes
-from .galileo.builder import Statements
-from .galileo.decoding import decode, tidy
-from .galileo.reader import read_galileo
-from .galileo.storm_json import read_storm_json
-from .semantics.advice import advice
-from .semantics.dialect import DIALECTS, guessed_dialect
-from .tree.source import Source
-from .tree.tree import Tree
-from .tree.values import Value
+from ..common import limits
+from ..common.errors import CallError, quote, warn
+from ..common.files import PathLike, read_bytes
+from ..formats.builder import Statements
+from ..formats.decoding import decode, tidy
+from ..formats.galileo.reader import read_galileo
+from ..formats.storm_json import read_storm_json
+from ..semantics.advice import advice
+from ..semantics.dialect import DIALECTS, guessed_dialect
+from ..tree.source import Source
+from ..tree.tree import Tree
+from ..tree.values import Value
 
 
 def load(path: PathLike, *, dialect: str | None = None) -> Tree:

@@ -8,18 +8,18 @@ from decimal import Decimal
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from .analysis import Times, require_tree, times_of
-from .arguments import listed
-from .errors import CallError, NoAnswerError, quote, warn
-from .jani.document import jani_document
-from .jani.expressions import Json
+from ..common.arguments import listed
+from ..common.errors import CallError, NoAnswerError, quote, warn
+from ..jani.document import jani_document
+from ..jani.expressions import Json
+from ..semantics.dialect import beyond_storm, has_maintenance
+from ..semantics.dynamic import dynamic_tree
+from ..semantics.meaning import interpret, unset_parameters
+from ..tree.source import Faults
+from ..tree.tree import Tree
+from ..tree.values import symbols
 from .loading import loads
-from .semantics.dialect import beyond_storm, has_maintenance
-from .semantics.dynamic import dynamic_tree
-from .semantics.meaning import interpret, unset_parameters
-from .tree.source import Faults
-from .tree.tree import Tree
-from .tree.values import symbols
+from .solving import Times, require_tree, times_of
 
 _NAME = "<stormpy.dft>"
 _NUMBERS = ("rate", "dorm", "prob", "probability", "shape", "mean", "stddev")

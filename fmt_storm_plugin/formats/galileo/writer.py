@@ -1,7 +1,7 @@
 """Writes a `Tree` as Galileo text that reads back as the same tree."""
 
-from ..tree.elements import Costs, Dependency, Domain, Element, Event, Gate, Renewal, attributes
-from ..tree.tree import Tree
+from ...tree.elements import Costs, Dependency, Domain, Element, Event, Gate, Renewal, attributes
+from ...tree.tree import Tree
 
 
 def write_galileo(tree: Tree) -> str:

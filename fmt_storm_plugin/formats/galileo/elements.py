@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ..errors import quote, suggest
-from ..tree.elements import (
+from ...common.errors import quote, suggest
+from ...tree.elements import (
     CONDITIONS,
     Action,
     Check,
@@ -20,8 +20,8 @@ from ..tree.elements import (
     schema,
     stage_count,
 )
-from ..tree.source import Faults, Word, respell
-from ..tree.values import BadValueError
+from ...tree.source import Faults, Word, respell
+from ...tree.values import BadValueError
 from .keywords import ALIASES, KINDS, REFUSED_ATTRIBUTES, REFUSED_KINDS, RENEWAL, VALUED_KINDS, VOTING
 from .statements import Attribute, Statement
 

@@ -2,7 +2,7 @@
 
 import re
 
-from ..tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Restriction, schema
+from ...tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Restriction, schema
 from .statements import Attribute, Item, Statement
 
 DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from .. import limits
-from ..errors import Diagnostic, ModelError, quote
+from ..common import limits
+from ..common.errors import Diagnostic, ModelError, quote
 from ..tree.elements import SPARE_GATES
 from ..tree.source import Source
 from ..tree.tree import Tree

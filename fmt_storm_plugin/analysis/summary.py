@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from .analysis import metrics_of, times_of
-from .engines import auto
-from .engines.isolation import run_isolated
-from .engines.options import ENGINES, Options
-from .engines.question import Question
-from .errors import NoAnswerError
-from .semantics.meaning import Meaning, interpret, unset_parameters
-from .semantics.reduction import influences
-from .tree.elements import Action, Check, Dependency, Event, Gate, Renewal, Restriction
-from .tree.modules import Modules
-from .tree.tree import Tree
+from ..common.errors import NoAnswerError
+from ..engines import auto
+from ..engines.isolation import run_isolated
+from ..engines.options import ENGINES, Options
+from ..engines.question import Question
+from ..semantics.meaning import Meaning, interpret, unset_parameters
+from ..semantics.reduction import influences
+from ..tree.elements import Action, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.modules import Modules
+from ..tree.tree import Tree
+from .solving import metrics_of, times_of
 
 
 def summarise(tree: Tree, options: Options) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
 
-from .display import Displayable
-from .errors import CallError, NoAnswerError, quote
-from .tree.values import constant
+from ..common.display import Displayable
+from ..common.errors import CallError, NoAnswerError, quote
+from ..tree.values import constant
 
 COLUMNS = ("metric", "time", "value", "low", "high", "engine", "accuracy")
 

@@ -6,17 +6,17 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 
-from .analysis import Times, require_tree
-from .arguments import listed
-from .errors import CallError, quote, warn
-from .galileo.writer import write_galileo
-from .interop import dft_json_of, jani_of
-from .output.dot import to_dot
-from .semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect
-from .semantics.meaning import check_timing
-from .semantics.storm_galileo import unread_by_storm
-from .tree.elements import Action, Check, Event, Renewal
-from .tree.tree import Tree
+from ..analysis.interop import dft_json_of, jani_of
+from ..analysis.solving import Times, require_tree
+from ..common.arguments import listed
+from ..common.errors import CallError, quote, warn
+from ..formats.galileo.writer import write_galileo
+from ..output.dot import to_dot
+from ..semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect
+from ..semantics.meaning import check_timing
+from ..semantics.storm_galileo import unread_by_storm
+from ..tree.elements import Action, Check, Event, Renewal
+from ..tree.tree import Tree
 
 FORMATS = ("jani", "galileo", "dot", "json")
 

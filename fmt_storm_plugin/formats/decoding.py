@@ -4,8 +4,8 @@ import codecs
 import re
 import unicodedata
 
-from .. import limits
-from ..errors import Diagnostic, ModelError, warn
+from ..common import limits
+from ..common.errors import Diagnostic, ModelError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

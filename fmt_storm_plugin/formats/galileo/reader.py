@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ..errors import quote, suggest
-from ..tree import units
-from ..tree.elements import Costs, Element, erlang_stages
-from ..tree.source import Faults, Source, Word, respell
-from ..tree.tree import Tree
-from ..tree.validation import validate
-from ..tree.values import BadValueError
+from ...common.errors import quote, suggest
+from ...tree import units
+from ...tree.elements import Costs, Element, erlang_stages
+from ...tree.source import Faults, Source, Word, respell
+from ...tree.tree import Tree
+from ...tree.validation import validate
+from ...tree.values import BadValueError
 from .elements import check_name, read_attributes, read_element
 from .joints import separate
 from .keywords import DIRECTIVES, defines_element, directive_of

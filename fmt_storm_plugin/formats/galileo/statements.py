@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from lark import Token, Transformer, UnexpectedCharacters, UnexpectedInput
 
-from .. import limits
-from ..errors import quote
-from ..syntax import parser
-from ..tree.source import Faults, Word, word
+from ...common import limits
+from ...common.errors import quote
+from ...tree.source import Faults, Word, word
+from ...tree.syntax import parser
 
 
 class Attribute(NamedTuple):

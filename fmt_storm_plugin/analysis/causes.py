@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from .analysis import analyze
-from .engines.options import OptionValues
-from .errors import NoAnswerError, OutOfTimeError
-from .importance_measures import importance
+from ..common.errors import NoAnswerError, OutOfTimeError
+from ..engines.options import OptionValues
+from ..semantics.dialect import has_maintenance
+from ..tree.elements import Event
+from ..tree.tree import Tree
+from .importance import importance
 from .results import Result
-from .semantics.dialect import has_maintenance
-from .tree.elements import Event
-from .tree.tree import Tree
+from .solving import analyze
 
 _MOST_SHOWN = 15
 _MOST_SOLVED_AGAIN = 40

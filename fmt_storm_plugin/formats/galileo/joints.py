@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..tree.source import Faults, Word
+from ...tree.source import Faults, Word
 from .keywords import DIRECTIVES, defines_element, directive_of, is_gate
 from .statements import Attribute, Item, Statement
 

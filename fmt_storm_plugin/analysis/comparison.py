@@ -9,14 +9,14 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Unpack
 
-from .analysis import Metrics, Times, answer, ask, metrics_of, times_of
-from .arguments import listed
-from .engines.options import Options, OptionValues
-from .errors import CallError, NoAnswerError, quote
+from ..common.arguments import listed
+from ..common.errors import CallError, NoAnswerError, quote
+from ..engines.options import Options, OptionValues
+from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
+from ..tree.tree import Tree
+from ..tree.values import constant
 from .results import Result, Results
-from .semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
-from .tree.tree import Tree
-from .tree.values import constant
+from .solving import Metrics, Times, answer, ask, metrics_of, times_of
 
 _SAME = 1e-6
 

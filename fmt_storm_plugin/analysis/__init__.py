@@ -1,0 +1,1 @@
+"""The public functions that load a tree and ask the engines about it."""

@@ -1,0 +1,1 @@
+"""The public functions that write a whole document: an export, or the report."""
