@@ -100,8 +100,9 @@ def test_the_solver_finds_what_its_parent_finds(tmp_path):
         sys.path.append({str(tmp_path)!r})
         import dataclasses, elsewhere, fmt_storm_plugin as fmt
         from fmt_storm_plugin.engines.isolation import run_isolated
-        from fmt_storm_plugin.common.progress import Watch
-        print(type(run_isolated("common.arguments:listed", [elsewhere.Thing()], watch=Watch(), memory=2**32)[0]).__name__)
+        from fmt_storm_plugin.common.progress import Progress
+        (thing,) = run_isolated("common.arguments:listed", [elsewhere.Thing()], progress=Progress(), memory=2**32)
+        print(type(thing).__name__)
     """
     assert python(code) == "Thing"
 

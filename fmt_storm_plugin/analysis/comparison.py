@@ -122,11 +122,11 @@ def compare_strategies(
         for name in strategies
     }
     rows, notes = [], []
-    with options.watch() as watch:
+    with options.start_progress() as progress:
         for number, (name, question) in enumerate(questions.items(), 1):
-            watch.prefix = f"{name} ({number} of {len(questions)}): "
+            progress.prefix = f"{name} ({number} of {len(questions)}): "
             try:
-                results = answer(tree, question, watch)
+                results = answer(tree, question, progress)
             except NoAnswerError as error:
                 raise type(error)(f"strategy {quote(name)}: {error}") from None
             if results._interrupted:

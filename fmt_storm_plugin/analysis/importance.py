@@ -43,6 +43,6 @@ def _from_diagram(tree: Tree, analysis: str, time: Value | None, options: Option
         bdd.require_static(system)
     except NoAnswerError as error:
         raise NoAnswerError(f"cut sets and importance come from the bdd engine, which declines: {error}") from None
-    with options.watch() as watch:
-        found = bdd.run(f"analyses:{analysis}", system, float(at), *more, options=options, watch=watch)
+    with options.start_progress() as progress:
+        found = bdd.run(f"analyses:{analysis}", system, float(at), *more, options=options, progress=progress)
     return list(found), f"exact, by a binary decision diagram, at time {float(at):g} {tree.timeunit or ''}".strip()

@@ -12,10 +12,10 @@ from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote, warn
 from ..jani.document import jani_document
 from ..jani.expressions import Json
+from ..semantics.compiling import compile_model, unset_parameters
 from ..semantics.dialect import beyond_storm, has_maintenance
 from ..semantics.dynamic import dynamic_tree
-from ..semantics.meaning import interpret, unset_parameters
-from ..tree.source import Faults
+from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from ..tree.values import symbols
 from .loading import loads
@@ -95,10 +95,10 @@ def _check_digits(values: list[tuple[Json, str]]) -> None:
 def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None) -> Json:
     require_tree(tree)
     names = list(dict.fromkeys(map(str, listed(free))))
-    meaning = interpret(tree, timing=timing, free=names)
-    if meaning.system is None:
-        raise NoAnswerError(f"no JANI model: {meaning.why_no_system}; use to_dft(), or export --to json")
-    return jani_document(meaning.system, times_of(tree, times), names)
+    compiled = compile_model(tree, timing=timing, free=names)
+    if compiled.system is None:
+        raise NoAnswerError(f"no JANI model: {compiled.why_no_system}; use to_dft(), or export --to json")
+    return jani_document(compiled.system, times_of(tree, times), names)
 
 
 def dft_json_of(tree: Tree) -> Json:
@@ -107,8 +107,8 @@ def dft_json_of(tree: Tree) -> Json:
         raise NoAnswerError("Storm's dynamic fault trees have no maintenance; use to_storm(), or export --to jani")
     for _, obstacle in beyond_storm(tree):
         raise NoAnswerError(f"{obstacle}, and Storm's dynamic fault trees would give that another meaning")
-    interpret(tree, free=unset_parameters(tree))
+    compile_model(tree, free=unset_parameters(tree))
     if lost := [name for name in ("costs", "strategies", "horizon", "timeunit") if getattr(tree, name)]:
         warn(f"Storm's dynamic fault trees have no place for the model's {', '.join(lost)}")
-    faults = Faults(tree.source)
-    return dynamic_tree(tree, tree.scope(faults), faults).to_json(keep_names=True)
+    diagnostics = Diagnostics(tree.source)
+    return dynamic_tree(tree, tree.scope(diagnostics), diagnostics).to_json(keep_names=True)

@@ -9,11 +9,11 @@ from typing import Unpack
 from ..common import limits
 from ..common.arguments import listed
 from ..common.errors import CallError, quote, warn
-from ..common.progress import Watch
+from ..common.progress import Progress
 from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..engines.question import Answer, Question
-from ..semantics.meaning import has_costs, interpret
+from ..semantics.compiling import compile_model, has_costs
 from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
 from ..tree.dimensions import Dimensions
 from ..tree.tree import Tree
@@ -32,8 +32,8 @@ def analyze(tree: Tree, *, times: Times = None, metrics: Metrics = None, **optio
     """
     settings = Options.given(options)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
-    with settings.watch() as watch:
-        return answer(tree, question, watch)
+    with settings.start_progress() as progress:
+        return answer(tree, question, progress)
 
 
 def require_tree(tree: object) -> None:
@@ -83,15 +83,15 @@ def ask(
     causes: bool = False,
     complements: bool = False,
 ) -> Question:
-    return Question(interpret(tree, timing=options.timing), metrics, times, options, causes, complements)
+    return Question(compile_model(tree, timing=options.timing), metrics, times, options, causes, complements)
 
 
-def answer(tree: Tree, question: Question, watch: Watch) -> Results:
-    return to_results(tree, question, auto.solve(question, watch))
+def answer(tree: Tree, question: Question, progress: Progress) -> Results:
+    return to_results(tree, question, auto.solve(question, progress))
 
 
 def to_results(tree: Tree, question: Question, found: Answer) -> Results:
-    system = question.meaning.system
+    system = question.model.system
     timings = sorted(
         {f"erlang{delay.stages}" if delay.stages else "fixed" for delay in system.delays} if system else ()
     )

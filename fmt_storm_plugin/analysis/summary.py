@@ -11,9 +11,9 @@ from ..engines import auto
 from ..engines.isolation import run_isolated
 from ..engines.options import ENGINES, Options
 from ..engines.question import Question
-from ..semantics.meaning import Meaning, interpret, unset_parameters
+from ..semantics.compiling import CompiledModel, compile_model, unset_parameters
 from ..semantics.reduction import influences
-from ..tree.elements import Action, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.elements import Action, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.modules import Modules
 from ..tree.tree import Tree
 from .solving import metrics_of, times_of
@@ -22,49 +22,49 @@ from .solving import metrics_of, times_of
 def summarise(tree: Tree, options: Options) -> dict[str, Any]:
     """The engines' estimates are for the default metrics and times, and need a value for every parameter."""
     unset = unset_parameters(tree)
-    meaning = interpret(tree, timing=options.timing, free=unset)
-    system = meaning.system
-    is_chain = system is not None and system.timing in ("erlang", "none") and meaning.dynamic is None
+    compiled = compile_model(tree, timing=options.timing, free=unset)
+    system = compiled.system
+    is_chain = system is not None and system.timing in ("erlang", "none") and compiled.dynamic is None
     return {
         "top": str(tree.top),
         "events": len(tree.all(Event)),
         "gates": len(tree.all(Gate)),
         "dependencies": len(tree.all(Dependency)) + len(tree.all(Restriction)),
         "actions": len(tree.all(Action)),
-        "checks": len(tree.all(Check)) + len(tree.all(Renewal)),
+        "checks": len(tree.all(Check)) + len(tree.all(DftcalcInspection)),
         "timeunit": tree.timeunit,
         "timing": system.timing if system else "none",
         "parameters": {str(name): text and str(text) for name, text in tree.parameters.items()},
         "strategies": [str(name) for name in tree.strategies],
-        "modules": _modules(tree, meaning),
+        "modules": _modules(tree, compiled),
         "states": system.states() if system and is_chain else None,
-        "engines": [] if unset else _estimates(tree, meaning, options),
+        "engines": [] if unset else _estimates(tree, compiled, options),
     }
 
 
 def ask_storm(tree: Tree, properties: Sequence[str], options: Options) -> list[dict[str, Any]]:
-    meaning = interpret(tree, timing=options.timing)
-    with options.watch() as watch:
+    compiled = compile_model(tree, timing=options.timing)
+    with options.start_progress() as progress:
         target = "engines.storm.properties:solve"
-        values = run_isolated(target, meaning, properties, watch=watch, memory=options.memory_limit)
+        values = run_isolated(target, compiled, properties, progress=progress, memory=options.memory_limit)
     return [
         {"property": text, "value": value, "engine": "storm"} for text, value in zip(properties, values, strict=True)
     ]
 
 
-def _modules(tree: Tree, meaning: Meaning) -> list[str]:
+def _modules(tree: Tree, compiled: CompiledModel) -> list[str]:
     """The gates that share no event with the rest of the tree, and are tied to it by no dependency."""
-    if meaning.dynamic:
-        roots = Modules(meaning.dynamic.graph(), meaning.dynamic.top).roots
+    if compiled.dynamic:
+        roots = Modules(compiled.dynamic.graph(), compiled.dynamic.top).roots
         return [str(gate.name) for gate in tree.all(Gate) if gate.name in roots]
-    system = meaning.system
+    system = compiled.system
     assert system
     found = Modules(influences(system, mutual=True), ("node", system.top)).roots
     return [str(gate.name) for gate in tree.all(Gate) if ("node", system.labels[gate.name]) in found]
 
 
-def _estimates(tree: Tree, meaning: Meaning, options: Options) -> list[dict[str, Any]]:
-    question = Question(meaning, metrics_of(tree, None), times_of(tree, None), replace(options, engine="auto"))
+def _estimates(tree: Tree, compiled: CompiledModel, options: Options) -> list[dict[str, Any]]:
+    question = Question(compiled, metrics_of(tree, None), times_of(tree, None), replace(options, engine="auto"))
     rows = []
     for name in ENGINES[1:]:
         row: dict[str, Any] = {"engine": name, "states": None, "seconds": None, "memory": None, "declines": None}

@@ -1,4 +1,4 @@
-"""Progress on standard error, and the time limit. Long work calls `Watch.tick` often."""
+"""Progress on standard error, and the time limit. Long work calls `Progress.tick` often."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def _on_terminal() -> bool:
     return sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()
 
 
-class Watch:
+class Progress:
     """Shows nothing for short work; then a bar on a terminal, and elsewhere a line now and then."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Watch:
         *,
         timeout: float | None = None,
         show: bool = False,
-        parent: Watch | None = None,
+        parent: Progress | None = None,
         started: float | None = None,
         is_cancelled: Callable[[], bool] = lambda: False,
     ) -> None:
@@ -78,9 +78,9 @@ class Watch:
         own = float("inf") if self._timeout is None else self._timeout - self.elapsed
         return min(own, self._parent.remaining) if self._parent else own
 
-    def limited(self, seconds: float) -> Watch:
-        """A watch for one stage of the work, with a time limit of its own."""
-        inner = Watch(timeout=seconds, show=self._show, parent=self)
+    def limited(self, seconds: float) -> Progress:
+        """The progress of one stage of the work, with a time limit of its own."""
+        inner = Progress(timeout=seconds, show=self._show, parent=self)
         inner.prefix = self.prefix
         return inner
 

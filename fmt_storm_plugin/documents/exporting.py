@@ -12,10 +12,10 @@ from ..common.arguments import listed
 from ..common.errors import CallError, quote, warn
 from ..formats.galileo.writer import write_galileo
 from ..output.dot import to_dot
+from ..semantics.compiling import check_timing
 from ..semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect
-from ..semantics.meaning import check_timing
 from ..semantics.storm_galileo import unread_by_storm
-from ..tree.elements import Action, Check, Event, Renewal
+from ..tree.elements import Action, Check, DftcalcInspection, Event
 from ..tree.tree import Tree
 
 FORMATS = ("jani", "galileo", "dot", "json")
@@ -60,7 +60,7 @@ def _warn_where_storm_differs(tree: Tree) -> None:
 
 def _with_timing(tree: Tree, timing: str) -> Tree:
     check_timing(timing)
-    for renewal in tree.all(Renewal):
+    for renewal in tree.all(DftcalcInspection):
         raise CallError(
             f"the inspection {quote(renewal.name)} has its timing in its keyword, so none can be written for it"
         )

@@ -1,1 +1,1 @@
-"""The engines. Each is a module with `estimate(question)` and `solve(question, watch)`; `auto` lists them."""
+"""The engines. Each is a module with `estimate(question)` and `solve(question, progress)`; `auto` lists them."""

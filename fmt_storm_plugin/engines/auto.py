@@ -11,7 +11,7 @@ from typing import Protocol, cast
 from ..common import limits
 from ..common.errors import NoAnswerError, OutOfTimeError
 from ..common.machine import show_size
-from ..common.progress import Watch
+from ..common.progress import Progress
 from .question import AFFORDABLE_SECONDS, Answer, Estimate, Question
 from .tasks import too_many_states
 
@@ -22,7 +22,7 @@ class Engine(Protocol):
     def estimate(self, question: Question) -> Estimate:
         """What an answer would need. Raises `NoAnswerError` with the reason if there can be none."""
 
-    def solve(self, question: Question, watch: Watch) -> Answer: ...
+    def solve(self, question: Question, progress: Progress) -> Answer: ...
 
 
 def engine(name: str) -> Engine:
@@ -58,7 +58,7 @@ def candidates(question: Question, names: Sequence[str], refusals: dict[str, str
 
 
 def preferred(question: Question) -> Sequence[str]:
-    return ("storm", "tensor", "simulate") if question.meaning.dynamic else (*EXACT, "simulate")
+    return ("storm", "tensor", "simulate") if question.model.dynamic else (*EXACT, "simulate")
 
 
 def choose(question: Question) -> tuple[str, Estimate]:
@@ -77,17 +77,17 @@ def choose(question: Question) -> tuple[str, Estimate]:
         raise NoAnswerError(f"the {name} engine declines: {error}" + (f"\n  try {advice}" if advice else "")) from None
 
 
-def solve(question: Question, watch: Watch, among: Sequence[str] | None = None) -> Answer:
+def solve(question: Question, progress: Progress, among: Sequence[str] | None = None) -> Answer:
     """By the engine that the options name, or by the first `among` these that succeeds."""
     if among is None and question.options.engine != "auto":
         name, needs = choose(question)
         if needs.states and needs.seconds > 20:
-            watch.announce(f"{name}: up to {needs.states:,.0f} states, roughly {show_duration(needs.seconds)}")
-        return _run(name, question, watch)
+            progress.announce(f"{name}: up to {needs.states:,.0f} states, roughly {show_duration(needs.seconds)}")
+        return _run(name, question, progress)
     refusals: dict[str, str] = {}
     for name in candidates(question, among or preferred(question), refusals):
         try:
-            answer = _run(name, question, watch)
+            answer = _run(name, question, progress)
         except OutOfTimeError:
             raise
         except NoAnswerError as error:
@@ -104,9 +104,9 @@ def _nobody(refusals: dict[str, str]) -> NoAnswerError:
     return NoAnswerError("no engine can answer" + "".join(f"\n  {name}: {why}" for name, why in refusals.items()))
 
 
-def _run(name: str, question: Question, watch: Watch) -> Answer:
+def _run(name: str, question: Question, progress: Progress) -> Answer:
     try:
-        answer = engine(name).solve(question, watch)
+        answer = engine(name).solve(question, progress)
     except MemoryError:
         raise NoAnswerError(f"the {name} engine ran out of memory") from None
     if any(reading.value is not None and math.isnan(reading.value) for reading in answer.readings.values()):

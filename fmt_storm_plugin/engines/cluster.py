@@ -12,7 +12,7 @@ from typing import Any
 
 from ..common import machine
 from ..common.errors import CallError, NoAnswerError, printable, quote
-from ..common.progress import Watch
+from ..common.progress import Progress
 from ..version import fingerprint
 
 _CONNECT_SECONDS = 4
@@ -20,14 +20,14 @@ _WORKER_SECONDS = 20
 
 
 @contextmanager
-def connected(scheduler: Any, watch: Watch) -> Iterator[Cluster]:
+def connected(scheduler: Any, progress: Progress) -> Iterator[Cluster]:
     """`scheduler` is an address or a `distributed.Client`."""
     try:
         from distributed import Client
     except ImportError:
         raise CallError('a scheduler needs Dask; install the extra, as in: pip install ".[dask]"') from None
     if isinstance(scheduler, Client):
-        yield Cluster(scheduler, watch)
+        yield Cluster(scheduler, progress)
         return
     if not isinstance(scheduler, str):
         raise CallError(f"the scheduler is an address or a distributed.Client, not a {type(scheduler).__name__}")
@@ -37,16 +37,16 @@ def connected(scheduler: Any, watch: Watch) -> Iterator[Cluster]:
     except (OSError, ValueError, TimeoutError) as error:
         raise CallError(f"can't reach a Dask scheduler at {quote(scheduler)}: {printable(str(error))}") from None
     with client:
-        yield Cluster(client, watch)
+        yield Cluster(client, progress)
 
 
 class Cluster:
     """`slots` counts the workers' threads, and `memory` is the least that one of those may use."""
 
-    def __init__(self, client: Any, watch: Watch) -> None:
-        self._client, self._watch, self._last_seen = client, watch, monotonic()
+    def __init__(self, client: Any, progress: Progress) -> None:
+        self._client, self._progress, self._last_seen = client, progress, monotonic()
         while not (slots := self.threads()):
-            watch.tick("waiting for a Dask worker")
+            progress.tick("waiting for a Dask worker")
             sleep(0.2)
         self.slots = slots
         outcomes = client.run(_guarded(_memory_per_thread), on_error="return").items()
@@ -66,9 +66,9 @@ class Cluster:
             raise NoAnswerError(f"the Dask scheduler has had no worker for {_WORKER_SECONDS} s; start one: dask worker")
         return int(count)
 
-    def submit(self, work: Callable[[Any, Watch], Any], item: Any) -> Future[Any]:
+    def submit(self, work: Callable[[Any, Progress], Any], item: Any) -> Future[Any]:
         # Dask runs a lost worker's tasks again, and a future has one result however often its task ran.
-        return self._pool.submit(_guarded(_run_on_worker, work, item, self._watch.remaining))
+        return self._pool.submit(_guarded(_run_on_worker, work, item, self._progress.remaining))
 
     @staticmethod
     def _opened(outcome: Any, worker: str) -> Any:
@@ -106,8 +106,8 @@ def _memory_per_thread(worker: Any) -> int:
     return machine.usable_memory(process_limit=worker.memory_manager.memory_limit) // int(worker.state.nthreads)
 
 
-def _run_on_worker(worker: Any, work: Callable[[Any, Watch], Any], item: Any, seconds: float) -> Any:
+def _run_on_worker(worker: Any, work: Callable[[Any, Progress], Any], item: Any, seconds: float) -> Any:
     task = worker.state.tasks[worker.get_current_task()]
     # Dask only marks a running task as cancelled, so the work must look.
     with machine.memory_capped(_memory_per_thread(worker)):
-        return work(item, Watch(timeout=seconds, is_cancelled=lambda: task.state == "cancelled"))
+        return work(item, Progress(timeout=seconds, is_cancelled=lambda: task.state == "cancelled"))

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from ..common.errors import FmtError, NoAnswerError, printable
-from ..common.progress import Watch
+from ..common.progress import Progress
 from .cluster import connected
 from .options import Options
 
@@ -24,15 +24,15 @@ class Executor:
     """`submit` starts a call and gives a future. `slots` calls can run at once. `memory` is what they share on this
     machine, and what each has on a cluster."""
 
-    submit: Callable[[Callable[[Any, Watch], Any], Any], Future[Any]]
+    submit: Callable[[Callable[[Any, Progress], Any], Any], Future[Any]]
     slots: int
     memory: int
-    watch: Watch
+    progress: Progress
     is_remote: bool = False
     look_after: Callable[[], object] = lambda: None
     _running: set[Future[Any]] = field(default_factory=set)
 
-    def map(self, work: Callable[[A, Watch], R], items: Iterable[A], at_once: int | None = None) -> Generator[R]:
+    def map(self, work: Callable[[A, Progress], R], items: Iterable[A], at_once: int | None = None) -> Generator[R]:
         """Each result once, in the order of `items`, which may be endless. Closing it cancels the rest.
 
         By default more are under way than there are slots, so that no slot waits; `at_once` is a strict limit.
@@ -62,7 +62,7 @@ class Executor:
 
     def _wait_for(self, future: Any) -> Any:
         while True:
-            self.watch.tick()
+            self.progress.tick()
             try:
                 return future.result(timeout=0.2)
             except TimeoutError:
@@ -75,17 +75,19 @@ class Executor:
 
 
 @contextmanager
-def executor(options: Options, watch: Watch) -> Iterator[Executor]:
+def executor(options: Options, progress: Progress) -> Iterator[Executor]:
     """On leaving, work that still runs is told to stop."""
     if options.scheduler is not None:
-        with connected(options.scheduler, watch) as cluster:
+        with connected(options.scheduler, progress) as cluster:
             memory = cluster.memory if options.memory is None else min(cluster.memory, options.memory_limit)
-            pool = Executor(cluster.submit, cluster.slots, memory, watch, True, cluster.threads)
+            pool = Executor(cluster.submit, cluster.slots, memory, progress, True, cluster.threads)
             try:
                 yield pool
             finally:
                 pool.cancel_all()
         return
-    # The inner watch closes first, which is the signal.
-    with ThreadPoolExecutor(options.cores) as threads, Watch(parent=watch) as inner:
-        yield Executor(lambda work, item: threads.submit(work, item, inner), options.cores, options.memory_limit, watch)
+    # The inner progress closes first, which is the signal.
+    with ThreadPoolExecutor(options.cores) as threads, Progress(parent=progress) as inner:
+        yield Executor(
+            lambda work, item: threads.submit(work, item, inner), options.cores, options.memory_limit, progress
+        )

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from ..common.errors import FmtError, NoAnswerError, printable
 from ..common.machine import show_size
-from ..common.progress import Watch
+from ..common.progress import Progress
 
 Report = Callable[[str, float | None], None]
 """How work in the child tells its progress."""
@@ -26,14 +26,14 @@ _KEEP_BELOW_BYTES = 400 * 2**20
 _idle = threading.local()
 
 
-def run_isolated(target: str, *arguments: Any, watch: Watch, memory: int) -> Any:
+def run_isolated(target: str, *arguments: Any, progress: Progress, memory: int) -> Any:
     """Call `target` ("module:function", within the package) with the arguments and a `Report`."""
     child: _Child | None = getattr(_idle, "child", None)
     _idle.child = None
     if child is None or not child.usable:
         child = _Child()
     try:
-        outcome, value = child.call(target, arguments, watch, memory)
+        outcome, value = child.call(target, arguments, progress, memory)
     except BaseException:
         child.stop()
         raise
@@ -77,16 +77,16 @@ class _Child:
             return int(psutil.Process(self._process.pid).memory_info().rss)
         return 0
 
-    def call(self, target: str, arguments: tuple[Any, ...], watch: Watch, memory: int) -> tuple[str, Any]:
+    def call(self, target: str, arguments: tuple[Any, ...], progress: Progress, memory: int) -> tuple[str, Any]:
         try:
             self._line.send((target, arguments))
             while True:
-                watch.tick()
+                progress.tick()
                 if self._line.poll(0.1):
                     outcome, value = self._line.recv()
                     if outcome != "progress":
                         return outcome, value
-                    watch.tick(*value)
+                    progress.tick(*value)
                 elif self.memory > memory + _KEEP_BELOW_BYTES // 2:
                     raise NoAnswerError(f"the solver needs more than the memory limit of {show_size(memory)}")
         except (EOFError, ConnectionError):

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 from ..common import machine
 from ..common.arguments import in_hours, positive_number, scalar, whole_number
 from ..common.errors import CallError, quote, suggest
-from ..common.progress import Watch, start_time
+from ..common.progress import Progress, start_time
 
 ENGINES = ("auto", "storm", "decompose", "tensor", "bdd", "simulate")
 
@@ -82,5 +82,5 @@ class Options:
         """What a solve may take by choice, when others run beside it on the rest of the cores."""
         return min(self.memory_limit, machine.usable_memory()) * min(self.cores / machine.cores(), 1)
 
-    def watch(self) -> Watch:
-        return Watch(timeout=self.timeout, show=self.progress, started=self.started)
+    def start_progress(self) -> Progress:
+        return Progress(timeout=self.timeout, show=self.progress, started=self.started)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from ..common.errors import NoAnswerError
-from ..semantics.meaning import Meaning
+from ..semantics.compiling import CompiledModel
 from ..semantics.metrics import (
     COMPLEMENTS,
     COSTS,
@@ -74,7 +74,7 @@ class Question:
     With `complements`, each probability is wanted with its complement, so that two near 1 can be told apart.
     """
 
-    meaning: Meaning
+    model: CompiledModel
     metrics: tuple[str, ...]
     times: tuple[Fraction, ...]
     options: Options
@@ -83,9 +83,9 @@ class Question:
 
     @property
     def system(self) -> System:
-        if self.meaning.system is None:
-            raise NoAnswerError(self.meaning.why_no_system)
-        return self.meaning.system
+        if self.model.system is None:
+            raise NoAnswerError(self.model.why_no_system)
+        return self.model.system
 
     @cached_property
     def relevant(self) -> System:
@@ -102,7 +102,7 @@ class Question:
 
     @cached_property
     def _cost_terms(self) -> list[Term]:
-        return cost_terms(self.meaning.prices, self.meaning.system)
+        return cost_terms(self.model.prices, self.model.system)
 
     def terms(self, metric: str, time: float) -> list[Term]:
         return self._cost_terms if metric in COSTS else [plain_term(metric, time)]
@@ -129,8 +129,8 @@ class Question:
         value = float(sum(parts.values()))
         if metric in COSTS:
             return Reading(value, parts=parts)
-        if metric == "failures" and self.causes and self.meaning.system:
-            causes = ((Quantity("cause", event.name), time) for event in self.meaning.system.events)
+        if metric == "failures" and self.causes and self.model.system:
+            causes = ((Quantity("cause", event.name), time) for event in self.model.system.events)
             return Reading(value, parts={key[0].name: float(totals[key]) for key in causes if key in totals})
         if other := self._complement(metric, time):
             rest = min(amount(other), 1.0)

@@ -8,7 +8,7 @@ from typing import Self
 
 from ..common.arguments import scalar
 from ..common.errors import CallError
-from ..tree.source import Faults, Source, word
+from ..tree.source import Diagnostics, Source, word
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
 from .galileo.reader import assemble
@@ -70,7 +70,7 @@ class Statements:
     def _assemble(self, top: str, source: Source, *, dialect: str | None, **settings: Value | None) -> Tree:
         given = {key: to_text(value) for key, value in settings.items() if value is not None} | {"toplevel": top}
         directives = [Statement(word(key), [_name(text)]) for key, text in given.items()]
-        return replace(assemble(directives + self._statements, Faults(source)), dialect=dialect)
+        return replace(assemble(directives + self._statements, Diagnostics(source)), dialect=dialect)
 
 
 def _name(name: str) -> Item:

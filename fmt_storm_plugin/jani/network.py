@@ -10,7 +10,7 @@ from ..semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity
 from ..semantics.system import Check, Effect, System
 from ..tree.formula import ONE, Formula, Number
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, product, real
-from .structure import Structure
+from .structure import GateFunctions
 
 _IDLE = 0
 
@@ -49,7 +49,7 @@ class Network:
         self.rewards = {UPTIME: "uptime", DOWNTIME: "downtime", FAILURES: "failures"}
         self.rewards |= {quantity: names.new(f"{quantity.kind}s_{quantity.name}") for quantity in counted}
 
-        self._structure = Structure(system, names)
+        self._structure = GateFunctions(system, names)
         self._jobs = [names.new(f"job_{crew or 'crew'}") for crew in system.crews]
         self._ends = [names.new(f"end_{action.name}") for action in system.actions]
         self._starts = [names.new(f"start_{check.name}") for check in system.checks]
@@ -165,9 +165,9 @@ class Network:
 
     def _condition(self, check: Check) -> Json:
         noticed = []
-        for sign in check.signs:
-            level, phases = self._structure.levels[sign.event], self._system.events[sign.event].phases
-            noticed.append(all_of(binary("≥", level, sign.lowest), sign.failed or binary("<", level, phases)))
+        for condition in check.conditions:
+            level, phases = self._structure.levels[condition.event], self._system.events[condition.event].phases
+            noticed.append(all_of(binary("≥", level, condition.lowest), condition.failed or binary("<", level, phases)))
         return any_of(check.always, *noticed, *map(self._structure.holds, check.signals))
 
     def _timer(self, index: int) -> None:

@@ -7,7 +7,7 @@ from ..semantics.system import System
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, total
 
 
-class Structure:
+class GateFunctions:
     """One function per gate for its present value, and one for its value if a given event failed now."""
 
     def __init__(self, system: System, identifiers: Identifiers) -> None:

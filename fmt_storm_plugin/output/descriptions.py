@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..formats.galileo.writer import keyword
 from ..semantics.maintenance import conditions
-from ..tree.elements import Action, Check, Renewal, attributes
+from ..tree.elements import Action, Check, DftcalcInspection, attributes
 from ..tree.tree import Tree
 from ..tree.units import readable
 from .grids import Grid, number, provenance, reading
@@ -28,8 +28,8 @@ def some(names: Sequence[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def maintenance_text(tree: Tree, element: Action | Check | Renewal) -> str:
-    if isinstance(element, Renewal):
+def maintenance_text(tree: Tree, element: Action | Check | DftcalcInspection) -> str:
+    if isinstance(element, DftcalcInspection):
         return f"{keyword(element)}: renews {some(element.children)}"
     if isinstance(element, Check):
         when = sorted(conditions(element))

@@ -24,8 +24,8 @@ from ..formats.galileo.writer import write_galileo
 from ..parametric.goals import Objective, Required, requirements
 from ..parametric.space import Choices, Ranges
 from ..parametric.synthesis import Plan, synthesize
+from ..semantics.compiling import has_costs
 from ..semantics.dialect import has_maintenance
-from ..semantics.meaning import has_costs
 from ..tree.tree import Tree
 from ..version import __version__
 from . import descriptions, findings
@@ -132,8 +132,8 @@ def _solve(
 ) -> Results:
     if strategies:
         return compare_strategies(tree, strategies, metrics, times, options, causes=True)
-    with options.watch() as watch:
-        results = answer(tree, ask(tree, metrics, times, options, causes=True, complements=True), watch)
+    with options.start_progress() as progress:
+        results = answer(tree, ask(tree, metrics, times, options, causes=True, complements=True), progress)
     if results._interrupted:
         raise KeyboardInterrupt
     return results

@@ -14,7 +14,7 @@ from ..common.arguments import positive_number
 from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..engines.isolation import run_isolated
 from ..engines.options import Options, OptionValues
-from ..semantics.meaning import interpret
+from ..semantics.compiling import compile_model
 from ..semantics.metrics import TIMED, TIMELESS
 from ..tree.tree import Tree
 from ..tree.values import Value
@@ -84,11 +84,11 @@ def checked_tolerance(tolerance: float) -> float:
 def _exact(tree: Tree, metric: str, space: Space, options: Options) -> Function:
     if options.engine not in ("auto", "storm"):
         raise CallError(f"exact functions come from Storm, not from {options.engine}")
-    meaning = interpret(tree, timing=options.timing, free=space.names)
+    compiled = compile_model(tree, timing=options.timing, free=space.names)
     try:
-        with replace(options, timeout=options.timeout or _EXACT_SECONDS).watch() as watch:
-            arguments = "engines.storm.parametric:solve", meaning, metric, space.names
-            above, below, states = run_isolated(*arguments, watch=watch, memory=options.memory_limit)
+        with replace(options, timeout=options.timeout or _EXACT_SECONDS).start_progress() as progress:
+            arguments = "engines.storm.parametric:solve", compiled, metric, space.names
+            above, below, states = run_isolated(*arguments, progress=progress, memory=options.memory_limit)
     except OutOfTimeError as error:
         raise OutOfTimeError(
             f"{error} (see --timeout): symbolic work stalls on larger models; {_ALTERNATIVE}"

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import groupby, product
 
 from ..common.errors import NoAnswerError
-from ..semantics.meaning import interpret
+from ..semantics.compiling import compile_model
 from ..semantics.metrics import TIMELESS
 from ..semantics.system import System
 from .space import Point, bind
@@ -17,14 +17,14 @@ _MOST_INSTANTS = 20_000
 
 def require_smooth(study: Study, chosen: Point) -> None:
     names, timing = [axis.name for axis in study.space.axes], study.options.timing
-    system = interpret(bind(study.tree, chosen), timing=timing, free=names).system
+    system = compile_model(bind(study.tree, chosen), timing=timing, free=names).system
     fixed = [delay for delay in system.delays if not delay.stages] if system else []
     moving = sorted({name for delay in fixed for name in delay.mean.parameters()})
     if not moving:
         return
     if not any(metric in TIMELESS for metric in study.metrics):
         corners = (study.space.point(corner, chosen) for corner in product((-1, 0, 1), repeat=len(names)))
-        orders = {_order(interpret(bind(study.tree, point), timing=timing).system, study.time) for point in corners}
+        orders = {_order(compile_model(bind(study.tree, point), timing=timing).system, study.time) for point in corners}
         if len(orders) == 1 and None not in orders:
             return
     raise NoAnswerError(

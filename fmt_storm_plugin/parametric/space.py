@@ -13,7 +13,7 @@ import numpy as np
 from ..common.arguments import listed
 from ..common.arrays import Floats
 from ..common.errors import CallError, quote
-from ..semantics.meaning import used_parameters
+from ..semantics.compiling import used_parameters
 from ..tree.elements import Domain, time_power
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text

@@ -10,7 +10,7 @@ from itertools import tee
 
 from ..analysis.results import Results
 from ..analysis.solving import ask, to_results
-from ..common.progress import Watch
+from ..common.progress import Progress
 from ..engines import auto
 from ..engines.blas import blas_threads
 from ..engines.executors import Executor, executor
@@ -60,14 +60,14 @@ class Study:
         )
         with closing(self._pool.map(_solve, sent, self._slots if self._slots < self._pool.slots else None)) as answers:
             for count, question in enumerate(questions):
-                self._pool.watch.tick(f"{purpose}: solve {count + 1} of {len(points)}", count / len(points))
+                self._pool.progress.tick(f"{purpose}: solve {count + 1} of {len(points)}", count / len(points))
                 yield to_results(self.tree, question, next(answers))
 
 
-def _solve(question: Question, watch: Watch) -> Answer:
+def _solve(question: Question, progress: Progress) -> Answer:
     """Exact engines agree, so any may take a point; mixing in simulation would break a fit."""
     among = [name for name in auto.preferred(question) if name in auto.EXACT]
-    return auto.solve(question, watch, among if question.options.engine == "auto" else None)
+    return auto.solve(question, progress, among if question.options.engine == "auto" else None)
 
 
 @contextmanager
@@ -77,20 +77,20 @@ def study(
     """A pilot point, with every check switched on, settles the engine and how many solves fit in memory."""
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
     middle = bind(tree, space.point([0] * len(space.axes), chosen))
-    with options.watch() as watch, blas_threads(1), executor(options, watch) as pool:
+    with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
         options = replace(options, memory=pool.memory)
         pilot = ask(middle, metrics, (time,), options, complements=complements)
         name, needs = auto.choose(pilot)
         if name == "simulate":
             brief = replace(options, engine=name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
-            runs = options.runs or _runs(replace(pilot, options=brief), watch)
+            runs = options.runs or _runs(replace(pilot, options=brief), progress)
             pilot = replace(pilot, options=replace(options, engine=name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
         yield Study(tree, space, pilot, pool, slots)
 
 
-def _runs(pilot: Question, watch: Watch) -> int:
-    answer = auto.solve(pilot, watch)
+def _runs(pilot: Question, progress: Progress) -> int:
+    answer = auto.solve(pilot, progress)
     if answer.interrupted:
         raise KeyboardInterrupt
     return max(answer.runs or 0, 2)

@@ -17,7 +17,7 @@ from ..common.arrays import Floats
 from ..common.display import Displayable
 from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..engines.options import Options, OptionValues
-from ..semantics.meaning import unset_parameters
+from ..semantics.compiling import unset_parameters
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .goals import Objective, Required, Requirement, requirements

@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..common.errors import Diagnostic, quote
-from ..tree.elements import Action, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.elements import Action, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.formula import Number
-from ..tree.source import Faults
+from ..tree.source import Diagnostics
 from ..tree.tree import Tree
+from .compiling import used_parameters
 from .dialect import default_dorm, left_to_dialect
 from .maintenance import conditions, noticed, targets
-from .meaning import used_parameters
 
 
 def advice(tree: Tree) -> Iterator[Diagnostic]:
@@ -29,7 +29,7 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
     for action in tree.all(Action):
         if action.name not in started:
             yield action.name, f"nothing starts {quote(action.name)}; name it in the do= of a check"
-    scope = tree.scope(Faults(tree.source))
+    scope = tree.scope(Diagnostics(tree.source))
     for gate in tree.all(Gate):
         for child in tree.inputs(gate)[1:] if gate.kind in ("csp", "hsp") else ():
             event, meant = tree.by_name[child], int(gate.kind == "hsp")
@@ -71,7 +71,7 @@ def _about_dropped_children(tree: Tree) -> Iterator[tuple[str, str]]:
 def _about_dialect(tree: Tree) -> Iterator[tuple[str, str]]:
     if tree.dialect is None and (events := left_to_dialect(tree)):
         more = f" and {len(events) - 1} more" if len(events) > 1 else ""
-        guess = "DFTCalc's dialect, for its inspections" if tree.all(Renewal) else "Storm's dialect"
+        guess = "DFTCalc's dialect, for its inspections" if tree.all(DftcalcInspection) else "Storm's dialect"
         yield (
             events[0].name,
             f"the spare {quote(events[0].name)}{more} has no dorm=, and gets dorm={float(default_dorm(tree)):g} "

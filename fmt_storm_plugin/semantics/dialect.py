@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..common.errors import quote
-from ..tree.elements import ORDER_GATES, SPARE_GATES, Check, Dependency, Event, Gate, Renewal, Restriction
+from ..tree.elements import ORDER_GATES, SPARE_GATES, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.formula import ONE, ZERO, Formula
 from ..tree.tree import Tree
 
@@ -18,7 +18,7 @@ Objection = tuple[str, str]
 
 def has_maintenance(tree: Tree) -> bool:
     return any(
-        isinstance(element, Check | Renewal)
+        isinstance(element, Check | DftcalcInspection)
         or (isinstance(element, Dependency) and element.kind == "rdep")
         or (isinstance(element, Event) and (element.repair is not None or element.res is not None))
         for element in tree.elements
@@ -26,7 +26,7 @@ def has_maintenance(tree: Tree) -> bool:
 
 
 def guessed_dialect(tree: Tree) -> str:
-    return "dftcalc" if tree.all(Renewal) else "storm"
+    return "dftcalc" if tree.all(DftcalcInspection) else "storm"
 
 
 def default_dorm(tree: Tree) -> Formula:

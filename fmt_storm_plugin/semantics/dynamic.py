@@ -15,13 +15,13 @@ from ..common.errors import quote
 from ..tree.elements import SPARE_GATES, Dependency, Event, Gate, Restriction
 from ..tree.formula import ONE, ZERO, Formula, Number
 from ..tree.scope import Scope
-from ..tree.source import Faults
+from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from .dialect import default_dorm
 
 
 @dataclass(frozen=True)
-class Part:
+class StormElement:
     """An element of Storm's JSON: its type, its children by name, and its further keys."""
 
     type: str
@@ -42,21 +42,21 @@ class Part:
 @dataclass(frozen=True)
 class DynamicTree:
     top: str
-    parts: Mapping[str, Part]
+    elements: Mapping[str, StormElement]
 
     def restricted(self, top: str, names: Collection[str]) -> DynamicTree:
-        return DynamicTree(top, {name: self.parts[name] for name in names})
+        return DynamicTree(top, {name: self.elements[name] for name in names})
 
     def below(self, *types: str) -> set[str]:
         """Everything under an element of one of these types."""
-        return self.under(child for part in self.parts.values() if part.type in types for child in part.children)
+        return self.under(child for node in self.elements.values() if node.type in types for child in node.children)
 
     def under(self, names: Iterable[str]) -> set[str]:
         """These elements, and everything under them."""
         found = set(names)
         stack = list(found)
         while stack:
-            new = set(self.parts[stack.pop()].children) - found
+            new = set(self.elements[stack.pop()].children) - found
             found |= new
             stack += new
         return found
@@ -64,34 +64,34 @@ class DynamicTree:
     def graph(self) -> nx.DiGraph:
         """An edge wherever one element's behaviour can depend on another's."""
         graph = nx.DiGraph()
-        graph.add_nodes_from(self.parts)
-        graph.add_edges_from((name, child) for name, part in self.parts.items() for child in part.children)
+        graph.add_nodes_from(self.elements)
+        graph.add_edges_from((name, child) for name, node in self.elements.items() for child in node.children)
         # Storm activates a spare along with everything that shares a gate with it, even a gate outside the top's tree.
-        has_spares = any(part.type == "spare" for part in self.parts.values())
-        stray = set(self.parts) - nx.descendants(graph, self.top) - {self.top} if has_spares else set()
+        has_spares = any(node.type == "spare" for node in self.elements.values())
+        stray = set(self.elements) - nx.descendants(graph, self.top) - {self.top} if has_spares else set()
         restricted = self.below("seq", "mutex")
-        for name, part in self.parts.items():
-            if part.is_tie or part.type == "spare" or name in stray or name in restricted:
-                graph.add_edges_from((child, name) for child in part.children)
+        for name, node in self.elements.items():
+            if node.is_tie or node.type == "spare" or name in stray or name in restricted:
+                graph.add_edges_from((child, name) for child in node.children)
         return graph
 
     def with_own_names(self, message: str) -> str:
         """A message of Storm's about the tree that `to_json` gave it without names."""
-        names = {f"e{index}": quote(name) for index, name in enumerate(self.parts)}
+        names = {f"e{index}": quote(name) for index, name in enumerate(self.elements)}
         return re.sub(r"'?\b(e[0-9]+)\b'?", lambda found: names.get(found[1], found[0]), " ".join(message.split()))
 
     def to_json(self, *, keep_names: bool) -> dict[str, Any]:
         """Without `keep_names` element i is named e<i>, which Storm accepts everywhere."""
-        ids = {name: str(index) for index, name in enumerate(self.parts)}
+        ids = {name: str(index) for index, name in enumerate(self.elements)}
         nodes, parameters = [], set[str]()
-        for name, part in self.parts.items():
-            data: dict[str, Any] = {"id": ids[name], "name": name if keep_names else f"e{ids[name]}", "type": part.type}
-            if part.children:
-                data["children"] = [ids[child] for child in part.children]
-            for key, value in part.data.items():
+        for name, node in self.elements.items():
+            data: dict[str, Any] = {"id": ids[name], "name": name if keep_names else f"e{ids[name]}", "type": node.type}
+            if node.children:
+                data["children"] = [ids[child] for child in node.children]
+            for key, value in node.data.items():
                 data[key] = _text(value) if isinstance(value, Formula) else value
                 parameters |= value.parameters() if isinstance(value, Formula) else set()
-            nodes.append({"data": data, "group": "nodes", "classes": part.type})
+            nodes.append({"data": data, "group": "nodes", "classes": node.type})
         return {"toplevel": ids[self.top], **({"parameters": sorted(parameters)} if parameters else {}), "nodes": nodes}
 
 
@@ -105,9 +105,9 @@ def _text(formula: Formula) -> str:
     return formula.fold(leaf, lambda symbol, left, right: f"({left}{symbol}{right})")
 
 
-def dynamic_tree(tree: Tree, scope: Scope, faults: Faults) -> DynamicTree:
+def dynamic_tree(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> DynamicTree:
     """Where Storm lacks a form or means something else by it, the tree is rewritten to keep our meaning."""
-    parts: dict[str, Part] = {}
+    elements: dict[str, StormElement] = {}
     forced: dict[str, list[str]] = defaultdict(list)
     taken, unwritten_dorm = set(tree.by_name), default_dorm(tree)
 
@@ -120,55 +120,59 @@ def dynamic_tree(tree: Tree, scope: Scope, faults: Faults) -> DynamicTree:
     for element in tree.elements:
         name = str(element.name)
         if isinstance(element, Event):
-            parts[name] = Part("be", data=_law(element, scope, unwritten_dorm))
+            elements[name] = StormElement("be", data=_law(element, scope, unwritten_dorm))
             if element.prob is not None and (element.mttf or element.lambda_):
                 able, fails = fresh(f"{name}_can_fail"), fresh(f"{name}_fails")
-                parts |= {able: Part("be", data=_chance(scope.value(element.prob))), fails: parts[name]}
-                parts[name] = Part("and", (able, fails))
+                elements |= {able: StormElement("be", data=_chance(scope.value(element.prob))), fails: elements[name]}
+                elements[name] = StormElement("and", (able, fails))
         elif isinstance(element, Gate):
-            parts[name] = _gate(element, tuple(map(str, tree.inputs(element))))
+            elements[name] = _gate(element, tuple(map(str, tree.inputs(element))))
         elif isinstance(element, Restriction):
-            parts[name] = Part(element.kind, tuple(map(str, element.children)))
+            elements[name] = StormElement(element.kind, tuple(map(str, element.children)))
     for dependency in tree.all(Dependency):
         plain = []
         for dependent in dict.fromkeys(dependency.dependents):
-            if parts[dependent].type == "be" and "phases" not in parts[dependent].data:
+            if elements[dependent].type == "be" and "phases" not in elements[dependent].data:
                 plain.append(str(dependent))
             elif dependency.kind == "fdep":
                 forced[str(dependent)].append(str(dependency.trigger))
             else:
-                faults.add(dependent, f"a pdep on {quote(dependent)} has no meaning: it must be an event of one phase")
+                diagnostics.add(
+                    dependent, f"a pdep on {quote(dependent)} has no meaning: it must be an event of one phase"
+                )
         if plain:
             data = {"probability": scope.value(dependency.pdep)} if dependency.kind == "pdep" else {}
-            parts[str(dependency.name)] = Part(dependency.kind, (str(dependency.trigger), *plain), data)
-    dormant = set(tree.under(child for part in parts.values() if part.type == "spare" for child in part.children))
+            elements[str(dependency.name)] = StormElement(dependency.kind, (str(dependency.trigger), *plain), data)
+    dormant = set(tree.under(child for node in elements.values() if node.type == "spare" for child in node.children))
     restricted = set(tree.under(child for restriction in tree.all(Restriction) for child in restriction.children))
     for name, triggers in forced.items():
         own = fresh(f"{name}_itself")
-        parts |= {own: parts[name], name: Part("or", (own, *dict.fromkeys(triggers)))}
+        elements |= {own: elements[name], name: StormElement("or", (own, *dict.fromkeys(triggers)))}
         # As a child, the trigger would join the dependent's spare module, or fall under its restriction.
-        if name in dormant or name in restricted or any(parts[n].type == "spare" for n in tree.under(triggers)):
+        if name in dormant or name in restricted or any(elements[n].type == "spare" for n in tree.under(triggers)):
             message = f"an fdep on {quote(name)}, which is not an event of one phase, has no meaning"
-            faults.add(tree.by_name[name].name, f"{message} together with the spare gate, seq or mutex that it touches")
-    gates = nx.DiGraph((name, child) for name, part in parts.items() if not part.is_tie for child in part.children)
+            diagnostics.add(
+                tree.by_name[name].name, f"{message} together with the spare gate, seq or mutex that it touches"
+            )
+    gates = nx.DiGraph((name, child) for name, node in elements.items() if not node.is_tie for child in node.children)
     if forced and not nx.is_directed_acyclic_graph(gates):
         message = "a cycle of fdeps through a gate, or an event of several phases, has no meaning beside dynamic gates"
-        faults.add(tree.by_name[next(iter(forced))].name, message)
+        diagnostics.add(tree.by_name[next(iter(forced))].name, message)
     for gate in tree.all(Gate):
         if gate.kind.endswith("-excl"):
-            below = Counter(n for child in parts[gate.name].children for n in (child, *nx.descendants(gates, child)))
+            below = Counter(n for child in elements[gate.name].children for n in (child, *nx.descendants(gates, child)))
             if max(below.values()) > 1:
                 message = f"the children of the {gate.kind} {quote(gate.name)} share an event, so they can fail at once"
-                faults.add(gate.name, f"{message}, and Storm would then treat the gate as inclusive")
-    faults.raise_if_any()
-    return DynamicTree(str(tree.top), parts)
+                diagnostics.add(gate.name, f"{message}, and Storm would then treat the gate as inclusive")
+    diagnostics.raise_if_any()
+    return DynamicTree(str(tree.top), elements)
 
 
-def _gate(gate: Gate, children: tuple[str, ...]) -> Part:
+def _gate(gate: Gate, children: tuple[str, ...]) -> StormElement:
     kind = "spare" if gate.kind in SPARE_GATES else gate.kind.removesuffix("-excl")
     if kind in ("pand", "por"):
-        return Part(kind, children, {"inclusive": kind == gate.kind})
-    return Part(kind, tuple(dict.fromkeys(children)), {"voting": gate.votes} if kind == "vot" else {})
+        return StormElement(kind, children, {"inclusive": kind == gate.kind})
+    return StormElement(kind, tuple(dict.fromkeys(children)), {"voting": gate.votes} if kind == "vot" else {})
 
 
 def _chance(probability: Formula) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Lowers gates and functional dependencies to the circuit. A new gate is one entry in `Structure._gate`."""
+"""Lowers gates and functional dependencies to the circuit. A new gate is one entry in `GateCircuit._gate`."""
 
 from __future__ import annotations
 
@@ -10,16 +10,16 @@ import networkx as nx
 from ..common import limits
 from ..common.errors import quote
 from ..tree.elements import SPARE_GATES, Dependency, Gate
-from ..tree.source import Faults
+from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from .logic import Circuit, Down, Stored
 
 
-class Structure:
+class GateCircuit:
     """`failed` maps each event and gate to the node that holds while it counts as failed."""
 
-    def __init__(self, tree: Tree, event_index: Mapping[str, int], faults: Faults) -> None:
-        self._tree, self._event_index, self._faults = tree, event_index, faults
+    def __init__(self, tree: Tree, event_index: Mapping[str, int], diagnostics: Diagnostics) -> None:
+        self._tree, self._event_index, self._faults = tree, event_index, diagnostics
         self.circuit = Circuit()
         self.memory: list[int] = []
         self.failed: dict[str, int] = {}

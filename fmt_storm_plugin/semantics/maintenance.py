@@ -9,14 +9,14 @@ from ..tree.elements import erlang_stages
 from ..tree.formula import ZERO, Formula, number
 from ..tree.scope import Scope
 from ..tree.tree import Tree
-from .system import Action, Check, Delay, Effect, Sign
+from .system import Action, Check, Condition, Delay, Effect
 
 DEFAULT_TIMING = "erlang3"
 SHARED_CREW = ""
 
 
-def targets(tree: Tree, element: written.Action | written.Check | written.Renewal) -> list[written.Event]:
-    if isinstance(element, written.Renewal):  # a gate among its children only signals
+def targets(tree: Tree, element: written.Action | written.Check | written.DftcalcInspection) -> list[written.Event]:
+    if isinstance(element, written.DftcalcInspection):  # a gate among its children only signals
         children = (tree.by_name[name] for name in dict.fromkeys(element.children))
         return [child for child in children if isinstance(child, written.Event)]
     if element.children:
@@ -59,26 +59,26 @@ class Maintenance:
         for element in tree.elements:
             if isinstance(element, written.Check):
                 self._add_check(element)
-            elif isinstance(element, written.Renewal):
+            elif isinstance(element, written.DftcalcInspection):
                 self._add_renewal(element)
 
     def _delay(self, mean: Formula, own_timing: str | None) -> Delay:
         return Delay(mean, erlang_stages(self._timing or own_timing or self._tree.timing or DEFAULT_TIMING))
 
-    def _signs(self, events: list[written.Event], when: set[str]) -> tuple[Sign, ...]:
+    def _conditions_of(self, events: list[written.Event], when: set[str]) -> tuple[Condition, ...]:
         found = ((event, noticed(event, when)) for event in events)
-        return tuple(Sign(self._event_index[event.name], *sign) for event, sign in found if sign)
+        return tuple(Condition(self._event_index[event.name], *condition) for event, condition in found if condition)
 
     def _add_check(self, check: written.Check) -> None:
         period = self._scope.evaluate(str(check.every))
         if period is None:
             return
         when = conditions(check)
-        signs = () if "always" in when else self._signs(targets(self._tree, check), when)
+        looked_for = () if "always" in when else self._conditions_of(targets(self._tree, check), when)
         action = self._action(action_of(self._tree, check))
         delay = self._delay(period, check.timing)
         self.checks.append(
-            Check(str(check.name), delay, action, signs, "always" in when, self._scope.value(check.cost))
+            Check(str(check.name), delay, action, looked_for, "always" in when, self._scope.value(check.cost))
         )
 
     def _action(self, action: written.Action) -> int:
@@ -102,7 +102,7 @@ class Maintenance:
         back = min(int(action.steps or 1), last) if action.kind == "clean" else last
         return Effect(index, back, last if action.failed == "no" else last - back)
 
-    def _add_renewal(self, renewal: written.Renewal) -> None:
+    def _add_renewal(self, renewal: written.DftcalcInspection) -> None:
         name, events, pace = str(renewal.name), targets(self._tree, renewal), self._scope.value(renewal.pace)
         if renewal.stages:
             delay = self._delay(number(renewal.stages) / pace, f"erlang{renewal.stages}")
@@ -115,7 +115,10 @@ class Maintenance:
             for event in events
         )
         gates = (child for child in renewal.children if isinstance(self._tree.by_name[child], written.Gate))
-        signs, signals = self._signs(events, {"degraded", "failed"}), tuple(self._failed[gate] for gate in gates)
-        self.checks.append(Check(name, delay, len(self.actions), signs, False, ZERO, signals))
+        conditions, signals = (
+            self._conditions_of(events, {"degraded", "failed"}),
+            tuple(self._failed[gate] for gate in gates),
+        )
+        self.checks.append(Check(name, delay, len(self.actions), conditions, False, ZERO, signals))
         self.actions.append(Action(name, effects, None, len(self.crews), False, ZERO))
         self.crews.append(name)

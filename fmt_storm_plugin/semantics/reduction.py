@@ -44,7 +44,7 @@ def reduce(system: System, *, keep_costs: bool) -> System:
         graph.add_edges_from(
             [(("action", check.action), ("check", index)), (("check", index), ("action", check.action))]
         )
-        graph.add_edges_from((("check", index), ("event", sign.event)) for sign in check.signs)
+        graph.add_edges_from((("check", index), ("event", condition.event)) for condition in check.conditions)
         graph.add_edges_from((("check", index), ("node", node)) for node in check.signals)
         roots += [("check", index)] if keep_costs and check.cost else []
     graph.add_edges_from(("roots", root) for root in roots)
@@ -79,7 +79,7 @@ def reduce(system: System, *, keep_costs: bool) -> System:
             replace(
                 check,
                 action=actions[check.action],
-                signs=tuple(replace(s, event=events[s.event]) for s in check.signs),
+                conditions=tuple(replace(s, event=events[s.event]) for s in check.conditions),
                 signals=tuple(nodes[node] for node in check.signals),
             )
             for check in system.checks

@@ -110,7 +110,7 @@ class Action:
 
 
 @dataclass(frozen=True, slots=True)
-class Sign:
+class Condition:
     """What a check notices in one event: a working level from `lowest` up, and failure if `failed`."""
 
     event: int
@@ -124,12 +124,12 @@ class Sign:
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """Starts `action` if it notices any of its `signs`, if one of the nodes `signals` holds, or `always`."""
+    """Starts `action` if it notices any of its `conditions`, if one of the nodes `signals` holds, or `always`."""
 
     name: str
     period: Delay
     action: int
-    signs: tuple[Sign, ...]
+    conditions: tuple[Condition, ...]
     always: bool
     cost: Formula
     signals: tuple[int, ...] = ()

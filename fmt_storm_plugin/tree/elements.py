@@ -145,7 +145,7 @@ class Check:
 
 
 @dataclass(frozen=True, slots=True)
-class Renewal:
+class DftcalcInspection:
     """DFTCalc's inspection: `stages` stages of rate `pace`, or with no stages the fixed period `pace`."""
 
     name: str
@@ -163,7 +163,7 @@ class Costs:
     failure: str | None = _attribute(Domain.PRICE)
 
 
-Element = Event | Gate | Restriction | Dependency | Action | Check | Renewal
+Element = Event | Gate | Restriction | Dependency | Action | Check | DftcalcInspection
 
 
 @cache

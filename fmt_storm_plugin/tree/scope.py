@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 from ..common.errors import quote
 from .elements import Domain, Event
 from .formula import ZERO, Formula, Number, Open, number
-from .source import Faults
+from .source import Diagnostics
 from .values import BadValueError, evaluate, symbols
 
 _ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
@@ -25,8 +25,8 @@ _ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
 class Scope:
     """Evaluates values. A parameter without a value, or with a faulty one, stays open."""
 
-    def __init__(self, parameters: Mapping[str, str | None], timeunit: str | None, faults: Faults) -> None:
-        self._timeunit, self._faults = timeunit, faults
+    def __init__(self, parameters: Mapping[str, str | None], timeunit: str | None, diagnostics: Diagnostics) -> None:
+        self._timeunit, self._faults = timeunit, diagnostics
         self._known: dict[str, Formula | None] = {}
         self.parameters: dict[str, Formula | None] = {name: Open(name) for name in parameters}
         uses: dict[str, list[str]] = {}
@@ -35,18 +35,20 @@ class Scope:
                 if text is not None:
                     uses[name] = [symbol for symbol in symbols(text) if symbol in parameters]
             except BadValueError as error:
-                faults.add(text, str(error))
+                diagnostics.add(text, str(error))
         try:
             order = [name for name in TopologicalSorter(uses).static_order() if name in uses]
         except CycleError as error:
             cycle = error.args[1]
-            faults.add(parameters[cycle[0]], f"the parameters define each other in a cycle: {' -> '.join(cycle[:12])}")
+            diagnostics.add(
+                parameters[cycle[0]], f"the parameters define each other in a cycle: {' -> '.join(cycle[:12])}"
+            )
             order = []
         for name in order:
             try:
                 self.parameters[name] = evaluate(str(parameters[name]), self.parameters, timeunit)
             except BadValueError as error:
-                faults.add(parameters[name], str(error))
+                diagnostics.add(parameters[name], str(error))
 
     def evaluate(self, text: str) -> Formula | None:
         if text not in self._known:

@@ -44,7 +44,7 @@ class Source:
         return Diagnostic(message, self.name, self.text.count("\n", 0, offset) + 1, offset - start + 1, line)
 
 
-class Faults:
+class Diagnostics:
     """Gathers errors, so that one run reports several."""
 
     def __init__(self, source: Source) -> None:

@@ -18,17 +18,17 @@ from .elements import (
     INSPECTION_PERIOD,
     INSPECTION_RATE,
     Costs,
+    DftcalcInspection,
     Domain,
     Element,
     Event,
     Gate,
-    Renewal,
     attributes,
     time_power,
 )
 from .formula import Number
 from .scope import Scope
-from .source import Faults, Source
+from .source import Diagnostics, Source
 from .values import BadValueError, Value, to_text
 
 E = TypeVar("E", bound=Element)
@@ -58,11 +58,13 @@ class Tree(Displayable):
         """A tree with these parameter values, such as `T_insp="6mo"`. They hold in every strategy too."""
         texts = {self.parameter(name): str(to_text(value)) for name, value in values.items()}
         tree = replace(self, parameters={**self.parameters, **texts}, bound=self.bound | set(texts))
-        faults = Faults(self.source)
-        tree.check_values(faults)
-        if faults.found:
+        diagnostics = Diagnostics(self.source)
+        tree.check_values(diagnostics)
+        if diagnostics.found:
             setting = ", ".join(f"{name}={quote(text)}" for name, text in texts.items())
-            raise ModelError(*(replace(fault, message=f"with {setting}: {fault.message}") for fault in faults.found))
+            raise ModelError(
+                *(replace(fault, message=f"with {setting}: {fault.message}") for fault in diagnostics.found)
+            )
         self.warn_of_dimensions(texts)
         return tree
 
@@ -108,8 +110,8 @@ class Tree(Displayable):
             raise CallError(f"bad {role}: the parameter {min(formula.parameters())} has no value")
         return None if formula is None else formula.exact
 
-    def scope(self, faults: Faults, free: Iterable[str] = ()) -> Scope:
-        return Scope({**self.parameters, **dict.fromkeys(free)}, self.timeunit, faults)
+    def scope(self, diagnostics: Diagnostics, free: Iterable[str] = ()) -> Scope:
+        return Scope({**self.parameters, **dict.fromkeys(free)}, self.timeunit, diagnostics)
 
     def scope_values(self) -> dict[str, float]:
         """The parameters whose values are numbers."""
@@ -120,19 +122,19 @@ class Tree(Displayable):
         """The keyword, domain and text of every arithmetic value outside `param` and `strategy`."""
         for element in (*self.elements, self.costs or Costs()):
             yield from (entry for entry in attributes(element) if entry[1] in ARITHMETIC)
-            if isinstance(element, Renewal):
+            if isinstance(element, DftcalcInspection):
                 yield INSPECTION_RATE if element.stages else INSPECTION_PERIOD, Domain.POSITIVE, element.pace
         if self.horizon is not None:
             yield "horizon", Domain.POSITIVE, self.horizon
 
-    def check_values(self, faults: Faults) -> None:
-        scope = self.scope(faults)
+    def check_values(self, diagnostics: Diagnostics) -> None:
+        scope = self.scope(diagnostics)
         for keyword, domain, text in self.values():
             scope.check(keyword, domain, text)
 
     @cached_property
     def _own_scope(self) -> Scope:
-        return self.scope(Faults(self.source))
+        return self.scope(Diagnostics(self.source))
 
     @cached_property
     def by_name(self) -> dict[str, Element]:

@@ -11,86 +11,92 @@ import networkx as nx
 from ..common import limits
 from ..common.errors import quote, suggest
 from .elements import Action, Check, Dependency, Element, Event, Gate, Restriction, attributes
-from .source import Faults
+from .source import Diagnostics
 from .tree import Tree
 
 _LAWS = ({"mttf"}, {"lambda"}, {"prob"}, {"prob", "lambda"}, {"prob", "mttf"}, {"rate", "shape"}, {"mean", "stddev"})
 _LAW_KEYWORDS = set().union(*_LAWS)
 
 
-def validate(tree: Tree, faults: Faults, unread: Collection[str]) -> None:
-    """`unread` names the statements that had faults of their own: nobody is blamed for using those."""
-    _check_names(tree, faults, unread)
+def validate(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
+    """`unread` names the statements that had errors of their own: nobody is blamed for using those."""
+    _check_names(tree, diagnostics, unread)
     for element in tree.elements:
         if isinstance(element, Event):
-            _check_event(element, faults)
+            _check_event(element, diagnostics)
         else:
-            _check_children(tree, element, faults, unread)
-    _check_cycles(tree, faults)
-    tree.check_values(faults)
-    _check_strategies(tree, faults)
+            _check_children(tree, element, diagnostics, unread)
+    _check_cycles(tree, diagnostics)
+    tree.check_values(diagnostics)
+    _check_strategies(tree, diagnostics)
 
 
-def _check_names(tree: Tree, faults: Faults, unread: Collection[str]) -> None:
+def _check_names(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
     seen: dict[str, str] = {}
     for name in (element.name for element in tree.elements):
         if name in seen:
             line = tree.source.diagnose(seen[name], "").line
-            faults.add(name, f"{quote(name)} is defined twice" + (f"; the first is on line {line}" if line else ""))
+            diagnostics.add(
+                name, f"{quote(name)} is defined twice" + (f"; the first is on line {line}" if line else "")
+            )
         seen.setdefault(name, name)
     if tree.top and tree.top not in unread:
-        _expect_part(tree, tree.top, "the top event", faults)
+        _expect_event_or_gate(tree, tree.top, "the top event", diagnostics)
     for check in tree.all(Check):
         if check.do is None or check.do in unread or isinstance(tree.by_name.get(check.do), Action):
             continue
         hint = suggest(check.do, (action.name for action in tree.all(Action)))
         what = "is not an action" if check.do in tree.by_name else "is not defined"
-        faults.add(check.do, f"do= needs a clean, repair or replace, and {quote(check.do)} {what}{hint}")
+        diagnostics.add(check.do, f"do= needs a clean, repair or replace, and {quote(check.do)} {what}{hint}")
 
 
-def _expect_part(tree: Tree, name: str, role: str, faults: Faults) -> None:
+def _expect_event_or_gate(tree: Tree, name: str, role: str, diagnostics: Diagnostics) -> None:
     element = tree.by_name.get(name)
     if element is None:
-        faults.add(name, f"{quote(name)} is not defined{suggest(name, tree.by_name)}")
+        diagnostics.add(name, f"{quote(name)} is not defined{suggest(name, tree.by_name)}")
     elif not isinstance(element, Event | Gate):
         kind = getattr(element, "kind", "inspection")
-        faults.add(name, f"{role} must be an event or a gate, but {quote(name)} is defined as {kind}")
+        diagnostics.add(name, f"{role} must be an event or a gate, but {quote(name)} is defined as {kind}")
 
 
-def _check_children(tree: Tree, element: Element, faults: Faults, unread: Collection[str]) -> None:
+def _check_children(tree: Tree, element: Element, diagnostics: Diagnostics, unread: Collection[str]) -> None:
     assert not isinstance(element, Event)
     for child in element.children:
         dropped = isinstance(element, Gate) and isinstance(tree.by_name.get(child), Dependency | Restriction)
         if not dropped and child not in unread:
-            _expect_part(tree, child, f"a child of {quote(element.name)}", faults)
+            _expect_event_or_gate(tree, child, f"a child of {quote(element.name)}", diagnostics)
     if isinstance(element, Gate | Restriction) and element.kind not in ("or", "and"):
         for child, count in Counter(element.children).items():
             if count > 1:
-                faults.add(child, f"{quote(element.name)} lists {quote(child)} {count} times")
+                diagnostics.add(child, f"{quote(element.name)} lists {quote(child)} {count} times")
     if isinstance(element, Gate) and all(child in tree.by_name for child in element.children):
         needed, inputs = max(element.votes, 1), len(tree.inputs(element))
         if inputs < needed:
-            faults.add(element.name, f"{quote(element.name)} needs {needed} or more events or gates, but has {inputs}")
+            diagnostics.add(
+                element.name, f"{quote(element.name)} needs {needed} or more events or gates, but has {inputs}"
+            )
 
 
-def _check_event(event: Event, faults: Faults) -> None:
+def _check_event(event: Event, diagnostics: Diagnostics) -> None:
     given = {keyword for keyword, _, _ in attributes(event)}
     law = given & _LAW_KEYWORDS
     if law not in _LAWS:
         has = f"has {' with '.join(f'{keyword}=' for keyword in sorted(law))}" if law else "has no failure law"
         choices = "mttf=, lambda=, prob=, rate= with shape= (Weibull), or mean= with stddev= (log-normal)"
-        faults.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
+        diagnostics.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
     elif not law & {"mttf", "lambda"} and (event.failed_level > 1 or event.res):
-        faults.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
+        diagnostics.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
     if event.transient == "yes" and (law - {"mttf", "lambda"} or event.failed_level > 1):
-        faults.add(event.name, f"the transient event {quote(event.name)} must have one phase, and mttf= or lambda=")
+        diagnostics.add(
+            event.name, f"the transient event {quote(event.name)} must have one phase, and mttf= or lambda="
+        )
     if event.failed_level > limits.PHASES:
-        faults.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
+        diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
     if int(event.threshold or 1) > event.failed_level:
-        faults.add(event.threshold, f"the threshold must be at most the number of phases, {event.failed_level}")
+        diagnostics.add(event.threshold, f"the threshold must be at most the number of phases, {event.failed_level}")
 
 
-def _check_cycles(tree: Tree, faults: Faults) -> None:
+def _check_cycles(tree: Tree, diagnostics: Diagnostics) -> None:
     if nx.is_directed_acyclic_graph(tree.graph):
         return
     for knot in nx.strongly_connected_components(tree.graph):
@@ -98,16 +104,18 @@ def _check_cycles(tree: Tree, faults: Faults) -> None:
         if len(knot) > 1 or tree.graph.has_edge(start, start):
             names = [quote(parent) for parent, _ in nx.find_cycle(tree.graph.subgraph(knot), start)]
             shown = names if len(names) <= 10 else [*names[:9], "..."]
-            faults.add(tree.by_name[start].name, f"the gates form a cycle: {' -> '.join([*shown, names[0]])}")
+            diagnostics.add(tree.by_name[start].name, f"the gates form a cycle: {' -> '.join([*shown, names[0]])}")
 
 
-def _check_strategies(tree: Tree, faults: Faults) -> None:
+def _check_strategies(tree: Tree, diagnostics: Diagnostics) -> None:
     for name, values in tree.strategies.items():
         unknown = [key for key in values if key not in tree.parameters]
         for key in unknown:
-            faults.add(key, f"unknown parameter {quote(key)}{suggest(key, tree.parameters)}")
-        if unknown or faults.found:
+            diagnostics.add(key, f"unknown parameter {quote(key)}{suggest(key, tree.parameters)}")
+        if unknown or diagnostics.found:
             continue
-        own = Faults(tree.source)
+        own = Diagnostics(tree.source)
         tree.with_strategy(name).check_values(own)
-        faults.found += [replace(fault, message=f"in strategy {quote(name)}: {fault.message}") for fault in own.found]
+        diagnostics.found += [
+            replace(fault, message=f"in strategy {quote(name)}: {fault.message}") for fault in own.found
+        ]

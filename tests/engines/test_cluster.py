@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 from support import MODELS, THREE_PARTS, exactly, run_json
 
 import fmt_storm_plugin as fmt
-from fmt_storm_plugin.common.progress import Watch
+from fmt_storm_plugin.common.progress import Progress
 from fmt_storm_plugin.engines.executors import executor
 from fmt_storm_plugin.engines.options import Options
 
@@ -62,7 +62,7 @@ def test_a_result_arrives_over_a_slow_link(client):
             time.sleep(0.5)
             return int, (7,)
 
-    with executor(Options(scheduler=client), Watch(timeout=60)) as cluster:
+    with executor(Options(scheduler=client), Progress(timeout=60)) as cluster:
         assert list(cluster.map(lambda *_: SlowToSend(), range(2))) == [7, 7]
 
 
@@ -101,16 +101,16 @@ def test_the_workers_memory_limits_hold():
 
 
 def test_work_that_is_given_up_stops_on_the_workers(client, tmp_path):
-    def endless(path, watch):
+    def endless(path, progress):
         try:
             while True:
-                watch.tick()
+                progress.tick()
                 time.sleep(0.01)
         finally:
             path.touch()
 
-    watch = Watch(is_cancelled=lambda: any(client.processing().values()) and watch.elapsed > 3)
-    with pytest.raises(fmt.NoAnswerError), executor(Options(scheduler=client), watch) as cluster:
+    progress = Progress(is_cancelled=lambda: any(client.processing().values()) and progress.elapsed > 3)
+    with pytest.raises(fmt.NoAnswerError), executor(Options(scheduler=client), progress) as cluster:
         list(cluster.map(endless, [tmp_path / "stopped"]))
     deadline = time.monotonic() + 60
     while not (tmp_path / "stopped").exists() and time.monotonic() < deadline:

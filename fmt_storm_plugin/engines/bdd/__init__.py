@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...common.errors import NoAnswerError, counted
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...semantics.system import System
 from ..isolation import run_isolated
 from ..options import Options
@@ -24,13 +24,13 @@ def estimate(question: Question) -> Estimate:
     return Estimate(1e-4 * len(question.relevant.nodes), 0)
 
 
-def run(function: str, *arguments: Any, options: Options, watch: Watch) -> Any:
+def run(function: str, *arguments: Any, options: Options, progress: Progress) -> Any:
     """A diagram can explode inside native code, so it is built in a child process."""
-    return run_isolated(f"engines.bdd.{function}", *arguments, watch=watch, memory=options.memory_limit)
+    return run_isolated(f"engines.bdd.{function}", *arguments, progress=progress, memory=options.memory_limit)
 
 
-def solve(question: Question, watch: Watch) -> Answer:
-    watch.tick("building the decision diagram")
+def solve(question: Question, progress: Progress) -> Answer:
+    progress.tick("building the decision diagram")
     arguments = question.relevant, question.quantities()
-    totals, size = run("analyses:totals", *arguments, options=question.options, watch=watch)
+    totals, size = run("analyses:totals", *arguments, options=question.options, progress=progress)
     return Answer("bdd", "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals))

@@ -8,9 +8,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ...common.errors import NoAnswerError
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...jani.network import obstacle
-from ...semantics.meaning import Meaning
+from ...semantics.compiling import CompiledModel
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity, cost_parts
 from ...semantics.system import Event, Prices, System
 from ...tree.formula import ONE, number
@@ -33,7 +33,7 @@ def _about(question: Question, part: System, metrics: tuple[str, ...], times: Se
     checks = tuple(replace(check, cost=ONE) for check in part.checks)
     actions = tuple(replace(action, cost=ONE) for action in part.actions)
     counted = replace(part, checks=checks, actions=actions, prices=_COUNTING)
-    return Question(Meaning(counted, None, _COUNTING), metrics, tuple(times), question.options)
+    return Question(CompiledModel(counted, None, _COUNTING), metrics, tuple(times), question.options)
 
 
 def estimate(question: Question) -> Estimate:
@@ -59,13 +59,13 @@ def estimate(question: Question) -> Estimate:
     return Estimate(sum(n.seconds for n in needs), max(n.memory for n in needs), max(n.states for n in needs))
 
 
-def solve(question: Question, watch: Watch) -> Answer:
+def solve(question: Question, progress: Progress) -> Answer:
     sizes: list[list[float]] = [[]]
 
     def solve_task(task: Task) -> Totals:
         parts = _parts(question, task)
         sizes.append([part.states() for part in parts])
-        return _BottomUp(question, task, parts, watch).totals()
+        return _BottomUp(question, task, parts, progress).totals()
 
     readings = question.readings(solve_tasks(question, solve_task))
     largest = max(sizes, key=sum)
@@ -74,8 +74,8 @@ def solve(question: Question, watch: Watch) -> Answer:
 
 
 class _BottomUp:
-    def __init__(self, question: Question, task: Task, parts: list[System], watch: Watch) -> None:
-        self._question, self._task, self._parts, self._watch = question, task, parts, watch
+    def __init__(self, question: Question, task: Task, parts: list[System], progress: Progress) -> None:
+        self._question, self._task, self._parts, self._progress = question, task, parts, progress
         self._solved: list[Totals] = []
 
     def totals(self) -> Totals:
@@ -103,7 +103,7 @@ class _BottomUp:
         about = _about(self._question, part, metrics, times)
         quantities = {name: quantity for name, _, quantity in cost_parts(_COUNTING, about.system)}
         totals: Totals = {}
-        for (metric, time), reading in auto.solve(about, self._watch, _SOLVERS).readings.items():
+        for (metric, time), reading in auto.solve(about, self._progress, _SOLVERS).readings.items():
             totals |= {(quantities[name], time): total for name, total in reading.parts.items()}
             if metric != "cost":
                 totals[SURVIVAL if metric == "reliability" else FAILURE, time] = reading.value or 0.0

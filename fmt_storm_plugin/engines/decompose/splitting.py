@@ -1,4 +1,4 @@
-"""Cuts modules out of a system until every part fits a budget of states."""
+"""Cuts modules out of a system until every module fits a budget of states."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ class _Cut:
     events: frozenset[int]
 
 
-def stand_in(part: int) -> str:
-    """The name of the event that replaces a part. No name of a user's holds a quote."""
-    return f'"{part}"'
+def stand_in(module: int) -> str:
+    """The name of the event that replaces a module. No name of a user's holds a quote."""
+    return f'"{module}"'
 
 
 def split(system: System, budget: int) -> list[System]:
-    """The parts from the bottom up; the last has the top event."""
-    parts: list[System] = []
+    """The modules from the bottom up; the last has the top event."""
+    modules: list[System] = []
     while (states := system.states()) > budget:
         sizes = system.sizes()
         options = []
@@ -44,15 +44,18 @@ def split(system: System, budget: int) -> list[System]:
         # The smallest cut that is enough, or else the largest: either way, as few couplings as possible are lost.
         enough = [option for option in options if states / option[0] * 2 <= budget]
         _, cut = min(enough, key=lambda option: option[0]) if enough else max(options, key=lambda option: option[0])
-        parts.append(_inside(system, cut))
-        system = _outside(system, cut, stand_in(len(parts) - 1))
-    return [*parts, system]
+        modules.append(_inside(system, cut))
+        system = _outside(system, cut, stand_in(len(modules) - 1))
+    return [*modules, system]
 
 
 def _touched(system: System, events: frozenset[int]) -> list[bool]:
     """Whether each check looks at or acts on one of the events."""
     acts = [any(effect.event in events for effect in action.effects) for action in system.actions]
-    return [acts[check.action] or any(sign.event in events for sign in check.signs) for check in system.checks]
+    return [
+        acts[check.action] or any(condition.event in events for condition in check.conditions)
+        for check in system.checks
+    ]
 
 
 def _control_states(system: System, events: frozenset[int]) -> int:
@@ -64,11 +67,11 @@ def _control_states(system: System, events: frozenset[int]) -> int:
 
 def _cuts(system: System, budget: int) -> Iterator[_Cut]:
     graph = influences(system, mutual=True)
-    modules, sizes = Modules(graph, ("node", system.top)), system.sizes()
+    found, sizes = Modules(graph, ("node", system.top)), system.sizes()
     under = {
-        index: frozenset(event for kind, event in modules.members(("node", index)) if kind == "event")
+        index: frozenset(event for kind, event in found.members(("node", index)) if kind == "event")
         for index in cone(system.nodes, [system.top])
-        if ("node", index) in modules.roots and isinstance(system.nodes[index], Down | AtLeast)
+        if ("node", index) in found.roots and isinstance(system.nodes[index], Down | AtLeast)
     }
     yield from (_Cut((index,), False, events) for index, events in under.items())
     for index in cone(system.nodes, [system.top]):
@@ -103,7 +106,7 @@ def _operands(system: System, graph: nx.DiGraph, gate: int, needs_all: bool) -> 
 def _confined(system: System, events: frozenset[int], kept: list[bool]) -> System:
     """Only the `kept` checks remain, and they see only these events."""
     checks = tuple(
-        replace(check, signs=tuple(sign for sign in check.signs if sign.event in events))
+        replace(check, conditions=tuple(condition for condition in check.conditions if condition.event in events))
         for check, keep in zip(system.checks, kept, strict=True)
         if keep
     )
@@ -123,7 +126,7 @@ def _inside(system: System, cut: _Cut) -> System:
 
 
 def _outside(system: System, cut: _Cut, name: str) -> System:
-    """No check sees the stand-in and no action touches it: its part was maintained already."""
+    """No check sees the stand-in and no action touches it: its module was maintained already."""
     nodes = list(system.nodes)
     for index in cut.nodes:
         nodes[index] = AtLeast(0 if cut.needs_all else 1, ())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ...common import limits
 from ...common.errors import NoAnswerError, OutOfTimeError
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...semantics.calendar import instants_until
 from ...semantics.metrics import TIMELESS
 from ..executors import executor
@@ -35,7 +35,7 @@ def _steps_per_run(question: Question) -> float:
         climbs = event.fastest_rate * horizon
         steps += 2 * climbs if event.repair or event.renewal else min(climbs, event.phases * (1 + checks))
     for check in system.checks:
-        looked_at = len(check.signs) + len(system.actions[check.action].effects)
+        looked_at = len(check.conditions) + len(system.actions[check.action].effects)
         steps += horizon / float(check.period.mean) * looked_at / 20
     return steps
 
@@ -67,7 +67,7 @@ def _batches(question: Question) -> Iterator[range]:
     return (range(start, min(start + size, end)) for start in takewhile(lambda start: start < end, count(0, size)))
 
 
-def solve(question: Question, watch: Watch) -> Answer:
+def solve(question: Question, progress: Progress) -> Answer:
     from .batches import load_kernel, run_batches
     from .intervals import Estimator
     from .layout import lay_out
@@ -78,30 +78,30 @@ def solve(question: Question, watch: Watch) -> Answer:
     ending, deadline = "as many as asked for", None
     if options.scheduler is None:
         load_kernel(model)
-    watch.tick("simulating")
+    progress.tick("simulating")
     try:
-        with executor(options, watch) as pool:
+        with executor(options, progress) as pool:
             size = _BATCHES_PER_REMOTE_TASK if pool.is_remote else 1
             jobs = ((model, options.seed, group) for group in iter(lambda: list(islice(batches, size)), []))
             with closing(pool.map(run_batches, jobs)) as finished:
                 for moments in (moments for group in finished for moments in group):
                     total = moments if total is None else total + moments
-                    deadline = deadline or watch.elapsed + options.time_budget  # compiling doesn't count
+                    deadline = deadline or progress.elapsed + options.time_budget  # compiling doesn't count
                     if options.runs:
-                        watch.tick(f"simulating: {total.runs:,} runs", total.runs / options.runs)
+                        progress.tick(f"simulating: {total.runs:,} runs", total.runs / options.runs)
                         continue
                     roughness = estimator.roughness(total)
                     if roughness <= options.precision and total.runs >= _FEWEST_RUNS:
                         ending = f"until each half-width was within {options.precision * 100:g}% of its value"
                         break
-                    if watch.elapsed > deadline:
+                    if progress.elapsed > deadline:
                         ending = f"until the time budget of {options.time_budget:g} s ended"
                         break
                     done = max(
                         (options.precision / (roughness or 1)) ** 2,
-                        1 - (deadline - watch.elapsed) / options.time_budget,
+                        1 - (deadline - progress.elapsed) / options.time_budget,
                     )
-                    watch.tick(f"simulating: {total.runs:,} runs, within {_share(roughness)}", done)
+                    progress.tick(f"simulating: {total.runs:,} runs, within {_share(roughness)}", done)
     except (KeyboardInterrupt, OutOfTimeError) as stop:
         if total is None or (options.runs and isinstance(stop, OutOfTimeError)):
             raise

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.progress import Watch
+from ...common.progress import Progress
 from .kernel import simulate
 from .layout import Array, Model, workspace
 
@@ -37,11 +37,11 @@ def load_kernel(model: Model) -> None:
     simulate(model, workspace(model), 0, 0, np.empty((0, len(model.horizons), 5)))
 
 
-def run_batches(job: tuple[Model, int, list[range]], watch: Watch) -> list[Moments]:
+def run_batches(job: tuple[Model, int, list[range]], progress: Progress) -> list[Moments]:
     model, seed, batches = job
     found = []
     for runs in batches:
-        watch.tick()
+        progress.tick()
         work, records = workspace(model), np.empty((len(runs), len(model.horizons), 5))
         simulate(model, work, seed, runs.start, records)
         first, largest = records[0].copy(), records.max(axis=0)

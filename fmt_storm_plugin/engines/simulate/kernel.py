@@ -163,11 +163,14 @@ def _happen(model: Model, work: Workspace, index: int) -> None:
     check, now = model.checks[index], work.now[0]
     now.spent += check.cost
     work.counts[now.horizon, len(model.events) + index] += 1
-    holds, sign = check.always != 0, check.first_sign
-    while not holds and sign < check.end_sign:
-        level = work.levels[model.signs[sign, 0]]
-        failed = level == model.events[model.signs[sign, 0]].phases
-        holds, sign = model.signs[sign, 2] != 0 if failed else level >= model.signs[sign, 1], sign + 1
+    holds, condition = check.always != 0, check.first_condition
+    while not holds and condition < check.end_condition:
+        level = work.levels[model.conditions[condition, 0]]
+        failed = level == model.events[model.conditions[condition, 0]].phases
+        holds, condition = (
+            model.conditions[condition, 2] != 0 if failed else level >= model.conditions[condition, 1],
+            condition + 1,
+        )
     if not holds:
         return
     action, crew = model.actions[check.action], _crew_clock(model, check.action)

@@ -34,14 +34,16 @@ NODE = np.dtype(
     [(name, "i8") for name in ("count", "negated", "first_parent", "end_parent", "first_dependent", "end_dependent")]
     + [("inputs", "i8"), ("holds", "i8")]
 )
-CHECK = np.dtype([*_DELAY, *[(n, "i8") for n in ("action", "always", "first_sign", "end_sign")], ("cost", "f8")])
+CHECK = np.dtype(
+    [*_DELAY, *[(n, "i8") for n in ("action", "always", "first_condition", "end_condition")], ("cost", "f8")]
+)
 ACTION = np.dtype([*_DELAY, *[(n, "i8") for n in ("crew", "preempts", "first_effect", "end_effect")], ("cost", "f8")])
 HORIZON = np.dtype(_DELAY)
 FACTOR = np.dtype([("node", "i8"), ("times", "f8")])
 
 
 class Model(NamedTuple):
-    """`signs` has rows (event, lowest, failed), `effects` (event, back, from_failed), `memory` (node, next node)."""
+    """Rows: `conditions` (event, lowest, failed), `effects` (event, back, from_failed), `memory` (node, next node)."""
 
     events: Array
     nodes: Array
@@ -50,7 +52,7 @@ class Model(NamedTuple):
     horizons: Array
     factors: Array
     links: Array
-    signs: Array
+    conditions: Array
     effects: Array
     memory: Array
     streams: Array
@@ -115,13 +117,13 @@ def lay_out(system: System, times: Sequence[Fraction]) -> Model:
         lists = *span(links, parents[index]), *span(links, dependents[index])
         nodes.append((count, isinstance(node, Not), *lists, inputs, holds[index]))
 
-    signs, effects = list[tuple[int, int, int]](), list[tuple[int, int, int]]()
+    conditions, effects = list[tuple[int, int, int]](), list[tuple[int, int, int]]()
     checks = [
         (
             *delay(c.period),
             c.action,
             c.always,
-            *span(signs, ((s.event, s.lowest, s.failed) for s in c.signs)),
+            *span(conditions, ((s.event, s.lowest, s.failed) for s in c.conditions)),
             float(c.cost),
         )
         for c in system.checks
@@ -149,7 +151,7 @@ def lay_out(system: System, times: Sequence[Fraction]) -> Model:
         np.array([on_calendar(time) for time in times], HORIZON),
         np.array(factors, FACTOR),
         np.array(links, np.int64),
-        np.array(signs, np.int64).reshape(-1, 3),
+        np.array(conditions, np.int64).reshape(-1, 3),
         np.array(effects, np.int64).reshape(-1, 3),
         np.array(memory, np.int64).reshape(-1, 2),
         np.array([_stream(name) for name in names], np.uint64),

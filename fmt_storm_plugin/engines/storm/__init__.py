@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import cast
 
 from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...jani.network import obstacle
 from ...semantics.metrics import TIMED
 from ..isolation import run_isolated
@@ -16,9 +16,9 @@ from .effort import estimate_task
 
 
 def estimate(question: Question) -> Estimate:
-    if dynamic := question.meaning.dynamic:
-        for name, part in dynamic.parts.items():
-            if part.data.get("distribution") in ("weibull", "lognormal") and not _is_in_static_part(question, name):
+    if dynamic := question.model.dynamic:
+        for name, node in dynamic.elements.items():
+            if node.data.get("distribution") in ("weibull", "lognormal") and not _is_in_static_part(question, name):
                 raise NoAnswerError(f"Storm's dynamic gates can't hold the Weibull or log-normal event {quote(name)}")
         # Storm's reductions make a bound on the states meaningless, so the limits are enforced while it runs.
         return Estimate(1, 0)
@@ -30,31 +30,31 @@ def estimate(question: Question) -> Estimate:
 def _is_in_static_part(question: Question, event: str) -> bool:
     from .splitting import split
 
-    assert question.meaning.dynamic
-    return all(event not in module.parts for module in split(question.meaning.dynamic).values())
+    assert question.model.dynamic
+    return all(event not in module.elements for module in split(question.model.dynamic).values())
 
 
-def _solve_dynamic(question: Question, watch: Watch) -> Answer:
+def _solve_dynamic(question: Question, progress: Progress) -> Answer:
     """Its size shows only in the attempt. So where simulation could take over, `auto` gives it a limited one."""
-    can_yield = question.options.engine == "auto" and question.meaning.system and set(question.metrics) <= set(TIMED)
-    attempt = watch.limited(AFFORDABLE_SECONDS) if can_yield else nullcontext(watch)
+    can_yield = question.options.engine == "auto" and question.model.system and set(question.metrics) <= set(TIMED)
+    attempt = progress.limited(AFFORDABLE_SECONDS) if can_yield else nullcontext(progress)
     try:
         with attempt as own:
             arguments = "engines.storm.dynamic:solve", question.portable()
-            return cast(Answer, run_isolated(*arguments, watch=own, memory=question.options.memory_limit))
+            return cast(Answer, run_isolated(*arguments, progress=own, memory=question.options.memory_limit))
     except OutOfTimeError:
-        watch.check()
+        progress.check()
         raise NoAnswerError(f"it had no answer in {AFFORDABLE_SECONDS} s; force it with --engine storm") from None
 
 
-def solve(question: Question, watch: Watch) -> Answer:
+def solve(question: Question, progress: Progress) -> Answer:
     memory = question.options.memory_limit
-    if question.meaning.dynamic:
-        return _solve_dynamic(question, watch)
+    if question.model.dynamic:
+        return _solve_dynamic(question, progress)
     sizes = [0]
 
     def solve_task(task: Task) -> Totals:
-        totals, states = run_isolated("engines.storm.chain:solve", task, watch=watch, memory=memory)
+        totals, states = run_isolated("engines.storm.chain:solve", task, progress=progress, memory=memory)
         sizes.append(states)
         return dict(totals)
 

@@ -9,7 +9,7 @@ from itertools import product
 import networkx as nx
 
 from ...common.errors import counted
-from ...semantics.dynamic import DynamicTree, Part
+from ...semantics.dynamic import DynamicTree, StormElement
 from ...semantics.logic import Circuit, Down
 from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
 from ...semantics.system import Event, LogNormal, Weibull
@@ -27,7 +27,7 @@ _EVENTS_SOLVED_WHOLE = 14
 
 
 def solve(question: Question, report: Report) -> Answer:
-    tree = question.meaning.dynamic
+    tree = question.model.dynamic
     assert tree
     modules = {top: DynamicModule(module, report) for top, module in split(tree).items()}
     diagram, leaves = _static_part(tree, set(modules))
@@ -36,7 +36,7 @@ def solve(question: Question, report: Report) -> Answer:
         def curve(times: Floats) -> tuple[Floats, Floats]:
             return diagram.probabilities(
                 [
-                    modules[name].curve(times, worst) if name in modules else _curve(name, tree.parts[name])(times)
+                    modules[name].curve(times, worst) if name in modules else _curve(name, tree.elements[name])(times)
                     for name in leaves
                 ]
             )
@@ -64,7 +64,7 @@ def _whole(tree: DynamicTree, modules: dict[str, DynamicModule], report: Report)
     """One model of the whole tree, where that is cheap, or where integrating would not give the true extremes."""
     if tree.top in modules:
         return modules[tree.top]
-    laws = [part.data["distribution"] for part in tree.parts.values() if part.type == "be"]
+    laws = [node.data["distribution"] for node in tree.elements.values() if node.type == "be"]
     wanted = len(laws) <= _EVENTS_SOLVED_WHOLE or any(module.has_choices for module in modules.values())
     return DynamicModule(tree, report) if wanted and not {"weibull", "lognormal"} & set(laws) else None
 
@@ -80,21 +80,21 @@ def _enclose(question: Question, key: tuple[str, float], scenarios: list[Totals]
 
 
 def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[str]]:
-    graph = nx.DiGraph((n, c) for n, part in tree.parts.items() if n not in modules for c in part.children)
+    graph = nx.DiGraph((n, c) for n, node in tree.elements.items() if n not in modules for c in node.children)
     graph.add_node(tree.top)
     circuit, nodes, leaves = Circuit(), dict[str, int](), list[str]()
     for name in nx.dfs_postorder_nodes(graph, tree.top):
-        part = tree.parts[name]
-        if name in modules or part.votes is None:
+        node = tree.elements[name]
+        if name in modules or node.votes is None:
             nodes[name] = circuit.add(Down(len(leaves)))
             leaves.append(name)
         else:
-            nodes[name] = circuit.at_least(part.votes, (nodes[child] for child in part.children))
+            nodes[name] = circuit.at_least(node.votes, (nodes[child] for child in node.children))
     return Diagram(circuit.nodes, nodes[tree.top]), leaves
 
 
-def _curve(name: str, part: Part) -> Curve:
-    data, event = part.data, Event(name, 1, ZERO)
+def _curve(name: str, node: StormElement) -> Curve:
+    data, event = node.data, Event(name, 1, ZERO)
     if data["distribution"] == "weibull":
         event = replace(event, lifetime=Weibull(data["rate"], data["shape"]))
     elif data["distribution"] == "lognormal":

@@ -33,7 +33,7 @@ def build(tree: DynamicTree, properties: Sequence[Any] = (), value_type: type = 
     settings.model_builder_environment.use_symmetry_reduction = False  # it is wrong on some trees with shared spares
     # A property may look beyond the top event, where anything can matter.
     safe, tracked = protected(tree, beyond_failure=bool(properties))
-    names = [f"e{index}" for index, name in enumerate(safe.parts) if name in tracked]
+    names = [f"e{index}" for index, name in enumerate(safe.elements) if name in tracked]
     relevant = stormpy.dft.compute_relevant_events(properties, additional_relevant_names=names)
     return stormpy.dft.build_model(_load(safe, value_type), relevant_events=relevant, environment=settings)
 
@@ -58,7 +58,7 @@ class DynamicModule:
         self.model = model = build(tree)
         self.has_choices = model.is_nondeterministic_model and model.nr_choices > model.nr_states
         self._progress = lambda: report(f"Storm, {model.nr_states:,} states: the module {tree.top}", None)
-        self._depth = sum(part.data.get("phases", 1) for part in tree.parts.values())
+        self._depth = sum(node.data.get("phases", 1) for node in tree.elements.values())
         self._ask = cache(lambda formula: number(model, formula))
         if self.has_choices:  # Storm can't bound a Markov automaton by time 0, and 1 - p would lose digits
             model.labeling.add_label("instant")

@@ -10,7 +10,7 @@ import stormpy
 
 from ...common.errors import NoAnswerError
 from ...jani.network import Network
-from ...semantics.meaning import Meaning
+from ...semantics.compiling import CompiledModel
 from ...semantics.reduction import reduce
 from ..isolation import Report
 from .module import build
@@ -24,18 +24,18 @@ _FORMULAS = {
 Terms = dict[tuple[int, ...], Fraction]
 
 
-def solve(meaning: Meaning, metric: str, free: Sequence[str], report: Report) -> tuple[Terms, Terms, int]:
+def solve(compiled: CompiledModel, metric: str, free: Sequence[str], report: Report) -> tuple[Terms, Terms, int]:
     """The numerator, the denominator, and the states that were solved."""
     report("Storm is building the parametric model", None)
-    if meaning.system:
-        network = Network(reduce(meaning.system, keep_costs=metric == "long-run-cost"), free=free)
+    if compiled.system:
+        network = Network(reduce(compiled.system, keep_costs=metric == "long-run-cost"), free=free)
         jani, names = parse_jani(network.model), [network.constants[name] for name in free]
         formula = stormpy.parse_property(_FORMULAS[metric])
         model = stormpy.build_model[stormpy.RationalFunction](jani, formula)
     else:
-        assert meaning.dynamic
+        assert compiled.dynamic
         formula, names = stormpy.parse_property(_FORMULAS[metric]), list(free)
-        model = build(meaning.dynamic, value_type=stormpy.RationalFunction)
+        model = build(compiled.dynamic, value_type=stormpy.RationalFunction)
         if model.is_nondeterministic_model or metric == "long-run-cost":
             raise NoAnswerError("Storm has no parametric method for this metric on this dynamic tree")
     if metric != "long-run-cost":  # lumping keeps labels, but not the rewards of transitions

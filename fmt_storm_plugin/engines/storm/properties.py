@@ -15,7 +15,7 @@ from stormpy import logic
 
 from ...common.errors import CallError, NoAnswerError, printable, quote, suggest
 from ...jani.network import Network
-from ...semantics.meaning import Meaning
+from ...semantics.compiling import CompiledModel
 from ..isolation import Report
 from .module import build
 from .operators import innermost_operator, operator_value, temporal_operators
@@ -27,9 +27,9 @@ _STORM_ERRORS = (RuntimeError, ValueError, stormpy.exceptions.StormError)
 _COMPARISONS = {"LESS": operator.lt, "LEQ": operator.le, "GREATER": operator.gt, "GEQ": operator.ge}
 
 
-def solve(meaning: Meaning, texts: Sequence[str], report: Report) -> list[float | bool]:
+def solve(compiled: CompiledModel, texts: Sequence[str], report: Report) -> list[float | bool]:
     report("Storm is building the model", None)
-    checker, values = _Checker(meaning, texts), []
+    checker, values = _Checker(compiled, texts), []
     for text, formula in zip(texts, checker.formulas, strict=True):
         report(f"Storm, {checker.model.nr_states:,} states: {text}", None)
         try:
@@ -43,22 +43,22 @@ class _Checker:
     """Storm bounds its error under a time bound. Without one it loses rare events to rounding wherever the model has
     cycles. So there the common operators are solved by `markov`, and the others in exact arithmetic."""
 
-    def __init__(self, meaning: Meaning, texts: Sequence[str]) -> None:
+    def __init__(self, compiled: CompiledModel, texts: Sequence[str]) -> None:
         self._jani = None
-        if meaning.dynamic:
-            labels = {name: f"e{index}_failed" for index, name in enumerate(meaning.dynamic.parts)}
+        if compiled.dynamic:
+            labels = {name: f"e{index}_failed" for index, name in enumerate(compiled.dynamic.elements)}
             rewards: list[str] = []
         else:
-            assert meaning.system
-            network = Network(meaning.system)
+            assert compiled.system
+            network = Network(compiled.system)
             self._jani, labels, rewards = parse_jani(network.model), network.labels, ["cost", *network.rewards.values()]
         labels = {label: label for label in labels.values()} | labels | {"failed": "failed", "init": "init"}
         self.formulas = [_spelt(text, labels, rewards) for text in texts]
         properties = [self._parse(formula, text) for formula, text in zip(self.formulas, texts, strict=True)]
         # Given a single property, Storm would stop exploring at its goal, though a part of it may look further.
         self._properties = [*properties, stormpy.parse_property('LRA=? ["failed"]')]
-        if meaning.dynamic:
-            self.model = build(meaning.dynamic, self._properties)
+        if compiled.dynamic:
+            self.model = build(compiled.dynamic, self._properties)
         else:
             self.model = stormpy.build_model(self._jani, self._properties)
         self._labels: dict[str, Any] = {}

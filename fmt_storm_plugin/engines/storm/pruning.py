@@ -11,7 +11,7 @@ from collections import defaultdict
 
 import networkx as nx
 
-from ...semantics.dynamic import DynamicTree, Part
+from ...semantics.dynamic import DynamicTree, StormElement
 
 
 def protected(tree: DynamicTree, *, beyond_failure: bool) -> tuple[DynamicTree, set[str]]:
@@ -23,20 +23,23 @@ def protected(tree: DynamicTree, *, beyond_failure: bool) -> tuple[DynamicTree, 
     """
     pruning = _Pruning(tree)
     if pruning.is_erratic():
-        return tree, {name for name, part in tree.parts.items() if not part.is_tie}
+        return tree, {name for name, node in tree.elements.items() if not node.is_tie}
     if beyond_failure:
         return tree, pruning.at_risk()
     at_risk = pruning.at_risk() - pruning.never_pruned()
-    in_spares = tree.below("spare") | {name for name, part in tree.parts.items() if part.type == "spare"}
+    in_spares = tree.below("spare") | {name for name, node in tree.elements.items() if node.type == "spare"}
     tracked = {name for name in at_risk if in_spares & tree.under([name])}
-    kept = [name for name in tree.parts if name in at_risk - tracked]
+    kept = [name for name in tree.elements if name in at_risk - tracked]
     if not kept:
         return tree, tracked
     # No name of a user's holds a quote. The vote needs all that are kept and one more, and can't be lost either.
-    never = {f'"never {n}"': Part("be", data={"distribution": "const", "failed": False}) for n in range(len(kept) + 1)}
-    keeper = Part("vot", (*kept, *never), {"voting": len(never)})
-    parts = {**tree.parts, **never, '"keeper"': keeper, '"top"': Part("or", (tree.top, '"keeper"'))}
-    return DynamicTree('"top"', parts), tracked
+    never = {
+        f'"never {n}"': StormElement("be", data={"distribution": "const", "failed": False})
+        for n in range(len(kept) + 1)
+    }
+    keeper = StormElement("vot", (*kept, *never), {"voting": len(never)})
+    elements = {**tree.elements, **never, '"keeper"': keeper, '"top"': StormElement("or", (tree.top, '"keeper"'))}
+    return DynamicTree('"top"', elements), tracked
 
 
 class _Pruning:
@@ -44,14 +47,14 @@ class _Pruning:
         self._tree = tree
         self._parents: dict[str, set[str]] = defaultdict(set)
         gates = nx.DiGraph()
-        gates.add_nodes_from(name for name, part in tree.parts.items() if not part.is_tie)
+        gates.add_nodes_from(name for name, node in tree.elements.items() if not node.is_tie)
         for name in list(gates):
-            for child in tree.parts[name].children:
+            for child in tree.elements[name].children:
                 gates.add_edge(name, child)
                 self._parents[child].add(name)
         self._top_down: list[str] = list(nx.topological_sort(gates))
-        self._triggers = {part.children[0] for part in tree.parts.values() if part.type in ("fdep", "pdep")}
-        self._restrictions = [part for part in tree.parts.values() if part.type in ("seq", "mutex")]
+        self._triggers = {node.children[0] for node in tree.elements.values() if node.type in ("fdep", "pdep")}
+        self._restrictions = [node for node in tree.elements.values() if node.type in ("seq", "mutex")]
         self._failsafe = self._can_become_failsafe()
 
     def at_risk(self) -> set[str]:
@@ -60,20 +63,20 @@ class _Pruning:
     def is_erratic(self) -> bool:
         """In a mutex with a gate that can no longer fail, Storm blocks an event only when it happens to look again."""
         return any(
-            part.type == "mutex"
-            and self._failsafe.intersection(part.children)
-            and any(self._tree.parts[child].type == "be" for child in part.children)
-            for part in self._restrictions
+            node.type == "mutex"
+            and self._failsafe.intersection(node.children)
+            and any(self._tree.elements[child].type == "be" for child in node.children)
+            for node in self._restrictions
         )
 
     def _can_become_failsafe(self) -> set[str]:
         """The gates that may lose the chance to fail. Pruned, such a trigger would fire."""
         found: set[str] = set()
         for name in reversed(self._top_down):
-            part = self._tree.parts[name]
-            lost = sum(child in found for child in part.children)
-            spared = len(part.children) - part.votes if part.votes else 0
-            if part.type in ("pand", "por") or lost > spared:
+            node = self._tree.elements[name]
+            lost = sum(child in found for child in node.children)
+            spared = len(node.children) - node.votes if node.votes else 0
+            if node.type in ("pand", "por") or lost > spared:
                 found.add(name)
         return found
 
@@ -81,15 +84,15 @@ class _Pruning:
         """The children of the gates that work for as long as the top event is undecided."""
         lasting = {self._tree.top}
         for name in self._top_down:
-            if name in lasting and self._tree.parts[name].votes == 1:
-                lasting |= set(self._tree.parts[name].children) - self._failsafe
-        return {self._tree.top, *(child for name in lasting for child in self._tree.parts[name].children)}
+            if name in lasting and self._tree.elements[name].votes == 1:
+                lasting |= set(self._tree.elements[name].children) - self._failsafe
+        return {self._tree.top, *(child for name in lasting for child in self._tree.elements[name].children)}
 
     def _restricting(self) -> set[str]:
         """Restricted elements whose state matters to more than themselves and their own parents."""
         found = set()
         for restriction in self._restrictions:
-            others = {child for part in self._restrictions if part is not restriction for child in part.children}
+            others = {child for node in self._restrictions if node is not restriction for child in node.children}
             for position, child in enumerate(restriction.children):
                 inside = self._tree.under([child])
                 is_shared = any(not self._parents[name] <= inside for name in inside - {child})
@@ -103,10 +106,12 @@ class _Pruning:
         """Spare gates and their children, where it matters to others whether a spare is awake."""
         acting = self._triggers | self._tree.below("seq", "mutex")
         found = set()
-        for name, part in self._tree.parts.items():
-            if part.type == "spare":
-                inside = self._tree.under(part.children)
+        for name, node in self._tree.elements.items():
+            if node.type == "spare":
+                inside = self._tree.under(node.children)
                 is_shared = any(self._parents[each] - inside - {name} for each in inside)
-                if acting & inside or (is_shared and any(self._tree.parts[child].children for child in part.children)):
-                    found |= {name, *part.children}
+                if acting & inside or (
+                    is_shared and any(self._tree.elements[child].children for child in node.children)
+                ):
+                    found |= {name, *node.children}
         return found

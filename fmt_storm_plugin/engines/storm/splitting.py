@@ -11,12 +11,12 @@ def split(tree: DynamicTree) -> dict[str, DynamicTree]:
     modules = Modules(tree.graph(), tree.top)
     # As the top of a tree of its own, an element would no longer be dormant or restricted in the same way.
     separable = modules.roots - tree.below("spare", "seq", "mutex") | {tree.top}
-    if any(part.data.get("transient") for part in tree.parts.values()):  # it counts only if it fails the real top
+    if any(node.data.get("transient") for node in tree.elements.values()):  # it counts only if it fails the real top
         return {tree.top: tree.restricted(tree.top, modules.top_down)}
     enclosing: dict[str, str] = {}
     for name in modules.top_down:
         enclosing[name] = name if name in separable else enclosing[modules.dominator[name]]
-    is_static = {name: part.type == "be" or part.votes is not None for name, part in tree.parts.items()}
+    is_static = {name: node.type == "be" or node.votes is not None for name, node in tree.elements.items()}
     roots = {enclosing[name] for name in modules.top_down if not is_static[name]}
     found: dict[str, DynamicTree] = {}
     covered: set[str] = set()

@@ -6,7 +6,7 @@ import math
 
 from ...common import limits
 from ...common.errors import NoAnswerError, counted, quote
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...semantics.calendar import Calendar, instants_until
 from ...semantics.system import System
 from ..question import Answer, Estimate, Question, Totals
@@ -91,7 +91,7 @@ def _branches(system: System) -> float:
     return math.prod(crews)
 
 
-def solve(question: Question, watch: Watch) -> Answer:
+def solve(question: Question, progress: Progress) -> Answer:
     from ..blas import blas_threads
 
     methods: dict[str, None] = {}
@@ -103,13 +103,13 @@ def solve(question: Question, watch: Watch) -> Answer:
             from .fixed import solve_by_calendar
 
             with blas_threads(cores if math.prod(task.system.sizes()) > _LEVELS_FOR_THREADS else 1):
-                totals, states, used = solve_by_calendar(task, question.options.memory_limit, watch)
+                totals, states, used = solve_by_calendar(task, question.options.memory_limit, progress)
         else:
             from .erlang import solve_by_stages
 
             spare_memory = question.options.memory_share - _estimate_task(task).memory
             with blas_threads(1):
-                totals, states, used = solve_by_stages(task, cores, spare_memory, watch)
+                totals, states, used = solve_by_stages(task, cores, spare_memory, progress)
         methods.update(dict.fromkeys(used))
         sizes.append(states)
         return totals

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...semantics.metrics import Quantity
 from ...semantics.stages import Move, moves
 from . import kernels
-from .box import Box, Floats
 from .linear import ROUNDING, Basis, NotConvergedError, gmres_capacity, gmres_cycle, weights_for
-from .team import Team
+from .space import Floats, LevelSpace
+from .threads import ThreadPool
 
 _NOTHING = np.empty(0)
 _STATES_PER_BLOCK = 2_000
@@ -24,23 +24,23 @@ _MOST_CYCLES = 60
 class Chain:
     """`measure` gives the rates of the `quantities` in a vector."""
 
-    def __init__(self, box: Box, quantities: Sequence[Quantity], team: Team, watch: Watch) -> None:
-        self.box, self.team, self.watch = box, team, watch
-        self.width = box.system.control_states
-        self.size = box.size * self.width
-        self._moves = list(moves(box.system))
-        self._pattern, self._conditions = _classes([box.condition(c) for c in range(len(box.system.checks))], box)
+    def __init__(self, space: LevelSpace, quantities: Sequence[Quantity], pool: ThreadPool, progress: Progress) -> None:
+        self.space, self.pool, self.progress = space, pool, progress
+        self.width = space.system.control_states
+        self.size = space.size * self.width
+        self._moves = list(moves(space.system))
+        self._pattern, self._conditions = _classes([space.condition(c) for c in range(len(space.system.checks))], space)
         self._tables = self._tabulate()
         self.entries = self._tables.entries.astype(np.intp)
-        self.narrow_size = box.size * len(self.entries)
+        self.narrow_size = space.size * len(self.entries)
         self.fastest_rate = float(self._tables.leaving.max() + self._tables.exits.max())
-        self._plan = self._wavefronts()
-        self._outflows = np.zeros((team.size, self.narrow_size))
-        self._scratch = [(np.empty((3, self.width + 64)), np.empty((2, 64), np.uint64)) for _ in range(team.size)]
+        self._order = self._wavefronts()
+        self._outflows = np.zeros((pool.size, self.narrow_size))
+        self._scratch = [(np.empty((3, self.width + 64)), np.empty((2, 64), np.uint64)) for _ in range(pool.size)]
         self.unscaled = np.ones(self.narrow_size)
-        self._level_rates = [box.rate_of(quantity) for quantity in quantities]
+        self._level_rates = [space.rate_of(quantity) for quantity in quantities]
         self._count_rates = [self._count_rate(quantity) for quantity in quantities]
-        self._gmres = Basis(gmres_capacity(self.narrow_size), self.narrow_size, team)
+        self._gmres = Basis(gmres_capacity(self.narrow_size), self.narrow_size, pool)
 
     def _rates(self, chosen: Sequence[Move]) -> Floats:
         """Each move's rate under each pattern of conditions."""
@@ -50,7 +50,7 @@ class Chain:
         return rates
 
     def _tabulate(self) -> kernels.Tables:
-        box, system = self.box, self.box.system
+        space, system = self.space, self.space.system
         forward = [move for move in self._moves if move.ends is None and move.target > move.source]
         lagged = [move for move in self._moves if move.ends is not None or move.target <= move.source]
         # Moves from states of equal depth are independent, so the processor can overlap them.
@@ -64,26 +64,28 @@ class Chain:
         for move in self._moves:
             exits[move.source] += move.rate * (move.check is None or move.holds)
 
-        events = [system.events[event] for event in box.axes]
+        events = [system.events[event] for event in space.axes]
         renewing = [axis for axis, event in enumerate(events) if event.repair or event.renewal]
-        renewal_rates = np.array([box.flat(box.fall(box.axes[axis])) for axis in renewing]).reshape(-1, box.size)
+        renewal_rates = np.array([space.flat(space.fall(space.axes[axis])) for axis in renewing]).reshape(
+            -1, space.size
+        )
         entries = range(self.width) if renewing else sorted({0, *(move.target for move in lagged)})
         column = {state: index for index, state in enumerate(entries)}
-        speed_class, speeds = _classes([box.speed(event) for event in box.axes], box)
+        speed_class, speeds = _classes([space.speed(event) for event in space.axes], space)
 
         def indices(values: Any, *shape: int) -> kernels.Array:
             return np.array(values, np.uint32).reshape(*shape) if shape else np.array(values, np.uint64)
 
         return kernels.Tables(
-            shape=indices(box.shape),
-            strides=indices(list(box.strides.values())),
+            shape=indices(space.shape),
+            strides=indices(list(space.strides.values())),
             speed_class=speed_class,
             speeds=speeds,
             climbs=np.array([float(1 - event.renewal.exact) for event in events]),
             renewing=indices(renewing),
             renewal_rates=renewal_rates,
-            leaving=box.climbing + renewal_rates.sum(axis=0),
-            dead=box.down & box.until_failure,
+            leaving=space.climbing + renewal_rates.sum(axis=0),
+            dead=space.down & space.until_failure,
             pattern=self._pattern,
             exits=exits,
             forward_ends=indices([(move.source, move.target) for move in forward], -1, 2),
@@ -91,26 +93,26 @@ class Chain:
             lagged_ends=indices([(move.source, column[move.target]) for move in lagged], -1, 2),
             lagged_rates=self._rates(lagged),
             lagged_groups=indices(groups),
-            destinations=indices([box.destinations(action) for action in range(len(system.actions))], -1, box.size),
+            destinations=indices([space.destinations(action) for action in range(len(system.actions))], -1, space.size),
             entries=indices(entries),
         )
 
-    def _wavefronts(self) -> kernels.Plan:
+    def _wavefronts(self) -> kernels.SweepOrder:
         """Blocks whose outer levels have the same sum don't depend on each other, so threads can share them."""
-        shape, outer = self.box.shape, 0
+        shape, outer = self.space.shape, 0
         while (
-            self.team.size > 1
+            self.pool.size > 1
             and outer < len(shape)
             and math.prod(shape[outer + 1 :]) * self.width >= _STATES_PER_BLOCK
-            and math.prod(shape[:outer]) < 64 * self.team.size
+            and math.prod(shape[:outer]) < 64 * self.pool.size
         ):
             outer += 1
         sums = np.array([sum(levels) for levels in np.ndindex(shape[:outer])])
         waves = np.concatenate([[0], np.cumsum(np.bincount(sums))])
-        return kernels.Plan(math.prod(shape[outer:]), np.argsort(sums, kind="stable"), waves)
+        return kernels.SweepOrder(math.prod(shape[outer:]), np.argsort(sums, kind="stable"), waves)
 
     def _count_rate(self, quantity: Quantity) -> Floats:
-        system = self.box.system
+        system = self.space.system
         chosen = [
             move
             for move in self._moves
@@ -122,14 +124,14 @@ class Chain:
         return table.T
 
     def measure(self, vector: Floats, power: int = 1) -> Floats:
-        per_levels = np.empty(self.box.size)
+        per_levels = np.empty(self.space.size)
 
         def part(start: int, end: int) -> Floats:
             sums = np.zeros((len(self._conditions), self.width))
             kernels.marginals(vector, self._pattern, per_levels, sums, start, end)
             return sums
 
-        per_pattern = np.sum(self.team.ranges(part, self.box.size, self.width), axis=0)
+        per_pattern = np.sum(self.pool.ranges(part, self.space.size, self.width), axis=0)
         return np.array(
             [
                 (counts**power * per_pattern).sum()
@@ -150,9 +152,9 @@ class Chain:
         explicit: bool = False,
     ) -> None:
         """See `kernels.sweep`."""
-        self.watch.tick()
-        common = self._tables, self._plan, shift, explicit, given, inflow, scale, result, outflow, self._outflows
-        self.team.each(lambda member: kernels.sweep(*common, *self._scratch[member], self.team.arrivals, member))
+        self.progress.tick()
+        common = self._tables, self._order, shift, explicit, given, inflow, scale, result, outflow, self._outflows
+        self.pool.each(lambda member: kernels.sweep(*common, *self._scratch[member], self.pool.arrivals, member))
 
     def spread(self, shift: float, inflow: Floats, result: Floats) -> Floats:
         """The mass that an inflow leaves in each state goes to `result`; the next lagged flow is returned."""
@@ -164,7 +166,7 @@ class Chain:
         """One step of the chain uniformised at its fastest rate."""
         outflow = self._gmres.rows[0]
         self.sweep(self.fastest_rate, vector, _NOTHING, self.unscaled, result, outflow, explicit=True)
-        result.reshape(-1, self.width)[:, self.entries] += outflow.reshape(self.box.size, -1)
+        result.reshape(-1, self.width)[:, self.entries] += outflow.reshape(self.space.size, -1)
         result /= self.fastest_rate
 
     def narrowed(self, vector: Floats) -> Floats:
@@ -203,13 +205,13 @@ class Chain:
         return weights_for(result * shift)
 
 
-def _classes(arrays: list[Any], box: Box) -> tuple[kernels.Array, Floats]:
+def _classes(arrays: list[Any], space: LevelSpace) -> tuple[kernels.Array, Floats]:
     """Number the distinct combinations of the arrays' values. Gives each cell's number, and each number's values."""
-    numbers, table = np.zeros((1,) * len(box.shape), np.intp), np.zeros((1, 0))
+    numbers, table = np.zeros((1,) * len(space.shape), np.intp), np.zeros((1, 0))
     for array in arrays:
         values, index = np.unique(array, return_inverse=True)
-        pairs = numbers * len(values) + index.reshape(box.shape if np.size(array) == box.size else np.shape(array))
+        pairs = numbers * len(values) + index.reshape(space.shape if np.size(array) == space.size else np.shape(array))
         used = np.flatnonzero(np.bincount(pairs.reshape(-1)))
         numbers = np.searchsorted(used, pairs)
         table = np.column_stack([table[used // len(values)], values[used % len(values)]])
-    return box.flat(numbers, np.uint32), np.ascontiguousarray(table, float)
+    return space.flat(numbers, np.uint32), np.ascontiguousarray(table, float)

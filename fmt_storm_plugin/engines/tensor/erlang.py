@@ -6,30 +6,32 @@ import math
 
 import numpy as np
 
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task
-from .box import Box, Floats
 from .chain import Chain
 from .linear import stationary
-from .team import Team
+from .space import Floats, LevelSpace
+from .threads import ThreadPool
 from .transient import Transient
 
 # With fewer, threads gain little, and lose much whenever one of them has to wait for its core.
 _STATES_PER_THREAD = 500_000
 
 
-def solve_by_stages(task: Task, cores: int, spare_memory: float, watch: Watch) -> tuple[Totals, int, list[str]]:
-    box = Box(task.system, until_failure=task.until_failure)
-    states = box.size * task.system.control_states
+def solve_by_stages(task: Task, cores: int, spare_memory: float, progress: Progress) -> tuple[Totals, int, list[str]]:
+    space = LevelSpace(task.system, until_failure=task.until_failure)
+    states = space.size * task.system.control_states
     conserved = [SURVIVAL, FAILURE] if task.until_failure else [UPTIME, DOWNTIME]
     quantities = list(dict.fromkeys([*conserved, *task.timed, *(q for q in task.limiting if q != MTTF)]))
-    watch.tick(f"tensor, {states:,} states: {'until the first failure' if task.until_failure else 'all of the time'}")
+    progress.tick(
+        f"tensor, {states:,} states: {'until the first failure' if task.until_failure else 'all of the time'}"
+    )
     totals: Totals = {}
     methods: list[str] = []
-    with Team(max(1, min(cores, states // _STATES_PER_THREAD))) as team:
-        chain = Chain(box, quantities, team, watch)
+    with ThreadPool(max(1, min(cores, states // _STATES_PER_THREAD))) as pool:
+        chain = Chain(space, quantities, pool, progress)
         if task.timed:
             watched = np.zeros((2, len(quantities)))
             rows = {quantity: (int(quantity != SURVIVAL), quantities.index(quantity)) for quantity in task.timed}
@@ -56,13 +58,13 @@ def _unit_flow(chain: Chain, levels: int) -> Floats:
 
 def _mean_time(chain: Chain) -> float:
     """Restart at each failure: the mean is then one over the long-run rate of failures, however rare they are."""
-    if chain.box.worst() is not None:
+    if chain.space.worst() is not None:
         return math.inf
-    start, masses = _unit_flow(chain, chain.box.start), np.empty(chain.size)
+    start, masses = _unit_flow(chain, chain.space.start), np.empty(chain.size)
 
     def step(flow: Floats) -> Floats:
         outflow = chain.spread(0.0, flow, masses)
-        outflow[chain.box.start * len(chain.entries)] += chain.measure(masses)[1]
+        outflow[chain.space.start * len(chain.entries)] += chain.measure(masses)[1]
         return outflow
 
     def measure(flow: Floats) -> Floats:
@@ -70,14 +72,14 @@ def _mean_time(chain: Chain) -> float:
         up, loss = chain.measure(masses)[:2]
         return np.array([up / loss])
 
-    return float(stationary(step, start, measure, chain.team)[0])
+    return float(stationary(step, start, measure, chain.pool)[0])
 
 
 def _long_run(chain: Chain, quantities: list[Quantity], wanted: tuple[Quantity, ...]) -> list[float]:
-    worst, masses = chain.box.worst(), np.zeros(chain.size)
+    worst, masses = chain.space.worst(), np.zeros(chain.size)
     assert worst is not None
     chosen = [quantities.index(quantity) for quantity in wanted]
-    if not (chain.box.system.checks or any(event.repair and event.levels > 1 for event in chain.box.system.events)):
+    if not (chain.space.system.checks or any(event.repair and event.levels > 1 for event in chain.space.system.events)):
         masses[worst] = 1.0
         return list(chain.measure(masses)[chosen])
 
@@ -86,4 +88,4 @@ def _long_run(chain: Chain, quantities: list[Quantity], wanted: tuple[Quantity, 
         rates = chain.measure(masses)
         return rates[chosen] / (rates[0] + rates[1])
 
-    return list(stationary(lambda flow: chain.spread(0.0, flow, masses), _unit_flow(chain, worst), measure, chain.team))
+    return list(stationary(lambda flow: chain.spread(0.0, flow, masses), _unit_flow(chain, worst), measure, chain.pool))

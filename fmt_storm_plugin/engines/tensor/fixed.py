@@ -10,27 +10,29 @@ import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.machine import show_size
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ...semantics.calendar import Agenda, Branches, Calendar, instants_until
 from ...semantics.metrics import FAILURE, LONG_RUN, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task
-from .box import Box, Floats
-from .team import Team
-from .wear import Wear
+from .degradation import Degradation
+from .space import Floats, LevelSpace
+from .threads import ThreadPool
 
 _PENDING_LENGTHS = 8
 _MOST_AGENDAS = 300
 
 
-def solve_by_calendar(task: Task, memory: int, watch: Watch) -> tuple[Totals, int, list[str]]:
-    box = Box(task.system, until_failure=task.until_failure)
-    walk = _Walk(box, Calendar(task.system, task.times), memory, watch)
+def solve_by_calendar(task: Task, memory: int, progress: Progress) -> tuple[Totals, int, list[str]]:
+    space = LevelSpace(task.system, until_failure=task.until_failure)
+    walk = _Walk(space, Calendar(task.system, task.times), memory, progress)
     totals: Totals = {}
     if task.timed:
-        watch.tick(f"tensor, by the calendar: {'until the first failure' if task.until_failure else 'all of the time'}")
-        tally = _Tally(box, walk.wear, [quantity for quantity in task.timed if quantity != SURVIVAL])
-        branches, now = {walk.calendar.start: _unit(box, box.start)}, 0
+        progress.tick(
+            f"tensor, by the calendar: {'until the first failure' if task.until_failure else 'all of the time'}"
+        )
+        tally = _Tally(space, walk.degradation, [quantity for quantity in task.timed if quantity != SURVIVAL])
+        branches, now = {walk.calendar.start: _unit(space, space.start)}, 0
         ticks = [int(time * walk.calendar.ticks_per_unit) for time in task.times]
         for time, end in zip(task.times, ticks, strict=True):
             branches, now = walk.run(branches, now, end, tally, ticks[-1]), end
@@ -38,14 +40,14 @@ def solve_by_calendar(task: Task, memory: int, watch: Watch) -> tuple[Totals, in
             if SURVIVAL in task.timed:
                 totals[SURVIVAL, float(time)] = sum(float(levels.sum()) for levels in branches.values())
     if task.limiting:
-        watch.tick("tensor, by the calendar: the long run")
+        progress.tick("tensor, by the calendar: the long run")
         limits = _limits(walk, task.limiting)
         totals |= {(quantity, LONG_RUN): limit for quantity, limit in zip(task.limiting, limits, strict=True)}
-    return totals, box.size * walk.most_branches, ["exact steps between instants", *["GMRES"] * bool(task.limiting)]
+    return totals, space.size * walk.most_branches, ["exact steps between instants", *["GMRES"] * bool(task.limiting)]
 
 
-def _unit(box: Box, levels: int) -> Floats:
-    vector = np.zeros(box.size)
+def _unit(space: LevelSpace, levels: int) -> Floats:
+    vector = np.zeros(space.size)
     vector[levels] = 1.0
     return vector
 
@@ -53,10 +55,10 @@ def _unit(box: Box, levels: int) -> Floats:
 class _Tally:
     """Totals so far. Time in a combination of levels is linear in the mass, so like intervals are integrated once."""
 
-    def __init__(self, box: Box, wear: Wear, quantities: Sequence[Quantity]) -> None:
-        self._wear = wear
+    def __init__(self, space: LevelSpace, degradation: Degradation, quantities: Sequence[Quantity]) -> None:
+        self._degradation = degradation
         self._totals = dict.fromkeys(quantities, 0.0)
-        self._rates = {quantity: rate for quantity in quantities if (rate := box.rate_of(quantity)) is not None}
+        self._rates = {quantity: rate for quantity in quantities if (rate := space.rate_of(quantity)) is not None}
         self._starts: dict[float, Floats] = {}
 
     def count(self, quantity: Quantity, levels: Floats) -> None:
@@ -71,7 +73,7 @@ class _Tally:
 
     def read(self) -> dict[Quantity, float]:
         for rare in (False, True) if self._starts else ():
-            spent = self._wear.occupation(self._starts, rare=rare)
+            spent = self._degradation.occupation(self._starts, rare=rare)
             gains = {quantity: float(rate @ spent) for quantity, rate in self._rates.items()}
             if all(gains[q] >= 1e-5 * spent.sum() * rate.max() for q, rate in self._rates.items() if q.kind != "cause"):
                 break
@@ -82,29 +84,29 @@ class _Tally:
 
 
 class _Walk:
-    def __init__(self, box: Box, calendar: Calendar, memory: int, watch: Watch) -> None:
-        self.box, self.calendar, self._memory, self._watch = box, calendar, memory, watch
-        self.wear, self.most_branches = Wear(box, watch), 1
-        self._conditions = [box.condition(index) for index in range(len(box.system.checks))]
-        self._destinations = [box.destinations(index) for index in range(len(box.system.actions))]
-        self._alive = ~box.down if box.until_failure and box.down.any() else None
+    def __init__(self, space: LevelSpace, calendar: Calendar, memory: int, progress: Progress) -> None:
+        self.space, self.calendar, self._memory, self._progress = space, calendar, memory, progress
+        self.degradation, self.most_branches = Degradation(space, progress), 1
+        self._conditions = [space.condition(index) for index in range(len(space.system.checks))]
+        self._destinations = [space.destinations(index) for index in range(len(space.system.actions))]
+        self._alive = ~space.down if space.until_failure and space.down.any() else None
         self._tally: _Tally | None = None
 
     def check(self, index: int, levels: Floats) -> tuple[Floats | None, Floats | None]:
         if self._tally:
-            self._tally.count(Quantity("check", self.box.system.checks[index].name), levels)
+            self._tally.count(Quantity("check", self.space.system.checks[index].name), levels)
         holds = levels * self._conditions[index]
         otherwise = levels - holds
         return holds if holds.any() else None, otherwise if otherwise.any() else None
 
     def end(self, action: int, levels: Floats) -> Floats:
         if self._tally:
-            self._tally.count(Quantity("action", self.box.system.actions[action].name), levels)
-        return np.bincount(self._destinations[action], levels, self.box.size).astype(float, copy=False)
+            self._tally.count(Quantity("action", self.space.system.actions[action].name), levels)
+        return np.bincount(self._destinations[action], levels, self.space.size).astype(float, copy=False)
 
     def _degrade(self, levels: Floats, time: float) -> Floats:
         # Nothing recovers between instants, so dropping the failed mass at the end is exact.
-        levels = self.wear.advance(levels, time)
+        levels = self.degradation.advance(levels, time)
         return levels if self._alive is None else levels * self._alive
 
     def run(
@@ -119,7 +121,7 @@ class _Walk:
     ) -> Branches:
         self._tally = tally
         while now < end and branches:
-            self._watch.tick(done=None if horizon is None else now / horizon)
+            self._progress.tick(done=None if horizon is None else now / horizon)
             then = min(self.calendar.next_instant(now, branches), end)
             time = (then - now) / self.calendar.ticks_per_unit
             if tally:
@@ -127,7 +129,7 @@ class _Walk:
             branches = {agenda: (degrade or self._degrade)(levels, time) for agenda, levels in branches.items()}
             branches, now = self.calendar.pass_instant(then, branches, observer or self), then
             self.most_branches = max(self.most_branches, len(branches))
-            if 3 * 8 * self.box.size * len(branches) > self._memory:
+            if 3 * 8 * self.space.size * len(branches) > self._memory:
                 raise NoAnswerError(f"the crews' {len(branches):,} agendas need more than {show_size(self._memory)}")
         return branches
 
@@ -139,8 +141,8 @@ class _Walk:
 class _Anything:
     """Stands for unknown levels, to find every agenda that may occur."""
 
-    def __init__(self, box: Box) -> None:
-        self._checks = box.system.checks
+    def __init__(self, space: LevelSpace) -> None:
+        self._checks = space.system.checks
 
     def check(self, index: int, _: int) -> tuple[int, int | None]:
         return 0, None if self._checks[index].always else 0
@@ -152,7 +154,7 @@ class _Anything:
 def _agendas_between_cycles(walk: _Walk) -> list[Agenda]:
     found, new = {walk.calendar.start: 0}, {walk.calendar.start: 0}
     while new:
-        reached = walk.cycle(new, degrade=lambda *_: 0, observer=_Anything(walk.box))
+        reached = walk.cycle(new, degrade=lambda *_: 0, observer=_Anything(walk.space))
         new = {agenda: 0 for agenda in reached if agenda not in found}
         found |= new
         if len(found) > _MOST_AGENDAS:
@@ -164,41 +166,41 @@ def _limits(walk: _Walk, wanted: tuple[Quantity, ...]) -> list[float]:
     """From the distribution that one cycle of the calendar leaves unchanged."""
     from .linear import stationary
 
-    box, worst = walk.box, walk.box.worst()
-    if box.until_failure and worst is not None:
+    space, worst = walk.space, walk.space.worst()
+    if space.until_failure and worst is not None:
         return [math.inf]
     agendas = _agendas_between_cycles(walk)
 
     def pack(branches: Branches) -> Floats:
-        return np.concatenate([branches.get(agenda, np.zeros(box.size)) for agenda in agendas])
+        return np.concatenate([branches.get(agenda, np.zeros(space.size)) for agenda in agendas])
 
     def unpack(vector: Floats) -> Branches:
-        return {agenda: row for agenda, row in zip(agendas, vector.reshape(-1, box.size), strict=True) if row.any()}
+        return {agenda: row for agenda, row in zip(agendas, vector.reshape(-1, space.size), strict=True) if row.any()}
 
     def step(vector: Floats) -> Floats:
         after = pack(walk.cycle(unpack(vector)))
-        if box.until_failure:  # restart what failed: the mean time is then the uptime per failure
-            after[box.start] += vector.sum() - after.sum()
+        if space.until_failure:  # restart what failed: the mean time is then the uptime per failure
+            after[space.start] += vector.sum() - after.sum()
         return after
 
     def measure(vector: Floats) -> Floats:
-        tally = _Tally(box, walk.wear, (UPTIME, FAILURE) if box.until_failure else wanted)
+        tally = _Tally(space, walk.degradation, (UPTIME, FAILURE) if space.until_failure else wanted)
         walk.cycle(unpack(vector / vector.sum()), tally)
         totals = np.array(list(tally.read().values()))
         return (
             totals[:1] / totals[1]
-            if box.until_failure
+            if space.until_failure
             else totals / (walk.calendar.cycle / walk.calendar.ticks_per_unit)
         )
 
     if worst is None:
-        start = {walk.calendar.start: _unit(box, box.start)}
+        start = {walk.calendar.start: _unit(space, space.start)}
     else:
         # Start only where the system keeps coming back: at its worst, with the agendas that recur there.
-        start, seen = dict.fromkeys(agendas, _unit(box, worst)), []
+        start, seen = dict.fromkeys(agendas, _unit(space, worst)), []
         while set(start) not in seen:
             seen.append(set(start))
-            start = walk.cycle(start, degrade=lambda levels, _: levels.sum() * _unit(box, worst))
-    instants = instants_until(box.system, walk.calendar.cycle / walk.calendar.ticks_per_unit)
-    with Team(1) as team:
-        return [float(value) for value in stationary(step, pack(start), measure, team, passes=instants)]
+            start = walk.cycle(start, degrade=lambda levels, _: levels.sum() * _unit(space, worst))
+    instants = instants_until(space.system, walk.calendar.cycle / walk.calendar.ticks_per_unit)
+    with ThreadPool(1) as pool:
+        return [float(value) for value in stationary(step, pack(start), measure, pool, passes=instants)]

@@ -11,7 +11,7 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from ..compiled import vectorised
-from .team import meet
+from .threads import meet
 
 Array = NDArray[Any]
 _CHUNK = 2048
@@ -44,7 +44,7 @@ class Tables(NamedTuple):
     entries: Array
 
 
-class Plan(NamedTuple):
+class SweepOrder(NamedTuple):
     """The order of a sweep. Wave i holds `blocks[waves[i]:waves[i + 1]]`, which don't depend on each other."""
 
     block_size: int
@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 @vectorised
 def sweep(
     tables: Tables,
-    plan: Plan,
+    order: SweepOrder,
     shift: float,
     explicit: bool,
     given: Array,
@@ -75,10 +75,10 @@ def sweep(
     leaves along lagged moves is the `outflow`. Both flows are in units of `scale`.
     """
     members, own = len(arrivals), buffers[member]
-    for wave in range(len(plan.waves) - 1):
-        first, count = plan.waves[wave], plan.waves[wave + 1] - plan.waves[wave]
-        blocks = plan.blocks[first + count * member // members : first + count * (member + 1) // members]
-        _rows(tables, blocks, plan.block_size, shift, explicit, given, inflow, scale, result, own, scratch, counters)
+    for wave in range(len(order.waves) - 1):
+        first, count = order.waves[wave], order.waves[wave + 1] - order.waves[wave]
+        blocks = order.blocks[first + count * member // members : first + count * (member + 1) // members]
+        _rows(tables, blocks, order.block_size, shift, explicit, given, inflow, scale, result, own, scratch, counters)
         meet(arrivals, member, wave + 1)
     start, end = uint64(len(outflow) * member // members), uint64(len(outflow) * (member + 1) // members)
     for low in range(start, end, uint64(_CHUNK)):

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common.errors import NoAnswerError
 from . import kernels
-from .box import Floats
-from .team import Team
+from .space import Floats
+from .threads import ThreadPool
 
 ROUNDING = 4e-16
 _REDUCTION_PER_CYCLE = 1e-9
@@ -26,8 +26,8 @@ class NotConvergedError(NoAnswerError):
 class Basis:
     """Arnoldi's process. Rows are allocated up front, but take memory only once they are written."""
 
-    def __init__(self, capacity: int, length: int, team: Team) -> None:
-        self.capacity, self._team, self._length = capacity, team, length
+    def __init__(self, capacity: int, length: int, pool: ThreadPool) -> None:
+        self.capacity, self._pool, self._length = capacity, pool, length
         self.rows = np.empty((capacity + 1, length))
         self.hessenberg = np.zeros((capacity + 1, capacity))
 
@@ -35,12 +35,12 @@ class Basis:
         def part(start: int, end: int) -> None:
             operation(left[start:end], right if isinstance(right, float) else right[start:end], out=out[start:end])
 
-        self._team.ranges(part, self._length)
+        self._pool.ranges(part, self._length)
 
     def add_to(self, vector: Floats, weights: Floats) -> float:
         """Add a combination of the first rows, and give the norm of the sum."""
         weights = np.ascontiguousarray(weights)
-        parts = self._team.ranges(
+        parts = self._pool.ranges(
             lambda *span: kernels.add_rows(self.rows, weights, vector, *span), self._length, 1 + len(weights)
         )
         return math.sqrt(sum(parts))
@@ -65,7 +65,7 @@ class Basis:
             return found
 
         for _ in range(2):
-            overlap = np.sum(self._team.ranges(products, self._length, count), axis=0)
+            overlap = np.sum(self._pool.ranges(products, self._length, count), axis=0)
             column[:count] += overlap
             column[count] = norm = self.add_to(vector, -overlap)
             if norm > 0.02 * np.linalg.norm(overlap):  # little was cancelled, so once is enough
@@ -111,14 +111,18 @@ def agree(first: Floats, second: Floats, tolerance: float) -> bool:
 
 
 def stationary(
-    step: Callable[[Floats], Floats], start: Floats, measure: Callable[[Floats], Floats], team: Team, passes: float = 1
+    step: Callable[[Floats], Floats],
+    start: Floats,
+    measure: Callable[[Floats], Floats],
+    pool: ThreadPool,
+    passes: float = 1,
 ) -> Floats:
     """The measures of the vector that the stochastic operator `step` leaves unchanged.
 
     A small residual proves little where a chain mixes slowly, so the result must also come back after a disturbance.
     A `step` of many `passes` rounds that much more, and no residual below its rounding is pursued.
     """
-    basis = Basis(gmres_capacity(len(start)), len(start), team)
+    basis = Basis(gmres_capacity(len(start)), len(start), pool)
     vector, values = _settle(step, start, measure, basis, np.ones(len(start)), passes)
     vector *= 1 + 0.01 * np.random.default_rng(0).random(len(start))
     if not agree(_settle(step, vector, measure, basis, weights_for(vector), passes)[1], values, 2e-7):

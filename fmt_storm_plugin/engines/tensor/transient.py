@@ -13,9 +13,9 @@ from scipy.linalg import expm, rsf2csf, schur
 
 from ..markov.poisson import poisson, steps_needed
 from . import RESERVED_VECTORS
-from .box import Floats
 from .chain import Chain
 from .linear import Basis, NotConvergedError, agree
+from .space import Floats
 
 TOLERANCE = 1e-7
 SHIFT_TIMES_SPAN = 30.0
@@ -40,7 +40,7 @@ class Transient:
 
     def __init__(self, chain: Chain, watched: Floats, spare_memory: float) -> None:
         self._chain, self._watched = chain, watched.astype(bool)
-        system = chain.box.system
+        system = chain.space.system
         self._depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
         affordable = max(RESERVED_VECTORS + int(max(spare_memory, 0) / (8 * chain.size)), 2**25 // chain.size)
         self._capacity = min(chain.size, _MOST_VECTORS, affordable)
@@ -57,7 +57,7 @@ class Transient:
 
     def _start(self) -> Floats:
         vector = np.zeros(self._chain.size)
-        vector[self._chain.box.start * self._chain.width] = 1.0
+        vector[self._chain.space.start * self._chain.width] = 1.0
         return vector
 
     def _solve_alike(self, times: Floats) -> Floats:
@@ -86,20 +86,20 @@ class Transient:
             return np.array([[chain.measure(vector), time * chain.measure(vector)] for time in times])
         series, spare = np.empty((steps, self._watched.shape[1])), np.empty(chain.size)
         for step in range(steps):
-            chain.watch.tick(done=step / steps)
+            chain.progress.tick(done=step / steps)
             series[step] = chain.measure(vector)
             chain.jump(vector, spare)
             vector, spare = spare, vector
         found = []
         for time in times:
-            chain.watch.check()
+            chain.progress.check()
             exactly, more = poisson(chain.fastest_rate * time, steps)
             found.append([exactly @ series, more @ series / chain.fastest_rate])
         return np.array(found)
 
     def _in_pieces(self, times: Floats, pieces: int, shift_times_span: float) -> tuple[Floats, float]:
         chain = self._chain
-        basis = Basis(self._capacity, chain.size, chain.team)
+        basis = Basis(self._capacity, chain.size, chain.pool)
         vector, so_far = self._start(), np.zeros(self._watched.shape)
         found, amplification = [], 1.0
         edges = np.linspace(0, times[-1], pieces + 1)
@@ -117,7 +117,7 @@ class Transient:
             amplification, so_far[1] = max(amplification, own), values[-1, 1]
             found.append(values[:-1])
         values = np.concatenate(found)
-        if chain.box.until_failure:
+        if chain.space.until_failure:
             conserved = values[:, 0, 0] + values[:, 1, 1]
         else:
             conserved = (values[:, 1, 0] + values[:, 1, 1]) / times
@@ -145,7 +145,7 @@ class Transient:
         counted = self._watched.any(axis=0) & (means > 0)
         amplification = float(np.max(np.sqrt(np.abs(squares[counted])) / means[counted], initial=1.0))
         # The check on the total mass can't see a relative error in a reliability that has nearly decayed.
-        care = amplification * pieces * (100 if chain.box.until_failure or chain.size < _CHEAP_STATES else 1)
+        care = amplification * pieces * (100 if chain.space.until_failure or chain.size < _CHEAP_STATES else 1)
         tightest = TOLERANCE / (10 * care)
 
         basis.elementwise(np.divide, vector, scale, basis.rows[0])
@@ -174,7 +174,7 @@ class Transient:
                 break
             if not grew or count == basis.capacity:
                 raise NotConvergedError
-            chain.watch.tick(done=max(0.0, math.log(max(changes[-2:]) + 1e-300) / math.log(TOLERANCE)))
+            chain.progress.tick(done=max(0.0, math.log(max(changes[-2:]) + 1e-300) / math.log(TOLERANCE)))
             basis.elementwise(np.multiply, basis.rows[count], scale, vector)
             measures.append(chain.measure(vector))
             # Later vectors weigh less in the result, so their solves may be rougher.

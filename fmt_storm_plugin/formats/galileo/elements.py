@@ -11,16 +11,16 @@ from ...tree.elements import (
     Action,
     Check,
     Dependency,
+    DftcalcInspection,
     Domain,
     Element,
     Event,
     Gate,
-    Renewal,
     erlang_stages,
     schema,
     stage_count,
 )
-from ...tree.source import Faults, Word, respell
+from ...tree.source import Diagnostics, Word, respell
 from ...tree.values import BadValueError
 from .keywords import ALIASES, KINDS, REFUSED_ATTRIBUTES, REFUSED_KINDS, RENEWAL, VALUED_KINDS, VOTING
 from .statements import Attribute, Statement
@@ -28,46 +28,48 @@ from .statements import Attribute, Statement
 _SWITCH = {"yes": "yes", "true": "yes", "no": "no", "false": "no"}
 
 
-def read_element(statement: Statement, faults: Faults) -> Element | None:
+def read_element(statement: Statement, diagnostics: Diagnostics) -> Element | None:
     """The element, or None after a fault."""
-    before = len(faults.found)
-    check_name(statement.head, faults)
-    element = _read(statement, faults)
-    return element if len(faults.found) == before else None
+    before = len(diagnostics.found)
+    check_name(statement.head, diagnostics)
+    element = _read(statement, diagnostics)
+    return element if len(diagnostics.found) == before else None
 
 
-def check_name(name: str, faults: Faults) -> None:
+def check_name(name: str, diagnostics: Diagnostics) -> None:
     if not name.strip():
-        faults.add(name, "a name can't be empty")
+        diagnostics.add(name, "a name can't be empty")
     elif re.search('["\n\r\0\u2028\u2029\ud800-\udfff]', name):
-        faults.add(name, f"the name {quote(name)} holds a quote or a line end, which Galileo can't write")
+        diagnostics.add(name, f"the name {quote(name)} holds a quote or a line end, which Galileo can't write")
 
 
-def _read(statement: Statement, faults: Faults) -> Element | None:
+def _read(statement: Statement, diagnostics: Diagnostics) -> Element | None:
     name, names = statement.head, statement.names
     if not statement.items:
-        faults.add(name, f"{quote(name)} stands alone; a gate needs its kind and children, an event mttf= or lambda=")
+        diagnostics.add(
+            name, f"{quote(name)} stands alone; a gate needs its kind and children, an event mttf= or lambda="
+        )
         return None
     first = statement.items[0]
     if isinstance(first, Attribute):
         if first.key.lower() in VALUED_KINDS:
-            return _with_children(Dependency, first.key.lower(), statement, names, faults)
-        _refuse_names(names, faults)
-        return Event(name, **read_attributes(Event, None, statement, faults))
+            return _with_children(Dependency, first.key.lower(), statement, names, diagnostics)
+        _refuse_names(names, diagnostics)
+        return Event(name, **read_attributes(Event, None, statement, diagnostics))
     keyword = "" if first.quoted else first.lower()
     if keyword in KINDS:
-        return _with_children(*KINDS[keyword], statement, names[1:], faults)
+        return _with_children(*KINDS[keyword], statement, names[1:], diagnostics)
     if found := VOTING.fullmatch(keyword):
         votes = int(found[1] or found[2])
         if found[3] and int(found[3]) != len(names) - 1:
-            faults.add(first, f"{first} needs {int(found[3])} children, but {quote(name)} has {len(names) - 1}")
+            diagnostics.add(first, f"{first} needs {int(found[3])} children, but {quote(name)} has {len(names) - 1}")
         if votes < 1:
-            faults.add(first, "a voting gate needs at least one vote")
-        read_attributes(Gate, "vot", statement, faults)
+            diagnostics.add(first, "a voting gate needs at least one vote")
+        read_attributes(Gate, "vot", statement, diagnostics)
         return Gate(name, "vot", tuple(names[1:]), votes)
     if keyword and (found := RENEWAL.fullmatch(first)):
-        return _renewal(statement, found, faults)
-    faults.add(first, REFUSED_KINDS.get(keyword) or _unknown_kind(name, first))
+        return _renewal(statement, found, diagnostics)
+    diagnostics.add(first, REFUSED_KINDS.get(keyword) or _unknown_kind(name, first))
     return None
 
 
@@ -80,40 +82,42 @@ def _unknown_kind(name: Word, kind: Word) -> str:
     return f"unknown kind of element {quote(kind)}{hint}"
 
 
-def _with_children(owner: Any, kind: str, statement: Statement, children: list[Word], faults: Faults) -> Element:
+def _with_children(
+    owner: Any, kind: str, statement: Statement, children: list[Word], diagnostics: Diagnostics
+) -> Element:
     name = statement.head
-    element: Element = owner(name, kind, tuple(children), **read_attributes(owner, kind, statement, faults))
+    element: Element = owner(name, kind, tuple(children), **read_attributes(owner, kind, statement, diagnostics))
     if owner is Dependency and len(children) < 2:
-        faults.add(name, f"the {kind} {quote(name)} needs a trigger and at least one dependent")
+        diagnostics.add(name, f"the {kind} {quote(name)} needs a trigger and at least one dependent")
     elif owner not in (Action, Check) and not children:
-        faults.add(name, f"the {kind} {quote(name)} has no children")
+        diagnostics.add(name, f"the {kind} {quote(name)} has no children")
     if isinstance(element, Check):
         for keyword, example in (("every", "every=1"), ("do", 'do="Clean"')):
             if getattr(element, keyword) is None:
-                faults.add(name, f"the check {quote(name)} needs {keyword}=, as in {example}")
+                diagnostics.add(name, f"the check {quote(name)} needs {keyword}=, as in {example}")
     return element
 
 
-def _renewal(statement: Statement, found: re.Match[str], faults: Faults) -> Renewal | None:
+def _renewal(statement: Statement, found: re.Match[str], diagnostics: Diagnostics) -> DftcalcInspection | None:
     keyword, *children = statement.names
-    read_attributes(Renewal, "inspection", statement, faults)
+    read_attributes(DftcalcInspection, "inspection", statement, diagnostics)
     if not children:
-        faults.add(keyword, f"the inspection {quote(statement.head)} has no children")
+        diagnostics.add(keyword, f"the inspection {quote(statement.head)} has no children")
     try:
         stages = stage_count(found[1]) if found[1] else 0
     except BadValueError as error:
-        faults.add(keyword, str(error))
+        diagnostics.add(keyword, str(error))
         return None
-    return Renewal(statement.head, stages, respell(keyword, found[2]), tuple(children))
+    return DftcalcInspection(statement.head, stages, respell(keyword, found[2]), tuple(children))
 
 
-def _refuse_names(names: list[Word], faults: Faults) -> None:
+def _refuse_names(names: list[Word], diagnostics: Diagnostics) -> None:
     if names:
         hint = "a value has spaces only inside brackets, and a unit touches its number, as in mttf=10y"
-        faults.add(names[0], f"unexpected {quote(names[0])}; an event has only attributes, {hint}")
+        diagnostics.add(names[0], f"unexpected {quote(names[0])}; an event has only attributes, {hint}")
 
 
-def read_attributes(owner: type, kind: str | None, statement: Statement, faults: Faults) -> dict[str, Any]:
+def read_attributes(owner: type, kind: str | None, statement: Statement, diagnostics: Diagnostics) -> dict[str, Any]:
     """The statement's attributes by field name, with all but their arithmetic checked."""
     known = schema(owner, kind)
     values: dict[str, Any] = {}
@@ -124,15 +128,15 @@ def read_attributes(owner: type, kind: str | None, statement: Statement, faults:
             unknown = (
                 f"unknown attribute {quote(key)}{suggest(key, known) or f'; {kind or quote(statement.head)} {takes}'}"
             )
-            faults.add(key, REFUSED_ATTRIBUTES.get(keyword, unknown))
+            diagnostics.add(key, REFUSED_ATTRIBUTES.get(keyword, unknown))
             continue
         field, domain = known[keyword]
         if field in values:
-            faults.add(key, f"{keyword}= is given twice")
+            diagnostics.add(key, f"{keyword}= is given twice")
         try:
             values[field] = _normal_form(keyword, domain, value)
         except BadValueError as error:
-            faults.add(value, str(error))
+            diagnostics.add(value, str(error))
             values[field] = value
     return values
 

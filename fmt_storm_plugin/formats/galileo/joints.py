@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ...tree.source import Faults, Word
+from ...tree.source import Diagnostics, Word
 from .keywords import DIRECTIVES, defines_element, directive_of, is_gate
 from .statements import Attribute, Item, Statement
 
 
-def separate(statements: list[Statement], faults: Faults) -> Iterator[Statement]:
+def separate(statements: list[Statement], diagnostics: Diagnostics) -> Iterator[Statement]:
     """Report each joint, and cut there so that the rest is read as it was meant."""
     defined = {statement.head for statement in statements if not directive_of(statement)}
     for statement in statements:
@@ -21,7 +21,7 @@ def separate(statements: list[Statement], faults: Faults) -> Iterator[Statement]
                 index > start
                 and isinstance(items[index + 1], Attribute)
                 and is_gate(items[start])
-                and _starts_line(item, faults)
+                and _starts_line(item, diagnostics)
             )
             if not (ends_gate or _opens_statement(item, items[index + 1], defined)):
                 continue
@@ -30,16 +30,16 @@ def separate(statements: list[Statement], faults: Faults) -> Iterator[Statement]
             if not piece.items and (head.quoted or head.lower() in DIRECTIVES or defines_element(item)):
                 continue  # the statement has only begun, as in: strategy "Fast" rate=2;
             if _looks_like_statement(piece):
-                faults.add((before.offset or 0) + len(before) + 2 * before.quoted, "a ';' is missing here")
+                diagnostics.add((before.offset or 0) + len(before) + 2 * before.quoted, "a ';' is missing here")
                 yield piece
             else:
-                faults.add(head, "this is not a statement; if it is a title or a remark, start it with //")
+                diagnostics.add(head, "this is not a statement; if it is a title or a remark, start it with //")
             head, start = item, index + 1
         yield Statement(head, items[start:]) if start else statement
 
 
-def _starts_line(word: Word, faults: Faults) -> bool:
-    text = faults.source.text
+def _starts_line(word: Word, diagnostics: Diagnostics) -> bool:
+    text = diagnostics.source.text
     return not text[text.rfind("\n", 0, word.offset) + 1 : word.offset].strip()
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from ...common.errors import quote, suggest
 from ...tree import units
 from ...tree.elements import Costs, Element, erlang_stages
-from ...tree.source import Faults, Source, Word, respell
+from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
 from ...tree.validation import validate
 from ...tree.values import BadValueError
@@ -21,23 +21,23 @@ _EXAMPLES = {"toplevel": '"System"', "timeunit": "years", "timing": "erlang3", "
 
 
 def read_galileo(source: Source) -> Tree:
-    faults = Faults(source)
-    return assemble(list(separate(parse(faults), faults)), faults)
+    diagnostics = Diagnostics(source)
+    return assemble(list(separate(parse(diagnostics), diagnostics)), diagnostics)
 
 
-def assemble(statements: list[Statement], faults: Faults) -> Tree:
+def assemble(statements: list[Statement], diagnostics: Diagnostics) -> Tree:
     if not statements:
-        faults.add(None, 'the model is empty; the smallest one is: toplevel "Pump"; "Pump" mttf=10;')
-        faults.raise_if_any()
-    reader = _Reader(faults)
+        diagnostics.add(None, 'the model is empty; the smallest one is: toplevel "Pump"; "Pump" mttf=10;')
+        diagnostics.raise_if_any()
+    reader = _Reader(diagnostics)
     for statement in statements:
         reader.read(statement)
     return reader.finish()
 
 
 class _Reader:
-    def __init__(self, faults: Faults) -> None:
-        self.faults = faults
+    def __init__(self, diagnostics: Diagnostics) -> None:
+        self.diagnostics = diagnostics
         self.elements: list[Element] = []
         self.unread: set[str] = set()
         self.parameters: dict[str, str | None] = {}
@@ -51,29 +51,31 @@ class _Reader:
         elif directive == "strategy":
             self._strategy(statement)
         elif directive in self.settings:
-            self.faults.add(statement.head, f"{directive} is given twice")
+            self.diagnostics.add(statement.head, f"{directive} is given twice")
         elif directive == "costs":
             for name in statement.names[:1]:
-                self.faults.add(name, f"unexpected {quote(name)}; costs takes uptime=, downtime= and failure=")
-            self.settings[directive] = Costs(**read_attributes(Costs, "costs", statement, self.faults))
+                self.diagnostics.add(name, f"unexpected {quote(name)}; costs takes uptime=, downtime= and failure=")
+            self.settings[directive] = Costs(**read_attributes(Costs, "costs", statement, self.diagnostics))
         elif directive:
             self.settings[directive] = self._setting(directive, statement)
         elif hint := self._misspelt_directive(statement):
-            self.faults.add(statement.head, f"unknown statement {quote(statement.head)}{hint}")
+            self.diagnostics.add(statement.head, f"unknown statement {quote(statement.head)}{hint}")
             self.unread.add(statement.head)
-        elif element := read_element(statement, self.faults):
+        elif element := read_element(statement, self.diagnostics):
             self.elements.append(element)
         else:
             self.unread.add(statement.head)
 
     def finish(self) -> Tree:
         if "toplevel" not in self.settings:
-            self.faults.add(0 if self.faults.source.text else None, 'no top event; name it with: toplevel "System";')
+            self.diagnostics.add(
+                0 if self.diagnostics.source.text else None, 'no top event; name it with: toplevel "System";'
+            )
         top = self.settings.pop("toplevel", None) or ""
-        source = self.faults.source
+        source = self.diagnostics.source
         tree = Tree(top, tuple(self.elements), self.parameters, self.strategies, source=source, **self.settings)
-        validate(tree, self.faults, self.unread)
-        self.faults.raise_if_any()
+        validate(tree, self.diagnostics, self.unread)
+        self.diagnostics.raise_if_any()
         return tree
 
     def _misspelt_directive(self, statement: Statement) -> str:
@@ -86,46 +88,48 @@ class _Reader:
         if directive == "horizon" and len(names) > 1 and "(" in names[0]:
             names = [respell(names[0], " ".join(names))]
         if len(names) != 1 or statement.attributes:
-            self.faults.add(statement.head, f"{directive} takes one word, as in: {directive} {_EXAMPLES[directive]};")
+            self.diagnostics.add(
+                statement.head, f"{directive} takes one word, as in: {directive} {_EXAMPLES[directive]};"
+            )
             return None
         value = names[0]
         if directive == "toplevel":
-            check_name(value, self.faults)
+            check_name(value, self.diagnostics)
         elif directive == "timeunit":
             if value.lower() not in units.SPELLINGS:
                 hint = suggest(value, units.HOURS) or f"; use one of {', '.join(units.HOURS)}"
-                self.faults.add(value, f"unknown time unit {quote(value)}{hint}")
+                self.diagnostics.add(value, f"unknown time unit {quote(value)}{hint}")
             return units.SPELLINGS.get(value.lower(), "years")
         elif directive == "timing":
             try:
                 erlang_stages(value)
             except BadValueError as error:
-                self.faults.add(value, str(error))
+                self.diagnostics.add(value, str(error))
             return respell(value, value.lower())
         return value
 
     def _parameter(self, statement: Statement) -> None:
         if len(statement.items) != 1:
             message = "write param X; or param X = value; a value has spaces only inside brackets"
-            self.faults.add(statement.head, message)
+            self.diagnostics.add(statement.head, message)
         for item in statement.items[:1]:
             name, value = (item, None) if isinstance(item, Word) else item
             if not name.isidentifier() or not re.fullmatch(r"\w+", name) or name.lower() == "never":
-                self.faults.add(name, f"{quote(name)} can't name a parameter; use letters, digits and _")
+                self.diagnostics.add(name, f"{quote(name)} can't name a parameter; use letters, digits and _")
             elif name in self.parameters:
-                self.faults.add(name, f"the parameter {quote(name)} is declared twice")
+                self.diagnostics.add(name, f"the parameter {quote(name)} is declared twice")
             else:
                 self.parameters[name] = value
 
     def _strategy(self, statement: Statement) -> None:
         if len(statement.names) != 1 or not isinstance(name := statement.items[0], Word):
-            self.faults.add(statement.head, 'write a strategy as: strategy "Name" X=value Y=value;')
+            self.diagnostics.add(statement.head, 'write a strategy as: strategy "Name" X=value Y=value;')
             return
-        check_name(name, self.faults)
+        check_name(name, self.diagnostics)
         if name in self.strategies:
-            self.faults.add(name, f"the strategy {quote(name)} is defined twice")
+            self.diagnostics.add(name, f"the strategy {quote(name)} is defined twice")
         values = self.strategies[name] = {}
         for key, value in statement.attributes:
             if key in values:
-                self.faults.add(key, f"{quote(key)} is given twice")
+                self.diagnostics.add(key, f"{quote(key)} is given twice")
             values[key] = value

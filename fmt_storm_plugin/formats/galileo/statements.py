@@ -10,7 +10,7 @@ from lark import Token, Transformer, UnexpectedCharacters, UnexpectedInput
 
 from ...common import limits
 from ...common.errors import quote
-from ...tree.source import Faults, Word, word
+from ...tree.source import Diagnostics, Word, word
 from ...tree.syntax import parser
 
 
@@ -77,34 +77,34 @@ class _ToStatements(Transformer[Token, list[Statement]]):
         return Attribute(_word(tokens[0]), _word(tokens[1]))
 
 
-def parse(faults: Faults) -> list[Statement]:
+def parse(diagnostics: Diagnostics) -> list[Statement]:
     """The statements of the source. A line that doesn't parse is reported and skipped, to find further faults."""
-    text = faults.source.text
-    _check_size(text, faults)
+    text = diagnostics.source.text
+    _check_size(text, diagnostics)
     while True:
         try:
             statements: Any = parser("model", _ToStatements).parse(text)
         except UnexpectedInput as error:
             offset, message = _explain(error, text)
-            faults.add(offset, message)
+            diagnostics.add(offset, message)
             start = max(text.rfind(";", 0, offset) + 1, 0)
             end = text.find(";", offset) + 1
             if not end or text.startswith("/*", offset) or len(text) > 100_000:
                 break
             text = text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
         else:
-            faults.raise_if_any()
+            diagnostics.raise_if_any()
             return list(statements)
-    faults.raise_if_any()
+    diagnostics.raise_if_any()
     raise AssertionError("a fault was added above")
 
 
-def _check_size(text: str, faults: Faults) -> None:
+def _check_size(text: str, diagnostics: Diagnostics) -> None:
     if text.count(";") > limits.STATEMENTS:
-        faults.add(None, f"the model has more than the limit of {limits.STATEMENTS:,} statements")
+        diagnostics.add(None, f"the model has more than the limit of {limits.STATEMENTS:,} statements")
     elif len(text) > limits.WORDS and re.subn(r'[^\s;="“”]+|""', "", text, count=limits.WORDS + 1)[1] > limits.WORDS:
-        faults.add(None, f"the model has more than the limit of {limits.WORDS:,} words")
-    faults.raise_if_any()
+        diagnostics.add(None, f"the model has more than the limit of {limits.WORDS:,} words")
+    diagnostics.raise_if_any()
 
 
 def _explain(error: UnexpectedInput, text: str) -> tuple[int, str]:

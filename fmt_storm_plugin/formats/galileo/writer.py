@@ -1,6 +1,6 @@
 """Writes a `Tree` as Galileo text that reads back as the same tree."""
 
-from ...tree.elements import Costs, Dependency, Domain, Element, Event, Gate, Renewal, attributes
+from ...tree.elements import Costs, Dependency, DftcalcInspection, Domain, Element, Event, Gate, attributes
 from ...tree.tree import Tree
 
 
@@ -21,7 +21,7 @@ def write_galileo(tree: Tree) -> str:
 
 def keyword(element: Element) -> str:
     """The word after an element's name; an event, rdep or pdep has none."""
-    if isinstance(element, Renewal):
+    if isinstance(element, DftcalcInspection):
         return f"{element.stages or ''}insp{element.pace}"
     if isinstance(element, Gate) and element.kind == "vot":
         return f"{element.votes}of{len(element.children)}"

@@ -14,7 +14,17 @@ from matplotlib.patches import FancyArrowPatch
 
 from ...analysis.solving import require_tree
 from ...semantics.maintenance import targets
-from ...tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Renewal, Restriction, attributes
+from ...tree.elements import (
+    SPARE_GATES,
+    Action,
+    Check,
+    Dependency,
+    DftcalcInspection,
+    Event,
+    Gate,
+    Restriction,
+    attributes,
+)
 from ...tree.tree import Tree
 from ..descriptions import maintenance_text, some, value_text
 from .layout import Place, lay_out
@@ -82,7 +92,7 @@ class _Drawing:
         """A line for each element that is not in the tree. An action gets a number, which its targets show."""
         tree = self._tree
         notes = ["A circle shows the event's number of phases."] * any(event.phases for event in tree.all(Event))
-        for number, action in enumerate((e for e in tree.elements if isinstance(e, Action | Renewal)), 1):
+        for number, action in enumerate((e for e in tree.elements if isinstance(e, Action | DftcalcInspection)), 1):
             notes.append(f"[{number}] {action.name}: {maintenance_text(tree, action)}")
             for event in targets(tree, action):
                 self._tags[event.name].append(str(number))

@@ -11,18 +11,18 @@ from ..common.errors import CallError, ModelError, quote
 from ..tree import elements as written
 from ..tree.formula import ONE, ZERO, Number
 from ..tree.scope import Scope
-from ..tree.source import Faults
+from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from ..tree.values import BadValueError, symbols
 from . import dialect
 from .dynamic import DynamicTree, dynamic_tree
-from .gates import Structure
+from .gates import GateCircuit
 from .maintenance import Maintenance, targets
 from .system import Event, Factor, LogNormal, Prices, System, Weibull
 
 
 @dataclass(frozen=True)
-class Meaning:
+class CompiledModel:
     """At least one of `system` and `dynamic` is there. If both are, they say the same."""
 
     system: System | None
@@ -31,13 +31,13 @@ class Meaning:
     why_no_system: str = ""
 
 
-def interpret(tree: Tree, *, timing: str | None = None, free: Collection[str] = ()) -> Meaning:
+def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str] = ()) -> CompiledModel:
     """`timing` overrides every timing in the tree. The `free` parameters stay open; all others need a value."""
     if timing is not None:
         check_timing(timing)
-    faults = Faults(tree.source)
-    scope = tree.scope(faults, [tree.parameter(name) for name in free])
-    _check_values(tree, scope, free, faults)
+    diagnostics = Diagnostics(tree.source)
+    scope = tree.scope(diagnostics, [tree.parameter(name) for name in free])
+    _check_values(tree, scope, free, diagnostics)
     costs = tree.costs or written.Costs()
     prices = Prices(*(scope.value(text) for text in (costs.uptime, costs.downtime, costs.failure)))
 
@@ -45,20 +45,20 @@ def interpret(tree: Tree, *, timing: str | None = None, free: Collection[str] = 
     objections = list(dialect.beyond_system(tree))
     if dialect.has_maintenance(tree):
         for at, message in objections:
-            faults.add(at, f"{message} in a model with maintenance (a check, repair=, res= or an rdep)")
+            diagnostics.add(at, f"{message} in a model with maintenance (a check, repair=, res= or an rdep)")
     elif dialect.is_dynamic(tree):
         objections += dialect.unlike_storm(tree)
         obstacles = list(dialect.beyond_storm(tree))
         if not obstacles and objections:
             reason = f"outside Storm's dynamic fault trees, {objections[0][1]}"
-            return Meaning(None, dynamic_tree(tree, scope, faults), prices, reason)
+            return CompiledModel(None, dynamic_tree(tree, scope, diagnostics), prices, reason)
         if not obstacles:
             with suppress(ModelError):  # what can't be put to Storm still has its meaning as a system
-                dynamic = dynamic_tree(tree, scope, Faults(tree.source))
+                dynamic = dynamic_tree(tree, scope, Diagnostics(tree.source))
         for at, message in objections:
-            faults.add(at, f"{obstacles[0][1]}, so Storm's meaning can't be used, and without it {message}")
-    faults.raise_if_any()
-    return Meaning(_system(tree, scope, prices, timing, faults), dynamic, prices)
+            diagnostics.add(at, f"{obstacles[0][1]}, so Storm's meaning can't be used, and without it {message}")
+    diagnostics.raise_if_any()
+    return CompiledModel(_system(tree, scope, prices, timing, diagnostics), dynamic, prices)
 
 
 def check_timing(timing: str) -> None:
@@ -90,23 +90,27 @@ def unset_parameters(tree: Tree) -> list[str]:
     return [name for name, text in tree.parameters.items() if text is None and name in used]
 
 
-def _check_values(tree: Tree, scope: Scope, free: Collection[str], faults: Faults) -> None:
+def _check_values(tree: Tree, scope: Scope, free: Collection[str], diagnostics: Diagnostics) -> None:
     for name in unset_parameters(tree):
         if name not in free:
-            faults.add(name, f"the parameter {name} has no value; give one with --set {name}=VALUE, or with bind()")
+            diagnostics.add(
+                name, f"the parameter {name} has no value; give one with --set {name}=VALUE, or with bind()"
+            )
     for keyword, domain, text in tree.values():
         scope.check(keyword, domain, text)
-    faults.raise_if_any()
+    diagnostics.raise_if_any()
     for event in dialect.possibly_dormant(tree):
         if isinstance(dorm := scope.value(event.dorm, ONE), Number) and dorm.value > 1:
-            faults.add(event.dorm, f"dorm must be between 0 and 1, because {quote(event.name)} can wait as a spare")
-    faults.raise_if_any()
+            diagnostics.add(
+                event.dorm, f"dorm must be between 0 and 1, because {quote(event.name)} can wait as a spare"
+            )
+    diagnostics.raise_if_any()
 
 
-def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, faults: Faults) -> System:
+def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagnostics: Diagnostics) -> System:
     events = tree.all(written.Event)
     index = {event.name: position for position, event in enumerate(events)}
-    structure = Structure(tree, index, faults)
+    structure = GateCircuit(tree, index, diagnostics)
     labels = {str(name): structure.failed[name] for name in tree.graph}
 
     factors: dict[str, list[Factor]] = defaultdict(list)
@@ -118,9 +122,9 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, faults
     for gate in dialect.spare_gates(tree):
         for name, node in structure.dormant(gate).items():
             factors[name].append(Factor(node, scope.value(events[index[name]].dorm, unwritten_dorm)))
-    inspected = {child for renewal in tree.all(written.Renewal) for child in renewal.children}
+    inspected = {child for renewal in tree.all(written.DftcalcInspection) for child in renewal.children}
     lowered = tuple(_event(event, factors.get(event.name, []), scope, event.name in inspected) for event in events)
-    _check_lifetimes(tree, lowered, faults)
+    _check_lifetimes(tree, lowered, diagnostics)
 
     maintenance = Maintenance(tree, scope, index, structure.failed, timing)
     return System(
@@ -158,19 +162,21 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
     )
 
 
-def _check_lifetimes(tree: Tree, events: tuple[Event, ...], faults: Faults) -> None:
+def _check_lifetimes(tree: Tree, events: tuple[Event, ...], diagnostics: Diagnostics) -> None:
     """Levels don't say what becomes of the age of a working Weibull or log-normal event."""
     for event in events:
         if event.lifetime and event.factors:
             message = f"an rdep or dorm= on the Weibull or log-normal event {quote(event.name)} has no meaning"
-            faults.add(tree.by_name[event.name].name, message)
+            diagnostics.add(tree.by_name[event.name].name, message)
     if any(event.lifetime for event in events):
-        renewers = [*(a for a in tree.all(written.Action) if a.kind != "repair"), *tree.all(written.Renewal)]
+        renewers = [*(a for a in tree.all(written.Action) if a.kind != "repair"), *tree.all(written.DftcalcInspection)]
         for element in renewers if dialect.has_maintenance(tree) else ():
-            assert isinstance(element, written.Action | written.Renewal)
+            assert isinstance(element, written.Action | written.DftcalcInspection)
             for aging in (event for event in targets(tree, element) if event.ages):
-                if isinstance(element, written.Renewal) and aging.repair:
+                if isinstance(element, written.DftcalcInspection) and aging.repair:
                     continue
                 message = f"{quote(element.name)} would renew the Weibull or log-normal event {quote(aging.name)}"
-                faults.add(element.name, f"{message}, which has no meaning; list its targets, or model it with phases=")
-    faults.raise_if_any()
+                diagnostics.add(
+                    element.name, f"{message}, which has no meaning; list its targets, or model it with phases="
+                )
+    diagnostics.raise_if_any()

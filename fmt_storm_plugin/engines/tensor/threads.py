@@ -19,7 +19,7 @@ _CACHE_LINE = 16
 _GONE = 2**62
 
 
-class Team:
+class ThreadPool:
     """Numba's own thread pools are unsafe when several solves run at once, or after a fork; these are not."""
 
     def __init__(self, size: int) -> None:
@@ -28,7 +28,7 @@ class Team:
         self.arrivals = np.zeros((size, _CACHE_LINE), np.int64)
 
     def each(self, work: Callable[[int], T]) -> list[T]:
-        """Call `work` with the number of each member, at once. Kernels may `meet` on the team's `arrivals`."""
+        """Call `work` with the number of each member, at once. Kernels may `meet` on the pool's `arrivals`."""
         self.arrivals[:] = 0
         try:
             others = [self._pool.submit(work, member) for member in range(1, self.size)]

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...common.progress import Watch
+from ...common.progress import Progress
 from ..markov.poisson import poisson, steps_needed
-from .box import Box, Floats
+from .space import Floats, LevelSpace
 
 _MERGE_UP_TO = 40
 _DENSE_UP_TO = 500
@@ -19,12 +19,12 @@ _DENSE_UP_TO = 500
 class _Climbing:
     """The uniformised step of some events on an array whose leading axes are theirs."""
 
-    def __init__(self, box: Box, events: Sequence[int]) -> None:
-        axes = [event for event in box.axes if event in events]
-        self.shape = tuple(box.shape[box.axes.index(event)] for event in axes)
+    def __init__(self, space: LevelSpace, events: Sequence[int]) -> None:
+        axes = [event for event in space.axes if event in events]
+        self.shape = tuple(space.shape[space.axes.index(event)] for event in axes)
         self.size, self.depth = math.prod(self.shape), sum(self.shape)
-        own = tuple(slice(None) if event in events else 0 for event in box.axes)
-        rates = {event: np.asarray(box.climb(event))[own][..., None] for event in events}
+        own = tuple(slice(None) if event in events else 0 for event in space.axes)
+        rates = {event: np.asarray(space.climb(event))[own][..., None] for event in events}
         leaving = sum(rates.values())
         self.rate = float(np.max(leaving)) or 1.0
         self._stay = 1 - leaving / self.rate
@@ -40,47 +40,50 @@ class _Climbing:
             result[upper] += array[lower] * chance
         return result.reshape(self.size, -1)
 
-    def advance(self, array: Floats, time: float, watch: Watch) -> Floats:
+    def advance(self, array: Floats, time: float, progress: Progress) -> Floats:
         result = np.zeros_like(array)
         for weight in poisson(self.rate * time, steps_needed(self.rate * time, self.depth))[0]:
-            watch.tick()
+            progress.tick()
             result += weight * array
             array = self.jump(array)
         return result
 
-    def matrix(self, time: float, watch: Watch) -> Floats:
+    def matrix(self, time: float, progress: Progress) -> Floats:
         """Sums and products of positive terms only, so tiny entries are accurate too."""
         halvings = max(0, math.ceil(math.log2(self.rate * time / 4 + 1e-300)))
-        matrix = self.advance(np.eye(self.size), time / 2**halvings, watch)
+        matrix = self.advance(np.eye(self.size), time / 2**halvings, progress)
         for _ in range(halvings):
             matrix = matrix @ matrix
         return matrix
 
 
-class Wear:
+class Degradation:
     """Groups of coupled events degrade independently, so a step is one small matrix per group."""
 
-    def __init__(self, box: Box, watch: Watch) -> None:
-        self._box, self._watch = box, watch
+    def __init__(self, space: LevelSpace, progress: Progress) -> None:
+        self._space, self._progress = space, progress
         merged: list[list[int]] = []
-        for group in box.groups:
+        for group in space.groups:
             joint = [*merged[-1], *group] if merged else []
-            if joint and math.prod(n for n, e in zip(box.shape, box.axes, strict=True) if e in joint) <= _MERGE_UP_TO:
+            if (
+                joint
+                and math.prod(n for n, e in zip(space.shape, space.axes, strict=True) if e in joint) <= _MERGE_UP_TO
+            ):
                 merged[-1] = joint
             else:
                 merged.append(group)
-        self._groups = [_Climbing(box, group) for group in merged]
-        self._whole = _Climbing(box, range(len(box.system.events)))
+        self._groups = [_Climbing(space, group) for group in merged]
+        self._whole = _Climbing(space, range(len(space.system.events)))
         self._matrices = lru_cache(maxsize=64)(self._matrices_for)
 
     def _matrices_for(self, time: float) -> list[Floats | None]:
-        return [group.matrix(time, self._watch).T if group.size <= _DENSE_UP_TO else None for group in self._groups]
+        return [group.matrix(time, self._progress).T if group.size <= _DENSE_UP_TO else None for group in self._groups]
 
     def advance(self, vector: Floats, time: float) -> Floats:
         # Each product moves its group's axes from the front to the back, so after all groups the order is restored.
         for group, matrix in zip(self._groups, self._matrices(time), strict=True):
             array = vector.reshape(group.size, -1)
-            vector = group.advance(array, time, self._watch).T if matrix is None else array.T @ matrix
+            vector = group.advance(array, time, self._progress).T if matrix is None else array.T @ matrix
         return vector.reshape(-1)
 
     def occupation(self, starts: Mapping[float, Floats], *, rare: bool) -> Floats:
@@ -91,9 +94,9 @@ class Wear:
         whole = self._whole
         count = steps_needed(whole.rate * max(starts), whole.depth * rare)
         tails = [(poisson(whole.rate * time, count)[1] / whole.rate, start) for time, start in starts.items()]
-        total = np.zeros(self._box.size)
+        total = np.zeros(self._space.size)
         for step in reversed(range(count)):
-            self._watch.tick()
+            self._progress.tick()
             total = whole.jump(total).reshape(-1)
             for tail, start in tails:
                 if rare or tail[step] > 1e-16 * tail[0]:

@@ -1,4 +1,4 @@
-"""The box of all combinations of levels, with gates and conditions as masks and actions as index maps."""
+"""The space of all combinations of levels, with gates and conditions as masks and actions as index maps."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ from ...tree.formula import ONE
 Floats = NDArray[np.float64]
 
 
-class Box:
-    """Arrays of the box's `shape` may keep length 1 on an axis that they don't depend on; `flat` spreads them out.
+class LevelSpace:
+    """Arrays of the space's `shape` may keep length 1 on an axis that they don't depend on; `flat` spreads them out.
 
     Events whose rates depend on each other form a group, and a group's axes are adjacent. An event with a single
-    level in the box has no axis.
+    level in the space has no axis.
     """
 
     def __init__(self, system: System, *, until_failure: bool) -> None:
@@ -93,8 +93,8 @@ class Box:
         holds: Any = own.always
         for node in own.signals:
             holds = holds | self._holds[node]
-        for sign in own.signs:
-            holds = holds | self.along(sign.event, sign.shows(self.system.events[sign.event].phases))
+        for condition in own.conditions:
+            holds = holds | self.along(condition.event, condition.shows(self.system.events[condition.event].phases))
         return self.flat(holds, bool)
 
     def destinations(self, action: int) -> NDArray[np.intp]:
