@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..common.errors import NoAnswerError, OutOfTimeError
 from ..engines.options import OptionValues
-from ..semantics.dialect import has_maintenance
+from ..semantics.dialect import has_maintenance, is_dynamic
 from ..tree.elements import Event
 from ..tree.tree import Tree
 from .importance import importance
@@ -40,8 +40,9 @@ def causes(tree: Tree, failures: Result, options: OptionValues) -> Causes:
 
 
 def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str, float]:
-    if failures.engine == "bdd":
-        return {row["event"]: row["fussell_vesely"] for row in importance(tree, time=failures.time, **options).rows}
+    if not (has_maintenance(tree) or is_dynamic(tree)):
+        table = importance(tree, time=failures.time, timeout=options.get("timeout"), memory=options.get("memory"))
+        return {row["event"]: row["fussell_vesely"] for row in table.rows}
     if has_maintenance(tree) or len(tree.all(Event)) > _MOST_SOLVED_AGAIN:
         raise NoAnswerError(f"the {failures.engine} engine doesn't trace failures to their causes")
     shares = {}
@@ -54,5 +55,5 @@ def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str
 
 def _ranked(explanation: str, shares: dict[str, float]) -> Causes:
     ranked = sorted(((name, share) for name, share in shares.items() if share > 1e-9), key=lambda entry: -entry[1])
-    cut = f" These are the first {_MOST_SHOWN} of {len(ranked)}." * (len(ranked) > _MOST_SHOWN)
+    cut = f" These are the first {_MOST_SHOWN} of {len(ranked)}." if len(ranked) > _MOST_SHOWN else ""
     return Causes(explanation + cut, ranked[:_MOST_SHOWN])

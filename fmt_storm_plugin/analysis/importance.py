@@ -6,8 +6,9 @@ from typing import Any, Unpack
 
 from ..common.arguments import whole_number
 from ..common.errors import NoAnswerError
-from ..engines import bdd
+from ..engines import auto, bdd
 from ..engines.options import Options, OptionValues
+from ..engines.registry import ENGINES
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .results import Table
@@ -39,10 +40,10 @@ def cut_sets(
 def _from_diagram(tree: Tree, analysis: str, time: Value | None, options: Options, *more: Any) -> tuple[list[Any], str]:
     at = time_of(tree, time)
     try:
-        system = ask(tree, ("unreliability",), (at,), options).relevant
-        bdd.require_static(system)
+        question = ask(tree, ("unreliability",), (at,), options)
+        auto.require_support(ENGINES["bdd"], question)
     except NoAnswerError as error:
         raise NoAnswerError(f"cut sets and importance come from the bdd engine, which declines: {error}") from None
     with options.start_progress() as progress:
-        found = bdd.run(f"analyses:{analysis}", system, float(at), *more, options=options, progress=progress)
+        found = bdd.run(f"analyses:{analysis}", question.relevant, float(at), *more, options=options, progress=progress)
     return list(found), f"exact, by a binary decision diagram, at time {float(at):g} {tree.timeunit or ''}".strip()

@@ -133,11 +133,13 @@ class Results(Displayable, Sequence[Result]):
         rows = []
         for row in self:
             rows.append(row._to_dict())
-            for name, value in row.parts.items() if parts else ():
-                rows.append(
-                    row._to_dict() | {"metric": f"{row.metric}:{name}", "value": value, "low": None, "high": None}
-                )
-        return Table(columns=COLUMNS + ("strategy",) * any(row.strategy for row in self), rows=rows, notes=self.notes)
+            if parts:
+                for name, value in row.parts.items():
+                    rows.append(
+                        rows[-1] | {"metric": f"{row.metric}:{name}", "value": value, "low": None, "high": None}
+                    )
+        columns = (*COLUMNS, "strategy") if any(row.strategy for row in self) else COLUMNS
+        return Table(columns=columns, rows=rows, notes=self.notes)
 
     @overload
     def __getitem__(self, index: int) -> Result: ...

@@ -9,8 +9,9 @@ from typing import Any
 from ..common.errors import NoAnswerError
 from ..engines import auto
 from ..engines.isolation import run_isolated
-from ..engines.options import ENGINES, Options
+from ..engines.options import Options
 from ..engines.question import Question
+from ..engines.registry import ENGINES
 from ..semantics.compiling import CompiledModel, compile_model, unset_parameters
 from ..semantics.reduction import influences
 from ..tree.elements import Action, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
@@ -66,10 +67,10 @@ def _modules(tree: Tree, compiled: CompiledModel) -> list[str]:
 def _estimates(tree: Tree, compiled: CompiledModel, options: Options) -> list[dict[str, Any]]:
     question = Question(compiled, metrics_of(tree, None), times_of(tree, None), replace(options, engine="auto"))
     rows = []
-    for name in ENGINES[1:]:
+    for name, engine in ENGINES.items():
         row: dict[str, Any] = {"engine": name, "states": None, "seconds": None, "memory": None, "declines": None}
         try:
-            needs = auto.estimate(name, question)
+            needs = auto.estimate(engine, question)
             row |= {"states": needs.states or None, "seconds": needs.seconds, "memory": needs.memory or None}
         except NoAnswerError as error:
             row["declines"] = str(error)

@@ -13,7 +13,8 @@ from ..common import limits
 from ..common.errors import CallError, printable, quote
 from ..common.files import write_atomically
 from ..common.progress import tell
-from ..engines.options import ENGINES, Options
+from ..engines.options import Options
+from ..engines.registry import CHOICES
 from .deadline import deadline, results_begin
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ resources = stack(
 )
 solving = stack(
     timing,
-    click.option("--engine", type=click.Choice(ENGINES), help="auto is exact where affordable.  [default: auto]"),
+    click.option("--engine", type=click.Choice(CHOICES), help="auto is exact where affordable.  [default: auto]"),
     resources,
     click.option("--state-budget", type=int, help=f"decompose: states per part.  [default: {Options.state_budget}]"),
     click.option("--precision", type=float, help=f"simulate: relative half-width.  [default: {Options.precision}]"),

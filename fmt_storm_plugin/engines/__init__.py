@@ -1,1 +1,1 @@
-"""The engines. Each is a module with `estimate(question)` and `solve(question, progress)`; `auto` lists them."""
+"""The engines. `registry` lists them, and `auto` picks among them."""

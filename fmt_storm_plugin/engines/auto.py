@@ -1,37 +1,41 @@
-"""Picks an engine by asking each what it would need."""
+"""Picks an engine by asking the registry what each supports, and each what it would need."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from importlib import import_module
-from typing import Protocol, cast
 
 from ..common import limits
-from ..common.errors import NoAnswerError, OutOfTimeError
+from ..common.errors import NoAnswerError, OutOfTimeError, quote
 from ..common.machine import show_size
 from ..common.progress import Progress
+from ..semantics.features import Feature
 from .question import AFFORDABLE_SECONDS, Answer, Estimate, Question
+from .registry import ENGINES, RANKED, Engine
 from .tasks import too_many_states
 
-EXACT = ("bdd", "tensor", "storm")
+Refusals = dict[str, str]
+"""Why each engine, by name, gave no answer."""
+
+_LAST_RESORT_SECONDS = 30 * AFFORDABLE_SECONDS
 
 
-class Engine(Protocol):
-    def estimate(self, question: Question) -> Estimate:
-        """What an answer would need. Raises `NoAnswerError` with the reason if there can be none."""
+def require_support(engine: Engine, question: Question) -> None:
+    used = question.features(as_storm_tree=Feature.STORM_GATES in engine.features)
+    missing = [
+        feature.value.replace("`", "") + (f" ({quote(name)})" if name else "")
+        for feature, name in used.items()
+        if feature not in engine.features
+    ]
+    if missing:
+        raise NoAnswerError(f"it doesn't support {', '.join(missing)}")
 
-    def solve(self, question: Question, progress: Progress) -> Answer: ...
 
-
-def engine(name: str) -> Engine:
-    return cast(Engine, import_module(f"{__package__}.{name}"))
-
-
-def estimate(name: str, question: Question) -> Estimate:
-    """The engine's estimate, if that is within the limits."""
-    needs = engine(name).estimate(question)
+def estimate(engine: Engine, question: Question) -> Estimate:
+    """The engine's estimate, if it supports the question and keeps within the limits."""
+    require_support(engine, question)
+    needs = engine.solver().estimate(question)
     if needs.states > limits.STATES:
         raise NoAnswerError(too_many_states(needs.states))
     if needs.memory > (limit := question.options.memory_limit):
@@ -40,77 +44,89 @@ def estimate(name: str, question: Question) -> Estimate:
     return needs
 
 
-def candidates(question: Question, names: Sequence[str], refusals: dict[str, str]) -> Iterator[str]:
-    """The engines that can answer, in the order of `names` but the affordable ones first."""
-    slow: dict[str, float] = {}
-    for name in names:
+def candidates(question: Question, engines: Sequence[Engine], refusals: Refusals) -> Iterator[Engine]:
+    """The engines that can answer, in the given order but the affordable ones first."""
+    slow: dict[Engine, float] = {}
+    for engine in engines:
         try:
-            seconds = estimate(name, question).seconds
+            seconds = estimate(engine, question).seconds
         except NoAnswerError as error:
-            refusals[name] = str(error)
+            refusals[engine.name] = str(error)
             continue
-        if seconds <= AFFORDABLE_SECONDS or name not in EXACT:
-            yield name
+        if seconds <= AFFORDABLE_SECONDS or engine.accuracy != "exact":
+            yield engine
         else:
-            slow[name] = seconds
-            refusals[name] = f"it would take about {show_duration(seconds)}; force it with --engine {name}"
-    yield from (name for name in sorted(slow, key=slow.__getitem__) if slow[name] < 30 * AFFORDABLE_SECONDS)
+            slow[engine] = seconds
+            refusals[engine.name] = (
+                f"it would take about {show_duration(seconds)}; force it with --engine {engine.name}"
+            )
+    yield from (engine for engine in sorted(slow, key=slow.__getitem__) if slow[engine] < _LAST_RESORT_SECONDS)
 
 
-def preferred(question: Question) -> Sequence[str]:
-    return ("storm", "tensor", "simulate") if question.model.dynamic else (*EXACT, "simulate")
+def preferred(question: Question) -> list[Engine]:
+    """By rank, except that a dynamic tree goes first to an engine that is made for those."""
+    if question.model.dynamic:
+        return sorted(RANKED, key=lambda engine: Feature.STORM_GATES not in engine.features)
+    return RANKED
 
 
-def choose(question: Question) -> tuple[str, Estimate]:
+def choose(question: Question) -> tuple[Engine, Estimate]:
     """The engine that would be tried first, and its needs."""
-    name = question.options.engine
-    if name == "auto":
-        refusals: dict[str, str] = {}
-        for name in candidates(question, preferred(question), refusals):
-            return name, estimate(name, question)
-        raise _nobody(refusals)
+    if question.options.engine == "auto":
+        refusals: Refusals = {}
+        engine = next(candidates(question, preferred(question), refusals), None)
+        if engine is None:
+            raise _nobody(refusals)
+        return engine, estimate(engine, question)
+    engine = ENGINES[question.options.engine]
     try:
-        return name, estimate(name, question)
+        return engine, estimate(engine, question)
     except NoAnswerError as error:
-        others = candidates(question, (*EXACT, "simulate", "decompose"), {})
-        advice = " or ".join(f"--engine {other}" for other in others)
-        raise NoAnswerError(f"the {name} engine declines: {error}" + (f"\n  try {advice}" if advice else "")) from None
+        advice = " or ".join(f"--engine {other.name}" for other in candidates(question, list(ENGINES.values()), {}))
+        refusal = f"the {engine.name} engine declines: {error}"
+        raise NoAnswerError(f"{refusal}\n  try {advice}" if advice else refusal) from None
 
 
-def solve(question: Question, progress: Progress, among: Sequence[str] | None = None) -> Answer:
+def solve(question: Question, progress: Progress, among: Sequence[Engine] | None = None) -> Answer:
     """By the engine that the options name, or by the first `among` these that succeeds."""
     if among is None and question.options.engine != "auto":
-        name, needs = choose(question)
+        engine, needs = choose(question)
         if needs.states and needs.seconds > 20:
-            progress.announce(f"{name}: up to {needs.states:,.0f} states, roughly {show_duration(needs.seconds)}")
-        return _run(name, question, progress)
-    refusals: dict[str, str] = {}
-    for name in candidates(question, among or preferred(question), refusals):
+            duration = show_duration(needs.seconds)
+            progress.announce(f"{engine.name}: up to {needs.states:,.0f} states, roughly {duration}")
+        return _run(engine, question, progress)
+    refusals: Refusals = {}
+    for engine in candidates(question, among or preferred(question), refusals):
         try:
-            answer = _run(name, question, progress)
+            answer = _run(engine, question, progress)
         except OutOfTimeError:
             raise
         except NoAnswerError as error:
-            refusals[name] = str(error)
+            refusals[engine.name] = str(error)
             continue
-        if name not in EXACT:
-            reasons = "; ".join(f"{other}: {refusals[other]}" for other in ("tensor", "storm") if other in refusals)
-            answer = replace(answer, notes=(f"auto chose {name} over an exact engine ({reasons})", *answer.notes))
-        return answer
+        if engine.accuracy == "exact":
+            return answer
+        return replace(answer, notes=(_why_not_exact(engine, refusals), *answer.notes))
     raise _nobody(refusals)
 
 
-def _nobody(refusals: dict[str, str]) -> NoAnswerError:
+def _why_not_exact(chosen: Engine, refusals: Refusals) -> str:
+    """The reasons of the engines that are made for maintenance."""
+    reasons = (f"{name}: {why}" for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features)
+    return f"auto chose {chosen.name} over an exact engine ({'; '.join(reasons)})"
+
+
+def _nobody(refusals: Refusals) -> NoAnswerError:
     return NoAnswerError("no engine can answer" + "".join(f"\n  {name}: {why}" for name, why in refusals.items()))
 
 
-def _run(name: str, question: Question, progress: Progress) -> Answer:
+def _run(engine: Engine, question: Question, progress: Progress) -> Answer:
     try:
-        answer = engine(name).solve(question, progress)
+        answer = engine.solver().solve(question, progress)
     except MemoryError:
-        raise NoAnswerError(f"the {name} engine ran out of memory") from None
+        raise NoAnswerError(f"the {engine.name} engine ran out of memory") from None
     if any(reading.value is not None and math.isnan(reading.value) for reading in answer.readings.values()):
-        raise NoAnswerError(f"the {name} engine lost the result to rounding")
+        raise NoAnswerError(f"the {engine.name} engine lost the result to rounding")
     return answer
 
 

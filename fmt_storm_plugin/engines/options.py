@@ -9,8 +9,7 @@ from ..common import machine
 from ..common.arguments import in_hours, positive_number, scalar, whole_number
 from ..common.errors import CallError, quote, suggest
 from ..common.progress import Progress, start_time
-
-ENGINES = ("auto", "storm", "decompose", "tensor", "bdd", "simulate")
+from .registry import CHOICES
 
 
 class OptionValues(TypedDict, total=False):
@@ -63,8 +62,8 @@ class Options:
         return Options(**given)
 
     def __post_init__(self) -> None:
-        if self.engine not in ENGINES:
-            hint = suggest(str(self.engine), ENGINES) or f"; the engines are {', '.join(ENGINES)}"
+        if self.engine not in CHOICES:
+            hint = suggest(str(self.engine), CHOICES) or f"; the engines are {', '.join(CHOICES)}"
             raise CallError(f"unknown engine {quote(str(self.engine))}{hint}")
         if self.memory is not None:
             machine.parse_size(self.memory)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
 from ..common.errors import NoAnswerError
+from ..common.progress import Progress
 from ..semantics.compiling import CompiledModel
+from ..semantics.features import Feature, features_of
 from ..semantics.metrics import (
     COMPLEMENTS,
     COSTS,
@@ -17,9 +20,10 @@ from ..semantics.metrics import (
     TIMED,
     Quantity,
     Term,
-    cost_terms,
+    metric_features,
     plain_term,
 )
+from ..semantics.prices import charges
 from ..semantics.reduction import reduce
 from ..semantics.system import System
 from .options import Options
@@ -92,6 +96,11 @@ class Question:
         """The system, less all that can't matter to these metrics."""
         return reduce(self.system, keep_costs=any(metric in COSTS for metric in self.metrics))
 
+    def features(self, *, as_storm_tree: bool) -> dict[Feature, str]:
+        """What an engine must support. One that takes dynamic trees as they are needs nothing of the system."""
+        used = features_of(self.model.prices) if as_storm_tree and self.model.dynamic else self.relevant.features
+        return used | dict.fromkeys(metric_features(self.metrics), "")
+
     def portable(self) -> Question:
         """The question without its link to a cluster, which can't be sent to another process."""
         return replace(self, options=replace(self.options, scheduler=None))
@@ -102,7 +111,7 @@ class Question:
 
     @cached_property
     def _cost_terms(self) -> list[Term]:
-        return cost_terms(self.model.prices, self.model.system)
+        return [Term(c.part, float(c.price), c.quantity) for c in charges(self.model.prices, self.model.system)]
 
     def terms(self, metric: str, time: float) -> list[Term]:
         return self._cost_terms if metric in COSTS else [plain_term(metric, time)]
@@ -139,3 +148,15 @@ class Question:
 
     def readings(self, totals: Totals) -> dict[tuple[str, float], Reading]:
         return {(metric, time): self.reading(metric, time, totals) for metric, time in self.wanted()}
+
+
+class Solver(ABC):
+    """The working side of an engine. It is asked only about what the registry says it supports."""
+
+    @abstractmethod
+    def estimate(self, question: Question) -> Estimate:
+        """What an answer would need. Raises `NoAnswerError` with the reason if there can be none."""
+
+    @abstractmethod
+    def solve(self, question: Question, progress: Progress) -> Answer:
+        """Calls `progress.tick` often, for the display and the time limit."""

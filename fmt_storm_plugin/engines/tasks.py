@@ -46,7 +46,7 @@ def tasks(question: Question) -> Iterator[tuple[float, Task]]:
         if question.causes and FAILURES in timed:
             timed += [Quantity("cause", event.name) for event in system.events]
         limiting = tuple(quantity for quantity, time in own if time == LONG_RUN)
-        times = tuple(filter(None, question.times)) if timed else ()
+        times = tuple(time for time in question.times if time > 0) if timed else ()
         if 2 ** sum(event.has_random_start for event in system.events) > limits.RANDOM_STARTS:
             raise NoAnswerError(f"the events with prob= can start in more than {limits.RANDOM_STARTS:,} ways")
         for weight, start in system.starts():

@@ -40,5 +40,5 @@ def _cell(value: Any) -> Any:
     if isinstance(value, list | tuple):
         value = " & ".join(value)
     if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+        return f"'{printable(value)}" if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
     return value

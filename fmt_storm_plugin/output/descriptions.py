@@ -83,8 +83,10 @@ def plan_headline(plan: Plan) -> str:
 
 
 def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
-    header = ["", "best" if plan.feasible else "closest", *["as modelled"] * bool(plan.baseline)]
-    columns = [plan.parameters, *[plan._own_values] * bool(plan.baseline)]
+    header, columns = ["", "best" if plan.feasible else "closest"], [plan.parameters]
+    if plan.baseline:
+        header.append("as modelled")
+        columns.append(plan._own_values)
     rows = [[name, *(parameter_text(plan, name, column[name]) for column in columns)] for name in plan.parameters]
     for row in plan.results:
         both = [row, *([plan.baseline.get(row.metric)] if plan.baseline else [])]

@@ -11,11 +11,9 @@ from .grids import reading
 
 
 def span_text(time: float, timeunit: str | None) -> str:
-    return (
-        f"{time:g} {timeunit[:-1] if time == 1 else timeunit}"
-        if timeunit
-        else f"{time:g} unit{'s' * (time != 1)} of time"
-    )
+    if time == 1:
+        return f"1 {timeunit[:-1] if timeunit else 'unit of time'}"
+    return f"{time:g} {timeunit or 'units of time'}"
 
 
 def about_model(top: str, results: Results, time: float, required: Sequence[Requirement]) -> list[str]:

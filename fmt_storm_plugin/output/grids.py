@@ -69,9 +69,11 @@ def result_grids(results: Results, digits: int = 7) -> list[Grid]:
             continue
         by_place: dict[tuple[str, ...], dict[str, Result]] = {}
         for row in sorted(rows, key=lambda row: row.time or 0):
-            place = (f"{row.time:.10g}",) * timed if row.time is not None else ()
+            place = (f"{row.time:.10g}",) if row.time is not None else ()
             by_place.setdefault(place + ((row.strategy,) if row.strategy else ()), {})[row.metric] = row
-        labels = [time_heading(results.timeunit)] * timed + ["strategy"] * bool(rows[0].strategy)
+        labels = [time_heading(results.timeunit)] if timed else []
+        if rows[0].strategy:
+            labels.append("strategy")
         metrics = list(dict.fromkeys(row.metric for row in rows))
         body = [[*place, *(reading(found[m], digits) for m in metrics)] for place, found in by_place.items()]
         grids.append(Grid("", [*labels, *metrics], body, len(labels)))

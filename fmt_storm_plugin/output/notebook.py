@@ -37,11 +37,11 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
         verdict = [descriptions.verdict_grid(shown)] if isinstance(shown, Comparison) else []
         return [*result_grids(shown), *verdict, *provenance(shown), *shown.notes]
     if isinstance(shown, Table):
-        rest = [f"{len(shown.rows) - _MOST_ROWS:,} more rows are not shown."] * (len(shown.rows) > _MOST_ROWS)
+        rest = [f"{len(shown.rows) - _MOST_ROWS:,} more rows are not shown."] if len(shown.rows) > _MOST_ROWS else []
         return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MOST_ROWS])), *rest, *shown.notes]
     if isinstance(shown, Plan):
         return [*descriptions.plan_blocks(shown), *shown.notes]
     assert isinstance(shown, Function)
     formula = Markup("<details{}><summary>formula</summary><code>{}</code></details>")
-    formula = formula.format(" open" * (len(shown.text) < 500), shown.text)
+    formula = formula.format(" open" if len(shown.text) < 500 else "", shown.text)
     return [descriptions.function_heading(shown), formula, *descriptions.function_facts(shown)]

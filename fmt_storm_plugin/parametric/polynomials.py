@@ -46,7 +46,7 @@ def python_text(terms: Terms, symbols: Sequence[str]) -> str:
         factors = [
             symbol + (f"**{power}" if power > 1 else "") for symbol, power in zip(symbols, powers, strict=True) if power
         ]
-        return "*".join([str(size)] * (size != 1 or not factors) + factors)
+        return "*".join(factors if size == 1 and factors else [str(size), *factors])
 
     pieces = signed_terms(terms, term)
     if len(pieces) <= _TERMS_PER_BRACKET:

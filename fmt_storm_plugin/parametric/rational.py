@@ -69,7 +69,7 @@ class Function(Displayable):
             def term(size: Fraction, powers: tuple[int, ...]) -> str:
                 factors = [s + (f"^{{{p}}}" if p > 1 else "") for s, p in zip(symbols, powers, strict=True) if p]
                 number = str(size) if size.denominator == 1 else np.format_float_positional(float(size))
-                return r"\,".join([number] * (size != 1 or not factors) + factors)
+                return r"\,".join(factors if size == 1 and factors else [number, *factors])
 
             return " ".join(polynomials.signed_terms(terms, term))
 

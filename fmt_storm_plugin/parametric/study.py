@@ -16,6 +16,7 @@ from ..engines.blas import blas_threads
 from ..engines.executors import Executor, executor
 from ..engines.options import Options
 from ..engines.question import Answer, Question
+from ..engines.registry import ENGINES, EXACT
 from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from .space import Point, Space, bind
@@ -33,7 +34,7 @@ class Study:
 
     @property
     def is_statistical(self) -> bool:
-        return self.options.engine == "simulate"
+        return self.options.engine in ENGINES and ENGINES[self.options.engine].accuracy == "statistical"
 
     def time_of(self, metric: str) -> float | None:
         return float(self.time) if metric in TIMED else None
@@ -66,7 +67,7 @@ class Study:
 
 def _solve(question: Question, progress: Progress) -> Answer:
     """Exact engines agree, so any may take a point; mixing in simulation would break a fit."""
-    among = [name for name in auto.preferred(question) if name in auto.EXACT]
+    among = [engine for engine in auto.preferred(question) if engine in EXACT]
     return auto.solve(question, progress, among if question.options.engine == "auto" else None)
 
 
@@ -80,11 +81,11 @@ def study(
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
         options = replace(options, memory=pool.memory)
         pilot = ask(middle, metrics, (time,), options, complements=complements)
-        name, needs = auto.choose(pilot)
-        if name == "simulate":
-            brief = replace(options, engine=name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
+        engine, needs = auto.choose(pilot)
+        if engine.accuracy == "statistical":
+            brief = replace(options, engine=engine.name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
             runs = options.runs or _runs(replace(pilot, options=brief), progress)
-            pilot = replace(pilot, options=replace(options, engine=name, runs=runs))
+            pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
         yield Study(tree, space, pilot, pool, slots)
 

@@ -17,6 +17,7 @@ from ..common import limits
 from ..common.arguments import whole_number
 from ..common.errors import CallError
 from ..engines.options import Options, OptionValues
+from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .edge import away_from_edge
@@ -148,9 +149,8 @@ def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
         raise CallError(f"the parameter {name} has the name of a column of the table; rename it")
     columns = tuple(dict.fromkeys(key for row in rows for key in row))
     row = next(iter(solves.solved.values()))[0]
-    when = [f"at time {float(solves.time):g} {solves.tree.timeunit or ''}".strip()] * any(
-        map(solves.time_of, solves.metrics)
-    )
+    is_timed = any(metric in TIMED for metric in solves.metrics)
+    when = [f"at time {float(solves.time):g} {solves.tree.timeunit or ''}".strip()] if is_timed else []
     luck = [f"{row.runs:,} runs with seed {row.seed} per point; low and high enclose 95%"] if row.runs else []
     return PointTable(
         columns=columns,

@@ -29,17 +29,8 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
     for action in tree.all(Action):
         if action.name not in started:
             yield action.name, f"nothing starts {quote(action.name)}; name it in the do= of a check"
-    scope = tree.scope(Diagnostics(tree.source))
+    yield from _about_spares(tree)
     for gate in tree.all(Gate):
-        for child in tree.inputs(gate)[1:] if gate.kind in ("csp", "hsp") else ():
-            event, meant = tree.by_name[child], int(gate.kind == "hsp")
-            dorm = scope.value(event.dorm, default_dorm(tree)) if isinstance(event, Event) else None
-            if isinstance(dorm, Number) and dorm.value != meant:
-                effect = f"it degrades at {float(dorm):g} times its rate while it waits"
-                yield (
-                    child,
-                    f"{quote(child)} is under the {gate.kind} {quote(gate.name)} without dorm={meant}, so {effect}",
-                )
         for child, count in Counter(gate.children).items():
             if count > 1:
                 yield child, f"{quote(gate.name)} lists {quote(child)} {count} times"
@@ -51,6 +42,19 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
     for name in tree.parameters:
         if name not in used:
             yield name, f"the parameter {name} is not used"
+
+
+def _about_spares(tree: Tree) -> Iterator[tuple[str, str]]:
+    scope, meant = tree.scope(Diagnostics(tree.source)), {"csp": 0, "hsp": 1}
+    for gate in tree.all(Gate):
+        if gate.kind not in meant:
+            continue
+        for child in tree.inputs(gate)[1:]:
+            event = tree.by_name[child]
+            dorm = scope.value(event.dorm, default_dorm(tree)) if isinstance(event, Event) else None
+            if isinstance(dorm, Number) and dorm.value != meant[gate.kind]:
+                place = f"{quote(child)} is under the {gate.kind} {quote(gate.name)} without dorm={meant[gate.kind]}"
+                yield child, f"{place}, so it degrades at {float(dorm):g} times its rate while it waits"
 
 
 def _about_dropped_children(tree: Tree) -> Iterator[tuple[str, str]]:

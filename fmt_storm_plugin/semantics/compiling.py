@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..common.errors import CallError, ModelError, quote
+from ..common.graphs import reachable
 from ..tree import elements as written
 from ..tree.formula import ONE, ZERO, Number
 from ..tree.scope import Scope
@@ -74,14 +75,14 @@ def has_costs(tree: Tree) -> bool:
 
 def used_parameters(tree: Tree, texts: Iterable[str]) -> set[str]:
     """The parameters that these values depend on, through other parameters too."""
-    found: set[str] = set()
-    stack = list(set(texts)) if tree.parameters else []
-    while stack:
-        for name in symbols(stack.pop()):
-            if name in tree.parameters and name not in found:
-                found.add(name)
-                stack += filter(None, [tree.parameters[name]])
-    return found
+    if not tree.parameters:
+        return set()
+
+    def named_in(text: str | None) -> list[str]:
+        return [name for name in symbols(text) if name in tree.parameters] if text else []
+
+    roots = (name for text in set(texts) for name in named_in(text))
+    return set(reachable(roots, lambda name: named_in(tree.parameters[name])))
 
 
 def unset_parameters(tree: Tree) -> list[str]:
@@ -116,8 +117,9 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagno
     factors: dict[str, list[Factor]] = defaultdict(list)
     for dependency in tree.all(written.Dependency):
         labels[str(dependency.name)] = structure.failed[dependency.trigger]
-        for event in tree.events_under(dependency.dependents) if dependency.kind == "rdep" else ():
-            factors[event.name].append(Factor(labels[dependency.name], scope.value(dependency.rdep, ONE)))
+        if dependency.kind == "rdep":
+            for event in tree.events_under(dependency.dependents):
+                factors[event.name].append(Factor(labels[dependency.name], scope.value(dependency.rdep, ONE)))
     unwritten_dorm = dialect.default_dorm(tree)
     for gate in dialect.spare_gates(tree):
         for name, node in structure.dormant(gate).items():
@@ -168,9 +170,9 @@ def _check_lifetimes(tree: Tree, events: tuple[Event, ...], diagnostics: Diagnos
         if event.lifetime and event.factors:
             message = f"an rdep or dorm= on the Weibull or log-normal event {quote(event.name)} has no meaning"
             diagnostics.add(tree.by_name[event.name].name, message)
-    if any(event.lifetime for event in events):
+    if dialect.has_maintenance(tree) and any(event.lifetime for event in events):
         renewers = [*(a for a in tree.all(written.Action) if a.kind != "repair"), *tree.all(written.DftcalcInspection)]
-        for element in renewers if dialect.has_maintenance(tree) else ():
+        for element in renewers:
             assert isinstance(element, written.Action | written.DftcalcInspection)
             for aging in (event for event in targets(tree, element) if event.ages):
                 if isinstance(element, written.DftcalcInspection) and aging.repair:

@@ -57,7 +57,8 @@ def possibly_dormant(tree: Tree) -> list[Event]:
     """The events that may wait as spares. Storm also leaves a spare gate outside the top's tree inactive."""
     gates = spare_gates(tree)
     active = set(tree.graph if has_maintenance(tree) or not gates else tree.under([tree.top]))
-    return tree.events_under(child for gate in gates for child in tree.inputs(gate)[gate.name in active :])
+    waiting = (tree.inputs(gate)[1:] if gate.name in active else tree.inputs(gate) for gate in gates)
+    return tree.events_under(child for children in waiting for child in children)
 
 
 def beyond_storm(tree: Tree) -> Iterator[Objection]:

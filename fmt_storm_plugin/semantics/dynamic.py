@@ -12,6 +12,7 @@ from typing import Any
 import networkx as nx
 
 from ..common.errors import quote
+from ..common.graphs import reachable
 from ..tree.elements import SPARE_GATES, Dependency, Event, Gate, Restriction
 from ..tree.formula import ONE, ZERO, Formula, Number
 from ..tree.scope import Scope
@@ -53,13 +54,7 @@ class DynamicTree:
 
     def under(self, names: Iterable[str]) -> set[str]:
         """These elements, and everything under them."""
-        found = set(names)
-        stack = list(found)
-        while stack:
-            new = set(self.elements[stack.pop()].children) - found
-            found |= new
-            stack += new
-        return found
+        return set(reachable(names, lambda name: self.elements[name].children))
 
     def graph(self) -> nx.DiGraph:
         """An edge wherever one element's behaviour can depend on another's."""

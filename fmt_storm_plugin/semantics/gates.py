@@ -25,8 +25,9 @@ class GateCircuit:
         self.failed: dict[str, int] = {}
         self._triggers: dict[str, list[str]] = defaultdict(list)
         for dependency in tree.all(Dependency):
-            for dependent in dependency.dependents if dependency.kind == "fdep" else ():
-                self._triggers[dependent].append(dependency.trigger)
+            if dependency.kind == "fdep":
+                for dependent in dependency.dependents:
+                    self._triggers[dependent].append(dependency.trigger)
 
         children_first = list(nx.topological_sort(tree.graph))[::-1]
         if not self._triggers:
@@ -53,8 +54,8 @@ class GateCircuit:
         """Dependents may trigger each other. Each round passes failure on by at least one dependency."""
         inside = set(names)
         rounds = 1 + sum(not inside.isdisjoint(self._triggers.get(name, ())) for name in names)
-        for name in names if rounds > 1 else ():
-            if getattr(self._tree.by_name[name], "kind", "") == "pand":
+        for name in names:
+            if rounds > 1 and getattr(self._tree.by_name[name], "kind", "") == "pand":
                 self._faults.add(name, f"the pand {quote(name)} lies on a cycle of fdeps, which has no meaning")
         if len(self.circuit) + rounds * len(names) > limits.LOGIC_NODES:
             self._faults.add(names[0], f"the cycle of fdeps through {quote(names[0])} is too large to resolve")

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.graphs import reachable
+
 
 @dataclass(frozen=True, slots=True)
 class Down:
@@ -86,10 +88,4 @@ def evaluate(nodes: Sequence[Node], down: Callable[[int], Any], wanted: Iterable
 
 def cone(nodes: Sequence[Node], roots: Iterable[int]) -> list[int]:
     """The roots and all that they are computed from, children first."""
-    found: set[int] = set()
-    stack = list(roots)
-    while stack:
-        if (index := stack.pop()) not in found:
-            found.add(index)
-            stack.extend(nodes[index].children)
-    return sorted(found)
+    return sorted(reachable(roots, lambda index: nodes[index].children))

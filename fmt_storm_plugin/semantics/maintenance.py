@@ -92,7 +92,7 @@ class Maintenance:
             duration = self._delay(mean, action.timing) if mean else None
             self._action_index[action.name] = len(self.actions)
             preempts, cost = action.preempt == "yes", self._scope.value(action.cost)
-            self.actions.append(Action(str(action.name), effects, duration, self._crew_index[crew], preempts, cost))
+            self.actions.append(Action(str(action.name), effects, self._crew_index[crew], cost, duration, preempts))
         return self._action_index[action.name]
 
     def _effect(self, action: written.Action, event: written.Event) -> Effect:
@@ -120,5 +120,5 @@ class Maintenance:
             tuple(self._failed[gate] for gate in gates),
         )
         self.checks.append(Check(name, delay, len(self.actions), conditions, False, ZERO, signals))
-        self.actions.append(Action(name, effects, None, len(self.crews), False, ZERO))
+        self.actions.append(Action(name, effects, len(self.crews)))
         self.crews.append(name)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from ..common.arguments import listed
 from ..common.errors import CallError, quote, suggest
-from ..tree.formula import Formula
-from .system import Prices, System
+from .features import Feature
 
 TIMED = ("reliability", "unreliability", "availability", "failures", "cost")
 TIMELESS = ("mttf", "long-run-availability", "long-run-cost")
@@ -60,20 +59,6 @@ def check_metrics(names: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(given))
 
 
-def cost_parts(prices: Prices, system: System | None) -> list[tuple[str, Formula, Quantity]]:
-    """The name, price and quantity of everything that costs something."""
-    parts = [("uptime", prices.uptime, UPTIME), ("downtime", prices.downtime, DOWNTIME)]
-    parts.append(("failures", prices.failure, FAILURES))
-    if system:
-        parts += [(f"check:{check.name}", check.cost, Quantity("check", check.name)) for check in system.checks]
-        parts += [(f"action:{action.name}", action.cost, Quantity("action", action.name)) for action in system.actions]
-    return [part for part in parts if part[1]]
-
-
-def cost_terms(prices: Prices, system: System | None) -> list[Term]:
-    return [Term(part, float(price), quantity) for part, price, quantity in cost_parts(prices, system)]
-
-
 def plain_term(metric: str, time: float) -> Term:
     """The one term of a metric that is not a cost."""
     if metric == "availability":
@@ -83,4 +68,10 @@ def plain_term(metric: str, time: float) -> Term:
 
 
 def default_metrics(priced: bool) -> Sequence[str]:
-    return ("reliability", "availability", "failures", "cost")[: 3 + priced]
+    always = ("reliability", "availability", "failures")
+    return (*always, "cost") if priced else always
+
+
+def metric_features(metrics: Iterable[str]) -> list[Feature]:
+    """What an engine must support to give these metrics."""
+    return [Feature.MTTF if metric == "mttf" else Feature.LONG_RUN for metric in metrics if metric in TIMELESS]

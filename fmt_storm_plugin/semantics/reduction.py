@@ -8,7 +8,8 @@ from dataclasses import replace
 import networkx as nx
 
 from .logic import Down, Node, Stored
-from .system import System
+from .prices import checks_done, jobs_ended, price_list
+from .system import Action, Check, Event, System
 
 
 def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
@@ -32,21 +33,23 @@ def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
 
 def reduce(system: System, *, keep_costs: bool) -> System:
     """An equivalent system for the top event, and for all costs if `keep_costs`."""
-    graph = influences(system)
+    graph, priced = influences(system), price_list(system) if keep_costs else {}
     roots: list[Hashable] = [("node", system.top)]
     for index, action in enumerate(system.actions):
         graph.add_edges_from((("event", effect.event), ("action", index)) for effect in action.effects)
         graph.add_edge(("action", index), ("crew", action.crew))
         if action.duration or action.preempts:  # otherwise it never stands in the way of the crew's other actions
             graph.add_edge(("crew", action.crew), ("action", index))
-        roots += [("action", index)] if keep_costs and action.cost else []
+        if jobs_ended(action) in priced:
+            roots.append(("action", index))
     for index, check in enumerate(system.checks):
         graph.add_edges_from(
             [(("action", check.action), ("check", index)), (("check", index), ("action", check.action))]
         )
         graph.add_edges_from((("check", index), ("event", condition.event)) for condition in check.conditions)
         graph.add_edges_from((("check", index), ("node", node)) for node in check.signals)
-        roots += [("check", index)] if keep_costs and check.cost else []
+        if checks_done(check) in priced:
+            roots.append(("check", index))
     graph.add_edges_from(("roots", root) for root in roots)
     needed = nx.descendants(graph, "roots")
 
@@ -65,35 +68,32 @@ def reduce(system: System, *, keep_costs: bool) -> System:
             return Stored(slots[node.slot])
         return replace(node, children=tuple(nodes[child] for child in node.children))  # type: ignore[arg-type]
 
-    return System(
-        tuple(
-            replace(event, factors=tuple(replace(factor, node=nodes[factor.node]) for factor in event.factors))
-            if event.factors
-            else event
-            for event in (system.events[index] for index in events)
-        ),
-        tuple(moved(system.nodes[index]) for index in nodes),
-        nodes[system.top],
-        tuple(nodes[system.memory[slot]] for slot in slots),
-        tuple(
-            replace(
-                check,
-                action=actions[check.action],
-                conditions=tuple(replace(s, event=events[s.event]) for s in check.conditions),
-                signals=tuple(nodes[node] for node in check.signals),
-            )
-            for check in system.checks
-            if check.action in actions
-        ),
-        tuple(
-            replace(
-                action,
-                crew=crews[action.crew],
-                effects=tuple(replace(e, event=events[e.event]) for e in action.effects if e.event in events),
-            )
-            for action in (system.actions[index] for index in actions)
-        ),
-        tuple(system.crews[index] for index in crews),
-        system.prices,
-        {name: nodes[node] for name, node in system.labels.items() if node in nodes},
+    def moved_event(event: Event) -> Event:
+        if not event.factors:
+            return event
+        return replace(event, factors=tuple(replace(factor, node=nodes[factor.node]) for factor in event.factors))
+
+    def moved_check(check: Check) -> Check:
+        return replace(
+            check,
+            action=actions[check.action],
+            conditions=tuple(replace(each, event=events[each.event]) for each in check.conditions),
+            signals=tuple(nodes[node] for node in check.signals),
+        )
+
+    def moved_action(action: Action) -> Action:
+        effects = (replace(each, event=events[each.event]) for each in action.effects if each.event in events)
+        return replace(action, crew=crews[action.crew], effects=tuple(effects))
+
+    # Only what holds an index is replaced, so any other field survives.
+    return replace(
+        system,
+        events=tuple(moved_event(system.events[index]) for index in events),
+        nodes=tuple(moved(system.nodes[index]) for index in nodes),
+        top=nodes[system.top],
+        memory=tuple(nodes[system.memory[slot]] for slot in slots),
+        checks=tuple(moved_check(check) for check in system.checks if check.action in actions),
+        actions=tuple(moved_action(system.actions[index]) for index in actions),
+        crews=tuple(system.crews[index] for index in crews),
+        labels={name: nodes[node] for name, node in system.labels.items() if node in nodes},
     )

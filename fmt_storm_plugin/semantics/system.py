@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
+from typing import Annotated
 
 from ..tree.formula import ONE, ZERO, Formula, number
+from .features import Basic, Feature, Members, features_of
 from .logic import Node, evaluate
 
 
@@ -15,20 +18,20 @@ from .logic import Node, evaluate
 class Factor:
     """While `node` holds, an event degrades `times` as fast."""
 
-    node: int
-    times: Formula
+    node: Basic[int]
+    times: Basic[Formula]
 
 
 @dataclass(frozen=True, slots=True)
 class Weibull:
-    scale: Formula
-    shape: Formula
+    scale: Basic[Formula]
+    shape: Basic[Formula]
 
 
 @dataclass(frozen=True, slots=True)
 class LogNormal:
-    mean: Formula
-    deviation: Formula
+    mean: Basic[Formula]
+    deviation: Basic[Formula]
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,16 +42,16 @@ class Event:
     With `repair_on_request` that repair runs instead from when an action requests it, at whatever level.
     """
 
-    name: str
-    phases: int
-    rate: Formula
-    factors: tuple[Factor, ...] = ()
-    renewal: Formula = ZERO
-    repair: Formula = ZERO
-    starts_failed: Formula = ZERO
-    can_fail: Formula = ONE
-    lifetime: Weibull | LogNormal | None = None
-    repair_on_request: bool = False
+    name: Basic[str]
+    phases: Basic[int]
+    rate: Basic[Formula]
+    factors: Annotated[tuple[Factor, ...], Feature.RATE_FACTOR] = ()
+    renewal: Annotated[Formula, Feature.RENEWAL] = ZERO
+    repair: Annotated[Formula, Feature.REPAIR] = ZERO
+    starts_failed: Annotated[Formula, Feature.RANDOM_START] = ZERO
+    can_fail: Annotated[Formula, Feature.RANDOM_START] = ONE
+    lifetime: Annotated[Weibull | LogNormal | None, Feature.LIFETIME] = None
+    repair_on_request: Annotated[bool, Feature.REQUESTED_REPAIR] = False
 
     @property
     def levels(self) -> int:
@@ -68,12 +71,16 @@ class Event:
         return float(self.rate) * math.prod(max(1.0, float(factor.times)) for factor in self.factors)
 
 
+def _timing(stages: int) -> Feature:
+    return Feature.ERLANG_TIMING if stages else Feature.FIXED_TIMING
+
+
 @dataclass(frozen=True, slots=True)
 class Delay:
     """A period or duration: Erlang with `stages` stages, or with none exactly `mean`."""
 
-    mean: Formula
-    stages: int
+    mean: Basic[Formula]
+    stages: Annotated[int, _timing]
 
     @property
     def stage_rate(self) -> Formula:
@@ -87,10 +94,10 @@ class Effect:
     With `requests_repair`, the event's own repair starts unless it is new.
     """
 
-    event: int
-    back: int
-    from_failed: int
-    requests_repair: bool = False
+    event: Basic[int]
+    back: Basic[int]
+    from_failed: Basic[int]
+    requests_repair: Annotated[bool, Feature.REQUESTED_REPAIR] = False
 
     def after(self, phases: int) -> list[int]:
         """The new level for each old one."""
@@ -101,21 +108,21 @@ class Effect:
 class Action:
     """A job for a crew. Without a `duration` it ends as it starts. Its effects never raise a level."""
 
-    name: str
-    effects: tuple[Effect, ...]
-    duration: Delay | None
-    crew: int
-    preempts: bool
-    cost: Formula
+    name: Basic[str]
+    effects: Members[tuple[Effect, ...]]
+    crew: Basic[int]
+    cost: Basic[Formula] = ZERO
+    duration: Annotated[Members[Delay | None], Feature.DURATION] = None
+    preempts: Annotated[bool, Feature.PREEMPTION] = False
 
 
 @dataclass(frozen=True, slots=True)
 class Condition:
     """What a check notices in one event: a working level from `lowest` up, and failure if `failed`."""
 
-    event: int
-    lowest: int
-    failed: bool
+    event: Basic[int]
+    lowest: Basic[int]
+    failed: Basic[bool]
 
     def shows(self, phases: int) -> list[bool]:
         """Whether each level is noticed."""
@@ -126,20 +133,20 @@ class Condition:
 class Check:
     """Starts `action` if it notices any of its `conditions`, if one of the nodes `signals` holds, or `always`."""
 
-    name: str
-    period: Delay
-    action: int
-    conditions: tuple[Condition, ...]
-    always: bool
-    cost: Formula
-    signals: tuple[int, ...] = ()
+    name: Basic[str]
+    period: Members[Delay]
+    action: Basic[int]
+    conditions: Members[tuple[Condition, ...]]
+    always: Basic[bool]
+    cost: Basic[Formula]
+    signals: Annotated[tuple[int, ...], Feature.SIGNAL] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Prices:
-    uptime: Formula = ZERO
-    downtime: Formula = ZERO
-    failure: Formula = ZERO
+    uptime: Basic[Formula] = ZERO
+    downtime: Basic[Formula] = ZERO
+    failure: Basic[Formula] = ZERO
 
 
 @dataclass(frozen=True)
@@ -150,15 +157,20 @@ class System:
     its node; doing that twice must change nothing. Lowering a level never makes `top` hold.
     """
 
-    events: tuple[Event, ...]
-    nodes: tuple[Node, ...]
-    top: int
-    memory: tuple[int, ...] = ()
-    checks: tuple[Check, ...] = ()
-    actions: tuple[Action, ...] = ()
-    crews: tuple[str, ...] = ()
-    prices: Prices = Prices()
-    labels: Mapping[str, int] = field(default_factory=dict, compare=False)
+    events: Members[tuple[Event, ...]]
+    nodes: Basic[tuple[Node, ...]]
+    top: Basic[int]
+    memory: Annotated[tuple[int, ...], Feature.MEMORY] = ()
+    checks: Annotated[Members[tuple[Check, ...]], Feature.CHECKS] = ()
+    actions: Members[tuple[Action, ...]] = ()
+    crews: Basic[tuple[str, ...]] = ()
+    prices: Members[Prices] = Prices()
+    labels: Basic[Mapping[str, int]] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def features(self) -> dict[Feature, str]:
+        """Each feature that it uses, with the name of an element that does."""
+        return features_of(self)
 
     @property
     def delays(self) -> list[Delay]:
@@ -192,8 +204,9 @@ class System:
         sizes = [event.levels for event in self.events]
         if until_failure and not self.memory and len(sizes) <= 64:
             for index, event in enumerate(self.events):
-                if sizes[index] > 1 and not event.first_level:
-                    sizes[index] -= bool(evaluate(self.nodes, index.__eq__, [self.top])[self.top])
+                fails_alone = evaluate(self.nodes, index.__eq__, [self.top])[self.top]
+                if fails_alone and sizes[index] > 1 and event.first_level < event.phases:
+                    sizes[index] -= 1
         return sizes
 
     def states(self, *, until_failure: bool = False) -> float:

@@ -12,6 +12,7 @@ import networkx as nx
 
 from ..common.display import Displayable
 from ..common.errors import CallError, ModelError, counted, quote, suggest, warn
+from ..common.graphs import reachable
 from .dimensions import Dimensions, has_names
 from .elements import (
     ARITHMETIC,
@@ -157,13 +158,7 @@ class Tree(Displayable):
 
     def under(self, names: Iterable[str]) -> list[str]:
         """These events and gates and all below them, each once, from left to right."""
-        found: dict[str, None] = {}
-        stack = list(names)[::-1]
-        while stack:
-            if (name := stack.pop()) not in found:
-                found[name] = None
-                stack.extend(reversed(list(self.graph[name])))
-        return list(found)
+        return reachable(names, self.graph.successors)
 
     def events_under(self, names: Iterable[str]) -> list[Event]:
         return [element for name in self.under(names) if isinstance(element := self.by_name[name], Event)]

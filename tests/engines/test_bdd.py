@@ -52,5 +52,5 @@ def test_a_chain_of_five_thousand_gates():
 
 
 def test_cut_sets_need_a_static_tree():
-    with pytest.raises(fmt.NoAnswerError, match="without maintenance"):
+    with pytest.raises(fmt.NoAnswerError, match="checks and actions"):
         fmt.cut_sets(fmt.load(MODELS / "valve.dft"))

@@ -122,5 +122,5 @@ def test_the_parts_add_up_to_the_cost():
 
 
 def test_the_long_run_is_declined():
-    with pytest.raises(fmt.NoAnswerError, match="no sound interval for mttf"):
+    with pytest.raises(fmt.NoAnswerError, match="doesn't support the metric mttf"):
         simulate(THREE_PARTS, metrics="mttf")

@@ -76,7 +76,7 @@ def test_it_declines_at_once_and_names_another_engine():
     with pytest.raises(fmt.NoAnswerError, match=r"(?s)can't mix.*--engine simulate"):
         fmt.analyze(mixed, engine="tensor")
     ordered = quietly("toplevel T; T pand A B; A lambda=1 repair=1; B lambda=1;")
-    with pytest.raises(fmt.NoAnswerError, match=r"(?s)order of failures.*--engine storm"):
+    with pytest.raises(fmt.NoAnswerError, match=r"(?s)support pand.*--engine storm"):
         fmt.analyze(ordered, engine="tensor")
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...common import limits
+from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...common.graphs import reachable
 from ...semantics.logic import AtLeast, Down, Node, cone
-from .lifetimes import Floats
 
 _CAPACITY = 1 << 23
 _DIGITS = 330
@@ -101,14 +102,11 @@ class Diagram:
 
 def _variable_order(nodes: Sequence[Node], top: int) -> list[int]:
     """Depth first, and a gate's own events before its subtrees: related events stay close, and chains stay linear."""
-    seen, order, stack = set(), [], [top]
-    while stack:
-        if (index := stack.pop()) not in seen:
-            seen.add(index)
-            if isinstance(node := nodes[index], Down):
-                order.append(node.event)
-            stack += sorted(node.children, key=lambda child: not isinstance(nodes[child], Down))[::-1]
-    return order
+
+    def events_first(index: int) -> list[int]:
+        return sorted(nodes[index].children, key=lambda child: not isinstance(nodes[child], Down))
+
+    return [node.event for index in reachable([top], events_first) if isinstance(node := nodes[index], Down)]
 
 
 def _build(manager: Any, nodes: Sequence[Node], top: int, level: dict[int, int]) -> Any:

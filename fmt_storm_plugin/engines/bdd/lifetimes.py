@@ -7,15 +7,14 @@ from collections.abc import Callable, Collection
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ...semantics.system import Event, LogNormal, Weibull
 from ...tree.formula import ONE
 from ..question import Totals
 
-Floats = NDArray[np.float64]
 Curve = Callable[[Floats], tuple[Floats, Floats]]
 """The probabilities of being up and of being failed at each time. Both are given, since either may be tiny."""
 

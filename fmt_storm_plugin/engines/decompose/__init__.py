@@ -1,4 +1,8 @@
-"""The `decompose` engine: solves modules from the bottom up, and replaces each by one event. It is approximate."""
+"""The `decompose` engine: solves modules from the bottom up, and replaces each by one event.
+
+The method is that of Cauchi, Hoque, Stoelinga and Abate, Maintenance of Smart Buildings using Fault Trees (2018).
+Nothing limits its error, so its results are approximate.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +13,19 @@ from fractions import Fraction
 
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
-from ...jani.network import obstacle
+from ...jani.network import obstacle as obstacle
 from ...semantics.compiling import CompiledModel
-from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity, cost_parts
+from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity
+from ...semantics.prices import charges
 from ...semantics.system import Event, Prices, System
 from ...tree.formula import ONE, number
 from .. import auto
-from ..question import Answer, Estimate, Question, Totals
+from ..question import Answer, Estimate, Question, Solver, Totals
+from ..registry import EXACT
 from ..tasks import Task, solve_tasks, tasks
 from .splitting import split, stand_in
 
 _MOST_EVENTS = 500
-_SOLVERS = ("tensor", "storm")
 _COUNTING = Prices(ONE, ONE, ONE)
 
 
@@ -28,49 +33,45 @@ def _parts(question: Question, task: Task) -> list[System]:
     return split(task.system, question.options.state_budget)
 
 
-def _about(question: Question, part: System, metrics: tuple[str, ...], times: Sequence[Fraction]) -> Question:
+def _about(question: Question, part: System, metrics: Sequence[str], times: Sequence[Fraction]) -> Question:
     """With every price at 1, the parts of the cost are the plain totals."""
     checks = tuple(replace(check, cost=ONE) for check in part.checks)
     actions = tuple(replace(action, cost=ONE) for action in part.actions)
     counted = replace(part, checks=checks, actions=actions, prices=_COUNTING)
-    return Question(CompiledModel(counted, None, _COUNTING), metrics, tuple(times), question.options)
+    return Question(CompiledModel(counted, None, _COUNTING), tuple(metrics), tuple(times), question.options)
 
 
-def estimate(question: Question) -> Estimate:
-    system = question.relevant
-    if reason := obstacle(system):
-        raise NoAnswerError(reason)
-    if len(system.events) > _MOST_EVENTS:
-        raise NoAnswerError(f"it takes at most {_MOST_EVENTS} events")
-    if any(event.has_random_start or event.first_level for event in system.events):
-        raise NoAnswerError("it can't stand in for an event with prob=")
-    if any(check.signals for check in system.checks):
-        raise NoAnswerError("it can't split a gate that an inspection looks at")
-    needs = [Estimate(0, 0, 1)]
-    for _, task in tasks(question):
-        if task.limiting:
-            raise NoAnswerError("it matches modules at a horizon, so it has no mttf and no long run")
-        for part in () if task.is_settled else _parts(question, task):
-            refusals: dict[str, str] = {}
-            about = _about(question, part, ("cost",), task.times)
-            if (solver := next(auto.candidates(about, _SOLVERS, refusals), None)) is None:
-                raise NoAnswerError(f"a part can't be split further, and {refusals['storm']}")
-            needs.append(auto.estimate(solver, about))
-    return Estimate(sum(n.seconds for n in needs), max(n.memory for n in needs), max(n.states for n in needs))
+class Decomposer(Solver):
+    def estimate(self, question: Question) -> Estimate:
+        system = question.relevant
+        if len(system.events) > _MOST_EVENTS:
+            raise NoAnswerError(f"it takes at most {_MOST_EVENTS} events")
+        needs = [Estimate(0, 0, 1)]
+        for _, task in tasks(question):
+            if task.is_settled:
+                continue
+            for part in _parts(question, task):
+                refusals: dict[str, str] = {}
+                about = _about(question, part, ("cost",), task.times)
+                if (solver := next(auto.candidates(about, EXACT, refusals), None)) is None:
+                    raise NoAnswerError(f"a part can't be split further, and {refusals[EXACT[-1].name]}")
+                needs.append(auto.estimate(solver, about))
+        return Estimate(sum(n.seconds for n in needs), max(n.memory for n in needs), max(n.states for n in needs))
 
+    def solve(self, question: Question, progress: Progress) -> Answer:
+        sizes: list[list[float]] = [[]]
 
-def solve(question: Question, progress: Progress) -> Answer:
-    sizes: list[list[float]] = [[]]
+        def solve_task(task: Task) -> Totals:
+            parts = _parts(question, task)
+            sizes.append([part.states() for part in parts])
+            return _BottomUp(question, task, parts, progress).totals()
 
-    def solve_task(task: Task) -> Totals:
-        parts = _parts(question, task)
-        sizes.append([part.states() for part in parts])
-        return _BottomUp(question, task, parts, progress).totals()
-
-    readings = question.readings(solve_tasks(question, solve_task))
-    largest = max(sizes, key=sum)
-    method = f"{len(largest)} independent parts" if len(largest) > 1 else "one part, as it fits the budget"
-    return Answer("decompose", "approximate", f"{method}, {sum(largest):,.0f} states in all", readings, sum(largest))
+        readings = question.readings(solve_tasks(question, solve_task))
+        largest = max(sizes, key=sum)
+        method = f"{len(largest)} independent parts" if len(largest) > 1 else "one part, as it fits the budget"
+        return Answer(
+            "decompose", "approximate", f"{method}, {sum(largest):,.0f} states in all", readings, sum(largest)
+        )
 
 
 class _BottomUp:
@@ -81,9 +82,9 @@ class _BottomUp:
     def totals(self) -> Totals:
         task, names = self._task, {stand_in(index): index for index in range(len(self._parts))}
         for part in self._parts:
-            metrics = ("reliability", "unreliability") * task.until_failure
+            metrics = ["reliability", "unreliability"] if task.until_failure else []
             if not task.until_failure or part is not self._parts[-1]:
-                metrics += ("cost",)
+                metrics.append("cost")
             found: Totals = {}
             if names.keys().isdisjoint(event.name for event in part.events):
                 found = self._solve(part, metrics, task.times)
@@ -99,11 +100,11 @@ class _BottomUp:
             for time in task.times
         }
 
-    def _solve(self, part: System, metrics: tuple[str, ...], times: Sequence[Fraction]) -> Totals:
+    def _solve(self, part: System, metrics: Sequence[str], times: Sequence[Fraction]) -> Totals:
         about = _about(self._question, part, metrics, times)
-        quantities = {name: quantity for name, _, quantity in cost_parts(_COUNTING, about.system)}
+        quantities = {name: quantity for name, _, quantity in charges(_COUNTING, about.system)}
         totals: Totals = {}
-        for (metric, time), reading in auto.solve(about, self._progress, _SOLVERS).readings.items():
+        for (metric, time), reading in auto.solve(about, self._progress, EXACT).readings.items():
             totals |= {(quantities[name], time): total for name, total in reading.parts.items()}
             if metric != "cost":
                 totals[SURVIVAL if metric == "reliability" else FAILURE, time] = reading.value or 0.0
@@ -145,8 +146,9 @@ def _repair_rate(rate: float, downtime: float, time: float) -> float:
 
     if not 0 < downtime < down(0.0):
         return 0.0
-    low, high = 0.0, rate * time / downtime
-    for _ in range(100):
-        middle = (low + high) / 2
-        low, high = (middle, high) if down(middle) > downtime else (low, middle)
-    return high
+    from scipy.optimize import brentq
+
+    return float(brentq(lambda repair: down(repair) - downtime, 0.0, rate * time / downtime, xtol=1e-300, rtol=1e-14))
+
+
+SOLVER = Decomposer()

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ...semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity, cost_parts
+from ...semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity
+from ...semantics.prices import charges
 from ..question import Question, Reading
 from . import kernel
 from .batches import Moments
@@ -23,7 +24,7 @@ class Estimator:
     def __init__(self, question: Question) -> None:
         self._question, system = question, question.relevant
         self._horizon = {float(time): index for index, time in enumerate(question.times)}
-        self._prices = [(float(price), quantity) for _, price, quantity in cost_parts(system.prices, system)]
+        self._prices = [(float(price), quantity) for _, price, quantity in charges(system.prices, system)]
         self._counted = [Quantity("cause", event.name) for event in system.events]
         self._counted += [Quantity("check", check.name) for check in system.checks]
         self._counted += [Quantity("action", action.name) for action in system.actions]

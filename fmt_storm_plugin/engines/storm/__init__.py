@@ -7,24 +7,41 @@ from typing import cast
 
 from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
 from ...common.progress import Progress
-from ...jani.network import obstacle
+from ...jani.network import obstacle as obstacle
 from ...semantics.metrics import TIMED
 from ..isolation import run_isolated
-from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Totals
+from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Solver, Totals
 from ..tasks import Task, estimate_tasks, solve_tasks
 from .effort import estimate_task
 
 
-def estimate(question: Question) -> Estimate:
-    if dynamic := question.model.dynamic:
-        for name, node in dynamic.elements.items():
-            if node.data.get("distribution") in ("weibull", "lognormal") and not _is_in_static_part(question, name):
-                raise NoAnswerError(f"Storm's dynamic gates can't hold the Weibull or log-normal event {quote(name)}")
-        # Storm's reductions make a bound on the states meaningless, so the limits are enforced while it runs.
-        return Estimate(1, 0)
-    if reason := obstacle(question.relevant):
-        raise NoAnswerError(reason)
-    return estimate_tasks(question, estimate_task)
+class StormSolver(Solver):
+    def estimate(self, question: Question) -> Estimate:
+        if dynamic := question.model.dynamic:
+            for name, node in dynamic.elements.items():
+                if node.data.get("distribution") in ("weibull", "lognormal") and not _is_in_static_part(question, name):
+                    raise NoAnswerError(
+                        f"Storm's dynamic gates can't hold the Weibull or log-normal event {quote(name)}"
+                    )
+            # Storm's reductions make a bound on the states meaningless, so the limits are enforced while it runs.
+            return Estimate(1, 0)
+        return estimate_tasks(question, estimate_task)
+
+    def solve(self, question: Question, progress: Progress) -> Answer:
+        memory = question.options.memory_limit
+        if question.model.dynamic:
+            return _solve_dynamic(question, progress)
+        sizes = [0]
+
+        def solve_task(task: Task) -> Totals:
+            totals, states = run_isolated("engines.storm.chain:solve", task, progress=progress, memory=memory)
+            sizes.append(states)
+            return dict(totals)
+
+        readings = question.readings(solve_tasks(question, solve_task))
+        return Answer(
+            "storm", "exact", f"Storm on the JANI model, {counted(max(sizes), 'state')}", readings, max(sizes)
+        )
 
 
 def _is_in_static_part(question: Question, event: str) -> bool:
@@ -47,16 +64,4 @@ def _solve_dynamic(question: Question, progress: Progress) -> Answer:
         raise NoAnswerError(f"it had no answer in {AFFORDABLE_SECONDS} s; force it with --engine storm") from None
 
 
-def solve(question: Question, progress: Progress) -> Answer:
-    memory = question.options.memory_limit
-    if question.model.dynamic:
-        return _solve_dynamic(question, progress)
-    sizes = [0]
-
-    def solve_task(task: Task) -> Totals:
-        totals, states = run_isolated("engines.storm.chain:solve", task, progress=progress, memory=memory)
-        sizes.append(states)
-        return dict(totals)
-
-    readings = question.readings(solve_tasks(question, solve_task))
-    return Answer("storm", "exact", f"Storm on the JANI model, {counted(max(sizes), 'state')}", readings, max(sizes))
+SOLVER = StormSolver()

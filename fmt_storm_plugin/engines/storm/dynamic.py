@@ -8,6 +8,7 @@ from itertools import product
 
 import networkx as nx
 
+from ...common.arrays import Floats
 from ...common.errors import counted
 from ...semantics.dynamic import DynamicTree, StormElement
 from ...semantics.logic import Circuit, Down
@@ -16,7 +17,7 @@ from ...semantics.system import Event, LogNormal, Weibull
 from ...tree.formula import ZERO
 from ...tree.formula import number as exactly
 from ..bdd.diagram import Diagram
-from ..bdd.lifetimes import Curve, Floats, event_curve, unrepaired_totals
+from ..bdd.lifetimes import Curve, event_curve, unrepaired_totals
 from ..isolation import Report
 from ..question import Answer, Question, Reading, Totals
 from .module import DynamicModule

@@ -8,7 +8,6 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import stormpy
 import stormpy.dft
 
 from ...common.arrays import Floats

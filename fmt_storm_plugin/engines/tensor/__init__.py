@@ -4,116 +4,56 @@ from __future__ import annotations
 
 import math
 
-from ...common import limits
+from ...common import limits as limits
 from ...common.errors import NoAnswerError, counted, quote
 from ...common.progress import Progress
-from ...semantics.calendar import Calendar, instants_until
-from ...semantics.system import System
-from ..question import Answer, Estimate, Question, Totals
+from ...semantics.calendar import Calendar as Calendar, instants_until as instants_until
+from ...semantics.system import System as System
+from ..question import Answer, Estimate, Question, Solver, Totals
 from ..tasks import Task, estimate_tasks, solve_tasks
+from .effort import estimate_task
 
-_MOST_AXES = 31
-_MOST_CONTROL_STATES = 2_000_000
-_SECONDS_PER_STATE_AND_SWEEP = 4e-9
-_SWEEPS = 300
-_CYCLES = 150
 _LEVELS_FOR_THREADS = 1_000_000
-RESERVED_VECTORS = 30
-"""What a Krylov basis can count on, because the estimate includes it."""
 
 
-def estimate(question: Question) -> Estimate:
-    system = question.relevant
-    if system.timing == "mixed":
-        raise NoAnswerError("it can't mix Erlang and fixed timing; choose one with --timing")
-    if system.memory:
-        raise NoAnswerError("it doesn't keep the order of failures, which a gate such as pand needs")
-    for event in system.events:
-        if event.repair_on_request:
-            raise NoAnswerError(f"it can't hold the repair of {quote(event.name)}, which an inspection starts")
-        if event.lifetime:
-            raise NoAnswerError(f"it can't hold the Weibull or log-normal event {quote(event.name)}")
-        if system.timing == "fixed" and (event.repair or event.renewal):
-            raise NoAnswerError(f"by the calendar nothing may recover between instants, but {quote(event.name)} does")
-    return estimate_tasks(question, _estimate_task)
+class TensorSolver(Solver):
+    def estimate(self, question: Question) -> Estimate:
+        system = question.relevant
+        if system.timing == "mixed":
+            raise NoAnswerError("it can't mix Erlang and fixed timing; choose one with --timing")
+        for event in system.events:
+            if system.timing == "fixed" and (event.repair or event.renewal):
+                raise NoAnswerError(
+                    f"by the calendar nothing may recover between instants, as {quote(event.name)} does"
+                )
+        return estimate_tasks(question, estimate_task)
+
+    def solve(self, question: Question, progress: Progress) -> Answer:
+        from ..blas import blas_threads
+
+        methods: dict[str, None] = {}
+        sizes, cores = [1], question.options.cores
+
+        def solve_task(task: Task) -> Totals:
+            # Idle BLAS threads spin and take cores from our own, so they serve only the calendar's large products.
+            if task.system.timing == "fixed":
+                from .fixed import solve_by_calendar
+
+                with blas_threads(cores if math.prod(task.system.sizes()) > _LEVELS_FOR_THREADS else 1):
+                    totals, states, used = solve_by_calendar(task, question.options.memory_limit, progress)
+            else:
+                from .erlang import solve_by_stages
+
+                spare_memory = question.options.memory_share - estimate_task(task).memory
+                with blas_threads(1):
+                    totals, states, used = solve_by_stages(task, cores, spare_memory, progress)
+            methods.update(dict.fromkeys(used))
+            sizes.append(states)
+            return totals
+
+        readings = question.readings(solve_tasks(question, solve_task))
+        method = f"{' and '.join(methods) or 'the initial state'}, {counted(max(sizes), 'state')}"
+        return Answer("tensor", "exact", method, readings, max(sizes))
 
 
-def _estimate_task(task: Task) -> Estimate:
-    system = task.system
-    sizes = system.sizes(until_failure=task.until_failure)
-    levels = math.prod(map(float, sizes))
-    if sum(size > 1 for size in sizes) > _MOST_AXES:
-        raise NoAnswerError(f"it holds at most {_MOST_AXES} events that can change")
-    tables = levels * (48 + 8 * len(system.actions) + len(system.checks) + 8 * len(task.timed))
-    if system.timing == "fixed":
-        return _estimate_calendar(task, levels, tables)
-    controls = system.control_states
-    if controls > _MOST_CONTROL_STATES:
-        raise NoAnswerError(f"the timers and crews alone have more than {_MOST_CONTROL_STATES:,} states")
-    states = levels * controls
-    # Many stages make timers tick in step, which takes more vectors to follow.
-    sweeps = _SWEEPS * max(1, max((check.period.stages for check in system.checks), default=0) / 4)
-    sweeps *= bool(task.timed) + bool(task.limiting)
-    vectors = 14 + RESERVED_VECTORS * bool(task.timed) if system.restores else 8
-    seconds = states * sweeps * _SECONDS_PER_STATE_AND_SWEEP * (1 + 8 / controls) + controls * 3e-5
-    return Estimate(seconds, 8 * vectors * states + tables + 2_000 * controls, states)
-
-
-def _estimate_calendar(task: Task, levels: float, tables: float) -> Estimate:
-    system, span = task.system, task.horizon
-    if task.limiting:
-        calendar = Calendar(system, ())
-        if calendar.cycle > calendar.ticks_per_unit * 10**120:
-            raise NoAnswerError(
-                "the calendar doesn't repeat, so it has no long run; give periods with a common multiple"
-            )
-        cycle = calendar.cycle / calendar.ticks_per_unit
-        if instants_until(system, cycle) * _CYCLES > limits.CALENDAR_INSTANTS:
-            raise NoAnswerError(
-                f"the calendar repeats only after {cycle:.3g} units of time, too seldom for the long run"
-            )
-        span += _CYCLES * cycle
-    if (instants := instants_until(system, span)) > limits.CALENDAR_INSTANTS:
-        raise NoAnswerError(f"the calendar has {instants:.3g} instants, more than {limits.CALENDAR_INSTANTS:,}")
-    branches = _branches(system)
-    passes = sum(event.fastest_rate for event in system.events) * span + 40 * len(task.times)
-    seconds = (2 * instants * branches + passes) * (1e-4 + levels * 2e-8)
-    vectors = 3 * branches + 16 + 40 * branches * bool(task.limiting)
-    return Estimate(seconds, 8 * vectors * levels + tables, levels * branches)
-
-
-def _branches(system: System) -> float:
-    """About how many agendas there are at a time: a job may have started at any check within its duration."""
-    crews = [1.0] * len(system.crews)
-    for check in system.checks:
-        if duration := system.actions[check.action].duration:
-            crews[system.actions[check.action].crew] += max(0.5, float(duration.mean) / float(check.period.mean))
-    return math.prod(crews)
-
-
-def solve(question: Question, progress: Progress) -> Answer:
-    from ..blas import blas_threads
-
-    methods: dict[str, None] = {}
-    sizes, cores = [1], question.options.cores
-
-    def solve_task(task: Task) -> Totals:
-        # Idle BLAS threads spin and take cores from our own, so they serve only the calendar's large products.
-        if task.system.timing == "fixed":
-            from .fixed import solve_by_calendar
-
-            with blas_threads(cores if math.prod(task.system.sizes()) > _LEVELS_FOR_THREADS else 1):
-                totals, states, used = solve_by_calendar(task, question.options.memory_limit, progress)
-        else:
-            from .erlang import solve_by_stages
-
-            spare_memory = question.options.memory_share - _estimate_task(task).memory
-            with blas_threads(1):
-                totals, states, used = solve_by_stages(task, cores, spare_memory, progress)
-        methods.update(dict.fromkeys(used))
-        sizes.append(states)
-        return totals
-
-    readings = question.readings(solve_tasks(question, solve_task))
-    method = f"{' and '.join(methods) or 'the initial state'}, {counted(max(sizes), 'state')}"
-    return Answer("tensor", "exact", method, readings, max(sizes))
+SOLVER = TensorSolver()

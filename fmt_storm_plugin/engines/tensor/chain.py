@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...common.progress import Progress
 from ...semantics.metrics import Quantity
 from ...semantics.stages import Move, moves
 from . import kernels
 from .linear import ROUNDING, Basis, NotConvergedError, gmres_capacity, gmres_cycle, weights_for
-from .space import Floats, LevelSpace
+from .space import LevelSpace
 from .threads import ThreadPool
 
 _NOTHING = np.empty(0)

@@ -8,9 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...common.progress import Progress
 from ..markov.poisson import poisson, steps_needed
-from .space import Floats, LevelSpace
+from .space import LevelSpace
 
 _MERGE_UP_TO = 40
 _DENSE_UP_TO = 500

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...common.progress import Progress
 from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task
 from .chain import Chain
 from .linear import stationary
-from .space import Floats, LevelSpace
+from .space import LevelSpace
 from .threads import ThreadPool
 from .transient import Transient
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...common.machine import show_size
 from ...common.progress import Progress
@@ -16,7 +17,7 @@ from ...semantics.metrics import FAILURE, LONG_RUN, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task
 from .degradation import Degradation
-from .space import Floats, LevelSpace
+from .space import LevelSpace
 from .threads import ThreadPool
 
 _PENDING_LENGTHS = 8

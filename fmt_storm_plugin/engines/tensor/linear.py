@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from . import kernels
-from .space import Floats
 from .threads import ThreadPool
 
 ROUNDING = 4e-16

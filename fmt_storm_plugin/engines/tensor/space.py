@@ -11,13 +11,12 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...semantics.logic import Down, cone, evaluate
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, MTTF, SURVIVAL, UPTIME, Quantity
 from ...semantics.system import System
 from ...tree.formula import ONE
-
-Floats = NDArray[np.float64]
 
 
 class LevelSpace:

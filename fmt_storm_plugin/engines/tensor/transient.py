@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm, rsf2csf, schur
 
+from ...common.arrays import Floats
 from ..markov.poisson import poisson, steps_needed
-from . import RESERVED_VECTORS
 from .chain import Chain
+from .effort import RESERVED_VECTORS
 from .linear import Basis, NotConvergedError, agree
-from .space import Floats
 
 TOLERANCE = 1e-7
 SHIFT_TIMES_SPAN = 30.0

@@ -148,7 +148,7 @@ def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
         found = re.fullmatch(r"([0-9]+)(\.0*)?", value)
         if found and len(found[1]) > 18:
             raise BadValueError(f"{keyword} is far too large")
-        if not found or int(found[1]) < (domain is Domain.COUNT):
+        if not found or (domain is Domain.COUNT and int(found[1]) == 0):
             raise BadValueError(wrong)
         return respell(value, str(int(found[1])))
     if domain is Domain.NEUTRAL and not re.fullmatch(r"0*1(\.0*)?(e[+-]?0+)?", folded):

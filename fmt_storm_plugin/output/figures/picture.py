@@ -91,7 +91,9 @@ class _Drawing:
     def _notes(self) -> list[str]:
         """A line for each element that is not in the tree. An action gets a number, which its targets show."""
         tree = self._tree
-        notes = ["A circle shows the event's number of phases."] * any(event.phases for event in tree.all(Event))
+        notes = (
+            ["A circle shows the event's number of phases."] if any(event.phases for event in tree.all(Event)) else []
+        )
         for number, action in enumerate((e for e in tree.elements if isinstance(e, Action | DftcalcInspection)), 1):
             notes.append(f"[{number}] {action.name}: {maintenance_text(tree, action)}")
             for event in targets(tree, action):
@@ -104,7 +106,7 @@ class _Drawing:
                 f"{link.name} (dashed): a failed {link.trigger} makes {some(link.dependents)} {effect}{chance}"
             )
         notes += [f"{rule.name}: {rule.kind} of {some(rule.children, 6)}" for rule in tree.all(Restriction)]
-        more = [f"and {len(notes) - _MOST_NOTES} more"] * (len(notes) > _MOST_NOTES)
+        more = [f"and {len(notes) - _MOST_NOTES} more"] if len(notes) > _MOST_NOTES else []
         return [note[:300] for note in notes[:_MOST_NOTES]] + more
 
     def _at(self, place: Place, across: Any, along: Any) -> Any:

@@ -1,0 +1,48 @@
+"""Every engine, with what it supports. All else is declined for it, by name. This module imports none of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ..semantics.features import Feature as F
+
+if TYPE_CHECKING:
+    from .question import Solver
+
+
+@dataclass(frozen=True)
+class Engine:
+    """`accuracy` is the best that its results can have. `auto` tries the lowest `rank` first, and none without one."""
+
+    name: str
+    accuracy: str
+    rank: int | None
+    features: frozenset[F]
+
+    def solver(self) -> Solver:
+        solver: Solver = import_module(f"{__package__}.{self.name}").SOLVER
+        return solver
+
+
+_LIMITS = frozenset({F.MTTF, F.LONG_RUN})
+_WEAR = frozenset({F.RATE_FACTOR, F.RENEWAL, F.REPAIR})
+_JOBS = frozenset({F.CHECKS, F.DURATION, F.PREEMPTION, F.ERLANG_TIMING})
+
+_ALL = (
+    Engine("bdd", "exact", 1, _LIMITS | {F.RANDOM_START, F.LIFETIME}),
+    Engine("tensor", "exact", 2, _LIMITS | _WEAR | _JOBS | {F.RANDOM_START, F.SIGNAL, F.FIXED_TIMING}),
+    Engine(
+        "storm",
+        "exact",
+        3,
+        _LIMITS | _WEAR | _JOBS | {F.STORM_GATES, F.RANDOM_START, F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL},
+    ),
+    Engine("simulate", "statistical", 4, _WEAR | _JOBS | {F.RANDOM_START, F.LIFETIME, F.MEMORY, F.FIXED_TIMING}),
+    Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
+)
+ENGINES = {engine.name: engine for engine in _ALL}
+RANKED = sorted((engine for engine in _ALL if engine.rank), key=lambda engine: engine.rank or 0)
+EXACT = [engine for engine in RANKED if engine.accuracy == "exact"]
+CHOICES = ("auto", *ENGINES)

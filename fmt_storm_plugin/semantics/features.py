@@ -1,0 +1,79 @@
+"""What a model can use, and an engine can support.
+
+Each field of a `System` and of its members says in its annotation which feature it belongs to. So a new field can't
+reach an engine that doesn't know of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import fields
+from enum import Enum
+from functools import cache
+from typing import Annotated, Any, TypeVar, get_type_hints
+
+T = TypeVar("T")
+
+
+class Feature(Enum):
+    """The values are the words of a refusal, and of the manual's table."""
+
+    STORM_GATES = "gates that only Storm defines"
+    RANDOM_START = "`prob=`"
+    LIFETIME = "Weibull and log-normal events"
+    RATE_FACTOR = "`rdep` and spares"
+    MEMORY = "`pand`"
+    RENEWAL = "`res=`"
+    REPAIR = "`repair=` and `mttr=`"
+    REQUESTED_REPAIR = "a repair that an inspection starts"
+    CHECKS = "checks and actions"
+    SIGNAL = "an inspection of a gate"
+    DURATION = "`duration=`"
+    PREEMPTION = "`preempt=`"
+    ERLANG_TIMING = "Erlang timing"
+    FIXED_TIMING = "fixed timing"
+    MTTF = "the metric `mttf`"
+    LONG_RUN = "the long-run metrics"
+
+
+Basic = Annotated[T, "basic"]
+"""A field that every engine understands."""
+
+Members = Annotated[T, "members"]
+"""A field that holds further objects with such annotations, alone or in a tuple."""
+
+
+def features_of(item: object, owner: str = "") -> dict[Feature, str]:
+    """Each feature that an object uses, with the name of the first element that does."""
+    found: dict[Feature, str] = {}
+    _collect(item, owner, found)
+    return found
+
+
+def _collect(item: object, owner: str, found: dict[Feature, str]) -> None:
+    owner = getattr(item, "name", owner)
+    kind: Any = type(item)
+    for name, default, mark in marks(kind):
+        value = getattr(item, name)
+        if mark == "members":
+            for member in value if isinstance(value, tuple) else filter(None, [value]):
+                _collect(member, owner, found)
+        elif isinstance(mark, Feature):
+            if value is not default and value != default:
+                found.setdefault(mark, owner)
+        elif callable(mark) and (feature := mark(value)):
+            found.setdefault(feature, owner)
+
+
+@cache
+def marks(kind: Any) -> list[tuple[str, object, Feature | str | Callable[[Any], Feature | None]]]:
+    """The name, default and mark of each field that isn't basic.
+
+    A `Feature` is used where the value is not the default. A function tells the feature from the value.
+    """
+    hints, found = get_type_hints(kind, include_extras=True), []
+    for field in fields(kind):
+        if not hasattr(hints[field.name], "__metadata__"):
+            raise TypeError(f"{kind.__name__}.{field.name} belongs to no feature")
+        found += [(field.name, field.default, mark) for mark in hints[field.name].__metadata__ if mark != "basic"]
+    return found
