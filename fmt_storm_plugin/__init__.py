@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from .analysis.solving import analyze
     from .common.errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
     from .documents.exporting import export
+    from .documents.reporting import report
     from .output.figures.picture import plot_tree
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
-    from .output.report import report
     from .parametric.functions import function, functions
     from .parametric.rational import Function
     from .parametric.storage import load_function
@@ -75,7 +75,7 @@ _HOMES = {
     "analysis.loading": ("TreeBuilder", "load", "loads"),
     "output.figures.picture": ("plot_tree",),
     "output.figures.plots": ("plot_costs", "plot_metrics", "plot_parameters", "plot_pareto"),
-    "output.report": ("report",),
+    "documents.reporting": ("report",),
     "parametric.functions": ("function", "functions"),
     "parametric.rational": ("Function",),
     "parametric.storage": ("load_function",),

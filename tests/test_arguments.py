@@ -1,7 +1,9 @@
 """Numbers as Python and NumPy hand them over, and values that are legal but not meant."""
 
 import datetime
+import inspect
 import json
+import re
 
 import numpy as np
 import pytest
@@ -87,3 +89,17 @@ def test_digits_that_storm_cuts_off_are_not_lost_in_silence(tmp_path):
 def test_galileo_that_storm_would_misread_gets_a_warning(text):
     with pytest.warns(fmt.FmtWarning, match="--to json"):
         fmt.export(fmt.loads(text), "galileo")
+
+
+@pytest.mark.parametrize("name", [name for name in fmt.__all__ if inspect.isfunction(getattr(fmt, name))])
+def test_help_shows_every_keyword(name):
+    function = getattr(fmt, name)
+    keywords = [each for each in inspect.signature(function).parameters.values() if each.default is not each.empty]
+    assert "**" not in str(inspect.signature(function))
+    assert [each.name for each in keywords if not re.search(rf"`{each.name}`|  {each.name}: ", function.__doc__)] == []
+
+
+@pytest.mark.parametrize("function", [fmt.cut_sets, fmt.importance])
+def test_a_keyword_without_effect_gets_a_warning(function):
+    with pytest.warns(fmt.FmtWarning, match="engine has no effect"):
+        assert function(hard("birnbaum.dft"), engine="storm").rows

@@ -15,6 +15,7 @@ from ..engines.options import Options, OptionValues
 from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
 from ..tree.tree import Tree
 from ..tree.values import constant
+from .keywords import shared_keywords
 from .results import Result, Results
 from .solving import Metrics, Times, answer, ask, metrics_of, times_of
 
@@ -84,6 +85,7 @@ def _verdict(row: Result, other: Result) -> int | None:
     return 1 if (low > other_high) == higher_is_better else -1
 
 
+@shared_keywords()
 def compare(
     tree: Tree,
     strategies: Iterable[str] | None = None,
@@ -92,7 +94,14 @@ def compare(
     metrics: Metrics = None,
     **options: Unpack[OptionValues],
 ) -> Comparison:
-    """Analyse the tree under each of its strategies, or under those named."""
+    """Analyse the tree under each of its strategies.
+
+    Keywords:
+        strategies: Only those of these names.
+        times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
+            horizon, or else time 1.
+        metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
+    """
     names = metrics_of(tree, metrics)
     return compare_strategies(
         tree, chosen_strategies(tree, strategies), names, times_of(tree, times), Options.given(options)

@@ -31,7 +31,7 @@ def to_storm(
 ) -> tuple[Any, list[Any]]:
     """The tree as a stormpy `JaniModel`, and a property for each metric at each of the `times`.
 
-    The `free` parameters stay open as constants.
+    The `free` parameters stay open as constants. `timing` replaces every timing in the model.
     """
     import stormpy
 

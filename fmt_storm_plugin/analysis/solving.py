@@ -18,17 +18,21 @@ from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
 from ..tree.dimensions import Dimensions
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
+from .keywords import shared_keywords
 from .results import Result, Results
 
 Times = Value | Iterable[Value] | None
 Metrics = str | Iterable[str] | None
 
 
+@shared_keywords()
 def analyze(tree: Tree, *, times: Times = None, metrics: Metrics = None, **options: Unpack[OptionValues]) -> Results:
     """Compute metrics of a tree.
 
-    `times` are numbers in the model's unit or text such as "10y"; the default is five even steps up to the model's
-    horizon, or else time 1. The default `metrics` are reliability, availability, failures and, if priced, cost.
+    Keywords:
+        times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
+            horizon, or else time 1.
+        metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
     """
     settings = Options.given(options)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)

@@ -22,7 +22,14 @@ FORMATS = ("jani", "galileo", "dot", "json")
 
 
 def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None, timing: str | None = None) -> str:
-    """The tree as "galileo", "jani", "dot" or "json" (Storm's DFT JSON). The keywords are those of `to_storm`."""
+    """The tree as text.
+
+    Keywords:
+        to: "galileo", "jani", "dot" or "json" (Storm's DFT JSON).
+        free: For JANI, the parameters to leave open as constants.
+        times: For JANI, the times of its properties.
+        timing: "fixed" or "erlangK", in place of every timing in the model.
+    """
     require_tree(tree)
     if to not in FORMATS:
         raise CallError(f"unknown format {quote(to)}; the formats are {', '.join(FORMATS)}")

@@ -29,7 +29,7 @@ def about_model(top: str, results: Results, time: float, required: Sequence[Requ
 
 def about_strategies(
     results: Comparison, time: float, objective: Objective, required: Sequence[Requirement]
-) -> tuple[str, list[str]]:
+) -> list[str]:
     """The strategy that leads in the objective among those that meet the requirements, and why."""
     span, needs = span_text(time, results.timeunit), " and ".join(map(str, required))
     fit = [name for name in results.strategies if not any(need.shortfall(results, time, name) for need in required)]
@@ -58,7 +58,7 @@ def about_strategies(
     if beaten:
         listed = "; ".join(f"{name} by {', '.join(better)}" for name, better in beaten.items())
         sentences.append(f"Outdone on all counts, and so not worth choosing: {listed}.")
-    return leader, sentences
+    return sentences
 
 
 def _next_step_up(results: Comparison, time: float, leader: str, names: Sequence[str]) -> list[str]:

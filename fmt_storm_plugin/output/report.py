@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Iterable
 from dataclasses import replace
-from fractions import Fraction
 from importlib.metadata import version
-from typing import Any, Unpack
+from typing import Any
 
 from markupsafe import Markup
 
-from ..analysis.causes import causes
-from ..analysis.comparison import Comparison, chosen_strategies, compare_strategies
+from ..analysis.comparison import Comparison
 from ..analysis.results import Results
-from ..analysis.solving import Times, answer, ask, metrics_of, times_of
-from ..common.arguments import listed
-from ..common.errors import CallError, NoAnswerError
-from ..common.files import PathLike, check_writable, write_atomically
-from ..common.progress import shared_deadline
-from ..engines.options import Options, OptionValues
+from ..common.errors import NoAnswerError
 from ..formats.galileo.writer import write_galileo
-from ..parametric.goals import Objective, Required, requirements
-from ..parametric.space import Choices, Ranges
-from ..parametric.synthesis import Plan, synthesize
-from ..semantics.compiling import has_costs
+from ..parametric.assessment import Assessment
+from ..parametric.synthesis import Plan
 from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__
@@ -48,53 +38,18 @@ _TIMINGS = {
 }
 
 
-@shared_deadline()
-def report(
-    tree: Tree,
-    path: PathLike | None = None,
-    *,
-    strategies: Iterable[str] | None = None,
-    times: Times = None,
-    minimize: str | None = None,
-    maximize: str | None = None,
-    require: Required = (),
-    ranges: Ranges = None,
-    choices: Choices = None,
-    **options: Unpack[OptionValues],
-) -> str:
-    """The report as HTML, which is also written to `path` if that is given.
-
-    The objective (by default the cost, or else the reliability) and `require` pick the leading strategy. With `ranges`
-    or `choices` they are also passed to `synthesize`.
-    """
-    strategies = [] if strategies is None else listed(strategies)
-    at, settings = _times(tree, times), Options.given(options)
-    objective = Objective.natural("cost" if has_costs(tree) else "reliability")
-    if minimize or maximize:
-        objective = Objective.given(minimize, maximize)
-    required, end = requirements(tree, require), float(at[-1])
-    metrics = metrics_of(tree, [*metrics_of(tree, None), objective.metric, *(need.metric for need in required)])
-    if path is not None:
-        check_writable(path)
-    chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
-    plan = None
-    if ranges or choices:
-        goal: Any = {"minimize" if objective.sign > 0 else "maximize": objective.metric}
-        plan = synthesize(tree, **goal, require=require, time=at[-1], ranges=ranges, choices=choices, **options)
-
-    leader, results = None, _solve(tree, chosen, metrics, at, settings)
+def draw_report(assessment: Assessment) -> str:
+    tree, results, end, leader, plan = (getattr(assessment, n) for n in ("tree", "results", "end", "leader", "plan"))
     if isinstance(results, Comparison):
-        leader, sentences = findings.about_strategies(results, end, objective, required)
+        sentences = findings.about_strategies(results, end, assessment.objective, assessment.required)
     else:
-        sentences = findings.about_model(tree.top, results, end, required)
+        sentences = findings.about_model(tree.top, results, end, assessment.required)
     if plan:
         sentences += [f"Within the values searched: {descriptions.plan_headline(plan)} {descriptions.gain_text(plan)}"]
-    shown = tree.with_strategy(leader) if leader else tree
-    under = f" under {leader}" if leader else ""
-    ranking = causes(shown, results.get("failures", end, strategy=leader), options)
-    final = {metric: results.get(metric, end, strategy=leader) for metric in metrics_of(tree, None)}
+    under, ranking = f" under {leader}" if leader else "", assessment.causes
+    final = {metric: results.get(metric, end, strategy=leader) for metric in assessment.default_metrics}
     with plain_style():
-        page = render(
+        return render(
             "report.html",
             top=tree.top,
             kind="Maintenance report" if has_maintenance(tree) else "Reliability report",
@@ -114,29 +69,6 @@ def report(
             settings=", ".join(f"{name} = {tree.parameters[name]}" for name in sorted(tree.bound)),
             model=tree.source.text or write_galileo(tree),
         )
-    if path is not None:
-        write_atomically(path, page)
-    return page
-
-
-def _times(tree: Tree, times: Times) -> tuple[Fraction, ...]:
-    """From 0, and in five steps if only the end is known, so that there is a curve to plot."""
-    given = [time for time in times_of(tree, times) if time]
-    if not given:
-        raise CallError("a report needs a time above 0")
-    return (Fraction(0), *(given if len(given) > 1 else (given[0] * step / 5 for step in range(1, 6))))
-
-
-def _solve(
-    tree: Tree, strategies: list[str], metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
-) -> Results:
-    if strategies:
-        return compare_strategies(tree, strategies, metrics, times, options, causes=True)
-    with options.start_progress() as progress:
-        results = answer(tree, ask(tree, metrics, times, options, causes=True, complements=True), progress)
-    if results._interrupted:
-        raise KeyboardInterrupt
-    return results
 
 
 def _only(results: Results, **fields: Any) -> Results:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from itertools import product
 from typing import Unpack
 
+from ..analysis.keywords import shared_keywords
 from ..analysis.solving import Metrics, metrics_of, time_of
 from ..common.arguments import positive_number
 from ..common.errors import CallError, NoAnswerError, OutOfTimeError
@@ -29,6 +30,7 @@ _EXACT_SECONDS = 30
 _ALTERNATIVE = "leave out --exact for a function that is fitted to exact solves"
 
 
+@shared_keywords()
 def function(
     tree: Tree,
     metric: str,
@@ -39,15 +41,19 @@ def function(
     exact: bool = False,
     **options: Unpack[OptionValues],
 ) -> Function:
-    """A metric as a function of the one to four parameters that have `ranges`, such as {"T_insp": ("3mo", "2y")}.
+    """A `metric` as a function of one to four parameters.
 
-    It is fitted until its measured error is within `tolerance`. With `exact`, Storm derives it symbolically, which is
-    possible for `mttf` and the long-run metrics of small models. `time` defaults to the model's horizon.
+    Keywords:
+        time: By default the model's horizon, or else 1.
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.
+        exact: Let Storm derive the function, which it can for `mttf` and the long run of small models.
     """
     (found,) = functions(tree, [metric], time=time, ranges=ranges, tolerance=tolerance, exact=exact, **options).values()
     return found
 
 
+@shared_keywords()
 def functions(
     tree: Tree,
     metrics: Metrics,
@@ -58,7 +64,14 @@ def functions(
     exact: bool = False,
     **options: Unpack[OptionValues],
 ) -> dict[str, Function]:
-    """As `function`, for several metrics that share their solves."""
+    """A function for each of several `metrics`, from shared solves.
+
+    Keywords:
+        time: By default the model's horizon, or else 1.
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.
+        exact: Let Storm derive the function, which it can for `mttf` and the long run of small models.
+    """
     names, settings = metrics_of(tree, metrics), Options.given(options)
     if exact and (timed := [metric for metric in names if metric in TIMED]):
         raise CallError(

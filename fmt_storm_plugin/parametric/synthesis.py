@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..analysis.keywords import shared_keywords
 from ..analysis.results import Results
 from ..analysis.solving import metrics_of, require_tree, time_of
 from ..common import limits
@@ -78,6 +79,7 @@ class Plan(Displayable):
         }
 
 
+@shared_keywords()
 def synthesize(
     tree: Tree,
     *,
@@ -89,9 +91,15 @@ def synthesize(
     choices: Choices = None,
     **options: Unpack[OptionValues],
 ) -> Plan:
-    """The values within `ranges` and among `choices` that minimise or maximise a metric.
+    """The parameter values that minimise or maximise a metric.
 
-    `require` takes conditions such as "reliability>=0.9". `time` defaults to the model's horizon.
+    Keywords:
+        minimize: The metric to make as low as possible.
+        maximize: Or the one to make as high as possible.
+        require: Conditions such as "reliability>=0.9".
+        time: By default the model's horizon, or else 1.
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
     """
     require_tree(tree)
     objective, required = Objective.given(minimize, maximize), requirements(tree, require)

@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..analysis.keywords import shared_keywords
 from ..analysis.results import Results, Table
 from ..analysis.solving import Metrics, metrics_of, require_tree, time_of
 from ..common import limits
@@ -38,6 +39,7 @@ class PointTable(Table):
     _durations: frozenset[str]
 
 
+@shared_keywords()
 def sweep(
     tree: Tree,
     *,
@@ -48,13 +50,22 @@ def sweep(
     points: int = 5,
     **options: Unpack[OptionValues],
 ) -> Table:
-    """Solve every point of a grid: `points` even steps over each range, and each of the choices."""
+    """Solve every point of a grid.
+
+    Keywords:
+        metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
+        time: By default the model's horizon, or else 1.
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
+        points: The even steps over each range.
+    """
     names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
     grid = _grid(space, points)
     with study(tree, space, names, time_of(tree, time), Options.given(options), complements=False) as solves:
         return _table(solves, [_row(*entry) for entry in zip(grid, solves.solve(grid, "sweeping"), strict=True)])
 
 
+@shared_keywords()
 def pareto(
     tree: Tree,
     *,
@@ -67,7 +78,12 @@ def pareto(
 ) -> Table:
     """The points at which neither of two metrics can improve without the other getting worse.
 
-    Over ranges, about `points` are picked along the front of fitted functions, and finished on true solves.
+    Keywords:
+        metrics: The two.
+        time: By default the model's horizon, or else 1.
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
+        points: About how many to pick along the front, where there are ranges.
     """
     names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
     if len(names) != 2:
@@ -82,6 +98,7 @@ def pareto(
         return _table(solves, [_row(candidates[i], solved[i]) for i in kept], *notes)
 
 
+@shared_keywords()
 def region(
     tree: Tree,
     *,
@@ -95,7 +112,13 @@ def region(
 ) -> Table:
     """Which points of a grid meet the requirements. `feasible` is None where an interval holds a bound.
 
-    On a large grid, the points far from the region's edge get values from functions fitted to about `tolerance`.
+    Keywords:
+        require: Conditions such as "reliability>=0.9".
+        time: By default the model's horizon, or else 1.
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
+        points: The even steps over each range.
+        tolerance: Of the fitted values that a large grid gets far from the region's edge.
     """
     require_tree(tree)
     required, space = requirements(tree, require), space_of(tree, ranges, choices)

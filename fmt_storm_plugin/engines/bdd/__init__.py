@@ -11,6 +11,8 @@ from ..isolation import run_isolated
 from ..options import Options
 from ..question import Answer, Estimate, Question, Solver
 
+NAME = "bdd"
+
 
 class BddSolver(Solver):
     def estimate(self, question: Question) -> Estimate:
@@ -21,7 +23,7 @@ class BddSolver(Solver):
         arguments = question.relevant, question.quantities()
         totals, size = run("analyses:totals", *arguments, options=question.options, progress=progress)
         return Answer(
-            "bdd", "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals)
+            NAME, "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals)
         )
 
 

@@ -7,7 +7,8 @@ import math
 from ...common import limits as limits
 from ...common.errors import NoAnswerError, counted, quote
 from ...common.progress import Progress
-from ...semantics.calendar import Calendar as Calendar, instants_until as instants_until
+from ...semantics.calendar import Calendar as Calendar
+from ...semantics.calendar import instants_until as instants_until
 from ...semantics.system import System as System
 from ..question import Answer, Estimate, Question, Solver, Totals
 from ..tasks import Task, estimate_tasks, solve_tasks

@@ -1,0 +1,54 @@
+"""The report: first everything is solved, and then it is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Unpack
+
+from ..analysis.keywords import shared_keywords
+from ..analysis.solving import Times
+from ..common.files import PathLike, check_writable, write_atomically
+from ..common.progress import shared_deadline
+from ..engines.options import OptionValues
+from ..output.report import draw_report
+from ..parametric.assessment import assess
+from ..parametric.goals import Required
+from ..parametric.space import Choices, Ranges
+from ..tree.tree import Tree
+
+
+@shared_keywords()
+def report(
+    tree: Tree,
+    path: PathLike | None = None,
+    *,
+    strategies: Iterable[str] | None = None,
+    times: Times = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    require: Required = (),
+    ranges: Ranges = None,
+    choices: Choices = None,
+    **options: Unpack[OptionValues],
+) -> str:
+    """The report as HTML.
+
+    Keywords:
+        path: Also write it to this file.
+        strategies: Only those of these names.
+        times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
+            horizon, or else time 1.
+        minimize: The metric by which plans are ranked. By default the cost, or without prices the reliability.
+        maximize: The same, for a metric that should be high.
+        require: Conditions such as "reliability>=0.9".
+        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
+    """
+    if path is not None:
+        check_writable(path)
+    with shared_deadline():
+        assessment = assess(tree, strategies, times, (minimize, maximize), require, ranges, choices, options)
+    page = draw_report(assessment)
+    if path is not None:
+        write_atomically(path, page)
+    return page
