@@ -369,7 +369,7 @@ def solve(model, time, *, long_run=True, most_states=120):
     first, whole = Run(plant, True, 0, most_states), Run(plant, False, 0, most_states)
     priced = Run(plant, False, discount, most_states) if discount else whole
     before, vector, costs = (run.advance(run.start(), time) for run in (first, whole, priced))
-    down = (weight for key, weight in vector.items() if isinstance(key, State) and "down" in plant.earnings(key))
+    down = [weight for key, weight in vector.items() if isinstance(key, State) and "down" in plant.earnings(key)]
     found = {
         "reliability": float(sum(weight for key, weight in before.items() if isinstance(key, State))),
         "unreliability": float(before["count"]),

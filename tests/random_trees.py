@@ -126,3 +126,83 @@ def dynamic_tree(seed):
         first = rng.choice([name for name in events[:-1] + gates[:-1] if name != second])
         lines.append(f"D{index} {rng.choice(['fdep', 'fdep', 'pdep=0.4', 'seq', 'mutex'])} {first} {second};")
     return "\n".join([f"toplevel {gates[-1]};", *lines]) + "\n"
+
+
+FORMS = (
+    "alarm",
+    "size",
+    "each",
+    "only",
+    "cost_each",
+    "success",
+    "stops",
+    "first",
+    "detect",
+    "reset",
+    "repair",
+    "level",
+)
+FORMS += ("stop", "discount", "preempt", "pand", "wsp", "rdep")
+
+
+def practised_model(seed, timing):
+    """A small model that mixes the forms of maintenance in practice, as a dictionary for `oracle`.
+
+    `timing` is "erlang", "fixed" (checks by the calendar, and jobs too unless an alarm starts them) or "mixed".
+    """
+    rng = random.Random(f"{timing} {seed}")
+
+    def sometimes(share, **attributes):
+        return attributes if rng.random() < share else {}
+
+    def stages():
+        return rng.choice(["erlang1", "erlang1", "erlang2"])
+
+    events, model = [f"E{index}" for index in range(rng.choice([2, 2, 3]))], {}
+    for event in events:
+        phases = rng.randint(1, 5 - len(events))
+        model[event] = {"phases": phases, "lambda": f"{rng.randint(2, 12)}/10", "threshold": rng.randint(1, phases)}
+        model[event] |= sometimes(0.15, repair=2) | sometimes(0.2, level=rng.randint(1, phases)) | {"dorm": "0.5"}
+    model["Pair"] = {"kind": rng.choice(["or", "and", "and", "wsp", "pand"]), "of": events[:2]}
+    model["Top"] = {"kind": rng.choice(["or", "and"]), "of": ["Pair", *events[2:]]}
+    model |= sometimes(0.2, Load={"kind": "rdep", "rdep": 3, "of": rng.sample(events, 2)})
+    model |= sometimes(0.5, X={"kind": "crew", "size": rng.choice([2, 2, "unlimited"])})
+    count = rng.choice([1, 2, 2, 2, 3])
+    for index in rng.sample(range(count), count):
+        is_alarm = rng.random() < 0.35
+        action = rng.choice(
+            [{"kind": "clean"}, {"kind": "clean", "failed": "no"}, {"kind": "repair"}, {"kind": "replace"}]
+        )
+        action |= {"cost": rng.randint(1, 99), "crew": rng.choice("XXY"), "of": rng.sample(events, rng.randint(1, 2))}
+        action |= sometimes(0.3, each="yes") | sometimes(0.25, cost_each=7) | sometimes(0.25, preempt="yes")
+        action |= sometimes(0.25, only=rng.choice(["degraded", "failed", "degraded,failed", "worn"]))
+        when = rng.choice(["always", "worn", "failed", "degraded", "degraded,failed"])
+        if is_alarm and rng.random() < 0.4:
+            action, when = action | {"kind": "replace", "only": "worn"}, when.replace("always", "failed")
+            action.pop("failed", None)
+        else:
+            action |= sometimes(0.7 + is_alarm, duration=rng.choice(["0.1", "0.5", "1.25"])) | sometimes(
+                0.3, success="0.7"
+            )
+            action |= sometimes(0.4, stops="yes")
+        action["timing"] = "fixed" if timing == "fixed" and not is_alarm else stages()
+        check = {"kind": "alarm", "do": f"A{index}", "when": when, "cost": rng.randint(0, 9)}
+        if not is_alarm:
+            is_fixed = timing == "fixed" or (timing == "mixed" and rng.random() < 0.8)
+            check |= {
+                "kind": "periodic",
+                "every": rng.choice(["0.5", "1", "1.5"]),
+                "timing": "fixed" if is_fixed else stages(),
+            }
+            check |= sometimes(0.3, first=rng.choice(["0.25", "2", "0" if is_fixed else "0.1"]))
+            check |= sometimes(0.35, detect="0.6") | sometimes(0.25, reset="yes") | sometimes(0.2, of=events)
+        model |= {f"A{index}": action, f"C{index}": check}
+    model["costs"] = {"kind": "costs", "uptime": 1, "downtime": 30, "failure": 20}
+    model["costs"] |= sometimes(0.4, stop=11) | sometimes(0.3, discount="0.1")
+    # Actions and checks have a file order of their own.
+    return dict(sorted(model.items(), key=lambda item: item[0] if item[0][0] == "A" else ""))
+
+
+def forms_in(model):
+    words = {word for element in model.values() for word in (*element, element.get("kind"))}
+    return [form for form in FORMS if form in words]

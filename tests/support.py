@@ -16,6 +16,8 @@ MODELS = ROOT / "models"
 HARD = ROOT / "tests" / "data" / "hard"
 TIMED = ["reliability", "unreliability", "availability", "failures", "cost"]
 TIMELESS = ["mttf", "long-run-availability", "long-run-cost"]
+EVERY_TIMED = [*TIMED, "unavailability", "point-unavailability"]
+EVERY_METRIC = [*EVERY_TIMED, *TIMELESS, "long-run-unavailability"]
 
 THREE_PARTS = """
 timeunit years; horizon 10y;

@@ -12,6 +12,7 @@ from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote, warn
 from ..jani.document import jani_document
 from ..jani.expressions import Json
+from ..semantics.common_cause import with_common_causes
 from ..semantics.compiling import compile_model, unset_parameters
 from ..semantics.dialect import beyond_storm, has_maintenance
 from ..semantics.dynamic import dynamic_tree
@@ -111,4 +112,5 @@ def dft_json_of(tree: Tree) -> Json:
     if lost := [name for name in ("costs", "strategies", "horizon", "timeunit") if getattr(tree, name)]:
         warn(f"Storm's dynamic fault trees have no place for the model's {', '.join(lost)}")
     diagnostics = Diagnostics(tree.source)
+    tree = with_common_causes(tree)
     return dynamic_tree(tree, tree.scope(diagnostics), diagnostics).to_json(keep_names=True)

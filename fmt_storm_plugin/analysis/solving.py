@@ -14,6 +14,7 @@ from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..engines.question import Answer, Question
 from ..semantics.compiling import compile_model, has_costs
+from ..semantics.maintenance import timing_is_unchosen
 from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
 from ..tree.dimensions import Dimensions
 from ..tree.tree import Tree
@@ -23,6 +24,11 @@ from .results import Result, Results
 
 Times = Value | Iterable[Value] | None
 Metrics = str | Iterable[str] | None
+
+TIMING_NOTE = (
+    "no timing is chosen, so periods vary at random (erlang3): a yearly check comes after 3 months to over 2 years; "
+    "for the calendar write: timing fixed;"
+)
 
 
 @shared_keywords()
@@ -102,6 +108,7 @@ def to_results(tree: Tree, question: Question, found: Answer) -> Results:
     rows = []
     for metric, time in question.wanted():
         reading = found.readings[metric, time]
+        source = found.source_of(reading)
         rows.append(
             Result(
                 metric=metric,
@@ -109,16 +116,17 @@ def to_results(tree: Tree, question: Question, found: Answer) -> Results:
                 value=reading.value,
                 low=reading.low,
                 high=reading.high,
-                engine=found.engine,
-                accuracy="bounds" if reading.value is None else found.accuracy,
-                method=found.method,
+                engine=source.engine,
+                accuracy="bounds" if reading.value is None else source.accuracy,
+                method=source.method,
                 timing="+".join(timings) or "none",
                 parts=reading.parts,
-                seed=question.options.seed if found.runs else None,
-                runs=found.runs,
+                seed=question.options.seed if source.runs else None,
+                runs=source.runs,
                 _complement=reading.complement,
             )
         )
-    results = Results(rows, tree.timeunit, found.notes)
+    is_unchosen = bool(timings) and question.options.timing is None and timing_is_unchosen(tree)
+    results = Results(rows, tree.timeunit, (*found.notes, TIMING_NOTE) if is_unchosen else found.notes)
     results._interrupted = found.interrupted
     return results

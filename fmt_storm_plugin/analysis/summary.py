@@ -14,7 +14,7 @@ from ..engines.question import Question
 from ..engines.registry import ENGINES
 from ..semantics.compiling import CompiledModel, compile_model, unset_parameters
 from ..semantics.reduction import influences
-from ..tree.elements import Action, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
+from ..tree.elements import Action, Check, CommonCause, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.modules import Modules
 from ..tree.tree import Tree
 from .solving import metrics_of, times_of
@@ -30,7 +30,7 @@ def summarise(tree: Tree, options: Options) -> dict[str, Any]:
         "top": str(tree.top),
         "events": len(tree.all(Event)),
         "gates": len(tree.all(Gate)),
-        "dependencies": len(tree.all(Dependency)) + len(tree.all(Restriction)),
+        "dependencies": sum(len(tree.all(kind)) for kind in (Dependency, Restriction, CommonCause)),
         "actions": len(tree.all(Action)),
         "checks": len(tree.all(Check)) + len(tree.all(DftcalcInspection)),
         "timeunit": tree.timeunit,

@@ -15,6 +15,7 @@ from ..common.files import write_atomically
 from ..common.progress import tell
 from ..engines.options import Options
 from ..engines.registry import CHOICES
+from ..semantics.metrics import METRICS
 from .deadline import deadline, results_begin
 
 if TYPE_CHECKING:
@@ -57,8 +58,7 @@ time = click.option("--time", metavar="T", help="The time, such as 25y.  [defaul
 metrics = listed(
     "--metrics",
     metavar="M,...",
-    help="Any of reliability, unreliability, availability, failures, cost, mttf, long-run-availability and "
-    "long-run-cost.  [default: reliability, availability, failures, cost]",
+    help=f"Any of {', '.join(METRICS)}.  [default: reliability, availability, failures, cost]",
 )
 output_format = click.option("--format", "form", type=click.Choice(["table", "json", "csv"]), default="table")
 

@@ -13,6 +13,7 @@ from ..common.progress import Progress
 from ..semantics.compiling import CompiledModel
 from ..semantics.features import Feature, features_of
 from ..semantics.metrics import (
+    BLIND_TO_STOPS,
     COMPLEMENTS,
     COSTS,
     LONG_RUN,
@@ -47,14 +48,25 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Source:
+    """How a value was computed."""
+
+    engine: str
+    accuracy: str
+    method: str
+    runs: int | None = None
+
+
+@dataclass(frozen=True)
 class Reading:
-    """`complement` is the interval of 1 - value, with digits of its own."""
+    """`complement` is the interval of 1 - value, with digits of its own. Without a `source`, that is the answer's."""
 
     value: float | None
     low: float | None = None
     high: float | None = None
     parts: Mapping[str, float] = field(default_factory=dict)
     complement: tuple[float, float] | None = None
+    source: Source | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,9 @@ class Answer:
     runs: int | None = None
     notes: tuple[str, ...] = ()
     interrupted: bool = False
+
+    def source_of(self, reading: Reading) -> Source:
+        return reading.source or Source(self.engine, self.accuracy, self.method, self.runs)
 
 
 @dataclass(frozen=True)
@@ -94,7 +109,8 @@ class Question:
     @cached_property
     def relevant(self) -> System:
         """The system, less all that can't matter to these metrics."""
-        return reduce(self.system, keep_costs=any(metric in COSTS for metric in self.metrics))
+        keep_stops = any(metric not in BLIND_TO_STOPS for metric in self.metrics)
+        return reduce(self.system, keep_costs=any(metric in COSTS for metric in self.metrics), keep_stops=keep_stops)
 
     def features(self, *, as_storm_tree: bool) -> dict[Feature, str]:
         """What an engine must support. One that takes dynamic trees as they are needs nothing of the system."""
@@ -111,7 +127,11 @@ class Question:
 
     @cached_property
     def _cost_terms(self) -> list[Term]:
-        return [Term(c.part, float(c.price), c.quantity) for c in charges(self.model.prices, self.model.system)]
+        discount = float(self.model.prices.discount)
+        return [
+            Term(charge.part, float(charge.price), charge.quantity._replace(discount=discount))
+            for charge in charges(self.model.prices, self.model.system)
+        ]
 
     def terms(self, metric: str, time: float) -> list[Term]:
         return self._cost_terms if metric in COSTS else [plain_term(metric, time)]
@@ -120,7 +140,7 @@ class Question:
         if not (self.complements and metric in PROBABILITIES):
             return None
         term = plain_term(metric, time)
-        return term._replace(quantity=COMPLEMENTS[term.quantity])
+        return term._replace(quantity=COMPLEMENTS[term.quantity]) if term.quantity in COMPLEMENTS else None
 
     def quantities(self) -> set[tuple[Quantity, float]]:
         return {
@@ -134,7 +154,9 @@ class Question:
         def amount(term: Term) -> float:
             return float(term.weight * max(totals[term.quantity, time], 0.0))
 
-        parts = {term.part: amount(term) for term in self.terms(metric, time)}
+        parts: dict[str, float] = {}
+        for term in self.terms(metric, time):
+            parts[term.part] = parts.get(term.part, 0.0) + amount(term)
         value = float(sum(parts.values()))
         if metric in COSTS:
             return Reading(value, parts=parts)

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 
 from ..common import limits
 from ..common.errors import NoAnswerError
-from ..semantics.metrics import FAILURE, FAILURES, LONG_RUN, SURVIVAL, Quantity
+from ..semantics.metrics import DOWN, FAILURE, FAILURES, LONG_RUN, SURVIVAL, Quantity
 from ..semantics.reduction import reduce
 from ..semantics.system import System
+from ..tree.formula import ZERO
 from .question import Estimate, Question, Totals
 
 
 @dataclass(frozen=True)
 class Task:
-    """The quantities `timed` at the `times` (above 0), and `limiting` in the long run, from one definite start."""
+    """The quantities `timed` at the `times`, and `limiting` in the long run, from one definite start.
+
+    Time 0 is among the times only if a check may happen then. The `discount` applies to all the quantities.
+    """
 
     system: System
     until_failure: bool
     times: tuple[Fraction, ...]
     timed: tuple[Quantity, ...]
     limiting: tuple[Quantity, ...]
+    discount: float = 0.0
 
     @property
     def horizon(self) -> float:
@@ -36,21 +42,23 @@ class Task:
 
 def tasks(question: Question) -> Iterator[tuple[float, Task]]:
     """Each task with its weight, which is the probability of its start."""
-    wanted = question.quantities()
-    for until_failure in (True, False):
-        own = sorted(entry for entry in wanted if entry[0].stops_at_failure == until_failure)
-        if not own:
-            continue
-        system = reduce(question.relevant, keep_costs=False) if until_failure else question.relevant
-        timed = list(dict.fromkeys(quantity for quantity, time in own if 0 < time < LONG_RUN))
-        if question.causes and FAILURES in timed:
+    groups: dict[tuple[bool, float], list[tuple[Quantity, float]]] = defaultdict(list)
+    for quantity, time in sorted(question.quantities()):
+        groups[quantity.stops_at_failure, quantity.discount].append((quantity._replace(discount=0.0), time))
+    for (until_failure, discount), own in sorted(groups.items(), reverse=True):
+        system = replace(question.relevant, prices=replace(question.relevant.prices, discount=ZERO))
+        if until_failure:
+            system = reduce(system, keep_costs=False, keep_stops=False)
+        from_start = system.acts_at_start and not until_failure
+        timed = list(dict.fromkeys(quantity for quantity, time in own if time < LONG_RUN and (time or from_start)))
+        if question.causes and FAILURES in timed and not discount:
             timed += [Quantity("cause", event.name) for event in system.events]
         limiting = tuple(quantity for quantity, time in own if time == LONG_RUN)
-        times = tuple(time for time in question.times if time > 0) if timed else ()
+        times = tuple(time for time in question.times if time or from_start) if timed else ()
         if 2 ** sum(event.has_random_start for event in system.events) > limits.RANDOM_STARTS:
             raise NoAnswerError(f"the events with prob= can start in more than {limits.RANDOM_STARTS:,} ways")
         for weight, start in system.starts():
-            yield weight, Task(start, until_failure, times, tuple(timed), limiting)
+            yield weight, Task(start, until_failure, times, tuple(timed), limiting, discount)
 
 
 def estimate_tasks(question: Question, estimate: Callable[[Task], Estimate]) -> Estimate:
@@ -71,13 +79,21 @@ def too_many_states(states: float) -> str:
 def solve_tasks(question: Question, solve: Callable[[Task], Totals]) -> Totals:
     totals: Totals = defaultdict(float, dict.fromkeys(question.quantities(), 0.0))
     for weight, task in tasks(question):
-        for key, value in ({} if task.is_settled else solve(task)).items():
-            totals[key] += weight * value
-        # A top event at time 0 is a failure, but not a transition that an engine would see.
-        counted = FAILURE if task.until_failure else FAILURES
-        if task.system.starts_down:
-            for time in question.times:
-                totals[counted, float(time)] += weight
-        elif task.until_failure:
-            totals[SURVIVAL, 0.0] += weight
+        found = {} if task.is_settled else solve(task)
+        for (quantity, time), value in chain(found.items(), _from_start(task, question.times)):
+            totals[quantity._replace(discount=task.discount), time] += weight * value
     return dict(totals)
+
+
+def _from_start(task: Task, times: Sequence[Fraction]) -> Iterator[tuple[tuple[Quantity, float], float]]:
+    """What an engine doesn't see: a top event at time 0 is a failure, though it is no transition."""
+    if not task.system.starts_down:
+        if task.until_failure:
+            yield (SURVIVAL, 0.0), 1.0
+        return
+    for time in times:
+        yield (FAILURE if task.until_failure else FAILURES, float(time)), 1.0
+    if not task.until_failure:
+        yield (FAILURES, LONG_RUN), task.discount
+        if not task.system.acts_at_start:
+            yield (DOWN, 0.0), 1.0

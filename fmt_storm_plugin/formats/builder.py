@@ -42,8 +42,16 @@ class Statements:
         return self._element(name, kind, targets, attributes)
 
     def check(self, name: str, kind: str, /, *targets: str, **attributes: Value) -> Self:
-        """An "inspection" or "periodic" check, as in `check("Look", "inspection", every=1, do="Clean")`."""
+        """An "inspection", "periodic" or "alarm", as in `check("Look", "inspection", every=1, do="Clean")`."""
         return self._element(name, kind, targets, attributes)
+
+    def ccf(self, name: str, beta: Value, /, *events: str) -> Self:
+        """A common cause, which takes the share `beta` of each event's failures and fails them all."""
+        return self._element(name, "ccf", events, {"beta": beta})
+
+    def crew(self, name: str, /, *, size: int | str = 1) -> Self:
+        """A crew that runs up to `size` jobs at once, or "unlimited"."""
+        return self._directive("crew", _name(name), *_attributes({"size": size}))
 
     def param(self, name: str, value: Value | None = None, /) -> Self:
         """A parameter, with or without a default value."""
@@ -54,7 +62,7 @@ class Statements:
         return self._directive("strategy", _name(name), *_attributes(values))
 
     def costs(self, **prices: Value) -> Self:
-        """The prices `uptime`, `downtime` (per unit of time) and `failure`."""
+        """The prices `uptime`, `downtime`, `stop` (per unit of time) and `failure`, and the rate `discount`."""
         return self._directive("costs", *_attributes(prices))
 
     def _directive(self, keyword: str, *items: Item) -> Self:

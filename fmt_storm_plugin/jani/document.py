@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
+from ..common.errors import warn
+from ..semantics.prices import price_list
 from ..semantics.system import System
 from ..tree.formula import Number
 from .expressions import Json, negation, real
@@ -12,7 +14,9 @@ from .network import Network
 
 
 def jani_document(system: System, times: Sequence[Fraction], free: Collection[str]) -> Json:
-    properties: dict[str, Json] = {}
+    network, properties = Network(system, free=free), dict[str, Json]()
+    if any(quantity in price_list(system) for quantity in network.at_start):
+        warn("a JANI model has no place for a cost at time 0, so its rewards leave out the alarms that fire then")
     for time in filter(None, times):
         bound, suffix = real(Number(time), {}), f"{float(time):.12g}".replace(".", "_").replace("+", "")
         failure = {"op": "Pmin", "exp": {"op": "U", "left": True, "right": "failed", "time-bounds": {"upper": bound}}}
@@ -21,9 +25,9 @@ def jani_document(system: System, times: Sequence[Fraction], free: Collection[st
             total = {"op": "Emin", "exp": reward, "accumulate": ["steps", "time"], "time-instant": bound}
             properties[f"{reward}_{suffix}"] = total
     properties["mttf"] = {"op": "Emin", "exp": 1, "accumulate": ["time"], "reach": "failed"}
-    properties["long_run_availability"] = {"op": "Smin", "exp": negation("failed")}
+    properties["long_run_availability"] = {"op": "Smin", "exp": negation(network.down_label)}
     filtered = [
         {"name": name, "expression": {"op": "filter", "fun": "values", "values": value, "states": {"op": "initial"}}}
         for name, value in properties.items()
     ]
-    return {**Network(system, free=free).model, "properties": filtered}
+    return {**network.model, "properties": filtered}

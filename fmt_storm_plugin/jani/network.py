@@ -3,61 +3,79 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator
 
 from ..common.errors import NoAnswerError, quote
-from ..semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity
-from ..semantics.system import Check, Effect, System
+from ..semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
+from ..semantics.prices import price_list
+from ..semantics.system import Check, Delay, Effect, System
 from ..tree.formula import ONE, Formula, Number
-from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, product, real
+from .edges import Changes, Edge, assignments, edge, merged
+from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, product, real, total
+from .rules import Amounts, Rules
+from .start import Start
 from .structure import GateFunctions
 
-_IDLE = 0
 
-
-def obstacle(system: System) -> str | None:
-    """Why the system is not a continuous-time Markov chain, random starts aside."""
+def _require_chain(system: System) -> None:
     if system.timing in ("fixed", "mixed"):
-        return f"a Markov chain can't keep to the calendar, and the timing is {system.timing} (try --timing erlang3)"
+        raise NoAnswerError(
+            f"a Markov chain can't keep to the calendar, and the timing is {system.timing} (try --timing erlang3)"
+        )
     for event in system.events:
         if event.lifetime:
-            return f"a Markov chain can't hold the Weibull or log-normal event {quote(event.name)}"
-    return None
+            raise NoAnswerError(f"a Markov chain can't hold the Weibull or log-normal event {quote(event.name)}")
+        if event.has_random_start:
+            raise NoAnswerError(f"a JANI Markov chain has no random start, which prob= on {quote(event.name)} needs")
 
 
 class Network:
-    """`model` is the JANI document; `rewards`, `labels` and `constants` tell the names that things got in it."""
+    """`model` is the JANI document; `rewards`, `labels` and `constants` tell the names that things got in it.
+
+    `down_label` holds while the system is not available. `at_start` counts what happens at time 0, before the model
+    begins. With a discount, the model has `expired_label`: it comes to hold at that rate, and ends all cost.
+    """
 
     def __init__(self, system: System, *, free: Collection[str] = (), causes: bool = False) -> None:
-        if reason := obstacle(system):
-            raise NoAnswerError(reason)
-        for event in system.events:
-            if event.has_random_start:
-                raise NoAnswerError(
-                    f"a JANI Markov chain has no random start, which prob= on {quote(event.name)} needs"
-                )
-        self._system = system
+        _require_chain(system)
+        self._system, self._prices, self._start = system, price_list(system), Start(system)
+        self.at_start = self._start.counts
         self._names = names = Identifiers()
         for reserved in ("failed", "cost", "uptime", "downtime", "failures"):
             names.new(reserved)
         self.constants = {name: names.new(name) for name in free}
         elements = [*system.labels, *(c.name for c in system.checks), *(a.name for a in system.actions)]
         self.labels = {name: names.new(name) for name in sorted(dict.fromkeys(elements), key=_needs_respelling)}
-        counted = [Quantity("check", check.name) for check in system.checks]
-        counted += [Quantity("action", action.name) for action in system.actions]
-        counted += [Quantity("cause", event.name) for event in system.events if causes]
+        self._gates = GateFunctions(system, names)
+        self._timers = {i: names.new(f"stage_{check.name}") for i, check in enumerate(system.checks) if check.period}
+        self._rules = Rules(system, self._gates, self._timers)
         self.rewards = {UPTIME: "uptime", DOWNTIME: "downtime", FAILURES: "failures"}
-        self.rewards |= {quantity: names.new(f"{quantity.kind}s_{quantity.name}") for quantity in counted}
+        self.rewards |= {quantity: names.new(name) for quantity, name in dict(self._further_rewards(causes)).items()}
 
-        self._structure = GateFunctions(system, names)
-        self._jobs = [names.new(f"job_{crew or 'crew'}") for crew in system.crews]
+        self._alarms = [index for index, check in enumerate(system.checks) if check.period is None]
+        mends_at_once = any(not system.actions[system.checks[alarm].action].duration for alarm in self._alarms)
+        self._just_failed = names.new("just_failed") if mends_at_once else None
+        self.down_label = names.new("down") if mends_at_once or system.out_of_service is not None else "failed"
+        self._expired = names.new("is_expired") if system.prices.discount else None
+        self.expired_label = self._expired and names.new("expired")
         self._ends = [names.new(f"end_{action.name}") for action in system.actions]
-        self._starts = [names.new(f"start_{check.name}") for check in system.checks]
+        self._starts = {index: names.new(f"start_{system.checks[index].name}") for index in self._timers}
         self._variables: list[Json] = []
-        self._automata: list[Json] = []
+        self._automata: dict[str, list[Edge]] = {}
         self._syncs: dict[str, dict[int, str]] = defaultdict(dict)
         self._level_changes: list[str] = []
         self.model = self._document()
+
+    def _further_rewards(self, causes: bool) -> Iterator[tuple[Quantity, str]]:
+        system = self._system
+        for index in range(len(system.checks)):
+            yield from ((quantity, f"checks_{quantity.name}") for quantity in self._rules.of_check(index))
+        for index in range(len(system.actions)):
+            yield from ((q, f"{q.kind.removesuffix('s')}s_{q.name}") for q in self._rules.of_end(index))
+        if causes:
+            yield from ((Quantity("cause", event.name), f"causes_{event.name}") for event in system.events)
+        if system.out_of_service is not None:
+            yield from ((TIME_FAILED, "time_failed"), (TIME_STOPPED, "time_stopped"))
 
     def _document(self) -> Json:
         system = self._system
@@ -67,27 +85,44 @@ class Network:
                 effects[effect.event].append((index, effect))
         for index in range(len(system.events)):
             self._event(index, effects[index])
-        for index in range(len(system.checks)):
+        for index in self._timers:
             self._timer(index)
-        for index in range(len(system.crews)):
-            self._crew(index)
+        for crew, own in enumerate(system.crews):
+            jobs = (index for index in self._gates.jobs if system.actions[index].crew == crew)
+            self._automaton(f"crew_{own.name or 'crew'}", [each for index in jobs for each in self._job(index)])
         if system.memory:
             self._memory()
-        self._observer()
+        if self._alarms:
+            self._alarm_scans()
+        if self._expired:
+            self._flag(self._expired, False)
+            self._automaton(
+                "discount", [edge(negation(self._expired), self._real(system.prices.discount), {self._expired: True})]
+            )
+        values = self._observer()
+        automata: list[Json] = [
+            {
+                "name": name,
+                "locations": [{"name": "l"}],
+                "initial-locations": ["l"],
+                "edges": [e.to_json() for e in edges],
+            }
+            for name, edges in self._automata.items()
+        ]
+        automata[-1]["locations"][0]["transient-values"] = assignments(values)
+        used = dict.fromkeys(action for sync in self._syncs.values() for action in sync.values())
         return {
             "jani-version": 1,
             "name": "fault_maintenance_tree",
             "type": "ctmc",
             "features": ["derived-operators", "functions"],
-            "actions": [
-                {"name": name} for name in dict.fromkeys(a for sync in self._syncs.values() for a in sync.values())
-            ],
+            "actions": [{"name": name} for name in used],
             "constants": [{"name": name, "type": "real"} for name in self.constants.values()],
             "variables": self._variables,
-            "functions": self._structure.functions(),
-            "automata": self._automata,
+            "functions": self._gates.functions(),
+            "automata": automata,
             "system": {
-                "elements": [{"automaton": automaton["name"]} for automaton in self._automata],
+                "elements": [{"automaton": name} for name in self._automata],
                 "syncs": [
                     {"synchronise": [members.get(index) for index in range(len(self._automata))]}
                     for members in self._syncs.values()
@@ -98,14 +133,15 @@ class Network:
     def _real(self, formula: Formula) -> Json:
         return real(formula, self.constants)
 
-    def _counter(self, name: str, highest: int, comment: str, first: int = 0) -> None:
-        bounded = {"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": max(highest, 1)}
+    def _counter(self, name: str, bounds: tuple[int, int], first: int, comment: str) -> None:
+        bounded = {"kind": "bounded", "base": "int", "lower-bound": bounds[0], "upper-bound": max(bounds[1], 1)}
         self._variables.append({"name": name, "type": bounded, "initial-value": first, "comment": comment})
 
-    def _automaton(self, name: str, edges: list[Json], values: Mapping[str, Json] | None = None) -> None:
-        location = {"name": "l", **({"transient-values": _assignments(values)} if values else {})}
-        automaton = {"name": self._names.new(name), "locations": [location], "initial-locations": ["l"], "edges": edges}
-        self._automata.append(automaton)
+    def _flag(self, name: str, first: bool, **more: Json) -> None:
+        self._variables.append({"name": name, "type": "bool", "initial-value": first, **more})
+
+    def _automaton(self, name: str, edges: list[Edge]) -> None:
+        self._automata[self._names.new(name)] = [each for each in edges if each.guard is not False]
 
     def _join(self, sync: str, action: str) -> str:
         """Let the automaton being built take part in `sync` with its edges labelled `action`."""
@@ -115,19 +151,26 @@ class Network:
     def _syncs_that_end(self, action: int) -> list[str]:
         if self._system.actions[action].duration:
             return [self._ends[action]]
-        return [start for start, check in zip(self._starts, self._system.checks, strict=True) if check.action == action]
+        return [start for check, start in self._starts.items() if self._system.checks[check].action == action]
+
+    def _earned(self, amounts: Amounts) -> Changes:
+        """The rewards for these amounts, their cost among them."""
+        changes = {self.rewards[quantity]: amount for quantity, amount in amounts.items() if quantity in self.rewards}
+        costs = [product([self._real(self._prices[q]), amount]) for q, amount in amounts.items() if q in self._prices]
+        return changes | ({"cost": choice(self._expired or False, 0.0, total(costs))} if costs else {})
 
     def _event(self, index: int, effects: list[tuple[int, Effect]]) -> None:
-        system, structure = self._system, self._structure
-        event, level = system.events[index], structure.levels[index]
-        self._counter(level, event.phases, f"{event.name}: 0 is new, {event.phases} is failed", event.first_level)
+        system, gates = self._system, self._gates
+        event, level = system.events[index], gates.levels[index]
+        legend = f"{event.name}: 0 is new, {event.phases} is failed"
+        self._counter(level, (0, event.phases), self._start.levels[index], legend)
         own = None
-        if system.memory:
+        if system.memory or self._alarms:
             own = self._names.new(f"change_{event.name}")
             self._level_changes.append(self._join(own, own))
 
         edges, working = [], binary("<", level, event.phases)
-        factors = [(structure.holds(factor.node), factor.times) for factor in event.factors]
+        factors = [(gates.holds(factor.node), factor.times) for factor in event.factors]
         moving = all_of(*(negation(holds) for holds, times in factors if not times))
         # Storm takes a product of calls without variables for a constant, and fails on it; `working` prevents that.
         speed = [choice(all_of(working, holds), self._real(times), 1.0) for holds, times in factors if times]
@@ -135,132 +178,158 @@ class Network:
             rate, last = product([self._real(step), *speed]), binary("=", level, event.phases - 1)
             if event.phases > 1:
                 guard = all_of(binary("<", level, event.phases - 1), moving)
-                edges.append(_edge(guard, rate, {level: binary("+", level, 1)}, own))
-            fatal = all_of(negation(structure.holds(system.top)), structure.holds(system.top, index))
-            charges = {"failures": choice(fatal, 1.0, 0.0)}
-            if cause := self.rewards.get(Quantity("cause", event.name)):
-                charges[cause] = charges["failures"]
-            if system.prices.failure:
-                charges["cost"] = choice(fatal, self._real(system.prices.failure), 0.0)
-            edges.append(_edge(all_of(last, moving), rate, {level: event.phases, **charges}, own))
+                edges.append(edge(guard, rate, {level: binary("+", level, 1)}, own))
+            fatal = choice(all_of(negation(gates.holds(system.top)), gates.holds(system.top, index)), 1.0, 0.0)
+            earned = self._earned({FAILURES: fatal, Quantity("cause", event.name): fatal})
+            edges.append(edge(all_of(last, moving), rate, {level: event.phases, **earned}, own))
         if renewal := event.rate * event.renewal:
             guard = all_of(binary(">", level, 0), working, moving)
-            edges.append(_edge(guard, product([self._real(renewal), *speed]), {level: 0}, own))
+            edges.append(edge(guard, product([self._real(renewal), *speed]), {level: 0}, own))
         requested = None
         if event.repair_on_request:
-            requested = self._names.new(f"in_repair_{event.name}")
-            self._variables.append({"name": requested, "type": "bool", "initial-value": False})
-            edges.append(_edge(requested, self._real(event.repair), {level: 0, requested: False}, own))
+            self._flag(requested := self._names.new(f"in_repair_{event.name}"), False)
+            edges.append(edge(requested, self._real(event.repair), {level: 0, requested: False}, own))
         elif event.repair:
-            edges.append(_edge(negation(working), self._real(event.repair), {level: 0}, own))
+            edges.append(edge(negation(working), self._real(event.repair), {level: 0}, own))
         for action, effect in effects:
-            for sync in self._syncs_that_end(action):
-                self._join(sync, self._ends[action])
-            back = binary("max", binary("-", level, effect.back), 0) if effect.back else level
-            changes = {level: choice(working, back, effect.from_failed)}
-            if requested and effect.requests_repair:
-                changes[requested] = any_of(requested, binary(">", level, 0))
-            edges.append(_edge(True, 1, changes, self._ends[action]))
+            if syncs := self._syncs_that_end(action):
+                for sync in syncs:
+                    self._join(sync, self._ends[action])
+                changes = {level: self._rules.new_level(effect)}
+                if requested and effect.requests_repair:
+                    changes[requested] = any_of(requested, binary(">", level, 0))
+                edges.append(edge(True, 1, changes, self._ends[action]))
         self._automaton(f"event_{event.name}", edges)
 
-    def _condition(self, check: Check) -> Json:
-        noticed = []
-        for condition in check.conditions:
-            level, phases = self._structure.levels[condition.event], self._system.events[condition.event].phases
-            noticed.append(all_of(binary("≥", level, condition.lowest), condition.failed or binary("<", level, phases)))
-        return any_of(check.always, *noticed, *map(self._structure.holds, check.signals))
-
     def _timer(self, index: int) -> None:
-        check = self._system.checks[index]
-        action, stage = self._system.actions[check.action], self._names.new(f"stage_{check.name}")
-        last, rate = check.period.stages - 1, self._real(check.period.stage_rate)
-        self._counter(stage, last, f"the stage of the period of {check.name}")
-        due = all_of(binary("=", stage, last), action.preempts or binary("=", self._jobs[action.crew], _IDLE))
-        condition = self._condition(check)
-        happens = {stage: 0, self.rewards[Quantity("check", check.name)]: 1.0, "cost": self._real(check.cost)}
-        starts = dict(happens)
-        if not action.duration:
-            starts |= {self.rewards[Quantity("action", action.name)]: 1.0, "cost": self._real(check.cost + action.cost)}
-        edges = [_edge(binary("<", stage, last), rate, {stage: binary("+", stage, 1)})] if last else []
-        if not check.always:
-            edges.append(_edge(all_of(due, negation(condition)), rate, happens))
-        edges.append(_edge(all_of(due, condition), rate, starts, self._join(self._starts[index], self._starts[index])))
+        check, stage, rules = self._system.checks[index], self._timers[index], self._rules
+        assert check.period
+        first = -check.first.stages if check.first else 0
+        legend = f"the stage of the period of {check.name}" + ("; the first period's are negative" if first else "")
+        self._counter(stage, (first, check.period.stages - 1), self._start.timers[index], legend)
+        happens = {stage: 0, **self._earned(rules.of_check(index))}
+        starts = happens | rules.start(check.action)
+        if not self._system.actions[check.action].duration:
+            starts |= rules.resets(check.action) | self._earned(rules.of_check(index) | rules.of_end(check.action))
+        sync, condition, missed = (
+            self._join(self._starts[index], self._starts[index]),
+            rules.condition(index),
+            self._missed(check),
+        )
+        periods: list[tuple[int, Delay]] = [(0, check.period), *([(first, check.first)] if check.first else [])]
+        edges = []
+        for lowest, delay in periods:
+            last, rate = lowest + delay.stages - 1, self._real(delay.stage_rate)
+            if lowest < last:
+                guard = all_of(binary("≥", stage, lowest), binary("<", stage, last))
+                edges.append(edge(guard, rate, {stage: binary("+", stage, 1)}))
+            due = all_of(binary("=", stage, last), rules.can_happen(index))
+            if check.detect == ONE:
+                edges.append(edge(all_of(due, negation(condition)), rate, happens))
+                edges.append(edge(all_of(due, condition), rate, starts, sync))
+            else:
+                edges.append(edge(due, product([rate, missed]), happens))
+                noticing = product([rate, binary("-", 1.0, missed)]) if check.detect else rate
+                edges.append(edge(all_of(due, condition, bool(check.detect)), noticing, starts, sync))
         self._automaton(f"timer_{check.name}", edges)
 
-    def _crew(self, crew: int) -> None:
-        system, job, name = self._system, self._jobs[crew], self._system.crews[crew] or "crew"
-        stage = self._names.new(f"stage_{name}")
-        timed = {
-            i: action.duration for i, action in enumerate(system.actions) if action.crew == crew and action.duration
-        }
-        legend = "".join(f", {index + 1} is {system.actions[index].name}" for index in timed)
-        self._counter(job, max(timed, default=0) + 1, f"0 is idle{legend}")
-        self._counter(stage, max((d.stages - 1 for d in timed.values()), default=0), "the stage of the running job")
-        edges = []
-        for check, start in zip(system.checks, self._starts, strict=True):
-            if system.actions[check.action].crew == crew:
-                taken = check.action + 1 if check.action in timed else _IDLE
-                edges.append(_edge(True, 1, {job: taken, stage: 0}, self._join(start, start)))
-        for index, duration in timed.items():
-            action, running, rate = system.actions[index], binary("=", job, index + 1), self._real(duration.stage_rate)
-            if duration.stages > 1:
-                guard = all_of(running, binary("<", stage, duration.stages - 1))
-                edges.append(_edge(guard, rate, {stage: binary("+", stage, 1)}))
-            ends = {job: _IDLE, stage: 0, self.rewards[Quantity("action", action.name)]: 1.0}
-            guard, end = all_of(running, binary("=", stage, duration.stages - 1)), self._ends[index]
-            edges.append(_edge(guard, rate, ends | {"cost": self._real(action.cost)}, self._join(end, end)))
-        self._automaton(f"crew_{name}", edges)
+    def _missed(self, check: Check) -> Json:
+        return product(
+            choice(self._gates.meets(each), self._real(ONE - check.detect), 1.0) for each in check.conditions
+        )
+
+    def _job(self, index: int) -> list[Edge]:
+        action, job = self._system.actions[index], self._gates.jobs[index]
+        assert action.duration
+        last, rate = action.duration.stages, self._real(action.duration.stage_rate)
+        self._counter(
+            job, (0, last), int(index in self._start.running), f"the stage of {action.name}; 0 is not running"
+        )
+        ends = {job: 0, **self._rules.resets(index), **self._earned(self._rules.of_end(index))}
+        edges = [edge(binary("=", job, last), rate, ends, self._join(self._ends[index], self._ends[index]))]
+        if last > 1:
+            edges.append(edge(all_of(binary(">", job, 0), binary("<", job, last)), rate, {job: binary("+", job, 1)}))
+        return edges
+
+    def _remembering(self) -> Changes:
+        return {bit: self._gates.holds(node) for bit, node in zip(self._gates.bits, self._system.memory, strict=True)}
 
     def _memory(self) -> None:
-        system, structure, remember = self._system, self._structure, self._names.new("remember")
-        self._variables += [{"name": bit, "type": "bool", "initial-value": True} for bit in structure.bits]
-        for sync in self._level_changes + [
-            s for index in range(len(system.actions)) for s in self._syncs_that_end(index)
-        ]:
+        remember = self._names.new("remember")
+        for bit in self._gates.bits:
+            self._flag(bit, True)
+        ending = [sync for index in range(len(self._system.actions)) for sync in self._syncs_that_end(index)]
+        for sync in self._level_changes + ending:
             self._join(sync, remember)
-        updates = {bit: structure.holds(node) for bit, node in zip(structure.bits, system.memory, strict=True)}
-        self._automaton("memory", [_edge(True, 1, updates, remember)])
+        self._automaton("memory", [edge(True, 1, self._remembering(), remember)])
 
-    def _observer(self) -> None:
+    def _alarm_scans(self) -> None:
+        """Alarms take no time, so they are later assignments of every transition that may set one off.
+
+        Storm 2.0 multiplies the rewards of such a transition by its rate if it is synchronised, so none is.
+        """
+        system, rules, gates = self._system, self._rules, self._gates
+        fires = self._names.new("fires")
+        self._flag(fires, False, transient=True)
+        steps: list[Changes] = []
+        if self._just_failed:
+            self._flag(self._just_failed, system.starts_down)
+            steps.append({self._just_failed: binary(">", "failures", 0.0)})
+        for alarm in self._alarms * rules.scans():
+            action = system.checks[alarm].action
+            changes, amounts = rules.start(action), rules.of_check(alarm)
+            if not system.actions[action].duration:
+                changes |= {
+                    gates.levels[effect.event]: rules.new_level(effect) for effect in system.actions[action].effects
+                }
+                changes |= rules.resets(action) | self._remembering()
+                amounts |= rules.of_end(action)
+            changes |= {reward: binary("+", reward, amount) for reward, amount in self._earned(amounts).items()}
+            steps.append({fires: all_of(rules.condition(alarm), rules.can_happen(alarm))})
+            steps.append({name: choice(fires, value, name) for name, value in changes.items()})
+        automata, edges = list(self._automata.values()), list[Edge]()
+        for members in self._syncs.values():
+            edges += merged([[e for e in automata[index] if e.action == own] for index, own in members.items()], steps)
+        self._automata = {name: [e for e in own if e.action is None] for name, own in self._automata.items()}
+        self._syncs.clear()
+        self._automaton("changes", edges)
+
+    def _observer(self) -> Changes:
         """Labels and rates of reward are transient variables, which a location sets."""
-        system, down = self._system, self._structure.holds(self._system.top)
-        labels = {self.labels[check.name]: self._condition(check) for check in system.checks}
+        system, gates = self._system, self._gates
+        failed, down = gates.holds(system.top), gates.holds(system.down)
+        cases: dict[str, list[Json]] = defaultdict(list)
+        for index, check in enumerate(system.checks):
+            cases[self.labels[check.name]].append(self._rules.condition(index))
         for index, action in enumerate(system.actions):
-            labels.setdefault(self.labels[action.name], binary("=", self._jobs[action.crew], index + 1))
-        labels |= {self.labels[name]: self._structure.holds(node) for name, node in system.labels.items()}
+            cases[self.labels[action.name]].append(gates.is_running(index))
+        labels = {self.down_label: down, "failed": any_of(failed, self._just_failed or False)}
+        labels |= {name: any_of(*each) for name, each in cases.items()}
+        labels |= {self.labels[name]: gates.holds(node) for name, node in system.labels.items()}
+        if self.expired_label:
+            labels[self.expired_label] = self._expired
         originals = {label: name for name, label in self.labels.items()}
-        for name in ("failed", *labels):
+        for name in labels:
             comment = {"comment": originals[name]} if originals.get(name, name) != name else {}
-            self._variables.append({"name": name, "type": "bool", "transient": True, "initial-value": False, **comment})
+            self._flag(name, False, transient=True, **comment)
         for name in ("cost", *self.rewards.values()):
             self._variables.append({"name": name, "type": "real", "transient": True, "initial-value": 0.0})
-        rates = {"failures": 0.0, "uptime": choice(down, 0.0, 1.0), "downtime": choice(down, 1.0, 0.0)}
-        rates["cost"] = choice(down, self._real(system.prices.downtime), self._real(system.prices.uptime))
+        times = {
+            UPTIME: negation(down),
+            DOWNTIME: down,
+            TIME_FAILED: failed,
+            TIME_STOPPED: all_of(down, negation(failed)),
+        }
+        rates = self._earned({quantity: choice(holds, 1.0, 0.0) for quantity, holds in times.items()})
         # Storm earns no reward in a state without transitions, so a model that can come to rest loops there.
         edges = []
-        if not system.checks:
-            guards = (
-                edge["guard"]["exp"] for automaton in self._automata for edge in automaton["edges"] if "guard" in edge
-            )
+        if not self._timers:
+            guards = (each.guard for own in self._automata.values() for each in own if each.guard is not True)
             pace = next((event.rate for event in system.events if isinstance(event.rate, Number) and event.rate), ONE)
-            edges.append(_edge(negation(any_of(*guards)), self._real(pace), {}))
-        self._automaton("observer", edges, {"failed": down, **labels, **rates})
+            edges.append(edge(negation(any_of(*guards)), self._real(pace), {}))
+        self._automaton("observer", edges)
+        return labels | {"failures": 0.0, "cost": 0.0} | rates
 
 
 def _needs_respelling(name: str) -> bool:
     return not (name.isascii() and name.isidentifier())
-
-
-def _assignments(values: Mapping[str, Json]) -> list[Json]:
-    return [{"ref": name, "value": value} for name, value in values.items()]
-
-
-def _edge(guard: Json, rate: Json, assignments: Mapping[str, Json], action: str | None = None) -> Json:
-    """Synchronised edges multiply their rates, so all but the one that sets the pace have rate 1."""
-    return {
-        "location": "l",
-        **({"action": action} if action else {}),
-        **({} if guard is True else {"guard": {"exp": guard}}),
-        "rate": {"exp": rate},
-        "destinations": [{"location": "l", "assignments": _assignments(assignments)}],
-    }

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..semantics.logic import AtLeast, Down, Not, Stored, cone
-from ..semantics.system import System
+from ..semantics.logic import AtLeast, Down, Not, Running, Stored, cone
+from ..semantics.system import Condition, System
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, total
 
 
@@ -14,6 +14,8 @@ class GateFunctions:
         self._system = system
         self.levels = [identifiers.new(f"level_{event.name}") for event in system.events]
         self.bits = [identifiers.new(f"memory_{slot}") for slot in range(len(system.memory))]
+        # 0 while the action isn't running, and otherwise its stage from 1.
+        self.jobs = {i: identifiers.new(f"job_{a.name}") for i, a in enumerate(system.actions) if a.duration}
         self._argument = identifiers.new("event")
         names = {node: name for name, node in reversed(list(system.labels.items()))}
 
@@ -40,11 +42,20 @@ class GateFunctions:
             return down if event is None else any_of(binary("=", event, node.event), down)
         if isinstance(node, Stored):
             return self.bits[node.slot] if event is None else self.holds(self._system.memory[node.slot])
+        if isinstance(node, Running):
+            return self.is_running(node.action)
         if isinstance(node, Not):
             return negation(self.holds(node.children[0], event))
         if event is None:
             return {"op": "call", "function": self._now[index], "args": []}
         return {"op": "call", "function": self._next[index], "args": [event]}
+
+    def is_running(self, action: int) -> Json:
+        return action in self.jobs and binary(">", self.jobs[action], 0)
+
+    def meets(self, condition: Condition) -> Json:
+        level, phases = self.levels[condition.event], self._system.events[condition.event].phases
+        return all_of(binary("≥", level, condition.lowest), condition.failed or binary("<", level, phases))
 
     def _gate(self, index: int, event: Json) -> Json:
         gate = self._system.nodes[index]

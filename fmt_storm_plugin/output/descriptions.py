@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ..parametric.rational import Function
     from ..parametric.synthesis import Plan
 
+_CHECK_DETAILS = ("first", "detect", "reset")
+
 
 def value_text(tree: Tree, text: str) -> str:
     """A parameter is shown with its value."""
@@ -34,7 +36,9 @@ def maintenance_text(tree: Tree, element: Action | Check | DftcalcInspection) ->
     if isinstance(element, Check):
         when = sorted(conditions(element))
         condition = "always" if "always" in when else f"if {some(element.children) or 'any'} {' or '.join(when)}"
-        return f"{element.kind} every {value_text(tree, str(element.every))}; starts {element.do} {condition}"
+        period = f" every {value_text(tree, element.every)}" if element.every else ""
+        more = (f"{key} {value_text(tree, text)}" for key, _, text in attributes(element) if key in _CHECK_DETAILS)
+        return ", ".join([f"{element.kind}{period}; starts {element.do} {condition}", *more])
     details = ", ".join(f"{key} {value_text(tree, text)}" for key, _, text in attributes(element))
     return f"{element.kind} {some(element.children) or 'all events'}" + (f" ({details})" if details else "")
 

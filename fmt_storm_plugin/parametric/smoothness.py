@@ -40,11 +40,14 @@ def _order(system: System | None, horizon: Fraction) -> tuple[frozenset[object],
     instants: list[tuple[Fraction, object]] = [(horizon, "horizon")]
     for index, check in enumerate(system.checks):
         duration = system.actions[check.action].duration
-        count = 0 if check.period.stages else horizon // check.period.mean.exact
+        if check.period is None or check.period.stages:
+            continue
+        first = (check.first or check.period).mean.exact
+        count = max(0, (horizon - first) // check.period.mean.exact + 1)
         if len(instants) + count > _MOST_INSTANTS:
             return None
         for number in range(1, count + 1):
-            instants.append((due := number * check.period.mean.exact, (index, number)))
+            instants.append((due := first + (number - 1) * check.period.mean.exact, (index, number)))
             if duration and not duration.stages and due + duration.mean.exact <= horizon:
                 instants.append((due + duration.mean.exact, (index, number, "end")))
     instants.sort(key=lambda instant: instant[0])

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..analysis.keywords import shared_keywords
 from ..analysis.results import Results, Table
-from ..analysis.solving import Metrics, metrics_of, require_tree, time_of
+from ..analysis.solving import TIMING_NOTE, Metrics, metrics_of, require_tree, time_of
 from ..common import limits
 from ..common.arguments import whole_number
 from ..common.errors import CallError
@@ -171,14 +171,15 @@ def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
     for name in set(solves.space.names) & {*solves.metrics, "engine", "accuracy", "feasible"}:
         raise CallError(f"the parameter {name} has the name of a column of the table; rename it")
     columns = tuple(dict.fromkeys(key for row in rows for key in row))
-    row = next(iter(solves.solved.values()))[0]
+    first = next(iter(solves.solved.values()))
+    row = first[0]
     is_timed = any(metric in TIMED for metric in solves.metrics)
     when = [f"at time {float(solves.time):g} {solves.tree.timeunit or ''}".strip()] if is_timed else []
     luck = [f"{row.runs:,} runs with seed {row.seed} per point; low and high enclose 95%"] if row.runs else []
     return PointTable(
         columns=columns,
         rows=[{column: row.get(column) for column in columns} for row in rows],
-        notes=(*when, *notes, *luck),
+        notes=(*when, *notes, *luck, *(note for note in first.notes if note == TIMING_NOTE)),
         _parameters=tuple(solves.space.names),
         _times={metric: solves.time_of(metric) for metric in solves.metrics},
         _timeunit=solves.tree.timeunit,

@@ -4,31 +4,28 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 
-from ..common.errors import Diagnostic, quote
+from ..common.errors import Diagnostic, quote, suggest
+from ..tree.dimensions import has_names
 from ..tree.elements import Action, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.formula import Number
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
+from .common_cause import with_common_causes
 from .compiling import used_parameters
 from .dialect import default_dorm, left_to_dialect
-from .maintenance import conditions, noticed, targets
+from .maintenance import action_of, conditions, noticed, targets
 
 
 def advice(tree: Tree) -> Iterator[Diagnostic]:
-    return (tree.source.diagnose(at, message) for at, message in _doubts(tree))
+    doubts = chain(_doubts(with_common_causes(tree)), _about_dimensions(tree))
+    return (tree.source.diagnose(at, message) for at, message in doubts)
 
 
 def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
-    for check in tree.all(Check):
-        when = conditions(check)
-        if "always" not in when and not any(noticed(event, when) for event in targets(tree, check)):
-            reason = "no target has a degraded level before it fails; add phases=, or use when=degraded,failed"
-            yield check.name, f"{quote(check.name)} can never start {quote(str(check.do))}: {reason}"
-    started = {check.do for check in tree.all(Check)}
-    for action in tree.all(Action):
-        if action.name not in started:
-            yield action.name, f"nothing starts {quote(action.name)}; name it in the do= of a check"
+    yield from _about_checks(tree)
+    yield from _about_actions(tree)
     yield from _about_spares(tree)
     for gate in tree.all(Gate):
         for child, count in Counter(gate.children).items():
@@ -36,12 +33,58 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
                 yield child, f"{quote(gate.name)} lists {quote(child)} {count} times"
     yield from _about_dropped_children(tree)
     yield from _about_dialect(tree)
-    yield from _about_dimensions(tree)
     used = used_parameters(tree, (text for _, _, text in tree.values()))
     used |= used_parameters(tree, (text for values in tree.strategies.values() for text in values.values()))
     for name in tree.parameters:
         if name not in used:
             yield name, f"the parameter {name} is not used"
+
+
+def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
+    watched_for_wear: set[str] = set()
+    for check in tree.all(Check):
+        when, action, events = conditions(check), action_of(tree, check), targets(tree, check)
+        never = f"{quote(check.name)} can never start {quote(action.name)}"
+        if "always" not in when and not any(noticed(event, when) for event in events):
+            reason = "no target has a degraded level before it fails; add phases= or pf=, or use when=degraded,failed"
+            yield check.name, f"{never}: {reason}"
+        if action.each == "yes":
+            treated = {event.name for event in targets(tree, action)}
+            if idle := [quote(event.name) for event in events if event.name not in treated]:
+                yield (
+                    check.name,
+                    f"{never} for {', '.join(idle[:5])}: with each=yes it looks only at that action's targets",
+                )
+        if check.detect and "always" in when:
+            yield check.detect, "detect= has no effect with when=always"
+        if "degraded" in when:
+            watched_for_wear.update(event.name for event in events)
+    for action in tree.all(Action):
+        if "degraded" in (action.only or ""):
+            watched_for_wear.update(event.name for event in targets(tree, action))
+    for event in tree.all(Event):
+        if event.pf and event.name not in watched_for_wear and not tree.all(DftcalcInspection):
+            yield event.pf, f"pf= has no effect, as nothing looks whether {quote(event.name)} is degraded"
+
+
+def _about_actions(tree: Tree) -> Iterator[tuple[str, str]]:
+    actions, started = tree.all(Action), {check.do for check in tree.all(Check)}
+    scope = tree.scope(Diagnostics(tree.source))
+    for action in actions:
+        if action.name not in started:
+            yield action.name, f"nothing starts {quote(action.name)}; name it in the do= of a check"
+        if action.stops == "yes" and not scope.value(action.duration) and not has_names(action.duration or "0"):
+            yield action.stops, f"stops= has no effect, as {quote(action.name)} takes no time; give it a duration="
+        if action.only and "always" not in (only := set(action.only.split(","))):
+            found = [noticed(event, only) for event in targets(tree, action)]
+            if not any(levels and (levels[1] or action.kind != "repair") for levels in found):
+                yield action.only, f"with only={action.only}, {quote(action.name)} applies to none of its targets"
+    for crew in tree.crews:
+        if not any(action.crew == crew.name for action in actions):
+            hint = suggest(crew.name, (action.crew for action in actions if action.crew))
+            yield crew.name, f"no action has crew={quote(crew.name)}{hint}"
+    if tree.costs and tree.costs.stop and not any(action.stops == "yes" for action in actions):
+        yield tree.costs.stop, "stop= has no effect, as no action has stops=yes"
 
 
 def _about_spares(tree: Tree) -> Iterator[tuple[str, str]]:

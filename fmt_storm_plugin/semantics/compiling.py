@@ -16,6 +16,7 @@ from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from ..tree.values import BadValueError, symbols
 from . import dialect
+from .common_cause import check_members, with_common_causes
 from .dynamic import DynamicTree, dynamic_tree
 from .gates import GateCircuit
 from .maintenance import Maintenance, targets
@@ -39,8 +40,10 @@ def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str
     diagnostics = Diagnostics(tree.source)
     scope = tree.scope(diagnostics, [tree.parameter(name) for name in free])
     _check_values(tree, scope, free, diagnostics)
-    costs = tree.costs or written.Costs()
-    prices = Prices(*(scope.value(text) for text in (costs.uptime, costs.downtime, costs.failure)))
+    check_members(tree, scope, diagnostics)
+    tree, costs = with_common_causes(tree), tree.costs or written.Costs()
+    texts = costs.uptime, costs.downtime, costs.failure, costs.stop or costs.downtime, costs.discount
+    prices = Prices(*map(scope.value, texts))
 
     dynamic = None
     objections = list(dialect.beyond_system(tree))
@@ -124,21 +127,23 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagno
     for gate in dialect.spare_gates(tree):
         for name, node in structure.dormant(gate).items():
             factors[name].append(Factor(node, scope.value(events[index[name]].dorm, unwritten_dorm)))
-    inspected = {child for renewal in tree.all(written.DftcalcInspection) for child in renewal.children}
+    inspected = {event.name for each in tree.all(written.DftcalcInspection) for event in targets(tree, each)}
     lowered = tuple(_event(event, factors.get(event.name, []), scope, event.name in inspected) for event in events)
-    _check_lifetimes(tree, lowered, diagnostics)
 
-    maintenance = Maintenance(tree, scope, index, structure.failed, timing)
+    maintenance = Maintenance(tree, scope, index, structure.failed, timing, diagnostics)
+    out_of_service = structure.out_of_service(maintenance.stoppers) if maintenance.stoppers else None
+    diagnostics.raise_if_any()
     return System(
-        lowered,
-        structure.circuit.nodes,
-        structure.failed[tree.top],
-        tuple(structure.memory),
-        tuple(maintenance.checks),
-        tuple(maintenance.actions),
-        tuple(maintenance.crews),
-        prices,
-        labels,
+        events=lowered,
+        nodes=structure.circuit.nodes,
+        top=structure.failed[tree.top],
+        memory=tuple(structure.memory),
+        checks=tuple(maintenance.checks),
+        actions=tuple(maintenance.actions),
+        crews=tuple(maintenance.crews),
+        prices=prices,
+        out_of_service=out_of_service,
+        labels=labels,
     )
 
 
@@ -146,7 +151,7 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
     value = scope.value
     lifetime: Weibull | LogNormal | None = None
     if event.shape is not None:
-        lifetime = Weibull(value(event.rate), value(event.shape))
+        lifetime = Weibull(value(event.scale or event.rate), value(event.shape))
     elif event.stddev is not None:
         lifetime = LogNormal(value(event.mean), value(event.stddev))
     degrades = event.mttf is not None or event.lambda_ is not None
@@ -156,29 +161,12 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
         scope.step_rate(event),
         tuple(factor for factor in factors if factor.times != ONE),
         renewal=value(event.res),
-        repair=value(event.repair),
-        repair_on_request=is_inspected and bool(value(event.repair)),
+        repair=scope.repair_rate(event),
+        repair_on_request=is_inspected and bool(scope.repair_rate(event)),
         starts_failed=ZERO if degrades else value(event.prob),
         can_fail=value(event.prob, ONE) if degrades else ONE,
         lifetime=lifetime,
+        start_level=int(event.level or 0),
+        start_age=value(event.age),
+        warning=value(event.pf),
     )
-
-
-def _check_lifetimes(tree: Tree, events: tuple[Event, ...], diagnostics: Diagnostics) -> None:
-    """Levels don't say what becomes of the age of a working Weibull or log-normal event."""
-    for event in events:
-        if event.lifetime and event.factors:
-            message = f"an rdep or dorm= on the Weibull or log-normal event {quote(event.name)} has no meaning"
-            diagnostics.add(tree.by_name[event.name].name, message)
-    if dialect.has_maintenance(tree) and any(event.lifetime for event in events):
-        renewers = [*(a for a in tree.all(written.Action) if a.kind != "repair"), *tree.all(written.DftcalcInspection)]
-        for element in renewers:
-            assert isinstance(element, written.Action | written.DftcalcInspection)
-            for aging in (event for event in targets(tree, element) if event.ages):
-                if isinstance(element, written.DftcalcInspection) and aging.repair:
-                    continue
-                message = f"{quote(element.name)} would renew the Weibull or log-normal event {quote(aging.name)}"
-                diagnostics.add(
-                    element.name, f"{message}, which has no meaning; list its targets, or model it with phases="
-                )
-    diagnostics.raise_if_any()

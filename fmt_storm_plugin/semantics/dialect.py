@@ -20,7 +20,7 @@ def has_maintenance(tree: Tree) -> bool:
     return any(
         isinstance(element, Check | DftcalcInspection)
         or (isinstance(element, Dependency) and element.kind == "rdep")
-        or (isinstance(element, Event) and (element.repair is not None or element.res is not None))
+        or (isinstance(element, Event) and bool(element.repair or element.mttr or element.res))
         for element in tree.elements
     )
 
@@ -63,6 +63,9 @@ def possibly_dormant(tree: Tree) -> list[Event]:
 
 def beyond_storm(tree: Tree) -> Iterator[Objection]:
     """What Storm's dynamic fault trees would get wrong."""
+    for event in tree.all(Event):
+        if event.level or event.age or event.pf:
+            yield event.name, f"{quote(event.name)} has level=, age= or pf="
     for event in tree.events_under(child for gate in spare_gates(tree) for child in tree.inputs(gate)):
         if event.failed_level > 1:
             yield event.name, f"{quote(event.name)} has several phases under a spare gate"

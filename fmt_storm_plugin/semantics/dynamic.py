@@ -178,7 +178,11 @@ def _chance(probability: Formula) -> dict[str, Any]:
 
 def _law(event: Event, scope: Scope, unwritten_dorm: Formula) -> dict[str, Any]:
     if event.shape is not None:
-        return {"distribution": "weibull", "rate": scope.value(event.rate), "shape": scope.value(event.shape)}
+        return {
+            "distribution": "weibull",
+            "rate": scope.value(event.scale or event.rate),
+            "shape": scope.value(event.shape),
+        }
     if event.stddev is not None:
         return {"distribution": "lognormal", "mean": scope.value(event.mean), "stddev": scope.value(event.stddev)}
     dorm = scope.value(event.dorm, unwritten_dorm)

@@ -12,7 +12,7 @@ from ..common.errors import quote
 from ..tree.elements import SPARE_GATES, Dependency, Gate
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
-from .logic import Circuit, Down, Stored
+from .logic import Circuit, Down, Running, Stored
 
 
 class GateCircuit:
@@ -49,6 +49,24 @@ class GateCircuit:
             nodes[child] = self.circuit.negation(used_up)
             used_up = self.circuit.all([used_up, self.failed[child]])
         return nodes
+
+    def out_of_service(self, stoppers: Mapping[str, list[int]]) -> int:
+        """The top event, if an event also counts while the job of one of its `stoppers` runs.
+
+        Triggers and the marks of a pand go by failures alone.
+        """
+        tree, out = self._tree, dict[str, int]()
+        for name in nx.dfs_postorder_nodes(tree.graph, tree.top):
+            element = tree.by_name[name]
+            if not isinstance(element, Gate):
+                jobs = (self.circuit.add(Running(action)) for action in stoppers.get(name, ()))
+                out[name] = self.circuit.any([self.failed[name], *jobs])
+            elif element.kind == "pand":
+                out[name] = self.failed[name]
+            else:
+                own = self._gate(element, [out[child] for child in tree.inputs(element)])
+                out[name] = self.circuit.any([own, *(self.failed[trigger] for trigger in self._triggers.get(name, ()))])
+        return out[tree.top]
 
     def _least_solution(self, names: list[str]) -> None:
         """Dependents may trigger each other. Each round passes failure on by at least one dependency."""

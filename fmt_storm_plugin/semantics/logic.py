@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,14 @@ class Stored:
 
 
 @dataclass(frozen=True, slots=True)
+class Running:
+    """Holds while the action's job runs."""
+
+    action: int
+    children = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Not:
     children: tuple[int]
 
@@ -36,7 +44,7 @@ class AtLeast:
     children: tuple[int, ...]
 
 
-Node = Down | Stored | Not | AtLeast
+Node = Down | Stored | Running | Not | AtLeast
 
 
 class Circuit:
@@ -70,15 +78,23 @@ class Circuit:
         return self.add(Not((child,)))
 
 
-def evaluate(nodes: Sequence[Node], down: Callable[[int], Any], wanted: Iterable[int]) -> dict[int, Any]:
-    """The `wanted` nodes, with all memory set. `down` may give truth values or arrays that broadcast."""
+def evaluate(
+    nodes: Sequence[Node],
+    down: Callable[[int], Any],
+    wanted: Iterable[int],
+    stored: Callable[[int], Any] = lambda _: True,
+    running: Collection[int] = (),
+) -> dict[int, Any]:
+    """The `wanted` nodes. `down` and `stored` may give truth values, or arrays that broadcast."""
     values: dict[int, Any] = {}
     for index in cone(nodes, wanted):
         node = nodes[index]
         if isinstance(node, Down):
             values[index] = down(node.event)
         elif isinstance(node, Stored):
-            values[index] = True
+            values[index] = stored(node.slot)
+        elif isinstance(node, Running):
+            values[index] = node.action in running
         elif isinstance(node, Not):
             values[index] = values[node.children[0]] ^ True
         else:

@@ -1,29 +1,38 @@
-"""Lowers checks and actions: their defaults, targets, conditions and crews."""
+"""Lowers checks and actions: their defaults, targets, conditions, copies and crews."""
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
+from ..common.errors import quote
 from ..tree import elements as written
 from ..tree.elements import erlang_stages
-from ..tree.formula import ZERO, Formula, number
+from ..tree.formula import ONE, Formula, number
 from ..tree.scope import Scope
+from ..tree.source import Diagnostics
 from ..tree.tree import Tree
-from .system import Action, Check, Condition, Delay, Effect
+from .system import Action, Check, Condition, Crew, Delay, Effect
 
 DEFAULT_TIMING = "erlang3"
 SHARED_CREW = ""
+_DEFAULT_CONDITIONS = {"inspection": "degraded", "periodic": "worn", "alarm": "failed"}
 
 
 def targets(tree: Tree, element: written.Action | written.Check | written.DftcalcInspection) -> list[written.Event]:
+    """A common cause is a target wherever one of its members is."""
     if isinstance(element, written.DftcalcInspection):  # a gate among its children only signals
         children = (tree.by_name[name] for name in dict.fromkeys(element.children))
-        return [child for child in children if isinstance(child, written.Event)]
-    if element.children:
-        return tree.events_under(element.children)
-    if isinstance(element, written.Check):
+        events = [child for child in children if isinstance(child, written.Event)]
+    elif element.children:
+        events = tree.events_under(element.children)
+    elif isinstance(element, written.Check):
         return targets(tree, action_of(tree, element))
-    return tree.all(written.Event)
+    else:
+        return tree.all(written.Event)
+    causes = (tree.causes[event.name] for event in events if event.name in tree.causes)
+    return list({event.name: event for event in (*events, *causes)}.values())
 
 
 def action_of(tree: Tree, check: written.Check) -> written.Action:
@@ -33,7 +42,7 @@ def action_of(tree: Tree, check: written.Check) -> written.Action:
 
 
 def conditions(check: written.Check) -> set[str]:
-    return set((check.when or ("degraded" if check.kind == "inspection" else "worn")).split(","))
+    return set((check.when or _DEFAULT_CONDITIONS[check.kind]).split(","))
 
 
 def noticed(event: written.Event, when: set[str]) -> tuple[int, bool] | None:
@@ -43,82 +52,198 @@ def noticed(event: written.Event, when: set[str]) -> tuple[int, bool] | None:
     return (lowest, failed) if failed or lowest < event.failed_level else None
 
 
+def timing_is_unchosen(tree: Tree) -> bool:
+    """Whether some period or duration gets the default timing."""
+    checks, actions = tree.all(written.Check), tree.all(written.Action)
+    timings = [check.timing for check in checks if check.every] + [each.timing for each in actions if each.duration]
+    return bool(checks) and tree.timing is None and None in timings
+
+
 class Maintenance:
-    """The checks that are switched on, the actions that they start, and the crews of those."""
+    """The checks that are switched on, the actions that they start, and the crews of those.
+
+    `stoppers` maps an event to the actions whose jobs take it out of service.
+    """
 
     def __init__(
-        self, tree: Tree, scope: Scope, event_index: Mapping[str, int], failed: Mapping[str, int], timing: str | None
+        self,
+        tree: Tree,
+        scope: Scope,
+        event_index: Mapping[str, int],
+        failed: Mapping[str, int],
+        timing: str | None,
+        diagnostics: Diagnostics,
     ) -> None:
-        self._failed = failed
-        self._tree, self._scope, self._event_index, self._timing = tree, scope, event_index, timing
+        self._tree, self._scope, self._event_index, self._failed = tree, scope, event_index, failed
+        self._timing, self._diagnostics = timing, diagnostics
         self.checks: list[Check] = []
         self.actions: list[Action] = []
-        self.crews: list[str] = []
-        self._action_index: dict[str, int] = {}
+        self.crews: list[Crew] = []
+        self.stoppers: dict[str, list[int]] = defaultdict(list)
+        self._events = tree.all(written.Event)
+        self._places = {element.name: place for place, element in enumerate(tree.elements)}
+        self._action_index: dict[tuple[str, str], int] = {}
         self._crew_index: dict[str, int] = {}
+        self._resetting: dict[int, list[written.Event]] = {}
         for element in tree.elements:
-            if isinstance(element, written.Check):
+            if isinstance(element, written.Action):
+                self._check_keep(element)
+            elif isinstance(element, written.Check):
                 self._add_check(element)
             elif isinstance(element, written.DftcalcInspection):
-                self._add_renewal(element)
+                self._add_dftcalc_inspection(element)
+        self._link_resets()
+        self._size_crews()
 
     def _delay(self, mean: Formula, own_timing: str | None) -> Delay:
         return Delay(mean, erlang_stages(self._timing or own_timing or self._tree.timing or DEFAULT_TIMING))
 
-    def _conditions_of(self, events: list[written.Event], when: set[str]) -> tuple[Condition, ...]:
-        found = ((event, noticed(event, when)) for event in events)
-        return tuple(Condition(self._event_index[event.name], *condition) for event, condition in found if condition)
+    def _condition(self, event: written.Event, when: set[str], *, sees_age: bool) -> Condition | None:
+        levels = noticed(event, when)
+        return levels and Condition(self._event_index[event.name], *levels, sees_age and event.ages and "worn" in when)
 
     def _add_check(self, check: written.Check) -> None:
-        period = self._scope.evaluate(str(check.every))
-        if period is None:
-            return
-        when = conditions(check)
-        looked_for = () if "always" in when else self._conditions_of(targets(self._tree, check), when)
-        action = self._action(action_of(self._tree, check))
-        delay = self._delay(period, check.timing)
-        self.checks.append(
-            Check(str(check.name), delay, action, looked_for, "always" in when, self._scope.value(check.cost))
-        )
+        period = first = None
+        if check.every is not None:
+            if (mean := self._scope.evaluate(check.every)) is None:
+                return
+            period = self._delay(mean, check.timing)
+        if check.first is not None:
+            first = self._delay(self._scope.value(check.first), check.timing)
+            if first.stages and not first.mean:
+                self._diagnostics.add(check.first, "first=0 needs fixed timing: an Erlang period can't have the mean 0")
+        action, when = action_of(self._tree, check), conditions(check)
+        seen, treated = targets(self._tree, check), targets(self._tree, action)
+        copies = [(seen, treated)]
+        if action.each == "yes":
+            both = {self._event_index[e.name] for e in seen} & {self._event_index[e.name] for e in treated}
+            copies = [([self._events[index]], [self._events[index]]) for index in sorted(both)]
+        # A repair lowers no age of a working event, so its check has always looked for failures alone.
+        sees_age = action.kind != "repair"
+        for seen, treated in copies:
+            found = (self._condition(event, when, sees_age=sees_age) for event in seen)
+            lowered = Check(
+                name=str(check.name),
+                period=period,
+                action=self._action(action, treated),
+                conditions=() if "always" in when else tuple(filter(None, found)),
+                always="always" in when,
+                cost=self._scope.value(check.cost),
+                first=None if first == period else first,
+                detect=ONE if "always" in when else self._scope.value(check.detect, ONE),
+            )
+            if check.reset == "yes":
+                self._resetting[len(self.checks)] = seen
+            if period is None and self._may_ring_for_ever(lowered):
+                problem = f"{quote(action.name)} takes no time and may leave its condition standing"
+                advice = "give the action a duration=, or let it clear the condition"
+                self._diagnostics.add(
+                    check.name, f"the alarm {quote(check.name)} could fire for ever: {problem}; {advice}"
+                )
+            self.checks.append(lowered)
 
-    def _action(self, action: written.Action) -> int:
-        if action.name not in self._action_index:
-            crew = str(action.crew or SHARED_CREW)
-            if crew not in self._crew_index:
-                self._crew_index[crew] = len(self.crews)
-                self.crews.append(crew)
-            effects = tuple(self._effect(action, event) for event in targets(self._tree, action))
-            mean = self._scope.value(action.duration)
-            duration = self._delay(mean, action.timing) if mean else None
-            self._action_index[action.name] = len(self.actions)
-            preempts, cost = action.preempt == "yes", self._scope.value(action.cost)
-            self.actions.append(Action(str(action.name), effects, self._crew_index[crew], cost, duration, preempts))
-        return self._action_index[action.name]
+    def _may_ring_for_ever(self, alarm: Check) -> bool:
+        action = self.actions[alarm.action]
+        if action.duration:
+            return False
+        effects = {effect.event: effect for effect in action.effects}
+        for condition in alarm.conditions:
+            event, effect = self._events[condition.event], effects.get(condition.event)
+            shows = condition.shows(event.failed_level)
+            if effect is None or condition.aged or (event.ages and action.keep and any(shows[:-1])):
+                return True
+            if any(shows[level] and shows[after] for level, after in enumerate(effect.after(event.failed_level))):
+                return True
+        return alarm.always
+
+    def _action(self, action: written.Action, treated: list[written.Event]) -> int:
+        key = action.name, treated[0].name if action.each == "yes" else ""
+        if key not in self._action_index:
+            self._action_index[key], value = len(self.actions), self._scope.value
+            mean = value(action.duration)
+            if action.stops == "yes" and mean:
+                for event in treated:
+                    self.stoppers[event.name].append(len(self.actions))
+            self.actions.append(
+                Action(
+                    name=str(action.name),
+                    effects=tuple(self._effect(action, event) for event in treated),
+                    crew=self._crew(str(action.crew or SHARED_CREW)),
+                    cost=value(action.cost),
+                    place=(self._places[action.name], self._event_index.get(key[1], 0)),
+                    duration=self._delay(mean, action.timing) if mean else None,
+                    preempts=action.preempt == "yes",
+                    cost_each=value(action.cost_each),
+                    keep=value(action.keep),
+                )
+            )
+        return self._action_index[key]
+
+    def _crew(self, name: str) -> int:
+        if name not in self._crew_index:
+            self._crew_index[name] = len(self.crews)
+            self.crews.append(Crew(name))
+        return self._crew_index[name]
+
+    def _size_crews(self) -> None:
+        """No crew needs more hands than it has actions."""
+        jobs = Counter(action.crew for action in self.actions)
+        for crew in self._tree.crews:
+            if (index := self._crew_index.get(crew.name)) is not None:
+                size = jobs[index] if crew.size == "unlimited" else min(int(crew.size or 1), jobs[index])
+                self.crews[index] = Crew(str(crew.name), size)
 
     def _effect(self, action: written.Action, event: written.Event) -> Effect:
         index, last = self._event_index[event.name], event.failed_level
+        only, when = None, set((action.only or "always").split(","))
+        if "always" not in when:
+            only = self._condition(event, when, sees_age=True) or Condition(index, last, False)
         if action.kind == "repair":
-            return Effect(index, 0, min(int(action.to or 0), last - 1))
-        back = min(int(action.steps or 1), last) if action.kind == "clean" else last
-        return Effect(index, back, last if action.failed == "no" else last - back)
+            if only or action.cost_each:
+                only = Condition(index, last, only is None or only.failed)
+            return Effect(index, 0, 0 if event.ages else min(int(action.to or 0), last - 1), only=only)
+        back = min(int(action.steps or 1), last) if action.kind == "clean" and not event.ages else last
+        return Effect(index, back, last if action.failed == "no" else last - back, only=only)
 
-    def _add_renewal(self, renewal: written.DftcalcInspection) -> None:
-        name, events, pace = str(renewal.name), targets(self._tree, renewal), self._scope.value(renewal.pace)
-        if renewal.stages:
-            delay = self._delay(number(renewal.stages) / pace, f"erlang{renewal.stages}")
+    def _check_keep(self, action: written.Action) -> None:
+        """Only a clean, which counts steps too, may give `keep` for some of its targets."""
+        if action.keep is None and action.kind != "clean":
+            return
+        treated = targets(self._tree, action)
+        ageing, phased = [e.name for e in treated if e.ages], [e.name for e in treated if not e.ages]
+        if action.keep is None and ageing:
+            what = f"{quote(action.name)} cleans the Weibull or log-normal event {quote(ageing[0])}"
+            self._diagnostics.add(action.name, f"{what}, so it needs keep=, the share of the age that remains")
+        elif action.keep and phased and not (ageing and action.kind == "clean"):
+            problem = f"keep= is for Weibull and log-normal events, but {quote(phased[0])} has phases"
+            self._diagnostics.add(action.keep, f"{problem}; list other targets, or use steps= or to=")
+
+    def _link_resets(self) -> None:
+        if not self._resetting:
+            return
+        treating: dict[int, list[int]] = defaultdict(list)
+        for index, action in enumerate(self.actions):
+            for effect in action.effects:
+                treating[effect.event].append(index)
+        for index, seen in self._resetting.items():
+            actions = {action for event in seen for action in treating[self._event_index[event.name]]}
+            self.checks[index] = replace(self.checks[index], reset_by=tuple(sorted(actions)))
+
+    def _add_dftcalc_inspection(self, inspection: written.DftcalcInspection) -> None:
+        name, events, pace = str(inspection.name), targets(self._tree, inspection), self._scope.value(inspection.pace)
+        if inspection.stages:
+            delay = self._delay(number(inspection.stages) / pace, f"erlang{inspection.stages}")
         else:
             delay = self._delay(pace, "fixed")
         effects = tuple(
             Effect(self._event_index[event.name], 0, event.failed_level, requests_repair=True)
-            if self._scope.value(event.repair)
+            if self._scope.repair_rate(event)
             else Effect(self._event_index[event.name], event.failed_level, 0)
             for event in events
         )
-        gates = (child for child in renewal.children if isinstance(self._tree.by_name[child], written.Gate))
-        conditions, signals = (
-            self._conditions_of(events, {"degraded", "failed"}),
-            tuple(self._failed[gate] for gate in gates),
-        )
-        self.checks.append(Check(name, delay, len(self.actions), conditions, False, ZERO, signals))
+        found = (self._condition(event, {"degraded", "failed"}, sees_age=False) for event in events)
+        gates = (child for child in inspection.children if isinstance(self._tree.by_name[child], written.Gate))
+        signals = tuple(self._failed[gate] for gate in gates)
+        self.checks.append(Check(name, delay, len(self.actions), tuple(filter(None, found)), False, signals=signals))
         self.actions.append(Action(name, effects, len(self.crews)))
-        self.crews.append(name)
+        self.crews.append(Crew(name))

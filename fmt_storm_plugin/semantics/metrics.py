@@ -10,10 +10,11 @@ from ..common.arguments import listed
 from ..common.errors import CallError, quote, suggest
 from .features import Feature
 
-TIMED = ("reliability", "unreliability", "availability", "failures", "cost")
-TIMELESS = ("mttf", "long-run-availability", "long-run-cost")
+TIMED = ("reliability", "unreliability", "availability", "unavailability", "point-unavailability", "failures", "cost")
+TIMELESS = ("mttf", "long-run-availability", "long-run-unavailability", "long-run-cost")
 METRICS = TIMED + TIMELESS
-PROBABILITIES = ("reliability", "unreliability", "availability", "long-run-availability")
+PROBABILITIES = tuple(metric for metric in METRICS if metric.endswith("ility"))
+BLIND_TO_STOPS = ("reliability", "unreliability", "failures", "mttf")
 COSTS = ("cost", "long-run-cost")
 HIGHER_IS_BETTER = ("reliability", "availability", "mttf", "long-run-availability")
 LONG_RUN = math.inf
@@ -23,12 +24,17 @@ LONG_RUN = math.inf
 class Quantity(NamedTuple):
     """What an engine computes.
 
-    Up to the first top event: "survival" and "failure" (probabilities), and "mttf". Over all of [0, t], expected
-    totals: "uptime", "downtime", "failures", and by name each "check" done, "action" ended, and "cause" of a failure.
+    Up to the first top event: "survival" and "failure" (probabilities), and "mttf". At t: the probability "down".
+    Over all of [0, t], expected totals: "uptime", "downtime" and its shares "failed" and "stopped", "failures", and by
+    name each "check" done, "action" ended, its "targets" treated, and each "cause" of a failure.
+
+    With a `discount`, what happens at time t weighs exp(-discount t), and the long run is the discount times the
+    total over all time.
     """
 
     kind: str
     name: str = ""
+    discount: float = 0.0
 
     @property
     def stops_at_failure(self) -> bool:
@@ -37,7 +43,17 @@ class Quantity(NamedTuple):
 
 SURVIVAL, FAILURE, MTTF = Quantity("survival"), Quantity("failure"), Quantity("mttf")
 UPTIME, DOWNTIME, FAILURES = Quantity("uptime"), Quantity("downtime"), Quantity("failures")
+TIME_FAILED, TIME_STOPPED, DOWN = Quantity("failed"), Quantity("stopped"), Quantity("down")
 COMPLEMENTS = {SURVIVAL: FAILURE, FAILURE: SURVIVAL, UPTIME: DOWNTIME, DOWNTIME: UPTIME}
+_PLAIN = {
+    "reliability": SURVIVAL,
+    "unreliability": FAILURE,
+    "point-unavailability": DOWN,
+    "failures": FAILURES,
+    "mttf": MTTF,
+    "long-run-availability": UPTIME,
+    "long-run-unavailability": DOWNTIME,
+}
 
 
 class Term(NamedTuple):
@@ -63,8 +79,9 @@ def plain_term(metric: str, time: float) -> Term:
     """The one term of a metric that is not a cost."""
     if metric == "availability":
         return Term("", 1 / time, UPTIME) if time else Term("", 1, SURVIVAL)
-    plain = {"reliability": SURVIVAL, "unreliability": FAILURE, "failures": FAILURES, "mttf": MTTF}
-    return Term("", 1, plain.get(metric, UPTIME))
+    if metric == "unavailability":
+        return Term("", 1 / time, DOWNTIME) if time else Term("", 1, FAILURE)
+    return Term("", 1, _PLAIN[metric])
 
 
 def default_metrics(priced: bool) -> Sequence[str]:

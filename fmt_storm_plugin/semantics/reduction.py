@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import networkx as nx
 
-from .logic import Down, Node, Stored
-from .prices import checks_done, jobs_ended, price_list
-from .system import Action, Check, Event, System
+from ..tree.formula import ZERO
+from .logic import Down, Node, Running, Stored
+from .prices import checks_done, jobs_ended, price_list, targets_treated
+from .system import Action, Check, Effect, Event, System
 
 
 def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
@@ -25,16 +26,19 @@ def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
             graph.add_edge(("node", index), ("event", node.event))
         elif isinstance(node, Stored):
             graph.add_edge(("node", index), ("node", system.memory[node.slot]))
+        elif isinstance(node, Running):
+            graph.add_edge(("node", index), ("action", node.action))
     for index, event in enumerate(system.events):
         graph.add_edges_from((("event", index), ("node", factor.node)) for factor in event.factors)
         graph.add_edges_from((("node", factor.node), ("event", index)) for factor in event.factors if mutual)
     return graph
 
 
-def reduce(system: System, *, keep_costs: bool) -> System:
-    """An equivalent system for the top event, and for all costs if `keep_costs`."""
+def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> System:
+    """An equivalent system for the top event, for all costs if `keep_costs`, and for stops if `keep_stops`."""
     graph, priced = influences(system), price_list(system) if keep_costs else {}
-    roots: list[Hashable] = [("node", system.top)]
+    down = system.down if keep_stops else system.top
+    roots: list[Hashable] = [("node", system.top), ("node", down)]
     for index, action in enumerate(system.actions):
         graph.add_edges_from((("event", effect.event), ("action", index)) for effect in action.effects)
         graph.add_edge(("action", index), ("crew", action.crew))
@@ -42,12 +46,15 @@ def reduce(system: System, *, keep_costs: bool) -> System:
             graph.add_edge(("crew", action.crew), ("action", index))
         if jobs_ended(action) in priced:
             roots.append(("action", index))
+        if targets_treated(action) in priced:
+            roots += [("action", index), *(("event", effect.event) for effect in action.effects)]
     for index, check in enumerate(system.checks):
         graph.add_edges_from(
             [(("action", check.action), ("check", index)), (("check", index), ("action", check.action))]
         )
         graph.add_edges_from((("check", index), ("event", condition.event)) for condition in check.conditions)
         graph.add_edges_from((("check", index), ("node", node)) for node in check.signals)
+        graph.add_edges_from((("check", index), ("action", action)) for action in check.reset_by)
         if checks_done(check) in priced:
             roots.append(("check", index))
     graph.add_edges_from(("roots", root) for root in roots)
@@ -66,6 +73,8 @@ def reduce(system: System, *, keep_costs: bool) -> System:
             return Down(events[node.event])
         if isinstance(node, Stored):
             return Stored(slots[node.slot])
+        if isinstance(node, Running):
+            return Running(actions[node.action])
         return replace(node, children=tuple(nodes[child] for child in node.children))  # type: ignore[arg-type]
 
     def moved_event(event: Event) -> Event:
@@ -79,10 +88,15 @@ def reduce(system: System, *, keep_costs: bool) -> System:
             action=actions[check.action],
             conditions=tuple(replace(each, event=events[each.event]) for each in check.conditions),
             signals=tuple(nodes[node] for node in check.signals),
+            reset_by=tuple(actions[action] for action in check.reset_by),
         )
 
+    def moved_effect(effect: Effect) -> Effect:
+        only = effect.only and replace(effect.only, event=events[effect.event])
+        return replace(effect, event=events[effect.event], only=only)
+
     def moved_action(action: Action) -> Action:
-        effects = (replace(each, event=events[each.event]) for each in action.effects if each.event in events)
+        effects = (moved_effect(each) for each in action.effects if each.event in events)
         return replace(action, crew=crews[action.crew], effects=tuple(effects))
 
     # Only what holds an index is replaced, so any other field survives.
@@ -95,5 +109,7 @@ def reduce(system: System, *, keep_costs: bool) -> System:
         checks=tuple(moved_check(check) for check in system.checks if check.action in actions),
         actions=tuple(moved_action(system.actions[index]) for index in actions),
         crews=tuple(system.crews[index] for index in crews),
+        prices=system.prices if keep_costs else replace(system.prices, discount=ZERO),
+        out_of_service=nodes[down] if keep_stops and system.out_of_service is not None else None,
         labels={name: nodes[node] for name, node in system.labels.items() if node in nodes},
     )

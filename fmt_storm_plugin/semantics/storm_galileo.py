@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from ..common.errors import quote
-from ..tree.elements import Action, Dependency, Event, Gate, attributes
+from ..tree.elements import Action, CommonCause, Dependency, Event, Gate, attributes
 from ..tree.tree import Tree
 from .dialect import beyond_storm
 
@@ -16,6 +16,8 @@ _NUMBER = re.compile(r"-?[0-9.]+([eE][-+]?[0-9]+)?|[0-9]+/[0-9]+")
 def unread_by_storm(tree: Tree) -> Iterator[str]:
     """Each such form in a tree without maintenance, in words."""
     yield from (f"{name};" for name in ("timeunit", "timing", "horizon", "costs") if getattr(tree, name))
+    if tree.crews:
+        yield "crew;"
     if tree.strategies:
         yield "strategy;"
     if any(text is not None for text in tree.parameters.values()):
@@ -28,6 +30,8 @@ def unread_by_storm(tree: Tree) -> Iterator[str]:
             yield f"the name {quote(element.name)}"
         if isinstance(element, Action):
             yield f"the action {quote(element.name)}"
+        elif isinstance(element, CommonCause):
+            yield f"the ccf {quote(element.name)}"
         elif isinstance(element, Event):
             yield from _in_event(tree, element)
         elif isinstance(element, Dependency):
@@ -35,12 +39,16 @@ def unread_by_storm(tree: Tree) -> Iterator[str]:
                 dependent = tree.by_name[name]
                 if isinstance(dependent, Gate) or (isinstance(dependent, Event) and dependent.failed_level > 1):
                     yield f"the dependent {quote(name)}, which is not an event of one phase"
-    yield from (f"the spare {quote(name)} of several phases" for name, _ in beyond_storm(tree))
+    yield from (f"what Storm lacks ({reason})" for _, reason in beyond_storm(tree))
 
 
 def _in_event(tree: Tree, event: Event) -> Iterator[str]:
     given = {keyword for keyword, _, _ in attributes(event)}
-    yield from (f"{keyword}=" for keyword in ("mttf", "threshold", "transient") if keyword in given)
+    yield from (
+        f"{keyword}="
+        for keyword in ("mttf", "threshold", "transient", "scale", "level", "age", "pf")
+        if keyword in given
+    )
     if "prob" in given and given & {"lambda", "phases"}:
         yield "prob= beside lambda= or phases="
     if event.dorm and _NUMBER.fullmatch(event.dorm) and (tree.number(event.dorm, "dorm") or 0) > 1:

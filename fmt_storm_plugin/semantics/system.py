@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Annotated
 
 from ..tree.formula import ONE, ZERO, Formula, number
@@ -36,10 +36,11 @@ class LogNormal:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """Steps from level 0 to level `phases` at `rate`, or in one step after a `lifetime`.
+    """Steps from level 0 to level `phases` at `rate`, or fails at the end of a `lifetime`.
 
     A step renews the event instead with probability `renewal`. Once failed it renews itself at the rate `repair`.
     With `repair_on_request` that repair runs instead from when an action requests it, at whatever level.
+    With a `warning`, an event with a lifetime has two phases, and is at level 1 for that last stretch of its life.
     """
 
     name: Basic[str]
@@ -52,15 +53,18 @@ class Event:
     can_fail: Annotated[Formula, Feature.RANDOM_START] = ONE
     lifetime: Annotated[Weibull | LogNormal | None, Feature.LIFETIME] = None
     repair_on_request: Annotated[bool, Feature.REQUESTED_REPAIR] = False
+    start_level: Annotated[int, Feature.LEVEL] = 0
+    start_age: Annotated[Formula, Feature.AGE] = ZERO
+    warning: Annotated[Formula, Feature.WARNING] = ZERO
 
     @property
     def levels(self) -> int:
         """How many levels it can take."""
-        return self.phases + 1 if self.rate or self.starts_failed or self.lifetime else 1
+        return self.phases + 1 if self.rate or self.starts_failed or self.lifetime or self.start_level else 1
 
     @property
     def first_level(self) -> int:
-        return self.phases if self.starts_failed == ONE else 0
+        return self.phases if self.starts_failed == ONE else self.start_level
 
     @property
     def has_random_start(self) -> bool:
@@ -88,58 +92,94 @@ class Delay:
 
 
 @dataclass(frozen=True, slots=True)
+class Condition:
+    """Levels of one event: the working ones from `lowest` up, and the last if `failed`.
+
+    With `aged`, an event with a lifetime also meets it at any age above 0.
+    """
+
+    event: Basic[int]
+    lowest: Basic[int]
+    failed: Basic[bool]
+    aged: Annotated[bool, Feature.LIFETIME] = False
+
+    def shows(self, phases: int) -> list[bool]:
+        """Whether each level meets it."""
+        return [level >= self.lowest for level in range(phases)] + [self.failed]
+
+
+@dataclass(frozen=True, slots=True)
 class Effect:
     """What an action does to one event: a failed one goes to `from_failed`, any other `back` levels back.
 
-    With `requests_repair`, the event's own repair starts unless it is new.
+    An event with a lifetime loses its age in the same cases, but for the share that the action keeps. With `only`, the
+    action applies just where that is met. With `requests_repair`, the event's own repair starts unless it is new.
     """
 
     event: Basic[int]
     back: Basic[int]
     from_failed: Basic[int]
     requests_repair: Annotated[bool, Feature.REQUESTED_REPAIR] = False
+    only: Annotated[Members[Condition | None], Feature.ONLY] = None
+
+    def applies(self, phases: int) -> list[bool]:
+        """Whether the action applies at each level."""
+        return self.only.shows(phases) if self.only else [True] * (phases + 1)
 
     def after(self, phases: int) -> list[int]:
         """The new level for each old one."""
-        return [max(level - self.back, 0) for level in range(phases)] + [self.from_failed]
+        moved = [max(level - self.back, 0) for level in range(phases)] + [self.from_failed]
+        return [moved[level] if applies else level for level, applies in enumerate(self.applies(phases))]
 
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """A job for a crew. Without a `duration` it ends as it starts. Its effects never raise a level."""
+    """A job for a crew. Without a `duration` it ends as it starts. Its effects never raise a level.
+
+    `place` orders the actions as the file does. The copies of an action for each target share its name.
+    """
 
     name: Basic[str]
     effects: Members[tuple[Effect, ...]]
     crew: Basic[int]
     cost: Basic[Formula] = ZERO
+    place: Basic[tuple[int, int]] = (0, 0)
     duration: Annotated[Members[Delay | None], Feature.DURATION] = None
     preempts: Annotated[bool, Feature.PREEMPTION] = False
+    cost_each: Annotated[Formula, Feature.COST_EACH] = ZERO
+    keep: Annotated[Formula, Feature.KEEP] = ZERO
 
 
-@dataclass(frozen=True, slots=True)
-class Condition:
-    """What a check notices in one event: a working level from `lowest` up, and failure if `failed`."""
-
-    event: Basic[int]
-    lowest: Basic[int]
-    failed: Basic[bool]
-
-    def shows(self, phases: int) -> list[bool]:
-        """Whether each level is noticed."""
-        return [level >= self.lowest for level in range(phases)] + [self.failed]
+def _alarm(period: Delay | None) -> Feature | None:
+    return Feature.ALARM if period is None else None
 
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """Starts `action` if it notices any of its `conditions`, if one of the nodes `signals` holds, or `always`."""
+    """Starts `action` if it notices one of its `conditions`, if one of the nodes `signals` holds, or `always`.
+
+    Without a `period` it is an alarm. The end of an action in `reset_by` starts its period again. The copies of a
+    check for each target share its name.
+    """
 
     name: Basic[str]
-    period: Members[Delay]
+    period: Annotated[Members[Delay | None], _alarm]
     action: Basic[int]
     conditions: Members[tuple[Condition, ...]]
     always: Basic[bool]
-    cost: Basic[Formula]
+    cost: Basic[Formula] = ZERO
     signals: Annotated[tuple[int, ...], Feature.SIGNAL] = ()
+    first: Annotated[Members[Delay | None], Feature.FIRST] = None
+    detect: Annotated[Formula, Feature.DETECT] = ONE
+    reset_by: Annotated[tuple[int, ...], Feature.RESET] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Crew:
+    """It runs up to `size` jobs at once, each of a different action."""
+
+    name: Basic[str]
+    size: Annotated[int, Feature.CREW_SIZE] = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +187,8 @@ class Prices:
     uptime: Basic[Formula] = ZERO
     downtime: Basic[Formula] = ZERO
     failure: Basic[Formula] = ZERO
+    stop: Basic[Formula] = ZERO
+    discount: Annotated[Formula, Feature.DISCOUNT] = ZERO
 
 
 @dataclass(frozen=True)
@@ -155,6 +197,8 @@ class System:
 
     `memory` serves gates with a history. Each bit starts set, and just before any change of levels takes the value of
     its node; doing that twice must change nothing. Lowering a level never makes `top` hold.
+
+    Where jobs stop their targets, the node `out_of_service` takes the place of `top` for availability.
     """
 
     events: Members[tuple[Event, ...]]
@@ -163,8 +207,9 @@ class System:
     memory: Annotated[tuple[int, ...], Feature.MEMORY] = ()
     checks: Annotated[Members[tuple[Check, ...]], Feature.CHECKS] = ()
     actions: Members[tuple[Action, ...]] = ()
-    crews: Basic[tuple[str, ...]] = ()
+    crews: Members[tuple[Crew, ...]] = ()
     prices: Members[Prices] = Prices()
+    out_of_service: Annotated[int | None, Feature.STOPS] = None
     labels: Basic[Mapping[str, int]] = field(default_factory=dict, compare=False)
 
     @cached_property
@@ -174,11 +219,22 @@ class System:
 
     @property
     def delays(self) -> list[Delay]:
-        return [check.period for check in self.checks] + [action.duration for action in self.actions if action.duration]
+        periods = [delay for check in self.checks for delay in (check.period, check.first) if delay]
+        return periods + [action.duration for action in self.actions if action.duration]
+
+    @property
+    def down(self) -> int:
+        """The node that holds while the system is not available."""
+        return self.top if self.out_of_service is None else self.out_of_service
+
+    @property
+    def acts_at_start(self) -> bool:
+        """Whether a check may happen at time 0."""
+        return any(check.period is None or (check.first and not check.first.mean) for check in self.checks)
 
     @property
     def timing(self) -> str:
-        """One of "erlang", "fixed" and "mixed"; "none" if there are no checks."""
+        """One of "erlang", "fixed" and "mixed"; "none" without periods and durations."""
         kinds = {"erlang" if delay.stages else "fixed" for delay in self.delays}
         return "mixed" if len(kinds) > 1 else next(iter(kinds), "none")
 
@@ -189,15 +245,20 @@ class System:
     @property
     def starts_down(self) -> bool:
         """Whether the top event holds at time 0, in a system without random starts."""
-        return bool(evaluate(self.nodes, lambda event: self.events[event].first_level > 0, [self.top])[self.top])
+        failed = [event.first_level == event.phases for event in self.events]
+        return bool(evaluate(self.nodes, failed.__getitem__, [self.top])[self.top])
 
     @property
     def control_states(self) -> int:
-        """The joint states of all timers and crews under Erlang timing."""
-        crews = [1] * len(self.crews)
+        """At most so many joint states of all timers and crews, not counting the deadlines of the calendar."""
+        # For each crew, the ways to run 0, 1, 2, ... jobs. Sixty jobs at once are beyond every limit already.
+        ways = [[1] + [0] * min(crew.size, 60) for crew in self.crews]
         for action in self.actions:
-            crews[action.crew] += action.duration.stages if action.duration else 0
-        return math.prod(crews) * math.prod(max(check.period.stages, 1) for check in self.checks)
+            if action.duration:
+                own = ways[action.crew]
+                own[1:] = [more + fewer * max(action.duration.stages, 1) for fewer, more in pairwise(own)]
+        timers = (sum(delay.stages for delay in (check.period, check.first) if delay) for check in self.checks)
+        return math.prod(map(sum, ways)) * math.prod(max(stages, 1) for stages in timers)
 
     def sizes(self, *, until_failure: bool = False) -> list[int]:
         """The levels of each event; `until_failure` leaves out a last level that alone fails the top event."""

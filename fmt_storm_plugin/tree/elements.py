@@ -25,6 +25,7 @@ class Domain(Enum):
     PERIOD = "above 0, or never"
     COUNT = "a whole number from 1"
     LEVEL = "a whole number from 0"
+    SIZE = "a whole number from 1, or unlimited"
     SWITCH = "yes or no"
     NEUTRAL = "1"
     NAME = "a name"
@@ -36,17 +37,21 @@ ARITHMETIC = {Domain.REAL, Domain.POSITIVE, Domain.NON_NEGATIVE, Domain.PRICE, D
 CONDITIONS = ("degraded", "worn", "failed", "always")
 SPARE_GATES = ("wsp", "csp", "hsp", "spare")
 INSPECTION_RATE, INSPECTION_PERIOD = "the inspection's rate", "the inspection's period"
+TIMED_CHECKS = ("inspection", "periodic")
 ORDER_GATES = ("pand", "pand-excl", "por", "por-excl")
 
 
-def _attribute(domain: Domain, *, only: str | None = None, time: int = 0) -> Any:
-    """`only` names the one kind of element that takes it. `time` is 1 for a length of time, and -1 for a rate."""
-    return field(default=None, metadata={"domain": domain, "only": only, "time": time})
+def _attribute(domain: Domain, *, kinds: tuple[str, ...] = (), time: int = 0) -> Any:
+    """With `kinds`, only such elements take it. `time` is 1 for a length of time, and -1 for a rate."""
+    return field(default=None, metadata={"domain": domain, "kinds": kinds, "time": time})
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A basic event, which degrades from level 0 (new) to level `phases` (failed)."""
+    """A basic event, which degrades from level 0 (new) to level `phases` (failed).
+
+    The event that a common cause stands for `covers` its members.
+    """
 
     name: str
     phases: str | None = _attribute(Domain.COUNT)
@@ -55,19 +60,26 @@ class Event:
     threshold: str | None = _attribute(Domain.COUNT)
     prob: str | None = _attribute(Domain.PROBABILITY)
     rate: str | None = _attribute(Domain.POSITIVE, time=1)
+    scale: str | None = _attribute(Domain.POSITIVE, time=1)
     shape: str | None = _attribute(Domain.POSITIVE)
     mean: str | None = _attribute(Domain.REAL)
     stddev: str | None = _attribute(Domain.POSITIVE)
     dorm: str | None = _attribute(Domain.NON_NEGATIVE)
     repair: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
+    mttr: str | None = _attribute(Domain.POSITIVE, time=1)
     res: str | None = _attribute(Domain.PROBABILITY)
+    level: str | None = _attribute(Domain.LEVEL)
+    age: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
+    pf: str | None = _attribute(Domain.POSITIVE, time=1)
     transient: str | None = _attribute(Domain.SWITCH)
     cov: str | None = _attribute(Domain.NEUTRAL)
     repl: str | None = _attribute(Domain.NEUTRAL)
+    covers: tuple[str, ...] = ()
 
     @property
     def failed_level(self) -> int:
-        return int(self.phases or 1)
+        """A P–F interval is a level of its own, between working and failed."""
+        return 2 if self.pf and self.ages else int(self.phases or 1)
 
     @property
     def ages(self) -> bool:
@@ -101,8 +113,8 @@ class Dependency:
     name: str
     kind: str
     children: tuple[str, ...]
-    rdep: str | None = _attribute(Domain.NON_NEGATIVE, only="rdep")
-    pdep: str | None = _attribute(Domain.PROBABILITY, only="pdep")
+    rdep: str | None = _attribute(Domain.NON_NEGATIVE, kinds=("rdep",))
+    pdep: str | None = _attribute(Domain.PROBABILITY, kinds=("pdep",))
 
     @property
     def trigger(self) -> str:
@@ -114,17 +126,32 @@ class Dependency:
 
 
 @dataclass(frozen=True, slots=True)
+class CommonCause:
+    """A `ccf`: the share `beta` of its children's failures strikes them all at once."""
+
+    name: str
+    kind: str
+    children: tuple[str, ...]
+    beta: str | None = _attribute(Domain.PROBABILITY)
+
+
+@dataclass(frozen=True, slots=True)
 class Action:
     """A `clean`, `repair` or `replace` of its children, the targets."""
 
     name: str
     kind: str
     children: tuple[str, ...]
-    steps: str | None = _attribute(Domain.COUNT, only="clean")
-    failed: str | None = _attribute(Domain.SWITCH, only="clean")
-    to: str | None = _attribute(Domain.LEVEL, only="repair")
+    steps: str | None = _attribute(Domain.COUNT, kinds=("clean",))
+    failed: str | None = _attribute(Domain.SWITCH, kinds=("clean",))
+    to: str | None = _attribute(Domain.LEVEL, kinds=("repair",))
+    each: str | None = _attribute(Domain.SWITCH)
+    only: str | None = _attribute(Domain.CONDITION)
+    keep: str | None = _attribute(Domain.PROBABILITY)
+    stops: str | None = _attribute(Domain.SWITCH)
     duration: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     cost: str | None = _attribute(Domain.PRICE)
+    cost_each: str | None = _attribute(Domain.PRICE)
     crew: str | None = _attribute(Domain.NAME)
     preempt: str | None = _attribute(Domain.SWITCH)
     timing: str | None = _attribute(Domain.TIMING)
@@ -132,16 +159,27 @@ class Action:
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """An `inspection` or `periodic` check of its children, the targets, which may start the action `do`."""
+    """An `inspection`, `periodic` check or `alarm` of its children, the targets, which may start the action `do`."""
 
     name: str
     kind: str
     children: tuple[str, ...]
-    every: str | None = _attribute(Domain.PERIOD, time=1)
+    every: str | None = _attribute(Domain.PERIOD, kinds=TIMED_CHECKS, time=1)
+    first: str | None = _attribute(Domain.NON_NEGATIVE, kinds=TIMED_CHECKS, time=1)
     do: str | None = _attribute(Domain.NAME)
     when: str | None = _attribute(Domain.CONDITION)
+    detect: str | None = _attribute(Domain.PROBABILITY, kinds=TIMED_CHECKS)
+    reset: str | None = _attribute(Domain.SWITCH, kinds=TIMED_CHECKS)
     cost: str | None = _attribute(Domain.PRICE)
-    timing: str | None = _attribute(Domain.TIMING)
+    timing: str | None = _attribute(Domain.TIMING, kinds=TIMED_CHECKS)
+
+
+@dataclass(frozen=True, slots=True)
+class Crew:
+    """How many jobs a crew runs at once."""
+
+    name: str
+    size: str | None = _attribute(Domain.SIZE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,14 +194,16 @@ class DftcalcInspection:
 
 @dataclass(frozen=True, slots=True)
 class Costs:
-    """The price of time up, of time down, and of a failure of the top event."""
+    """The price of time up, of time down, of a failure of the top event and of a planned stop; and the discount."""
 
     uptime: str | None = _attribute(Domain.PRICE, time=-1)
     downtime: str | None = _attribute(Domain.PRICE, time=-1)
     failure: str | None = _attribute(Domain.PRICE)
+    stop: str | None = _attribute(Domain.PRICE, time=-1)
+    discount: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
 
 
-Element = Event | Gate | Restriction | Dependency | Action | Check | DftcalcInspection
+Element = Event | Gate | Restriction | Dependency | CommonCause | Action | Check | DftcalcInspection
 
 
 @cache
@@ -172,19 +212,24 @@ def schema(owner: Any, kind: str | None = None) -> dict[str, tuple[str, Domain]]
     return {
         slot.name.rstrip("_"): (slot.name, slot.metadata["domain"])
         for slot in fields(owner)
-        if slot.metadata and slot.metadata["only"] in (None, kind)
+        if slot.metadata and (not slot.metadata["kinds"] or kind in slot.metadata["kinds"])
     }
 
 
 @cache
 def time_power(keyword: str) -> int:
     """1 if the value after this keyword is a length of time, -1 if it is a rate, and otherwise 0."""
-    slots = (slot for owner in (Event, Dependency, Action, Check, Costs) for slot in fields(owner) if slot.metadata)
+    slots = (
+        slot
+        for owner in (Event, Dependency, CommonCause, Action, Check, Costs)
+        for slot in fields(owner)
+        if slot.metadata
+    )
     powers = {slot.name.rstrip("_"): slot.metadata["time"] for slot in slots}
     return int({**powers, "horizon": 1, INSPECTION_PERIOD: 1, INSPECTION_RATE: -1}[keyword])
 
 
-def attributes(element: Element | Costs) -> Iterator[tuple[str, Domain, str]]:
+def attributes(element: Element | Costs | Crew) -> Iterator[tuple[str, Domain, str]]:
     """The keyword, domain and text of each attribute that is given."""
     owner: Any = type(element)
     for keyword, (name, domain) in schema(owner, getattr(element, "kind", None)).items():

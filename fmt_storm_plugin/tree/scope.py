@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from ..common.errors import quote
 from .elements import Domain, Event
-from .formula import ZERO, Formula, Number, Open, number
+from .formula import ONE, ZERO, Formula, Number, Open, number
 from .source import Diagnostics
 from .values import BadValueError, evaluate, symbols
 
@@ -63,6 +63,9 @@ class Scope:
 
     def step_rate(self, event: Event) -> Formula:
         return number(event.failed_level) / self.value(event.mttf) if event.mttf else self.value(event.lambda_)
+
+    def repair_rate(self, event: Event) -> Formula:
+        return ONE / self.value(event.mttr) if event.mttr else self.value(event.repair)
 
     def check(self, keyword: str, domain: Domain, text: str) -> None:
         try:

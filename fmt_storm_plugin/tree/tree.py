@@ -18,7 +18,9 @@ from .elements import (
     ARITHMETIC,
     INSPECTION_PERIOD,
     INSPECTION_RATE,
+    CommonCause,
     Costs,
+    Crew,
     DftcalcInspection,
     Domain,
     Element,
@@ -51,6 +53,7 @@ class Tree(Displayable):
     timing: str | None = None
     horizon: str | None = None
     costs: Costs | None = None
+    crews: tuple[Crew, ...] = ()
     dialect: str | None = field(default=None, compare=False)
     source: Source = field(default=Source(), compare=False)
     bound: frozenset[str] = field(default=frozenset(), compare=False)
@@ -142,10 +145,17 @@ class Tree(Displayable):
         return {element.name: element for element in self.elements}
 
     @cached_property
+    def causes(self) -> dict[str, Event]:
+        """For each member of a common cause, the event that stands for it, once the ccfs are written out."""
+        return {member: event for event in self.all(Event) for member in event.covers}
+
+    @cached_property
     def graph(self) -> nx.DiGraph:
-        """Events and gates, with an edge from each gate to each child."""
+        """Events (a common cause is one) and gates, with an edge from each gate to each child."""
         graph = nx.DiGraph()
-        graph.add_nodes_from(element.name for element in self.elements if isinstance(element, Event | Gate))
+        graph.add_nodes_from(
+            element.name for element in self.elements if isinstance(element, Event | CommonCause | Gate)
+        )
         graph.add_edges_from((gate.name, child) for gate in self.all(Gate) for child in self.inputs(gate))
         return graph
 
@@ -154,7 +164,7 @@ class Tree(Displayable):
 
     def inputs(self, gate: Gate) -> list[str]:
         """A gate's children, less the dependencies and restrictions that Galileo lets it list."""
-        return [child for child in gate.children if isinstance(self.by_name.get(child), Event | Gate)]
+        return [child for child in gate.children if isinstance(self.by_name.get(child), Event | CommonCause | Gate)]
 
     def under(self, names: Iterable[str]) -> list[str]:
         """These events and gates and all below them, each once, from left to right."""

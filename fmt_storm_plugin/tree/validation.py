@@ -10,11 +10,12 @@ import networkx as nx
 
 from ..common import limits
 from ..common.errors import quote, suggest
-from .elements import Action, Check, Dependency, Element, Event, Gate, Restriction, attributes
+from .elements import Action, Check, CommonCause, Dependency, Element, Event, Gate, Restriction, attributes
 from .source import Diagnostics
 from .tree import Tree
 
-_LAWS = ({"mttf"}, {"lambda"}, {"prob"}, {"prob", "lambda"}, {"prob", "mttf"}, {"rate", "shape"}, {"mean", "stddev"})
+_LIFETIMES = ({"scale", "shape"}, {"rate", "shape"}, {"mean", "stddev"})
+_LAWS = ({"mttf"}, {"lambda"}, {"prob"}, {"prob", "lambda"}, {"prob", "mttf"}, *_LIFETIMES)
 _LAW_KEYWORDS = set().union(*_LAWS)
 
 
@@ -26,6 +27,7 @@ def validate(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> N
             _check_event(element, diagnostics)
         else:
             _check_children(tree, element, diagnostics, unread)
+    _check_common_causes(tree, diagnostics)
     _check_cycles(tree, diagnostics)
     tree.check_values(diagnostics)
     _check_strategies(tree, diagnostics)
@@ -54,7 +56,7 @@ def _expect_event_or_gate(tree: Tree, name: str, role: str, diagnostics: Diagnos
     element = tree.by_name.get(name)
     if element is None:
         diagnostics.add(name, f"{quote(name)} is not defined{suggest(name, tree.by_name)}")
-    elif not isinstance(element, Event | Gate):
+    elif not isinstance(element, Event | CommonCause | Gate):
         kind = getattr(element, "kind", "inspection")
         diagnostics.add(name, f"{role} must be an event or a gate, but {quote(name)} is defined as {kind}")
 
@@ -65,7 +67,7 @@ def _check_children(tree: Tree, element: Element, diagnostics: Diagnostics, unre
         dropped = isinstance(element, Gate) and isinstance(tree.by_name.get(child), Dependency | Restriction)
         if not dropped and child not in unread:
             _expect_event_or_gate(tree, child, f"a child of {quote(element.name)}", diagnostics)
-    if isinstance(element, Gate | Restriction) and element.kind not in ("or", "and"):
+    if isinstance(element, Gate | Restriction | CommonCause) and element.kind not in ("or", "and"):
         for child, count in Counter(element.children).items():
             if count > 1:
                 diagnostics.add(child, f"{quote(element.name)} lists {quote(child)} {count} times")
@@ -82,18 +84,43 @@ def _check_event(event: Event, diagnostics: Diagnostics) -> None:
     law = given & _LAW_KEYWORDS
     if law not in _LAWS:
         has = f"has {' with '.join(f'{keyword}=' for keyword in sorted(law))}" if law else "has no failure law"
-        choices = "mttf=, lambda=, prob=, rate= with shape= (Weibull), or mean= with stddev= (log-normal)"
+        choices = "mttf=, lambda=, prob=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
         diagnostics.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
-    elif not law & {"mttf", "lambda"} and (event.failed_level > 1 or event.res):
+    elif not law & {"mttf", "lambda"} and (int(event.phases or 1) > 1 or event.res):
         diagnostics.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
+    elif event.level and not law & {"mttf", "lambda"}:
+        diagnostics.add(event.level, "level= needs mttf= or lambda=; a Weibull or log-normal event takes age=")
+    elif event.level and event.prob:
+        diagnostics.add(event.level, "level= and prob= both say how the event starts; give one of them")
+    elif (event.age or event.pf) and not event.ages:
+        keyword, other = ("age", "level") if event.age else ("pf", "threshold")
+        message = f"{keyword}= is for Weibull and log-normal events; one with phases takes {other}="
+        diagnostics.add(event.age or event.pf, message)
+    if event.repair and event.mttr:
+        diagnostics.add(event.mttr, "mttr= and repair= say the same; give one of them")
+    if int(event.level or 0) > event.failed_level:
+        diagnostics.add(event.level, f"the level must be at most the number of phases, {event.failed_level}")
     if event.transient == "yes" and (law - {"mttf", "lambda"} or event.failed_level > 1):
         diagnostics.add(
             event.name, f"the transient event {quote(event.name)} must have one phase, and mttf= or lambda="
         )
     if event.failed_level > limits.PHASES:
         diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
-    if int(event.threshold or 1) > event.failed_level:
-        diagnostics.add(event.threshold, f"the threshold must be at most the number of phases, {event.failed_level}")
+    if int(event.threshold or 1) > int(event.phases or 1):
+        diagnostics.add(event.threshold, f"the threshold must be at most the number of phases, {event.phases or 1}")
+
+
+def _check_common_causes(tree: Tree, diagnostics: Diagnostics) -> None:
+    """That the members are alike shows only once the parameters have values."""
+    groups: dict[str, str] = {}
+    for cause in tree.all(CommonCause):
+        for name in filter(tree.by_name.__contains__, cause.children):
+            member = tree.by_name[name]
+            if not isinstance(member, Event) or member.ages or member.failed_level > 1:
+                wanted = "an event of one phase, with mttf=, lambda= or prob="
+                diagnostics.add(name, f"a member of the ccf {quote(cause.name)} must be {wanted}; {quote(name)} isn't")
+            elif groups.setdefault(name, cause.name) != cause.name:
+                diagnostics.add(name, f"{quote(name)} is a member of the ccf {quote(groups[name])} already")
 
 
 def _check_cycles(tree: Tree, diagnostics: Diagnostics) -> None:

@@ -1,7 +1,6 @@
 """The engines share only `System`, so each is a check on the others."""
 
 import re
-from contextlib import suppress
 
 import pytest
 from random_trees import maintained_tree, static_tree
@@ -62,8 +61,7 @@ def test_gates_with_memory_and_random_starts(seed):
     tree = quietly(maintained_tree(seed, dynamic=features, timings=("erlang1", "erlang2")))
     exact = fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="storm")
     assert_covered(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="simulate", runs=20_000), exact)
-    with suppress(fmt.NoAnswerError):  # it declines a pand that matters
-        assert_equal(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="tensor"), exact)
+    assert_equal(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="tensor"), exact)
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -72,18 +70,18 @@ def test_static_trees(seed):
     assert_equal(*(fmt.analyze(tree, times=TIMES, metrics=metrics, engine=engine) for engine in ("bdd", "storm")))
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_where_both_meanings_of_a_dynamic_tree_apply_they_agree(seed):
-    lines = maintained_tree(
-        seed, dynamic=[("pand",), ("spare",), ("pand", "spare", "fdep"), ("pand", "fdep")][seed % 4]
-    )
-    kept = [line for line in lines.splitlines() if line[0] in "EGSFt"]
-    tree = quietly(re.sub(r"(phases|threshold)=\d", "", "".join(kept)))
-    found = fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="storm")
-    assert "stormpy.dft" in found[0].method
-    try:
-        simulated = fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="simulate", runs=50_000)
-    except fmt.NoAnswerError as error:
-        assert "outside Storm's dynamic fault trees" in str(error)
-    else:
-        assert_covered(simulated, found)
+def test_where_both_meanings_of_a_dynamic_tree_apply_they_agree():
+    answers, kinds = 0, [("pand",), ("spare",), ("pand", "spare", "fdep"), ("pand", "fdep")]
+    for seed in range(16):
+        kept = [line for line in maintained_tree(seed, dynamic=kinds[seed % 4]).splitlines() if line[0] in "EGSFt"]
+        tree = quietly(re.sub(r"(phases|threshold)=\d", "", "".join(kept)))
+        found = fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="storm")
+        assert "stormpy.dft" in found[0].method
+        try:
+            assert_equal(fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="tensor"), found)
+        except fmt.NoAnswerError as error:
+            assert "outside Storm's dynamic fault trees" in str(error)
+        else:
+            assert_covered(fmt.analyze(tree, times=[1, 5], metrics=TIMED[:4], engine="simulate", runs=50_000), found)
+            answers += 1
+    assert answers >= 5

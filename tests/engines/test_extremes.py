@@ -65,7 +65,7 @@ def tally(family, engines, seeds):
     [
         ("static", {"bdd": 1, "storm": 1, "tensor": 0.9}),
         ("dynamic", {"storm": 1}),
-        ("erlang", {"storm": 1, "tensor": 0.6}),  # tensor declines the trees with a pand
+        ("erlang", {"storm": 1, "tensor": 0.95}),
         ("fixed", {"tensor": 0.9}),
     ],
 )

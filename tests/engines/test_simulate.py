@@ -94,7 +94,7 @@ def test_mixed_timing():
     jobs = sum(
         1 - math.exp(-(x := (10 - 3 * n) / 2)) * sum(x**k / math.factorial(k) for k in range(n)) for n in (1, 2, 3)
     )
-    assert is_near(fmt.analyze(quietly(model), times=10, metrics="cost", runs=50_000)[0], jobs)
+    assert is_near(simulate(model, times=10, metrics="cost", runs=50_000)[0], jobs)
     # Here the check is due at 1 and 2, and waits at 2 while the exponential job runs.
     model = "toplevel A; A lambda=0; W clean duration=1 timing=erlang1;"
     model += "P periodic every=1 timing=fixed do=W when=always cost=1;"
@@ -119,8 +119,3 @@ def test_weibull_and_log_normal_events():
 def test_the_parts_add_up_to_the_cost():
     row = simulate(THREE_PARTS, times=10, metrics="cost", runs=1000)[0]
     assert sum(row.parts.values()) == exactly(row.value)
-
-
-def test_the_long_run_is_declined():
-    with pytest.raises(fmt.NoAnswerError, match="doesn't support the metric mttf"):
-        simulate(THREE_PARTS, metrics="mttf")

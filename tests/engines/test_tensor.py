@@ -72,12 +72,9 @@ def test_it_declines_at_once_and_names_another_engine():
     hvac = fmt.load(MODELS / "hvac.dft")
     with pytest.raises(fmt.NoAnswerError, match=r"(?s)memory limit of 100 MB.*--engine simulate"):
         fmt.analyze(hvac, engine="tensor", memory="100MB")
-    mixed = quietly(THREE_PARTS.replace("cost=20", "timing=fixed"))
-    with pytest.raises(fmt.NoAnswerError, match=r"(?s)can't mix.*--engine simulate"):
-        fmt.analyze(mixed, engine="tensor")
-    ordered = quietly("toplevel T; T pand A B; A lambda=1 repair=1; B lambda=1;")
-    with pytest.raises(fmt.NoAnswerError, match=r"(?s)support pand.*--engine storm"):
-        fmt.analyze(ordered, engine="tensor")
+    off_calendar = quietly("timing fixed; toplevel A; A lambda=1; R repair duration=1; C alarm do=R;")
+    with pytest.raises(fmt.NoAnswerError, match=r"(?s)random moment.*--engine simulate"):
+        fmt.analyze(off_calendar, engine="tensor")
 
 
 def test_a_generous_memory_limit_claims_no_more_than_is_free():

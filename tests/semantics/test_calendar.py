@@ -115,7 +115,7 @@ def test_a_calendar_that_does_not_repeat_has_no_long_run():
         "timing fixed; toplevel A; A lambda=1; R replace; P periodic every=1 do=R; Q periodic every=1.00000001 do=R;"
     )
     with pytest.raises(fmt.NoAnswerError, match="repeats only after"):
-        value(model, "long-run-availability")
+        value(model, "long-run-availability", engine="tensor")
 
 
 def test_an_absurd_calendar_is_refused():

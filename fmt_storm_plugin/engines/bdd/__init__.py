@@ -6,7 +6,6 @@ from typing import Any
 
 from ...common.errors import counted
 from ...common.progress import Progress
-from ...semantics.system import System as System
 from ..isolation import run_isolated
 from ..options import Options
 from ..question import Answer, Estimate, Question, Solver
@@ -22,9 +21,7 @@ class BddSolver(Solver):
         progress.tick("building the decision diagram")
         arguments = question.relevant, question.quantities()
         totals, size = run("analyses:totals", *arguments, options=question.options, progress=progress)
-        return Answer(
-            NAME, "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals)
-        )
+        return Answer(NAME, "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals))
 
 
 def run(function: str, *arguments: Any, options: Options, progress: Progress) -> Any:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
-from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
-from ...semantics.system import Event, LogNormal, Weibull
+from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
+from ...semantics.system import Event, Weibull
 from ...tree.formula import ONE
 from ..question import Totals
 
@@ -19,6 +19,7 @@ Curve = Callable[[Floats], tuple[Floats, Floats]]
 """The probabilities of being up and of being failed at each time. Both are given, since either may be tiny."""
 
 _TOLERANCE = 1e-7
+_FADED = 60
 _MOST_PANELS = 2_000
 
 
@@ -33,20 +34,39 @@ def event_curve(event: Event) -> Curve:
 
 
 def _lifetime(event: Event, times: Floats) -> tuple[Floats, Floats]:
-    law = event.lifetime
-    if isinstance(law, LogNormal):
-        from scipy.special import ndtr
-
-        score = (np.log(times) - float(law.mean)) / float(law.deviation)
-        return ndtr(-score), ndtr(score)
-    if not (law or event.rate):
-        return np.full_like(times, float(ONE - event.starts_failed)), np.full_like(times, float(event.starts_failed))
-    hazard = (times / float(law.scale)) ** float(law.shape) if isinstance(law, Weibull) else float(event.rate) * times
-    if event.phases == 1:
+    steps = event.phases - event.start_level
+    if not event.lifetime and not (event.rate and steps):
+        failed = event.starts_failed if steps else ONE
+        return np.full_like(times, float(ONE - failed)), np.full_like(times, float(failed))
+    if event.lifetime or steps == 1:
+        hazard = cumulative_hazard(event, times)
         return np.exp(-hazard), -np.expm1(-hazard)
     from scipy.special import gammainc, gammaincc
 
-    return gammaincc(event.phases, hazard), gammainc(event.phases, hazard)
+    return gammaincc(steps, float(event.rate) * times), gammainc(steps, float(event.rate) * times)
+
+
+def cumulative_hazard(event: Event, times: Floats) -> Floats:
+    """From the age at which an event of one step starts, over these times."""
+    law, age = event.lifetime, float(event.start_age)
+    if isinstance(law, Weibull):
+        scale, shape = float(law.scale), float(law.shape)
+        return (age / scale) ** shape * np.expm1(shape * np.log1p(times / age)) if age else (times / scale) ** shape
+    if law is None:
+        return float(event.rate) * times
+    from scipy.special import log_ndtr
+
+    def score(ages: Floats) -> Floats:
+        return (np.log(ages) - float(law.mean)) / float(law.deviation)
+
+    hazard = log_ndtr(-score(np.array(age))) - log_ndtr(-score(age + times))
+    if not age:
+        return np.asarray(hazard)
+    # Over a short time the difference loses its digits, and the hazard rate in the middle is as good.
+    middle = score(age + times / 2)
+    rate = np.exp(-(middle**2) / 2 - log_ndtr(-middle)) / (math.sqrt(2 * math.pi) * float(law.deviation))
+    with np.errstate(invalid="ignore"):
+        return np.where(times < 1e-6 * age * float(law.deviation), rate * times / (age + times / 2), hazard)
 
 
 def unrepaired_totals(curve: Curve, wanted: Collection[tuple[Quantity, float]]) -> Totals:
@@ -56,19 +76,37 @@ def unrepaired_totals(curve: Curve, wanted: Collection[tuple[Quantity, float]]) 
         return float(up[0]), float(failed[0])
 
     totals: Totals = {}
-    sides = {SURVIVAL: 0, UPTIME: 0, FAILURE: 1, FAILURES: 1, DOWNTIME: 1}
+    sides = {SURVIVAL: 0, UPTIME: 0, FAILURE: 1, FAILURES: 1, DOWNTIME: 1, DOWN: 1}
     running = {UPTIME: (0.0, 0.0), DOWNTIME: (0.0, 0.0)}
     for quantity, time in sorted(wanted):
         if quantity == MTTF:
             value = math.inf if at(LONG_RUN)[0] > 0 else _mean_time(curve, at)
+        elif quantity.discount:
+            value = _present_value(curve, sides[Quantity(quantity.kind)], quantity, time)
         elif quantity in running and time != LONG_RUN:
             start, value = running[quantity]
-            value += _integral(curve, sides[quantity], start, time, value)
+            value += integral(curve, sides[quantity], start, time, value)
             running[quantity] = time, value
         else:
             value = 0.0 if (quantity, time) == (FAILURES, LONG_RUN) else at(time)[sides[quantity]]
         totals[quantity, time] = value
     return totals
+
+
+def _present_value(curve: Curve, side: int, quantity: Quantity, time: float) -> float:
+    rate = quantity.discount
+
+    def discounted(times: Floats) -> tuple[Floats, Floats]:
+        up, failed = curve(times)
+        return up * np.exp(-rate * times), failed * np.exp(-rate * times)
+
+    end = min(time, _FADED / rate)
+    total = integral(discounted, side, 0.0, min(end, 1 / rate), 0.0)
+    for start in range(1, math.ceil(end * rate)):
+        total += integral(discounted, side, start / rate, min(end, (start + 1) / rate), total)
+    if quantity.kind == FAILURES.kind:  # by parts
+        total = rate * total + float(discounted(np.array([end]))[side][0])
+    return rate * total if time == LONG_RUN else total
 
 
 def _mean_time(curve: Curve, at: Callable[[float], tuple[float, float]]) -> float:
@@ -77,11 +115,11 @@ def _mean_time(curve: Curve, at: Callable[[float], tuple[float, float]]) -> floa
     end = 1.0
     while at(end)[0] < up_at_start / 2 and end > 1e-300:
         end /= 4
-    total = _integral(curve, 0, 0.0, end, 0.0)
+    total = integral(curve, 0, 0.0, end, 0.0)
     while at(end)[0] * end > 1e-11 * total:
         if end > 1e300:
             raise NoAnswerError("the mean time to failure is beyond the range of numbers")
-        total += _integral(curve, 0, end, 2 * end, total)
+        total += integral(curve, 0, end, 2 * end, total)
         end *= 2
     return total
 
@@ -96,8 +134,11 @@ def _rule(intervals: int) -> tuple[Floats, Floats]:
     )
 
 
-def _integral(curve: Curve, side: int, start: float, end: float, so_far: float) -> float:
-    """Adaptive quadrature. The rule includes its ends, so no step of a monotone curve can hide between nodes."""
+def integral(curve: Curve, side: int, start: float, end: float, so_far: float) -> float:
+    """Adaptive Clenshaw–Curtis quadrature, whose error is estimated from the rule of half the order.
+
+    The rule includes its ends, so no step of a monotone curve can hide between nodes.
+    """
     (nodes, fine), (_, coarse) = _rule(16), _rule(8)
 
     def panel(low: float, high: float) -> tuple[float, float, float, float]:

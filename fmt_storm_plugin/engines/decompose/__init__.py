@@ -7,13 +7,13 @@ Nothing limits its error, so its results are approximate.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
-from ...jani.network import obstacle as obstacle
 from ...semantics.compiling import CompiledModel
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity
 from ...semantics.prices import charges
@@ -46,6 +46,10 @@ class Decomposer(Solver):
         system = question.relevant
         if len(system.events) > _MOST_EVENTS:
             raise NoAnswerError(f"it takes at most {_MOST_EVENTS} events")
+        if "point-unavailability" in question.metrics:
+            raise NoAnswerError("it matches modules over a span of time, so it has no point-unavailability")
+        if any(count > 1 for count in Counter(check.name for check in system.checks).values()):
+            raise NoAnswerError("it can't share out the copies of an action with each=yes")
         needs = [Estimate(0, 0, 1)]
         for _, task in tasks(question):
             if task.is_settled:
@@ -54,7 +58,7 @@ class Decomposer(Solver):
                 refusals: dict[str, str] = {}
                 about = _about(question, part, ("cost",), task.times)
                 if (solver := next(auto.candidates(about, EXACT, refusals), None)) is None:
-                    raise NoAnswerError(f"a part can't be split further, and {refusals[EXACT[-1].name]}")
+                    raise NoAnswerError(f"a part can't be split further, and {list(refusals.values())[-1]}")
                 needs.append(auto.estimate(solver, about))
         return Estimate(sum(n.seconds for n in needs), max(n.memory for n in needs), max(n.states for n in needs))
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import block_array, coo_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ...common.arrays import Floats, Mask
@@ -41,6 +41,12 @@ class MarkovChain:
     def stopped_in(self, states: Mask) -> MarkovChain:
         return MarkovChain.without_loops(diags_array((~states).astype(float)) @ self.rates, self.start, self.tick)
 
+    def fading(self, rate: float, rewards: Floats) -> tuple[MarkovChain, Floats]:
+        """With a last state that all others lead to at this rate, and that earns nothing. That is a discount."""
+        size = len(self.start)
+        rates = block_array([[self.rates, np.full((size, 1), rate)], [None, np.zeros((1, 1))]], format="csr")
+        return MarkovChain(rates, np.append(self.start, 0.0), self.tick), np.pad(rewards, ((0, 1), (0, 0)))
+
     def reachable(self) -> Mask:
         return _spread(self.rates, self.start > 0)
 
@@ -52,11 +58,14 @@ class MarkovChain:
 
     def total_until(self, goal: Mask, reward: Floats) -> float:
         """The expected total of one reward until the goal; infinite if the goal may never be reached."""
+        return float(self.totals_until(goal, reward[:, None])[0])
+
+    def totals_until(self, goal: Mask, rewards: Floats) -> Floats:
         stopped = self.stopped_in(goal)
         before = stopped.reachable() & ~goal
         if not stopped.can_reach(goal)[before].all():
-            return math.inf
-        return float(self._totals_within(before, reward[:, None])[0])
+            return np.full(rewards.shape[1], math.inf)
+        return self._totals_within(before, rewards)
 
     def recurrent_classes(self) -> list[np.ndarray]:
         """The sets of states in which the chain can end up for good."""

@@ -16,7 +16,7 @@ MOST_SQUARED = 1_500
 """The most states for which a dense matrix is squared."""
 
 _TERMS = 18
-_MOST_STEPS = 3e7
+MOST_STEPS = 3e7
 
 
 def exponential(rates: Floats, time: float, rewards: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +69,7 @@ class Transient:
             chain.tick()
             matrix, totals = exponential(chain.rates.toarray(), time, self._rewards)
             return chain.start @ matrix @ self._rewards, chain.start @ totals
-        if steps > _MOST_STEPS:
+        if steps > MOST_STEPS:
             raise NoAnswerError(f"the rates are too far apart: {size:,} states would take {steps:.2g} steps")
         while len(self._series) < steps:
             chain.tick()

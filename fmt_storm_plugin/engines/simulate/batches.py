@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from .kernel import simulate
-from .layout import Array, Model, workspace
+from .layout import Array, Model
+from .workspace import RECORDS, workspace
+
+
+class Experiment(NamedTuple):
+    """With `in_windows`, a record holds what was added since the horizon before."""
+
+    model: Model
+    seed: int
+    in_windows: bool = False
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Per horizon and record: the mean, the sum of squared deviations and the largest value. `counts` are sums."""
+    """Per horizon and record: the mean, the sum of squared deviations, the largest value, and the runs in which it was
+    not 0. `counts` and `steps` are sums."""
 
     runs: int
     mean: Array
     squares: Array
     largest: Array
+    hits: Array
     counts: Array
+    steps: int
 
     def __add__(self, other: Moments) -> Moments:
         runs, gap = self.runs + other.runs, other.mean - self.mean
@@ -28,26 +42,45 @@ class Moments:
             self.mean + gap * (other.runs / runs),
             self.squares + other.squares + gap**2 * (self.runs * other.runs / runs),
             np.maximum(self.largest, other.largest),
+            self.hits + other.hits,
             self.counts + other.counts,
+            self.steps + other.steps,
         )
 
+    @property
+    def variance(self) -> Array:
+        return self.squares / max(self.runs - 1, 1)
 
-def load_kernel(model: Model) -> None:
+
+class EndlessRunError(NoAnswerError):
+    pass
+
+
+def run_batch(experiment: Experiment, runs: range) -> Moments:
+    model = experiment.model
+    work, records = workspace(model), np.empty((len(runs), len(model.horizons), len(RECORDS)))
+    if not simulate(model, work, experiment.seed, runs.start, records):
+        raise EndlessRunError(f"a run took more than {model.settings[0]['most_steps']:,} steps")
+    if experiment.in_windows:
+        records = np.diff(records, axis=1, prepend=0)
+    first, largest, hits = records[0].copy(), records.max(axis=0), np.count_nonzero(records, axis=0)
+    records -= first  # so that a constant has no variance at all
+    mean = records.mean(axis=0)
+    records -= mean
+    squares = np.einsum("ijk,ijk->jk", records, records)
+    counts = work.counts if experiment.in_windows else work.counts.cumsum(axis=0)
+    return Moments(len(runs), first + mean, squares, largest, hits, counts, int(work.steps[1]))
+
+
+def load_kernel(experiment: Experiment) -> None:
     """Compile in the calling thread, where Ctrl-C can stop it."""
-    simulate(model, workspace(model), 0, 0, np.empty((0, len(model.horizons), 5)))
+    model = experiment.model
+    simulate(model, workspace(model), 0, 0, np.empty((0, len(model.horizons), len(RECORDS))))
 
 
-def run_batches(job: tuple[Model, int, list[range]], progress: Progress) -> list[Moments]:
-    model, seed, batches = job
+def run_batches(job: tuple[Experiment, list[range]], progress: Progress) -> list[Moments]:
     found = []
-    for runs in batches:
+    for runs in job[1]:
         progress.tick()
-        work, records = workspace(model), np.empty((len(runs), len(model.horizons), 5))
-        simulate(model, work, seed, runs.start, records)
-        first, largest = records[0].copy(), records.max(axis=0)
-        records -= first  # so that a constant has no variance at all
-        mean = records.mean(axis=0)
-        records -= mean
-        squares = np.einsum("ijk,ijk->jk", records, records)
-        found.append(Moments(len(runs), first + mean, squares, largest, work.counts.cumsum(axis=0)))
+        found.append(run_batch(job[0], runs))
     return found

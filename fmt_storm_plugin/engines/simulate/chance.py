@@ -33,6 +33,20 @@ def normal(clock: Any) -> float:
 
 
 @inlined
+def normal_above(clock: Any, least: float) -> float:
+    """A standard normal, given that it is above `least`. Far out, by rejection from an exponential tail."""
+    value = least
+    while value <= least:
+        if least < 0.5:
+            value = normal(clock)
+        else:
+            excess = -math.log(uniform(clock)) / least
+            if math.log(uniform(clock)) < -excess * excess / 2:
+                return least + excess
+    return value
+
+
+@inlined
 def erlang(clock: Any, stages: int) -> float:
     """The sum of this many unit exponentials; for many, by Marsaglia and Tsang's method."""
     if stages <= 12:

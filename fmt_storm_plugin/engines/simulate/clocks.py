@@ -13,7 +13,7 @@ def _before(clocks: Array, time: float, clock: int, other_time: float, other: in
     if time != other_time:
         return time < other_time
     a, b = clocks[clock], clocks[other]
-    return (a.on_calendar, a.high, a.low, clock) < (b.on_calendar, b.high, b.low, other)
+    return (a.origin, a.high, a.low, clock) < (b.origin, b.high, b.low, other)
 
 
 @inlined
@@ -51,13 +51,12 @@ def tick_time(high: int, low: int, tick: float) -> float:
 
 @inlined
 def end_of(now: Any, clock: Any, delay: Any, tick: float) -> float:
-    """When a period or duration that starts now will end."""
-    clock.on_calendar = now.on_calendar and not delay.stages
+    """When a period or duration that starts now will end. Fixed ones count in ticks from a common origin, so they tie
+    exactly even after a random moment."""
     if delay.stages:
-        return now.time + erlang(clock, delay.stages) * delay.mean / delay.stages
-    if not clock.on_calendar:
-        return now.time + delay.mean
-    clock.high, clock.low = now.high + delay.high, now.low + delay.low
+        clock.origin, clock.high, clock.low = now.time + erlang(clock, delay.stages) * delay.mean / delay.stages, 0, 0
+        return clock.origin
+    clock.origin, clock.high, clock.low = now.origin, now.high + delay.high, now.low + delay.low
     if clock.low >= LIMB:
         clock.high, clock.low = clock.high + 1, clock.low - LIMB
-    return tick_time(clock.high, clock.low, tick)
+    return clock.origin + tick_time(clock.high, clock.low, tick)

@@ -3,74 +3,105 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
 
-from ...semantics.metrics import DOWNTIME, FAILURES, UPTIME, Quantity
+from ...semantics.metrics import COSTS, FAILURES, Quantity
 from ...semantics.prices import charges
-from ..question import Question, Reading
-from . import kernel
+from ..question import Question, Reading, Totals
+from . import workspace as record
 from .batches import Moments
+from .layout import counted_quantities
 
-_Z = 1.959963984540054
+Z = 1.959963984540054
+_OFTEN_SEEN = 200
+_TIMES = ("uptime", "downtime", "failed", "stopped")
+RECORD_OF = {
+    "reliability": record.FAILED,
+    "unreliability": record.FAILED,
+    "availability": record.UPTIME,
+    "unavailability": record.DOWNTIME,
+    "point-unavailability": record.DOWN,
+    "failures": record.FAILURES,
+    "cost": record.COST,
+    "mttf": record.LIFETIME,
+}
 
 
 def half_width(variance: float, runs: int, jump: float) -> float:
-    """A score interval. It allows for rare outcomes of size `jump` that the sample may lack, and tends to the usual
-    normal interval as they are seen. With none seen it is 3.84 jumps in `runs`, just wider than the exact bound."""
-    slack = _Z**2 * jump / (2 * runs)
-    return slack + math.sqrt(slack**2 + _Z**2 * variance / runs)
+    """A score interval, as Wilson's for a proportion. It allows for rare outcomes of size `jump` that the sample may
+    lack, and tends to the usual normal interval as they are seen. With none seen it is 3.84 jumps in `runs`, just wider
+    than the exact bound."""
+    slack = Z**2 * jump / (2 * runs)
+    return slack + math.sqrt(slack**2 + Z**2 * variance / runs)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Where a value is read: at this horizon, from records that cover this length of time, and times `scale`."""
+
+    horizon: int
+    length: float
+    scale: float = 1.0
 
 
 class Estimator:
-    def __init__(self, question: Question) -> None:
-        self._question, system = question, question.relevant
-        self._horizon = {float(time): index for index, time in enumerate(question.times)}
-        self._prices = [(float(price), quantity) for _, price, quantity in charges(system.prices, system)]
-        self._counted = [Quantity("cause", event.name) for event in system.events]
-        self._counted += [Quantity("check", check.name) for check in system.checks]
-        self._counted += [Quantity("action", action.name) for action in system.actions]
+    """For the metrics and times that have `windows`."""
 
-    def interval(self, moments: Moments, metric: str, time: float) -> tuple[float, float, float]:
-        index = self._horizon[time]
-        record, unit, jump, highest = kernel.FAILED, 1.0, 1.0, 1.0
-        most_failures = max(1.0, float(moments.largest[index, kernel.FAILURES]))
-        if metric == "availability" and time:
-            record, unit = kernel.UPTIME, time
-        elif metric == "failures":
-            record, jump, highest = kernel.FAILURES, most_failures, math.inf
-        elif metric == "cost":
-            sizes = {UPTIME: time, DOWNTIME: time, FAILURES: most_failures}
-            jump = max((price * sizes.get(quantity, 1.0) for price, quantity in self._prices), default=0.0)
-            record, highest = kernel.COST, math.inf
-        value = float(moments.mean[index, record]) / unit
-        if record == kernel.FAILED and metric != "unreliability":
+    def __init__(self, question: Question, windows: Mapping[tuple[str, float], Window]) -> None:
+        self._question, self.windows, system = question, windows, question.relevant
+        self._prices = [(float(price), quantity) for _, price, quantity in charges(system.prices, system)]
+        self._counted = counted_quantities(system)
+        self._most_targets = max((len(action.effects) for action in system.actions), default=1)
+
+    def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
+        plain, index = metric.removeprefix("long-run-"), window.horizon
+        own, unit, jump, highest = RECORD_OF[plain], 1 / window.scale, 1.0, 1.0
+        most_failures = max(1.0, float(moments.largest[index, record.FAILURES]))
+        if own in (record.UPTIME, record.DOWNTIME):
+            own, unit = (own, window.length) if window.length else (record.FAILED, 1.0)
+            if own == record.DOWNTIME and moments.hits[index, own] >= _OFTEN_SEEN:
+                jump = float(moments.largest[index, own]) / unit
+        elif own == record.FAILURES:
+            jump, highest = most_failures, math.inf
+        elif own == record.COST:
+            sizes = {
+                **dict.fromkeys(_TIMES, window.length),
+                FAILURES.kind: most_failures,
+                "targets": self._most_targets,
+            }
+            jump = max((price * sizes.get(quantity.kind, 1.0) for price, quantity in self._prices), default=0.0) / unit
+            highest = math.inf
+        elif own == record.LIFETIME:
+            jump, highest = float(moments.largest[index, own]), math.inf
+        value = float(moments.mean[index, own]) / unit
+        if own == record.FAILED and plain in ("reliability", "availability"):
             value = 1 - value
-        half = half_width(moments.squares[index, record] / unit**2 / max(moments.runs - 1, 1), moments.runs, jump)
+        half = half_width(moments.variance[index, own] / unit**2, moments.runs, jump)
         return min(max(value, 0.0), highest), max(value - half, 0.0), min(value + half, highest)
 
     def roughness(self, moments: Moments) -> float:
         """The largest half-width as a share of its value. What is still 0 at time 0 has nothing to be a share of."""
         shares = [0.0]
-        for metric, time in self._question.wanted():
-            value, low, high = self.interval(moments, metric, time)
+        for (metric, time), window in self.windows.items():
+            value, low, high = self.interval(moments, metric, window)
             if half := max(high - value, value - low):
                 shares.append(half / value if value else math.inf if time else 0.0)
         return max(shares)
 
     def readings(self, moments: Moments) -> dict[tuple[str, float], Reading]:
-        readings = {}
-        for metric, time in self._question.wanted():
-            index, parts = self._horizon[time], {}
-            if metric == "cost" or (metric == "failures" and self._question.causes):
-                totals = {
-                    (q, time): count / moments.runs
-                    for q, count in zip(self._counted, moments.counts[index], strict=True)
-                }
-                for quantity, record in (
-                    (UPTIME, kernel.UPTIME),
-                    (DOWNTIME, kernel.DOWNTIME),
-                    (FAILURES, kernel.FAILURES),
-                ):
-                    totals[quantity, time] = moments.mean[index, record]
-                parts = dict(self._question.reading(metric, time, totals).parts)
-            readings[metric, time] = Reading(*self.interval(moments, metric, time), parts)
-        return readings
+        return {
+            (metric, time): Reading(*self.interval(moments, metric, window), self._parts(moments, metric, time))
+            for (metric, time), window in self.windows.items()
+        }
+
+    def _parts(self, moments: Moments, metric: str, time: float) -> Mapping[str, float]:
+        if metric not in COSTS and not (metric == "failures" and self._question.causes):
+            return {}
+        window, discount = self.windows[metric, time], float(self._question.model.prices.discount)
+        totals: Totals = defaultdict(float)
+        for quantity, count in zip(self._counted, moments.counts[window.horizon].tolist(), strict=True):
+            own = quantity._replace(discount=discount) if metric in COSTS else Quantity(quantity.kind, quantity.name)
+            totals[own, time] += count / moments.runs * window.scale
+        return self._question.reading(metric, time, totals).parts

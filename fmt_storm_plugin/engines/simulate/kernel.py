@@ -1,290 +1,139 @@
-"""The compiled discrete-event simulator."""
+"""The compiled discrete-event simulator: a run from its start to each horizon."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from numba import uint64
 
 from ..compiled import inlined, kernel
-from .chance import GOLDEN, erlang, mix, normal, uniform
-from .clocks import end_of, schedule, sink, tick_time
-from .layout import EXPONENTIAL, WEIBULL, Array, Model, Workspace
-
-FAILED, UPTIME, DOWNTIME, FAILURES, COST = range(5)
-"""What a run records at each horizon."""
-
-_IDLE = -1
+from .accounts import count_time
+from .chance import GOLDEN, erlang, mix, uniform
+from .clocks import end_of, sink, tick_time
+from .components import begin_life, flip, next_step, observe, review, set_level, step
+from .layout import EXPONENTIAL, Array, Model
+from .maintenance import instant, settle
+from .workspace import DOWN, IDLE, UP, Workspace
 
 
 @inlined
-def _next_step(model: Model, work: Workspace, index: int, time: float) -> float:
-    """When the event next changes. Its exposure is a unit exponential that it uses up at its present pace."""
+def is_an_event(model: Model, clock: int) -> bool:
+    return clock < len(model.events) or clock >= model.settings[0].first_request
+
+
+@inlined
+def _begin_event(model: Model, work: Workspace, index: int) -> float:
     event, clock = model.events[index], work.clocks[index]
-    if work.levels[index] == event.phases:
-        clock.pace = event.repair
-    elif event.law != EXPONENTIAL:
-        clock.pace = 0.0
-        if event.law == WEIBULL:
-            return time + event.scale * erlang(clock, 1) ** (1 / event.shape)
-        return time + math.exp(event.scale + event.shape * normal(clock))
+    clock.able = event.can_fail == 1 or uniform(clock) < event.can_fail
+    level = event.phases if event.starts_failed and uniform(clock) < event.starts_failed else event.level
+    if event.law == EXPONENTIAL:
+        clock.exposure = erlang(clock, 1)
     else:
-        clock.pace = event.rate * clock.able
-        for factor in range(event.first_factor, event.end_factor):
-            if work.holds[model.factors[factor].node]:
-                clock.pace *= model.factors[factor].times
-    return time + clock.exposure / clock.pace if clock.pace else math.inf
+        level = begin_life(model, work, index, event.age)
+    if event.request >= 0:
+        work.clocks[event.request].job = index
+    work.levels[index] = 0
+    if level:
+        set_level(model, work, index, level)
+    return next_step(model, work, index)
 
 
 @kernel
-def _repace(model: Model, work: Workspace, index: int) -> None:
-    clock, time = work.clocks[index], work.now[0].time
-    if clock.pace:
-        clock.exposure = max((work.due[clock.place] - time) * clock.pace, 0.0)
-    schedule(work.heap, work.due, work.clocks, index, _next_step(model, work, index, time))
-
-
-@kernel
-def _flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
-    """Change a node, and queue those of its parents that may change with it."""
-    node, now = model.nodes[index], work.now[0]
-    work.holds[index] = holds
-    for link in range(node.first_parent, node.end_parent):
-        parent = model.links[link]
-        work.inputs[parent] += 1 if holds else -1
-        gate = model.nodes[parent]
-        if ((work.inputs[parent] >= gate.count) != gate.negated) != work.holds[parent] and not work.queued[parent]:
-            work.queued[parent] = True
-            work.queue[now.queued] = parent
-            now.queued += 1
-    for link in range(node.first_dependent, node.end_dependent):
-        _repace(model, work, model.links[link])
-
-
-@kernel
-def _settle(model: Model, work: Workspace) -> None:
-    now = work.now[0]
-    while now.queued:
-        now.queued -= 1
-        index = work.queue[now.queued]
-        work.queued[index] = False
-        holds = (work.inputs[index] >= model.nodes[index].count) != model.nodes[index].negated
-        if holds != work.holds[index]:
-            _flip(model, work, index, holds)
-
-
-@kernel
-def _remember(model: Model, work: Workspace) -> None:
-    for slot in range(len(model.memory)):
-        work.remembered[slot] = work.holds[model.memory[slot, 1]]
-    for slot in range(len(model.memory)):
-        if work.remembered[slot] != work.holds[model.memory[slot, 0]]:
-            _flip(model, work, model.memory[slot, 0], work.remembered[slot])
-    _settle(model, work)
-
-
-@inlined
-def _account(now: Any, time: float) -> None:
-    if now.down:
-        now.downtime += max(time - now.since, 0.0)
-    else:
-        now.uptime += max(time - now.since, 0.0)
-    now.since = time
-
-
-@kernel
-def _observe_top(model: Model, work: Workspace, cause: int) -> None:
-    _settle(model, work)
-    now = work.now[0]
-    if work.holds[model.top] != now.down:
-        _account(now, now.time)
-        now.down = work.holds[model.top]
-        now.failures += now.down
-        if now.down and cause >= 0:
-            work.counts[now.horizon, cause] += 1
-
-
-@inlined
-def _step(model: Model, work: Workspace, index: int) -> None:
-    event, clock, level = model.events[index], work.clocks[index], work.levels[index]
-    renewed = level == event.phases or (event.renewal > 0 and uniform(clock) < event.renewal)
-    after = 0 if renewed else level + 1
-    flips = event.node >= 0 and event.phases in (level, after)
-    if flips and len(model.memory):
-        _remember(model, work)
-    work.levels[index], clock.exposure = after, erlang(clock, 1)
-    schedule(work.heap, work.due, work.clocks, index, _next_step(model, work, index, work.now[0].time))
-    if flips:
-        _flip(model, work, event.node, after == event.phases)
-        _observe_top(model, work, index)
-
-
-@inlined
-def _end(model: Model, work: Workspace, index: int) -> None:
-    action, now, restored = model.actions[index], work.now[0], False
-    now.spent += action.cost
-    work.counts[now.horizon, len(model.events) + len(model.checks) + index] += 1
-    if len(model.memory):
-        _remember(model, work)
-    for effect in range(action.first_effect, action.end_effect):
-        target = model.effects[effect, 0]
-        level, event = work.levels[target], model.events[target]
-        if level < event.phases:
-            work.levels[target] = max(level - model.effects[effect, 1], 0)
-        elif model.effects[effect, 2] < level:
-            work.levels[target], restored = model.effects[effect, 2], True
-            _repace(model, work, target)
-            if event.node >= 0:
-                _flip(model, work, event.node, False)
-    if restored:
-        _observe_top(model, work, -1)
-
-
-@inlined
-def _crew_clock(model: Model, action: int) -> int:
-    return len(model.events) + len(model.checks) + model.actions[action].crew
-
-
-@inlined
-def _may_happen(model: Model, work: Workspace, check: int) -> bool:
-    action = model.checks[check].action
-    return model.actions[action].preempts != 0 or work.clocks[_crew_clock(model, action)].job == _IDLE
-
-
-@inlined
-def _release(work: Workspace, crew: int) -> None:
-    work.clocks[crew].job, work.clocks[crew].on_calendar = _IDLE, 0
-    schedule(work.heap, work.due, work.clocks, crew, math.inf)
-
-
-@inlined
-def _happen(model: Model, work: Workspace, index: int) -> None:
-    check, now = model.checks[index], work.now[0]
-    now.spent += check.cost
-    work.counts[now.horizon, len(model.events) + index] += 1
-    holds, condition = check.always != 0, check.first_condition
-    while not holds and condition < check.end_condition:
-        level = work.levels[model.conditions[condition, 0]]
-        failed = level == model.events[model.conditions[condition, 0]].phases
-        holds, condition = (
-            model.conditions[condition, 2] != 0 if failed else level >= model.conditions[condition, 1],
-            condition + 1,
-        )
-    if not holds:
-        return
-    action, crew = model.actions[check.action], _crew_clock(model, check.action)
-    if action.mean:
-        work.clocks[crew].job = check.action
-        schedule(work.heap, work.due, work.clocks, crew, end_of(now, work.clocks[crew], action, model.tick))
-    else:
-        if work.clocks[crew].job != _IDLE:
-            _release(work, crew)
-        _end(model, work, check.action)
-
-
-@inlined
-def _insert(values: Array, length: int, value: int) -> int:
-    """Add a value to a sorted list, unless it is there. Gives the new length."""
-    place = length
-    while place and values[place - 1] > value:
-        place -= 1
-    if place and values[place - 1] == value:
-        return length
-    for moved in range(length, place, -1):
-        values[moved] = values[moved - 1]
-    values[place] = value
-    return length + 1
-
-
-@inlined
-def _instant(model: Model, work: Workspace) -> None:
-    """The first clock is a check's or a crew's. All that is due at its tick is dealt with in the calendar's order."""
-    now, first, ended = work.now[0], work.clocks[work.heap[0]], 0
-    now.on_calendar, now.high, now.low = first.on_calendar, first.high, first.low
-    while True:
-        index = work.heap[0]
-        clock, check = work.clocks[index], index - len(model.events)
-        if check >= len(model.checks):
-            ended = _insert(work.ending, ended, clock.job)
-            _release(work, index)
-        elif not model.checks[check].stages:
-            now.waiting = _insert(work.waiting, now.waiting, check)
-            schedule(work.heap, work.due, work.clocks, index, end_of(now, clock, model.checks[check], model.tick))
-        elif _may_happen(model, work, check):
-            schedule(work.heap, work.due, work.clocks, index, end_of(now, clock, model.checks[check], model.tick))
-            _happen(model, work, check)
-        else:  # the last stage is disabled; having no memory, it may as well start afresh
-            stage = erlang(clock, 1) * model.checks[check].mean / model.checks[check].stages
-            schedule(work.heap, work.due, work.clocks, index, now.time + stage)
-        following = work.clocks[work.heap[0]]
-        if not (now.on_calendar and following.on_calendar and (following.high, following.low) == (now.high, now.low)):
-            break
-    for job in range(ended):
-        _end(model, work, work.ending[job])
-    while now.waiting:
-        kept = 0
-        for position in range(now.waiting):
-            if _may_happen(model, work, work.waiting[position]):
-                _happen(model, work, work.waiting[position])
-            else:
-                work.waiting[kept], kept = work.waiting[position], kept + 1
-        if kept == now.waiting:
-            break
-        now.waiting = kept
-
-
-@kernel
-def _begin(model: Model, work: Workspace, key: int) -> None:
-    now, events = work.now[0], len(model.events)
-    now.time = now.since = now.uptime = now.downtime = now.spent = now.failures = 0.0
-    now.high = now.low = now.down = now.horizon = now.waiting = now.queued = 0
-    now.on_calendar = 1
+def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
+    key = mix(mix(uint64(seed)) + uint64(run) * uint64(GOLDEN))
+    now, events, settings = work.now[0], len(model.events), model.settings[0]
+    now.time = now.since = now.origin = 0.0
+    now.high = now.low = now.failures = now.horizon = now.due = now.queued = now.stirred = 0
+    now.service, now.weight = UP, 1.0
+    work.steps[0], work.sums[:], work.due[:], work.busy[:], work.hand_of[:] = 0, 0.0, 0, 0, IDLE
     for index in range(len(model.nodes)):
         work.inputs[index], work.holds[index] = model.nodes[index].inputs, model.nodes[index].holds
-    for index in range(len(work.clocks)):
+    for index in range(len(model.checks)):
+        work.noticed[index] = model.checks[index].noticed
+        if model.checks[index].is_alarm:
+            review(model, work, index)
+    for index in range(len(work.clocks) - 1, -1, -1):
         clock = work.clocks[index]
         clock.stream = mix(key + model.streams[index])
-        clock.on_calendar, clock.job, clock.place, work.heap[index] = 0, _IDLE, index, index
+        clock.origin, clock.job, clock.place, work.heap[index], work.hands[index] = -1.0, IDLE, index, index, index
         if index < events:
-            event = model.events[index]
-            clock.able = event.can_fail == 1 or uniform(clock) < event.can_fail
-            work.levels[index] = event.phases if event.starts_failed and uniform(clock) < event.starts_failed else 0
-            clock.exposure = erlang(clock, 1)
-            work.due[index] = _next_step(model, work, index, 0.0)
-        elif index < events + len(model.checks):
-            work.due[index] = end_of(now, clock, model.checks[index - events], model.tick)
+            work.times[index] = _begin_event(model, work, index)
+        elif index < settings.first_hand and not model.checks[index - events].is_alarm:
+            clock.job = len(model.checks) + index - events  # which period it is in
+            work.times[index] = end_of(now, clock, model.delays[clock.job], settings.tick)
         else:
-            work.due[index] = math.inf
+            work.times[index] = math.inf
     for place in range(len(work.heap) // 2 - 1, -1, -1):
-        sink(work.heap, work.due, work.clocks, place, work.heap[place], work.due[place])
+        sink(work.heap, work.times, work.clocks, place, work.heap[place], work.times[place])
     for index in range(events):
-        if work.levels[index] and model.events[index].node >= 0:
-            _flip(model, work, model.events[index].node, True)
-    _observe_top(model, work, -1)
+        if work.levels[index] == model.events[index].phases and model.events[index].node >= 0:
+            flip(model, work, model.events[index].node, True)
+    observe(model, work, -1)
+    if now.due and (work.times[0] > 0 or is_an_event(model, work.heap[0])):  # a check at time 0 takes the alarms along
+        settle(model, work)
+
+
+@inlined
+def horizon_time(model: Model, work: Workspace) -> float:
+    horizon, tick = model.horizons[work.now[0].horizon], model.settings[0].tick
+    return tick_time(horizon.high, horizon.low, tick) if tick else horizon.mean
+
+
+@inlined
+def is_due_by(model: Model, work: Workspace, end: float) -> bool:
+    """Whether the first clock is due by the horizon. On the calendar the ticks decide."""
+    if not len(work.times) or work.times[0] > end:
+        return False
+    clock, horizon = work.clocks[work.heap[0]], model.horizons[work.now[0].horizon]
+    return clock.origin != 0 or (clock.high, clock.low) <= (horizon.high, horizon.low)
+
+
+@inlined
+def after_step(model: Model, work: Workspace, cause: int, must_observe: bool) -> None:
+    now = work.now[0]
+    if must_observe:
+        observe(model, work, cause)
+    if now.stirred:
+        now.origin, now.high, now.low = now.time, 0, 0
+        settle(model, work)
+
+
+@inlined
+def pass_horizon(model: Model, work: Workspace, end: float) -> None:
+    now = work.now[0]
+    count_time(model, work, end)
+    if now.service != UP:
+        work.sums[now.horizon, DOWN] += now.weight
+    now.horizon += 1
+
+
+@inlined
+def write_records(work: Workspace, records: Array) -> None:
+    """All but the state at a horizon add up over time."""
+    for horizon in range(len(records)):
+        for record in range(records.shape[1]):
+            earlier = records[horizon - 1, record] if horizon and record != DOWN else 0.0
+            records[horizon, record] = earlier + work.sums[horizon, record]
+    work.steps[1] += work.steps[0] + 1
 
 
 @kernel
-def simulate(model: Model, work: Workspace, seed: int, first_run: int, records: Array) -> None:
-    """Fill `records[run, horizon]` for consecutive runs."""
-    now = work.now[0]
+def simulate(model: Model, work: Workspace, seed: int, first_run: int, records: Array) -> bool:
+    """Fill `records[run, horizon]` for consecutive runs. False if one took too many steps."""
+    now, settings = work.now[0], model.settings[0]
     for run in range(len(records)):
-        _begin(model, work, mix(mix(uint64(seed)) + uint64(first_run + run) * uint64(GOLDEN)))
-        for index in range(len(model.horizons)):
-            horizon, now.horizon = model.horizons[index], index
-            end = tick_time(horizon.high, horizon.low, model.tick) if model.tick else horizon.mean
-            while len(work.due) and work.due[0] <= end:
-                clock = work.clocks[work.heap[0]]
-                if clock.on_calendar and (clock.high, clock.low) > (horizon.high, horizon.low):
-                    break
-                now.time = work.due[0]
-                if work.heap[0] < len(model.events):
-                    _step(model, work, work.heap[0])
+        begin(model, work, seed, first_run + run)
+        while now.horizon < len(model.horizons):
+            end = horizon_time(model, work)
+            while is_due_by(model, work, end) and not (settings.stops_at_failure and now.failures):
+                now.time, clock = work.times[0], work.heap[0]
+                if is_an_event(model, clock):
+                    after_step(model, work, clock, step(model, work, clock))
                 else:
-                    _instant(model, work)
-            _account(now, end)
-            record = records[run, index]
-            record[FAILED], record[FAILURES] = now.failures > 0, now.failures
-            record[UPTIME], record[DOWNTIME] = now.uptime, now.downtime
-            record[COST] = now.spent + now.failures * model.failure_price
-            record[COST] += now.uptime * model.uptime_price + now.downtime * model.downtime_price
+                    instant(model, work)
+                work.steps[0] += 1
+                if work.steps[0] > settings.most_steps:
+                    return False
+            pass_horizon(model, work, end)
+        write_records(work, records[run])
+    return True

@@ -7,7 +7,6 @@ from typing import cast
 
 from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
 from ...common.progress import Progress
-from ...jani.network import obstacle as obstacle
 from ...semantics.metrics import TIMED
 from ..isolation import run_isolated
 from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Solver, Totals

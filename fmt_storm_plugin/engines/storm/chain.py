@@ -8,8 +8,9 @@ from itertools import product
 
 import stormpy
 
+from ...common.arrays import Floats, Mask
 from ...jani.network import Network
-from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
+from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ..isolation import Report
 from ..question import Totals
 from ..tasks import Task
@@ -23,30 +24,42 @@ def solve(task: Task, report: Report) -> tuple[Totals, int]:
     network = Network(task.system, causes=any(quantity.kind == "cause" for quantity in task.timed))
     jani = parse_jani(network.model)
     report("Storm is building the model", None)
-    # Given this one property, Storm stops exploring at the top event.
-    kept = ['P=? [F "failed"]'] if task.until_failure else []
-    for quantity in () if task.until_failure else {*task.timed, *task.limiting, UPTIME, DOWNTIME}:
-        kept.append(formula(network, quantity, 1.0))
-    model = stormpy.build_model(jani, stormpy.parse_properties(";".join(kept)))
-
-    @cache
-    def ask(time: float, quantity: Quantity) -> float:
-        if quantity in network.rewards and not model.has_reward_model(network.rewards[quantity]):
-            return 0.0  # Storm drops a reward that nothing earns
-        return number(model, formula(network, quantity, time))
-
-    totals: Totals = {}
-    if is_small_and_stiff(task):
-        totals = _by_squaring(model, network, task)
+    if task.until_failure:  # given this one property, Storm stops exploring at the top event
+        kept = ['P=? [F "failed"]']
     else:
-        for time, quantity in product(map(float, task.times), task.timed):
-            done = len(totals) / len(task.times) / len(task.timed)
-            report(f"Storm, {model.nr_states:,} states: {' '.join(filter(None, quantity))} at {time:g}", done or None)
-            totals[quantity, time] = _by_complement(quantity, time if quantity == UPTIME else 1.0, partial(ask, time))
+        kept = [formula(network, quantity, 1.0) for quantity in {*task.timed, *task.limiting, UPTIME, DOWNTIME}]
+    model = stormpy.build_model(jani, stormpy.parse_properties(";".join(kept)))
+    if task.timed and (task.discount or is_small_and_stiff(task)):
+        totals = _on_its_matrix(model, network, task)
+    else:
+        totals = _by_storm(model, network, task, report)
     if task.limiting:
         report(f"Storm, {model.nr_states:,} states: the long run", None)
         totals |= _limits(model, network, task)
+    for quantity, time in totals:
+        totals[quantity, time] += network.at_start[quantity] * (task.discount if time == LONG_RUN else 1)
     return totals, model.nr_states
+
+
+def _by_storm(model: Model, network: Network, task: Task, report: Report) -> Totals:
+    @cache
+    def ask(time: float, quantity: Quantity) -> float:
+        if quantity in network.rewards and not (time and _is_earned(model, network.rewards[quantity])):
+            return 0.0
+        return number(model, formula(network, quantity, time))
+
+    totals: Totals = {}
+    for time, quantity in product(map(float, task.times), task.timed):
+        done = len(totals) / len(task.times) / len(task.timed)
+        report(f"Storm, {model.nr_states:,} states: {quantity.kind} {quantity.name} at {time:g}", done or None)
+        totals[quantity, time] = _by_complement(quantity, time if quantity == UPTIME else 1.0, partial(ask, time))
+    return totals
+
+
+def _is_earned(model: Model, name: str) -> bool:
+    """Storm drops a reward that nothing earns, or leaves it empty."""
+    reward = model.get_reward_model(name) if model.has_reward_model(name) else None
+    return reward is not None and (reward.has_state_rewards or reward.has_state_action_rewards)
 
 
 def _limits(model: Model, network: Network, task: Task) -> Totals:
@@ -58,27 +71,40 @@ def _limits(model: Model, network: Network, task: Task) -> Totals:
     chain = chain_of(model)
     if task.until_failure:
         return {(MTTF, LONG_RUN): chain.total_until(labelled(model, "failed"), np.ones(model.nr_states))}
-    means = chain.long_run(np.column_stack([reward_rates(model, network.rewards[each]) for each in task.limiting]))
+    rewards = np.column_stack([reward_rates(model, network.rewards[each]) for each in task.limiting])
+    if task.discount:
+        chain, rewards = chain.fading(task.discount, rewards)
+        means = task.discount * chain.totals_until(np.arange(len(rewards)) == model.nr_states, rewards)
+    else:
+        means = chain.long_run(rewards)
     return {(quantity, LONG_RUN): float(mean) for quantity, mean in zip(task.limiting, means, strict=True)}
 
 
-def _by_squaring(model: Model, network: Network, task: Task) -> Totals:
+def _on_its_matrix(model: Model, network: Network, task: Task) -> Totals:
     import numpy as np
 
     from ..markov.transient import Transient
     from .matrices import chain_of, labelled, reward_rates
 
+    def column(quantity: Quantity) -> Floats | Mask:
+        if quantity in network.rewards:
+            return reward_rates(model, network.rewards[quantity])
+        if quantity == DOWN:
+            return labelled(model, network.down_label)
+        return labelled(model, "failed") == (quantity == FAILURE)
+
+    chain, rewards = chain_of(model), np.column_stack([column(quantity) for quantity in task.timed]).astype(float)
     if task.until_failure:
-        failed = labelled(model, "failed")
-        chain, rewards = chain_of(model).stopped_in(failed), [failed == (each == FAILURE) for each in task.timed]
-    else:
-        chain, rewards = chain_of(model), [reward_rates(model, network.rewards[each]) for each in task.timed]
-    transient = Transient(chain, np.column_stack(rewards).astype(float), model.nr_states)
+        chain = chain.stopped_in(labelled(model, "failed"))
+    if task.discount:
+        chain, rewards = chain.fading(task.discount, rewards)
+    system = task.system
+    depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
+    transient = Transient(chain, rewards, depth)
     totals: Totals = {}
     for time in map(float, task.times):
-        present, so_far = transient.at(time)
-        values = present if task.until_failure else so_far
-        totals |= {(quantity, time): float(value) for quantity, value in zip(task.timed, values, strict=True)}
+        for quantity, present, so_far in zip(task.timed, *transient.at(time), strict=True):
+            totals[quantity, time] = float(so_far if quantity in network.rewards else present)
     return totals
 
 
@@ -93,6 +119,8 @@ def formula(network: Network, quantity: Quantity, time: float) -> str:
     bound = time_bound(time)
     if quantity == FAILURE:
         return f'P=? [F<={bound} "failed"]'
+    if quantity == DOWN:
+        return f'P=? [F[{bound},{bound}] "{network.down_label}"]'
     if quantity == SURVIVAL:
         return f'P=? [F[{bound},{bound}] !"failed"]'
     return f'R{{"{network.rewards[quantity]}"}}=? [C<={bound}]'

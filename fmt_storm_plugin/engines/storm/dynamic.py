@@ -52,7 +52,7 @@ def solve(question: Question, report: Report) -> Answer:
     if any(module.has_choices for module in modules.values()):
         # A cost can be at its extreme with the downtime of one scenario and the failures of the other.
         scenarios = [
-            times | {key: value for key, value in counts.items() if key[0] == FAILURES}
+            times | {key: value for key, value in counts.items() if key[0].kind == FAILURES.kind}
             for times, counts in product([*scenarios, totals(worst=True)], repeat=2)
         ]
     states = sum(module.model.nr_states for module in modules.values())

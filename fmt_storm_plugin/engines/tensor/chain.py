@@ -11,6 +11,7 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.progress import Progress
 from ...semantics.metrics import Quantity
+from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.stages import Move, moves
 from . import kernels
 from .linear import ROUNDING, Basis, NotConvergedError, gmres_capacity, gmres_cycle, weights_for
@@ -27,10 +28,11 @@ class Chain:
 
     def __init__(self, space: LevelSpace, quantities: Sequence[Quantity], pool: ThreadPool, progress: Progress) -> None:
         self.space, self.pool, self.progress = space, pool, progress
-        self.width = space.system.control_states
+        controls, self._moves = moves(space.system)
+        self.width = len(controls)
         self.size = space.size * self.width
-        self._moves = list(moves(space.system))
-        self._pattern, self._conditions = _classes([space.condition(c) for c in range(len(space.system.checks))], space)
+        chances = [chance for check in range(len(space.system.checks)) for chance in space.detection(check)]
+        self._pattern, self._conditions = _classes(chances, space)
         self._tables = self._tabulate()
         self.entries = self._tables.entries.astype(np.intp)
         self.narrow_size = space.size * len(self.entries)
@@ -47,7 +49,9 @@ class Chain:
         """Each move's rate under each pattern of conditions."""
         rates = np.empty((len(self._conditions), len(chosen)))
         for index, move in enumerate(chosen):
-            rates[:, index] = move.rate * (move.check is None or self._conditions[:, move.check] == move.holds)
+            rates[:, index] = move.rate
+            if move.check is not None:
+                rates[:, index] *= self._conditions[:, 2 * move.check + (0 if move.holds else 1)]
         return rates
 
     def _tabulate(self) -> kernels.Tables:
@@ -63,7 +67,8 @@ class Chain:
         groups = np.searchsorted([-1 if m.ends is None else m.ends for m in lagged], range(-1, len(system.actions) + 1))
         exits = np.zeros(self.width)
         for move in self._moves:
-            exits[move.source] += move.rate * (move.check is None or move.holds)
+            if move.check is None or move.holds:
+                exits[move.source] += move.rate
 
         events = [system.events[event] for event in space.axes]
         renewing = [axis for axis, event in enumerate(events) if event.repair or event.renewal]
@@ -94,7 +99,9 @@ class Chain:
             lagged_ends=indices([(move.source, column[move.target]) for move in lagged], -1, 2),
             lagged_rates=self._rates(lagged),
             lagged_groups=indices(groups),
-            destinations=indices([space.destinations(action) for action in range(len(system.actions))], -1, space.size),
+            destinations=indices(
+                [space.outcomes(action)[0][1] for action in range(len(system.actions))], -1, space.size
+            ),
             entries=indices(entries),
         )
 
@@ -117,8 +124,8 @@ class Chain:
         chosen = [
             move
             for move in self._moves
-            if (move.check is not None and quantity == ("check", system.checks[move.check].name))
-            or (move.ends is not None and quantity == ("action", system.actions[move.ends].name))
+            if (move.check is not None and quantity == checks_done(system.checks[move.check]))
+            or (move.ends is not None and quantity == jobs_ended(system.actions[move.ends]))
         ]
         table = np.zeros((self.width, len(self._conditions)))
         np.add.at(table, np.array([move.source for move in chosen], np.intp), self._rates(chosen).T)

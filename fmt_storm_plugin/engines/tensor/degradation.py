@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
+from ...semantics.controller import Branches
 from ..markov.poisson import poisson, steps_needed
 from .space import LevelSpace
+from .walk import Flow, Tally
 
 _MERGE_UP_TO = 40
 _DENSE_UP_TO = 500
+_PENDING_LENGTHS = 8
 
 
 class _Climbing:
@@ -58,7 +61,7 @@ class _Climbing:
         return matrix
 
 
-class Degradation:
+class _Degradation:
     """Groups of coupled events degrade independently, so a step is one small matrix per group."""
 
     def __init__(self, space: LevelSpace, progress: Progress) -> None:
@@ -93,7 +96,7 @@ class Degradation:
         Its error is below 1e-13 of the total; with `rare`, also small beside the time in the rarest combination.
         """
         whole = self._whole
-        count = steps_needed(whole.rate * max(starts), whole.depth * rare)
+        count = steps_needed(whole.rate * max(starts), whole.depth if rare else 0)
         tails = [(poisson(whole.rate * time, count)[1] / whole.rate, start) for time, start in starts.items()]
         total = np.zeros(self._space.size)
         for step in reversed(range(count)):
@@ -103,3 +106,38 @@ class Degradation:
                 if rare or tail[step] > 1e-16 * tail[0]:
                     total += tail[step] * start
         return total
+
+
+class DegradationFlow(Flow):
+    """Time in a combination of levels is linear in the mass, so intervals of one length are integrated together."""
+
+    method = "exact steps between instants"
+
+    def __init__(self, space: LevelSpace, progress: Progress) -> None:
+        self._space, self._degradation = space, _Degradation(space, progress)
+        self._alive = ~space.down if space.until_failure and space.down.any() else None
+        self._rate_of = cache(space.rate_of)
+        self._starts: dict[float, Floats] = {}
+
+    def advance(self, branches: Branches[Floats], time: float, tally: Tally) -> Branches[Floats]:
+        if any(self._rate_of(quantity) is not None for quantity in tally):
+            self._starts[time] = sum(branches.values(), self._starts.get(time, np.zeros(1)))
+            if len(self._starts) > _PENDING_LENGTHS:
+                self.flush(tally)
+        after = {control: self._degradation.advance(mass, time) for control, mass in branches.items()}
+        # Nothing recovers between instants, so dropping the failed mass at the end is exact.
+        return after if self._alive is None else {control: mass * self._alive for control, mass in after.items()}
+
+    def flush(self, tally: Tally) -> None:
+        if not self._starts:
+            return
+        rates = {quantity: rate for quantity in tally if (rate := self._rate_of(quantity)) is not None}
+        spent = self._degradation.occupation(self._starts, rare=False)
+        if any(rate @ spent < 1e-5 * spent.sum() * rate.max() for q, rate in rates.items() if q.kind != "cause"):
+            spent = self._degradation.occupation(self._starts, rare=True)
+        for quantity, rate in rates.items():
+            tally[quantity] = tally[quantity] + rate @ spent
+        self._starts = {}
+
+    def states(self, branches: int) -> int:
+        return self._space.size * branches

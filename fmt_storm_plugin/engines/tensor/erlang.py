@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
-from ...semantics.metrics import DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
+from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
 from ..question import Totals
 from ..tasks import Task
 from .chain import Chain
@@ -35,7 +35,10 @@ def solve_by_stages(task: Task, cores: int, spare_memory: float, progress: Progr
         chain = Chain(space, quantities, pool, progress)
         if task.timed:
             watched = np.zeros((2, len(quantities)))
-            rows = {quantity: (int(quantity != SURVIVAL), quantities.index(quantity)) for quantity in task.timed}
+            rows = {
+                quantity: (0 if quantity in (SURVIVAL, DOWN) else 1, quantities.index(quantity))
+                for quantity in task.timed
+            }
             for quantity, place in rows.items():
                 watched[place] = quantity.kind != "cause"
             transient = Transient(chain, watched, spare_memory)
@@ -48,7 +51,7 @@ def solve_by_stages(task: Task, cores: int, spare_memory: float, progress: Progr
                 (quantity, LONG_RUN): float(limit) for quantity, limit in zip(task.limiting, limits, strict=True)
             }
             methods.append("GMRES")
-    return totals, states, methods
+    return totals, chain.size, methods
 
 
 def _unit_flow(chain: Chain, levels: int) -> Floats:

@@ -1,43 +1,65 @@
-"""The space of all combinations of levels, with gates and conditions as masks and actions as index maps."""
+"""All combinations of levels, with gates and conditions as tables and actions as index maps."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Collection, Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Indices, Mask
 from ...common.errors import NoAnswerError
 from ...semantics.logic import Down, cone, evaluate
-from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, MTTF, SURVIVAL, UPTIME, Quantity
-from ...semantics.system import System
+from ...semantics.metrics import (
+    DOWN,
+    DOWNTIME,
+    FAILURE,
+    FAILURES,
+    MTTF,
+    SURVIVAL,
+    TIME_FAILED,
+    TIME_STOPPED,
+    UPTIME,
+    Quantity,
+)
+from ...semantics.system import Effect, System
 from ...tree.formula import ONE
+
+Table = NDArray[Any]
+"""An array of a space's shape, which may keep length 1 on an axis that it doesn't depend on."""
 
 
 class LevelSpace:
-    """Arrays of the space's `shape` may keep length 1 on an axis that they don't depend on; `flat` spreads them out.
+    """`flat` spreads a table out over all combinations.
 
     Events whose rates depend on each other form a group, and a group's axes are adjacent. An event with a single
-    level in the space has no axis.
+    level here has no axis. After the events come the bits: those of the gates' memory, and one for each repair that
+    can be requested.
     """
 
     def __init__(self, system: System, *, until_failure: bool) -> None:
         self.system, self.until_failure = system, until_failure
-        self._sizes = system.sizes(until_failure=until_failure)
+        events = system.events
+        self._memory = range(len(events), len(events) + len(system.memory))
+        requestable = (index for index, event in enumerate(events) if event.repair_on_request)
+        self._requests = {event: bit for bit, event in enumerate(requestable, self._memory.stop)}
+        bits = [*self._memory, *self._requests.values()]
+        self._sizes = system.sizes(until_failure=until_failure) + [2] * len(bits)
         self.groups = sorted(self._coupled(), key=lambda group: (-max(self._sizes[e] for e in group), group))
-        self.axes = [event for group in self.groups for event in group if self._sizes[event] > 1]
-        self.shape = tuple(self._sizes[event] for event in self.axes)
+        self.axes = [event for group in self.groups for event in group if self._sizes[event] > 1] + bits
+        self.shape = tuple(self._sizes[axis] for axis in self.axes)
         self.size = math.prod(self.shape)
-        self.strides = {event: math.prod(self.shape[axis + 1 :]) for axis, event in enumerate(self.axes)}
-        self.start = sum(system.events[event].first_level * stride for event, stride in self.strides.items())
-        factor_nodes = [factor.node for event in system.events for factor in event.factors]
-        signals = [node for check in system.checks for node in check.signals]
-        self._holds = evaluate(system.nodes, self._is_failed, [system.top, *factor_nodes, *signals])
+        self.strides = {axis: math.prod(self.shape[place + 1 :]) for place, axis in enumerate(self.axes)}
+        self.start = sum(event.first_level * self.strides.get(index, 0) for index, event in enumerate(events))
+        self.start += sum(self.strides[bit] for bit in self._memory)
+        wanted = [system.top, *system.memory, *(factor.node for event in events for factor in event.factors)]
+        self._holds = self.nodes([*wanted, *(node for check in system.checks for node in check.signals)])
+        self.detection, self.outcomes = cache(self._detection), cache(self._outcomes)
+        self.treated, self._fatal = cache(self._treated), cache(self._fatal_step)
 
     def _coupled(self) -> list[list[int]]:
         graph = nx.empty_graph(len(self.system.events))
@@ -50,24 +72,31 @@ class LevelSpace:
     def _can_be_failed(self, event: int) -> bool:
         return self._sizes[event] > self.system.events[event].phases
 
-    def along(self, event: int, per_level: Sequence[Any]) -> NDArray[Any]:
-        return np.asarray(per_level[: self._sizes[event]]).reshape([-1 if e == event else 1 for e in self.axes])
+    def along(self, axis: int, per_level: Sequence[float]) -> Table:
+        return np.asarray(per_level[: self._sizes[axis]]).reshape([-1 if each == axis else 1 for each in self.axes])
 
-    def level(self, event: int) -> NDArray[Any]:
-        return self.along(event, range(self._sizes[event]))
+    def level(self, axis: int) -> Table:
+        return self.along(axis, range(self._sizes[axis]))
 
-    def _is_failed(self, event: int) -> Any:
+    def _is_failed(self, event: int) -> Table | bool:
         return self._can_be_failed(event) and self.level(event) == self.system.events[event].phases
 
-    def flat(self, array: Any, dtype: Any = float) -> NDArray[Any]:
-        return np.broadcast_to(array, self.shape).astype(dtype, order="C").reshape(-1)
+    def flat(self, table: ArrayLike, dtype: DTypeLike = float) -> NDArray[Any]:
+        return np.broadcast_to(table, self.shape).astype(dtype, order="C").reshape(-1)
 
-    def speed(self, event: int) -> Any:
+    def nodes(self, wanted: Sequence[int], running: Collection[int] = ()) -> dict[int, Table]:
+        """Where each of these nodes holds."""
+        return evaluate(
+            self.system.nodes, self._is_failed, wanted, lambda slot: self.level(self._memory[slot]) == 1, running
+        )
+
+    # Degradation
+
+    def speed(self, event: int) -> Table:
         """The event's rate of steps, whether or not it has failed."""
         own = self.system.events[event]
-        return math.prod(
-            (np.where(self._holds[f.node], float(f.times), 1.0) for f in own.factors), start=float(own.rate)
-        )
+        factors = (np.where(self._holds[factor.node], float(factor.times), 1.0) for factor in own.factors)
+        return np.asarray(math.prod(factors, start=float(own.rate)))
 
     def climb(self, event: int) -> Floats:
         """The rate at which the event goes up a level."""
@@ -75,46 +104,101 @@ class LevelSpace:
         return self.speed(event) * float(ONE - own.renewal) * (self.level(event) < own.phases)
 
     def fall(self, event: int) -> Floats:
-        """The rate at which the event renews itself."""
+        """The rate at which the event renews itself unasked."""
         own, level = self.system.events[event], self.level(event)
-        return np.where(level == own.phases, float(own.repair), self.speed(event) * float(own.renewal) * (level > 0))
+        repair = 0.0 if own.repair_on_request else float(own.repair)
+        return np.where(level == own.phases, repair, self.speed(event) * float(own.renewal) * (level > 0))
+
+    def changes(self) -> list[tuple[Floats, Indices]]:
+        """Each way that an event changes by itself: its rate, and where it leads. -1 is a failure that ends the run."""
+        found = []
+        for index, event in enumerate(self.system.events):
+            stride = self.strides.get(index, 0)
+            higher = self._remembered + stride
+            if self.until_failure:
+                higher = np.where(self.flat(self._fatal(index), bool), -1, higher)
+            renewed = self._remembered - self.flat(self.level(index) * stride, np.intp)
+            found += [(self.flat(self.climb(index)), higher), (self.flat(self.fall(index)), renewed)]
+            if (bit := self._requests.get(index)) is not None:
+                found.append((self.flat(float(event.repair) * self.level(bit)), renewed - self.strides[bit]))
+        return [(rates, targets) for rates, targets in found if rates.any()]
 
     @cached_property
-    def down(self) -> NDArray[np.bool_]:
+    def _remembered(self) -> Indices:
+        """Just before any change of levels, each bit of memory takes the value of its node."""
+        pairs = zip(self._memory, self.system.memory, strict=True)
+        shifts = ((self._holds[node] - self.level(bit)) * self.strides[bit] for bit, node in pairs)
+        return np.arange(self.size) + self.flat(sum(shifts), np.intp)
+
+    @cached_property
+    def down(self) -> Mask:
         return self.flat(self._holds[self.system.top], bool)
 
     @cached_property
     def climbing(self) -> Floats:
         return self.flat(sum(self.climb(event) for event in range(len(self.system.events))))
 
-    def condition(self, check: int) -> NDArray[np.bool_]:
+    # Maintenance
+
+    def _detection(self, check: int) -> tuple[Floats, Floats]:
+        """The probabilities that the check notices something, and that it doesn't."""
         own = self.system.checks[check]
-        holds: Any = own.always
-        for node in own.signals:
-            holds = holds | self._holds[node]
-        for condition in own.conditions:
-            holds = holds | self.along(condition.event, condition.shows(self.system.events[condition.event].phases))
-        return self.flat(holds, bool)
+        met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in own.conditions)
+        met = np.asarray(met + sum(self._holds[node] for node in own.signals) + own.always, np.intp)
+        missed = float(ONE - own.detect) ** np.arange(met.max() + 1)
+        noticed = float(own.detect) * (np.cumsum(missed) - missed)
+        return self.flat(np.where(missed == 0, 1.0, noticed)[met]), self.flat(missed[met])
 
-    def destinations(self, action: int) -> NDArray[np.intp]:
-        after = {e.event: e.after(self.system.events[e.event].phases) for e in self.system.actions[action].effects}
-        parts = (self.along(e, after.get(e, range(self._sizes[e]))) * stride for e, stride in self.strides.items())
-        return self.flat(sum(parts), np.intp)
+    def _outcomes(self, action: int) -> list[tuple[float, Indices]]:
+        """Index maps to apply one after the other, each with its probability of taking hold."""
+        shifts = [self._shift(effect) for effect in self.system.actions[action].effects]
+        return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
 
-    def rate_of(self, quantity: Quantity) -> Floats | None:
-        """How fast a quantity grows in each combination of levels; None for counts of checks and actions."""
-        if quantity in (UPTIME, SURVIVAL, MTTF, DOWNTIME):
-            return (self.down == (quantity == DOWNTIME)).astype(float)
+    def _shift(self, effect: Effect) -> Table:
+        level = self.level(effect.event)
+        after = self.along(effect.event, effect.after(self.system.events[effect.event].phases))
+        shift = (after - level) * self.strides.get(effect.event, 0)
+        if effect.requests_repair:
+            bit = self._requests[effect.event]
+            shift = shift + ((level > 0) & (self.level(bit) == 0)) * self.strides[bit]
+        return np.asarray(shift)
+
+    def _treated(self, action: int) -> Floats:
+        """How many of its targets the action applies to."""
+        effects = self.system.actions[action].effects
+        return self.flat(sum(self.along(e.event, e.applies(self.system.events[e.event].phases)) for e in effects))
+
+    # What is measured
+
+    def rate_of(self, quantity: Quantity, running: Collection[int] = ()) -> Floats | None:
+        """How fast a quantity grows in each combination of levels; None for counts of checks and actions.
+
+        For a probability at a time, this is the indicator of its combinations.
+        """
         if quantity in (FAILURE, FAILURES) or quantity.kind == "cause":
             events = (i for i, event in enumerate(self.system.events) if quantity.name in ("", event.name))
-            return self.flat(sum(map(self._fatal_rate, events)))
-        return None
+            return self.flat(sum(self.climb(event) * self._fatal(event) for event in events))
+        if quantity == TIME_FAILED:
+            return self.down.astype(float)
+        if quantity not in (UPTIME, SURVIVAL, MTTF, DOWNTIME, DOWN, TIME_STOPPED):
+            return None
+        out = self.down
+        if running and self.system.out_of_service is not None:
+            out = self.flat(self.nodes([self.system.down], running)[self.system.down], bool)
+        if quantity == TIME_STOPPED:
+            return (out & ~self.down).astype(float)
+        return (out if quantity in (DOWNTIME, DOWN) else ~out).astype(float)
 
-    def _fatal_rate(self, event: int) -> Floats:
-        top = self.system.top
-        then = evaluate(self.system.nodes, lambda other: other == event or self._is_failed(other), [top])[top]
-        last = self.level(event) == self.system.events[event].phases - 1
-        return self.climb(event) * (last & then & np.logical_not(self._holds[top]))
+    def _fatal_step(self, event: int) -> Table:
+        """Where the event's next step fails the top event."""
+        system = self.system
+        then = evaluate(
+            system.nodes,
+            lambda other: other == event or self._is_failed(other),
+            [system.top],
+            lambda slot: self._holds[system.memory[slot]],
+        )[system.top]
+        return (self.level(event) == system.events[event].phases - 1) & then & np.logical_not(self._holds[system.top])
 
     def worst(self) -> int | None:
         """The one combination in which degradation ends; None if it ends only by failure, where that ends the run.

@@ -10,6 +10,7 @@ from ...tree.elements import (
     CONDITIONS,
     Action,
     Check,
+    CommonCause,
     Dependency,
     DftcalcInspection,
     Domain,
@@ -89,11 +90,13 @@ def _with_children(
     element: Element = owner(name, kind, tuple(children), **read_attributes(owner, kind, statement, diagnostics))
     if owner is Dependency and len(children) < 2:
         diagnostics.add(name, f"the {kind} {quote(name)} needs a trigger and at least one dependent")
+    elif isinstance(element, CommonCause) and (len(children) < 2 or element.beta is None):
+        diagnostics.add(name, f"the ccf {quote(name)} needs beta= and two or more events, as in: ccf beta=0.05 A B")
     elif owner not in (Action, Check) and not children:
         diagnostics.add(name, f"the {kind} {quote(name)} has no children")
     if isinstance(element, Check):
         for keyword, example in (("every", "every=1"), ("do", 'do="Clean"')):
-            if getattr(element, keyword) is None:
+            if keyword in schema(Check, kind) and getattr(element, keyword) is None:
                 diagnostics.add(name, f"the check {quote(name)} needs {keyword}=, as in {example}")
     return element
 
@@ -144,11 +147,13 @@ def read_attributes(owner: type, kind: str | None, statement: Statement, diagnos
 def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
     folded = value.lower()
     wrong = f"{keyword} must be {domain.value}, not {quote(value)}"
-    if domain in (Domain.COUNT, Domain.LEVEL):
+    if domain is Domain.SIZE and folded == "unlimited":
+        return respell(value, folded)
+    if domain in (Domain.COUNT, Domain.LEVEL, Domain.SIZE):
         found = re.fullmatch(r"([0-9]+)(\.0*)?", value)
         if found and len(found[1]) > 18:
             raise BadValueError(f"{keyword} is far too large")
-        if not found or (domain is Domain.COUNT and int(found[1]) == 0):
+        if not found or (domain is not Domain.LEVEL and int(found[1]) == 0):
             raise BadValueError(wrong)
         return respell(value, str(int(found[1])))
     if domain is Domain.NEUTRAL and not re.fullmatch(r"0*1(\.0*)?(e[+-]?0+)?", folded):

@@ -2,10 +2,10 @@
 
 import re
 
-from ...tree.elements import SPARE_GATES, Action, Check, Dependency, Event, Gate, Restriction, schema
+from ...tree.elements import SPARE_GATES, Action, Check, CommonCause, Dependency, Event, Gate, Restriction, schema
 from .statements import Attribute, Item, Statement
 
-DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs")
+DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs", "crew")
 
 KINDS: dict[str, tuple[type, str]] = {
     **{kind: (Gate, kind) for kind in ("or", "and", *SPARE_GATES)},
@@ -14,7 +14,8 @@ KINDS: dict[str, tuple[type, str]] = {
     **{kind: (Restriction, kind) for kind in ("seq", "mutex")},
     "fdep": (Dependency, "fdep"),
     **{kind: (Action, kind) for kind in ("clean", "repair", "replace")},
-    **{kind: (Check, kind) for kind in ("inspection", "periodic")},
+    **{kind: (Check, kind) for kind in ("inspection", "periodic", "alarm")},
+    "ccf": (CommonCause, "ccf"),
 }
 VALUED_KINDS = ("rdep", "pdep")
 VOTING = re.compile(r"vot([0-9]{1,9})|([0-9]{1,9})of([0-9]{1,9})")
@@ -64,6 +65,8 @@ def directive_of(statement: Statement) -> str | None:
         return None
     if not items or not defines_element(items[0]):
         return keyword
+    if keyword == "crew":  # `crew clean;` is an action, and `crew clean size=2;` a crew
+        return keyword if any(key.lower() == "size" for key, _ in statement.attributes) else None
     if isinstance(items[0], Attribute):  # `param rate = 2;` is a parameter, though rate= is an attribute too
         return keyword if keyword == "param" and len(items) == 1 else None
     return keyword if len(items) == 1 or (keyword == "strategy" and len(statement.names) == 1) else None

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...common.errors import quote, suggest
 from ...tree import units
-from ...tree.elements import Costs, Element, erlang_stages
+from ...tree.elements import Costs, Crew, Element, erlang_stages
 from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
 from ...tree.validation import validate
@@ -42,6 +42,7 @@ class _Reader:
         self.unread: set[str] = set()
         self.parameters: dict[str, str | None] = {}
         self.strategies: dict[str, dict[str, str]] = {}
+        self.crews: dict[str, Crew] = {}
         self.settings: dict[str, Any] = {}
 
     def read(self, statement: Statement) -> None:
@@ -50,11 +51,13 @@ class _Reader:
             self._parameter(statement)
         elif directive == "strategy":
             self._strategy(statement)
+        elif directive == "crew":
+            self._crew(statement)
         elif directive in self.settings:
             self.diagnostics.add(statement.head, f"{directive} is given twice")
         elif directive == "costs":
             for name in statement.names[:1]:
-                self.diagnostics.add(name, f"unexpected {quote(name)}; costs takes uptime=, downtime= and failure=")
+                self.diagnostics.add(name, f"unexpected {quote(name)}; costs takes only attributes, such as downtime=")
             self.settings[directive] = Costs(**read_attributes(Costs, "costs", statement, self.diagnostics))
         elif directive:
             self.settings[directive] = self._setting(directive, statement)
@@ -72,7 +75,7 @@ class _Reader:
                 0 if self.diagnostics.source.text else None, 'no top event; name it with: toplevel "System";'
             )
         top = self.settings.pop("toplevel", None) or ""
-        source = self.diagnostics.source
+        source, self.settings["crews"] = self.diagnostics.source, tuple(self.crews.values())
         tree = Tree(top, tuple(self.elements), self.parameters, self.strategies, source=source, **self.settings)
         validate(tree, self.diagnostics, self.unread)
         self.diagnostics.raise_if_any()
@@ -133,3 +136,12 @@ class _Reader:
             if key in values:
                 self.diagnostics.add(key, f"{quote(key)} is given twice")
             values[key] = value
+
+    def _crew(self, statement: Statement) -> None:
+        if len(statement.names) != 1 or not isinstance(name := statement.items[0], Word):
+            self.diagnostics.add(statement.head, 'write a crew as: crew "Name" size=2;')
+            return
+        check_name(name, self.diagnostics)
+        if name in self.crews:
+            self.diagnostics.add(name, f"the crew {quote(name)} is defined twice")
+        self.crews[name] = Crew(name, **read_attributes(Crew, "crew", statement, self.diagnostics))

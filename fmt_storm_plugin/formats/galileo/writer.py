@@ -1,6 +1,6 @@
 """Writes a `Tree` as Galileo text that reads back as the same tree."""
 
-from ...tree.elements import Costs, Dependency, DftcalcInspection, Domain, Element, Event, Gate, attributes
+from ...tree.elements import Costs, Crew, Dependency, DftcalcInspection, Domain, Element, Event, Gate, attributes
 from ...tree.tree import Tree
 
 
@@ -10,6 +10,7 @@ def write_galileo(tree: Tree) -> str:
         [f"{keyword} {_value(value)}" for keyword, value in settings.items() if value is not None],
         [f"param {name}" + ("" if text is None else f" = {_value(text)}") for name, text in tree.parameters.items()],
         [f'toplevel "{tree.top}"', *map(_element, tree.elements)],
+        [" ".join([f'crew "{crew.name}"', *_attributes(crew)]) for crew in tree.crews],
         [" ".join(["costs", *_attributes(tree.costs)])] if tree.costs else [],
         [
             " ".join([f'strategy "{name}"', *(f"{key}={_value(text)}" for key, text in values.items())])
@@ -35,7 +36,7 @@ def _element(element: Element) -> str:
     return " ".join(filter(None, [f'"{element.name}"', keyword(element), *_attributes(element), *children]))
 
 
-def _attributes(element: Element | Costs) -> list[str]:
+def _attributes(element: Element | Costs | Crew) -> list[str]:
     return [
         f'{key}="{text}"' if domain is Domain.NAME else f"{key}={_value(text)}"
         for key, domain, text in attributes(element)

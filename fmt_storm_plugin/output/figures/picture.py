@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from ...analysis.solving import require_tree
+from ...semantics.common_cause import with_common_causes
 from ...semantics.maintenance import targets
 from ...tree.elements import (
     SPARE_GATES,
     Action,
     Check,
+    CommonCause,
     Dependency,
     DftcalcInspection,
+    Domain,
     Event,
     Gate,
     Restriction,
@@ -56,6 +60,7 @@ def plot_tree(tree: Tree) -> Figure:
 
 class _Drawing:
     def __init__(self, tree: Tree) -> None:
+        self._written, tree = tree, with_common_causes(tree)
         self._tree, places = tree, lay_out(tree)
         leaves, depth = sum(not p.children for p in places), 1 + max(place.depth for place in places)
         self._upright = leaves <= _UPRIGHT_LEAVES
@@ -99,7 +104,11 @@ class _Drawing:
             for event in targets(tree, action):
                 self._tags[event.name].append(str(number))
         notes += [f"{check.name}: {maintenance_text(tree, check)}" for check in tree.all(Check)]
-        for link in tree.all(Dependency):
+        notes += [f"Crew {crew.name}: {crew.size or 1} jobs at once" for crew in tree.crews]
+        for cause in self._written.all(CommonCause):
+            share = value_text(tree, str(cause.beta))
+            notes.append(f"{cause.name} (dashed): the common cause of {some(cause.children)}, with beta {share}")
+        for link in self._written.all(Dependency):
             effect = f"degrade {value_text(tree, link.rdep)} times as fast" if link.rdep else "fail too"
             chance = f", with probability {value_text(tree, link.pdep)}" if link.pdep else ""
             notes.append(
@@ -154,8 +163,14 @@ class _Drawing:
             lines[-1] += piece
         return "\n".join(literal(line.strip(), 15) for line in lines)
 
+    def _attributes(self, event: Event) -> Iterator[tuple[str, Domain, str]]:
+        """As written, before a common cause took its share."""
+        return attributes(self._written.by_name[event.name])
+
     def _describe(self, place: Place, event: Event, end: float) -> None:
-        law = [f"{key} {text}" for key, _, text in attributes(event) if key not in ("phases", "threshold", "dorm")]
+        law = [
+            f"{key} {text}" for key, _, text in self._attributes(event) if key not in ("phases", "threshold", "dorm")
+        ]
         tags = f"[{','.join(self._tags[event.name])}]" if self._tags[event.name] else ""
         if self._upright:
             lines = [literal(text, 18) for text in (", ".join(law), tags) if text]

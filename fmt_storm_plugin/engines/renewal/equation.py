@@ -1,0 +1,76 @@
+"""The renewal equation, solved on finer and finer grids until two agree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
+from ..bdd.lifetimes import Curve
+
+_TOLERANCE = 2e-8
+_FEWEST_CELLS, _MOST_CELLS = 2**8, 2**21
+
+
+def expected_renewals(
+    curve: Curve, discount: float, cutoff: float, end: float, read: Callable[[Floats, float], Floats]
+) -> Floats:
+    """What `read` makes of the discounted number of failures up to each time of a grid, and of the grid's step.
+
+    A life that reaches `cutoff` is renewed without a failure. The count N solves N(t) = G(t) + (N * dK)(t), where G is
+    the discounted distribution of a failure and K that of any renewal. This is the Riemann–Stieltjes method: N is
+    taken as linear within each cell, so the error falls with the square of the step, or more slowly where the density
+    is infinite at 0. The step is halved until the extrapolated error is below 2e-8.
+    """
+    values, cells = list[Floats](), _FEWEST_CELLS
+    while cells <= _MOST_CELLS:
+        step = cutoff / cells if cutoff <= end else end / cells
+        if (count := math.ceil(end / step) + 2) > 2 * _MOST_CELLS:
+            break
+        values.append(read(_on_grid(curve, discount, cutoff, step, count), step))
+        if len(values) >= 4:
+            earlier, later = _extrapolated(*values[-4:-1]), _extrapolated(*values[-3:])
+            is_close = np.abs(later - earlier) <= _TOLERANCE * np.abs(later)
+            if np.all(is_close & (np.abs(later - values[-1]) <= 1e-4 * np.abs(later))):
+                return later
+        cells *= 2
+    raise NoAnswerError("the renewal equation doesn't reach 1e-6 on the finest grid")
+
+
+def _extrapolated(coarse: Floats, middle: Floats, fine: Floats) -> Floats:
+    """Aitken's extrapolation, where the differences do shrink."""
+    before, last = middle - coarse, fine - middle
+    with np.errstate(all="ignore"):
+        return np.where(np.abs(last) < 0.7 * np.abs(before), fine + last**2 / (before - last), fine)
+
+
+def _on_grid(curve: Curve, discount: float, cutoff: float, step: float, count: int) -> Floats:
+    cells = min(count, round(cutoff / step)) if cutoff < math.inf else count
+    edges = step * np.arange(cells + 1, dtype=float)
+    up, failed = curve(edges)
+    mass = np.where(failed[1:] < 0.5, np.diff(failed), -np.diff(up)) * np.exp(-discount * (edges[:-1] + step / 2))
+    kernel = np.zeros(count + 1)
+    kernel[:cells] += mass / 2
+    kernel[1 : cells + 1] += mass / 2
+    if cells < count:
+        kernel[cells] += up[-1] * math.exp(-discount * cutoff)
+    failures = np.cumsum(np.concatenate([[0.0], mass, np.zeros(count - cells)]))
+    return _convolved(failures, _reciprocal(np.eye(1, count + 1)[0] - kernel), count + 1)
+
+
+def _convolved(first: Floats, second: Floats, length: int) -> Floats:
+    size = 1 << (len(first) + len(second) - 2).bit_length()
+    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:length]
+
+
+def _reciprocal(series: Floats) -> Floats:
+    """Of a power series, by Newton's iteration, which doubles the correct terms each time."""
+    inverse = 1 / series[:1]
+    while (known := len(inverse)) < len(series):
+        length = min(2 * known, len(series))
+        residue = _convolved(series[:length], inverse, length)[known:]
+        inverse = np.concatenate([inverse, -_convolved(inverse, residue, length - known)])
+    return inverse

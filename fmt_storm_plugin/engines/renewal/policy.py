@@ -1,0 +1,70 @@
+"""Recognises the textbook policies for one component, from the system alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from fractions import Fraction
+
+from ...common.errors import NoAnswerError
+from ...semantics.logic import evaluate
+from ...semantics.system import Action, Check, Event, System
+from ...tree.formula import ONE
+
+
+class OnFailure(Enum):
+    NOTHING = "no repair"
+    MINIMAL = "minimal repair"
+    RENEWAL = "replacement on failure"
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The component is renewed every `period`, if it has one: by its age if `by_age`, and otherwise by the calendar."""
+
+    event: Event
+    on_failure: OnFailure
+    period: Fraction | None
+    by_age: bool
+    alarm: tuple[Check, Action] | None
+    planned: tuple[Check, Action] | None
+
+    def __str__(self) -> str:
+        kind = "run to failure" if self.period is None else "age replacement" if self.by_age else "block replacement"
+        return f"{kind} with {self.on_failure.value}"
+
+
+def policy_of(system: System) -> Policy:
+    _require(len(system.events) == 1, "it takes one component")
+    (event,), top = system.events, system.top
+    follows = all(evaluate(system.nodes, lambda _, down=down: down, [top])[top] == down for down in (False, True))  # type: ignore[misc]
+    _require(follows and bool(event.lifetime or event.rate), "the top event must be the failure of a component")
+    pairs = [(check, system.actions[check.action]) for check in system.checks]
+    alarms, planned = [p for p in pairs if p[0].period is None], [p for p in pairs if p[0].period]
+    _require(len(alarms) <= 1 and len(planned) <= 1, "it takes one alarm and one planned replacement")
+    on_failure, period, by_age = OnFailure.NOTHING, None, False
+    for check, action in alarms:
+        is_on_failure = [each.shows(event.phases) for each in check.conditions] == [[False] * event.phases + [True]]
+        _require(
+            is_on_failure and not action.effects[0].from_failed, "the alarm must renew the component when it fails"
+        )
+        _require(action.keep == ONE or not action.keep, "a repair must keep all of the age, or none")
+        on_failure = OnFailure.MINIMAL if action.keep else OnFailure.RENEWAL
+    for check, action in planned:
+        assert check.period
+        renews = bool(action.effects) and not any(action.effects[0].after(event.phases)) and not action.keep
+        is_sure = check.always or any(condition.aged for condition in check.conditions)
+        _require(
+            renews and is_sure and action.effects[0].back > 0, "the planned action must always renew the component"
+        )
+        period, by_age = check.period.mean.exact, any(alarm.action in check.reset_by for alarm, _ in alarms)
+        _require(not by_age or on_failure is OnFailure.RENEWAL, "a minimal repair can't reset the period")
+    _require(
+        not event.start_age or on_failure is not OnFailure.RENEWAL, "with replacement on failure it must start new"
+    )
+    return Policy(event, on_failure, period, by_age, next(iter(alarms), None), next(iter(planned), None))
+
+
+def _require(holds: bool, reason: str) -> None:
+    if not holds:
+        raise NoAnswerError(reason)

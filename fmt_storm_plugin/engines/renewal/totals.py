@@ -1,0 +1,147 @@
+"""The totals of a policy, by renewal theory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
+from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, MTTF, SURVIVAL, UPTIME, Quantity
+from ...semantics.prices import checks_done, jobs_ended
+from ...semantics.system import Event
+from ...tree.formula import ZERO
+from ..bdd.lifetimes import Curve, cumulative_hazard, event_curve, integral, unrepaired_totals
+from .equation import expected_renewals
+from .policy import OnFailure, Policy
+
+_PLANNED = Quantity("planned")
+_FADED = 45
+
+
+def total(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
+    """Up to `time`, or with None in the long run."""
+    plain, rate = Quantity(quantity.kind, quantity.name), quantity.discount
+    if plain.stops_at_failure:
+        return _first_failure(policy, plain, time)
+    if plain.kind not in ("check", "action"):
+        return _Renewals(policy, rate).total(plain, time)
+    causes = ((FAILURES, policy.alarm), (_PLANNED, policy.planned))
+    own = [cause for cause, pair in causes if pair and plain in (checks_done(pair[0]), jobs_ended(pair[1]))]
+    return sum(_Renewals(policy, rate).total(cause, time) for cause in own)
+
+
+def _unrepaired(event: Event, quantity: Quantity, time: float) -> float:
+    return unrepaired_totals(event_curve(event), [(quantity, time)])[quantity, time]
+
+
+def _first_failure(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
+    """What happens after a failure doesn't matter, so every period is a new life."""
+    first, period = policy.event, policy.period
+    if period is None or (time is not None and time < period):
+        return _unrepaired(first, quantity, math.inf if time is None else float(time))
+    new = replace(first, start_age=ZERO)
+
+    def log_survival(event: Event, length: Fraction) -> float:
+        up, failed = (_unrepaired(event, each, float(length)) for each in (SURVIVAL, FAILURE))
+        return math.log1p(-failed) if failed < 0.5 else math.log(up) if up else -1e300
+
+    if time is None:
+        assert quantity == MTTF
+        failing = _unrepaired(new, FAILURE, float(period))
+        later = _unrepaired(new, UPTIME, float(period)) / failing if failing else math.inf
+        return _unrepaired(first, UPTIME, float(period)) + math.exp(log_survival(first, period)) * later
+    periods, rest = divmod(time, period)
+    logarithm = log_survival(first, period) + (periods - 1) * log_survival(new, period) + log_survival(new, rest)
+    return math.exp(logarithm) if quantity == SURVIVAL else -math.expm1(logarithm)
+
+
+class _Renewals:
+    def __init__(self, policy: Policy, rate: float) -> None:
+        self._policy, self._rate = policy, rate
+        self._new = replace(policy.event, start_age=ZERO)
+        self._period = math.inf if policy.period is None else float(policy.period)
+
+    def total(self, quantity: Quantity, time: Fraction | None) -> float:
+        policy, rate = self._policy, self._rate
+        if policy.on_failure is not OnFailure.NOTHING and quantity in (UPTIME, DOWNTIME, DOWN):
+            return (1.0 if time is None else self._annuity(float(time))) if quantity == UPTIME else 0.0
+        if policy.on_failure is OnFailure.RENEWAL and (policy.by_age or policy.period is None):
+            return self._by_age(quantity, time)
+        if policy.period is None:
+            if time is None and not rate and policy.on_failure is OnFailure.MINIMAL:
+                raise NoAnswerError("under minimal repair alone the failures never settle to a steady rate")
+            end = float(time) if time is not None else _FADED / rate if rate else math.inf
+            return self._within(policy.event, quantity, end) * (rate if time is None and rate else 1)
+        return self._by_calendar(quantity, time, policy.period)
+
+    def _annuity(self, time: float) -> float:
+        return -math.expm1(-self._rate * time) / self._rate if self._rate else time
+
+    def _by_calendar(self, quantity: Quantity, time: Fraction | None, period: Fraction) -> float:
+        """Each period begins anew, and only the first may differ."""
+        first, rate, fading = self._policy.event, self._rate, math.exp(-self._rate * self._period)
+
+        def whole(event: Event) -> float:
+            return fading if quantity == _PLANNED else self._within(event, quantity, self._period)
+
+        if time is None:
+            later = whole(self._new) / self._annuity(self._period)
+            return rate * whole(first) + fading * later
+        periods, rest = divmod(time, period)
+        last = 0.0 if quantity == _PLANNED else self._within(self._new if periods else first, quantity, float(rest))
+        if not periods or quantity == DOWN:
+            return last
+        between = fading * self._annuity((periods - 1) * self._period) / self._annuity(self._period)
+        return whole(first) + between * whole(self._new) + fading**periods * last
+
+    def _within(self, event: Event, quantity: Quantity, time: float) -> float:
+        """From this start, without planned replacement."""
+        on_failure, rate = self._policy.on_failure, self._rate
+        if on_failure is OnFailure.NOTHING:
+            return _unrepaired(event, quantity._replace(discount=rate), time)
+        if not time:
+            return 0.0
+        if on_failure is OnFailure.RENEWAL:
+            return self._counts(math.inf, time)[0]
+
+        def hazard(times: Floats) -> tuple[Floats, Floats]:
+            with np.errstate(divide="ignore"):
+                return times, cumulative_hazard(event, times) * np.exp(-rate * times)
+
+        return float(hazard(np.array([time]))[1][0]) + (rate * integral(hazard, 1, 0.0, time, 0.0) if rate else 0.0)
+
+    def _by_age(self, quantity: Quantity, time: Fraction | None) -> float:
+        event, rate, period = self._new, self._rate, self._policy.period
+        surviving = _unrepaired(event, SURVIVAL, self._period) * math.exp(-rate * self._period) if period else 0.0
+        if time is None:  # renewal and reward: what a cycle earns, over its discounted length
+            if period:
+                length = _unrepaired(event, UPTIME._replace(discount=rate), self._period)
+                failing = _unrepaired(event, FAILURES._replace(discount=rate), self._period)
+            elif rate:
+                length, failing = (_unrepaired(event, q._replace(discount=rate), math.inf) for q in (UPTIME, FAILURES))
+            else:
+                length, failing = _unrepaired(event, MTTF, math.inf), 1.0
+            return (failing if quantity == FAILURES else surviving) / length
+        if not time:
+            return 0.0
+        failures, planned = self._counts(self._period, float(time), surviving, time // period if period else 0)
+        return failures if quantity == FAILURES else planned
+
+    def _counts(self, cutoff: float, time: float, surviving: float = 0.0, periods: int = 0) -> tuple[float, float]:
+        """Failures and planned replacements. Each of the latter is the k-th in a row, after the start or a failure."""
+        curve: Curve = event_curve(self._new)
+
+        def read(counts: Floats, step: float) -> Floats:
+            from scipy.interpolate import PchipInterpolator
+
+            rows = np.arange(periods + 1)
+            times = np.maximum(time - rows * cutoff, 0) if periods else np.array([time])
+            earlier = PchipInterpolator(step * np.arange(len(counts)), counts)(times)
+            return np.array([earlier[0], surviving ** rows[1:] @ (1 + earlier[1:])])
+
+        failures, planned = expected_renewals(curve, self._rate, cutoff, time, read)
+        return float(failures), float(planned)

@@ -1,0 +1,187 @@
+"""Compiled: how events degrade and age, and what that does to gates and alarms."""
+
+from __future__ import annotations
+
+import math
+
+from numba import uint64
+
+from ..compiled import inlined, kernel
+from .accounts import count_failure, count_time
+from .chance import erlang, normal_above, uniform
+from .clocks import schedule
+from .layout import EXPONENTIAL, WEIBULL, Model
+from .workspace import BROKEN, IDLE, STOPPED, UP, Workspace
+
+
+@inlined
+def age_of(work: Workspace, index: int) -> float:
+    """Of an event with a lifetime. It stands still while the event is failed."""
+    clock = work.clocks[index]
+    return clock.age + (work.now[0].time - clock.since) * clock.pace if clock.able else clock.age
+
+
+@inlined
+def next_step(model: Model, work: Workspace, index: int) -> float:
+    """When the event next changes. It uses up its exposure, a unit exponential or an age, at its present pace."""
+    event, clock = model.events[index], work.clocks[index]
+    if work.levels[index] == event.phases:
+        clock.pace = event.repair if event.request < 0 else 0.0
+    else:
+        clock.pace = event.rate * clock.able if event.law == EXPONENTIAL else 1.0
+        for factor in range(event.first_factor, event.end_factor):
+            if work.holds[model.factors[factor].node]:
+                clock.pace *= model.factors[factor].times
+    return work.now[0].time + clock.exposure / clock.pace if clock.pace else math.inf
+
+
+@kernel
+def repace(model: Model, work: Workspace, index: int) -> None:
+    clock, time = work.clocks[index], work.now[0].time
+    if clock.pace:
+        clock.exposure = max((work.times[clock.place] - time) * clock.pace, 0.0)
+    if model.events[index].law != EXPONENTIAL:
+        clock.age, clock.since = age_of(work, index), time
+    schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
+
+
+@kernel
+def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
+    """Draw the rest of a life, given this age. Gives the level: 1 if it is within its warning already."""
+    event, clock = model.events[index], work.clocks[index]
+    if event.law != WEIBULL:
+        least = (math.log(age) - event.scale) / event.shape if age else -math.inf
+        rest = math.exp(event.scale + event.shape * normal_above(clock, least)) - age
+    elif age:
+        rest = event.scale * ((age / event.scale) ** event.shape + erlang(clock, 1)) ** (1 / event.shape) - age
+    else:
+        rest = event.scale * erlang(clock, 1) ** (1 / event.shape)
+    clock.age, clock.since, clock.able = age, work.now[0].time, 1
+    is_warned = event.warning > 0 and rest <= event.warning
+    clock.exposure = max(rest if is_warned else rest - event.warning, 0.0)
+    return 1 if is_warned else 0
+
+
+@kernel
+def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
+    """Change a node, and queue those of its parents that may change with it."""
+    node, now = model.nodes[index], work.now[0]
+    work.holds[index] = holds
+    for link in range(node.first_parent, node.end_parent):
+        parent = model.links[link]
+        work.inputs[parent] += 1 if holds else -1
+        gate = model.nodes[parent]
+        if ((work.inputs[parent] >= gate.count) != gate.negated) != work.holds[parent] and not work.queued[parent]:
+            work.queued[parent] = True
+            work.queue[now.queued] = parent
+            now.queued += 1
+    for link in range(node.first_dependent, node.end_dependent):
+        repace(model, work, model.links[link])
+
+
+@kernel
+def _propagate(model: Model, work: Workspace) -> None:
+    now = work.now[0]
+    while now.queued:
+        now.queued -= 1
+        index = work.queue[now.queued]
+        work.queued[index] = False
+        holds = (work.inputs[index] >= model.nodes[index].count) != model.nodes[index].negated
+        if holds != work.holds[index]:
+            flip(model, work, index, holds)
+
+
+@kernel
+def remember(model: Model, work: Workspace) -> None:
+    first = len(model.actions)
+    for slot in range(len(model.memory)):
+        work.scratch[first + slot] = work.holds[model.memory[slot, 1]]
+    for slot in range(len(model.memory)):
+        if work.scratch[first + slot] != work.holds[model.memory[slot, 0]]:
+            flip(model, work, model.memory[slot, 0], work.scratch[first + slot] != 0)
+    _propagate(model, work)
+
+
+@kernel
+def observe(model: Model, work: Workspace, cause: int) -> None:
+    """Bring the gates up to date, and book a change of the service."""
+    if work.now[0].queued:
+        _propagate(model, work)
+    now, settings = work.now[0], model.settings[0]
+    service = BROKEN if work.holds[settings.top] else STOPPED if work.holds[settings.down] else UP
+    if service != now.service:
+        count_time(model, work, now.time)
+        now.service = service
+        if service == BROKEN:
+            count_failure(model, work, cause)
+
+
+@inlined
+def set_due(work: Workspace, check: int, is_due: bool) -> None:
+    word, bit = check >> 6, uint64(1) << uint64(check & 63)
+    if ((work.due[word] & bit) != 0) != is_due:
+        work.due[word] ^= bit
+        work.now[0].due += 1 if is_due else -1
+
+
+@inlined
+def review(model: Model, work: Workspace, alarm: int) -> None:
+    """An alarm is due while its condition holds and its action isn't running."""
+    is_due = work.noticed[alarm] > 0 and work.hand_of[model.checks[alarm].action] == IDLE
+    set_due(work, alarm, is_due)
+    work.now[0].stirred |= is_due
+
+
+@inlined
+def set_level(model: Model, work: Workspace, index: int, level: int) -> None:
+    event, before = model.events[index], work.levels[index]
+    work.levels[index] = level
+    for position in range(event.first_watcher, event.end_watcher):
+        watcher = model.conditions[position]
+        change = model.tables[watcher.shows + level] - model.tables[watcher.shows + before]
+        if change:
+            work.noticed[watcher.event] += change
+            review(model, work, watcher.event)
+
+
+@inlined
+def move(model: Model, work: Workspace, index: int, level: int) -> bool:
+    """The event takes a level, and its exposure is set already. True if that flipped its node."""
+    event = model.events[index]
+    flips = event.node >= 0 and (level == event.phases) != (work.levels[index] == event.phases)
+    set_level(model, work, index, level)
+    schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
+    if flips:
+        flip(model, work, event.node, level == event.phases)
+    return flips
+
+
+@inlined
+def change(model: Model, work: Workspace, index: int, renews: bool) -> bool:
+    """The event goes up a level, or is renewed. True if the gates must be observed."""
+    event, clock = model.events[index], work.clocks[index]
+    level = 0 if renews else work.levels[index] + 1
+    if len(model.memory) and event.phases in (work.levels[index], level):
+        remember(model, work)
+    if event.law == EXPONENTIAL:
+        clock.exposure = erlang(clock, 1)
+    elif renews:
+        level = begin_life(model, work, index, 0.0)
+    else:
+        clock.age, clock.since, clock.able = age_of(work, index), work.now[0].time, level < event.phases
+        clock.exposure = event.warning if level < event.phases else erlang(clock, 1)
+    return move(model, work, index, level)
+
+
+@inlined
+def step(model: Model, work: Workspace, index: int) -> bool:
+    """The clock of an event, or of its requested repair, is due. True if the gates must be observed."""
+    if index >= len(model.events):
+        schedule(work.heap, work.times, work.clocks, index, math.inf)
+        index, renews = work.clocks[index].job, True
+    else:
+        event = model.events[index]
+        renews = work.levels[index] == event.phases or (
+            event.renewal > 0 and uniform(work.clocks[index]) < event.renewal
+        )
+    return change(model, work, index, renews)

@@ -1,0 +1,227 @@
+"""Compiled: the controller's rules, restated. A test holds them to the originals, instant by instant."""
+
+from __future__ import annotations
+
+import math
+
+from numba import uint64
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ..compiled import inlined, kernel
+from .accounts import count
+from .chance import erlang, uniform
+from .clocks import end_of, schedule
+from .components import age_of, begin_life, flip, move, observe, remember, repace, review, set_due, set_level
+from .layout import COUNT_CAUSES, EXPONENTIAL, Model
+from .workspace import IDLE, Workspace
+
+
+@inlined
+def _start_timer(model: Model, work: Workspace, clock: int, delay: int) -> None:
+    end = end_of(work.now[0], work.clocks[clock], model.delays[delay], model.settings[0].tick)
+    schedule(work.heap, work.times, work.clocks, clock, end)
+
+
+@inlined
+def _meets(model: Model, work: Workspace, event: int, row: int, aged: int) -> bool:
+    return model.tables[row + work.levels[event]] != 0 or (aged != 0 and age_of(work, event) > 0)
+
+
+@kernel
+def _end(model: Model, work: Workspace, index: int) -> None:
+    action, must_observe, treated = model.actions[index], False, 0
+    if len(model.memory):
+        remember(model, work)
+    for position in range(action.first_effect, action.end_effect):
+        effect = model.effects[position]
+        target = effect.event
+        if not _meets(model, work, target, effect.applies, effect.aged):
+            continue
+        treated += 1
+        event, level = model.events[target], work.levels[target]
+        after = model.tables[effect.after + level]
+        if effect.requests:
+            is_worn = level > 0 or (event.law != EXPONENTIAL and age_of(work, target) > 0)
+            if is_worn and work.times[work.clocks[event.request].place] == math.inf:
+                end = work.now[0].time + erlang(work.clocks[event.request], 1) / event.repair
+                schedule(work.heap, work.times, work.clocks, event.request, end)
+        elif event.law != EXPONENTIAL:
+            if after < level if level == event.phases else effect.renews != 0 and action.keep < 1:
+                after = begin_life(model, work, target, action.keep * age_of(work, target))
+                must_observe |= move(model, work, target, after)
+        elif after != level:
+            set_level(model, work, target, after)
+            if level == event.phases:
+                repace(model, work, target)
+                if event.node >= 0:
+                    flip(model, work, event.node, False)
+                    must_observe = True
+    jobs = COUNT_CAUSES + len(model.events) + len(model.checks)
+    count(model, work, jobs + index, 1.0)
+    count(model, work, jobs + len(model.actions) + index, treated)
+    for link in range(action.first_reset, action.end_reset):
+        check = model.links[link]
+        set_due(work, check, False)
+        work.clocks[len(model.events) + check].job = check
+        _start_timer(model, work, len(model.events) + check, check)
+    if must_observe:
+        observe(model, work, -1)
+
+
+@inlined
+def _show_running(model: Model, work: Workspace, index: int, hand: int) -> None:
+    action = model.actions[index]
+    work.hand_of[index] = hand
+    for link in range(action.first_alarm, action.end_alarm):
+        review(model, work, model.links[link])
+    if action.node >= 0:
+        flip(model, work, action.node, hand != IDLE)
+        observe(model, work, -1)
+
+
+@kernel
+def _release(model: Model, work: Workspace, index: int) -> None:
+    crew, hand = model.actions[index].crew, work.hand_of[index]
+    work.busy[crew] -= 1
+    work.hands[model.crews[crew].first_hand + work.busy[crew]] = hand
+    work.clocks[hand].job, work.clocks[hand].origin = IDLE, -1.0
+    schedule(work.heap, work.times, work.clocks, hand, math.inf)
+    _show_running(model, work, index, IDLE)
+
+
+@inlined
+def _is_full(model: Model, work: Workspace, action: int) -> bool:
+    crew = model.actions[action].crew
+    return work.busy[crew] == model.crews[crew].size
+
+
+@inlined
+def _rival(model: Model, work: Workspace, action: int) -> int:
+    if work.hand_of[action] != IDLE:
+        return action
+    rival, crew = IDLE, model.crews[model.actions[action].crew]
+    if _is_full(model, work, action):
+        for hand in range(crew.first_hand, crew.first_hand + crew.size):
+            job = work.clocks[hand].job
+            if rival == IDLE or model.actions[job].place > model.actions[rival].place:
+                rival = job
+    return rival
+
+
+@inlined
+def _can_happen(model: Model, work: Workspace, index: int) -> bool:
+    action = model.checks[index].action
+    if not model.actions[action].preempts:
+        return work.hand_of[action] == IDLE and not _is_full(model, work, action)
+    rival = _rival(model, work, action) if model.checks[index].is_alarm else IDLE
+    return rival == IDLE or model.actions[rival].first_alarm == model.actions[rival].end_alarm
+
+
+@inlined
+def _notices(model: Model, work: Workspace, index: int) -> bool:
+    check = model.checks[index]
+    if check.always or check.is_alarm:
+        return True
+    for position in range(check.first_condition, check.end_condition):
+        condition = model.conditions[position]
+        if _meets(model, work, condition.event, condition.shows, condition.aged) and (
+            check.detect == 1 or uniform(work.clocks[len(model.events) + index]) < check.detect
+        ):
+            return True
+    found = False
+    for link in range(check.first_signal, check.end_signal):
+        found |= work.holds[model.links[link]]
+    return found
+
+
+@kernel
+def _happen(model: Model, work: Workspace, index: int) -> None:
+    count(model, work, COUNT_CAUSES + len(model.events) + index, 1.0)
+    if not _notices(model, work, index):
+        return
+    action = model.checks[index].action
+    crew, duration = model.actions[action].crew, 2 * len(model.checks) + action
+    rival = _rival(model, work, action) if model.actions[action].preempts else IDLE
+    if rival != IDLE:
+        _release(model, work, rival)
+    if model.delays[duration].mean:
+        hand = work.hands[model.crews[crew].first_hand + work.busy[crew]]
+        work.busy[crew] += 1
+        work.clocks[hand].job = action
+        _start_timer(model, work, hand, duration)
+        _show_running(model, work, action, hand)
+    else:
+        _end(model, work, action)
+
+
+@inlined
+def _next_due(work: Workspace, first: int) -> int:
+    word = first >> 6
+    bits = work.due[word] >> uint64(first & 63) << uint64(first & 63)
+    while not bits and word + 1 < len(work.due):
+        word += 1
+        bits = work.due[word]
+    return 64 * word + int(trailing_zeros(bits) & uint64(63)) if bits else -1
+
+
+@kernel
+def settle(model: Model, work: Workspace) -> None:
+    """The checks that are due happen in file order, again and again until none can."""
+    now, has_happened = work.now[0], True
+    while now.due and has_happened and work.steps[0] <= model.settings[0].most_steps:
+        has_happened, index = False, _next_due(work, 0)
+        while index >= 0:
+            check, following = model.checks[index], index + 1
+            if _can_happen(model, work, index):
+                set_due(work, index, False)
+                _happen(model, work, index)
+                if check.is_alarm:
+                    review(model, work, index)
+                    work.steps[0] += 1
+                has_happened = True
+            elif _is_full(model, work, check.action):
+                following = check.end_run
+            index = _next_due(work, following) if now.due else -1
+    now.stirred = 0
+
+
+@inlined
+def _insert(work: Workspace, length: int, action: int) -> int:
+    """Add to the sorted list of jobs that end. Gives the new length."""
+    place = length
+    while place and work.scratch[place - 1] > action:
+        work.scratch[place] = work.scratch[place - 1]
+        place -= 1
+    work.scratch[place] = action
+    return length + 1
+
+
+@inlined
+def instant(model: Model, work: Workspace) -> None:
+    """The first clock is a check's or a job's. All that is due at its tick is dealt with in the calendar's order."""
+    now, first, ended = work.now[0], work.clocks[work.heap[0]], 0
+    now.origin, now.high, now.low = first.origin, first.high, first.low
+    while True:
+        index = work.heap[0]
+        clock, check = work.clocks[index], index - len(model.events)
+        if check >= len(model.checks):
+            ended = _insert(work, ended, clock.job)
+            _release(model, work, clock.job)
+        elif not model.delays[check].stages:
+            set_due(work, check, True)
+            _start_timer(model, work, index, check)
+        elif _can_happen(model, work, check):
+            clock.job = check
+            _start_timer(model, work, index, check)
+            _happen(model, work, check)
+        else:  # the last stage is disabled; having no memory, it may as well start afresh
+            delay = model.delays[clock.job]
+            clock.origin = now.time + erlang(clock, 1) * delay.mean / delay.stages
+            schedule(work.heap, work.times, work.clocks, index, clock.origin)
+        following = work.clocks[work.heap[0]]
+        if (following.origin, following.high, following.low) != (now.origin, now.high, now.low):
+            break
+    for job in range(ended):
+        _end(model, work, work.scratch[job])
+    if now.due:
+        settle(model, work)

@@ -1,0 +1,80 @@
+"""Makes runs until they are enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import count, islice, takewhile
+
+from ...common.errors import OutOfTimeError
+from ...common.progress import Progress
+from ..executors import executor
+from ..options import Options
+from .batches import Experiment, Moments, load_kernel, run_batches
+
+_STEPS_PER_BATCH = 500_000
+_BATCHES_PER_REMOTE_TASK = 6
+INTERRUPTED = "until interrupted"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`ending` says why there are no more runs."""
+
+    moments: Moments
+    ending: str
+    roughness: float
+
+
+def batches(steps_per_run: float, runs: int | None) -> Iterator[range]:
+    """Their size depends on the model alone, so that a seed gives one result on any machine."""
+    size, end = int(max(1, min(_STEPS_PER_BATCH / steps_per_run, 8192))), runs or 2**62
+    return (range(start, min(start + size, end)) for start in takewhile(lambda start: start < end, count(0, size)))
+
+
+def sample(
+    experiment: Experiment,
+    steps_per_run: float,
+    roughness: Callable[[Moments], float],
+    fewest: int,
+    options: Options,
+    progress: Progress,
+) -> Sample:
+    """Runs until the `roughness`, the largest half-width as a share of its value, is within the precision."""
+    ranges, total = batches(steps_per_run, options.runs), None
+    ending, deadline = "as many as asked for", None
+    if options.scheduler is None:
+        load_kernel(experiment)
+    progress.tick("simulating")
+    try:
+        with executor(options, progress) as pool:
+            size = _BATCHES_PER_REMOTE_TASK if pool.is_remote else 1
+            jobs = ((experiment, group) for group in iter(lambda: list(islice(ranges, size)), []))
+            with closing(pool.map(run_batches, jobs)) as finished:
+                for moments in (moments for group in finished for moments in group):
+                    total = moments if total is None else total + moments
+                    deadline = deadline or progress.elapsed + options.time_budget  # compiling doesn't count
+                    if options.runs:
+                        progress.tick(f"simulating: {total.runs:,} runs", total.runs / options.runs)
+                        continue
+                    if (rough := roughness(total)) <= options.precision and total.runs >= fewest:
+                        ending = f"until each half-width was within {options.precision * 100:g}% of its value"
+                        break
+                    if progress.elapsed > deadline:
+                        ending = f"until the time budget of {options.time_budget:g} s ended"
+                        break
+                    spent = 1 - (deadline - progress.elapsed) / options.time_budget
+                    done = max((options.precision / (rough or 1)) ** 2, spent)
+                    progress.tick(f"simulating: {total.runs:,} runs, within {as_share(rough)}", done)
+    except (KeyboardInterrupt, OutOfTimeError) as stop:
+        if total is None or (options.runs and isinstance(stop, OutOfTimeError)):
+            raise
+        ending = INTERRUPTED if isinstance(stop, KeyboardInterrupt) else "until the time limit"
+    assert total
+    return Sample(total, ending, roughness(total))
+
+
+def as_share(roughness: float) -> str:
+    return f"{roughness:.1%} of the value" if roughness < math.inf else "the whole value"

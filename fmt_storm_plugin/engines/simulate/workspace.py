@@ -1,0 +1,90 @@
+"""The state of a run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .layout import Array, Model
+
+FAILED, UPTIME, DOWNTIME, FAILURES, COST, DOWN, LIFETIME = RECORDS = range(7)
+"""What a run records at each horizon."""
+
+UP, BROKEN, STOPPED = range(3)
+IDLE = -1
+
+# A timer is due `high` and `low` ticks after its `origin`. That is 0 on the calendar, and else a random moment.
+CLOCK = np.dtype(
+    [("stream", "u8")]
+    + [(name, "f8") for name in ("pace", "exposure", "origin", "age", "since")]
+    + [(name, "i8") for name in ("place", "high", "low", "able", "job")]
+)
+NOW = np.dtype(
+    [(name, "f8") for name in ("time", "since", "origin", "weight", "importance", "threshold", "base")]
+    + [(name, "i8") for name in ("high", "low", "service", "failures", "horizon", "due", "queued", "stirred")]
+)
+
+
+class Workspace(NamedTuple):
+    """`heap` and `times` order the clocks. `due` has a bit for each check that is due. `hand_of` gives the clock of
+    each running action, and each crew's free clocks follow its `busy` ones in `hands`.
+
+    All before `state` are views of it, so that a run can be copied at once. `sums` holds what a run adds before each
+    horizon, `counts` adds up over runs, and `steps` counts a run's steps and those of all runs.
+    """
+
+    now: Array
+    clocks: Array
+    levels: Array
+    inputs: Array
+    holds: Array
+    heap: Array
+    times: Array
+    queued: Array
+    due: Array
+    noticed: Array
+    hand_of: Array
+    hands: Array
+    busy: Array
+    state: Array
+    scratch: Array
+    queue: Array
+    sums: Array
+    counts: Array
+    steps: Array
+
+
+def workspace(model: Model) -> Workspace:
+    clocks, nodes, checks = len(model.streams), len(model.nodes), len(model.checks)
+    shapes: dict[str, tuple[int, DTypeLike]] = {
+        "now": (1, NOW),
+        "clocks": (clocks, CLOCK),
+        "levels": (len(model.events), np.int64),
+        "inputs": (nodes, np.int32),
+        "holds": (nodes, np.bool_),
+        "heap": (clocks, np.int64),
+        "times": (clocks, np.float64),
+        "queued": (nodes, np.bool_),
+        "due": (checks // 64 + 1, np.uint64),
+        "noticed": (checks, np.int64),
+        "hand_of": (len(model.actions), np.int64),
+        "hands": (clocks, np.int64),
+        "busy": (len(model.crews), np.int64),
+    }
+    words = [length * np.dtype(kind).itemsize // 8 + 1 for length, kind in shapes.values()]
+    state, starts = np.zeros(sum(words), np.int64), np.cumsum([0, *words])
+    views = {
+        name: np.frombuffer(state.data, kind, length, 8 * int(start))
+        for (name, (length, kind)), start in zip(shapes.items(), starts, strict=False)
+    }
+    return Workspace(
+        **views,
+        state=state,
+        scratch=np.zeros(len(model.actions) + len(model.memory), np.int64),
+        queue=np.zeros(nodes, np.int64),
+        sums=np.zeros((len(model.horizons), len(RECORDS))),
+        counts=np.zeros((len(model.horizons), len(model.prices))),
+        steps=np.zeros(2, np.int64),
+    )

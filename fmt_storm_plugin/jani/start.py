@@ -1,0 +1,45 @@
+"""The state in which a JANI model starts: after the alarms that fire at time 0."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from ..common.errors import NoAnswerError, quote
+from ..semantics.controller import Components, Controller
+from ..semantics.metrics import Quantity
+from ..semantics.prices import checks_done, jobs_ended, targets_treated
+from ..semantics.system import System
+
+_Levels = tuple[int, ...]
+
+
+class Start(Components[_Levels]):
+    """`levels`, the actions `running`, and the `counts` of what happened on the way."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self.counts: Counter[Quantity] = Counter()
+        first = tuple(event.first_level for event in system.events)
+        ((control, self.levels),) = Controller(system).begin(first, self).items()
+        self.running, self.timers = control.running, control.timers
+
+    def notice(self, check: int, mass: _Levels) -> tuple[_Levels | None, _Levels | None]:
+        events, conditions = self._system.events, self._system.checks[check].conditions
+        is_met = any(each.shows(events[each.event].phases)[mass[each.event]] for each in conditions)
+        return (mass, None) if is_met else (None, mass)
+
+    def count(self, check: int, mass: _Levels) -> None:
+        self.counts[checks_done(self._system.checks[check])] += 1
+
+    def end(self, action: int, mass: _Levels) -> _Levels:
+        own, levels = self._system.actions[action], list(mass)
+        if self._system.memory:
+            raise NoAnswerError(
+                f"a JANI model can't start with a pand whose children {quote(own.name)} mends at time 0"
+            )
+        self.counts[jobs_ended(own)] += 1
+        for effect in own.effects:
+            phases = self._system.events[effect.event].phases
+            self.counts[targets_treated(own)] += effect.applies(phases)[mass[effect.event]]
+            levels[effect.event] = effect.after(phases)[mass[effect.event]]
+        return tuple(levels)
