@@ -41,9 +41,9 @@ _ALL = (
         4,
         _LIMITS | {F.LIFETIME, F.AGE, F.CHECKS, F.FIXED_TIMING, F.ALARM, F.RESET, F.KEEP, F.DISCOUNT},
     ),
-    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING}),
+    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING, F.SUCCESS}),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
-    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
+    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP, F.SUCCESS}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )
 ENGINES = {engine.name: engine for engine in _ALL}

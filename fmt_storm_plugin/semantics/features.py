@@ -36,6 +36,7 @@ class Feature(Enum):
     CREW_SIZE = "crews of several"
     ONLY = "`only=`"
     COST_EACH = "`cost_each=`"
+    SUCCESS = "`success=`"
     STOPS = "`stops=`"
     KEEP = "`keep=`"
     FIRST = "`first=`"

@@ -150,7 +150,12 @@ class Maintenance:
         for condition in alarm.conditions:
             event, effect = self._events[condition.event], effects.get(condition.event)
             shows = condition.shows(event.failed_level)
-            if effect is None or condition.aged or (event.ages and action.keep and any(shows[:-1])):
+            if (
+                effect is None
+                or action.success != ONE
+                or condition.aged
+                or (event.ages and action.keep and any(shows[:-1]))
+            ):
                 return True
             if any(shows[level] and shows[after] for level, after in enumerate(effect.after(event.failed_level))):
                 return True
@@ -174,6 +179,7 @@ class Maintenance:
                     duration=self._delay(mean, action.timing) if mean else None,
                     preempts=action.preempt == "yes",
                     cost_each=value(action.cost_each),
+                    success=value(action.success, ONE),
                     keep=value(action.keep),
                 )
             )

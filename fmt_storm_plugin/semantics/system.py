@@ -134,7 +134,8 @@ class Effect:
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """A job for a crew. Without a `duration` it ends as it starts. Its effects never raise a level.
+    """A job for a crew. Without a `duration` it ends as it starts. Its effects never raise a level, and each
+    takes hold with the probability `success`.
 
     `place` orders the actions as the file does. The copies of an action for each target share its name.
     """
@@ -147,6 +148,7 @@ class Action:
     duration: Annotated[Members[Delay | None], Feature.DURATION] = None
     preempts: Annotated[bool, Feature.PREEMPTION] = False
     cost_each: Annotated[Formula, Feature.COST_EACH] = ZERO
+    success: Annotated[Formula, Feature.SUCCESS] = ONE
     keep: Annotated[Formula, Feature.KEEP] = ZERO
 
 

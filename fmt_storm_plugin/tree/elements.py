@@ -147,6 +147,7 @@ class Action:
     to: str | None = _attribute(Domain.LEVEL, kinds=("repair",))
     each: str | None = _attribute(Domain.SWITCH)
     only: str | None = _attribute(Domain.CONDITION)
+    success: str | None = _attribute(Domain.PROBABILITY)
     keep: str | None = _attribute(Domain.PROBABILITY)
     stops: str | None = _attribute(Domain.SWITCH)
     duration: str | None = _attribute(Domain.NON_NEGATIVE, time=1)

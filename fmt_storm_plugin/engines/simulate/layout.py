@@ -45,7 +45,9 @@ DELAY = _record("stages high low", "mean")
 CHECK = _record(
     "action is_alarm always noticed first_condition end_condition first_signal end_signal end_run", "detect"
 )
-ACTION = _record("crew preempts place node first_effect end_effect first_reset end_reset first_alarm end_alarm", "keep")
+ACTION = _record(
+    "crew preempts place node first_effect end_effect first_reset end_reset first_alarm end_alarm", "keep success"
+)
 CREW = _record("first_hand size")
 FACTOR = _record("node", "times")
 CONDITION = _record("event shows aged")
@@ -239,6 +241,7 @@ class _Layout:
                 *_span(self._links, resets[index]),
                 *_span(self._links, alarms[index]),
                 float(own.keep),
+                float(own.success),
             )
             for index, own in enumerate(system.actions)
         ]

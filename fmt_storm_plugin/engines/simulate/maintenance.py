@@ -38,6 +38,8 @@ def _end(model: Model, work: Workspace, index: int) -> None:
         if not _meets(model, work, target, effect.applies, effect.aged):
             continue
         treated += 1
+        if action.success < 1 and uniform(work.clocks[target]) >= action.success:
+            continue
         event, level = model.events[target], work.levels[target]
         after = model.tables[effect.after + level]
         if effect.requests:

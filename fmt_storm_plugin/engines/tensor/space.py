@@ -151,8 +151,12 @@ class LevelSpace:
 
     def _outcomes(self, action: int) -> list[tuple[float, Indices]]:
         """Index maps to apply one after the other, each with its probability of taking hold."""
-        shifts = [self._shift(effect) for effect in self.system.actions[action].effects]
-        return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
+        own = self.system.actions[action]
+        shifts = [self._shift(effect) for effect in own.effects]
+        if own.success == ONE:
+            return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
+        each = [(float(own.success), np.arange(self.size) + self.flat(shift, np.intp)) for shift in shifts]
+        return [(1.0, self._remembered), *each]
 
     def _shift(self, effect: Effect) -> Table:
         level = self.level(effect.event)
