@@ -30,7 +30,9 @@ _LIMITS = frozenset({F.MTTF, F.LONG_RUN})
 _WEAR = frozenset({F.RATE_FACTOR, F.RENEWAL, F.REPAIR})
 _JOBS = frozenset({F.CHECKS, F.DURATION, F.PREEMPTION, F.ERLANG_TIMING})
 _AGEING = frozenset({F.LIFETIME, F.AGE, F.WARNING})
-_PRACTICE = frozenset({F.CREW_SIZE, F.ONLY, F.COST_EACH, F.STOPS, F.FIRST, F.DETECT, F.RESET, F.LEVEL, F.DISCOUNT})
+_PRACTICE = frozenset(
+    {F.CREW_SIZE, F.ONLY, F.COST_EACH, F.SUCCESS, F.STOPS, F.FIRST, F.DETECT, F.RESET, F.LEVEL, F.DISCOUNT}
+)
 _MARKOV = _LIMITS | _WEAR | _JOBS | _PRACTICE | {F.RANDOM_START, F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
 
 _ALL = (
@@ -41,9 +43,9 @@ _ALL = (
         4,
         _LIMITS | {F.LIFETIME, F.AGE, F.CHECKS, F.FIXED_TIMING, F.ALARM, F.RESET, F.KEEP, F.DISCOUNT},
     ),
-    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING, F.SUCCESS}),
+    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING}),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
-    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP, F.SUCCESS}),
+    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )
 ENGINES = {engine.name: engine for engine in _ALL}

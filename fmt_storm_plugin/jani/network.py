@@ -198,7 +198,11 @@ class Network:
                 changes = {level: self._rules.new_level(effect)}
                 if requested and effect.requests_repair:
                     changes[requested] = any_of(requested, binary(">", level, 0))
-                edges.append(edge(True, 1, changes, self._ends[action]))
+                success = system.actions[action].success
+                outcomes = [(1, changes)] if success == ONE else [(self._real(ONE - success), {})]
+                if success and success != ONE:
+                    outcomes.append((self._real(success), changes))
+                edges.append(Edge(True, 1, outcomes, self._ends[action]))
         self._automaton(f"event_{event.name}", edges)
 
     def _timer(self, index: int) -> None:

@@ -11,6 +11,7 @@ from ...common.errors import NoAnswerError
 from ...semantics.controller import Controller, OffCalendarError, instants_until
 from ...semantics.features import Feature as F
 from ...semantics.system import System
+from ...tree.formula import ONE
 from ..question import Estimate
 from ..tasks import Task
 
@@ -33,7 +34,7 @@ _SHARED = {F.RANDOM_START, F.RATE_FACTOR, F.CHECKS, F.SIGNAL, F.DURATION, F.PREE
 _SHARED |= {F.ONLY, F.FIRST, F.DETECT, F.RESET}
 _FEATURES = {
     Method.SWEEPS: _SHARED | {F.ERLANG_TIMING, F.RENEWAL, F.REPAIR},
-    Method.DEGRADATION: _SHARED | {F.FIXED_TIMING, F.COST_EACH},
+    Method.DEGRADATION: _SHARED | {F.FIXED_TIMING, F.COST_EACH, F.SUCCESS},
 }
 
 
@@ -49,7 +50,8 @@ def estimate_task(task: Task) -> Estimate:
     levels = math.prod(map(float, sizes))
     if sum(size > 1 for size in sizes) > _MOST_AXES:
         raise NoAnswerError(f"it holds at most {_MOST_AXES} events that can change")
-    tables = levels * (48 + 8 * len(system.actions) + 16 * len(system.checks) + 8 * len(task.timed))
+    maps = sum(1 if action.success == ONE else 1 + len(action.effects) for action in system.actions)
+    tables = levels * (48 + 8 * maps + 16 * len(system.checks) + 8 * len(task.timed))
     if method is Method.DEGRADATION:
         return _estimate_calendar(task, levels, tables)
     controls = system.control_states
@@ -76,7 +78,9 @@ def estimate_jointly(task: Task) -> Estimate:
         if action.duration and not action.duration.stages and any(event.rate for event in system.events):
             raise OffCalendarError(action.name)
     states, controls = system.states(until_failure=task.until_failure), float(min(system.control_states, 10**100))
-    entries = states * (1 + len(system.events) + len(system.checks) + len(system.crews))
+    is_random = system.timing != "fixed"
+    outcomes = sum(1.7 ** min(len(a.effects), 99) for a in system.actions if is_random and a.success != ONE)
+    entries = states * (1 + len(system.events) + len(system.checks) + len(system.crews) + outcomes / 3)
     span, instants = span_of(task)
     fastest = sum(event.fastest_rate + float(event.repair) for event in system.events) + task.discount
     fastest += sum(float(delay.stage_rate) for delay in system.delays if delay.stages)
