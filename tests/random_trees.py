@@ -1,6 +1,7 @@
 """Seeded random models, as text."""
 
 import random
+import re
 
 
 def maintained_tree(seed, *, dynamic=(), timings=("erlang1", "erlang2", "erlang3")):
@@ -57,6 +58,22 @@ def maintained_tree(seed, *, dynamic=(), timings=("erlang1", "erlang2", "erlang3
         lines.append(f"C{index} {rng.choice(['inspection', 'periodic'])} {start} {when} {timing()} {targets()};")
     lines.append("costs uptime=1 downtime=30 failure=20;")
     return "\n".join(lines)
+
+
+def widened(text, seed):
+    """A maintained tree with three more events, whose rates span six decades. Twice: they are exponential in the
+    first, and Weibull of shape 1 in the second."""
+    rng, top = random.Random(seed), re.search(r"toplevel (\w+);", text)[1]
+    scales = [f"{10 ** rng.uniform(-1, 5):.2g}" for _ in range(3)]
+    more = "toplevel Wide; Wide vot2 " + top + " W0 W1 W2; Stress rdep=3 E0 W0 W1;"
+    more += (
+        "Refit replace success=0.8 cost=5 crew=Z W0 W1 W2; Due periodic every=1.5 do=Refit when=always timing=fixed;"
+    )
+    # The tree's own actions and checks stay with its own events.
+    events = " ".join(re.findall(r"^(E\d) ", text, re.MULTILINE))
+    text = re.sub(r"^(A\d .*) ;$", rf"\1 {events};", text.replace(f"toplevel {top};", more), flags=re.MULTILINE)
+    laws = ("mttf={}", "scale={} shape=1")
+    return [text + "".join(f"W{n} {law.format(scale)};" for n, scale in enumerate(scales)) for law in laws]
 
 
 def static_tree(seed):

@@ -53,6 +53,17 @@ def exactly(expected, rel=1e-6):
     return pytest.approx(expected, rel=rel, abs=1e-300)
 
 
+def assert_equal(results, expected):
+    for row, other in zip(results, expected, strict=True):
+        assert row.value == exactly(other.value), (row.metric, row.time)
+        assert row.parts == pytest.approx(other.parts, rel=1e-6, abs=1e-9 * row.value)
+
+
+def assert_covered(simulated, exact):
+    for row, other in zip(simulated, exact, strict=True):
+        assert abs(row.value - other.value) <= 1.2 * (row.high - row.low) + 1e-12, (row.metric, row.time)
+
+
 def erlang_cdf(phases, rate, time):
     x = rate * time
     if x > phases:

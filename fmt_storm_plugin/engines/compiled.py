@@ -62,5 +62,5 @@ def vectorised(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A helper of a kernel. A real call would copy each array of its tuples, which costs more than its work."""
+    """A helper of a kernel that is too small to be worth a call."""
     return kernel(function, forceinline=True)

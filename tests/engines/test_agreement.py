@@ -4,24 +4,14 @@ import re
 
 import pytest
 from random_trees import maintained_tree, static_tree
-from support import TIMED, TIMELESS, exactly, quietly
+from support import TIMED, TIMELESS, assert_covered, assert_equal, quietly
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.engines.tensor import transient
 
+pytestmark = pytest.mark.slow
 TIMES = [0, 0.01, 2, 12]
 FEATURES = [(), (), ("spare",), ("fdep",), ("spare", "fdep"), ("renewals",)]
-
-
-def assert_equal(results, expected):
-    for row, other in zip(results, expected, strict=True):
-        assert row.value == exactly(other.value), (row.metric, row.time)
-        assert row.parts == pytest.approx(other.parts, rel=1e-6, abs=1e-9 * row.value)
-
-
-def assert_covered(simulated, exact):
-    for row, other in zip(simulated, exact, strict=True):
-        assert abs(row.value - other.value) <= 1.2 * (row.high - row.low) + 1e-12, (row.metric, row.time)
 
 
 @pytest.mark.parametrize("seed", range(48))

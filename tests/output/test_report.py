@@ -1,5 +1,7 @@
 import os
 import shutil
+from collections import defaultdict
+from html.parser import HTMLParser
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -71,18 +73,19 @@ def test_plain_models_get_a_sensible_report(opened, name, culprit):
     assert page.locator("#strategies").count() == 0
 
 
-def test_names_stay_text(opened):
+def test_names_stay_text():
     top, event, action, strategy = (f'"{name}"' for name in HOSTILE)
-    page = opened(
-        quietly(
-            f"param T=1; toplevel {top}; {top} or {event}; {event} phases=2 mttf=3; {action} clean cost=1;"
-            f"I inspection every=T do={action} cost=1; strategy {strategy} T=2; strategy {event} T=1;"
-        )
+    tree = quietly(
+        f"param T=1; toplevel {top}; {top} or {event}; {event} phases=2 mttf=3; {action} clean cost=1;"
+        f"I inspection every=T do={action} cost=1; strategy {strategy} T=2; strategy {event} T=1;"
     )
-    assert page.inner_text("h1") == HOSTILE[0]
-    assert page.locator("script, img").count() == 0
-    drawn = " ".join(page.locator("#plots svg text").all_text_contents())
-    assert all(name in drawn for name in HOSTILE[1:])
+    parser, texts = HTMLParser(), defaultdict(str)
+    parser.handle_starttag = lambda tag, _: texts[tag]
+    parser.handle_data = lambda data: texts.update({parser.lasttag: texts[parser.lasttag] + data})
+    parser.feed(fmt.report(tree))
+    assert texts["h1"].strip() == HOSTILE[0]
+    assert {"script", "img"}.isdisjoint(texts)
+    assert all(name in texts["text"] for name in HOSTILE[1:])
 
 
 @pytest.mark.parametrize(

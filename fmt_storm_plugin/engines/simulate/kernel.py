@@ -13,6 +13,7 @@ from .clocks import end_of, sink, tick_time
 from .components import begin_life, flip, next_step, observe, review, set_level, step
 from .layout import EXPONENTIAL, Array, Model
 from .maintenance import instant, settle
+from .reference import by_reference
 from .workspace import DOWN, IDLE, UP, Workspace
 
 
@@ -118,8 +119,9 @@ def write_records(work: Workspace, records: Array) -> None:
 
 
 @kernel
-def simulate(model: Model, work: Workspace, seed: int, first_run: int, records: Array) -> bool:
+def simulate(layout: Model, space: Workspace, seed: int, first_run: int, records: Array) -> bool:
     """Fill `records[run, horizon]` for consecutive runs. False if one took too many steps."""
+    model, work = by_reference(layout), by_reference(space)
     now, settings = work.now[0], model.settings[0]
     for run in range(len(records)):
         begin(model, work, seed, first_run + run)

@@ -51,7 +51,7 @@ ACTION = _record(
 CREW = _record("first_hand size")
 FACTOR = _record("node", "times")
 CONDITION = _record("event shows aged")
-EFFECT = _record("event after applies aged renews requests")
+EFFECT = _record("event after applies aged renews requests is_idle_when_new")
 SETTINGS = _record("top down first_hand first_request stops_at_failure most_steps", "tick discount")
 
 
@@ -247,9 +247,9 @@ class _Layout:
         ]
 
     def _effect(self, effect: Effect) -> tuple[int, ...]:
-        phases, aged = self._system.events[effect.event].phases, bool(effect.only and effect.only.aged)
-        rows = self._row(effect.after(phases)), self._row(effect.applies(phases))
-        return effect.event, *rows, aged, effect.back > 0, effect.requests_repair
+        event, aged = self._system.events[effect.event], bool(effect.only and effect.only.aged)
+        rows = self._row(effect.after(event.phases)), self._row(effect.applies(event.phases))
+        return effect.event, *rows, aged, effect.back > 0, effect.requests_repair, not event.lifetime
 
     def _streams(self) -> list[int]:
         """By name, so that an event keeps its luck when a check is switched off."""

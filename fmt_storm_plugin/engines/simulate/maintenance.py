@@ -35,6 +35,9 @@ def _end(model: Model, work: Workspace, index: int) -> None:
     for position in range(action.first_effect, action.end_effect):
         effect = model.effects[position]
         target = effect.event
+        if effect.is_idle_when_new and not work.levels[target]:
+            treated += model.tables[effect.applies]
+            continue
         if not _meets(model, work, target, effect.applies, effect.aged):
             continue
         treated += 1
