@@ -223,3 +223,37 @@ def practised_model(seed, timing):
 def forms_in(model):
     words = {word for element in model.values() for word in (*element, element.get("kind"))}
     return [form for form in FORMS if form in words]
+
+
+def plant(seed):
+    """Three to six events under shared maintenance: with rare failures, stiff rates, RDEPs and several checks."""
+    rng = random.Random(f"plant {seed}")
+    timing, rarity = rng.choice(["fixed", "fixed", "erlang1", "erlang2", "erlang3"]), rng.choice([1, 1, 1, 30, 1000])
+    events, lines = [f"E{index}" for index in range(rng.randint(3, 6))], [f"timing {timing};"]
+    for event in events:
+        phases = rng.randint(1, 4)
+        own = rng.choice(["", "", "", "", "", "", "", "", "mttr=0.002", "level=1" if phases > 1 else ""])
+        lines.append(
+            f"{event} phases={phases} mttf={rarity * rng.uniform(3, 60):.3g} threshold={rng.randint(1, phases)} {own};"
+        )
+    loose = rng.sample(events, len(events))
+    while len(loose) > 2 and rng.random() < 0.7:
+        children = [loose.pop() for _ in range(rng.choice([2, 2, 3]))] + rng.sample(events, rng.random() < 0.25)
+        name = f"G{len(lines)}"
+        lines.append(f"{name} {rng.choice(['or', 'and', 'vot2', 'vot2'])} {' '.join(dict.fromkeys(children))};")
+        loose.insert(0, name)
+    lines.append(f"toplevel Top; Top {rng.choice(['or', 'or', 'vot2']) if len(loose) > 1 else 'or'} {' '.join(loose)};")
+    for index in range(rng.choice([0, 0, 1, 2])):
+        lines.append(f"R{index} rdep={rng.choice([0.5, 2, 10])} {' '.join(rng.sample(events, 2))};")
+    for index in range(rng.choice([1, 1, 2, 2, 3])):
+        kind = rng.choice(["clean", "clean", "clean failed=no", "repair", "replace", "replace only=degraded,failed"])
+        duration = rng.choice([0, 0.0001, 0.003, 0.1])
+        manner = rng.choice(["", "", "", "success=0.8", "cost_each=5", "preempt=yes", "stops=yes", "timing=erlang1"])
+        targets = " ".join(rng.sample(events, rng.choice([0, 0, 0, 2, 3])))
+        lines.append(f"A{index} {kind} duration={duration} cost=90 {manner} {targets};")
+        when = rng.choice(["", "", "when=always", "when=failed", "when=degraded,failed", "when=worn"])
+        manner = rng.choice(["", "", "", "detect=0.7", "first=0.3"])
+        lines.append(
+            f"C{index} inspection every={rng.choice([0.25, 0.5, 1, 1, 2, 5])} do=A{index} cost=9 {when} {manner};"
+        )
+    return "\n".join([*lines, f"costs downtime=4000 failure=300 discount={rng.choice([0, 0, 0, 0.05])};"])

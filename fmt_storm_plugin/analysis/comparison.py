@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote
-from ..engines.options import Options, OptionValues
+from ..engines.options import Neighbours, Options, OptionValues
 from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
 from ..tree.tree import Tree
 from ..tree.values import constant
@@ -130,6 +130,8 @@ def compare_strategies(
         name: ask(tree.with_strategy(name), metrics, times, options, causes=causes, complements=True)
         for name in strategies
     }
+    neighbours = Neighbours(tuple(each.model.system for each in questions.values() if each.model.system))
+    questions = {name: replace(q, options=replace(options, neighbours=neighbours)) for name, q in questions.items()}
     rows, notes = [], []
     with options.start_progress() as progress:
         for number, (name, question) in enumerate(questions.items(), 1):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from ..common import limits
 from ..common.errors import NoAnswerError, OutOfTimeError, quote
@@ -47,19 +48,19 @@ def estimate(engine: Engine, question: Question) -> Estimate:
 def candidates(question: Question, engines: Sequence[Engine], refusals: Refusals) -> Iterator[Engine]:
     """The engines that can answer, in the given order but the affordable ones first."""
     slow: dict[Engine, float] = {}
-    for engine in engines:
-        try:
-            seconds = estimate(engine, question).seconds
-        except NoAnswerError as error:
-            refusals[engine.name] = str(error)
-            continue
-        if seconds <= AFFORDABLE_SECONDS or engine.accuracy != "exact":
-            yield engine
-        else:
-            slow[engine] = seconds
-            refusals[engine.name] = (
-                f"it would take about {show_duration(seconds)}; force it with --engine {engine.name}"
-            )
+    for _, alike in groupby(engines, lambda engine: engine.rank):
+        seconds: dict[Engine, float] = {}
+        for engine in alike:
+            try:
+                seconds[engine] = estimate(engine, question).seconds
+            except NoAnswerError as error:
+                refusals[engine.name] = str(error)
+        for engine in sorted(seconds, key=seconds.__getitem__):
+            if seconds[engine] <= AFFORDABLE_SECONDS or engine.accuracy != "exact":
+                yield engine
+            else:
+                slow[engine], duration = seconds[engine], show_duration(seconds[engine])
+                refusals[engine.name] = f"it would take about {duration}; force it with --engine {engine.name}"
     yield from (engine for engine in sorted(slow, key=slow.__getitem__) if slow[engine] < _LAST_RESORT_SECONDS)
 
 
@@ -96,7 +97,10 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
             progress.announce(f"{engine.name}: up to {needs.states:,.0f} states, roughly {duration}")
         return _run(engine, question, progress)
     refusals: Refusals = {}
+    rough = None
     for engine in candidates(question, among or preferred(question), refusals):
+        if rough and engine.accuracy != "exact":
+            break
         try:
             answer = _run(engine, question, progress)
         except OutOfTimeError:
@@ -104,9 +108,13 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
         except NoAnswerError as error:
             refusals[engine.name] = str(error)
             continue
-        if engine.accuracy == "exact":
+        if engine.accuracy != "exact":
+            return replace(answer, notes=(_why_not_exact(engine, refusals), *answer.notes))
+        if all(answer.source_of(reading).accuracy == "exact" for reading in answer.readings.values()):
             return answer
-        return replace(answer, notes=(_why_not_exact(engine, refusals), *answer.notes))
+        rough = rough or answer
+    if rough:
+        return rough
     raise _nobody(refusals)
 
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from ..common import machine
 from ..common.arguments import in_hours, positive_number, scalar, whole_number
 from ..common.errors import CallError, quote, suggest
 from ..common.progress import Progress, start_time
 from .registry import CHOICES
+
+if TYPE_CHECKING:
+    from ..semantics.system import System
 
 
 class OptionValues(TypedDict, total=False):
@@ -29,6 +33,14 @@ class OptionValues(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
+class Neighbours:
+    """Systems that span the points which one call will solve, so that an engine can share work among those."""
+
+    systems: tuple[System, ...] = field(compare=False)
+    token: str = field(default_factory=lambda: os.urandom(16).hex())
+
+
+@dataclass(frozen=True)
 class Options:
     engine: str = "auto"
     timing: str | None = None
@@ -42,6 +54,7 @@ class Options:
     scheduler: Any = None
     progress: bool = False
     threads: int = 0
+    neighbours: Neighbours | None = None
     started: float = field(default_factory=start_time, compare=False)
 
     @staticmethod

@@ -136,7 +136,7 @@ class Question:
     def terms(self, metric: str, time: float) -> list[Term]:
         return self._cost_terms if metric in COSTS else [plain_term(metric, time)]
 
-    def _complement(self, metric: str, time: float) -> Term | None:
+    def complement(self, metric: str, time: float) -> Term | None:
         if not (self.complements and metric in PROBABILITIES):
             return None
         term = plain_term(metric, time)
@@ -146,7 +146,7 @@ class Question:
         return {
             (term.quantity, time)
             for metric, time in self.wanted()
-            for term in (*self.terms(metric, time), self._complement(metric, time))
+            for term in (*self.terms(metric, time), self.complement(metric, time))
             if term
         }
 
@@ -163,7 +163,7 @@ class Question:
         if metric == "failures" and self.causes and self.model.system:
             causes = ((Quantity("cause", event.name), time) for event in self.model.system.events)
             return Reading(value, parts={key[0].name: float(totals[key]) for key in causes if key in totals})
-        if other := self._complement(metric, time):
+        if other := self.complement(metric, time):
             rest = min(amount(other), 1.0)
             return Reading(1 - rest if rest < _NEAR_ONE else min(value, 1.0), complement=(rest, rest))
         return Reading(min(value, 1.0) if metric in PROBABILITIES else value)

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Engine:
-    """`accuracy` is the best that its results can have. `auto` tries the lowest `rank` first, and none without one."""
+    """`accuracy` is the best that its results can have. `auto` tries the lowest `rank` first, within a rank the
+    quickest, and none without a rank."""
 
     name: str
     accuracy: str
@@ -44,6 +45,7 @@ _ALL = (
         _LIMITS | {F.LIFETIME, F.AGE, F.CHECKS, F.FIXED_TIMING, F.ALARM, F.RESET, F.KEEP, F.DISCOUNT},
     ),
     Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING}),
+    Engine("lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING}),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
     Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),

@@ -98,13 +98,19 @@ def _parts_grid(
     return Grid(title, header, [[name, *cells] for name, *cells in zip(names, *columns, strict=True)])
 
 
+def _accuracy(row: Result) -> str:
+    if row.accuracy == "approximate" and row.low is not None:
+        return "Approximate, within a measured error"
+    return _ACCURACY[row.accuracy]
+
+
 def provenance(results: Iterable[Result]) -> list[str]:
     """One sentence for each way in which numbers were computed."""
     lines = []
     for row in results:
         timing = "" if row.timing == "none" else f", {row.timing} timing"
         who = f"{row.strategy}: " if row.strategy else ""
-        lines.append(f"{who}{_ACCURACY[row.accuracy]}. Engine {row.engine}{timing}: {row.method}.")
+        lines.append(f"{who}{_accuracy(row)}. Engine {row.engine}{timing}: {row.method}.")
     return list(dict.fromkeys(lines))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -14,14 +15,16 @@ from ..common.progress import Progress
 from ..engines import auto
 from ..engines.blas import blas_threads
 from ..engines.executors import Executor, executor
-from ..engines.options import Options
+from ..engines.options import Neighbours, Options
 from ..engines.question import Answer, Question
 from ..engines.registry import ENGINES, EXACT
+from ..semantics.compiling import compile_model
 from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from .space import Point, Space, bind
 
 _PILOTS_PER_BUDGET = 20
+_MOST_NEIGHBOURS = 14
 
 
 class Study:
@@ -79,7 +82,7 @@ def study(
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
     middle = bind(tree, space.point([0] * len(space.axes), chosen))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
-        options = replace(options, memory=pool.memory)
+        options = replace(options, memory=pool.memory, neighbours=_neighbours(tree, space, options.timing))
         pilot = ask(middle, metrics, (time,), options, complements=complements)
         engine, needs = auto.choose(pilot)
         if engine.accuracy == "statistical":
@@ -95,3 +98,20 @@ def _runs(pilot: Question, progress: Progress) -> int:
     if answer.interrupted:
         raise KeyboardInterrupt
     return max(answer.runs or 0, 2)
+
+
+def _neighbours(tree: Tree, space: Space, timing: str | None) -> Neighbours:
+    """The ends of all ranges and choices, and seeded points between."""
+    rng, points = random.Random(0), []
+    choices = {name: sorted(filter(None, values)) or list(values) for name, values in space.choices.items()}
+    for place in (-1, 1):
+        for is_off in (False, True):
+            ends = {name: values[0 if place < 0 else -1] for name, values in choices.items()}
+            off = {name: None for name, values in space.choices.items() if is_off and None in values}
+            points.append(space.spread([place] * len(space.axes), ends | off))
+    for _ in range(min(2 + 4 * len(space.names), _MOST_NEIGHBOURS)):
+        places = [max(-1, min(rng.uniform(-1.4, 1.4), 1)) for _ in space.axes]
+        points.append(space.spread(places, {name: rng.choice(values) for name, values in space.choices.items()}, 4))
+    distinct = {tuple(point.items()): point for point in points}.values()
+    systems = (compile_model(bind(tree, point), timing=timing).system for point in distinct)
+    return Neighbours(tuple(filter(None, systems)))

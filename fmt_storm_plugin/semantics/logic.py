@@ -45,6 +45,7 @@ class AtLeast:
 
 
 Node = Down | Stored | Running | Not | AtLeast
+TRUE, FALSE = AtLeast(0, ()), AtLeast(1, ())
 
 
 class Circuit:
@@ -105,3 +106,14 @@ def evaluate(
 def cone(nodes: Sequence[Node], roots: Iterable[int]) -> list[int]:
     """The roots and all that they are computed from, children first."""
     return sorted(reachable(roots, lambda index: nodes[index].children))
+
+
+def on_events(nodes: Sequence[Node], stored: Callable[[int], Node], running: Collection[int] = ()) -> list[Node]:
+    """The same circuit with another node for each bit of memory, and with constants for the jobs."""
+
+    def plain(node: Node) -> Node:
+        if isinstance(node, Running):
+            return TRUE if node.action in running else FALSE
+        return stored(node.slot) if isinstance(node, Stored) else node
+
+    return [plain(node) for node in nodes]

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import networkx as nx
 
 from ..tree.formula import ZERO
-from .logic import Down, Node, Running, Stored
+from .logic import FALSE, Down, Node, Running, Stored, cone
 from .prices import checks_done, jobs_ended, price_list, targets_treated
-from .system import Action, Check, Effect, Event, System
+from .system import Action, Check, Condition, Effect, Event, System
+
+_Places = Mapping[int, int]
+"""The new index for each old one."""
 
 
 def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
@@ -68,20 +72,6 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
     stored = [node.slot for index in nodes if isinstance(node := system.nodes[index], Stored)]
     slots = {old: new for new, old in enumerate(stored)}
 
-    def moved(node: Node) -> Node:
-        if isinstance(node, Down):
-            return Down(events[node.event])
-        if isinstance(node, Stored):
-            return Stored(slots[node.slot])
-        if isinstance(node, Running):
-            return Running(actions[node.action])
-        return replace(node, children=tuple(nodes[child] for child in node.children))  # type: ignore[arg-type]
-
-    def moved_event(event: Event) -> Event:
-        if not event.factors:
-            return event
-        return replace(event, factors=tuple(replace(factor, node=nodes[factor.node]) for factor in event.factors))
-
     def moved_check(check: Check) -> Check:
         return replace(
             check,
@@ -91,19 +81,15 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
             reset_by=tuple(actions[action] for action in check.reset_by),
         )
 
-    def moved_effect(effect: Effect) -> Effect:
-        only = effect.only and replace(effect.only, event=events[effect.event])
-        return replace(effect, event=events[effect.event], only=only)
-
     def moved_action(action: Action) -> Action:
-        effects = (moved_effect(each) for each in action.effects if each.event in events)
+        effects = (_moved_effect(each, events) for each in action.effects if each.event in events)
         return replace(action, crew=crews[action.crew], effects=tuple(effects))
 
     # Only what holds an index is replaced, so any other field survives.
     return replace(
         system,
-        events=tuple(moved_event(system.events[index]) for index in events),
-        nodes=tuple(moved(system.nodes[index]) for index in nodes),
+        events=tuple(_moved_event(system.events[index], nodes) for index in events),
+        nodes=tuple(_moved_node(system.nodes[index], nodes, events, slots, actions) for index in nodes),
         top=nodes[system.top],
         memory=tuple(nodes[system.memory[slot]] for slot in slots),
         checks=tuple(moved_check(check) for check in system.checks if check.action in actions),
@@ -113,3 +99,66 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
         out_of_service=nodes[down] if keep_stops and system.out_of_service is not None else None,
         labels={name: nodes[node] for name, node in system.labels.items() if node in nodes},
     )
+
+
+class Subsystems:
+    """Cuts out sets of events, each with the maintenance that acts on it. The work is linear in what is cut out."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._effects: dict[int, list[tuple[int, Effect]]] = defaultdict(list)
+        self._conditions: dict[int, list[tuple[int, Condition]]] = defaultdict(list)
+        for index, action in enumerate(system.actions):
+            for effect in action.effects:
+                self._effects[effect.event].append((index, effect))
+        for index, check in enumerate(system.checks):
+            for condition in check.conditions:
+                self._conditions[condition.event].append((index, condition))
+
+    def of(self, events: Sequence[int], slots: Sequence[int]) -> System:
+        """These events and bits of memory, with all checks and actions, and a top event that never holds.
+
+        The rates of the events and the bits must depend on nothing else.
+        """
+        system, own = self._system, {event: place for place, event in enumerate(events)}
+        roots = [factor.node for event in events for factor in system.events[event].factors]
+        nodes = {old: new for new, old in enumerate(cone(system.nodes, [*roots, *(system.memory[s] for s in slots)]))}
+        effects, conditions = defaultdict(list), defaultdict(list)
+        for event in events:
+            for action, effect in self._effects[event]:
+                effects[action].append(_moved_effect(effect, own))
+            for check, condition in self._conditions[event]:
+                conditions[check].append(replace(condition, event=own[event]))
+        places = {slot: place for place, slot in enumerate(slots)}
+        return replace(
+            system,
+            events=tuple(replace(_moved_event(system.events[event], nodes), name="") for event in events),
+            nodes=(*(_moved_node(system.nodes[index], nodes, own, places, {}) for index in nodes), FALSE),
+            top=len(nodes),
+            memory=tuple(nodes[system.memory[slot]] for slot in slots),
+            checks=tuple(replace(check, conditions=tuple(conditions[i])) for i, check in enumerate(system.checks)),
+            actions=tuple(replace(action, effects=tuple(effects[i])) for i, action in enumerate(system.actions)),
+            out_of_service=None,
+            labels={},
+        )
+
+
+def _moved_node(node: Node, nodes: _Places, events: _Places, slots: _Places, actions: _Places) -> Node:
+    if isinstance(node, Down):
+        return Down(events[node.event])
+    if isinstance(node, Stored):
+        return Stored(slots[node.slot])
+    if isinstance(node, Running):
+        return Running(actions[node.action])
+    return replace(node, children=tuple(nodes[child] for child in node.children))  # type: ignore[arg-type]
+
+
+def _moved_event(event: Event, nodes: _Places) -> Event:
+    if not event.factors:
+        return event
+    return replace(event, factors=tuple(replace(factor, node=nodes[factor.node]) for factor in event.factors))
+
+
+def _moved_effect(effect: Effect, events: _Places) -> Effect:
+    only = effect.only and replace(effect.only, event=events[effect.event])
+    return replace(effect, event=events[effect.event], only=only)

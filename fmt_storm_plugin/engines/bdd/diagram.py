@@ -24,19 +24,21 @@ _FALSE, _TRUE = 0, 1
 class Diagram:
     """`branches` holds (event, node if failed, node if up), children first. Nodes 0 and 1 are false and true."""
 
-    def __init__(self, nodes: Sequence[Node], top: int) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], top: int, order: Sequence[int] | None = None, capacity: int = _CAPACITY
+    ) -> None:
         # OxiDD otherwise reserves a gigabyte of stack, which fails under a memory cap.
         os.environ.setdefault("OXIDD_STACK_SIZE", str(64 * 2**20))
         from oxidd.bdd import BDDManager
         from oxidd.util import DDMemoryError
 
-        order = _variable_order(nodes, top)
-        manager = BDDManager(min(_CAPACITY, 1024 + 8 * len(nodes) * 2 ** min(len(order), 23)), 1 << 16, 1)
+        order = variable_order(nodes, top) if order is None else order
+        manager = BDDManager(min(capacity, 1024 + 8 * len(nodes) * 2 ** min(len(order), 23)), 1 << 16, 1)
         manager.add_vars(len(order))
         try:
             root = _build(manager, nodes, top, {event: level for level, event in enumerate(order)})
         except DDMemoryError:
-            raise NoAnswerError(f"the decision diagram needs more than {_CAPACITY:,} nodes") from None
+            raise NoAnswerError(f"the decision diagram needs more than {capacity:,} nodes") from None
         index = {manager.false(): _FALSE, manager.true(): _TRUE}
         self.branches: list[tuple[int, int, int]] = []
         stack = [root]
@@ -100,7 +102,7 @@ class Diagram:
         return found[self.root]
 
 
-def _variable_order(nodes: Sequence[Node], top: int) -> list[int]:
+def variable_order(nodes: Sequence[Node], top: int) -> list[int]:
     """Depth first, and a gate's own events before its subtrees: related events stay close, and chains stay linear."""
 
     def events_first(index: int) -> list[int]:
@@ -117,11 +119,11 @@ def _build(manager: Any, nodes: Sequence[Node], top: int, level: dict[int, int])
             built[index] = manager.var(level[node.event])
             continue
         assert isinstance(node, AtLeast)
-        children = sorted((built[child] for child in node.children), key=lambda child: -child.node_level())
+        children = sorted((built[child] for child in node.children), key=lambda child: -(child.node_level() or 0))
         reached = {0: manager.true()}
         for seen, child in enumerate(children, 1):
             fewest = max(1, node.count - (len(children) - seen))  # smaller counts can no longer reach the vote
             for count in range(min(seen, node.count), fewest - 1, -1):
                 reached[count] = child.ite(reached[count - 1], reached.get(count, manager.false()))
-        built[index] = reached[node.count]
+        built[index] = reached.get(node.count, manager.false())
     return built[top]

@@ -13,8 +13,9 @@ from ...common.progress import Progress
 from ...semantics.metrics import Quantity
 from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.stages import Move, moves
+from ..markov.krylov import NotConvergedError
 from . import kernels
-from .linear import ROUNDING, Basis, NotConvergedError, gmres_capacity, gmres_cycle, weights_for
+from .linear import ROUNDING, Basis, gmres_capacity, gmres_cycle, weights_for
 from .space import LevelSpace
 from .threads import ThreadPool
 

@@ -9,18 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.errors import NoAnswerError
+from ..markov.krylov import NotConvergedError
 from . import kernels
 from .threads import ThreadPool
 
 ROUNDING = 4e-16
 _REDUCTION_PER_CYCLE = 1e-9
 _MOST_ROUNDS = 40
-
-
-class NotConvergedError(NoAnswerError):
-    def __init__(self, message: str = "the iteration doesn't reach 1e-6, so no value is given") -> None:
-        super().__init__(message)
 
 
 class Basis:

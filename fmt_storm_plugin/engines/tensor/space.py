@@ -78,6 +78,10 @@ class LevelSpace:
     def level(self, axis: int) -> Table:
         return self.along(axis, range(self._sizes[axis]))
 
+    def bit(self, slot: int) -> Table:
+        """Where a bit of memory is set."""
+        return self.level(self._memory[slot]) == 1
+
     def _is_failed(self, event: int) -> Table | bool:
         return self._can_be_failed(event) and self.level(event) == self.system.events[event].phases
 
@@ -86,9 +90,7 @@ class LevelSpace:
 
     def nodes(self, wanted: Sequence[int], running: Collection[int] = ()) -> dict[int, Table]:
         """Where each of these nodes holds."""
-        return evaluate(
-            self.system.nodes, self._is_failed, wanted, lambda slot: self.level(self._memory[slot]) == 1, running
-        )
+        return evaluate(self.system.nodes, self._is_failed, wanted, self.bit, running)
 
     # Degradation
 
@@ -109,7 +111,7 @@ class LevelSpace:
         repair = 0.0 if own.repair_on_request else float(own.repair)
         return np.where(level == own.phases, repair, self.speed(event) * float(own.renewal) * (level > 0))
 
-    def changes(self) -> list[tuple[Floats, Indices]]:
+    def changes(self, *, upwards_only: bool = False) -> list[tuple[Floats, Indices]]:
         """Each way that an event changes by itself: its rate, and where it leads. -1 is a failure that ends the run."""
         found = []
         for index, event in enumerate(self.system.events):
@@ -118,7 +120,10 @@ class LevelSpace:
             if self.until_failure:
                 higher = np.where(self.flat(self._fatal(index), bool), -1, higher)
             renewed = self._remembered - self.flat(self.level(index) * stride, np.intp)
-            found += [(self.flat(self.climb(index)), higher), (self.flat(self.fall(index)), renewed)]
+            found.append((self.flat(self.climb(index)), higher))
+            if upwards_only or not (event.repair or event.renewal):
+                continue
+            found.append((self.flat(self.fall(index)), renewed))
             if (bit := self._requests.get(index)) is not None:
                 found.append((self.flat(float(event.repair) * self.level(bit)), renewed - self.strides[bit]))
         return [(rates, targets) for rates, targets in found if rates.any()]

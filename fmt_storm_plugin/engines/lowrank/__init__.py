@@ -1,0 +1,103 @@
+"""The `lowrank` engine: plants of hundreds of coupled components, by a small linear system with a measured error."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ...common.errors import NoAnswerError
+from ...common.progress import Progress
+from ...semantics.metrics import PROBABILITIES
+from ..question import Answer, Estimate, Question, Reading, Solver, Source, Totals
+from ..tasks import Task, solve_tasks, tasks
+from .effort import LADDER, estimate_task
+
+if TYPE_CHECKING:
+    from .checking import Measured
+
+_AGREEMENT = 2e-7
+"""Two reductions that agree so well give an exact result. The second is the better one."""
+
+_MARGIN = 10
+_ROUGHEST = 1e-2
+_HOPELESS = {3: 3e-2, 4: 3e-3}
+
+
+class LowRankSolver(Solver):
+    def estimate(self, question: Question) -> Estimate:
+        if question.causes and question.options.engine == "auto" and question.relevant.states() < 1e7:
+            raise NoAnswerError("it doesn't trace failures to their causes")
+        estimate = partial(estimate_task, is_shared=question.options.neighbours is not None)
+        found = [estimate(task) for _, task in tasks(question) if not task.is_settled] or [Estimate(0, 0)]
+        return Estimate(sum(each.seconds for each in found), max(each.memory for each in found))
+
+    def solve(self, question: Question, progress: Progress) -> Answer:
+        from ..blas import blas_threads
+
+        errors: Totals = defaultdict(float)
+        ranks = [1]
+
+        def solve_one(task: Task) -> Totals:
+            found = _measure(question, task, progress)
+            errors.update({(q._replace(discount=task.discount), time): e for (q, time), e in found.errors.items()})
+            ranks.append(found.rank)
+            return found.totals
+
+        with blas_threads(1):
+            totals = solve_tasks(question, solve_one)
+        method = f"a reduction to rank {max(ranks)}, checked against one from other samples"
+        readings = {key: _reading(question, key, totals, errors, method) for key in question.wanted()}
+        return Answer("lowrank", "exact", method, readings)
+
+
+def _roughness(question: Question, task: Task, found: Measured) -> float:
+    """The largest error as a share of its value, among the values that the task serves."""
+    shares = [0.0]
+    for metric, time in question.wanted():
+        for terms in (question.terms(metric, time), filter(None, [question.complement(metric, time)])):
+            own = [
+                (t.weight, (t.quantity._replace(discount=0.0), time))
+                for t in terms
+                if t.quantity.discount == task.discount
+            ]
+            if error := sum(weight * found.errors.get(key, 0.0) for weight, key in own):
+                value = sum(weight * found.totals.get(key, 0.0) for weight, key in own)
+                shares.append(error / value if value > 0 else 1.0)
+    return max(shares)
+
+
+def _measure(question: Question, task: Task, progress: Progress) -> Measured:
+    """Climbs the ladder until two rungs agree, or until there is no hope of that."""
+    from .checking import Ladder
+    from .sharing import timings
+
+    ladder, best, least = Ladder(task, timings(question, task), progress), None, float("inf")
+    while ladder.rung + 1 < len(LADDER):
+        if (found := ladder.climb()) and (roughness := _roughness(question, task, found)) < least:
+            best, least = found, roughness
+        if least <= _AGREEMENT or least > _HOPELESS.get(ladder.rung, float("inf")):
+            break
+    if best is None or _MARGIN * least > _ROUGHEST:
+        apart = f" by {least:.1g} of a value" if best else ""
+        raise NoAnswerError(f"reductions from different samples disagree{apart}, so the plant has no low rank here")
+    return best
+
+
+def _reading(question: Question, key: tuple[str, float], totals: Totals, errors: Totals, method: str) -> Reading:
+    reading, (metric, time) = question.reading(*key, totals), key
+    value, error = reading.value or 0.0, sum(term.weight * errors[term.quantity, time] for term in question.terms(*key))
+    if reading.complement and (other := question.complement(*key)):
+        rest, doubt = reading.complement[0], other.weight * errors[other.quantity, time]
+        if doubt > _AGREEMENT * rest:
+            reading = replace(reading, complement=(max(rest - _MARGIN * doubt, 0.0), rest + _MARGIN * doubt))
+    if error <= _AGREEMENT * value:
+        return reading
+    high = min(value + _MARGIN * error, 1.0) if metric in PROBABILITIES else value + _MARGIN * error
+    return replace(
+        reading, low=max(value - _MARGIN * error, 0.0), high=high, source=Source("lowrank", "approximate", method)
+    )
+
+
+SOLVER = LowRankSolver()

@@ -1,0 +1,83 @@
+"""Measures the error of a reduction against one from other samples, and against what must hold."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+from ...common.progress import Progress
+from ...semantics.metrics import FAILURE, SURVIVAL
+from ...semantics.system import System
+from ..markov.krylov import NotConvergedError
+from ..question import Totals
+from ..tasks import Task
+from .maps import TOTAL
+from .sharing import reductions, untimed
+from .solving import solve
+
+_PROBES = (Fraction(5, 8), Fraction(13, 16))
+# The weakest directions can be noise that grows. Without them a reduction is rougher, but sane.
+_SHARES_OF_THE_RANK = (1, 0.85, 0.7, 0.5)
+_WILD = 1e-4
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`errors` are the differences that were seen, without a margin."""
+
+    totals: Totals
+    errors: Totals
+    rank: int
+
+
+class Ladder:
+    """Solves a task on one rung after another. `timings` are what the samples are to cover, the task among them."""
+
+    def __init__(self, task: Task, timings: Sequence[System], progress: Progress) -> None:
+        self._task, self._timings, self._progress = task, timings, progress
+        key = untimed(task.system), tuple(tuple(each.delays) for each in timings), task.until_failure, task.times[-1]
+        self._reductions = reductions(key)
+        # Two reductions may agree at one time by chance, but hardly at several.
+        self._times = sorted({*task.times, *(share * task.times[-1] for share in _PROBES)})
+        self.rung = -1
+        self._last: Totals = {}
+
+    def climb(self) -> Measured | None:
+        """The next rung, compared with the one before; None if there is nothing to compare."""
+        self.rung += 1
+        small = self._reductions.get(self._task, self._timings, self.rung, self._progress)
+        for share in _SHARES_OF_THE_RANK:
+            tried = small if share == 1 else small.truncated(max(1, int(share * small.rank)))
+            with suppress(NotConvergedError):
+                totals = solve(tried, self._task, self._times, self._progress)
+                if all(map(math.isfinite, totals.values())) and self._lost(totals, float(self._times[-1])) < _WILD:
+                    before, self._last = self._last, totals
+                    return Measured(totals, self._errors(totals, before), tried.rank) if before else None
+        return None
+
+    def _lost(self, totals: Totals, time: float) -> float:
+        """By how much the probabilities miss their sum."""
+        return abs(totals[TOTAL, time] - math.exp(-self._task.discount * time))
+
+    def _errors(self, totals: Totals, before: Totals) -> Totals:
+        times, errors = [float(time) for time in self._times], {}
+        for (quantity, time), value in totals.items():
+            place = bisect_left(times, time)
+            near = times[max(0, place - 2) : place + 3]
+            shares = [_share(totals[quantity, t], before[quantity, t]) for t in near if time / 2 <= t <= 2 * time]
+            errors[quantity, time] = max(max(*shares, self._lost(totals, time)) * abs(value), -value)
+        for quantity, sign in ((SURVIVAL, 1), (FAILURE, -1)):
+            for earlier, later in pairwise(times):
+                if (quantity, later) in totals:
+                    rise = sign * (totals[quantity, later] - totals[quantity, earlier])
+                    errors[quantity, later] = max(errors[quantity, later], rise)
+        return errors
+
+
+def _share(value: float, other: float) -> float:
+    return abs(value - other) / max(abs(value), abs(other)) if value != other else 0.0

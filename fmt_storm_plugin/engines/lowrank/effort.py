@@ -1,0 +1,39 @@
+"""What a reduction and a solve take, roughly."""
+
+from __future__ import annotations
+
+from ...common.errors import NoAnswerError
+from ...semantics.controller import instants_until
+from ...semantics.logic import Running
+from ..question import Estimate
+from ..tasks import Task
+from ..tensor.effort import branches_of
+
+LADDER = ((90, 1e-10), (150, 1e-11), (260, 1e-12), (480, 1e-13), (900, 1e-13), (1_600, 1e-13))
+"""The samples and the tolerance of each rung."""
+
+_MOST_CHECKS = 8
+_MOST_CONTROLS = 3_000
+_MOST_INSTANTS = 3_000
+_MOST_STOPPERS = 3
+_MOST_BRANCHES = 300
+
+
+def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
+    """For the first four rungs, which is what most plants need."""
+    system = task.system
+    if len(system.checks) > _MOST_CHECKS:
+        raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MOST_CHECKS}")
+    if system.control_states > _MOST_CONTROLS or branches_of(system) > _MOST_BRANCHES:
+        raise NoAnswerError("the timers and crews have too many states")
+    if (instants := instants_until(system, task.horizon)) > _MOST_INSTANTS:
+        raise NoAnswerError(f"checks fall due {instants:.3g} times, more than the {_MOST_INSTANTS:,} that it samples")
+    if sum(isinstance(node, Running) for node in system.nodes) > _MOST_STOPPERS:
+        raise NoAnswerError(f"it takes at most {_MOST_STOPPERS} actions with stops=")
+    events = len(system.events)
+    reducing = 0.2 + 0.012 * events + instants * (3e-3 + 2e-4 * events)
+    intervals = (2 * instants + len(task.times)) * branches_of(system)
+    solving = {"erlang": 0.1 + 0.005 * system.control_states, "mixed": 0.03 * intervals}.get(
+        system.timing, 6e-4 * intervals
+    )
+    return Estimate(solving + (reducing / 20 if is_shared else reducing), 2e8 + 5e5 * events)

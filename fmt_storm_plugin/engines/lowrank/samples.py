@@ -1,0 +1,185 @@
+"""Products that are reached from the start (pasts), and that lead back from the outputs (futures)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from ...common.arrays import Floats, Indices
+from ...common.progress import Progress
+from ...semantics.controller import instants_until
+from ...semantics.system import System
+from .hankel import Futures
+from .histories import History, history
+from .plant import Plant
+
+_TERMS = 16
+_FEWEST_CHAINS = 12
+_JITTER = 0.15
+_NO_OPERATOR = -1
+
+
+class Ageing:
+    """exp(t L) on columns with a time each, by uniformisation. Long times go by binary powers of a short step."""
+
+    def __init__(self, generator: csr_array) -> None:
+        self._rate = float(-generator.diagonal().min()) or 1.0
+        self._jump = csr_array(eye_array(generator.shape[0]) + generator / self._rate)
+        self._powers: list[csr_array] = []
+
+    def __call__(self, columns: Floats, times: Floats) -> Floats:
+        if (longest := float(times.max(initial=0)) * self._rate) <= 12:
+            return self._series(columns, times * self._rate, _TERMS + int(3 * longest))
+        whole, rest = np.divmod(times * self._rate, 1)
+        columns = self._series(columns, rest, _TERMS)
+        for bit in range(int(longest).bit_length()):
+            if bit == len(self._powers):
+                self._powers.append(self._powers[-1] @ self._powers[-1] if bit else self._first_power())
+            chosen = (whole // 2**bit) % 2 == 1
+            columns[:, chosen] = self._powers[bit] @ columns[:, chosen]
+        return columns
+
+    def _series(self, columns: Floats, means: Floats, terms: int) -> Floats:
+        total = columns.copy()
+        for term in range(terms if means.any() else 0, 0, -1):
+            total = self._jump @ total
+            total *= means / term
+            total += columns
+        return total * np.exp(-means)
+
+    def _first_power(self) -> csr_array:
+        identity = total = eye_array(self._jump.shape[0], format="csr")
+        for term in range(_TERMS, 0, -1):
+            total = identity + self._jump @ total / term
+        return csr_array(total / math.e)
+
+
+@dataclass(frozen=True)
+class _Paths:
+    """Column c waits `gaps[k, c]` and then takes `operators[k, c]`, for k below `lengths[c]`."""
+
+    gaps: Floats
+    operators: Indices
+    lengths: Indices
+
+
+class Sampler:
+    """The histories follow the periods and durations of the `timings`, each of which has the plant's checks."""
+
+    def __init__(
+        self, plant: Plant, timings: Sequence[System], horizon: Fraction, seed: int, progress: Progress
+    ) -> None:
+        self._plant, self._timings, self._horizon, self._progress = plant, timings, horizon, progress
+        self._rng, self._checks = np.random.default_rng(seed), len(plant.system.checks)
+        self._forwards, self._backwards = Ageing(plant.ageing), Ageing(csr_array(plant.ageing.T))
+        self._quiet = np.full(self._checks, 0.3)
+        self._passed: list[list[float]] = [[] for _ in range(self._checks)]
+        self._instants = max(instants_until(timing, float(horizon)) for timing in timings)
+        self._walk(np.tile(plant.start[:, None], 4), self._paths(4, backwards=False), 1, backwards=False)
+        self._quiet = np.array([np.mean(each) if each else 0.5 for each in self._passed])
+
+    def _paths(self, count: int, *, backwards: bool) -> _Paths:
+        rng, horizon, rows = self._rng, float(self._horizon), []
+        for chain in range(count):
+            timing = self._timings[chain % len(self._timings)]
+            # Some chains notice far more often than the plant does, and some far less, to reach the rarer states.
+            quiet = np.minimum(self._quiet ** (4 ** rng.uniform(-1, 0.9, self._checks)), 1 - rng.random() ** 2 / 2)
+            events: History = history(timing, self._horizon, quiet.tolist(), rng)
+            if backwards:
+                end = horizon * rng.uniform(0.5, 1)
+                events = [(end - time, operator) for time, operator in reversed(events) if time <= end]
+            times = np.array([0.0, *(time for time, _ in events), end if backwards else horizon])
+            rows.append(
+                (
+                    np.maximum(np.diff(times), 0) * rng.lognormal(0, _JITTER, len(times) - 1),
+                    [*(operator for _, operator in events), _NO_OPERATOR],
+                )
+            )
+        lengths = np.array([len(gaps) for gaps, _ in rows])
+        paths = _Paths(np.zeros((lengths.max(), count)), np.full((lengths.max(), count), _NO_OPERATOR), lengths)
+        for column, (gaps, operators) in enumerate(rows):
+            paths.gaps[: len(gaps), column], paths.operators[: len(gaps), column] = gaps, operators
+        return paths
+
+    def _walk(self, columns: Floats, paths: _Paths, count: int, *, backwards: bool) -> tuple[Floats, Indices]:
+        """`count` of the products on the way, and the chain of each. A column may hold several vectors per kind."""
+        plant, rng, chains = self._plant, self._rng, len(paths.lengths)
+        ageing, copies = self._backwards if backwards else self._forwards, columns.shape[1] // chains
+        operators = [csr_array(each.T) for each in plant.operators] if backwards else plant.operators
+        # Most happens early in a walk, and within its longer gaps.
+        steps, owners = np.nonzero(np.arange(len(paths.gaps))[:, None] < paths.lengths)
+        weights = (0.3 + paths.gaps[steps, owners] / paths.gaps[steps, owners].mean()) / (1 + steps / 4)
+        picks = np.sort(rng.choice(len(steps), count, p=weights / weights.sum()))
+        steps, owners, shares = steps[picks], owners[picks], np.clip(rng.uniform(-0.25, 1.25, count), 0, 1)
+        kept = np.empty((plant.size, copies, count))
+        for step in range(len(paths.gaps)):
+            self._progress.tick()
+            kept[:, :, steps == step] = columns.reshape(plant.size, copies, chains)[:, :, owners[steps == step]]
+            columns = ageing(columns, np.tile(paths.gaps[step], copies))
+            for operator in set(paths.operators[step].tolist()) - {_NO_OPERATOR}:
+                chosen = np.tile(paths.operators[step] == operator, copies)
+                columns[:, chosen] = self._applied(operators, operator, columns[:, chosen], copies, backwards)
+        kept = ageing(kept.reshape(plant.size, -1), np.tile(paths.gaps[steps, owners] * shares, copies))
+        if plant.needs_mask:
+            masks = [
+                plant.mask_term(rng) if share == 1 and rng.random() < 0.7 else np.ones(plant.size) for share in shares
+            ]
+            kept *= np.tile(np.array(masks).T, copies)
+        return kept, owners
+
+    def _applied(
+        self, operators: list[csr_array], operator: int, columns: Floats, copies: int, backwards: bool
+    ) -> Floats:
+        plant, mask = self._plant, 1.0
+        if plant.needs_mask and operator >= self._checks:
+            mask = np.tile(np.array([plant.mask_term(self._rng) for _ in range(columns.shape[1] // copies)]).T, copies)  # type: ignore[assignment]
+        if backwards:
+            return mask * (operators[operator] @ columns)
+        after = operators[operator] @ (mask * columns)
+        totals = plant.totals(after)
+        if operator < self._checks:
+            self._passed[operator] += np.prod(totals ** plant.counts[:, None], axis=0).tolist()
+        # A history that can't happen goes on as if the operator had been left out.
+        return np.where(
+            totals.all(axis=0), after / np.repeat(totals + (totals == 0), np.diff(plant.edges), axis=0), columns
+        )
+
+    def _chains(self, count: int) -> int:
+        return max(_FEWEST_CHAINS, len(self._timings), int(count / (2 + self._instants) ** 0.8))
+
+    def pasts(self, count: int) -> Floats:
+        """The first is the start."""
+        chains = self._chains(count)
+        start = np.tile(self._plant.start[:, None], chains)
+        kept, _ = self._walk(start, self._paths(chains, backwards=False), count - 1, backwards=False)
+        return np.column_stack([self._plant.start, kept])
+
+    def futures(self, count: int) -> list[Futures]:
+        """For each view of the plant."""
+        share = count if len(self._plant.views) == 1 else 2 * count // (1 + len(self._plant.views))
+        return [self._futures(view, share if not view else share // 2) for view in self._plant.views]
+
+    def _futures(self, view: frozenset[int], count: int) -> Futures:
+        plant, rng, chains = self._plant, self._rng, self._chains(count)
+        ends = Futures.at_the_end(plant, view)
+        copies, columns = len(ends.vectors), np.repeat(ends.vectors[:, :, 0].T, chains, axis=1)
+        # Each chain ends in being down, in being up, or in anything.
+        values = np.array([[0.0, 1.0], [1.0, 0.0] if plant.until_failure else [1.0, 1.0], [0.0, 1.0]])[
+            np.arange(chains) % 3
+        ]
+        if plant.climbing is not plant.ageing and (plant.climbing != plant.ageing).nnz and not plant.until_failure:
+            # Failures are counted by the climbing alone, which a short time without recovery shows.
+            times = rng.exponential(size=chains) * (np.arange(chains) % 3 == 2) / -plant.ageing.diagonal().min()
+            columns = Ageing(csr_array(plant.climbing.T))(columns, np.tile(times, copies))
+        priced = [index for index, action in enumerate(plant.system.actions) if action.cost_each]
+        if priced and not plant.until_failure:  # the number of targets is the slope of z^(that number)
+            z = 1 - rng.random(chains) * (np.arange(chains) % 3 == 1) * (rng.random(chains) < 0.8) / 2
+            columns *= np.tile(z ** plant.treated[rng.choice(priced, chains)].T, copies)
+        kept, owners = self._walk(columns, self._paths(chains, backwards=True), count, backwards=True)
+        found = Futures(view, kept.reshape(plant.size, copies, count).transpose(1, 0, 2), values[owners].T, ends.rows)
+        return ends.joined(found)

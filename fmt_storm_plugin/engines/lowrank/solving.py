@@ -1,0 +1,133 @@
+"""Solves a task on the small system, with the exact timers and crews."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.progress import Progress
+from ...semantics.controller import Branches, Components, Control, Controller, merge
+from ..question import Totals
+from ..tasks import Task
+from .maps import Maps
+from .realisation import Realisation
+from .stages import Stages
+
+_TIMES_PER_BASIS_RATIO = 10
+_TERMS = 14
+
+
+def solve(small: Realisation, task: Task, times: Sequence[Fraction], progress: Progress) -> Totals:
+    walk = _Walk(small, task, times, progress)
+    with np.errstate(all="ignore"):  # a bad reduction may overflow, which the check then sees
+        rows = walk.by_stages(times) if task.system.timing == "erlang" else walk.by_calendar(times)
+    return {
+        (quantity, float(time)): value
+        for time, row in zip(times, rows, strict=True)
+        for quantity, value in walk.maps.values(*row).items()
+    }
+
+
+class _Exponentials:
+    """exp(t L) and its integral on a vector, for many lengths t: by binary powers, and a series for the rest."""
+
+    def __init__(self, generator: Floats) -> None:
+        self._generator, self._unit = generator, 2.0 ** -math.ceil(math.log2(2 * np.linalg.norm(generator, 2) + 1e-100))
+        self._powers: dict[int, tuple[Floats, Floats]] = {}
+
+    def _power(self, bit: int) -> tuple[Floats, Floats]:
+        if bit not in self._powers:
+            if bit:
+                matrix, integral = self._power(bit - 1)
+                self._powers[bit] = matrix @ matrix, integral + matrix @ integral
+            else:
+                self._powers[bit] = self._series(np.eye(len(self._generator)), self._unit)
+        return self._powers[bit]
+
+    def _series(self, vector: Floats, time: float) -> tuple[Floats, Floats]:
+        integral, size = vector, time / self._unit / 2
+        terms = next((n for n in range(2, _TERMS) if size**n / math.factorial(n + 1) < 1e-16), _TERMS)
+        for term in range(terms, 1, -1):
+            integral = vector + (self._generator @ integral) * (time / term)
+        return vector + time * (self._generator @ integral), time * integral
+
+    def __call__(self, vector: Floats, time: float) -> tuple[Floats, Floats]:
+        whole, rest = divmod(time, self._unit)
+        vector, spent = self._series(vector, rest)
+        for bit in range(int(whole).bit_length()):
+            if int(whole) >> bit & 1:
+                matrix, integral = self._power(bit)
+                vector, spent = matrix @ vector, spent + integral @ vector
+        return vector, spent
+
+
+class _Walk(Components[Floats]):
+    def __init__(self, small: Realisation, task: Task, times: Sequence[Fraction], progress: Progress) -> None:
+        self.maps, self._small, self._task, self._progress = Maps(small, task), small, task, progress
+        self._controller, self._sums = Controller(task.system, times), np.zeros(len(self.maps.sums))
+        self._stages: dict[frozenset[Control], Stages] = {}
+        if task.system.timing in ("fixed", "none") and task.discount not in small.memo:
+            small.memo[task.discount] = _Exponentials(self.maps.ageing)
+
+    def notice(self, check: int, mass: Floats) -> tuple[Floats, Floats]:
+        missed = self._small.misses[check] @ mass
+        return mass - missed, missed
+
+    def count(self, check: int, mass: Floats) -> None:
+        self._sums += self.maps.of_check(check) @ mass
+
+    def end(self, action: int, mass: Floats) -> Floats:
+        self._sums += self.maps.of_end(action) @ mass
+        return self._small.effects[action] @ mass
+
+    def by_stages(self, times: Sequence[Fraction]) -> list[tuple[Floats, Floats]]:
+        stages = Stages(self.maps, self._controller, [self._controller.start], self._progress)
+        start, rest, found = np.zeros((len(stages.controls), self._small.rank)), np.array(times, float), []  # type: ignore[var-annotated]
+        start[stages.number[self._controller.start]] = self._small.start
+        while len(rest):
+            late = rest >= rest[-1] / _TIMES_PER_BASIS_RATIO
+            present, sums, _ = stages.advance(start, rest[late])
+            rest, found = rest[~late], [*zip(present, sums, strict=True), *found]
+        return found
+
+    def by_calendar(self, times: Sequence[Fraction]) -> list[tuple[Floats, Floats]]:
+        controller, found, now = self._controller, [], 0
+        advance = self._mixed if self._task.system.timing == "mixed" else self._ageing
+        branches = controller.begin(self._small.start, self)
+        for time in times:
+            end = int(time * controller.ticks_per_unit)
+            branches, now = controller.run(branches, (now, end), self, advance), end
+            present = np.sum([self.maps.present(control) @ mass for control, mass in branches.items()], axis=0)
+            found.append((present, self._sums.copy()))
+        return found
+
+    def _ageing(self, branches: Branches[Floats], time: float) -> Branches[Floats]:
+        self._progress.tick()
+        exponentials = self._small.memo[self._task.discount]
+        assert isinstance(exponentials, _Exponentials)
+        after, spent = exponentials(np.array(list(branches.values())).T, time)
+        for control, own in zip(branches, spent.T, strict=True):
+            self._sums += self.maps.rates(control) @ own
+        return dict(zip(branches, after.T, strict=True))
+
+    def _mixed(self, branches: Branches[Floats], time: float) -> Branches[Floats]:
+        controller, after = self._controller, dict[Control, Floats]()
+        groups: dict[tuple[tuple[int, int], ...], Branches[Floats]] = defaultdict(dict)
+        for control, mass in branches.items():
+            groups[controller.deadlines(control)][controller.with_deadlines(control, lambda _: 0)] = mass
+        for deadlines, group in groups.items():
+            if (key := frozenset(group)) not in self._stages:
+                self._stages[key] = Stages(self.maps, controller, group, self._progress)
+            stages = self._stages[key]
+            start = np.array([group.get(control, np.zeros(self._small.rank)) for control in stages.controls])
+            if start.any():
+                _, sums, end = stages.advance(start, np.array([time]), whole=True)
+                self._sums += sums[0]
+                for control, mass in zip(stages.controls, end, strict=True):
+                    merge(after, controller.with_deadlines(control, dict(deadlines).__getitem__), mass)
+        return after
