@@ -103,7 +103,10 @@ def _runs(pilot: Question, progress: Progress) -> int:
 def _neighbours(tree: Tree, space: Space, timing: str | None) -> Neighbours:
     """The ends of all ranges and choices, and seeded points between."""
     rng, points = random.Random(0), []
-    choices = {name: sorted(filter(None, values)) or list(values) for name, values in space.choices.items()}
+    choices = {
+        name: sorted(values, key=lambda value: (value is None, value))[: max(1, len(values) - (None in values))]
+        for name, values in space.choices.items()
+    }
     for place in (-1, 1):
         for is_off in (False, True):
             ends = {name: values[0 if place < 0 else -1] for name, values in choices.items()}

@@ -232,7 +232,7 @@ class Controller:
             after[self._after_job(step.control, step.ends, None)] = components.end(step.ends, mass)
         else:
             return {step.control: mass}
-        return self.settle(after, components, None)
+        return self.settle(after, components, None) if self._alarms or self.has_calendar else after
 
     # The calendar
 

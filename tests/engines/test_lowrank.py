@@ -20,7 +20,7 @@ def verdicts(seeds):
         tree, rng = quietly(plant(seed)), random.Random(seed)
         asked = {"times": rng.choice([[10], [0.7, 4], [3, 25]]), "metrics": EVERY_TIMED}
         try:
-            truth = fmt.analyze(tree, **asked, engine="tensor", timeout=10)
+            truth = fmt.analyze(tree, **asked, engine="tensor", timeout=4)
         except fmt.NoAnswerError:
             counts["beyond tensor"] += 1
             continue
@@ -89,7 +89,7 @@ def test_a_sweep_shares_its_reductions(monkeypatch):
     monkeypatch.setattr(sharing, "realise", lambda *arguments: made.append(1) or realise(*arguments))
     tree = fmt.load(MODELS / "hvac.dft")
     rows = fmt.sweep(tree, metrics="reliability", ranges={"T_insp": (0.5, 2)}, points=13, time=5).rows
-    assert len(made) <= 6
+    assert len(made) <= 4
     assert rows[4]["reliability"] == exactly(value(tree, "reliability", 5, engine="tensor"))
 
 

@@ -22,12 +22,12 @@ _AGREEMENT = 2e-7
 
 _MARGIN = 10
 _ROUGHEST = 1e-2
-_HOPELESS = {3: 3e-2, 4: 3e-3}
+_HOPELESS = {1: 1e-2, 2: 5e-4}
 
 
 class LowRankSolver(Solver):
     def estimate(self, question: Question) -> Estimate:
-        if question.causes and question.options.engine == "auto" and question.relevant.states() < 1e7:
+        if question.causes:
             raise NoAnswerError("it doesn't trace failures to their causes")
         estimate = partial(estimate_task, is_shared=question.options.neighbours is not None)
         found = [estimate(task) for _, task in tasks(question) if not task.is_settled] or [Estimate(0, 0)]
@@ -74,9 +74,10 @@ def _measure(question: Question, task: Task, progress: Progress) -> Measured:
     from .sharing import timings
 
     ladder, best, least = Ladder(task, timings(question, task), progress), None, float("inf")
+    ladder.skip_rough_rungs(_AGREEMENT)
     while ladder.rung + 1 < len(LADDER):
-        if (found := ladder.climb()) and (roughness := _roughness(question, task, found)) < least:
-            best, least = found, roughness
+        if found := ladder.climb():  # the latest counts, even if two rougher ones happened to agree better
+            best, least = found, _roughness(question, task, found)
         if least <= _AGREEMENT or least > _HOPELESS.get(ladder.rung, float("inf")):
             break
     if best is None or _MARGIN * least > _ROUGHEST:

@@ -9,7 +9,7 @@ from ..question import Estimate
 from ..tasks import Task
 from ..tensor.effort import branches_of
 
-LADDER = ((90, 1e-10), (150, 1e-11), (260, 1e-12), (480, 1e-13), (900, 1e-13), (1_600, 1e-13))
+LADDER = ((280, 1e-12), (460, 1e-13), (850, 1e-13), (1_600, 1e-13))
 """The samples and the tolerance of each rung."""
 
 _MOST_CHECKS = 8
@@ -20,7 +20,7 @@ _MOST_BRANCHES = 300
 
 
 def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
-    """For the first four rungs, which is what most plants need."""
+    """For the first three rungs, which is what most plants need."""
     system = task.system
     if len(system.checks) > _MOST_CHECKS:
         raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MOST_CHECKS}")

@@ -2,57 +2,65 @@
 
 from __future__ import annotations
 
+import random
+from bisect import bisect
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
+from itertools import accumulate
 
-import numpy as np
-
-from ...semantics.controller import Branches, Components, Controller
+from ...semantics.controller import Branches, Components, Control, Controller, Step
 from ...semantics.system import System
 
 History = list[tuple[float, int]]
 """When each operator is applied: a check's "nothing noticed", or after those in number an action's effect."""
 
 
-def history(system: System, horizon: Fraction, quiet: Sequence[float], rng: np.random.Generator) -> History:
-    """`quiet` is how often each check is to notice nothing."""
-    recorder = _Recorder(system, horizon, quiet, rng)
-    controller = recorder.controller
-    controller.run(
-        controller.begin(0, recorder), (0, int(horizon * controller.ticks_per_unit)), recorder, recorder.wait
-    )
-    return recorder.found
-
-
-class _Recorder(Components[int]):
+class Recorder(Components[int]):
     """It follows one branch, so its mass says nothing."""
 
-    def __init__(self, system: System, horizon: Fraction, quiet: Sequence[float], rng: np.random.Generator) -> None:
-        self.controller = Controller(system, [horizon])
-        self._checks, self._quiet, self._rng, self._time = len(system.checks), quiet, rng, 0.0
-        self.found: History = []
+    def __init__(self, system: System, horizon: Fraction, seed: int) -> None:
+        self._controller, self._checks, self._rng = (
+            Controller(system, [horizon]),
+            len(system.checks),
+            random.Random(seed),
+        )
+        self._end = int(horizon * self._controller.ticks_per_unit)
+        self._steps = cache(self._steps_from)
+        self._quiet: Sequence[float] = ()
+        self._found: History = []
+        self._time = 0.0
+
+    def history(self, quiet: Sequence[float]) -> History:
+        """`quiet` is how often each check is to notice nothing."""
+        self._quiet, self._found, self._time = quiet, [], 0.0
+        self._controller.run(self._controller.begin(0, self), (0, self._end), self, self._wait)
+        return self._found
+
+    def _steps_from(self, control: Control) -> tuple[list[Step], list[float]]:
+        steps = list(self._controller.steps(control))
+        return steps, list(accumulate(step.rate for step in steps))
 
     def notice(self, check: int, mass: int) -> tuple[int | None, int | None]:
         # What is noticed is everything less what is missed. Both are products, so each is followed by itself.
         quiet, luck = self._quiet[check], self._rng.random()
         if luck < quiet + (1 - quiet) * quiet / (1 + quiet):
-            self.found.append((self._time, check))
+            self._found.append((self._time, check))
         return (None, mass) if luck < quiet else (mass, None)
 
     def count(self, check: int, mass: int) -> None:
         pass
 
     def end(self, action: int, mass: int) -> int:
-        self.found.append((self._time, self._checks + action))
+        self._found.append((self._time, self._checks + action))
         return mass
 
-    def wait(self, branches: Branches[int], time: float) -> Branches[int]:
+    def _wait(self, branches: Branches[int], time: float) -> Branches[int]:
         end = self._time + time
-        while steps := list(self.controller.steps(next(iter(branches)))):
-            waits = self._rng.standard_exponential(len(steps)) / [step.rate for step in steps]
-            self._time += waits.min()
+        while True:
+            steps, rates = self._steps(next(iter(branches)))
+            self._time += self._rng.expovariate(rates[-1]) if steps else time
             if self._time >= end:
-                break
-            branches = self.controller.take(steps[waits.argmin()], 0, self)
-        self._time = end
-        return branches
+                self._time = end
+                return branches
+            branches = self._controller.take(steps[bisect(rates, self._rng.random() * rates[-1])], 0, self)

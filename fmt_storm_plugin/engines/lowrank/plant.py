@@ -19,7 +19,7 @@ from .partition import partition
 from .units import Unit, unit_of
 
 _MOST_NODES = 500_000
-_PATTERNS = 24
+_PATTERNS_PER_SHARED_UNIT, _MOST_PATTERNS = 16, 600
 
 
 class Plant:
@@ -81,12 +81,14 @@ class Plant:
         """For some patterns of the shared units, whether each state of each unit is harmless (0), brings the top event
         nearer (1), or fails it or departs from the pattern (2)."""
         structure, rng = self.views[frozenset()], np.random.default_rng(0)
-        patterns = _PATTERNS if any(group.is_shared for group in self._groups) else 1
+        shared = sum(group.is_shared for group in self._groups)
+        patterns = min(1 + _PATTERNS_PER_SHARED_UNIT * shared, _MOST_PATTERNS)
         chances = []
         for group, layer in zip(self._groups, structure.layers, strict=True):
             own = np.where(np.arange(len(layer.classes)) == 0, 1.0, 0.0 if group.is_shared else 0.5 / len(units))
             if group.is_shared:
-                chosen = rng.integers(len(own), size=patterns) * (rng.random(patterns) < np.linspace(0, 0.8, patterns))
+                failing = np.linspace(0, min(2.5 / shared, 0.8), patterns)
+                chosen = rng.integers(min(1, len(own) - 1), len(own), size=patterns) * (rng.random(patterns) < failing)
                 chances.append(np.eye(len(own))[:, chosen])
             else:
                 chances.append(np.tile(own[:, None] / own.sum(), patterns))

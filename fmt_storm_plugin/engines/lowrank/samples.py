@@ -15,11 +15,12 @@ from ...common.progress import Progress
 from ...semantics.controller import instants_until
 from ...semantics.system import System
 from .hankel import Futures
-from .histories import History, history
+from .histories import Recorder
 from .plant import Plant
 
 _TERMS = 16
 _FEWEST_CHAINS = 12
+_MASKS_PER_HISTORY = 2.5
 _JITTER = 0.15
 _NO_OPERATOR = -1
 
@@ -74,22 +75,23 @@ class Sampler:
     def __init__(
         self, plant: Plant, timings: Sequence[System], horizon: Fraction, seed: int, progress: Progress
     ) -> None:
-        self._plant, self._timings, self._horizon, self._progress = plant, timings, horizon, progress
+        self._plant, self._horizon, self._progress = plant, horizon, progress
+        self._recorders = [Recorder(timing, horizon, seed + place) for place, timing in enumerate(timings)]
         self._rng, self._checks = np.random.default_rng(seed), len(plant.system.checks)
         self._forwards, self._backwards = Ageing(plant.ageing), Ageing(csr_array(plant.ageing.T))
         self._quiet = np.full(self._checks, 0.3)
         self._passed: list[list[float]] = [[] for _ in range(self._checks)]
         self._instants = max(instants_until(timing, float(horizon)) for timing in timings)
+        self._masking = min(_MASKS_PER_HISTORY / (1 + self._instants), 0.5)
         self._walk(np.tile(plant.start[:, None], 4), self._paths(4, backwards=False), 1, backwards=False)
         self._quiet = np.array([np.mean(each) if each else 0.5 for each in self._passed])
 
     def _paths(self, count: int, *, backwards: bool) -> _Paths:
         rng, horizon, rows = self._rng, float(self._horizon), []
         for chain in range(count):
-            timing = self._timings[chain % len(self._timings)]
             # Some chains notice far more often than the plant does, and some far less, to reach the rarer states.
             quiet = np.minimum(self._quiet ** (4 ** rng.uniform(-1, 0.9, self._checks)), 1 - rng.random() ** 2 / 2)
-            events: History = history(timing, self._horizon, quiet.tolist(), rng)
+            events = self._recorders[chain % len(self._recorders)].history(quiet.tolist())
             if backwards:
                 end = horizon * rng.uniform(0.5, 1)
                 events = [(end - time, operator) for time, operator in reversed(events) if time <= end]
@@ -126,18 +128,22 @@ class Sampler:
                 columns[:, chosen] = self._applied(operators, operator, columns[:, chosen], copies, backwards)
         kept = ageing(kept.reshape(plant.size, -1), np.tile(paths.gaps[steps, owners] * shares, copies))
         if plant.needs_mask:
-            masks = [
-                plant.mask_term(rng) if share == 1 and rng.random() < 0.7 else np.ones(plant.size) for share in shares
-            ]
-            kept *= np.tile(np.array(masks).T, copies)
+            kept *= np.tile(self._masks(0.7 * (shares == 1)), copies)
         return kept, owners
+
+    def _masks(self, chances: Floats) -> Floats:
+        """The mask takes little away, so few of its terms in one history matter. The others are left out."""
+        masks = np.ones((self._plant.size, len(chances)))
+        for column in np.flatnonzero(self._rng.random(len(chances)) < chances):
+            masks[:, column] = self._plant.mask_term(self._rng)
+        return masks
 
     def _applied(
         self, operators: list[csr_array], operator: int, columns: Floats, copies: int, backwards: bool
     ) -> Floats:
-        plant, mask = self._plant, 1.0
+        plant, mask = self._plant, np.ones((1, 1))
         if plant.needs_mask and operator >= self._checks:
-            mask = np.tile(np.array([plant.mask_term(self._rng) for _ in range(columns.shape[1] // copies)]).T, copies)  # type: ignore[assignment]
+            mask = np.tile(self._masks(np.full(columns.shape[1] // copies, self._masking)), copies)
         if backwards:
             return mask * (operators[operator] @ columns)
         after = operators[operator] @ (mask * columns)
@@ -150,7 +156,7 @@ class Sampler:
         )
 
     def _chains(self, count: int) -> int:
-        return max(_FEWEST_CHAINS, len(self._timings), int(count / (2 + self._instants) ** 0.8))
+        return max(_FEWEST_CHAINS, len(self._recorders), int(count / (2 + self._instants) ** 0.8))
 
     def pasts(self, count: int) -> Floats:
         """The first is the start."""

@@ -22,7 +22,7 @@ _Word = tuple[tuple[str, int], ...]
 
 _MOST_CONTROLS = 3_000
 _MOST_VECTORS = 70
-_MOST_SWEEPS = 150
+_MOST_DIRECTIONS = 900
 _TOLERANCE = 2e-9
 _SHIFT_TIMES_SPAN = 25.0
 
@@ -48,7 +48,7 @@ class Stages:
     """A distribution has a row for each of the `controls`, which are without deadlines.
 
     Most transitions lead to a later state, so one sweep in that order solves nearly all of (shift - Q) x = b, a layer
-    of independent states at a time. GMRES finds what flows back.
+    of independent states at a time. An iteration finds what flows back.
     """
 
     def __init__(self, maps: Maps, controller: Controller, starts: Iterable[Control], progress: Progress) -> None:
@@ -84,6 +84,8 @@ class Stages:
             [(self.number[s], self.number[t], rate, word) for s in self.controls for t, rate, word in edges[s]]
         )
         self._inverses: dict[float, Floats] = {}
+        self._shift, self._known = 0.0, 0
+        self._directions, self._images = np.empty((2, _MOST_DIRECTIONS, len(self._entries) * len(maps.ageing)))
 
     def _matrix(self, word: _Word) -> Floats:
         if word not in self._matrices:
@@ -135,27 +137,31 @@ class Stages:
         return inflow, back[self._entries].ravel()
 
     def _solve(self, shift: float, given: Floats, tolerance: float) -> Floats:
-        """GMRES without restarts. The solution is the same combination of the sweeps' results as its flow is."""
+        """By generalised conjugate residuals. The directions of earlier solves are kept, so later ones need few more."""
         self._progress.tick()
         first, residual = self._sweep(shift, given.copy())
         if not (norm := float(np.linalg.norm(residual))):
             return first
-        basis, results = np.empty((_MOST_SWEEPS + 1, len(residual))), []
-        hessenberg, orthogonal = np.zeros((_MOST_SWEEPS + 1, _MOST_SWEEPS)), np.ones(_MOST_SWEEPS + 1)
-        basis[0] = residual / norm
-        for count in range(1, _MOST_SWEEPS + 1):
-            inflow = np.zeros(given.shape)
-            inflow[self._entries] = basis[count - 1].reshape(len(self._entries), -1)
-            result, back = self._sweep(shift, inflow)
-            results.append(result)
-            column = hessenberg[: count + 1, count - 1]
-            grew = _extend(basis, count, basis[count - 1] - back, column)
-            # The residual is 1 over the length of the vector that is orthogonal to the Hessenberg matrix.
-            orthogonal[count] = -(orthogonal[:count] @ column[:-1]) / column[-1] if grew else np.inf
-            if np.linalg.norm(orthogonal[: count + 1]) * tolerance >= 1:
-                weights = np.linalg.lstsq(hessenberg[: count + 1, :count], norm * np.eye(count + 1)[0])[0]
-                return first + np.tensordot(weights, results, 1)
-        raise NotConvergedError
+        if shift != self._shift:
+            self._shift, self._known = shift, 0
+        flow, new = np.zeros(len(residual)), 0
+        while True:
+            images, directions = self._images[: self._known], self._directions[: self._known]
+            weights = images[new:] @ residual
+            flow, residual = flow + weights @ directions[new:], residual - weights @ images[new:]
+            if (rest := np.linalg.norm(residual)) <= tolerance * norm:
+                return self._sweep(shift, given + self._entering(flow))[0]
+            if (new := self._known) == _MOST_DIRECTIONS or not rest < np.inf:
+                raise NotConvergedError
+            column = np.zeros(new + 1)
+            if not _extend(self._images, new, residual - self._sweep(shift, self._entering(residual))[1], column):
+                raise NotConvergedError
+            self._directions[new], self._known = (residual - column[:-1] @ directions) / column[-1], new + 1
+
+    def _entering(self, flow: Floats) -> Floats:
+        inflow = np.zeros((len(self.controls), len(self._maps.ageing)))
+        inflow[self._entries] = flow.reshape(len(self._entries), -1)
+        return inflow
 
     def advance(self, start: Floats, times: Floats, *, whole: bool = False) -> tuple[Floats, Floats, Floats]:
         """By shift-and-invert Krylov, for times within a factor of ten: for each, the present values and what was
@@ -166,7 +172,7 @@ class Stages:
         readers = np.concatenate([self.present, self.rates], axis=1).transpose(0, 2, 1).reshape(start.size, -1)
         is_present = np.arange(readers.shape[1]) < self.present.shape[1]
         for count in range(1, _MOST_VECTORS + 1):
-            image = self._solve(shift, basis[count - 1].reshape(start.shape), min(1e-11 / change, 1e-6))
+            image = self._solve(shift, basis[count - 1].reshape(start.shape), min(2e-10 / change, 1e-5))
             grew = (
                 _extend(basis, count, shift * image.ravel(), hessenberg[: count + 1, count - 1]) and count < start.size
             )
