@@ -16,11 +16,14 @@ if TYPE_CHECKING:
     from .documents.exporting import export
     from .documents.reporting import report
     from .output.figures.picture import plot_tree
+    from .output.figures.planning import plot_sensitivity
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
     from .parametric.functions import function, functions
+    from .parametric.plan import Plan
     from .parametric.rational import Function
+    from .parametric.sensitivities import sensitivity
     from .parametric.storage import load_function
-    from .parametric.synthesis import Plan, synthesize
+    from .parametric.synthesis import synthesize
     from .parametric.tradeoffs import pareto, region, sweep
     from .tree.tree import Tree
 
@@ -55,9 +58,11 @@ __all__ = [
     "plot_metrics",
     "plot_parameters",
     "plot_pareto",
+    "plot_sensitivity",
     "plot_tree",
     "region",
     "report",
+    "sensitivity",
     "sweep",
     "synthesize",
     "to_dft",
@@ -79,7 +84,10 @@ _HOMES = {
     "parametric.functions": ("function", "functions"),
     "parametric.rational": ("Function",),
     "parametric.storage": ("load_function",),
-    "parametric.synthesis": ("Plan", "synthesize"),
+    "output.figures.planning": ("plot_sensitivity",),
+    "parametric.plan": ("Plan",),
+    "parametric.sensitivities": ("sensitivity",),
+    "parametric.synthesis": ("synthesize",),
     "parametric.tradeoffs": ("pareto", "region", "sweep"),
     "analysis.results": ("Result", "Results", "Table"),
     "tree.tree": ("Tree",),

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ..common.errors import NoAnswerError, OutOfTimeError
-from ..engines.options import OptionValues
+from ..engines.options import Options, OptionValues
 from ..semantics.dialect import has_maintenance, is_dynamic
 from ..tree.elements import Event
 from ..tree.tree import Tree
 from .importance import importance
 from .results import Result
-from .solving import analyze
+from .solving import analyze, answer, ask, time_of
 
 _MOST_SHOWN = 15
 _MOST_SOLVED_AGAIN = 40
@@ -26,12 +26,12 @@ class Causes:
 
 
 def causes(tree: Tree, failures: Result, options: OptionValues) -> Causes:
-    """From the parts of `failures` where the engine gave them, and otherwise by making each component perfect."""
+    """By an engine that traces failures, and without maintenance by making each component perfect."""
     if not failures.value:
         return Causes("No failure was found, or the tree gives only bounds on failure, so there is no ranking.", [])
-    if failures.parts:
-        return _ranked(_LAST_STRAW, {name: count / failures.value for name, count in failures.parts.items()})
     try:
+        if has_maintenance(tree):
+            return _ranked(_LAST_STRAW, _last_straws(tree, failures, Options.given(options)))
         return _ranked(_IF_PERFECT, _if_perfect(tree, failures, options))
     except OutOfTimeError:
         raise
@@ -39,11 +39,23 @@ def causes(tree: Tree, failures: Result, options: OptionValues) -> Causes:
         return Causes(f"There is no ranking: {error}.", [])
 
 
+def _last_straws(tree: Tree, failures: Result, options: Options) -> dict[str, float]:
+    """Shares need few digits, so a simulation may be brief."""
+    brief = replace(options, precision=max(options.precision, 0.02), time_budget=options.time_budget / 6)
+    with brief.start_progress() as progress:
+        (row,) = answer(tree, ask(tree, ("failures",), (time_of(tree, failures.time),), brief, causes=True), progress)
+    if len(tree.all(Event)) == 1:
+        return {tree.all(Event)[0].name: 1.0}
+    if not row.parts:
+        raise NoAnswerError(f"the {row.engine} engine doesn't trace failures to their causes")
+    return {name: count / (row.value or 1) for name, count in row.parts.items()}
+
+
 def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str, float]:
-    if not (has_maintenance(tree) or is_dynamic(tree)):
+    if not is_dynamic(tree):
         table = importance(tree, time=failures.time, timeout=options.get("timeout"), memory=options.get("memory"))
         return {row["event"]: row["fussell_vesely"] for row in table.rows}
-    if has_maintenance(tree) or len(tree.all(Event)) > _MOST_SOLVED_AGAIN:
+    if len(tree.all(Event)) > _MOST_SOLVED_AGAIN:
         raise NoAnswerError(f"the {failures.engine} engine doesn't trace failures to their causes")
     shares = {}
     for event in tree.all(Event):

@@ -123,13 +123,8 @@ def compare_strategies(
     metrics: tuple[str, ...],
     times: tuple[Fraction, ...],
     options: Options,
-    *,
-    causes: bool = False,
 ) -> Comparison:
-    questions = {
-        name: ask(tree.with_strategy(name), metrics, times, options, causes=causes, complements=True)
-        for name in strategies
-    }
+    questions = {name: ask(tree.with_strategy(name), metrics, times, options, complements=True) for name in strategies}
     neighbours = Neighbours(tuple(each.model.system for each in questions.values() if each.model.system))
     questions = {name: replace(q, options=replace(options, neighbours=neighbours)) for name, q in questions.items()}
     rows, notes = [], []

@@ -64,7 +64,14 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
 
 @click.command()
 @shared.stack(
-    shared.model, shared.time, shared.goal, shared.ranges, shared.choices, shared.output_format, shared.solving
+    shared.model,
+    shared.time,
+    shared.goal,
+    shared.ranges,
+    shared.choices,
+    shared.step,
+    shared.output_format,
+    shared.solving,
 )
 def synthesize(form: str, **given: Any) -> None:
     """Find the best values of parameters. Exits with 1 if none meets the requirements.
@@ -82,6 +89,8 @@ def synthesize(form: str, **given: Any) -> None:
         columns=(*results.columns, *point), rows=[{**row, **point} for row in results.rows], notes=plan.notes
     )
     shared.emit(form, plan.to_dict(), table, lambda: plan_blocks(plan))
+    if plan._interrupted:
+        raise KeyboardInterrupt
     if not plan.feasible:
         raise fmt.NoAnswerError("no point was found that meets the requirements; the closest is shown")
 
@@ -101,7 +110,7 @@ def sweep(form: str, **given: Any) -> None:
 @click.command()
 @shared.stack(shared.model, shared.time, shared.ranges, shared.choices, _points(9, "Points along the front."))
 @click.option("--metrics", default="cost,reliability", show_default=True, metavar="A,B", help="The two metrics.")
-@shared.stack(shared.output_format, shared.solving)
+@shared.stack(shared.step, shared.output_format, shared.solving)
 def pareto(form: str, **given: Any) -> None:
     """The best trade-offs between two metrics.
 
@@ -113,7 +122,7 @@ def pareto(form: str, **given: Any) -> None:
 
 @click.command()
 @shared.stack(shared.model, shared.time, shared.require, shared.ranges, shared.choices, _points(11, "Steps per range."))
-@shared.stack(_tolerance, shared.output_format, shared.solving)
+@shared.stack(shared.step, _tolerance, shared.output_format, shared.solving)
 def region(form: str, **given: Any) -> None:
     """Which parameter values meet the requirements.
 
@@ -124,4 +133,18 @@ def region(form: str, **given: Any) -> None:
     shared.emit_table(form, fmt.region(shared.take_tree(given), progress=True, **given))
 
 
-COMMANDS = (function, synthesize, sweep, pareto, region)
+@click.command()
+@shared.stack(shared.model, shared.time, shared.metrics, shared.output_format, shared.solving)
+def sensitivity(form: str, **given: Any) -> None:
+    """What 1% more of each lifetime, period, duration and price does to each metric.
+
+    \b
+    fmt-storm sensitivity models/pump.dft --metrics cost,reliability
+    """
+    from ..output.descriptions import sensitivity_grids
+
+    table = fmt.sensitivity(shared.take_tree(given), progress=True, **given)
+    shared.emit(form, table.to_dict(), table, lambda: sensitivity_grids(table))
+
+
+COMMANDS = (function, synthesize, sensitivity, sweep, pareto, region)

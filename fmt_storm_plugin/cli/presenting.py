@@ -19,12 +19,13 @@ if TYPE_CHECKING:
     from ..tree.tree import Tree
 
 _STEPS_OVER_TIME = 10
-_VARYING = ("ranges", "choices", "minimize", "maximize", "require")
+_VARYING = ("ranges", "choices", "step", "minimize", "maximize", "require")
 _APPLIES = {
     "time": ("times", "metrics"),
     "cost": ("times",),
     "parameters": ("times", "metrics", *_VARYING),
-    "pareto": ("times", "metrics", "ranges", "choices"),
+    "pareto": ("times", "metrics", "ranges", "choices", "step"),
+    "sensitivity": ("times", "metrics"),
     "tree": (),
 }
 
@@ -33,9 +34,9 @@ _APPLIES = {
 @shared.model
 @click.option("--kind", type=click.Choice(list(_APPLIES)), default="time", show_default=True)
 @click.option("-o", "--output", required=True, metavar="FILE", help="Ending in .svg, .png or .pdf.")
-@shared.stack(shared.times, shared.metrics, shared.goal, shared.ranges, shared.choices, shared.solving)
+@shared.stack(shared.times, shared.metrics, shared.goal, shared.ranges, shared.choices, shared.step, shared.solving)
 def plot(kind: str, output: str, **given: Any) -> None:
-    """Draw metrics over time, the cost in parts, a metric over parameters, a Pareto front, or the tree.
+    """Draw metrics over time, the cost in parts, a metric over parameters, a Pareto front, a tornado, or the tree.
 
     \b
     fmt-storm plot models/hvac.dft --kind tree -o hvac.svg
@@ -54,6 +55,8 @@ def plot(kind: str, output: str, **given: Any) -> None:
     with plain_style():
         if kind == "tree":
             figure = fmt.plot_tree(tree)
+        elif kind == "sensitivity":
+            figure = fmt.plot_sensitivity(fmt.sensitivity(tree, time=given.pop("times"), **given))
         elif kind in ("time", "cost"):
             figure = _over_time(tree, kind, by_strategy and bool(tree.strategies), given)
         else:
@@ -87,6 +90,8 @@ def _over_parameters(tree: Tree, kind: str, given: dict[str, Any]) -> Figure:
         if metrics:
             raise CallError("the plot shows the metric to minimize or maximize, so leave out --metrics")
         return fmt.plot_parameters(fmt.synthesize(tree, **goal, **given))
+    if given.pop("step"):
+        raise CallError("--step is for a search; name a metric to minimize or maximize")
     if given["choices"]:
         return fmt.plot_parameters(fmt.sweep(tree, metrics=metrics, **given))
     del given["choices"]
@@ -96,9 +101,9 @@ def _over_parameters(tree: Tree, kind: str, given: dict[str, Any]) -> Figure:
 @click.command()
 @shared.stack(shared.model_file, shared.strategies)
 @click.option("-o", "--output", required=True, metavar="FILE.html", help="Where to write the report.")
-@shared.stack(shared.times, shared.goal, shared.ranges, shared.choices, shared.solving)
+@shared.stack(shared.times, shared.goal, shared.ranges, shared.choices, shared.step, shared.solving)
 def report(output: str, **given: Any) -> None:
-    """Write a report as one HTML file. With ranges or choices it includes the best values.
+    """Write a report as one HTML file. It recommends the best of the strategies and of the values searched.
 
     \b
     fmt-storm report models/pump.dft --require 'reliability>=0.7' --range T_insp=1mo:1y -o pump.html

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -110,6 +111,7 @@ def _per_parameter(flag: str, name: str, metavar: str, example: str, meaning: st
 
 ranges = _per_parameter("--range", "ranges", "X=LO:HI", "T_insp=3mo:2y", "Let a parameter vary over a range.")
 choices = _per_parameter("--choices", "choices", "X=A,B,...", "T_insp=6mo,1y,never", "Let it take one of these values.")
+step = click.option("--step", metavar="T", help="Periods are multiples of this.  [default: a day, where metrics jump]")
 require = click.option("--require", multiple=True, metavar="'M>=V'", help="A requirement, in quotes; may be repeated.")
 goal = stack(
     click.option("--minimize", metavar="M", help="The metric to make as low as possible."),
@@ -132,7 +134,15 @@ def take_tree(given: dict[str, Any]) -> Tree:
         tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>", dialect=dialect)
     if (strategy := given.pop("strategy", None)) is not None:
         tree = tree.with_strategy(strategy)
-    return tree.bind(**values) if values else tree
+    return tree.bind(**{name: _as_printed(text) for name, text in values.items()}) if values else tree
+
+
+def _as_printed(text: str) -> str | float:
+    """A float as JSON and CSV print it stands for its simple fraction, such as 125/365, as it does in Python."""
+    with suppress(ValueError):
+        if len(text) > 15 and repr(float(text)) == text:
+            return float(text)
+    return text
 
 
 def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[Grid | str]]) -> None:

@@ -12,9 +12,10 @@ from ..common.progress import shared_deadline
 from ..engines.options import OptionValues
 from ..output.report import draw_report
 from ..parametric.assessment import assess
-from ..parametric.goals import Required
+from ..parametric.goals import Objective, Required
 from ..parametric.space import Choices, Ranges
 from ..tree.tree import Tree
+from ..tree.values import Value
 
 
 @shared_keywords()
@@ -29,6 +30,7 @@ def report(
     require: Required = (),
     ranges: Ranges = None,
     choices: Choices = None,
+    step: Value | None = None,
     **options: Unpack[OptionValues],
 ) -> str:
     """The report as HTML.
@@ -43,11 +45,14 @@ def report(
         require: Conditions such as "reliability>=0.9".
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
+        step: Periods are whole multiples of it, as in `synthesize`.
     """
     if path is not None:
         check_writable(path)
     with shared_deadline():
-        assessment = assess(tree, strategies, times, (minimize, maximize), require, ranges, choices, options)
+        objective = Objective.given(minimize, maximize) if minimize or maximize else None
+        search = {"ranges": ranges, "choices": choices, "step": step}
+        assessment = assess(tree, strategies, times, objective, require, search, options)
     page = draw_report(assessment)
     if path is not None:
         write_atomically(path, page)

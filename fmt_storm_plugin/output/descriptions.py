@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from ..common.errors import counted
 from ..formats.galileo.writer import keyword
 from ..semantics.maintenance import conditions
 from ..tree.elements import Action, Check, DftcalcInspection, attributes
 from ..tree.tree import Tree
-from ..tree.units import readable
+from ..tree.units import HOURS, readable
 from .grids import Grid, number, provenance, reading
 
 if TYPE_CHECKING:
     from ..analysis.comparison import Comparison
+    from ..analysis.results import Table
+    from ..parametric.plan import Plan
     from ..parametric.rational import Function
-    from ..parametric.synthesis import Plan
 
 _CHECK_DETAILS = ("first", "detect", "reset")
 
@@ -72,44 +74,69 @@ def elasticity_text(function: Function) -> str:
 
 
 def parameter_text(plan: Plan, name: str, value: float) -> str:
-    return (
-        readable(value, plan.results.timeunit) if name in plan._durations or value == float("inf") else number(value, 6)
-    )
+    timeunit = plan.results.timeunit
+    if name in plan._stepped and timeunit and name in plan._durations and value < math.inf:
+        days = value * HOURS[timeunit] / 24
+        if math.isclose(days, round(days)) and not readable(value, timeunit).split()[0].isdigit():
+            return counted(round(days), "day").replace(",", "")
+    return readable(value, timeunit) if name in plan._durations or value == math.inf else number(value, 6)
+
+
+def setting_text(plan: Plan) -> str:
+    return ", ".join(f"{name} = {parameter_text(plan, name, value)}" for name, value in plan.parameters.items())
 
 
 def plan_headline(plan: Plan) -> str:
-    setting = ", ".join(f"{name} = {parameter_text(plan, name, value)}" for name, value in plan.parameters.items())
-    needs = " and ".join(map(str, plan._required))
+    setting = setting_text(plan)
+    needs = " and ".join(map(str, plan._goal.required))
     if not plan.feasible:
         return f"No point was found that meets {needs}. The closest is {setting}."
-    goal = f"{'Lowest' if plan._objective.sign > 0 else 'Highest'} {plan._objective.metric}"
-    return f"{goal}{f' with {needs}' if needs else ''}: {setting}."
+    goal = f"{'Lowest' if plan._goal.objective.sign > 0 else 'Highest'} {plan._goal.objective.metric}"
+    return f"{goal}{f' with {needs}' if needs else ''}{'' if plan.complete else ', of those solved so far'}: {setting}."
 
 
 def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
-    header, columns = ["", "best" if plan.feasible else "closest"], [plan.parameters]
+    columns = {"best" if plan.feasible else "closest": (plan.parameters, plan.results)}
+    if plan.rounded:
+        columns["rounded"] = plan.rounded.parameters, plan.rounded.results
     if plan.baseline:
-        header.append("as modelled")
-        columns.append(plan._own_values)
-    rows = [[name, *(parameter_text(plan, name, column[name]) for column in columns)] for name in plan.parameters]
+        columns["as modelled"] = plan._own_values, plan.baseline
+    rows = [[name, *(parameter_text(plan, name, own[name]) for own, _ in columns.values())] for name in plan.parameters]
     for row in plan.results:
-        both = [row, *([plan.baseline.get(row.metric)] if plan.baseline else [])]
-        rows.append([row.metric + when_text(row.time, plan.results.timeunit), *(reading(r, digits) for r in both)])
+        cells = (reading(results.get(row.metric), digits) for _, results in columns.values())
+        rows.append([row.metric + when_text(row.time, plan.results.timeunit), *cells])
+    flags = " ".join(f"--set {name}={text}" for name, text in plan.settings.items())
+    sentences = [gain_text(plan), _rounding_text(plan), _leeway_text(plan), f"To use it: {flags}"]
     return [
         plan_headline(plan),
         "",
-        Grid("", header, rows),
-        *filter(None, [gain_text(plan)]),
+        Grid("", ["", *columns], rows),
+        *filter(None, sentences),
         *provenance(plan.results),
     ]
+
+
+def _rounding_text(plan: Plan) -> str:
+    if not plan.rounded or plan.rounding_cost is None:
+        return ""
+    effect = f"{abs(plan.rounding_cost):.2%} {'worse' if plan.rounding_cost >= 0 else 'better'}"
+    missed = "" if plan.rounded.feasible else ", but it misses a requirement"
+    return f"In whole weeks or months the {plan._goal.objective.metric} is {effect}{missed}."
+
+
+def _leeway_text(plan: Plan) -> str:
+    spans = [
+        f"{name} {' to '.join(parameter_text(plan, name, end) for end in ends)}" for name, ends in plan.leeway.items()
+    ]
+    return f"Within 1% of the best, one at a time: {'; '.join(spans)}." if spans else ""
 
 
 def gain_text(plan: Plan) -> str:
     if plan.gain is None or not plan.baseline or not plan.feasible:
         return ""
-    missed = " and ".join(str(need) for need in plan._required if need.shortfall(plan.baseline))
-    direction = "lower" if plan.gain * plan._objective.sign >= 0 else "higher"
-    text = f"The {plan._objective.metric} is {abs(plan.gain):.2%} {direction} than with the model's own values"
+    missed = " and ".join(str(need) for need in plan._goal.required if need.shortfall(plan.baseline))
+    direction = "lower" if plan.gain * plan._goal.objective.sign >= 0 else "higher"
+    text = f"The {plan._goal.objective.metric} is {abs(plan.gain):.2%} {direction} than with the model's own values"
     return text + (f", which miss {missed}." if missed else ".")
 
 
@@ -128,3 +155,21 @@ def verdict_grid(comparison: Comparison) -> Grid:
     if undecided := [metric for metric, winner in best.items() if winner is None]:
         rows.append(["(no clear winner)", ", ".join(undecided), ""])
     return Grid(f"verdict{when_text(time, comparison.timeunit)}", ["strategy", "best in", "dominated by"], rows, 3)
+
+
+def sensitivity_grids(table: Table) -> list[Grid]:
+    """One for each metric, without the prices that it can't depend on."""
+
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        name = row["input"] + (f" ({row['parameter']})" if row["parameter"] not in (None, row["input"]) else "")
+        remarks = [f"over a step of {row['step']:+g}%"] if row["step"] else []
+        remarks += [] if row["resolved"] else [f"lost in the error of {row['error']:.1g}"]
+        percent = "" if row["percent"] is None else f"{row['percent']:+.4g}%"
+        return [name, row["kind"], number(row["value"], 6), f"{row['change']:+.4g}", percent, ", ".join(remarks)]
+
+    grids = []
+    for metric in dict.fromkeys(row["metric"] for row in table.rows):
+        rows = [r for r in table.rows if r["metric"] == metric and (r["kind"] != "price" or metric.endswith("cost"))]
+        header = ["input", "kind", "value", "change", "share", ""]
+        grids.append(Grid(f"{metric}, for 1% more", header, [cells(row) for row in rows], 2))
+    return grids

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
+from ..parametric.assessment import OWN, SEARCHED, Assessment
 from ..parametric.goals import Objective, Requirement
+from ..parametric.plan import Plan
+from .descriptions import setting_text
 from .grids import reading
 
 
@@ -78,3 +82,52 @@ def _next_step_up(results: Comparison, time: float, leader: str, names: Sequence
         f"For {price if results._differ(cost[name], cost[leader]) else 'about the same cost'}, {name} raises the "
         f"reliability from {reading(reliability[leader], 5)} to {reading(reliability[name], 5)}."
     ]
+
+
+def recommendation(assessment: Assessment) -> list[str]:
+    """The best of all that was solved, what it saves, and why the search didn't find it if it didn't."""
+    best, own, goal, end = assessment.best, assessment.own, assessment.goal, assessment.end
+    tree, metric, plan = assessment.tree, goal.objective.metric, assessment.plan
+    row, span = best.results.get(metric, end), span_text(end, tree.timeunit)
+    if plan and best.name == SEARCHED:
+        choice = setting_text(plan)
+    else:
+        values = ", ".join(
+            f"{name} = {text}" for name, text in best.tree.parameters.items() if text != tree.parameters[name]
+        )
+        choice = OWN if best.name == OWN else f"the strategy {best.name}" + (f" ({values})" if values else "")
+    if missed := " and ".join(str(need) for need in goal.required if need.shortfall(best.results, end)):
+        return [f"No plan that was solved meets {missed} over {span}. The closest is {choice}."]
+    needs = " and ".join(map(str, goal.required))
+    claim = f"the {'lowest' if goal.objective.sign > 0 else 'highest'} {metric} over {span} ({reading(row, 5)})"
+    sentences = [f"Recommended: {choice}. Of all plans solved{f' that meet {needs}' if needs else ''}, it has {claim}."]
+    if own and own.results is not best.results:
+        before = own.results.get(metric, end)
+        if (gain := goal.objective.gain(row, before)) is not None and Comparison._differ(row, before):
+            direction = "less" if gain * goal.objective.sign > 0 else "more"
+            text = f"That is {abs(gain):.1%} {direction} than the {reading(before, 5)} of {OWN}"
+            missed = " and ".join(str(need) for need in goal.required if need.shortfall(own.results, end))
+            sentences.append(text + (f", which miss {missed}." if missed else "."))
+    if plan and best.name != SEARCHED:
+        sentences.append(_why_not_the_search(assessment, plan))
+    if assessment.sensitivity and (
+        top := [r for r in assessment.sensitivity.rows if r["resolved"] and r["percent"]][:3]
+    ):
+        effects = ", ".join(f"{r['parameter'] or r['input']} ({r['percent'] / (r['step'] or 1):+.2f}%)" for r in top)
+        sentences.append(f"Its {metric} is most sensitive to {effects}, for 1% more of each.")
+    return sentences
+
+
+def _why_not_the_search(assessment: Assessment, plan: Plan) -> str:
+    tree, best = assessment.tree, assessment.best
+    reached = reading(plan.results.get(assessment.goal.objective.metric), 5)
+    found = f"The search reached {reached}, with {setting_text(plan)}"
+    if not plan.feasible:
+        found = "The search found no plan that meets the requirements"
+    values, own = best.tree.scope_values(), tree.scope_values()
+    fixed = [name for name in tree.parameters if name not in plan.parameters and values.get(name) != own.get(name)]
+    outside = [name for name, (low, high) in plan._ranges.items() if not low <= values.get(name, math.inf) <= high]
+    if fixed:
+        kept = ", ".join(f"{name} = {tree.parameters[name]}" for name in fixed)
+        return f"{found}. It had to keep {kept}, which {best.name} changes; give that a range or choices too."
+    return f"{found}. The recommended {', '.join(outside)} lies outside its range." if outside else f"{found}."

@@ -9,8 +9,8 @@ from markupsafe import Markup
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results, Table
 from ..common.errors import NoAnswerError
+from ..parametric.plan import Plan
 from ..parametric.rational import Function
-from ..parametric.synthesis import Plan
 from ..tree.tree import Tree
 from . import descriptions
 from .grids import Grid, provenance, result_grids, table_grid

@@ -8,18 +8,21 @@ from importlib.metadata import version
 from typing import Any
 
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
+from ..analysis.solving import TIMING_NOTE
 from ..common.errors import NoAnswerError
 from ..formats.galileo.writer import write_galileo
-from ..parametric.assessment import Assessment
-from ..parametric.synthesis import Plan
+from ..parametric.assessment import SEARCHED, Assessment
+from ..parametric.plan import Plan
 from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__
 from . import descriptions, findings
 from .figures.picture import plot_tree
+from .figures.planning import plot_calendar, plot_curves, plot_sensitivity
 from .figures.plots import plot_costs, plot_metrics, plot_parameters
 from .figures.style import inline_svg, plain_style
 from .grids import Grid, provenance, reading, result_grids
@@ -39,15 +42,19 @@ _TIMINGS = {
 
 
 def draw_report(assessment: Assessment) -> str:
-    tree, results, end, leader, plan = (getattr(assessment, n) for n in ("tree", "results", "end", "leader", "plan"))
-    if isinstance(results, Comparison):
-        sentences = findings.about_strategies(results, end, assessment.objective, assessment.required)
+    tree, results, end, plan = assessment.tree, assessment.results, assessment.end, assessment.plan
+    best, goal = assessment.best, assessment.goal
+    has_choice = isinstance(results, Comparison) or plan is not None
+    if has_choice:
+        sentences = findings.recommendation(assessment)
     else:
-        sentences = findings.about_model(tree.top, results, end, assessment.required)
-    if plan:
-        sentences += [f"Within the values searched: {descriptions.plan_headline(plan)} {descriptions.gain_text(plan)}"]
-    under, ranking = f" under {leader}" if leader else "", assessment.causes
-    final = {metric: results.get(metric, end, strategy=leader) for metric in assessment.default_metrics}
+        sentences = findings.about_model(tree.top, results, end, goal.required)
+    under = f" under {best.name}" if has_choice else ""
+    final = {metric: best.results.get(metric, end) for metric in assessment.default_metrics}
+    if isinstance(results, Comparison) and best.name == SEARCHED:
+        drawn = Results([*results, *(replace(row, strategy="Recommended") for row in best.results)], tree.timeunit)
+    else:
+        drawn = results if isinstance(results, Comparison) else best.results
     with plain_style():
         return render(
             "report.html",
@@ -58,9 +65,14 @@ def draw_report(assessment: Assessment) -> str:
             figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
             tree=_tree_picture(tree),
             strategies=_strategies(tree, results, end) if isinstance(results, Comparison) else [],
-            plots=[(f"{metric} over time", _svg(plot_metrics(_only(results, metric=metric)))) for metric in final],
-            cost_plot=any(row.parts for row in _only(results, metric="cost")) and _svg(plot_costs(results)),
-            causes=replace(ranking, explanation=f"{ranking.explanation}{f' Under {leader}.' if leader else ''}"),
+            verdicts=findings.about_strategies(results, end, goal.objective, goal.required)
+            if isinstance(results, Comparison)
+            else [],
+            **_about_the_best(assessment),
+            plots=[(f"{metric} over time", _svg(plot_metrics(_only(drawn, metric=metric)))) for metric in final],
+            cost_plot=any(row.parts for row in _only(drawn, metric="cost")) and _svg(plot_costs(drawn)),
+            causes=assessment.causes,
+            under=under,
             plan=plan and descriptions.plan_blocks(plan, _DIGITS),
             plan_plot=plan and 0 < len(plan._ranges) <= 2 and _svg(plot_parameters(plan)),
             methods=_methods(results, plan),
@@ -71,11 +83,24 @@ def draw_report(assessment: Assessment) -> str:
         )
 
 
+def _about_the_best(assessment: Assessment) -> dict[str, object]:
+    timeunit, metric, table = assessment.tree.timeunit, assessment.goal.objective.metric, assessment.sensitivity
+    calendar = assessment.system and plot_calendar(assessment.system, assessment.end, timeunit)
+    values = assessment.best.tree.scope_values()
+    return {
+        "objective": metric,
+        "calendar": calendar and _svg(calendar),
+        "curves": assessment.curves and _svg(plot_curves(assessment.curves, values, metric, timeunit)),
+        "tornado": table and any(row["change"] for row in table.rows) and _svg(plot_sensitivity(table)),
+        "tornado_notes": "; ".join(note for note in table.notes if note != TIMING_NOTE) if table else "",
+    }
+
+
 def _only(results: Results, **fields: Any) -> Results:
     return Results([row for row in results if all(getattr(row, k) == v for k, v in fields.items())], results.timeunit)
 
 
-def _svg(figure: Any) -> Markup:
+def _svg(figure: Figure) -> Markup:
     return Markup(inline_svg(figure))
 
 

@@ -2,68 +2,120 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from ..analysis.causes import Causes, causes
-from ..analysis.comparison import Comparison, chosen_strategies, compare_strategies
-from ..analysis.results import Results
+from ..analysis.comparison import chosen_strategies, compare_strategies
+from ..analysis.results import Results, Table
 from ..analysis.solving import Times, answer, ask, metrics_of, times_of
 from ..common.arguments import listed
-from ..common.errors import CallError
+from ..common.errors import CallError, NoAnswerError
+from ..engines import auto
 from ..engines.options import Options, OptionValues
-from ..semantics.compiling import has_costs
+from ..semantics.compiling import compile_model, has_costs, unset_parameters
+from ..semantics.system import System
 from ..tree.tree import Tree
-from .goals import Objective, Required, Requirement, requirements
-from .space import Choices, Ranges
-from .synthesis import Plan, synthesize
+from .goals import Goal, Objective, Required, requirements
+from .inputs import inputs_of
+from .plan import Plan
+from .sensitivities import sensitivities
+from .space import bind
+from .synthesis import synthesize
+from .tradeoffs import sweep
+
+SEARCHED, OWN = "the searched plan", "the model's own values"
+_AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
+_MOST_CURVES = 4
+_SECONDS_FOR_EXTRAS = 40
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A strategy, the searched plan or the model's own values, with its results."""
+
+    name: str
+    tree: Tree
+    results: Results
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """`results` are a `Comparison` if there are strategies, and `leader` is then the best of those at the `end`."""
+    """`results` are a `Comparison` if there are strategies. `best` is the best of all that was solved, at the `end`.
+
+    `curves` has a sweep around it for each of its periods that is a parameter.
+    """
 
     tree: Tree
     end: float
-    objective: Objective
-    required: tuple[Requirement, ...]
+    goal: Goal
     default_metrics: tuple[str, ...]
     results: Results
-    leader: str | None
-    causes: Causes
     plan: Plan | None
+    best: Candidate
+    own: Candidate | None
+    system: System | None
+    causes: Causes
+    curves: Mapping[str, Table]
+    sensitivity: Table | None
 
 
 def assess(
     tree: Tree,
     strategies: Iterable[str] | None,
     times: Times,
-    goal: tuple[str | None, str | None],
+    objective: Objective | None,
     require: Required,
-    ranges: Ranges,
-    choices: Choices,
+    search: Mapping[str, Any],
     options: OptionValues,
 ) -> Assessment:
-    """`goal` holds the metric to minimise and the one to maximise, of which at most one is given."""
+    """`search` holds the ranges, choices and step of a synthesis."""
     strategies = [] if strategies is None else listed(strategies)
     at, settings = _times(tree, times), Options.given(options)
-    objective = Objective.given(*goal) if any(goal) else Objective.natural("cost" if has_costs(tree) else "reliability")
-    required, end, defaults = requirements(tree, require), float(at[-1]), metrics_of(tree, None)
-    metrics = metrics_of(tree, [*defaults, objective.metric, *(need.metric for need in required)])
+    goal = Goal(
+        objective or Objective.natural("cost" if has_costs(tree) else "reliability"), requirements(tree, require)
+    )
+    end, defaults = float(at[-1]), metrics_of(tree, None)
+    metrics = metrics_of(tree, [*defaults, goal.objective.metric, *(need.metric for need in goal.required)])
     chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
-    plan = None
-    if ranges or choices:
-        keyword: Any = {"minimize" if objective.sign > 0 else "maximize": objective.metric}
-        plan = synthesize(tree, **keyword, require=require, time=at[-1], ranges=ranges, choices=choices, **options)
-    leader, results = None, _solve(tree, chosen, metrics, at, settings)
-    if isinstance(results, Comparison):
-        fit = [name for name in chosen if not any(need.shortfall(results, end, name) for need in required)]
-        leader = min(fit or chosen, key=lambda name: objective.loss(results.get(objective.metric, end, strategy=name)))
-    shown = tree.with_strategy(leader) if leader else tree
-    ranking = causes(shown, results.get("failures", end, strategy=leader), options)
-    return Assessment(tree, end, objective, required, defaults, results, leader, ranking, plan)
+    plan, candidates, own = None, list[Candidate](), None
+    if search["ranges"] or search["choices"]:
+        keyword: Any = {"minimize" if goal.objective.sign > 0 else "maximize": goal.objective.metric}
+        plan = synthesize(tree, **keyword, require=require, time=at[-1], **search, **options)
+        if plan._interrupted:
+            raise KeyboardInterrupt
+    results = compare_strategies(tree, chosen, metrics, at, settings) if chosen else None
+    for name in chosen:
+        rows = [replace(row, strategy=None) for row in results or () if row.strategy == name]
+        candidates.append(Candidate(name, tree.with_strategy(name), Results(rows, tree.timeunit)))
+    if not (unset_parameters(tree) and (chosen or plan)):
+        alike = next((each for each in candidates if each.tree.scope_values() == tree.scope_values()), None)
+        own = Candidate(OWN, tree, alike.results if alike else _solve(tree, metrics, at, settings))
+        candidates.append(own)
+    if plan:
+        searched = bind(tree, plan._point)
+        candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings)))
+    best = min(candidates, key=lambda each: goal.rank(_at(each.results, end)))
+    curves, sensitivity = _around(best, goal, at[-1], options)
+    ranking = causes(best.tree, best.results.get("failures", end), options)
+    system = compile_model(best.tree, timing=settings.timing).system
+    return Assessment(
+        tree,
+        end,
+        goal,
+        defaults,
+        results or candidates[0].results,
+        plan,
+        best,
+        own,
+        system,
+        ranking,
+        curves,
+        sensitivity,
+    )
 
 
 def _times(tree: Tree, times: Times) -> tuple[Fraction, ...]:
@@ -74,13 +126,39 @@ def _times(tree: Tree, times: Times) -> tuple[Fraction, ...]:
     return (Fraction(0), *(given if len(given) > 1 else (given[0] * step / 5 for step in range(1, 6))))
 
 
-def _solve(
-    tree: Tree, strategies: list[str], metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
-) -> Results:
-    if strategies:
-        return compare_strategies(tree, strategies, metrics, times, options, causes=True)
+def _at(results: Results, time: float) -> Results:
+    return Results([row for row in results if row.time in (time, None)], results.timeunit)
+
+
+def _solve(tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options) -> Results:
     with options.start_progress() as progress:
-        results = answer(tree, ask(tree, metrics, times, options, causes=True, complements=True), progress)
+        results = answer(tree, ask(tree, metrics, times, options, complements=True), progress)
     if results._interrupted:
         raise KeyboardInterrupt
     return results
+
+
+def _around(
+    best: Candidate, goal: Goal, time: Fraction, options: OptionValues
+) -> tuple[dict[str, Table], Table | None]:
+    """As much as fits in about a minute: the periods first, and the lifetimes last."""
+    tree, metric, settings = best.tree, goal.objective.metric, Options.given(options)
+    engine, needs = auto.choose(ask(tree, (metric,), (time,), settings))
+    if engine.accuracy == "statistical":
+        options = {**options, "runs": max(2, (best.results.get(metric, float(time)).runs or 0) // 20)}
+    affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds / (20 if engine.accuracy == "statistical" else 1) + 0.02))
+    inputs = sorted(inputs_of(tree), key=lambda each: each.kind == "lifetime")
+    periods = {text for keyword, _, text in tree.values() if keyword == "every" and text in tree.scope_values()}
+    curves, sensitivity = {}, None
+    with suppress(NoAnswerError):
+        for name in [name for name in tree.parameters if name in periods][
+            : min(_MOST_CURVES, affordable // len(_AROUND))
+        ]:
+            values = [share * (tree.number(name, name) or 0) for share in _AROUND]
+            curves[str(name)] = sweep(tree, metrics=metric, time=time, choices={name: values}, **options)
+        if chosen := inputs[:affordable]:
+            sensitivity = sensitivities(tree, chosen, (metric,), time, Options.given(options))
+            if len(chosen) < len(inputs):
+                note = f"only {len(chosen)} of {len(inputs)} inputs were varied; fmt-storm sensitivity takes them all"
+                sensitivity = replace(sensitivity, notes=(*sensitivity.notes, note))
+    return curves, sensitivity

@@ -7,9 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Indices
 from ..semantics.metrics import PROBABILITIES
+from .exploring import Explorer
 from .goals import Objective, Requirement
+from .lattice import Lattice, Site
 from .scales import central
 from .search import DIGITS, Problem, finish
 from .space import Point
@@ -17,6 +19,7 @@ from .study import Study
 from .surrogate import Surrogate, survey
 
 _TOLERANCE = 3e-3
+_RADII = (1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 256, 1e-6)
 
 
 def front(losses: Floats) -> list[int]:
@@ -42,10 +45,8 @@ def along_front(study: Study, objectives: Sequence[Objective], count: int) -> li
 
     losses = np.concatenate([losses_of(surrogate) for surrogate in surrogates])
     best = np.array(front(losses))
-    steps = np.diff(losses[best], axis=0) / np.maximum(np.ptp(losses[best], axis=0), 1e-300)
-    along = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
     points = []
-    for index in dict.fromkeys(best[np.abs(along - goal).argmin()] for goal in np.linspace(0, along[-1], count)):
+    for index in _evenly(losses, best, count):
         chosen, surrogate, place = (
             combinations[index // len(grid)],
             surrogates[index // len(grid)],
@@ -65,3 +66,27 @@ def along_front(study: Study, objectives: Sequence[Objective], count: int) -> li
 def _no_worse_than(objective: Objective, value: float, complement: float) -> Requirement:
     bound = 1 - Fraction(complement) if objective.metric in PROBABILITIES and value > 0.5 else Fraction(value)
     return Requirement(objective.metric, "<=" if objective.sign > 0 else ">=", bound)
+
+
+def on_lattice(study: Study, lattice: Lattice, objectives: Sequence[Objective], count: int) -> tuple[list[Point], bool]:
+    """About `count` points of the front of all that was solved, and whether that was every step."""
+    explorer = Explorer(study, lattice)
+
+    def picked() -> list[Site]:
+        sites = list(explorer.solved)
+        losses = np.array(
+            [[each.loss(explorer.solved[site].get(each.metric)) for each in objectives] for site in sites]
+        )
+        return [sites[index] for index in _evenly(losses, np.array(front(losses)), count)]
+
+    explorer.survey()
+    if not explorer.is_exhaustive:
+        for radius in _RADII:
+            explorer.solve((each for site in picked() for each in explorer.around(site, radius)), "following the front")
+    return [lattice.point(site) for site in picked()], explorer.is_exhaustive
+
+
+def _evenly(losses: Floats, best: Indices, count: int) -> list[int]:
+    steps = np.diff(losses[best], axis=0) / np.maximum(np.ptp(losses[best], axis=0), 1e-300)
+    along = np.append(0, np.cumsum(np.linalg.norm(steps, axis=1)))
+    return list(dict.fromkeys(int(best[np.abs(along - goal).argmin()]) for goal in np.linspace(0, along[-1], count)))

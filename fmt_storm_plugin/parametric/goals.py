@@ -46,6 +46,15 @@ class Objective:
         rise = rest_before - rest if self.metric in PROBABILITIES and before > 0.5 else value - before
         return -self.sign * rise / before + 0.0 if before and math.isfinite(before) else None
 
+    def worsening(self, new: Result, best: Result) -> float:
+        """The share by which `new` is worse. Near 1, that is a share of the complement, as 1% of 0.999 says nothing."""
+        (value, rest), (before, rest_before) = central(new), central(best)
+        if self.metric in PROBABILITIES and before > 0.5:
+            value, before = -rest, -rest_before
+        if value == before:
+            return 0.0
+        return self.sign * (value - before) / abs(before) if before and math.isfinite(before) else math.inf
+
 
 @dataclass(frozen=True)
 class Requirement:
@@ -83,6 +92,23 @@ class Requirement:
         if self.metric in PROBABILITIES and text == "1" and self.bound < 1:
             text = f"1 - {float(1 - self.bound):.4g}"
         return f"{self.metric} {self.relation} {text}"
+
+
+@dataclass(frozen=True)
+class Goal:
+    objective: Objective
+    required: tuple[Requirement, ...]
+
+    def shortfall(self, results: Results) -> float:
+        return max((need.shortfall(results) for need in self.required), default=0.0)
+
+    def rank(self, results: Results, caution: float = 0) -> tuple[float, float]:
+        """Lower is better. `caution` counts the half-widths by which a simulated result must clear a requirement."""
+        shortfall = self.shortfall(results)
+        if caution:
+            for low, high in (need.slacks(results.get(need.metric)) for need in self.required):
+                shortfall = max(shortfall, caution * (high - low) / 2 - (low + high) / 2)
+        return shortfall, self.objective.loss(results.get(self.objective.metric))
 
 
 def requirements(tree: Tree, texts: Required) -> tuple[Requirement, ...]:

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from ..analysis.results import Results
 from ..common.arrays import Floats
-from .goals import Objective, Requirement
-from .space import Point
+from .goals import Goal, Objective, Requirement
+from .scales import Scale
+from .space import Axis, Point
 from .study import Study
 from .surrogate import Surrogate
 
@@ -72,6 +74,27 @@ def finish(study: Study, chosen: Point, problem: Problem, start: Floats) -> Poin
         if not any(need.shortfall(results) for need in problem.required):
             return point
     return study.space.spread(end, chosen, DIGITS)
+
+
+def finish_smooth(study: Study, axes: Sequence[Axis], goal: Goal, start: Point) -> Point:
+    """Descend on true solves along these ranges alone, without a surrogate."""
+
+    def point_at(place: Floats, digits: int) -> Point:
+        return {**start, **{axis.name: axis.spread(u, digits) for axis, u in zip(axes, place.tolist(), strict=True)}}
+
+    def outcome(results: Results) -> list[float]:
+        scales = {metric: Scale(metric) for metric in study.metrics}
+        scores = {metric: np.asarray(scale.of(results.get(metric))) for metric, scale in scales.items()}
+        slacks = (float(need.score_slack(scales[need.metric], scores[need.metric])) - _MARGIN for need in goal.required)
+        return [goal.rank(results)[1], *slacks]
+
+    def outcomes(places: Floats) -> Floats:
+        return np.array([outcome(each) for each in study.solve([point_at(p, 12) for p in places], "finishing")])
+
+    first = np.array([axis.place(np.array(float(start[axis.name] or 0))) for axis in axes])
+    end = point_at(_descend(outcomes, first, step=_STEP, tolerance=1e-6), DIGITS)
+    study.solve([end], "solving the best point")
+    return end
 
 
 def _correct_for_noise(study: Study, chosen: Point, problem: Problem) -> list[Point]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
@@ -91,7 +91,19 @@ class Space:
         return [*(axis.name for axis in self.axes), *self.choices]
 
     def combinations(self) -> list[Point]:
-        return [dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values())]
+        return list(self.each_combination())
+
+    def each_combination(self) -> Iterator[Point]:
+        return (dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values()))
+
+    def corners(self) -> list[Sequence[int]]:
+        """The coordinates of the middle and the corners; of many ranges, only those where all or all but one agree."""
+        count = len(self.axes)
+        if count <= MOST_RANGES:
+            return [(0,) * count, *product((-1, 1), repeat=count)]
+        return [
+            [-end if place == odd else end for place in range(count)] for end in (-1, 1) for odd in range(-1, count)
+        ]
 
     def point(self, coordinates: Sequence[float], chosen: Point) -> Point:
         return {**{axis.name: axis.value_at(u) for axis, u in zip(self.axes, coordinates, strict=True)}, **chosen}
@@ -108,7 +120,7 @@ def bind(tree: Tree, point: Point) -> Tree:
     return tree.bind(**{name: "never" if value is None else value for name, value in point.items()})
 
 
-def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
+def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges: int = MOST_RANGES) -> Space:
     for role, given in (("ranges", ranges), ("choices", choices)):
         if not isinstance(given, Mapping | None):
             raise CallError(f"{role} is a dictionary from parameters to values, not a {type(given).__name__}")
@@ -120,8 +132,8 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
             raise CallError(f"nothing in the model depends on the parameter {name}")
         if name in (ranges or ()) and name in (choices or ()):
             raise CallError(f"{name} has both a range and choices; give one of them")
-    if len(ranges or ()) > MOST_RANGES:
-        raise CallError(f"at most {MOST_RANGES} parameters can have a range")
+    if len(ranges or ()) > most_ranges:
+        raise CallError(f"at most {most_ranges} parameters can have a range")
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
     axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
     lengths = {text for keyword, _, text in tree.values() if time_power(keyword) == 1}
@@ -129,7 +141,7 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None) -> Space:
     space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()}, durations)
     # Let a value that the model can't take fail now, with its place, rather than in the middle of the work.
     first = {name: values[0] for name, values in space.choices.items()}
-    for corner in product((-1, 1), repeat=len(axes)):
+    for corner in space.corners():
         bind(tree, space.point(corner, first))
     for name, values in space.choices.items():
         for value in values:

@@ -23,6 +23,9 @@ from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from .space import Point, Space, bind
 
+Key = tuple[Fraction | None, ...]
+"""The values of a point, in the order of the names."""
+
 _PILOTS_PER_BUDGET = 20
 _MOST_NEIGHBOURS = 14
 
@@ -30,10 +33,11 @@ _MOST_NEIGHBOURS = 14
 class Study:
     """Simulated points share their seed and number of runs, so that differences between them are not luck."""
 
-    def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int) -> None:
+    def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int, seconds: float) -> None:
         self.tree, self.space, self._pilot, self._pool, self._slots = tree, space, pilot, pool, slots
         self.metrics, (self.time,), self.options = pilot.metrics, pilot.times, pilot.options
-        self.solved: dict[tuple[Fraction | None, ...], Results] = {}
+        self.seconds_per_solve = seconds
+        self.solved: dict[Key, Results] = {}
 
     @property
     def is_statistical(self) -> bool:
@@ -42,11 +46,18 @@ class Study:
     def time_of(self, metric: str) -> float | None:
         return float(self.time) if metric in TIMED else None
 
-    def point(self, key: tuple[Fraction | None, ...]) -> Point:
+    def point(self, key: Key) -> Point:
         return dict(zip(self.space.names, key, strict=True))
 
+    def _changed(self, point: Point) -> Point:
+        """Binding costs time for each value, and a sensitivity has thousands."""
+        return {name: value for name, value in point.items() if self.tree.parameters[name] != str(value)}
+
+    def key(self, point: Point) -> Key:
+        return tuple(point[name] for name in self.space.names)
+
     def solve(self, points: Sequence[Point], purpose: str) -> list[Results]:
-        keys = [tuple(point[name] for name in self.space.names) for point in points]
+        keys = [self.key(point) for point in points]
         new = [key for key in dict.fromkeys(keys) if key not in self.solved]
         for key, results in zip(new, self.solve_afresh([self.point(key) for key in new], purpose), strict=True):
             self.solved[key] = results
@@ -59,7 +70,13 @@ class Study:
             self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
         )
         questions, sent = tee(
-            ask(bind(self.tree, point), self.metrics, (self.time,), options, complements=self._pilot.complements)
+            ask(
+                bind(self.tree, self._changed(point)),
+                self.metrics,
+                (self.time,),
+                options,
+                complements=self._pilot.complements,
+            )
             for point in points
         )
         with closing(self._pool.map(_solve, sent, self._slots if self._slots < self._pool.slots else None)) as answers:
@@ -76,13 +93,25 @@ def _solve(question: Question, progress: Progress) -> Answer:
 
 @contextmanager
 def study(
-    tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options, *, complements: bool = True
+    tree: Tree,
+    space: Space,
+    metrics: tuple[str, ...],
+    time: Fraction,
+    options: Options,
+    *,
+    complements: bool = True,
+    spanning: Sequence[Point] = (),
 ) -> Iterator[Study]:
-    """A pilot point, with every check switched on, settles the engine and how many solves fit in memory."""
+    """A pilot point, with every check switched on, settles the engine and how many solves fit in memory.
+
+    The points to come lie between those `spanning`, which by default span the space.
+    """
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
     middle = bind(tree, space.point([0] * len(space.axes), chosen))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
-        options = replace(options, memory=pool.memory, neighbours=_neighbours(tree, space, options.timing))
+        options = replace(
+            options, memory=pool.memory, neighbours=_neighbours(tree, spanning or _spanning(space), options.timing)
+        )
         pilot = ask(middle, metrics, (time,), options, complements=complements)
         engine, needs = auto.choose(pilot)
         if engine.accuracy == "statistical":
@@ -90,7 +119,7 @@ def study(
             runs = options.runs or _runs(replace(pilot, options=brief), progress)
             pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
-        yield Study(tree, space, pilot, pool, slots)
+        yield Study(tree, space, pilot, pool, slots, auto.estimate(engine, pilot).seconds)
 
 
 def _runs(pilot: Question, progress: Progress) -> int:
@@ -100,7 +129,7 @@ def _runs(pilot: Question, progress: Progress) -> int:
     return max(answer.runs or 0, 2)
 
 
-def _neighbours(tree: Tree, space: Space, timing: str | None) -> Neighbours:
+def _spanning(space: Space) -> list[Point]:
     """The ends of all ranges and choices, and seeded points between."""
     rng, points = random.Random(0), []
     choices = {
@@ -115,6 +144,10 @@ def _neighbours(tree: Tree, space: Space, timing: str | None) -> Neighbours:
     for _ in range(min(2 + 4 * len(space.names), _MOST_NEIGHBOURS)):
         places = [max(-1, min(rng.uniform(-1.4, 1.4), 1)) for _ in space.axes]
         points.append(space.spread(places, {name: rng.choice(values) for name, values in space.choices.items()}, 4))
+    return points
+
+
+def _neighbours(tree: Tree, points: Sequence[Point], timing: str | None) -> Neighbours:
     distinct = {tuple(point.items()): point for point in points}.values()
     systems = (compile_model(bind(tree, point), timing=timing).system for point in distinct)
     return Neighbours(tuple(filter(None, systems)))

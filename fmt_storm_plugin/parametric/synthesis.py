@@ -1,82 +1,38 @@
-"""The best parameter values: found on a surrogate, and finished on true solves."""
+"""The best parameter values."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Unpack
-
-import numpy as np
+from typing import Unpack
 
 from ..analysis.keywords import shared_keywords
 from ..analysis.results import Results
 from ..analysis.solving import metrics_of, require_tree, time_of
 from ..common import limits
-from ..common.arrays import Floats
-from ..common.display import Displayable
-from ..common.errors import CallError, NoAnswerError, OutOfTimeError
+from ..common.errors import OutOfTimeError
 from ..engines.options import Options, OptionValues
 from ..semantics.compiling import unset_parameters
 from ..tree.tree import Tree
 from ..tree.values import Value
-from .goals import Objective, Required, Requirement, requirements
-from .search import Problem, search
-from .space import Choices, Point, Ranges, as_floats, space_of
-from .study import Study, study
+from .exploring import Explorer
+from .goals import Goal, Objective, Required, requirements
+from .lattice import Lattice, steps_of
+from .plan import Plan
+from .search import Problem, finish_smooth, search
+from .space import MOST_RANGES, Choices, Point, Ranges, as_floats, space_of
+from .study import Key, Study, study
 from .surrogate import Surrogate, survey
+from .usable import Surroundings, as_text, attempt
 
+_MOST_RANGES = 12
+_MOST_SURROGATES = 16
 _OBJECTIVE_TOLERANCE = 3e-3
 _REQUIREMENT_TOLERANCE = 2e-2
 _CONFIRMATIONS = 3
 _NEGLIGIBLE_GAIN = 1e-4
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan(Displayable):
-    """The best `parameters` (infinity is `never`) or, if none is `feasible`, those that come closest.
-
-    `results` are solved at that point. `baseline` has those of the model's own values, and `gain` is the share by
-    which the objective improves on them; both are None if the model has no values of its own.
-    """
-
-    feasible: bool
-    parameters: Mapping[str, float]
-    results: Results
-    baseline: Results | None
-    gain: float | None
-    notes: tuple[str, ...]
-    _objective: Objective = field(repr=False)
-    _required: tuple[Requirement, ...] = field(repr=False)
-    _own_values: Mapping[str, float] = field(repr=False)
-    _durations: frozenset[str] = field(repr=False)
-    _surrogate: Surrogate | None = field(repr=False)
-
-    @property
-    def _ranges(self) -> dict[str, tuple[float, float]]:
-        return {
-            axis.name: (float(axis.low), float(axis.high)) for axis in (self._surrogate.axes if self._surrogate else ())
-        }
-
-    def _landscape(self, at: Mapping[str, Floats]) -> tuple[Floats, Floats | None]:
-        """For a plot: roughly the objective at these parameters, and what is negative where a requirement is missed."""
-        assert self._surrogate
-        scores, scales = self._surrogate.scores_at(at), self._surrogate.scales
-        slacks = [need.score_slack(scales[need.metric], scores[need.metric]) for need in self._required]
-        values = scales[self._objective.metric].value(scores[self._objective.metric])
-        return values, np.min(slacks, axis=0) if slacks else None
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
-        return {
-            "feasible": self.feasible,
-            "parameters": dict(self.parameters),
-            **self.results.to_dict(),
-            "baseline": self.baseline and self.baseline.to_dict()["results"],
-            "gain": self.gain,
-            "notes": list(self.notes),
-        }
 
 
 @shared_keywords()
@@ -89,119 +45,162 @@ def synthesize(
     time: Value | None = None,
     ranges: Ranges = None,
     choices: Choices = None,
+    step: Value | None = None,
     **options: Unpack[OptionValues],
 ) -> Plan:
     """The parameter values that minimise or maximise a metric.
+
+    At the time limit, or on Ctrl-C, it gives the best plan so far, which is not `complete`.
 
     Keywords:
         minimize: The metric to make as low as possible.
         maximize: Or the one to make as high as possible.
         require: Conditions such as "reliability>=0.9".
         time: By default the model's horizon, or else 1.
-        ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
+        ranges: The two ends of each of up to twelve parameters, as in {"T_insp": ("3mo", "2y")}.
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
+        step: Periods are whole multiples of it. By default only where metrics jump: of a day, or of a hundredth of
+            the range if that is less.
     """
     require_tree(tree)
-    objective, required = Objective.given(minimize, maximize), requirements(tree, require)
-    metrics = metrics_of(tree, [objective.metric, *(requirement.metric for requirement in required)])
-    space = space_of(tree, ranges, choices)
-    if math.prod(map(len, space.choices.values())) > limits.GRID_POINTS:
-        raise CallError(f"the choices make more than {limits.GRID_POINTS:,} combinations")
+    goal = Goal(Objective.given(minimize, maximize), requirements(tree, require))
+    metrics = metrics_of(tree, [goal.objective.metric, *(need.metric for need in goal.required)])
+    space = space_of(tree, ranges, choices, most_ranges=_MOST_RANGES)
     with study(tree, space, metrics, time_of(tree, time), Options.given(options)) as solves:
-        return _Synthesis(solves, objective, required).plan()
+        return _Synthesis(solves, goal, steps_of(solves, step)).plan()
 
 
 class _Synthesis:
-    def __init__(self, solves: Study, objective: Objective, required: tuple[Requirement, ...]) -> None:
-        self._study, self._objective, self._required = solves, objective, required
-        self._surrogates: dict[tuple[Fraction | None, ...], Surrogate] = {}
+    def __init__(self, solves: Study, goal: Goal, steps: Mapping[str, Fraction]) -> None:
+        self._study, self._goal, self._steps, self._lattice = solves, goal, steps, Lattice(solves, steps)
+        self._surrogates: dict[Key, Surrogate] = {}
         self._finished: list[Point] = []
+        self._notes: list[str] = []
+        self._baseline: Results | None = None
+        self._is_exhaustive = False
 
     def plan(self) -> Plan:
+        solves, found = self._study, None
+        try:
+            attempt(self._solve_own_values, self._notes, "the model's own plan")
+            self._search()
+            found = self._plan_at(*self._winner())
+            if found.feasible:
+                found = self._made_usable(found)
+        except (KeyboardInterrupt, OutOfTimeError) as stop:
+            if not solves.solved:
+                raise
+            reason = "Ctrl-C" if isinstance(stop, KeyboardInterrupt) else "the time limit"
+            if found is None:
+                key = min(solves.solved, key=lambda key: self._goal.rank(solves.solved[key]))
+                found = replace(self._plan_at(solves.point(key), solves.solved[key]), complete=False, proven=False)
+                note = f"stopped by {reason} after {len(solves.solved):,} solves: this is only the best plan so far"
+                found = replace(found, notes=(note, *found.notes[1:]))
+            else:
+                found = replace(found, notes=(*found.notes, f"{reason} left no time for the round plan and the leeway"))
+            return replace(found, _interrupted=isinstance(stop, KeyboardInterrupt))
+        return found
+
+    def _solve_own_values(self) -> None:
+        tree = self._study.tree
+        if not unset_parameters(tree):
+            point = {name: tree.number(name, name) for name in self._study.space.names}
+            (self._baseline,) = self._study.solve_afresh([point], "solving the model's own values")
+
+    def _search(self) -> None:
         solves, space = self._study, self._study.space
-        if space.axes:
-            for chosen in space.combinations():
-                self._search(chosen)
-        else:
+        combinations = math.prod(map(len, space.choices.values()))
+        if not space.axes and combinations <= limits.GRID_POINTS:
             solves.solve(space.combinations(), "trying the choices")
-        point, results = self._winner()
-        notes = [self._how(), *results.notes]
-        baseline = self._baseline(notes)
-        own, metric = solves.tree.scope_values(), self._objective.metric
-        return Plan(
-            feasible=not self._shortfall(results),
-            parameters=as_floats(point),
-            results=results,
-            baseline=baseline,
-            gain=self._objective.gain(results.get(metric), baseline.get(metric)) if baseline else None,
-            notes=tuple(notes),
-            _objective=self._objective,
-            _required=self._required,
-            _own_values={name: own.get(name, math.inf) for name in space.names} if baseline else {},
-            _durations=solves.space.durations,
-            _surrogate=self._surrogates.get(tuple(point[name] for name in space.choices)),
-        )
-
-    def _shortfall(self, results: Results) -> float:
-        return max((requirement.shortfall(results) for requirement in self._required), default=0.0)
-
-    def _search(self, chosen: Point) -> None:
-        tolerances = dict.fromkeys(self._study.metrics, _REQUIREMENT_TOLERANCE)
-        surrogate = survey(self._study, chosen, tolerances | {self._objective.metric: _OBJECTIVE_TOLERANCE})
-        self._surrogates[tuple(chosen.values())] = surrogate
-        self._finished += search(self._study, chosen, Problem(surrogate, self._objective, self._required))
+            self._is_exhaustive = True
+        elif space.axes and not self._steps and len(space.axes) <= MOST_RANGES and combinations <= _MOST_SURROGATES:
+            for chosen in space.combinations():
+                tolerances = dict.fromkeys(solves.metrics, _REQUIREMENT_TOLERANCE)
+                surrogate = survey(solves, chosen, tolerances | {self._goal.objective.metric: _OBJECTIVE_TOLERANCE})
+                self._surrogates[tuple(chosen.values())] = surrogate
+                self._finished += search(solves, chosen, Problem(surrogate, self._goal.objective, self._goal.required))
+        else:
+            explorer = Explorer(solves, self._lattice)
+            explorer.search(self._goal.rank)
+            self._is_exhaustive = explorer.is_exhaustive
+            smooth = [axis for axis in space.axes if axis.name not in self._steps]
+            if smooth and not solves.is_statistical:
+                self._finished.append(finish_smooth(solves, smooth, self._goal, self._winner()[0]))
 
     def _winner(self) -> tuple[Point, Results]:
-        solves, objective = self._study, self._objective
-
-        def rank(results: Results, caution: float) -> tuple[float, float]:
-            """`caution` counts the half-widths by which a simulated result must clear a requirement."""
-            ends = [need.slacks(results.get(need.metric)) for need in self._required]
-            room = [(low + high) / 2 - caution * (high - low) / 2 for low, high in ends] if caution else []
-            return max(self._shortfall(results), -min(room, default=0.0)), objective.loss(results.get(objective.metric))
-
+        solves, goal = self._study, self._goal
         if not solves.is_statistical:
             # The points that a search ends on have few digits, so one on the way there must be clearly better.
-            finished = {tuple(point[name] for name in solves.space.names) for point in self._finished}
+            finished = set(map(solves.key, self._finished))
 
-            def preference(key: tuple[Fraction | None, ...]) -> tuple[float, float]:
-                shortfall, loss = rank(solves.solved[key], 0)
+            def preference(key: Key) -> tuple[float, float]:
+                shortfall, loss = goal.rank(solves.solved[key])
                 bonus = _NEGLIGIBLE_GAIN if key in finished else 0.0
                 return shortfall * (1 - bonus), loss - bonus
 
             key = min(solves.solved, key=preference)
             return solves.point(key), solves.solved[key]
         # The search has favoured lucky points, so only fresh runs give an honest interval.
-        for attempt in range(_CONFIRMATIONS):
-            point = solves.point(min(solves.solved, key=lambda key: rank(solves.solved[key], 1.5 + attempt)))
-            (results,) = solves.solve_afresh([point], "confirming on fresh runs", solves.options.seed + 1 + attempt)
-            if not self._shortfall(results):
+        for trial in range(_CONFIRMATIONS):
+            point = solves.point(min(solves.solved, key=lambda key: goal.rank(solves.solved[key], 1.5 + trial)))
+            (results,) = solves.solve_afresh([point], "confirming on fresh runs", solves.options.seed + 1 + trial)
+            if not goal.shortfall(results):
                 break
         return point, results
 
-    def _baseline(self, notes: list[str]) -> Results | None:
-        if unset_parameters(self._study.tree):
-            return None
-        try:
-            own = self._study.tree.scope_values()
-            point = {
-                name: self._study.tree.number(name, name) if name in own else None for name in self._study.space.names
-            }
-            return self._study.solve([point], "solving the model's own values")[0]
-        except OutOfTimeError:
-            raise
-        except NoAnswerError as error:
-            notes.append(f"the model's own values have no answer: {error}")
-            return None
+    def _plan_at(self, point: Point, results: Results) -> Plan:
+        solves, space, baseline, goal = self._study, self._study.space, self._baseline, self._goal
+        own, metric, unit = solves.tree.scope_values(), goal.objective.metric, solves.tree.timeunit
+        is_exact = all(row.accuracy == "exact" for each in solves.solved.values() for row in each)
+        return Plan(
+            feasible=not goal.shortfall(results),
+            parameters=as_floats(point),
+            results=results,
+            baseline=baseline,
+            gain=goal.objective.gain(results.get(metric), baseline.get(metric)) if baseline else None,
+            notes=(self._how(is_exact), *self._notes, *results.notes),
+            settings={name: as_text(value, unit if name in space.durations else None) for name, value in point.items()},
+            proven=self._is_exhaustive and is_exact,
+            _goal=goal,
+            _point=point,
+            _space=space,
+            _stepped=frozenset(self._steps),
+            _own_values={name: own.get(name, math.inf) for name in space.names} if baseline else {},
+            _surrogate=self._surrogates.get(tuple(point[name] for name in space.choices)),
+            _solved=[(as_floats(solves.point(key)), each) for key, each in solves.solved.items()],
+        )
 
-    def _how(self) -> str:
-        solves = self._study
-        if not self._surrogates:
-            how = f"all {len(solves.solved)} combinations of choices were solved"
-        else:
+    def _made_usable(self, plan: Plan) -> Plan:
+        near, found = Surroundings(self._study, self._lattice, self._goal, plan._point), [plan]
+        notes = list(plan.notes)
+
+        def round_it() -> None:
+            if rounded := near.rounded():
+                other = replace(self._plan_at(*rounded), notes=(), proven=False)
+                found.append(replace(found[-1], rounded=other, rounding_cost=near.extra(other.results)))
+
+        def find_leeway() -> None:
+            ends = {name: (float(low), float(high)) for name, (low, high) in near.leeway().items()}
+            found.append(replace(found[-1], leeway=ends))
+
+        attempt(lambda: notes.extend(filter(None, [near.horizon_note()])), notes, "the plan one step shorter")
+        attempt(round_it, notes, "the round plan")
+        attempt(find_leeway, notes, "the leeway")
+        return replace(found[-1], notes=tuple(notes))
+
+    def _how(self, is_exact: bool) -> str:
+        solves, unit = self._study, self._study.tree.timeunit
+        sizes = ", ".join(f"{name} in steps of {as_text(step, unit)}" for name, step in self._steps.items())
+        count = f"{len(solves.solved):,}"
+        if self._is_exhaustive:
+            how = f"all {count} {f'points ({sizes})' if sizes else 'combinations of choices'} were solved"
+            how += ", so the optimum is proven among them" if is_exact else ""
+        elif self._surrogates:
             error = max(error for surrogate in self._surrogates.values() for error in surrogate.errors.values())
-            finished = "" if solves.is_statistical else " and finished on true solves"
-            how = f"searched on fitted functions (measured error {error:.1g} relative){finished}"
-            how += f", with {len(solves.solved)} solves"
+            how = f"searched on fitted functions (measured error {error:.1g} relative)"
+            how += "" if solves.is_statistical else " and finished on true solves"
+            how += f", with {count} solves: the best found, not proven"
+        else:
+            how = f"searched on {count} true solves{f' ({sizes})' if sizes else ''}: the best found, not proven"
         confirmed = "; the results are from fresh runs, and a requirement counts as met only by the whole interval"
         return how + (confirmed if solves.is_statistical else "; the results are solved at the point itself")

@@ -22,9 +22,10 @@ from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .edge import away_from_edge
-from .front import along_front, front
+from .front import along_front, front, on_lattice
 from .functions import DEFAULT_TOLERANCE, checked_tolerance
 from .goals import Objective, Required, Requirement, requirements
+from .lattice import Lattice, steps_of
 from .space import Choices, Point, Ranges, Space, as_floats, space_of
 from .study import Study, study
 
@@ -74,6 +75,7 @@ def pareto(
     ranges: Ranges = None,
     choices: Choices = None,
     points: int = 9,
+    step: Value | None = None,
     **options: Unpack[OptionValues],
 ) -> Table:
     """The points at which neither of two metrics can improve without the other getting worse.
@@ -84,6 +86,7 @@ def pareto(
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
         points: About how many to pick along the front, where there are ranges.
+        step: Periods are whole multiples of it, as in `synthesize`.
     """
     names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
     if len(names) != 2:
@@ -91,10 +94,18 @@ def pareto(
     points = _checked_points(points, 0, math.prod(map(len, space.choices.values())))
     objectives = [Objective.natural(metric) for metric in names]
     with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
-        candidates = along_front(solves, objectives, points) if space.axes else space.combinations()
+        if steps := steps_of(solves, step):
+            candidates, is_exhaustive = on_lattice(solves, Lattice(solves, steps), objectives, points)
+            notes = [
+                "every step was solved" if is_exhaustive else f"this is the front of {len(solves.solved):,} solves"
+            ]
+        elif space.axes:
+            candidates = along_front(solves, objectives, points)
+            notes = ["the points were picked on fitted functions, and finished on true solves"]
+        else:
+            candidates, notes = space.combinations(), []
         solved = solves.solve(candidates, "solving the front")
         kept = front(np.array([[each.loss(results.get(each.metric)) for each in objectives] for results in solved]))
-        notes = ["the points were picked on fitted functions, and finished on true solves"] if space.axes else []
         return _table(solves, [_row(candidates[i], solved[i]) for i in kept], *notes)
 
 
@@ -108,6 +119,7 @@ def region(
     choices: Choices = None,
     points: int = 11,
     tolerance: float = DEFAULT_TOLERANCE,
+    step: Value | None = None,
     **options: Unpack[OptionValues],
 ) -> Table:
     """Which points of a grid meet the requirements. `feasible` is None where an interval holds a bound.
@@ -119,6 +131,7 @@ def region(
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
         points: The even steps over each range.
         tolerance: Of the fitted values that a large grid gets far from the region's edge.
+        step: Periods are whole multiples of it, as in `synthesize`.
     """
     require_tree(tree)
     required, space = requirements(tree, require), space_of(tree, ranges, choices)
@@ -127,7 +140,14 @@ def region(
     tolerance, points = checked_tolerance(tolerance), _checked_points(points, 0, 1)
     grid, names = _grid(space, points), metrics_of(tree, [need.metric for need in required])
     with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
-        fitted = away_from_edge(solves, required, grid, points, tolerance)
+        if steps := steps_of(solves, step):  # no fit can follow the jumps
+            lattice, fitted = Lattice(solves, steps), {}
+            sites = ((point, lattice.point(lattice.site_near(point))) for point in grid)
+            grid = list(
+                {solves.key(p): p for p in ({**old, **{n: new[n] for n in steps}} for old, new in sites)}.values()
+            )
+        else:
+            fitted = away_from_edge(solves, required, grid, points, tolerance)
         near = [point for index, point in enumerate(grid) if index not in fitted]
         solved = iter(solves.solve(near, "solving the grid"))
         rows = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeVar
@@ -27,6 +27,13 @@ class Formula:
 
     def parameters(self) -> frozenset[str]:
         return self.fold(lambda leaf: frozenset([leaf] if isinstance(leaf, str) else []), lambda _, a, b: a | b)
+
+    def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
+        """Its value where the open parameters have these."""
+        return self.fold(
+            lambda leaf: Fraction(values[leaf] or 0) if isinstance(leaf, str) else leaf,
+            lambda symbol, left, right: _OPERATIONS[symbol](left, right),
+        )
 
     def __float__(self) -> float:
         return float(self.exact)

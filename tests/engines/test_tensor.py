@@ -42,7 +42,7 @@ def test_accuracy_at_the_extremes(rate, period, duration, time):
 
 def test_the_hvac_equals_storm():
     """Storm gave these on the JANI model, in minutes."""
-    results = fmt.analyze(fmt.load(MODELS / "hvac.dft"), times=[5, 25], metrics="reliability")
+    results = fmt.analyze(fmt.load(MODELS / "hvac.dft"), times=[5, 25], metrics="reliability", engine="tensor")
     assert [(row.engine, row.value) for row in results] == [
         ("tensor", exactly(0.8463801)),
         ("tensor", exactly(0.4242744)),
@@ -51,7 +51,7 @@ def test_the_hvac_equals_storm():
 
 def test_threads_share_the_hvac():
     """This chain is large enough for several threads. The value is also that of Storm on a PRISM encoding."""
-    assert value(fmt.load(MODELS / "hvac.dft"), "availability", 5) == exactly(0.9812072)
+    assert value(fmt.load(MODELS / "hvac.dft"), "availability", 5, engine="tensor") == exactly(0.9812072)
 
 
 def test_what_cannot_matter_is_dropped():

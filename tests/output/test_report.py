@@ -43,7 +43,9 @@ def opened(browser, tmp_path):
 def test_a_full_report(opened):
     tree = fmt.load(MODELS / "pump.dft")
     page = opened(tree, require="reliability>=0.999", ranges={"T_insp": ("1mo", "1y")})
-    assert "Monthly has the lowest cost" in page.inner_text(".answer p")
+    assert "Recommended: the strategy Monthly" in page.inner_text(".answer p")
+    assert "It had to keep T_replace = 8y, which Monthly changes" in page.inner_text(".answer")
+    assert page.locator("#answer figure").count() == 3
     sections = page.eval_on_selector_all("section", "all => all.map(each => each.id)")
     assert sections == ["answer", "tree", "strategies", "plots", "causes", "plan", "method"]
     assert f"{value(tree.with_strategy('Monthly'), 'cost', 10):.5g}" in page.inner_text(".figures")
@@ -56,13 +58,26 @@ def test_a_full_report(opened):
     assert page.pdf().startswith(b"%PDF")
 
 
+def test_a_searched_plan_that_beats_every_strategy_is_recommended():
+    tree, search = (
+        fmt.load(MODELS / "pump.dft"),
+        {"ranges": {"T_insp": ("1mo", "1y")}, "choices": {"T_replace": [8, "never"]}},
+    )
+    plan = fmt.synthesize(tree, minimize="cost", **search, timing="fixed")
+    page = fmt.report(tree, **search, timing="fixed")
+    assert f"Recommended: T_insp = {plan.settings['T_insp'][:-1]} days, T_replace = never" in page
+    assert f"That is {plan.gain:.1%} less than" in page
+
+
 def test_the_answer_says_what_a_little_more_money_buys(opened):
     tree = quietly(
         "param Fee=100; param Rate=1; toplevel A; A lambda=Rate; costs uptime=Fee downtime=Fee;"
         "strategy Cheap Fee=100; strategy Worse Fee=100.1 Rate=2;"
         "strategy Near Fee=100.5 Rate=0.5; strategy Dear Fee=300 Rate=0.1;"
     )
-    assert "For 0.50% more, Near raises the reliability from 0.36788 to 0.60653." in opened(tree).inner_text(".answer")
+    assert "For 0.50% more, Near raises the reliability from 0.36788 to 0.60653." in opened(tree).inner_text(
+        "#strategies"
+    )
 
 
 @pytest.mark.parametrize(("name", "culprit"), [("valve", "Valve"), ("cooling", "Pump"), ("backup_power", "Grid")])

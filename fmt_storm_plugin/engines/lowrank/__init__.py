@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _AGREEMENT = 2e-7
 """Two reductions that agree so well give an exact result. The second is the better one."""
 
-_MARGIN = 10
-_ROUGHEST = 1e-2
+_MARGIN = 20
+_ROUGHEST = 2e-2
 _HOPELESS = {1: 1e-2, 2: 5e-4}
 
 

@@ -39,6 +39,8 @@ class Maps:
         self.sums = [quantity for quantity in task.timed if quantity not in self.presents and quantity.kind != "cause"]
         self.sums += [_TAKEN] if small.is_masked else []
         self.ageing = small.ageing - task.discount * np.eye(small.rank)
+        # Each reduction gets another, so that their comparison shows the error of the Krylov method too.
+        self.shift_times_span = 12 + small.samples**0.5 / 1.5
         self.of_check, self.of_end, self._rates = cache(self._of_check), cache(self._of_end), cache(self._view_rates)
 
     def _rows(self, rows: dict[Quantity, Floats]) -> Floats:

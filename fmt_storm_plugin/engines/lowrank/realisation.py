@@ -42,6 +42,7 @@ class Realisation:
     treated: Sequence[Floats]
     stoppers: frozenset[int]
     is_masked: bool
+    samples: int
     memo: dict[object, object] = field(default_factory=dict)
 
     @property
@@ -114,6 +115,7 @@ def realise(
         ],
         stoppers=plant.stoppers,
         is_masked=plant.needs_mask,
+        samples=samples,
     )
 
 

@@ -24,7 +24,6 @@ _MOST_CONTROLS = 3_000
 _MOST_VECTORS = 70
 _MOST_DIRECTIONS = 900
 _TOLERANCE = 2e-9
-_SHIFT_TIMES_SPAN = 25.0
 
 
 class _Tracer(Components[tuple[_Word, ...]]):
@@ -137,7 +136,7 @@ class Stages:
         return inflow, back[self._entries].ravel()
 
     def _solve(self, shift: float, given: Floats, tolerance: float) -> Floats:
-        """By generalised conjugate residuals. The directions of earlier solves are kept, so later ones need few more."""
+        """By generalised conjugate residuals. The directions of earlier solves are kept, so later ones need few."""
         self._progress.tick()
         first, residual = self._sweep(shift, given.copy())
         if not (norm := float(np.linalg.norm(residual))):
@@ -166,7 +165,7 @@ class Stages:
     def advance(self, start: Floats, times: Floats, *, whole: bool = False) -> tuple[Floats, Floats, Floats]:
         """By shift-and-invert Krylov, for times within a factor of ten: for each, the present values and what was
         earned by then; and the distribution at the last, which must converge too if it is wanted `whole`."""
-        shift, norm = _SHIFT_TIMES_SPAN / times[-1], float(np.linalg.norm(start))
+        shift, norm = self._maps.shift_times_span / times[-1], float(np.linalg.norm(start))
         basis, hessenberg = np.empty((_MOST_VECTORS + 1, start.size)), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
         basis[0], values, change = start.ravel() / norm, np.zeros(1), 1.0
         readers = np.concatenate([self.present, self.rates], axis=1).transpose(0, 2, 1).reshape(start.size, -1)

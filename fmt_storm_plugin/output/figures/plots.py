@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ...analysis.results import Result, Results, Table
+from ...common.arrays import Floats
 from ...common.errors import CallError
+from ...parametric.plan import Plan
 from ...parametric.rational import Function
-from ...parametric.synthesis import Plan
 from ...parametric.tradeoffs import PointTable
 from ...semantics.metrics import COSTS
 from ..grids import part_name, time_heading
@@ -30,6 +31,9 @@ def metric_label(metric: str, timeunit: str | None, time: float | None = None) -
         "reliability": "reliability (probability)",
         "unreliability": "unreliability (probability)",
         "availability": "availability (share of time)",
+        "unavailability": "unavailability (share of time)",
+        "point-unavailability": "point unavailability (probability)",
+        "long-run-unavailability": "long-run unavailability (share of time)",
         "failures": "failures (expected number)",
         "cost": "cost (expected total)",
         "mttf": f"mean time to failure ({unit})",
@@ -43,7 +47,7 @@ def _parameter_label(name: str, durations: Collection[str], timeunit: str | None
     return literal(name) + (f" ({timeunit})" if timeunit and name in durations else "")
 
 
-def _panels(count: int, width: float = 4.8, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+def new_panels(count: int, width: float = 4.8, height: float = 3.4) -> tuple[Figure, list[Axes]]:
     columns = min(count, 2)
     rows = math.ceil(count / columns)
     figure = Picture(figsize=(width * columns, height * rows), layout="constrained")
@@ -74,7 +78,7 @@ def plot_metrics(results: Results) -> Figure:
             series.setdefault(row.metric, {}).setdefault(row.strategy or "", []).append(row)
     if not series:
         raise CallError("there is nothing to plot over time: mttf and the long-run metrics have no time")
-    figure, panels = _panels(len(series))
+    figure, panels = new_panels(len(series))
     handles = {}
     for panel, (metric, by_strategy) in zip(panels, series.items(), strict=True):
         for index, (strategy, rows) in enumerate(by_strategy.items()):
@@ -103,7 +107,7 @@ def plot_costs(results: Results) -> Figure:
     bars = {part_name(part): [row.parts.get(part, 0.0) for row in rows] for part in totals if part in largest}
     if len(largest) < len(totals):
         bars["all other parts"] = [sum(v for part, v in row.parts.items() if part not in largest) for row in rows]
-    figure, (panel,) = _panels(1, 5.6, 1.9 + 0.34 * len(rows))
+    figure, (panel,) = new_panels(1, 5.6, 1.9 + 0.34 * len(rows))
     left, handles = np.zeros(len(rows)), {}
     for colour, (name, widths) in zip(COLOURS, bars.items(), strict=False):
         handles[name] = panel.barh(range(len(rows)), widths, left=left, color=colour, edgecolor="white", height=0.7)
@@ -133,7 +137,9 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
     ranges = source.ranges if isinstance(source, Function) else source._ranges
     if not 0 < len(ranges) <= 2:
         raise CallError("a plot needs a range for one or two parameters")
-    figure, (panel,) = _panels(1, 5.6, 4.4)
+    if plan and not plan._surrogate:
+        return _plot_solves(plan)
+    figure, (panel,) = new_panels(1, 5.6, 4.4)
     names = list(ranges)
     steps = [np.linspace(low, high, _STEPS) for low, high in ranges.values()]
     at = dict(zip(names, np.meshgrid(*steps), strict=True))
@@ -141,7 +147,7 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
         metric, time, timeunit = source.metric, source.time, source.timeunit
         values, slack = source(**at), None
     else:
-        metric, timeunit = source._objective.metric, source.results.timeunit
+        metric, timeunit = source._goal.objective.metric, source.results.timeunit
         time, (values, slack) = source.results.get(metric).time, source._landscape(at)
     label = metric_label(metric, timeunit, time)
     axis_labels = [_parameter_label(name, source._durations, timeunit) for name in names]
@@ -161,7 +167,9 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
             if slack.max() > 0:
                 panel.contour(*steps, slack, levels=[0], colors=[INK])
     if plan and slack is not None and slack.min() < 0:
-        handles["misses " + ", ".join(map(str, plan._required))] = Patch(facecolor="white", edgecolor=INK, hatch="///")
+        handles["misses " + ", ".join(map(str, plan._goal.required))] = Patch(
+            facecolor="white", edgecolor=INK, hatch="///"
+        )
     if plan:
         marks = [("best" if plan.feasible else "closest", plan.parameters, plan.results, "*", 15)]
         if plan.baseline and all(low <= plan._own_values[n] <= high for n, (low, high) in ranges.items()):
@@ -174,11 +182,40 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
     return figure
 
 
-def _with_errors(rows: Sequence[Mapping[str, Any]], metric: str) -> tuple[Any, Any]:
+def _plot_solves(plan: Plan) -> Figure:
+    """Metrics jump between the points that were solved, so only those are drawn."""
+    figure, (panel,) = new_panels(1, 5.6, 4.4)
+    names, metric, timeunit = list(plan._ranges), plan._goal.objective.metric, plan.results.timeunit
+    label, chosen = metric_label(metric, timeunit, plan.results.get(metric).time), plan._space.choices
+    solved = [each for each in plan._solved if all(each[0][name] == plan.parameters[name] for name in chosen)]
+    columns = np.array([[*(point[name] for name in names), results.value(metric)] for point, results in solved]).T
+    fits, handles = np.array([not plan._goal.shortfall(results) for _, results in solved]), dict[str, Any]()
+    if not fits.all():
+        missed = "misses " + ", ".join(map(str, plan._goal.required))
+        handles[missed] = panel.scatter(
+            columns[0, ~fits], columns[1, ~fits], s=12, marker="x", color="#9aa5b1", linewidths=0.8
+        )
+    if len(names) == 1:
+        panel.scatter(columns[0, fits], columns[1, fits], s=10, color=COLOURS[0])
+    elif fits.any():
+        figure.colorbar(
+            panel.scatter(columns[0, fits], columns[1, fits], s=16, c=columns[2, fits], cmap="cividis"), label=label
+        )
+    labels = [*(_parameter_label(name, plan._durations, timeunit) for name in names), label]
+    panel.set(xlabel=labels[0], ylabel=labels[1])
+    x, y = [*(plan.parameters[name] for name in names), plan.results.value(metric)][:2]
+    star: dict[str, Any] = {"markersize": 15, "markerfacecolor": COLOURS[1], "markeredgecolor": INK, "clip_on": False}
+    (handles["best" if plan.feasible else "closest"],) = panel.plot(x, y, "*", **star)
+    _legend(figure, handles)
+    return figure
+
+
+def with_errors(rows: Sequence[Mapping[str, Any]], metric: str) -> tuple[Floats, Floats | None]:
     values = np.array([row[metric] for row in rows], float)
     if f"{metric}:low" not in rows[0]:
         return values, None
-    return values, np.abs(np.array([[row[f"{metric}:low"], row[f"{metric}:high"]] for row in rows], float).T - values)
+    ends = np.array([[row[f"{metric}:low"], row[f"{metric}:high"]] for row in rows], float).T
+    return values, np.nan_to_num(np.abs(ends - values))
 
 
 def _table_label(table: PointTable, metric: str) -> str:
@@ -191,10 +228,10 @@ def _plot_sweep(table: PointTable) -> Figure:
     (name,) = table._parameters
     rows = sorted(table.rows, key=lambda row: row[name])
     places = [row[name] for row in rows]
-    figure, panels = _panels(len(table._times))
+    figure, panels = new_panels(len(table._times))
     for panel, metric in zip(panels, table._times, strict=True):
         positions = range(len(rows)) if math.inf in places else places
-        panel.errorbar(positions, *_with_errors(rows, metric), fmt="o", color=COLOURS[0], markersize=4)
+        panel.errorbar(positions, *with_errors(rows, metric), fmt="o", color=COLOURS[0], markersize=4)
         if math.inf in places:
             panel.set_xticks(positions, [f"{place:.3g}".replace("inf", "never") for place in places])
         panel.set(xlabel=_parameter_label(name, table._durations, table._timeunit), ylabel=_table_label(table, metric))
@@ -206,9 +243,9 @@ def plot_pareto(front: Table) -> Figure:
     """The table of `pareto`, each point marked with its parameters."""
     if not isinstance(front, PointTable) or len(front._times) != 2:
         raise CallError("plot_pareto takes the table that pareto() gives")
-    figure, (panel,) = _panels(1, 6.4, 4.4)
+    figure, (panel,) = new_panels(1, 6.4, 4.4)
     first, second = front._times
-    (x, x_errors), (y, y_errors) = _with_errors(front.rows, first), _with_errors(front.rows, second)
+    (x, x_errors), (y, y_errors) = with_errors(front.rows, first), with_errors(front.rows, second)
     line = panel.errorbar(x, y, y_errors, x_errors, fmt="o:", color=COLOURS[0])
     for row in front.rows[:: math.ceil(len(front.rows) / 12)]:
         text = ", ".join(f"{row[name]:.3g}".replace("inf", "never") for name in front._parameters)

@@ -1,0 +1,85 @@
+"""Figures about one plan: its calendar, the curves around it, and what it is sensitive to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...analysis.results import Table
+from ...common.errors import CallError
+from ...parametric.sensitivities import SensitivityTable
+from ...semantics.system import System
+from ...tree.units import readable
+from ..grids import time_heading
+from .plots import metric_label, new_panels, with_errors
+from .style import COLOURS, INK, MUTED, literal, literal_text
+
+_MOST_BARS = 12
+_MOST_LANES = 16
+_MOST_TICKS = 500
+
+
+@literal_text()
+def plot_sensitivity(table: Table) -> Figure:
+    """The table of `sensitivity` as a tornado for each metric: the inputs that matter most, with what 1% more does."""
+    if not isinstance(table, SensitivityTable):
+        raise CallError("plot_sensitivity takes the table that sensitivity() gives")
+    metrics = list(dict.fromkeys(row["metric"] for row in table.rows))
+    shown = [[row for row in table.rows if row["metric"] == m and row["change"]][:_MOST_BARS] for m in metrics]
+    figure, panels = new_panels(len(metrics), 5.6, 1.2 + 0.27 * max(map(len, shown)))
+    for panel, metric, rows in zip(panels, metrics, shown, strict=True):
+        widths = [row["percent"] or 0 for row in rows]
+        colours = [
+            COLOURS[width > 0] if row["resolved"] else "#c9ced6" for width, row in zip(widths, rows, strict=True)
+        ]
+        panel.barh(range(len(rows)), widths, color=colours, height=0.7)
+        names = [(row["parameter"] or row["input"]) + (f" ({row['step']:+g}%)" if row["step"] else "") for row in rows]
+        panel.set_yticks(range(len(rows)), [literal(name, 32) for name in names])
+        panel.axvline(0, color=INK, linewidth=0.8)
+        panel.invert_yaxis()
+        panel.grid(axis="y", visible=False)
+        panel.locator_params(axis="x", nbins=5)
+        panel.set_xlabel(f"change of {metric} (%) for 1% more")
+    return figure
+
+
+@literal_text()
+def plot_calendar(system: System, end: float, timeunit: str | None) -> Figure | None:
+    """When each check falls due; None if there is no timed check. Erlang periods are drawn at their means."""
+    checks = list({check.name: check for check in system.checks if check.period}.values())[:_MOST_LANES]
+    if not checks:
+        return None
+    figure, (panel,) = new_panels(1, 8.4, 0.9 + 0.42 * len(checks))
+    labels = []
+    for lane, check in enumerate(checks):
+        assert check.period
+        first, period = float((check.first or check.period).mean), float(check.period.mean)
+        colour = COLOURS[lane % 6]
+        if end / period > _MOST_TICKS:
+            panel.barh(lane, end - first, left=first, color=colour, height=0.6)
+        else:
+            panel.vlines(np.arange(first, end * (1 + 1e-12), period), lane - 0.3, lane + 0.3, color=colour)
+        labels.append(
+            f"{literal(check.name, 24)}\n{'about ' if check.period.stages else ''}every {readable(period, timeunit)}"
+        )
+    panel.set_yticks(range(len(checks)), labels, fontsize=9)
+    panel.set(xlim=(0, 1.005 * end), ylim=(len(checks) - 0.5, -0.5), xlabel=time_heading(timeunit))
+    panel.grid(axis="y", visible=False)
+    return figure
+
+
+@literal_text()
+def plot_curves(curves: Mapping[str, Table], values: Mapping[str, float], metric: str, timeunit: str | None) -> Figure:
+    """The objective as each period moves alone, with a star at the plan's own value."""
+    figure, panels = new_panels(len(curves))
+    for panel, (name, table) in zip(panels, curves.items(), strict=True):
+        places, (heights, errors) = np.array([row[name] for row in table.rows]), with_errors(table.rows, metric)
+        panel.errorbar(places, heights, errors, fmt="o-", color=COLOURS[0], ecolor=MUTED, markersize=4, linewidth=1)
+        own = np.abs(places - values[name]).argmin()
+        panel.plot(
+            places[own], heights[own], "*", markersize=15, markerfacecolor=COLOURS[1], markeredgecolor=INK, zorder=5
+        )
+        panel.set(xlabel=literal(name) + (f" ({timeunit})" if timeunit else ""), ylabel=metric_label(metric, timeunit))
+    return figure
