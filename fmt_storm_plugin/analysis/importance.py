@@ -1,42 +1,78 @@
-"""Minimal cut sets and importance measures of static trees without maintenance."""
+"""Minimal cut sets and importance measures."""
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Unpack
 
 from ..common.arguments import whole_number
-from ..common.errors import NoAnswerError
-from ..engines import auto, bdd
+from ..common.errors import NoAnswerError, OutOfTimeError
 from ..engines.options import Options, OptionValues
-from ..engines.registry import ENGINES
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .keywords import shared_keywords
 from .results import Table
 from .solving import ask, time_of
 
-_EFFECTIVE = ("timeout", "memory", "progress")
+if TYPE_CHECKING:
+    from ..engines.importance import Structure
+
+_EFFECTIVE = ("timing", "timeout", "memory", "progress")
+_COLUMNS = ("event", "probability", "birnbaum", "fussell_vesely", "criticality", "raw", "rrw")
+_DEFINITIONS = (
+    "Q is the probability that the top event is down, Q1 and Q0 the same if the gates see the event as failed or as "
+    "working, and p the event's own: birnbaum = Q1 - Q0, fussell_vesely = (Q - Q0) / Q, criticality = birnbaum p / Q, "
+    "raw (risk achievement worth) = Q1 / Q, rrw (risk reduction worth) = Q / Q0"
+)
 
 
 @shared_keywords(_EFFECTIVE)
-def importance(tree: Tree, *, time: Value | None = None, **options: Unpack[OptionValues]) -> Table:
-    """Each event's `probability` of having failed, its `birnbaum` importance, and its `fussell_vesely` importance:
-    the share of the top event's probability that goes if this event never fails.
+def importance(
+    tree: Tree, *, time: Value | None = None, average: bool = False, **options: Unpack[OptionValues]
+) -> Table:
+    """Each event's `probability` of being failed, and how much it matters to the top event's being down.
+
+    With Q for the probability of that, and Q1 and Q0 for the same if the gates see the event as failed or as working:
+    `birnbaum` is Q1 - Q0, `fussell_vesely` (Q - Q0) / Q, `criticality` birnbaum * probability / Q, `raw` (risk
+    achievement worth) Q1 / Q, and `rrw` (risk reduction worth) Q / Q0.
 
     Keywords:
         time: By default the model's horizon, or else 1.
+        average: Take every probability as its mean from 0 to that time.
     """
-    found, note = _from_diagram(tree, "importance", time, Options.given(options))
-    columns = ("event", "probability", "birnbaum", "fussell_vesely")
-    rows = [dict(zip(columns, row, strict=True)) for row in sorted(found, key=lambda row: -row[3])]
-    return Table(columns=columns, rows=rows, notes=(note,))
+    with _structure(tree, time, Options.given(options), average=average) as (structure, when):
+        events, top, figures = structure.figures()
+    rows = []
+    for event, (own, rise, fall, without) in zip(events, figures.T.tolist(), strict=True):
+        shares = (fall / top, (rise + fall) * own / top) if top else (0.0, 0.0)
+        values = (
+            structure.system.events[event].name,
+            own,
+            rise + fall,
+            *shares,
+            _ratio(top + rise, top),
+            _ratio(top, without),
+        )
+        rows.append((-shares[0], event, dict(zip(_COLUMNS, values, strict=True))))
+    notes = f"exact, by {structure.method}, {when}", _DEFINITIONS
+    return Table(columns=_COLUMNS, rows=[row for *_, row in sorted(rows, key=lambda row: row[:2])], notes=notes)
+
+
+def _ratio(above: float, below: float) -> float:
+    if below:
+        return above / below
+    return math.inf if above else 1.0
 
 
 @shared_keywords(_EFFECTIVE)
 def cut_sets(
     tree: Tree, *, time: Value | None = None, max_order: int | None = None, **options: Unpack[OptionValues]
 ) -> Table:
-    """The minimal sets of `events` that fail the top event, the most probable first.
+    """The minimal sets of `events` that fail the top event, each with the `probability` that all of them are failed.
+
+    The most probable comes first. An event that is certain is in no set.
 
     Keywords:
         time: By default the model's horizon, or else 1.
@@ -44,20 +80,30 @@ def cut_sets(
     """
     if max_order is not None:
         max_order = whole_number(max_order, "the largest order", 1)
-    found, note = _from_diagram(tree, "cut_sets", time, Options.given(options), max_order)
+    with _structure(tree, time, Options.given(options), average=False) as (structure, when):
+        events = structure.system.events
+        found = [
+            ([events[event].name for event in sorted(cut)], chance) for cut, chance in structure.cut_sets(max_order)
+        ]
     found.sort(key=lambda cut: (-cut[1], len(cut[0]), cut[0]))
     rows = [{"events": events, "order": len(events), "probability": chance} for events, chance in found]
     cut_off = [f"cut sets of more than {max_order} events are left out"] if max_order else []
-    return Table(columns=("events", "order", "probability"), rows=rows, notes=(note, *cut_off))
+    return Table(
+        columns=("events", "order", "probability"), rows=rows, notes=(f"exact, by {structure.method}, {when}", *cut_off)
+    )
 
 
-def _from_diagram(tree: Tree, analysis: str, time: Value | None, options: Options, *more: Any) -> tuple[list[Any], str]:
+@contextmanager
+def _structure(tree: Tree, time: Value | None, options: Options, *, average: bool) -> Iterator[tuple[Structure, str]]:
+    from ..engines.importance import Structure
+
     at = time_of(tree, time)
-    try:
-        question = ask(tree, ("unreliability",), (at,), options)
-        auto.require_support(ENGINES[bdd.NAME], question)
-    except NoAnswerError as error:
-        raise NoAnswerError(f"cut sets and importance come from the bdd engine, which declines: {error}") from None
+    question = ask(tree, ("unavailability" if average and at else "point-unavailability",), (at,), options)
+    when = f"{'on average up to' if average else 'at'} time {float(at):g} {tree.timeunit or ''}".strip()
     with options.start_progress() as progress:
-        found = bdd.run(f"analyses:{analysis}", question.relevant, float(at), *more, options=options, progress=progress)
-    return list(found), f"exact, by a binary decision diagram, at time {float(at):g} {tree.timeunit or ''}".strip()
+        try:
+            yield Structure(question, progress), when
+        except OutOfTimeError:
+            raise
+        except NoAnswerError as error:
+            raise NoAnswerError(f"there are no cut sets or importance for this tree: {error}") from None

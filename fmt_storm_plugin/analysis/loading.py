@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ..common import limits
-from ..common.errors import CallError, quote, warn
+from ..common.errors import CallError, quote, suggest, warn
 from ..common.files import PathLike, read_bytes
 from ..formats.builder import Statements
 from ..formats.decoding import decode, tidy
@@ -21,16 +21,17 @@ from ..tree.tree import Tree
 from ..tree.values import Value
 
 
-def load(path: PathLike, *, dialect: str | None = None) -> Tree:
-    """Read a model file: extended Galileo, or Storm's DFT JSON. `dialect` is as for `loads`."""
-    return loads(read_bytes(path), name=os.fspath(path), dialect=dialect)
+def load(path: PathLike, *, dialect: str | None = None, top: str | None = None) -> Tree:
+    """Read a model file: extended Galileo, Storm's DFT JSON, or Open-PSA's XML. The keywords are those of `loads`."""
+    return loads(read_bytes(path), name=os.fspath(path), dialect=dialect, top=top)
 
 
-def loads(text: str | bytes, *, name: str = "<text>", dialect: str | None = None) -> Tree:
+def loads(text: str | bytes, *, name: str = "<text>", dialect: str | None = None, top: str | None = None) -> Tree:
     """Read a model from text, or from the bytes of a file.
 
     `name` stands for the file in messages. `dialect` is "storm", where `dorm` defaults to 1, or "dftcalc", where it
     defaults to 0. Without it, a model with one of DFTCalc's inspections is DFTCalc's, and any other Storm's.
+    `top` names the top event, which an Open-PSA model with several top gates needs.
     """
     if not isinstance(text, str | bytes):
         raise CallError(f"loads takes the model's text, not a {type(text).__name__}; for a file use load")
@@ -38,7 +39,15 @@ def loads(text: str | bytes, *, name: str = "<text>", dialect: str | None = None
         raise CallError(f"unknown dialect {quote(dialect)}; the dialects are {' and '.join(DIALECTS)}")
     source = Source(name, tidy(decode(text, name) if isinstance(text, bytes) else text, name))
     is_json = re.match(r'\s*\{\s*("[^"]*"\s*:|\})', source.text)
+    if re.match(r"\s*<(\?xml|!--|!DOCTYPE|opsa-mef|define-|[\w:-]+(>\s*<|\s+xmlns))", source.text):
+        from ..formats.openpsa.reader import read_openpsa
+
+        return _advised(read_openpsa(source, top))
     tree = read_storm_json(source) if is_json else read_galileo(source)
+    if top is not None:
+        if top not in tree.graph:
+            raise CallError(f"the model has no gate or event {quote(str(top))}{suggest(str(top), tree.graph)}")
+        tree = replace(tree, top=top)
     return _advised(replace(tree, dialect=dialect) if dialect else tree)
 
 

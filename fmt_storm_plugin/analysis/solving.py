@@ -14,6 +14,7 @@ from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..engines.question import Answer, Question
 from ..semantics.compiling import compile_model, has_costs
+from ..semantics.dialect import negates
 from ..semantics.maintenance import timing_is_unchosen
 from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
 from ..tree.dimensions import Dimensions
@@ -53,7 +54,9 @@ def require_tree(tree: object) -> None:
 
 def metrics_of(tree: Tree, metrics: Metrics) -> tuple[str, ...]:
     require_tree(tree)
-    chosen = check_metrics(default_metrics(has_costs(tree)) if metrics is None else metrics)
+    chosen = check_metrics(
+        default_metrics(priced=has_costs(tree), negates=negates(tree)) if metrics is None else metrics
+    )
     if any(metric in COSTS for metric in chosen) and not has_costs(tree):
         warn("the model has no prices, so its cost is 0; add a costs statement, or cost= to checks and actions")
     return chosen

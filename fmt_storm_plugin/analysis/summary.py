@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import networkx as nx
+
 from ..common.errors import NoAnswerError
 from ..engines import auto
 from ..engines.isolation import run_isolated
@@ -60,7 +62,7 @@ def _modules(tree: Tree, compiled: CompiledModel) -> list[str]:
         return [str(gate.name) for gate in tree.all(Gate) if gate.name in roots]
     system = compiled.system
     assert system
-    found = Modules(influences(system, mutual=True), ("node", system.top)).roots
+    found = Modules(nx.DiGraph(list(influences(system, mutual=True))), ("node", system.top)).roots
     return [str(gate.name) for gate in tree.all(Gate) if ("node", system.labels[gate.name]) in found]
 
 

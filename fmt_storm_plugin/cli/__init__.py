@@ -24,7 +24,8 @@ _INTERRUPTED = 130
 @click.group(
     commands=[*inspecting.COMMANDS, *planning.COMMANDS, *presenting.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="MODEL is a Galileo file, or - for standard input. Exit status: 0 done, 1 no answer, 2 a bad model or call.",
+    epilog="MODEL is a Galileo or Open-PSA file, or - for standard input. "
+    "Exit status: 0 done, 1 no answer, 2 a bad model or call.",
 )
 @click.version_option(__version__, prog_name="fmt-storm", message="%(prog)s %(version)s")
 def group() -> None:

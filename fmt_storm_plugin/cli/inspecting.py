@@ -69,13 +69,16 @@ def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
 @click.command()
 @shared.model
 @click.option(
-    "--to", type=click.Choice(["jani", "galileo", "dot", "json"]), required=True, help="json is Storm's DFT JSON."
+    "--to",
+    type=click.Choice(["jani", "galileo", "dot", "json", "openpsa"]),
+    required=True,
+    help="json is Storm's DFT JSON.",
 )
 @click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")
 @shared.listed("--free", metavar="X,...", help="jani: leave these parameters open as constants.")
 @shared.stack(shared.times, shared.timing)
 def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
-    """Write the model as JANI, Galileo, DOT or Storm's DFT JSON.
+    """Write the model as JANI, Galileo, DOT, Storm's DFT JSON or Open-PSA.
 
     \b
     fmt-storm export models/hvac.dft --to jani --free T_insp -o hvac.jani
@@ -103,18 +106,20 @@ def compare(form: str, parts: bool, **given: Any) -> None:
 
 
 @click.command()
-@shared.stack(shared.model, shared.time, shared.output_format, shared.resources)
+@shared.stack(shared.model, shared.time, shared.timing)
+@click.option("--average", is_flag=True, help="On average from 0 to that time.")
+@shared.stack(shared.output_format, shared.resources)
 def importance(form: str, **given: Any) -> None:
-    """Birnbaum and Fussell-Vesely importance, for a static tree without maintenance."""
+    """How much each event matters: Birnbaum, Fussell-Vesely, criticality, RAW and RRW."""
     shared.emit_table(form, fmt.importance(shared.take_tree(given), progress=True, **given))
 
 
 @click.command("cut-sets")
-@shared.stack(shared.model, shared.time)
+@shared.stack(shared.model, shared.time, shared.timing)
 @click.option("--max-order", type=int, metavar="N", help="Only sets of up to N events.")
 @shared.stack(shared.output_format, shared.resources)
 def cut_sets(form: str, **given: Any) -> None:
-    """The minimal cut sets of a static tree without maintenance."""
+    """The minimal cut sets, the most probable first."""
     shared.emit_table(form, fmt.cut_sets(shared.take_tree(given), progress=True, **given))
 
 

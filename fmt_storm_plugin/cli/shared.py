@@ -43,6 +43,7 @@ def listed(*names: str, **settings: Any) -> Decorator:
 model_file = stack(
     click.argument("model"),
     click.option("--set", "settings", multiple=True, metavar="X=VALUE", help="Give a parameter a value."),
+    click.option("--top", metavar="GATE", help="The top event, as for an Open-PSA model that has several."),
     click.option(
         "--dialect",
         type=click.Choice(["storm", "dftcalc"], case_sensitive=False),
@@ -125,13 +126,13 @@ def take_tree(given: dict[str, Any]) -> Tree:
     from ..analysis.loading import load, loads
 
     path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
-    dialect = given.pop("dialect")
+    reading = {name: given.pop(name) for name in ("dialect", "top")}
     if path != "-":
-        tree = load(path, dialect=dialect)
+        tree = load(path, **reading)
     elif sys.stdin is None:
         raise CallError("standard input is closed; name a file in place of -")
     else:
-        tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>", dialect=dialect)
+        tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>", **reading)
     if (strategy := given.pop("strategy", None)) is not None:
         tree = tree.with_strategy(strategy)
     return tree.bind(**{name: _as_printed(text) for name, text in values.items()}) if values else tree

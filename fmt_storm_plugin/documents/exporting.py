@@ -9,23 +9,25 @@ from dataclasses import replace
 from ..analysis.interop import dft_json_of, jani_of
 from ..analysis.solving import Times, require_tree
 from ..common.arguments import listed
-from ..common.errors import CallError, quote, warn
+from ..common.errors import CallError, NoAnswerError, quote, warn
 from ..formats.galileo.writer import write_galileo
+from ..formats.openpsa.writer import write_openpsa
 from ..output.dot import to_dot
-from ..semantics.compiling import check_timing
-from ..semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect
+from ..semantics.common_cause import with_common_causes
+from ..semantics.compiling import check_timing, compile_model
+from ..semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect, negates
 from ..semantics.storm_galileo import unread_by_storm
 from ..tree.elements import Action, Check, DftcalcInspection, Event
 from ..tree.tree import Tree
 
-FORMATS = ("jani", "galileo", "dot", "json")
+FORMATS = ("jani", "galileo", "dot", "json", "openpsa")
 
 
 def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None, timing: str | None = None) -> str:
     """The tree as text.
 
     Keywords:
-        to: "galileo", "jani", "dot" or "json" (Storm's DFT JSON).
+        to: "galileo", "jani", "dot", "json" (Storm's DFT JSON) or "openpsa".
         free: For JANI, the parameters to leave open as constants.
         times: For JANI, the times of its properties.
         timing: "fixed" or "erlangK", in place of every timing in the model.
@@ -43,6 +45,11 @@ def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None
         return json.dumps(dft_json_of(tree), indent=1, ensure_ascii=False) + "\n"
     if to == "dot":
         return to_dot(tree)
+    if to == "openpsa":
+        compile_model(tree)
+        return write_openpsa(with_common_causes(tree))
+    if negates(tree):
+        raise NoAnswerError("Galileo has no negation; export --to openpsa keeps it")
     if not has_maintenance(tree):
         _warn_where_storm_differs(tree)
     return write_galileo(_without_dialect(tree))

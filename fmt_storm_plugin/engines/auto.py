@@ -73,6 +73,7 @@ def preferred(question: Question) -> list[Engine]:
 
 def choose(question: Question) -> tuple[Engine, Estimate]:
     """The engine that would be tried first, and its needs."""
+    question.require_meaning()
     if question.options.engine == "auto":
         refusals: Refusals = {}
         engine = next(candidates(question, preferred(question), refusals), None)
@@ -90,6 +91,7 @@ def choose(question: Question) -> tuple[Engine, Estimate]:
 
 def solve(question: Question, progress: Progress, among: Sequence[Engine] | None = None) -> Answer:
     """By the engine that the options name, or by the first `among` these that succeeds."""
+    question.require_meaning()
     if among is None and question.options.engine != "auto":
         engine, needs = choose(question)
         if needs.states and needs.seconds > 20:
@@ -101,6 +103,8 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
     for engine in candidates(question, among or preferred(question), refusals):
         if rough and engine.accuracy != "exact":
             break
+        if engine.accuracy != "exact" and among is None and (mixed := _by_metric(question, progress)):
+            return mixed
         try:
             answer = _run(engine, question, progress)
         except OutOfTimeError:
@@ -116,6 +120,29 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
     if rough:
         return rough
     raise _nobody(refusals)
+
+
+def _by_metric(question: Question, progress: Progress) -> Answer | None:
+    """Exact readings for some of the metrics, beside whatever the others can get."""
+    engines = [engine for engine in RANKED if engine.by_metric]
+
+    def has_taker(metric: str) -> bool:
+        alone = replace(question, metrics=(metric,))
+        return any(estimate(each, alone).seconds <= AFFORDABLE_SECONDS for each in candidates(alone, engines, {}))
+
+    taken = tuple(filter(has_taker, question.metrics)) if len(question.metrics) > 1 else ()
+    others = tuple(metric for metric in question.metrics if metric not in taken)
+    if not (taken and others):
+        return None
+    try:
+        exact = solve(replace(question, metrics=taken), progress, engines)
+    except OutOfTimeError:
+        raise
+    except NoAnswerError:
+        return None
+    rest = solve(replace(question, metrics=others), progress)
+    readings = {key: replace(reading, source=exact.source_of(reading)) for key, reading in exact.readings.items()}
+    return replace(rest, readings={**rest.readings, **readings})
 
 
 def _why_not_exact(chosen: Engine, refusals: Refusals) -> str:

@@ -117,6 +117,17 @@ class Question:
         used = features_of(self.model.prices) if as_storm_tree and self.model.dynamic else self.relevant.features
         return used | dict.fromkeys(metric_features(self.metrics), "")
 
+    def require_meaning(self) -> None:
+        """With negation a repair can bring the top event about, and a failure end it, so nothing is counted."""
+        if not (self.model.system and self.model.system.negates) or self.relevant.is_constant:
+            return
+        for metric in self.metrics:
+            if metric in BLIND_TO_STOPS or (metric in COSTS and self.model.prices.failure):
+                raise NoAnswerError(
+                    f"{metric} has no meaning in a tree with negation, where a failure can end the top event; "
+                    "ask for point-unavailability or unavailability"
+                )
+
     def portable(self) -> Question:
         """The question without its link to a cluster, which can't be sent to another process."""
         return replace(self, options=replace(self.options, scheduler=None))

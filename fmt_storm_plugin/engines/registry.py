@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Engine:
     """`accuracy` is the best that its results can have. `auto` tries the lowest `rank` first, within a rank the
-    quickest, and none without a rank."""
+    quickest, and none without a rank. An engine that works `by_metric` is given the metrics that it can answer, even
+    if others must then be simulated."""
 
     name: str
     accuracy: str
     rank: int | None
     features: frozenset[F]
+    by_metric: bool = False
 
     def solver(self) -> Solver:
         solver: Solver = import_module(f"{__package__}.{self.name}").SOLVER
@@ -37,15 +39,18 @@ _PRACTICE = frozenset(
 _MARKOV = _LIMITS | _WEAR | _JOBS | _PRACTICE | {F.RANDOM_START, F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
 
 _ALL = (
-    Engine("bdd", "exact", 1, _LIMITS | _AGEING | {F.RANDOM_START, F.LEVEL, F.DISCOUNT}),
+    Engine("bdd", "exact", 1, _LIMITS | _AGEING | {F.RANDOM_START, F.LEVEL, F.DISCOUNT, F.NEGATION}),
     Engine(
         "renewal",
         "exact",
         4,
         _LIMITS | {F.LIFETIME, F.AGE, F.CHECKS, F.FIXED_TIMING, F.ALARM, F.RESET, F.KEEP, F.DISCOUNT},
     ),
-    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING}),
-    Engine("lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING}),
+    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING, F.NEGATION}),
+    Engine(
+        "lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING, F.NEGATION}
+    ),
+    Engine("independent", "exact", 2, _MARKOV - {F.MTTF} | _AGEING | {F.FIXED_TIMING, F.NEGATION}, by_metric=True),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
     Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),

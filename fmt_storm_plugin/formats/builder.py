@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Self
 
 from ..common.arguments import scalar
 from ..common.errors import CallError
-from ..tree.source import Diagnostics, Source, word
+from ..tree.elements import Gate
+from ..tree.source import Diagnostics, Source, Word, word
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
 from .galileo.reader import assemble
@@ -72,23 +73,25 @@ class Statements:
     def _element(self, name: str, kind: str | None, children: Iterable[str], attributes: dict[str, Value]) -> Self:
         named = _attributes({key.removesuffix("_"): value for key, value in attributes.items()})
         items = [*([word(kind)] if kind else []), *named, *map(_name, children)]
-        self._statements.append(Statement(word(str(_name(name)), quoted=True), items))
+        self._statements.append(Statement(_name(name), items))
         return self
 
-    def _assemble(self, top: str, source: Source, *, dialect: str | None, **settings: Value | None) -> Tree:
+    def _assemble(
+        self, top: str, source: Source, *, dialect: str | None, lowered: Sequence[Gate] = (), **settings: Value | None
+    ) -> Tree:
         given = {key: to_text(value) for key, value in settings.items() if value is not None} | {"toplevel": top}
         directives = [Statement(word(key), [_name(text)]) for key, text in given.items()]
-        return replace(assemble(directives + self._statements, Diagnostics(source)), dialect=dialect)
+        return replace(assemble(directives + self._statements, Diagnostics(source), lowered), dialect=dialect)
 
 
-def _name(name: str) -> Item:
+def _name(name: str) -> Word:
     if not isinstance(name, str):
         raise CallError(f"a name is text, not {name!r}; pass children one by one")
-    return word(name, quoted=True)
+    return word(name, getattr(name, "offset", None), quoted=True)
 
 
 def _attributes(values: dict[str, Value]) -> list[Item]:
     def text(value: Value) -> str:
         return ("yes" if value else "no") if isinstance(scalar(value), bool) else to_text(value)
 
-    return [Attribute(word(key), word(text(value))) for key, value in values.items()]
+    return [Attribute(word(key), word(text(value), getattr(value, "offset", None))) for key, value in values.items()]

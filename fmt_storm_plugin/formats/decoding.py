@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 
 from ..common import limits
 from ..common.errors import Diagnostic, ModelError, warn
@@ -21,8 +22,8 @@ _OTHER_FORMATS = {
     b"{\\rtf": "a rich-text document",
     b"\x1f\x8b": "a gzip archive",
     b"\x89PNG": "an image",
-    b"<?xml": "XML",
 }
+_DECLARED_BY_XML = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?:iso-8859|windows)-\d+)""", re.IGNORECASE)
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
@@ -37,6 +38,9 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise ModelError(Diagnostic(f"the {encoding} text is damaged at byte {error.start}", name)) from None
+    if declared := _DECLARED_BY_XML.match(data):
+        with suppress(LookupError, UnicodeDecodeError):
+            return data.decode(declared[1].decode())
     if b"\0" not in data:
         # Every code page agrees on the language's own signs, so a wrong guess can change only how names look.
         warn(Diagnostic("not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8", name))

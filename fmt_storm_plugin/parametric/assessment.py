@@ -17,6 +17,7 @@ from ..common.errors import CallError, NoAnswerError
 from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..semantics.compiling import compile_model, has_costs, unset_parameters
+from ..semantics.dialect import negates
 from ..semantics.system import System
 from ..tree.tree import Tree
 from .goals import Goal, Objective, Required, requirements
@@ -75,6 +76,8 @@ def assess(
     """`search` holds the ranges, choices and step of a synthesis."""
     strategies = [] if strategies is None else listed(strategies)
     at, settings = _times(tree, times), Options.given(options)
+    if negates(tree):
+        raise NoAnswerError("a report is about failures, which a tree with negation lacks; use analyze and importance")
     goal = Goal(
         objective or Objective.natural("cost" if has_costs(tree) else "reliability"), requirements(tree, require)
     )

@@ -14,7 +14,11 @@ from ..tree.tree import Tree
 def check_members(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> None:
     def laws(name: str) -> tuple[object, ...]:
         event = _member(tree, name)
-        return scope.step_rate(event), scope.repair_rate(event), scope.value(event.prob), scope.value(event.res)
+        return (
+            scope.step_rate(event),
+            scope.repair_rate(event),
+            *map(scope.value, (event.prob, event.res, event.initial)),
+        )
 
     for cause in tree.all(CommonCause):
         first, *others = cause.children
@@ -36,7 +40,7 @@ def with_common_causes(tree: Tree) -> Tree:
         while link in tree.by_name:
             link += "_"
         changed[cause.name] = [
-            replace(own, name=cause.name, dorm=None, level=None, covers=cause.children),
+            replace(own, name=cause.name, dorm=None, level=None, initial=None, covers=cause.children),
             Dependency(respell(cause.name, link), "fdep", (cause.name, *cause.children)),
         ]
     if not changed:

@@ -6,21 +6,24 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..common.errors import CallError, ModelError, quote
 from ..common.graphs import reachable
 from ..tree import elements as written
-from ..tree.formula import ONE, ZERO, Number
+from ..tree.formula import ONE, Number
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from ..tree.values import BadValueError, symbols
 from . import dialect
 from .common_cause import check_members, with_common_causes
-from .dynamic import DynamicTree, dynamic_tree
 from .gates import GateCircuit
 from .maintenance import Maintenance, targets
 from .system import Event, Factor, LogNormal, Prices, System, Weibull
+
+if TYPE_CHECKING:
+    from .dynamic import DynamicTree
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str
         for at, message in objections:
             diagnostics.add(at, f"{message} in a model with maintenance (a check, repair=, res= or an rdep)")
     elif dialect.is_dynamic(tree):
+        from .dynamic import dynamic_tree
+
         objections += dialect.unlike_storm(tree)
         obstacles = list(dialect.beyond_storm(tree))
         if not obstacles and objections:
@@ -143,6 +148,7 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagno
         crews=tuple(maintenance.crews),
         prices=prices,
         out_of_service=out_of_service,
+        negates=dialect.negates(tree),
         labels=labels,
     )
 
@@ -151,7 +157,7 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
     value = scope.value
     lifetime: Weibull | LogNormal | None = None
     if event.shape is not None:
-        lifetime = Weibull(value(event.scale or event.rate), value(event.shape))
+        lifetime = Weibull(value(event.scale or event.rate), value(event.shape), value(event.location))
     elif event.stddev is not None:
         lifetime = LogNormal(value(event.mean), value(event.stddev))
     degrades = event.mttf is not None or event.lambda_ is not None
@@ -163,7 +169,7 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
         renewal=value(event.res),
         repair=scope.repair_rate(event),
         repair_on_request=is_inspected and bool(scope.repair_rate(event)),
-        starts_failed=ZERO if degrades else value(event.prob),
+        starts_failed=value(event.initial if degrades else event.prob),
         can_fail=value(event.prob, ONE) if degrades else ONE,
         lifetime=lifetime,
         start_level=int(event.level or 0),

@@ -250,12 +250,12 @@ class Controller:
         """From after one tick to after another. `advance` lets a length of time pass between two instants."""
         now, end = span
         while now < end and branches:
-            then = min([end, *self._next_instants(now, branches)])
+            then = min([end, *self.next_instants(now, branches)])
             branches = self.pass_instant(then, advance(branches, (then - now) / self.ticks_per_unit), components)
             now = then
         return branches
 
-    def _next_instants(self, now: int, controls: Iterable[Control]) -> Iterator[int]:
+    def next_instants(self, now: int, controls: Iterable[Control]) -> Iterator[int]:
         for index in self._regular:
             first, period = self._firsts[index], self._periods[index]
             yield first if now < first else now + period - (now - first) % period

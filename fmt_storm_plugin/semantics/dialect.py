@@ -25,6 +25,10 @@ def has_maintenance(tree: Tree) -> bool:
     )
 
 
+def negates(tree: Tree) -> bool:
+    return any(gate.kind == "not" for gate in tree.all(Gate))
+
+
 def guessed_dialect(tree: Tree) -> str:
     return "dftcalc" if tree.all(DftcalcInspection) else "storm"
 
@@ -63,9 +67,11 @@ def possibly_dormant(tree: Tree) -> list[Event]:
 
 def beyond_storm(tree: Tree) -> Iterator[Objection]:
     """What Storm's dynamic fault trees would get wrong."""
+    if negates(tree):
+        yield tree.top, "the tree has a negation"
     for event in tree.all(Event):
-        if event.level or event.age or event.pf:
-            yield event.name, f"{quote(event.name)} has level=, age= or pf="
+        if event.level or event.age or event.pf or event.initial or event.location:
+            yield event.name, f"{quote(event.name)} has level=, initial=, age=, location= or pf="
     for event in tree.events_under(child for gate in spare_gates(tree) for child in tree.inputs(gate)):
         if event.failed_level > 1:
             yield event.name, f"{quote(event.name)} has several phases under a spare gate"

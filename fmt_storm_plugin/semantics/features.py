@@ -19,6 +19,7 @@ class Feature(Enum):
     """The values are the words of a refusal, and of the manual's table."""
 
     STORM_GATES = "gates that only Storm defines"
+    NEGATION = "negation"
     RANDOM_START = "`prob=`"
     LIFETIME = "Weibull and log-normal events"
     RATE_FACTOR = "`rdep` and spares"

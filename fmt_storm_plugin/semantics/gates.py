@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 
-import networkx as nx
-
 from ..common import limits
 from ..common.errors import quote
+from ..common.graphs import parents_first
 from ..tree.elements import SPARE_GATES, Dependency, Gate
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
@@ -29,12 +28,14 @@ class GateCircuit:
                 for dependent in dependency.dependents:
                     self._triggers[dependent].append(dependency.trigger)
 
-        children_first = list(nx.topological_sort(tree.graph))[::-1]
+        children_first = parents_first(tree.graph)[::-1]
         if not self._triggers:
             for name in children_first:
                 self.failed[name] = self._own(name)
             return
-        graph = tree.graph.copy()
+        import networkx as nx
+
+        graph = nx.DiGraph(tree.graph)
         graph.add_edges_from((name, trigger) for name, triggers in self._triggers.items() for trigger in triggers)
         knots = nx.condensation(graph)
         rank = {name: position for position, name in enumerate(children_first)}
@@ -56,7 +57,7 @@ class GateCircuit:
         Triggers and the marks of a pand go by failures alone.
         """
         tree, out = self._tree, dict[str, int]()
-        for name in nx.dfs_postorder_nodes(tree.graph, tree.top):
+        for name in reversed(parents_first({name: tree.graph[name] for name in tree.under([tree.top])})):
             element = tree.by_name[name]
             if not isinstance(element, Gate):
                 jobs = (self.circuit.add(Running(action)) for action in stoppers.get(name, ()))
@@ -96,6 +97,8 @@ class GateCircuit:
             return self.circuit.all(children)
         if gate.kind == "vot":
             return self.circuit.at_least(gate.votes, children)
+        if gate.kind == "not":
+            return self.circuit.negation(children[0])
         assert gate.kind == "pand"
         marked = children[0]
         for child in children[1:]:

@@ -84,7 +84,9 @@ def plain_term(metric: str, time: float) -> Term:
     return Term("", 1, _PLAIN[metric])
 
 
-def default_metrics(priced: bool) -> Sequence[str]:
+def default_metrics(*, priced: bool, negates: bool) -> Sequence[str]:
+    if negates:
+        return "unavailability", "point-unavailability"
     always = ("reliability", "availability", "failures")
     return (*always, "cost") if priced else always
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-import networkx as nx
-
+from ..common.graphs import reachable
 from ..tree.formula import ZERO
 from .logic import FALSE, Down, Node, Running, Stored, cone
 from .prices import checks_done, jobs_ended, price_list, targets_treated
@@ -16,61 +15,82 @@ from .system import Action, Check, Condition, Effect, Event, System
 _Places = Mapping[int, int]
 """The new index for each old one."""
 
+Vertex = tuple[str, int]
+"""A "node", "event", "check", "action" or "crew", with its index."""
 
-def influences(system: System, *, mutual: bool = False) -> nx.DiGraph:
-    """Nodes and events, with an edge from each to whatever its value or rate depends on.
+
+def influences(system: System, *, mutual: bool = False) -> Iterator[tuple[Vertex, Vertex]]:
+    """Edges from each node and event to whatever its value or rate depends on.
 
     With `mutual`, the trigger of a rate factor also has an edge to its dependent, which ties them into one module.
     """
-    graph = nx.DiGraph()
-    graph.add_node(("node", system.top))
     for index, node in enumerate(system.nodes):
-        graph.add_edges_from((("node", index), ("node", child)) for child in node.children)
+        yield from ((("node", index), ("node", child)) for child in node.children)
         if isinstance(node, Down):
-            graph.add_edge(("node", index), ("event", node.event))
+            yield ("node", index), ("event", node.event)
         elif isinstance(node, Stored):
-            graph.add_edge(("node", index), ("node", system.memory[node.slot]))
+            yield ("node", index), ("node", system.memory[node.slot])
         elif isinstance(node, Running):
-            graph.add_edge(("node", index), ("action", node.action))
+            yield ("node", index), ("action", node.action)
     for index, event in enumerate(system.events):
-        graph.add_edges_from((("event", index), ("node", factor.node)) for factor in event.factors)
-        graph.add_edges_from((("node", factor.node), ("event", index)) for factor in event.factors if mutual)
-    return graph
+        for factor in event.factors:
+            yield ("event", index), ("node", factor.node)
+            if mutual:
+                yield ("node", factor.node), ("event", index)
 
 
 def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> System:
     """An equivalent system for the top event, for all costs if `keep_costs`, and for stops if `keep_stops`."""
-    graph, priced = influences(system), price_list(system) if keep_costs else {}
-    down = system.down if keep_stops else system.top
-    roots: list[Hashable] = [("node", system.top), ("node", down)]
+    needs: dict[Vertex, list[Vertex]] = defaultdict(list)
+    for vertex, other in (*influences(system), *_maintenance_influences(system)):
+        needs[vertex].append(other)
+    roots = [("node", system.top), ("node", system.down if keep_stops else system.top)]
+    needed: dict[str, list[int]] = defaultdict(list)
+    for kind, index in sorted(reachable([*roots, *(_priced(system) if keep_costs else ())], needs.__getitem__)):
+        needed[kind].append(index)
+    system = replace(
+        system,
+        prices=system.prices if keep_costs else replace(system.prices, discount=ZERO),
+        out_of_service=system.out_of_service if keep_stops else None,
+    )
+    nodes = {index: system.nodes[index] for index in needed["node"]}
+    return restricted(system, nodes, needed["event"], needed["action"], needed["check"])
+
+
+def _maintenance_influences(system: System) -> Iterator[tuple[Vertex, Vertex]]:
     for index, action in enumerate(system.actions):
-        graph.add_edges_from((("event", effect.event), ("action", index)) for effect in action.effects)
-        graph.add_edge(("action", index), ("crew", action.crew))
+        yield from ((("event", effect.event), ("action", index)) for effect in action.effects)
+        yield ("action", index), ("crew", action.crew)
         if action.duration or action.preempts:  # otherwise it never stands in the way of the crew's other actions
-            graph.add_edge(("crew", action.crew), ("action", index))
-        if jobs_ended(action) in priced:
-            roots.append(("action", index))
-        if targets_treated(action) in priced:
-            roots += [("action", index), *(("event", effect.event) for effect in action.effects)]
+            yield ("crew", action.crew), ("action", index)
     for index, check in enumerate(system.checks):
-        graph.add_edges_from(
-            [(("action", check.action), ("check", index)), (("check", index), ("action", check.action))]
-        )
-        graph.add_edges_from((("check", index), ("event", condition.event)) for condition in check.conditions)
-        graph.add_edges_from((("check", index), ("node", node)) for node in check.signals)
-        graph.add_edges_from((("check", index), ("action", action)) for action in check.reset_by)
-        if checks_done(check) in priced:
-            roots.append(("check", index))
-    graph.add_edges_from(("roots", root) for root in roots)
-    needed = nx.descendants(graph, "roots")
+        yield ("action", check.action), ("check", index)
+        yield from ((("check", index), ("action", action)) for action in (check.action, *check.reset_by))
+        yield from ((("check", index), ("event", condition.event)) for condition in check.conditions)
+        yield from ((("check", index), ("node", node)) for node in check.signals)
 
-    def renumber(kind: str, count: int) -> dict[int, int]:
-        return {old: new for new, old in enumerate(index for index in range(count) if (kind, index) in needed)}
 
-    nodes, events = renumber("node", len(system.nodes)), renumber("event", len(system.events))
-    actions, crews = renumber("action", len(system.actions)), renumber("crew", len(system.crews))
-    stored = [node.slot for index in nodes if isinstance(node := system.nodes[index], Stored)]
-    slots = {old: new for new, old in enumerate(stored)}
+def _priced(system: System) -> Iterator[Vertex]:
+    priced = price_list(system)
+    for index, action in enumerate(system.actions):
+        if jobs_ended(action) in priced or targets_treated(action) in priced:
+            yield "action", index
+        if targets_treated(action) in priced:
+            yield from (("event", effect.event) for effect in action.effects)
+    yield from (("check", index) for index, check in enumerate(system.checks) if checks_done(check) in priced)
+
+
+def restricted(
+    system: System,
+    kept: Mapping[int, Node],
+    own_events: Iterable[int],
+    own_actions: Iterable[int],
+    checks: Iterable[int],
+) -> System:
+    """The system with just these nodes, events, actions and checks, which must refer to no others."""
+    nodes, events, actions = _renumbered(kept), _renumbered(own_events), _renumbered(own_actions)
+    crews = _renumbered(sorted({system.actions[index].crew for index in actions}))
+    slots = _renumbered(node.slot for node in kept.values() if isinstance(node, Stored))
 
     def moved_check(check: Check) -> Check:
         return replace(
@@ -89,14 +109,13 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
     return replace(
         system,
         events=tuple(_moved_event(system.events[index], nodes) for index in events),
-        nodes=tuple(_moved_node(system.nodes[index], nodes, events, slots, actions) for index in nodes),
-        top=nodes[system.top],
+        nodes=tuple(_moved_node(node, nodes, events, slots, actions) for node in kept.values()),
+        top=nodes.get(system.top, 0),
         memory=tuple(nodes[system.memory[slot]] for slot in slots),
-        checks=tuple(moved_check(check) for check in system.checks if check.action in actions),
+        checks=tuple(moved_check(system.checks[index]) for index in checks),
         actions=tuple(moved_action(system.actions[index]) for index in actions),
         crews=tuple(system.crews[index] for index in crews),
-        prices=system.prices if keep_costs else replace(system.prices, discount=ZERO),
-        out_of_service=nodes[down] if keep_stops and system.out_of_service is not None else None,
+        out_of_service=None if system.out_of_service is None else nodes.get(system.out_of_service),
         labels={name: nodes[node] for name, node in system.labels.items() if node in nodes},
     )
 
@@ -141,6 +160,10 @@ class Subsystems:
             out_of_service=None,
             labels={},
         )
+
+
+def _renumbered(indices: Iterable[int]) -> _Places:
+    return {old: new for new, old in enumerate(indices)}
 
 
 def _moved_node(node: Node, nodes: _Places, events: _Places, slots: _Places, actions: _Places) -> Node:

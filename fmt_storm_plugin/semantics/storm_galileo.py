@@ -44,11 +44,7 @@ def unread_by_storm(tree: Tree) -> Iterator[str]:
 
 def _in_event(tree: Tree, event: Event) -> Iterator[str]:
     given = {keyword for keyword, _, _ in attributes(event)}
-    yield from (
-        f"{keyword}="
-        for keyword in ("mttf", "threshold", "transient", "scale", "level", "age", "pf")
-        if keyword in given
-    )
+    yield from (f"{keyword}=" for keyword in ("mttf", "threshold", "transient", "scale") if keyword in given)
     if "prob" in given and given & {"lambda", "phases"}:
         yield "prob= beside lambda= or phases="
     if event.dorm and _NUMBER.fullmatch(event.dorm) and (tree.number(event.dorm, "dorm") or 0) > 1:

@@ -26,6 +26,7 @@ class Factor:
 class Weibull:
     scale: Basic[Formula]
     shape: Basic[Formula]
+    location: Basic[Formula] = ZERO
 
 
 @dataclass(frozen=True, slots=True)
@@ -198,7 +199,7 @@ class System:
     """Checks are in file order, and actions in the order of their first check: the orders of one instant.
 
     `memory` serves gates with a history. Each bit starts set, and just before any change of levels takes the value of
-    its node; doing that twice must change nothing. Lowering a level never makes `top` hold.
+    its node; doing that twice must change nothing. Unless it `negates`, lowering a level never makes `top` hold.
 
     Where jobs stop their targets, the node `out_of_service` takes the place of `top` for availability.
     """
@@ -212,6 +213,7 @@ class System:
     crews: Members[tuple[Crew, ...]] = ()
     prices: Members[Prices] = Prices()
     out_of_service: Annotated[int | None, Feature.STOPS] = None
+    negates: Annotated[bool, Feature.NEGATION] = False
     labels: Basic[Mapping[str, int]] = field(default_factory=dict, compare=False)
 
     @cached_property
@@ -243,6 +245,16 @@ class System:
     @property
     def restores(self) -> bool:
         return bool(self.checks) or any(event.repair or event.renewal for event in self.events)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether every event stays as it starts."""
+        return not self.restores and not any(event.rate or event.lifetime for event in self.events)
+
+    @property
+    def is_one_lifetime(self) -> bool:
+        """Whether it is a single event that is left to itself."""
+        return len(self.events) == 1 and not (self.restores or self.memory or self.events[0].factors)
 
     @property
     def starts_down(self) -> bool:

@@ -61,6 +61,7 @@ class Event:
     prob: str | None = _attribute(Domain.PROBABILITY)
     rate: str | None = _attribute(Domain.POSITIVE, time=1)
     scale: str | None = _attribute(Domain.POSITIVE, time=1)
+    location: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     shape: str | None = _attribute(Domain.POSITIVE)
     mean: str | None = _attribute(Domain.REAL)
     stddev: str | None = _attribute(Domain.POSITIVE)
@@ -68,6 +69,7 @@ class Event:
     repair: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
     mttr: str | None = _attribute(Domain.POSITIVE, time=1)
     res: str | None = _attribute(Domain.PROBABILITY)
+    initial: str | None = _attribute(Domain.PROBABILITY)
     level: str | None = _attribute(Domain.LEVEL)
     age: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     pf: str | None = _attribute(Domain.POSITIVE, time=1)
@@ -89,7 +91,7 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class Gate:
-    """A static or dynamic gate. A `vot` fails with `votes` of its children."""
+    """A static or dynamic gate. A `vot` fails with `votes` of its children. Only Open-PSA has a `not`."""
 
     name: str
     kind: str

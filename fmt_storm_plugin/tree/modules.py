@@ -17,6 +17,7 @@ class Modules(Generic[N]):
     """
 
     def __init__(self, graph: nx.DiGraph, root: N) -> None:
+        graph.add_node(root)
         self.dominator: dict[N, N] = {**nx.immediate_dominators(graph, root), root: root}
         self._dominated = nx.DiGraph((above, node) for node, above in self.dominator.items() if node != root)
         self._dominated.add_node(root)

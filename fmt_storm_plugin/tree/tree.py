@@ -8,8 +8,6 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeVar
 
-import networkx as nx
-
 from ..common.display import Displayable
 from ..common.errors import CallError, ModelError, counted, quote, suggest, warn
 from ..common.graphs import reachable
@@ -150,14 +148,10 @@ class Tree(Displayable):
         return {member: event for event in self.all(Event) for member in event.covers}
 
     @cached_property
-    def graph(self) -> nx.DiGraph:
-        """Events (a common cause is one) and gates, with an edge from each gate to each child."""
-        graph = nx.DiGraph()
-        graph.add_nodes_from(
-            element.name for element in self.elements if isinstance(element, Event | CommonCause | Gate)
-        )
-        graph.add_edges_from((gate.name, child) for gate in self.all(Gate) for child in self.inputs(gate))
-        return graph
+    def graph(self) -> dict[str, list[str]]:
+        """Events (a common cause is one) and gates, each with its distinct children."""
+        graph = {each.name: list[str]() for each in self.elements if isinstance(each, Event | CommonCause | Gate)}
+        return graph | {gate.name: list(dict.fromkeys(self.inputs(gate))) for gate in self.all(Gate)}
 
     def all(self, kind: type[E]) -> list[E]:
         return [element for element in self.elements if isinstance(element, kind)]
@@ -168,7 +162,7 @@ class Tree(Displayable):
 
     def under(self, names: Iterable[str]) -> list[str]:
         """These events and gates and all below them, each once, from left to right."""
-        return reachable(names, self.graph.successors)
+        return reachable(names, self.graph.__getitem__)
 
     def events_under(self, names: Iterable[str]) -> list[Event]:
         return [element for name in self.under(names) if isinstance(element := self.by_name[name], Event)]

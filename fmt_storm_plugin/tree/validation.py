@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
-
-import networkx as nx
+from graphlib import CycleError
 
 from ..common import limits
 from ..common.errors import quote, suggest
+from ..common.graphs import parents_first
 from .elements import Action, Check, CommonCause, Dependency, Element, Event, Gate, Restriction, attributes
 from .source import Diagnostics
 from .tree import Tree
@@ -90,6 +90,10 @@ def _check_event(event: Event, diagnostics: Diagnostics) -> None:
         diagnostics.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
     elif event.level and not law & {"mttf", "lambda"}:
         diagnostics.add(event.level, "level= needs mttf= or lambda=; a Weibull or log-normal event takes age=")
+    elif event.initial and (event.level or law - {"mttf", "lambda"}):
+        diagnostics.add(event.initial, "initial= needs mttf= or lambda=, and neither prob= nor level=")
+    elif event.location and not event.shape:
+        diagnostics.add(event.location, "location= is for Weibull events")
     elif event.level and event.prob:
         diagnostics.add(event.level, "level= and prob= both say how the event starts; give one of them")
     elif (event.age or event.pf) and not event.ages:
@@ -124,12 +128,20 @@ def _check_common_causes(tree: Tree, diagnostics: Diagnostics) -> None:
 
 
 def _check_cycles(tree: Tree, diagnostics: Diagnostics) -> None:
-    if nx.is_directed_acyclic_graph(tree.graph):
-        return
-    for knot in nx.strongly_connected_components(tree.graph):
+    try:
+        parents_first(tree.graph)
+    except CycleError:
+        _name_cycles(tree, diagnostics)
+
+
+def _name_cycles(tree: Tree, diagnostics: Diagnostics) -> None:
+    import networkx as nx
+
+    graph = nx.DiGraph(tree.graph)
+    for knot in nx.strongly_connected_components(graph):
         start = min(knot)
-        if len(knot) > 1 or tree.graph.has_edge(start, start):
-            names = [quote(parent) for parent, _ in nx.find_cycle(tree.graph.subgraph(knot), start)]
+        if len(knot) > 1 or graph.has_edge(start, start):
+            names = [quote(parent) for parent, _ in nx.find_cycle(graph.subgraph(knot), start)]
             shown = names if len(names) <= 10 else [*names[:9], "..."]
             diagnostics.add(tree.by_name[start].name, f"the gates form a cycle: {' -> '.join([*shown, names[0]])}")
 

@@ -19,7 +19,8 @@ BY_CALENDAR = {"timing": "fixed", "minimize": "cost", "ranges": {"T_insp": ("1mo
 def small_calendar(seed):
     rng = random.Random(seed)
     return quietly(
-        f"timing fixed; param A=1; param B=3; horizon {rng.choice([5, 8, 10])}; toplevel T; T {rng.choice(['or', 'and'])} X Y;"
+        f"timing fixed; param A=1; param B=3; horizon {rng.choice([5, 8, 10])};"
+        f"toplevel T; T {rng.choice(['or', 'and'])} X Y;"
         f"X phases=3 mttf={rng.randint(2, 9)}; Y phases=2 mttf={rng.randint(3, 15)};"
         f"C clean duration={rng.choice([0, 0.01, 0.2])} cost={rng.randint(20, 200)};"
         f"R replace cost={rng.randint(100, 900)} crew={rng.choice('PQ')};"
@@ -109,7 +110,8 @@ def test_twelve_parameters_of_all_kinds():
     def pair(n):
         return (
             f"param T{n}=1; param F{n}=1; A{n} phases=2 mttf={3 + n}; R{n} replace cost=30 crew=C{n} A{n};"
-            f"I{n} periodic every=T{n} first=F{n} do=R{n} when=always; M{n} repair cost=400 crew=D{n} A{n}; K{n} alarm do=M{n};"
+            f"I{n} periodic every=T{n} first=F{n} do=R{n} when=always;"
+            f"M{n} repair cost=400 crew=D{n} A{n}; K{n} alarm do=M{n};"
         )
 
     def best(numbers):
@@ -167,4 +169,4 @@ def test_ctrl_c_gives_the_best_plan_so_far():
 def test_nothing_feasible_exits_with_1_and_shows_the_closest():
     flags = ["--timing", "fixed", "--minimize", "cost", "--range", "T_insp=11mo:1y", "--require", "reliability>=0.999"]
     done = run("synthesize", MODELS / "pump.dft", *flags)
-    assert (done.returncode, "The closest is T_insp = 335 days" in done.stdout) == (1, True), done.stdout
+    assert (done.returncode, "The closest is T_insp = 11 months" in done.stdout) == (1, True), done.stdout

@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ...common.errors import counted
 from ...common.progress import Progress
-from ..isolation import run_isolated
-from ..options import Options
 from ..question import Answer, Estimate, Question, Solver
-
-NAME = "bdd"
 
 
 class BddSolver(Solver):
@@ -18,15 +12,20 @@ class BddSolver(Solver):
         return Estimate(1e-4 * len(question.relevant.nodes), 0)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
-        progress.tick("building the decision diagram")
-        arguments = question.relevant, question.quantities()
-        totals, size = run("analyses:totals", *arguments, options=question.options, progress=progress)
-        return Answer(NAME, "exact", f"a binary decision diagram of {counted(size, 'node')}", question.readings(totals))
+        from ...common.arrays import Floats
+        from .building import diagram_of
+        from .lifetimes import event_curve, unrepaired_totals
 
+        system = question.relevant
+        diagram = diagram_of(system.nodes, system.top, question.options.memory_limit, progress)
+        curves = [event_curve(event) for event in system.events]
 
-def run(function: str, *arguments: Any, options: Options, progress: Progress) -> Any:
-    """A diagram can explode inside native code, so it is built in a child process."""
-    return run_isolated(f"engines.bdd.{function}", *arguments, progress=progress, memory=options.memory_limit)
+        def curve(times: Floats) -> tuple[Floats, Floats]:
+            progress.tick(f"evaluating a decision diagram of {diagram.size:,} nodes")
+            return diagram.probabilities([own(times) for own in curves])
+
+        readings = question.readings(unrepaired_totals(curve, question.quantities(), is_constant=system.is_constant))
+        return Answer("bdd", "exact", f"a binary decision diagram of {counted(diagram.size, 'node')}", readings)
 
 
 SOLVER = BddSolver()

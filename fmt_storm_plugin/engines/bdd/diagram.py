@@ -1,129 +1,98 @@
-"""The binary decision diagram of a top event."""
+"""The binary decision diagram of a top event, and the probabilities that follow from it."""
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from collections.abc import Sequence
-from decimal import Decimal, localcontext
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...common import limits
-from ...common.arrays import Floats
-from ...common.errors import NoAnswerError
-from ...common.graphs import reachable
-from ...semantics.logic import AtLeast, Down, Node, cone
+from ...common.arrays import Indices
 
-_CAPACITY = 1 << 23
-_DIGITS = 330
-_FALSE, _TRUE = 0, 1
+FALSE, TRUE = 0, 1
+_ENTRIES_AT_ONCE = 1 << 22
+
+Numbers = NDArray[Any]
+"""Floats, complex numbers or decimals."""
+
+Chances = Sequence[tuple[Numbers, Numbers]]
+"""For each event, the probabilities of being up and of being failed in a number of cases. Either may be tiny."""
 
 
+class Layer(NamedTuple):
+    """The nodes from `start` to before `end` ask whether an `event` has failed, or else the `module` with this root."""
+
+    start: int
+    end: int
+    event: int | None = None
+    module: int = FALSE
+
+
+@dataclass(frozen=True)
 class Diagram:
-    """`branches` holds (event, node if failed, node if up), children first. Nodes 0 and 1 are false and true."""
+    """Nodes 0 and 1 are false and true. Each layer comes after all that it refers to."""
 
-    def __init__(
-        self, nodes: Sequence[Node], top: int, order: Sequence[int] | None = None, capacity: int = _CAPACITY
-    ) -> None:
-        # OxiDD otherwise reserves a gigabyte of stack, which fails under a memory cap.
-        os.environ.setdefault("OXIDD_STACK_SIZE", str(64 * 2**20))
-        from oxidd.bdd import BDDManager
-        from oxidd.util import DDMemoryError
+    layers: Sequence[Layer]
+    if_failed: Indices
+    if_up: Indices
+    root: int
 
-        order = variable_order(nodes, top) if order is None else order
-        manager = BDDManager(min(capacity, 1024 + 8 * len(nodes) * 2 ** min(len(order), 23)), 1 << 16, 1)
-        manager.add_vars(len(order))
-        try:
-            root = _build(manager, nodes, top, {event: level for level, event in enumerate(order)})
-        except DDMemoryError:
-            raise NoAnswerError(f"the decision diagram needs more than {capacity:,} nodes") from None
-        index = {manager.false(): _FALSE, manager.true(): _TRUE}
-        self.branches: list[tuple[int, int, int]] = []
-        stack = [root]
-        while stack:
-            node = stack.pop()
-            if node not in index:
-                failed, up = node.cofactors()
-                if failed in index and up in index:
-                    index[node] = len(index)
-                    self.branches.append((order[node.node_var()], index[failed], index[up]))
-                else:
-                    stack += [node, failed, up]
-        self.root = index[root]
+    @property
+    def size(self) -> int:
+        return len(self.if_up) - 2
 
-    def probabilities(self, events: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-        """The probabilities of up and of failed, from those of each event. Each is a sum of positive terms."""
-        size = len(events[0][0])
-        values = {_FALSE: np.outer([1.0, 0.0], np.ones(size)), _TRUE: np.outer([0.0, 1.0], np.ones(size))}
-        users = Counter(child for _, *children in self.branches for child in children)
-        for node, (event, failed, up) in enumerate(self.branches, 2):
-            values[node] = events[event][1] * values[failed] + events[event][0] * values[up]
-            for child in (failed, up):
-                users[child] -= 1
-                if not users[child]:
-                    del values[child]
-        return values[self.root][0], values[self.root][1]
+    def probabilities(self, events: Chances) -> tuple[Numbers, Numbers]:
+        """The probabilities of up and of failed. Each is a sum of positive terms."""
+        parts = [self._values(part)[self.root].copy() for part in self._in_parts(events)]
+        up, failed = np.concatenate(parts, axis=1)
+        return up, failed
 
-    def birnbaum(self, events: Sequence[tuple[float, float]]) -> list[float]:
-        """The derivative of the top's probability by each event's, from their probabilities of up and of failed.
+    def _in_parts(self, events: Chances) -> list[Chances]:
+        cases, step = len(events[0][0]), max(1, _ENTRIES_AT_ONCE // len(self.if_up))
+        if cases <= step:
+            return [events]
+        return [[(up[at : at + step], failed[at : at + step]) for up, failed in events] for at in range(0, cases, step)]
 
-        It is a sum of differences between nearly equal numbers, so it takes enough digits for the range of floats.
-        """
-        with localcontext(prec=_DIGITS):
-            chances = [Decimal(failed) if failed < up else 1 - Decimal(up) for up, failed in events]
-            failed = [Decimal(0), Decimal(1)]
-            for event, high, low in self.branches:
-                failed.append(failed[low] + chances[event] * (failed[high] - failed[low]))
-            reach, slopes = [Decimal(0)] * len(failed), [Decimal(0)] * len(events)
-            reach[self.root] = Decimal(1)
-            for node, (event, high, low) in reversed(list(enumerate(self.branches, 2))):
-                slopes[event] += reach[node] * (failed[high] - failed[low])
-                reach[high] += reach[node] * chances[event]
-                reach[low] += reach[node] * (1 - chances[event])
-        return [float(slope) for slope in slopes]
+    def _values(self, events: Chances) -> Numbers:
+        """For each node, the probabilities that it leads to false and to true."""
+        values = np.zeros((len(self.if_up), 2, len(events[0][0])), events[0][0].dtype)
+        values[FALSE, 0] = values[TRUE, 1] = 1
+        for start, end, event, module in self.layers:
+            up, failed = values[module] if event is None else events[event]
+            values[start:end] = failed * values[self.if_failed[start:end]] + up * values[self.if_up[start:end]]
+        return values
 
-    def cut_sets(self, max_order: int | None) -> list[tuple[int, ...]]:
-        """The minimal sets of events that fail the top, up to `max_order` events."""
-        found: dict[int, list[tuple[int, ...]]] = {_FALSE: [], _TRUE: [()]}
-        users = Counter(child for _, *children in self.branches for child in children)
-        for node, (event, failed, up) in enumerate(self.branches, 2):
-            # The top is monotone, so a set that needs no help from this event is minimal on both sides.
-            needless = set(found[up]) if failed != _TRUE else ()
-            longer = [(event, *cut) for cut in found[failed] if cut not in needless and len(cut) != max_order]
-            found[node] = longer + found[up]
-            if len(found[node]) > limits.CUT_SETS:
-                raise NoAnswerError(f"there are over {limits.CUT_SETS:,} minimal cut sets; limit them with --max-order")
-            for child in (failed, up):
-                users[child] -= 1
-                if not users[child]:
-                    del found[child]
-        return found[self.root]
+    def slopes(self, events: Chances) -> tuple[Numbers, Numbers]:
+        """The derivative of the top's probability by each event's, and the size of the terms that cancel in it."""
+        parts = [self._slopes(part) for part in self._in_parts(events)]
+        slopes, terms = np.concatenate(parts, axis=2)
+        return slopes, terms
 
+    def _slopes(self, events: Chances) -> Numbers:
+        """By differentiation in reverse mode. Each difference is taken on the side that is smaller."""
+        values = self._values(events)
+        reach, found = np.zeros_like(values), np.zeros((2, len(events), values.shape[2]), values.dtype)
+        reach[self.root] = 1
+        for start, end, event, module in reversed(self.layers):
+            high, low = values[self.if_failed[start:end]], values[self.if_up[start:end]]
+            sums = high + low
+            gaps = np.where(sums[:, 1] <= sums[:, 0], high[:, 1] - low[:, 1], low[:, 0] - high[:, 0])
+            own = (reach[start:end] * np.stack([gaps, sums.min(axis=1)], axis=1)).sum(axis=0)
+            if event is None:
+                reach[module] += own
+            else:
+                found[:, event] = own
+            up, failed = values[module] if event is None else events[event]
+            np.add.at(reach, self.if_failed[start:end], reach[start:end] * failed)
+            np.add.at(reach, self.if_up[start:end], reach[start:end] * up)
+        return found
 
-def variable_order(nodes: Sequence[Node], top: int) -> list[int]:
-    """Depth first, and a gate's own events before its subtrees: related events stay close, and chains stay linear."""
-
-    def events_first(index: int) -> list[int]:
-        return sorted(nodes[index].children, key=lambda child: not isinstance(nodes[child], Down))
-
-    return [node.event for index in reachable([top], events_first) if isinstance(node := nodes[index], Down)]
-
-
-def _build(manager: Any, nodes: Sequence[Node], top: int, level: dict[int, int]) -> Any:
-    built: dict[int, Any] = {}
-    for index in cone(nodes, [top]):
-        node = nodes[index]
-        if isinstance(node, Down):
-            built[index] = manager.var(level[node.event])
-            continue
-        assert isinstance(node, AtLeast)
-        children = sorted((built[child] for child in node.children), key=lambda child: -(child.node_level() or 0))
-        reached = {0: manager.true()}
-        for seen, child in enumerate(children, 1):
-            fewest = max(1, node.count - (len(children) - seen))  # smaller counts can no longer reach the vote
-            for count in range(min(seen, node.count), fewest - 1, -1):
-                reached[count] = child.ite(reached[count - 1], reached.get(count, manager.false()))
-        built[index] = reached.get(node.count, manager.false())
-    return built[top]
+    def branches(self) -> Mapping[int, tuple[int, int, int]]:
+        """For each node of a diagram without modules, children first: its event, and the nodes if failed and if up."""
+        if_failed, if_up, found = self.if_failed.tolist(), self.if_up.tolist(), dict[int, tuple[int, int, int]]()
+        for start, end, event, _ in self.layers:
+            assert event is not None
+            found |= {node: (event, if_failed[node], if_up[node]) for node in range(start, end)}
+        return found

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
-from ...semantics.system import Event, Weibull
+from ...semantics.system import Event, LogNormal, Weibull
 from ...tree.formula import ONE
 from ..question import Totals
 
@@ -28,6 +28,9 @@ def event_curve(event: Event) -> Curve:
         with np.errstate(divide="ignore", over="ignore"):
             up, failed = _lifetime(event, times)
         able, unable = float(event.can_fail), float(ONE - event.can_fail)
+        if event.rate and event.starts_failed:
+            able, first = float(ONE - event.starts_failed), float(event.starts_failed)
+            return able * up, first + able * failed
         return unable + able * up, able * failed
 
     return curve
@@ -46,11 +49,43 @@ def _lifetime(event: Event, times: Floats) -> tuple[Floats, Floats]:
     return gammaincc(steps, float(event.rate) * times), gammainc(steps, float(event.rate) * times)
 
 
+def failure_density(event: Event, times: Floats) -> Floats:
+    """The derivative of the probability of being failed."""
+    law, steps, ages = event.lifetime, event.phases - event.start_level, float(event.start_age) + times
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        if isinstance(law, Weibull):
+            if float(law.shape) < 1 and float(event.start_age) <= float(law.location):
+                raise NoAnswerError("a Weibull event with a shape below 1 starts with an infinite rate of failure")
+            worn = (ages - float(law.location)) / float(law.scale)
+            hazard = np.where(worn >= 0, float(law.shape / law.scale) * np.abs(worn) ** (float(law.shape) - 1), 0)
+        elif law:
+            hazard = np.nan_to_num(_log_normal_hazard(law, ages))
+        elif event.rate and steps:
+            from scipy.special import xlogy
+
+            mean, able = float(event.rate) * times, float(event.can_fail * (ONE - event.starts_failed))
+            return np.asarray(able * float(event.rate) * np.exp(xlogy(steps - 1, mean) - mean - math.lgamma(steps)))
+        else:
+            return np.zeros_like(times)
+        return np.asarray(hazard * event_curve(event)(times)[0])
+
+
+def _log_normal_hazard(law: LogNormal, ages: Floats) -> Floats:
+    from scipy.special import log_ndtr
+
+    score = (np.log(ages) - float(law.mean)) / float(law.deviation)
+    return np.asarray(
+        np.exp(-(score**2) / 2 - log_ndtr(-score)) / (math.sqrt(2 * math.pi) * float(law.deviation) * ages)
+    )
+
+
 def cumulative_hazard(event: Event, times: Floats) -> Floats:
     """From the age at which an event of one step starts, over these times."""
     law, age = event.lifetime, float(event.start_age)
     if isinstance(law, Weibull):
-        scale, shape = float(law.scale), float(law.shape)
+        scale, shape, age = float(law.scale), float(law.shape), age - float(law.location)
+        if age < 0:
+            times, age = np.maximum(times + age, 0), 0.0
         return (age / scale) ** shape * np.expm1(shape * np.log1p(times / age)) if age else (times / scale) ** shape
     if law is None:
         return float(event.rate) * times
@@ -63,15 +98,16 @@ def cumulative_hazard(event: Event, times: Floats) -> Floats:
     if not age:
         return np.asarray(hazard)
     # Over a short time the difference loses its digits, and the hazard rate in the middle is as good.
-    middle = score(age + times / 2)
-    rate = np.exp(-(middle**2) / 2 - log_ndtr(-middle)) / (math.sqrt(2 * math.pi) * float(law.deviation))
     with np.errstate(invalid="ignore"):
-        return np.where(times < 1e-6 * age * float(law.deviation), rate * times / (age + times / 2), hazard)
+        is_short = times < 1e-6 * age * float(law.deviation)
+        return np.where(is_short, _log_normal_hazard(law, age + times / 2) * times, hazard)
 
 
-def unrepaired_totals(curve: Curve, wanted: Collection[tuple[Quantity, float]]) -> Totals:
+def unrepaired_totals(curve: Curve, wanted: Collection[tuple[Quantity, float]], *, is_constant: bool = False) -> Totals:
     @cache
     def at(time: float) -> tuple[float, float]:
+        if time and is_constant:
+            return at(0.0)
         up, failed = curve(np.array([time]))
         return float(up[0]), float(failed[0])
 
@@ -83,6 +119,8 @@ def unrepaired_totals(curve: Curve, wanted: Collection[tuple[Quantity, float]]) 
             value = math.inf if at(LONG_RUN)[0] > 0 else _mean_time(curve, at)
         elif quantity.discount:
             value = _present_value(curve, sides[Quantity(quantity.kind)], quantity, time)
+        elif quantity in running and time != LONG_RUN and is_constant:
+            value = time * at(time)[sides[quantity]]
         elif quantity in running and time != LONG_RUN:
             start, value = running[quantity]
             value += integral(curve, sides[quantity], start, time, value)
@@ -125,7 +163,7 @@ def _mean_time(curve: Curve, at: Callable[[float], tuple[float, float]]) -> floa
 
 
 @cache
-def _rule(intervals: int) -> tuple[Floats, Floats]:
+def clenshaw_curtis(intervals: int) -> tuple[Floats, Floats]:
     """Clenshaw–Curtis nodes and weights on [0, 1]."""
     nodes = -np.cos(np.pi * np.arange(intervals + 1) / intervals)
     moments = [0.0 if degree % 2 else 1 / (1 - degree**2) for degree in range(intervals + 1)]
@@ -139,7 +177,7 @@ def integral(curve: Curve, side: int, start: float, end: float, so_far: float) -
 
     The rule includes its ends, so no step of a monotone curve can hide between nodes.
     """
-    (nodes, fine), (_, coarse) = _rule(16), _rule(8)
+    (nodes, fine), (_, coarse) = clenshaw_curtis(16), clenshaw_curtis(8)
 
     def panel(low: float, high: float) -> tuple[float, float, float, float]:
         values = (high - low) * curve(low + (high - low) * nodes)[side]

@@ -66,7 +66,7 @@ def _control_states(system: System, events: frozenset[int]) -> int:
 
 
 def _cuts(system: System, budget: int) -> Iterator[_Cut]:
-    graph = influences(system, mutual=True)
+    graph = nx.DiGraph(list(influences(system, mutual=True)))
     found, sizes = Modules(graph, ("node", system.top)), system.sizes()
     under = {
         index: frozenset(event for kind, event in found.members(("node", index)) if kind == "event")

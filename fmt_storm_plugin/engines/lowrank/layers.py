@@ -47,12 +47,12 @@ class Layers:
 
 def layered(diagram: Diagram, variables: Sequence[Sequence[int]], failed: Sequence[Mask]) -> Layers:
     """`failed[u]` has a row for each of unit u's `variables`, which stand in the diagram's order."""
-    entering, layers = [diagram.root], []
+    entering, layers, branches = [diagram.root], [], diagram.branches()
     for own, rows in zip(variables, failed, strict=True):
         holds = dict(zip(own, rows, strict=True))
 
         def leaves(node: int, holds: dict[int, Mask] = holds, size: int = rows.shape[1]) -> Indices:
-            variable, if_failed, if_up = diagram.branches[node - 2] if node > 1 else (-1, 0, 0)
+            variable, if_failed, if_up = branches.get(node, (-1, 0, 0))
             return (
                 np.where(holds[variable], leaves(if_failed), leaves(if_up))
                 if variable in holds

@@ -13,6 +13,7 @@ from ...common.errors import NoAnswerError
 from ...semantics.logic import Down, Running, on_events
 from ...semantics.reduction import Subsystems
 from ...semantics.system import System
+from ..bdd.building import in_order
 from ..bdd.diagram import Diagram
 from .layers import Layers, fatal_states, layered
 from .partition import partition
@@ -65,7 +66,7 @@ class Plant:
         system = self.system
         nodes = on_events(system.nodes, lambda slot: Down(len(system.events) + slot), running)
         order = [variable for own in self._variables for variable in own]
-        return Diagram(nodes, system.down if running else system.top, order, _MOST_NODES)
+        return in_order(nodes, system.down if running else system.top, order, _MOST_NODES)
 
     def _layered(self, diagram: Diagram, units: Sequence[Unit]) -> Layers:
         return layered(diagram, self._variables, [unit.failed for unit in units])

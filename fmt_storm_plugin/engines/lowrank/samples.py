@@ -2,62 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 
 from ...common.arrays import Floats, Indices
 from ...common.progress import Progress
 from ...semantics.controller import instants_until
 from ...semantics.system import System
+from ..markov.columns import Ageing
 from .hankel import Futures
 from .histories import Recorder
 from .plant import Plant
 
-_TERMS = 16
 _FEWEST_CHAINS = 12
 _MASKS_PER_HISTORY = 2.5
 _JITTER = 0.15
 _NO_OPERATOR = -1
-
-
-class Ageing:
-    """exp(t L) on columns with a time each, by uniformisation. Long times go by binary powers of a short step."""
-
-    def __init__(self, generator: csr_array) -> None:
-        self._rate = float(-generator.diagonal().min()) or 1.0
-        self._jump = csr_array(eye_array(generator.shape[0]) + generator / self._rate)
-        self._powers: list[csr_array] = []
-
-    def __call__(self, columns: Floats, times: Floats) -> Floats:
-        if (longest := float(times.max(initial=0)) * self._rate) <= 12:
-            return self._series(columns, times * self._rate, _TERMS + int(3 * longest))
-        whole, rest = np.divmod(times * self._rate, 1)
-        columns = self._series(columns, rest, _TERMS)
-        for bit in range(int(longest).bit_length()):
-            if bit == len(self._powers):
-                self._powers.append(self._powers[-1] @ self._powers[-1] if bit else self._first_power())
-            chosen = (whole // 2**bit) % 2 == 1
-            columns[:, chosen] = self._powers[bit] @ columns[:, chosen]
-        return columns
-
-    def _series(self, columns: Floats, means: Floats, terms: int) -> Floats:
-        total = columns.copy()
-        for term in range(terms if means.any() else 0, 0, -1):
-            total = self._jump @ total
-            total *= means / term
-            total += columns
-        return total * np.exp(-means)
-
-    def _first_power(self) -> csr_array:
-        identity = total = eye_array(self._jump.shape[0], format="csr")
-        for term in range(_TERMS, 0, -1):
-            total = identity + self._jump @ total / term
-        return csr_array(total / math.e)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from numba import uint64
 
@@ -45,6 +46,13 @@ def repace(model: Model, work: Workspace, index: int) -> None:
     schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
 
 
+@inlined
+def weibull_rest(event: Any, age: float, hazard: float) -> float:
+    """How much older the event is when it has met this much further hazard."""
+    met = (max(age - event.location, 0.0) / event.scale) ** event.shape if age else 0.0
+    return event.location + event.scale * (met + hazard) ** (1 / event.shape) - age
+
+
 @kernel
 def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     """Draw the rest of a life, given this age. Gives the level: 1 if it is within its warning already."""
@@ -52,10 +60,8 @@ def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     if event.law != WEIBULL:
         least = (math.log(age) - event.scale) / event.shape if age else -math.inf
         rest = math.exp(event.scale + event.shape * normal_above(clock, least)) - age
-    elif age:
-        rest = event.scale * ((age / event.scale) ** event.shape + erlang(clock, 1)) ** (1 / event.shape) - age
     else:
-        rest = event.scale * erlang(clock, 1) ** (1 / event.shape)
+        rest = weibull_rest(event, age, erlang(clock, 1))
     clock.age, clock.since, clock.able = age, work.now[0].time, 1
     is_warned = event.warning > 0 and rest <= event.warning
     clock.exposure = max(rest if is_warned else rest - event.warning, 0.0)

@@ -17,7 +17,7 @@ def mean_life(event: Event) -> float:
     """From new, and without maintenance or rate factors."""
     law = event.lifetime
     if isinstance(law, Weibull):
-        return float(law.scale) * math.exp(min(math.lgamma(1 + 1 / float(law.shape)), 200))
+        return float(law.location) + float(law.scale) * math.exp(min(math.lgamma(1 + 1 / float(law.shape)), 200))
     if isinstance(law, LogNormal):
         return math.exp(max(-200, min(float(law.mean) + float(law.deviation) ** 2 / 2, 200)))
     return event.phases / float(event.rate) if event.rate else math.inf

@@ -38,7 +38,7 @@ def _record(integers: str, floats: str = "") -> np.dtype[np.void]:
 
 EVENT = _record(
     "phases node law level request first_factor end_factor first_watcher end_watcher",
-    "rate renewal repair starts_failed can_fail scale shape age warning",
+    "rate renewal repair starts_failed can_fail scale shape age warning location",
 )
 NODE = _record("count negated first_parent end_parent first_dependent end_dependent inputs holds")
 DELAY = _record("stages high low", "mean")
@@ -188,7 +188,11 @@ class _Layout:
             factors = _span(self._factors, ((factor.node, float(factor.times)) for factor in event.factors))
             integers = event.phases, down.get(index, -1), kind, event.start_level, requests.get(index, -1), *factors
             rates = map(float, (event.rate, event.renewal, event.repair, event.starts_failed, event.can_fail))
-            ages = float(event.start_age), float(event.warning)
+            ages = (
+                float(event.start_age),
+                float(event.warning),
+                float(law.location) if isinstance(law, Weibull) else 0.0,
+            )
             rows.append((*integers, *_span(self._conditions, watchers[index]), *rates, *shape, *ages))
         return rows
 

@@ -16,6 +16,7 @@ from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
 from ...semantics.system import Event, LogNormal, Weibull
 from ...tree.formula import ZERO
 from ...tree.formula import number as exactly
+from ..bdd.building import small_diagram
 from ..bdd.diagram import Diagram
 from ..bdd.lifetimes import Curve, event_curve, unrepaired_totals
 from ..isolation import Report
@@ -91,7 +92,7 @@ def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[st
             leaves.append(name)
         else:
             nodes[name] = circuit.at_least(node.votes, (nodes[child] for child in node.children))
-    return Diagram(circuit.nodes, nodes[tree.top]), leaves
+    return small_diagram(circuit.nodes, nodes[tree.top]), leaves
 
 
 def _curve(name: str, node: StormElement) -> Curve:

@@ -7,7 +7,7 @@ the compiled sweeps can hold.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -164,6 +164,12 @@ class JointFlow(Flow, Components[_Transitions]):
         for states, mass in placed:
             vector[..., states] += mass
         return vector
+
+    def numbers(self) -> Iterator[tuple[Control, Indices, Indices]]:
+        """Each state of the controller, with the combinations of levels that occur there, and their states."""
+        for control, numbers in self._numbers.items():
+            levels = np.flatnonzero(numbers)
+            yield control, levels, numbers[levels]
 
     def chain(self, start: Floats) -> tuple[MarkovChain, Floats]:
         """With the rates at which each state earns the quantities of the `columns`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -31,12 +32,13 @@ def limits(walk: Walk, task: Task) -> tuple[list[float], str]:
     length = walk.controller.cycle / walk.controller.ticks_per_unit if walk.controller.has_calendar else 1.0
     if not start:
         return list(so_far * (task.discount or 1)), walk.flow.method
-    found = None
+    found: tuple[MarkovChain, Floats] | None = None
     if isinstance(walk.flow, JointFlow) and not walk.controller.has_calendar:
         chain, rewards = walk.flow.chain(walk.flow.vector(start))
         found = chain, rewards[:, [walk.flow.columns[quantity] for quantity in wanted]]
     elif isinstance(walk.flow, JointFlow):
-        found = _chain_of_cycles(walk, start, wanted)
+        cycles = chain_of_cycles(walk, start, wanted)
+        found = (cycles.chain, cycles.rewards) if cycles else None
     if found is None:
         values, method = _by_iteration(walk, task, start, wanted, length), "GMRES"
     elif task.until_failure or task.discount:
@@ -48,10 +50,17 @@ def limits(walk: Walk, task: Task) -> tuple[list[float], str]:
     return [float(value) for value in values], method
 
 
-def _chain_of_cycles(
-    walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity]
-) -> tuple[MarkovChain, Floats] | None:
-    """A chain with one jump per cycle, and what each state earns in a cycle; None if it would be too large."""
+@dataclass(frozen=True)
+class Cycles:
+    """A chain with one jump per cycle, what each state earns in a cycle, and what its states from 1 on stand for."""
+
+    chain: MarkovChain
+    rewards: Floats
+    states: list[tuple[Control, int]]
+
+
+def chain_of_cycles(walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity]) -> Cycles | None:
+    """None if it would be too large."""
     states: dict[tuple[Control, int], int] = {}
     matrix, rewards = np.zeros((_MOST_IN_A_MATRIX, _MOST_IN_A_MATRIX)), np.zeros((_MOST_IN_A_MATRIX, len(wanted)))
 
@@ -79,7 +88,8 @@ def _chain_of_cycles(
     if first is None:
         return None
     size = 1 + len(states)
-    return MarkovChain.without_loops(csr_array(matrix[:size, :size]), first[0, :size], lambda: None), rewards[:size]
+    chain = MarkovChain.without_loops(csr_array(matrix[:size, :size]), first[0, :size], lambda: None)
+    return Cycles(chain, rewards[:size], list(states))
 
 
 class _ToWorst(Flow):

@@ -23,7 +23,8 @@ class Place:
 
 def lay_out(tree: Tree) -> list[Place]:
     """Parents come before their children. Trees outside the top's, such as a trigger's, stand beside it."""
-    roots = [tree.top, *(name for name in tree.graph if not tree.graph.in_degree(name) and name != tree.top)]
+    placed = {tree.top, *(child for children in tree.graph.values() for child in children)}
+    roots = [tree.top, *(name for name in tree.graph if name not in placed)]
     places: list[Place] = []
     seen: set[str] = set()
     stack: list[tuple[str, Place | None]] = [(root, None) for root in reversed(roots)]

@@ -48,7 +48,14 @@ _OR = np.column_stack(
 _BOX = np.array([[-0.5, 0], [0.5, 0], [0.5, 1], [-0.5, 1]])
 _CIRCLE = np.column_stack([[*_SWEEP / 2, *-_SWEEP / 2], [*(0.5 - _ARC / 2), *(0.5 + _ARC / 2)]])
 _TRANSFER = np.array([[0, 0], [0.5, 0.9], [-0.5, 0.9]])
-_MARKS = {"pand": "P", "pand-excl": "P<", "por": "P", "por-excl": "P<", **dict.fromkeys(SPARE_GATES, "SP")}
+_MARKS = {
+    "not": "NOT",
+    "pand": "P",
+    "pand-excl": "P<",
+    "por": "P",
+    "por-excl": "P<",
+    **dict.fromkeys(SPARE_GATES, "SP"),
+}
 
 
 @literal_text()
@@ -135,7 +142,7 @@ class _Drawing:
         self._text(self._at(place, 0, deep / 2), self._name(place.name), 8 if self._upright else 7.5, linespacing=1.05)
         outline, mark = _TRANSFER, ""
         if isinstance(element, Gate) and not place.repeats:
-            outline = _BOX if element.kind in SPARE_GATES else _AND if "and" in element.kind else _OR
+            outline = _BOX if element.kind in (*SPARE_GATES, "not") else _AND if "and" in element.kind else _OR
             mark = f"{element.votes}/{len(place.children)}" if element.kind == "vot" else _MARKS.get(element.kind, "")
         elif isinstance(element, Event) and not place.repeats:
             outline, mark = _CIRCLE, element.phases or ""

@@ -1,0 +1,145 @@
+"""The courses of all groups, combined in one decision diagram.
+
+A diagram needs independent variables, and the outputs of a group aren't. But they can be drawn one after the other,
+each given those before it. Every such draw is a variable of its own, and the draws are independent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...common.arrays import Floats, Indices
+from ...common.errors import NoAnswerError
+from ...common.progress import Progress
+from ...semantics.logic import Circuit, Down, Node
+from ..bdd.building import diagram_of
+from ..bdd.diagram import Chances, Diagram, Numbers
+from .courses import Course, course_of
+from .outputs import Outputs
+
+MOST_PATTERNS = 1024
+_STEP = 1e-30
+_ROUNDING = 1e-15
+
+
+class _Draws:
+    """A draw splits the patterns that agree on the outputs so far, into those where the next holds and the others."""
+
+    def __init__(self, course: Course) -> None:
+        self._patterns = course.patterns
+        if len(self._patterns) > MOST_PATTERNS:
+            raise NoAnswerError(f"a group reaches the gates that it shares in more than {MOST_PATTERNS:,} ways")
+        self._sides: list[Indices] = []
+        sets = [np.arange(len(self._patterns))]
+        for holds in self._patterns.T:
+            halves = [[half for half in (rows[~holds[rows]], rows[holds[rows]]) if len(half)] for rows in sets]
+            self._sides += [half for pair in halves if len(pair) == 2 for half in pair]
+            sets = [half for pair in halves for half in pair]
+        self.count = len(self._sides) // 2
+        ends, rows = np.cumsum([0, *map(len, self._sides)]), np.concatenate([np.zeros(0, np.intp), *self._sides])
+        self._sums = csr_array((np.ones(len(rows)), rows, ends), shape=(2 * self.count, len(self._patterns)))
+
+    def outputs(self, circuit: Circuit, first: int) -> list[int]:
+        """The node of each output, with the draws numbered from `first`."""
+        sets, found = [(np.arange(len(self._patterns)), list[int]())], []
+        for holds in self._patterns.T:
+            after = []
+            for rows, path in sets:
+                if holds[rows].all() or not holds[rows].any():
+                    after.append((rows, path))
+                    continue
+                draw, first = circuit.add(Down(first)), first + 1
+                after += [(rows[~holds[rows]], [*path, circuit.negation(draw)]), (rows[holds[rows]], [*path, draw])]
+            sets = after
+            found.append(circuit.any(circuit.all(path) for rows, path in sets if holds[rows[0]]))
+        return found
+
+    def chances(self, patterns: Numbers) -> Chances:
+        sides = (self._sums @ patterns).reshape(self.count, 2, patterns.shape[1])
+        sides[:, 0] += (sides == 0).all(axis=1)  # a draw that is never reached
+        return [(up, failed) for up, failed in sides / sides.sum(axis=1, keepdims=True)]
+
+
+class Combination:
+    """The node at the root of the `outputs`, from time 0 to `end`. Groups that are alike are solved once.
+
+    Each of the `probed` outputs gets two more variables after the draws, which never hold: one would make it hold, and
+    one would keep it from holding.
+    """
+
+    def __init__(
+        self,
+        outputs: Outputs,
+        end: Fraction,
+        memory: int,
+        progress: Progress,
+        *,
+        long_run: bool = False,
+        probed: Collection[int] = (),
+    ) -> None:
+        self.outputs, self._memory, self._progress, self._probed = outputs, memory, progress, list(probed)
+        kinds = {part: number for number, part in enumerate(dict.fromkeys(outputs.parts))}
+        self.kind_of, self.courses = [kinds[part] for part in outputs.parts], list[Course]()
+        for part, number in kinds.items():
+            progress.tick("independent: solving the groups", number / len(kinds))
+            self.courses.append(course_of(*part, end, memory, progress, long_run=long_run))
+        self._draws = [_Draws(course) for course in self.courses]
+        self.firsts = np.cumsum([0, *(self._draws[kind].count for kind in self.kind_of)]).tolist()
+        self.instants = np.unique(np.concatenate([np.zeros(1), *(course.instants for course in self.courses)]))
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        circuit, nodes = Circuit(), dict[int, int]()
+        for kind, numbers, first in zip(self.kind_of, self.outputs.numbers, self.firsts, strict=False):
+            nodes |= zip(numbers, self._draws[kind].outputs(circuit, first), strict=True)
+        for place, output in enumerate(self._probed):
+            sets, clears = (circuit.add(Down(self.firsts[-1] + 2 * place + side)) for side in (0, 1))
+            nodes[output] = circuit.any([circuit.all([nodes[output], circuit.negation(clears)]), sets])
+        new: list[int] = []
+        for node in self.outputs.upper:
+            new.append(nodes[node.event] if isinstance(node, Down) else circuit.add(_moved(node, new)))
+        return diagram_of(circuit.nodes, new[self.outputs.root], self._memory, self._progress)
+
+    def patterns(self, anchors: Floats, offsets: Floats) -> list[Floats]:
+        """For each kind of group."""
+        return [course.at(anchors, offsets, with_flow=False)[0] for course in self.courses]
+
+    def chances(self, patterns: Sequence[Numbers], cases: int) -> Chances:
+        self._progress.tick()
+        drawn = [draws.chances(own) for draws, own in zip(self._draws, patterns, strict=True)]
+        never = np.zeros(cases, np.result_type(float, *patterns[:1]))
+        return [pair for kind in self.kind_of for pair in drawn[kind]] + [(1 + never, never)] * (
+            2 * len(self._probed) + 1
+        )
+
+    def at_start(self) -> tuple[float, float]:
+        """The probabilities of up and of failed, before any check at time 0."""
+        up, failed = self.diagram.probabilities(self.chances([course.start()[:, None] for course in self.courses], 1))
+        return float(up[0]), float(failed[0])
+
+    def at(self, anchors: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+        up, failed = self.diagram.probabilities(self.chances(self.patterns(anchors, offsets), len(anchors)))
+        return up, failed
+
+    def with_failure_rate(self, anchors: Floats, offsets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Up and failed, the rate of failures, and a bound on its rounding.
+
+        The rate is the derivative of the probability along the groups' flows by failures. It is taken by a complex
+        step, which unlike a finite difference subtracts nothing.
+        """
+        found = (course.at(anchors, offsets, with_flow=True) for course in self.courses)
+        patterns = [chances + 1j * _STEP * flow for chances, flow in found if flow is not None]
+        up, failed = self.diagram.probabilities(self.chances(patterns, len(anchors)))
+        rate = np.where(failed.real < up.real, failed.imag, -up.imag) / _STEP
+        fastest = sum(self.courses[kind].fastest for kind in self.kind_of)
+        return up.real, failed.real, rate, _ROUNDING * fastest * np.minimum(up.real, failed.real)
+
+
+def _moved(node: Node, places: Sequence[int]) -> Node:
+    return replace(node, children=tuple(places[child] for child in node.children))  # type: ignore[arg-type]

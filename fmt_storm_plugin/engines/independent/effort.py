@@ -1,0 +1,41 @@
+"""What combining the groups would take, and whether their courses can be computed at all."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from ...common import limits
+from ...common.errors import NoAnswerError
+from ...semantics.controller import instants_until
+from ...semantics.metrics import DOWN
+from ..question import Estimate
+from ..tasks import Task, too_many_states
+from ..tensor.effort import estimate_jointly
+from .outputs import Outputs
+
+_POINTS_PER_PANEL = 40
+
+
+def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Estimate:
+    kinds = [system for system, _ in set(outputs.parts)]
+    calendars = {(check.period, check.first): check for system in kinds for check in system.checks}
+    timed = [check for check in calendars.values() if check.period and not check.period.stages]
+    points = _POINTS_PER_PANEL * (
+        times + 10 + sum(float(end / check.period.mean.exact) for check in timed if check.period)
+    )
+    seconds, memory, most = 1e-7 * points * len(outputs.upper), 0.0, 0.0
+    for system in kinds:
+        if system.is_one_lifetime:
+            continue
+        if any(event.lifetime for event in system.events):
+            raise NoAnswerError("a Weibull or log-normal event is maintained, or depends on another")
+        if (states := system.states()) > limits.STATES:
+            raise NoAnswerError(f"in one group, {too_many_states(states)}")
+        if (starts := 2 ** sum(event.has_random_start for event in system.events)) > limits.RANDOM_STARTS:
+            raise NoAnswerError(f"the events with prob= can start in more than {limits.RANDOM_STARTS:,} ways")
+        needs = estimate_jointly(Task(system, False, (end,), (DOWN,), ()))
+        per_point = 3e-7 * states if states < 300 else 2e-3 + 1e-6 * states
+        seconds += starts * (3e-3 + 3 * needs.seconds + points * per_point)
+        memory += starts * (needs.memory + 16 * states * instants_until(system, float(end)))
+        most = max(most, states)
+    return Estimate(seconds, memory, most)

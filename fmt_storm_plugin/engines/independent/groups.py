@@ -1,0 +1,157 @@
+"""Groups of events that share no check, crew or dependency with any other."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import networkx as nx
+
+from ...semantics.logic import FALSE, Down, Node, Running, Stored, cone
+from ...semantics.reduction import restricted
+from ...semantics.system import Action, Check, Effect, Prices, System
+from ...tree.formula import ONE, ZERO
+
+Member = tuple[str, int]
+"""An "event", "slot" of memory, "check", "action" or "crew", with its index."""
+
+
+def _member(node: Node) -> Member | None:
+    if isinstance(node, Down):
+        return "event", node.event
+    if isinstance(node, Stored):
+        return "slot", node.slot
+    return ("action", node.action) if isinstance(node, Running) else None
+
+
+class Groups:
+    """`members[g]` are those of group g. A crew couples its actions only if one can keep another waiting."""
+
+    def __init__(self, system: System) -> None:
+        self.system = replace(system, labels={})
+        self._stored = {node.slot: index for index, node in enumerate(system.nodes) if isinstance(node, Stored)}
+        graph = nx.Graph(list(self._ties()))
+        graph.add_nodes_from(("event", index) for index in range(len(system.events)))
+        self.members = sorted(sorted(group) for group in nx.connected_components(graph))
+        self._group = {member: number for number, group in enumerate(self.members) for member in group}
+
+    def _ties(self) -> Iterator[tuple[Member, Member]]:
+        system = self.system
+        for index, event in enumerate(system.events):
+            yield from ((("event", index), leaf) for leaf in self._leaves(factor.node for factor in event.factors))
+        for slot, node in enumerate(system.memory):
+            yield from ((("slot", slot), leaf) for leaf in self._leaves([node]))
+        for index, check in enumerate(system.checks):
+            actions = [("action", action) for action in (check.action, *check.reset_by)]
+            watched = [("event", condition.event) for condition in check.conditions]
+            yield from ((("check", index), other) for other in (*actions, *watched, *self._leaves(check.signals)))
+        contested = _contested_crews(system)
+        for index, action in enumerate(system.actions):
+            yield from ((("action", index), ("event", effect.event)) for effect in action.effects)
+            if action.crew in contested:
+                yield ("action", index), ("crew", action.crew)
+
+    def _leaves(self, roots: Iterable[int]) -> list[Member]:
+        return [member for index in cone(self.system.nodes, roots) if (member := _member(self.system.nodes[index]))]
+
+    def of_leaf(self, node: Node) -> int | None:
+        member = _member(node)
+        return member and self._group[member]
+
+    def under(self, root: int) -> set[int]:
+        return {self._group[member] for member in self._leaves([root])}
+
+    def cut(
+        self, groups: Iterable[int], nodes: Sequence[Node], outputs: Sequence[int]
+    ) -> tuple[System, tuple[int, ...]]:
+        """These groups alone, with the places of the `outputs` among their nodes. The top event never holds.
+
+        `nodes` are the system's, with any more after them. Nothing but checks and actions has a name or a price, so
+        that groups which are alike compare equal.
+        """
+        system, own = self.system, defaultdict(list)
+        for kind, index in sorted(member for group in groups for member in self.members[group]):
+            own[kind].append(index)
+        roots = [*outputs, *(node for slot in own["slot"] for node in (system.memory[slot], self._stored[slot]))]
+        roots += [factor.node for index in own["event"] for factor in system.events[index].factors]
+        roots += [node for index in own["check"] for node in system.checks[index].signals]
+        kept = cone(nodes, roots)
+        part = restricted(system, {index: nodes[index] for index in kept}, own["event"], own["action"], own["check"])
+        places = sorted(action.place for action in part.actions)
+        part = replace(
+            part,
+            events=tuple(replace(event, name="") for event in part.events),
+            nodes=(*part.nodes, FALSE),
+            top=len(kept),
+            actions=tuple(replace(action, place=(places.index(action.place), 0)) for action in part.actions),
+            crews=tuple(replace(crew, name="") for crew in part.crews),
+            prices=Prices(),
+            out_of_service=None,
+        )
+        return part, tuple(kept.index(output) for output in outputs)
+
+
+def numbered(system: System) -> System:
+    """With numbers for the names of checks and actions."""
+    names = {
+        name: str(n)
+        for n, name in enumerate(dict.fromkeys([c.name for c in system.checks] + [a.name for a in system.actions]))
+    }
+    return replace(
+        system,
+        checks=tuple(replace(check, name=names[check.name]) for check in system.checks),
+        actions=tuple(replace(action, name=names[action.name]) for action in system.actions),
+    )
+
+
+def _contested_crews(system: System) -> set[int]:
+    actions = Counter(action.crew for action in system.actions)
+    timed = Counter(action.crew for action in system.actions if action.duration)
+    return {crew for crew, count in timed.items() if min(count + 1, actions[crew]) > system.crews[crew].size}
+
+
+def without_costs(system: System) -> System:
+    """The same levels at all times, with a copy of a check and its action for each target wherever that is the same.
+
+    It is the same if the check keeps to the calendar, the action takes no time and never waits, and no target is
+    changed just because another was noticed. A proof test of a whole system is like that.
+    """
+    starters: dict[int, list[Check]] = defaultdict(list)
+    for check in system.checks:
+        starters[check.action].append(check)
+    contested, resetting = _contested_crews(system), {action for check in system.checks for action in check.reset_by}
+    actions = [replace(action, cost=ZERO, cost_each=ZERO) for action in system.actions]
+    copies: dict[int, dict[int, int]] = {}
+    for index, action in enumerate(actions[:]):
+        is_free = not action.duration and action.crew not in contested and index not in resetting
+        if is_free and action.effects and all(_is_separable(system, check, action) for check in starters[index]):
+            first, *others = action.effects
+            copies[index] = {first.event: index} | {e.event: len(actions) + n for n, e in enumerate(others)}
+            actions[index] = replace(action, effects=(first,))
+            actions += [replace(action, effects=(effect,)) for effect in others]
+    checks = []
+    for check in (replace(check, cost=ZERO) for check in system.checks):
+        if check.action not in copies:
+            checks.append(check)
+            continue
+        watched = {condition.event: (condition,) for condition in check.conditions}
+        checks += [
+            replace(check, action=own, conditions=watched.get(event, ())) for event, own in copies[check.action].items()
+        ]
+    return replace(system, checks=tuple(checks), actions=tuple(actions))
+
+
+def _is_separable(system: System, check: Check, action: Action) -> bool:
+    if not check.period or check.period.stages or check.reset_by or check.signals:
+        return False
+    watched = {condition.event: condition for condition in check.conditions}
+
+    def changes_only_when_noticed(effect: Effect) -> bool:
+        phases = system.events[effect.event].phases
+        shows = watched[effect.event].shows(phases) if effect.event in watched else [False] * (phases + 1)
+        is_plain = not effect.requests_repair and not system.events[effect.event].lifetime
+        return is_plain and all(shows[level] or after == level for level, after in enumerate(effect.after(phases)))
+
+    is_sure = check.detect == ONE and len(watched) == len(check.conditions)
+    return check.always or (is_sure and all(map(changes_only_when_noticed, action.effects)))

@@ -1,0 +1,118 @@
+"""The quantities that follow from the state at each moment: being down, the time spent so, and failures."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from fractions import Fraction
+
+import numpy as np
+
+from ...common import limits
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
+from ...common.progress import Progress
+from ...semantics.controller import instants_until
+from ...semantics.logic import AtLeast, Not
+from ...semantics.metrics import (
+    DOWN,
+    FAILURE,
+    FAILURES,
+    LONG_RUN,
+    SURVIVAL,
+    TIME_FAILED,
+    TIME_STOPPED,
+    UPTIME,
+    Quantity,
+)
+from ..question import Totals
+from .combination import Combination
+from .groups import Groups
+from .outputs import Outputs, outputs_of
+from .quadrature import integrals
+
+_LOST = 1e-7
+
+
+class Moments:
+    """The `wanted` quantities, sorted by the node that they are about and by whether they are of the long run."""
+
+    def __init__(self, groups: Groups, wanted: Collection[tuple[Quantity, float]], horizon: Fraction) -> None:
+        system = groups.system
+        nodes = [*system.nodes, Not((system.top,)), AtLeast(2, (system.down, len(system.nodes)))]
+        about = {each.kind: system.top for each in (FAILURES, TIME_FAILED, SURVIVAL, FAILURE)}
+        about[TIME_STOPPED.kind] = len(nodes) - 1
+        by_root: dict[tuple[int, bool], list[tuple[Quantity, float]]] = defaultdict(list)
+        for quantity, time in sorted(wanted):
+            if time == LONG_RUN and quantity.discount:
+                raise NoAnswerError("it doesn't discount in the long run")
+            by_root[about.get(quantity.kind, system.down), time == LONG_RUN].append((quantity, time))
+        outputs = {root: outputs_of(groups, nodes, root) for root, _ in by_root}
+        self.jobs = [
+            (outputs[root], _common_cycle(outputs[root]) if long_run else horizon, long_run, own)
+            for (root, long_run), own in by_root.items()
+        ]
+        for own, end, _, _ in self.jobs:
+            if (
+                count := sum(instants_until(part, float(end)) for part, _ in set(own.parts))
+            ) > limits.CALENDAR_INSTANTS:
+                raise NoAnswerError(f"the calendars have {count:.3g} instants, more than {limits.CALENDAR_INSTANTS:,}")
+
+    def solve(self, memory: int, progress: Progress) -> Totals:
+        totals: Totals = {}
+        for outputs, end, long_run, wanted in self.jobs:
+            combination = Combination(outputs, end, memory, progress, long_run=long_run)
+            progress.tick("independent: combining the groups")
+            if long_run:
+                found = _totals(combination, [(quantity, float(end)) for quantity, _ in wanted], from_start=False)
+                totals |= {(quantity, LONG_RUN): value / float(end) for (quantity, _), value in found.items()}
+            else:
+                totals |= _totals(combination, wanted, from_start=True)
+        return totals
+
+
+def _common_cycle(outputs: Outputs) -> Fraction:
+    checks = (check for part, _ in outputs.parts for check in part.checks)
+    periods = {check.period.mean.exact for check in checks if check.period and not check.period.stages} or {Fraction(1)}
+    cycle = Fraction(math.lcm(*(each.numerator for each in periods)), math.gcd(*(each.denominator for each in periods)))
+    if cycle > min(periods) * limits.CALENDAR_INSTANTS:
+        raise NoAnswerError("the calendars repeat too seldom for the long run")
+    return cycle
+
+
+def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, from_start: bool) -> Totals:
+    totals: Totals = {}
+    up_at_start, failed_at_start = combination.at_start() if from_start else (1.0, 0.0)
+    if moments := [time for quantity, time in wanted if quantity == DOWN]:
+        down = combination.at(np.array(moments), np.zeros(len(moments)))[1]
+        totals |= {(DOWN, time): float(value) for time, value in zip(moments, down, strict=True)}
+    for quantity, time in wanted:
+        if quantity != DOWN and not time:
+            at_start = {SURVIVAL.kind: up_at_start, FAILURE.kind: failed_at_start, FAILURES.kind: failed_at_start}
+            totals[quantity, time] = at_start.get(quantity.kind, 0.0)
+    if not (open_ := [key for key in wanted if key not in totals]):
+        return totals
+    quantities, ends = sorted({quantity for quantity, _ in open_}), sorted({time for _, time in open_})
+    counts = any(quantity.kind == FAILURES.kind for quantity in quantities)
+
+    def integrand(anchors: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+        none = np.zeros(len(anchors))
+        up, failed, rate, noise = (
+            combination.with_failure_rate(anchors, offsets)
+            if counts
+            else (*combination.at(anchors, offsets), none, none)
+        )
+        curves = {UPTIME.kind: (up, none), FAILURES.kind: (rate, noise)}
+        rows = [
+            np.exp(-each.discount * (anchors + offsets)) * curves.get(each.kind, (failed, none)) for each in quantities
+        ]
+        return np.array(rows)[:, 0], np.array(rows)[:, 1]
+
+    values, noise = integrals(integrand, combination.instants, np.array(ends))
+    for row, quantity in enumerate(quantities):
+        own = values[row] + (failed_at_start if quantity.kind == FAILURES.kind else 0.0)
+        if (noise[row] > _LOST * own).any():
+            raise NoAnswerError("the rate of failures is lost to rounding")
+        totals |= {(quantity, time): float(value) for time, value in zip(ends, own, strict=True)}
+    return totals

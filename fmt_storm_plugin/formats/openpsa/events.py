@@ -1,0 +1,154 @@
+"""Basic events and common-cause groups, as events with their maintenance."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection
+from itertools import combinations
+
+from ...common.errors import quote
+from ...tree.source import Word, word
+from ..builder import Statements
+from .definitions import Definition, Definitions, part_of
+from .document import BadXmlError, Xml
+from .expressions import LAWS, Expressions
+
+_MOST_COMMON_CAUSES = 20_000
+
+
+def _text(number: float) -> str:
+    return f"{number:.15g}"
+
+
+class Events:
+    """A parameter that is only ever a whole argument stays a parameter, unless it is among the `fixed` ones."""
+
+    def __init__(self, definitions: Definitions, statements: Statements, fixed: Collection[Definition]) -> None:
+        self._definitions, self._statements, self._fixed = definitions, statements, fixed
+        self.expressions = Expressions(definitions)
+        self.parameters: dict[Definition, str] = {}
+        self._causes: dict[Definition, dict[str, list[str]]] = {}
+
+    def add(self, event: Definition) -> None:
+        name = word(event.name, event.xml.offset)
+        if event.group:
+            if event.group not in self._causes:
+                self._causes[event.group] = self._group(event.group)
+            self._statements.gate(name, "or", *self._causes[event.group][event.name])
+        elif not event.xml.children:
+            raise BadXmlError(event.xml, f"the basic event {quote(event.name)} has no probability")
+        else:
+            self._law(name, event.xml.expect(1)[0], event.scope)
+
+    def _argument(self, xml: Xml, scope: str, times: float = 1.0) -> Word:
+        own, own_scope, parameter = self.expressions.followed(xml, scope)
+        name = re.sub(r"\W", "_", parameter.name) if parameter else ""
+        if parameter and parameter not in self._fixed and name.isidentifier() and name.lower() != "never":
+            if parameter not in self.parameters:
+                while name in self.parameters.values():
+                    name += "_"
+                self.parameters[parameter] = name
+                self._statements.param(name, word(_text(self.expressions.number(own, own_scope)), own.offset))
+            name = self.parameters[parameter]
+            return word(name if times == 1 else f"{name}*{_text(times)}", xml.offset)
+        return word(_text(self.expressions.number(xml, scope) * times), xml.offset)
+
+    def _is_zero(self, xml: Xml, scope: str) -> bool:
+        return self.expressions.followed(xml, scope)[2] is None and not self.expressions.number(xml, scope)
+
+    def _law(self, name: Word, xml: Xml, scope: str) -> None:
+        law, law_scope, _ = self.expressions.followed(xml, scope)
+        time = self.expressions.value(law.expect(*LAWS[law.tag])[-1], law_scope) if law.tag in LAWS else None
+        if time is None or not time.slope:
+            self._statements.event(name, prob=self._argument(xml, scope))
+            return
+        if time.constant or time.slope < 0:
+            raise BadXmlError(law.children[-1], "the time must be a constant, or a multiple of the mission time")
+        own, pace, statements = law.children, time.slope, self._statements
+
+        def rate(place: int) -> Word:
+            return self._argument(own[place], law_scope, pace)
+
+        def length(place: int) -> Word:
+            return self._argument(own[place], law_scope, 1 / pace)
+
+        if law.tag == "exponential":
+            statements.event(name, lambda_=rate(0))
+        elif law.tag == "GLM":
+            more = {} if self._is_zero(own[0], law_scope) else {"initial": self._argument(own[0], law_scope)}
+            statements.event(
+                name, lambda_=rate(1), **more, **({} if self._is_zero(own[2], law_scope) else {"repair": rate(2)})
+            )
+        elif law.tag == "Weibull":
+            more = {} if self._is_zero(own[2], law_scope) else {"location": length(2)}
+            statements.event(name, scale=length(0), shape=self._argument(own[1], law_scope), **more)
+        else:
+            statements.event(name, lambda_=rate(0))
+            if len(own) == 5 and self._is_zero(own[1], law_scope):
+                return
+            work = {"duration": word(f"1/({rate(1)})", own[1].offset), "timing": "erlang1"} if len(own) == 5 else {}
+            statements.action(f"{name} repair", "repair", name, crew=name, **work)
+            test = {"every": length(-3), "first": length(-2), "do": f"{name} repair", "when": "failed"}
+            statements.check(f"{name} test", "periodic", **test)
+
+    def _group(self, group: Definition) -> dict[str, list[str]]:
+        """For each member, the events that fail it: one for each set of members, with its share of the probability."""
+        members = [each.name for each in self._definitions.all if each.group is group]
+        (distribution,) = part_of(group.xml, "distribution").expect(1)
+        shares, causes = self._shares(group, len(members)), {member: list[str]() for member in members}
+        if sum(math.comb(len(members), size) for size in shares) > _MOST_COMMON_CAUSES:
+            raise BadXmlError(group.xml, f"the group has more than {_MOST_COMMON_CAUSES:,} sets of members")
+        total = self.expressions.followed(distribution, group.scope)[0]
+        for size, share in shares.items():
+            for chosen in combinations(members, size):
+                name = word(f"[{' '.join(chosen)}]", group.xml.offset)
+                if total.tag in LAWS:  # the format shares out the probability, not the rate
+                    self._law(word(f"{name} failure", name.offset), distribution, group.scope)
+                    self._statements.event(f"{name} share", prob=word(_text(share), name.offset))
+                    self._statements.gate(name, "and", f"{name} share", f"{name} failure")
+                else:
+                    self._statements.event(name, prob=self._argument(distribution, group.scope, share))
+                for member in chosen:
+                    causes[member].append(name)
+        return causes
+
+    def _shares(self, group: Definition, size: int) -> dict[int, float]:
+        """The share of the total probability that each set of so many members gets."""
+        xml, model = group.xml, group.xml.get("model")
+        lowest = {"beta-factor": size, "MGL": 2, "alpha-factor": 1, "phi-factor": 1}.get(model)
+        if lowest is None or size < 2:
+            problem = f"has the unknown model {quote(model)}" if lowest is None else "needs two or more members"
+            raise BadXmlError(xml, f"the group {quote(group.name)} {problem}")
+        listed = [each for each in xml.children if each.tag not in ("members", "distribution")]
+        factors, level = dict[int, float](), lowest - 1
+        for factor in listed[0].children if [each.tag for each in listed] == ["factors"] else listed:
+            if factor.tag != "factor":
+                raise factor.refused(["factor", "factors"])
+            factor.allow("level")
+            given = factor.attributes.get("level", str(level + 1)).strip()
+            level = int(given) if re.fullmatch("[0-9]{1,9}", given) else 0
+            if level in factors or not lowest <= level <= size:
+                raise BadXmlError(factor, f"the levels of {model} run from {lowest} to {size}, each at most once")
+            factors[level] = self.expressions.number(factor.expect(1)[0], group.scope)
+            if not 0 <= factors[level] <= 1:
+                raise BadXmlError(factor, f"a factor must be between 0 and 1, not {factors[level]:g}")
+        if (
+            not factors
+            or (model == "alpha-factor" and not any(factors.values()))
+            or len(factors) <= max(factors) - lowest
+        ):
+            raise BadXmlError(xml, f"the group {quote(group.name)} lacks a factor")
+        if model == "beta-factor":
+            return {1: 1 - factors[size], size: factors[size]}
+        if model == "phi-factor":
+            if abs(sum(factors.values()) - 1) > 1e-4:
+                raise BadXmlError(xml, f"the phi factors of {quote(group.name)} must add up to 1")
+            return factors
+        if model == "alpha-factor":
+            weight = sum(level * factor for level, factor in factors.items())
+            return {k: k * factor / weight / math.comb(size - 1, k - 1) for k, factor in factors.items()}
+        return {
+            k: math.prod(factors[j] for j in range(2, k + 1)) * (1 - factors.get(k + 1, 0)) / math.comb(size - 1, k - 1)
+            for k in range(1, max(factors) + 1)
+        }

@@ -1,0 +1,179 @@
+"""The values of expressions. A random deviate counts as its mean."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from ...common.errors import quote
+from .definitions import Definition, Definitions
+from .document import BadXmlError, Xml
+
+LAWS = {"exponential": (2,), "GLM": (4,), "Weibull": (4,), "periodic-test": (4, 5)}
+"""The built-in probabilities, with their numbers of arguments. The last argument is the time."""
+
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_MANY = range(1, 10**6)
+_OPERATIONS: dict[str, tuple[Any, Callable[..., Any]]] = {
+    "pi": ((0,), lambda: math.pi),
+    **{name: ((1,), getattr(math, name)) for name in "acos asin atan cos sin tan cosh sinh tanh exp log log10".split()},  # noqa: SIM905
+    **{name: ((1,), getattr(math, name)) for name in ("sqrt", "ceil", "floor")},
+    **{name: ((2,), getattr(operator, name)) for name in ("eq", "lt", "gt")},
+    "df": ((2,), operator.ne),
+    "leq": ((2,), operator.le),
+    "geq": ((2,), operator.ge),
+    "abs": ((1,), abs),
+    "mod": ((2,), lambda a, b: math.fmod(int(a), int(b))),
+    "pow": ((2,), math.pow),
+    "min": (_MANY, lambda *values: min(values)),
+    "max": (_MANY, lambda *values: max(values)),
+    "mean": (_MANY, lambda *values: sum(values) / len(values)),
+    "not": ((1,), operator.not_),
+    "and": (_MANY, lambda *values: all(values)),
+    "or": (_MANY, lambda *values: any(values)),
+    "ite": ((3,), lambda condition, then, otherwise: then if condition else otherwise),
+    "uniform-deviate": ((2,), lambda low, high: (low + high) / 2),
+    "normal-deviate": ((2,), lambda mean, _: mean),
+    "lognormal-deviate": ((2, 3), lambda first, second, *level: first if level else math.exp(first + second**2 / 2)),
+    "gamma-deviate": ((2,), operator.mul),
+    "beta-deviate": ((2,), lambda alpha, beta: alpha / (alpha + beta)),
+}
+_LINEAR = {"neg": (1,), "add": _MANY, "sub": _MANY, "mul": _MANY, "div": _MANY}
+
+
+class Linear(NamedTuple):
+    """`constant` plus `slope` times the mission time."""
+
+    constant: float
+    slope: float = 0.0
+
+
+class Expressions:
+    """`deviates` lists those that were met, and `computed_with` the parameters that went into a computation."""
+
+    def __init__(self, definitions: Definitions) -> None:
+        self._definitions = definitions
+        self._values: dict[Definition, Linear | None] = {}
+        self.deviates: list[Xml] = []
+        self.computed_with: set[Definition] = set()
+
+    def followed(self, xml: Xml, scope: str) -> tuple[Xml, str, Definition | None]:
+        """What a chain of parameters ends in, its scope, and the last of those parameters."""
+        seen: dict[Definition, None] = {}
+        while xml.tag == "parameter":
+            if (parameter := self._definitions.find(xml, scope)) in seen:
+                raise BadXmlError(xml, f"the parameter {quote(parameter.name)} is defined in terms of itself")
+            seen[parameter] = None
+            (xml,), scope = parameter.xml.expect(1), parameter.scope
+        return xml, scope, next(reversed(seen), None)
+
+    def number(self, xml: Xml, scope: str) -> float:
+        value = self.value(xml, scope)
+        if value.slope:
+            raise BadXmlError(xml, f"the mission time can stand only as the time of <{'>, <'.join(LAWS)}>")
+        return value.constant
+
+    def value(self, xml: Xml, scope: str) -> Linear:
+        xml, scope, parameter = self.followed(xml, scope)
+        if parameter is None:
+            return self._computed(xml, scope)
+        self.computed_with.add(parameter)
+        if parameter not in self._values:
+            self._values[parameter] = None
+            self._values[parameter] = self._computed(xml, scope)
+        if (value := self._values[parameter]) is None:
+            raise BadXmlError(parameter.xml, f"the parameter {quote(parameter.name)} is defined in terms of itself")
+        return value
+
+    def _computed(self, xml: Xml, scope: str) -> Linear:
+        try:
+            value = self._operation(xml, scope)
+        except (ArithmeticError, ValueError):
+            value = Linear(math.nan)
+        if not all(map(math.isfinite, value)):
+            raise BadXmlError(xml, f"<{xml.tag}> has no finite value for these arguments")
+        return value
+
+    def _operation(self, xml: Xml, scope: str) -> Linear:
+        tag = xml.tag
+        if tag in ("float", "int", "bool"):
+            xml.expect(0)
+            return Linear(truth(xml) if tag == "bool" else _literal(xml))
+        if tag == "system-mission-time":
+            if xml.attributes.get("unit", "hours") != "hours":
+                raise BadXmlError(xml, "the mission time must be in hours")
+            return Linear(0.0, 1.0)
+        if tag in _LINEAR:
+            return self._arithmetic(xml, [self.value(child, scope) for child in _arguments(xml, _LINEAR[tag])])
+        if tag.endswith("-deviate") or tag == "histogram":
+            self.deviates.append(xml)
+        if tag == "histogram":
+            first, *bins = _arguments(xml, range(2, 10**6))
+            ends, weights = zip(*([self.number(each, scope) for each in one.expect(2)] for one in bins), strict=True)
+            middles = (sum(pair) / 2 for pair in pairwise([self.number(first, scope), *ends]))
+            return Linear(sum(map(operator.mul, middles, weights)) / sum(weights))
+        if tag == "switch":
+            *cases, default = _arguments(xml, _MANY)
+            met = (then for condition, then in (case.expect(2) for case in cases) if self.number(condition, scope))
+            return self.value(next(met, default), scope)
+        if tag in LAWS:
+            return Linear(_probability(tag, *(self.number(child, scope) for child in xml.expect(*LAWS[tag]))))
+        if tag not in _OPERATIONS:
+            raise xml.refused([*_OPERATIONS, *_LINEAR, *LAWS, "float", "parameter"])
+        counts, operation = _OPERATIONS[tag]
+        return Linear(float(operation(*(self.number(child, scope) for child in _arguments(xml, counts)))))
+
+    @staticmethod
+    def _arithmetic(xml: Xml, values: list[Linear]) -> Linear:
+        def combined(left: Linear, right: Linear) -> Linear:
+            if xml.tag in ("add", "sub"):
+                return Linear(*map(getattr(operator, xml.tag), left, right))
+            if right.slope and (left.slope or xml.tag == "div"):
+                raise BadXmlError(xml, "the mission time can only be multiplied or divided by a constant")
+            if xml.tag == "div":
+                return Linear(left.constant / right.constant, left.slope / right.constant)
+            return Linear(left.constant * right.constant, left.constant * right.slope + left.slope * right.constant)
+
+        return Linear(-values[0].constant, -values[0].slope) if xml.tag == "neg" else reduce(combined, values)
+
+
+def _arguments(xml: Xml, counts: Sequence[int]) -> list[Xml]:
+    if isinstance(counts, range) and len(xml.children) not in counts:
+        raise BadXmlError(xml, f"<{xml.tag}> needs at least {counts.start} elements in it")
+    return xml.children if isinstance(counts, range) else xml.expect(*counts)
+
+
+def truth(xml: Xml) -> bool:
+    if (text := xml.get("value").lower()) not in ("true", "false", "1", "0"):
+        raise BadXmlError(xml, f"the value must be true or false, not {quote(text)}")
+    return text in ("true", "1")
+
+
+def _literal(xml: Xml) -> float:
+    text = xml.get("value")
+    if not _NUMBER.fullmatch(text) or (xml.tag == "int" and not float(text).is_integer()):
+        hint = "; write decimals with a point, and thousands without a separator" if "," in text else ""
+        raise BadXmlError(xml, f"{quote(text)} is not a valid {xml.tag}{hint}")
+    return float(text)
+
+
+def _probability(law: str, *arguments: float) -> float:
+    """At a time that is a constant."""
+    *own, time = arguments
+    if min(arguments) < 0:
+        raise ValueError
+    if law == "exponential":
+        return -math.expm1(-own[0] * time)
+    if law == "GLM":
+        first, rate, both = own[0], own[1], own[1] + own[2]
+        return first * math.exp(-both * time) - rate / both * math.expm1(-both * time) if both else first
+    if law == "Weibull":
+        return -math.expm1(-((max(time - own[2], 0) / own[0]) ** own[1]))
+    if len(own) > 3:
+        raise ValueError
+    return -math.expm1(-own[0] * (time if time < own[2] else (time - own[2]) % own[1]))

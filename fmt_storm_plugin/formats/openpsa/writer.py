@@ -1,0 +1,195 @@
+"""Writes the trees that the format can hold: static gates over events that fail, and are tested, by themselves."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from fractions import Fraction
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from ...common.errors import NoAnswerError, quote, warn
+from ...common.graphs import reachable
+from ...tree import units
+from ...tree.elements import Action, Check, Dependency, Event, Gate, attributes
+from ...tree.tree import Tree
+
+_HELD = {
+    Event: {"phases", "threshold", "dorm", "cov", "repl", "mttf", "lambda", "prob", "repair", "mttr", "initial"}
+    | {"scale", "rate", "shape", "location"},
+    Check: {"every", "first", "do", "when", "cost", "timing"},
+    Action: {"duration", "cost", "cost_each", "crew", "timing", "each", "to"},
+}
+
+
+def write_openpsa(tree: Tree) -> str:
+    return _Writer(tree).text()
+
+
+def _refusal(what: str) -> NoAnswerError:
+    return NoAnswerError(f"Open-PSA can't hold {what}")
+
+
+class _Writer:
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self._hours = tree, units.HOURS[tree.timeunit or "hours"]
+        self._taken: set[str] = set()
+        self._tests: dict[str, tuple[Check, Action]] = {}
+        self._triggers: dict[str, list[str]] = defaultdict(list)
+        for element in tree.elements:
+            kind, name = getattr(element, "kind", "inspection"), quote(element.name)
+            if isinstance(element, Dependency) and kind == "fdep":
+                for dependent in element.dependents:
+                    self._triggers[dependent].append(element.trigger)
+            elif type(element) in _HELD:
+                for keyword, _, _ in attributes(element):
+                    if keyword not in _HELD[type(element)]:
+                        raise _refusal(f"{keyword}= on {name}")
+            elif not isinstance(element, Gate) or kind not in ("and", "or", "vot", "not"):
+                raise _refusal(f"the {kind} {name}")
+        for check in tree.all(Check):
+            self._add_test(check)
+        self._names = {name: self._new_name(name) for name in tree.graph}
+
+    def _number(self, text: str | None, power: int = 0) -> float:
+        return float((self._tree.number(text or 0, "value") or 0) * Fraction(self._hours) ** power)
+
+    def _add_test(self, check: Check) -> None:
+        """A test that mends at once couples nothing. One that takes time must have its event and crew to itself."""
+        tree, name = self._tree, quote(check.name)
+        action = tree.by_name[str(check.do)]
+        assert isinstance(action, Action)
+        if check.every is None or (check.timing or tree.timing) != "fixed":
+            raise _refusal(f"{name}, which is not a test by the calendar")
+        if tree.number(check.every, "period") is None:
+            return
+        treated = tree.events_under(action.children) if action.children else tree.all(Event)
+        finds_all = {"failed", "worn", "always"} & set(
+            (check.when or ("worn" if check.kind == "periodic" else "")).split(",")
+        )
+        is_plain = finds_all and (not check.children or tree.events_under(check.children) == treated)
+        crew = [other for other in tree.all(Action) if other.crew == action.crew]
+        if any(self._number(other.duration) for other in crew):
+            is_alone = len(crew) == len(treated) == 1 and "always" not in finds_all
+            is_plain = is_plain and is_alone and (action.timing or tree.timing) == "erlang1"
+        for event in treated:
+            if not is_plain or event.name in self._tests:
+                raise _refusal(
+                    f"{name}: a test finds every failure of its own event, and repairs it at once or exponentially"
+                )
+            self._tests[event.name] = check, action
+
+    def _new_name(self, wish: str) -> str:
+        letters = "".join(sign for sign in unicodedata.normalize("NFKD", wish) if not unicodedata.combining(sign))
+        name = re.sub(r"[^A-Za-z0-9_-]|-(?=-|$)", "_", letters)
+        name = name if re.match("[A-Za-z_]", name) else f"_{name}"
+        while name.lower() in self._taken:
+            name += "_"
+        self._taken.add(name.lower())
+        return name
+
+    def text(self) -> str:
+        tree, root = self._tree, Element("opsa-mef")
+        self._body = SubElement(root, "define-fault-tree", name=self._names[tree.top])
+        names = reachable([tree.top], lambda name: [*tree.graph[name], *self._triggers.get(name, ())])
+        for name in names:
+            if name in self._triggers and name in reachable(
+                self._triggers[name], lambda n: [*tree.graph[n], *self._triggers.get(n, ())]
+            ):
+                raise _refusal(f"the cycle of fdeps through {quote(name)}")
+        if not self._is_gate(tree.top):
+            self._reference(self._define("gate", self._new_name("top")), tree.top)
+        for name in names:
+            self._element(name)
+        if tree.costs or tree.strategies or any(getattr(element, "cost", None) for element in tree.elements):
+            warn("Open-PSA has no place for prices and strategies, so they are left out")
+        indent(root)
+        return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+    def _is_gate(self, name: str) -> bool:
+        element = self._tree.by_name[name]
+        has_share = isinstance(element, Event) and bool(element.prob and (element.mttf or element.lambda_))
+        return isinstance(element, Gate) or has_share or name in self._triggers
+
+    def _define(self, kind: str, name: str, label: str | None = None) -> Element:
+        definition = SubElement(self._body, f"define-{kind}", name=name)
+        if label not in (None, name) and str(label).isprintable():
+            SubElement(definition, "label").text = label
+        return definition
+
+    def _reference(self, parent: Element, name: str) -> None:
+        SubElement(parent, "gate" if self._is_gate(name) else "basic-event", name=self._names[name])
+
+    def _element(self, name: str) -> None:
+        element, own = self._tree.by_name[name], self._names[name]
+        if not self._is_gate(name):
+            assert isinstance(element, Event)
+            self._law(self._define("basic-event", own, name), element)
+            return
+        parent = self._define("gate", own, name)
+        if name in self._triggers:
+            parent = SubElement(parent, "or")
+            for trigger in dict.fromkeys(self._triggers[name]):
+                self._reference(parent, trigger)
+            SubElement(parent, "gate", name=(inner := self._new_name(f"{own}_itself")))
+            parent = self._define("gate", inner)
+        if isinstance(element, Gate):
+            children = list(dict.fromkeys(self._tree.inputs(element)))
+            votes = {"or": 1, "and": len(children)}.get(element.kind, element.votes)
+            if element.kind == "not" or len(children) > 1:
+                tag = (
+                    "not"
+                    if element.kind == "not"
+                    else "or"
+                    if votes == 1
+                    else "and"
+                    if votes == len(children)
+                    else "atleast"
+                )
+                parent = SubElement(parent, tag, {"min": str(votes)} if tag == "atleast" else {})
+            for child in children:
+                self._reference(parent, child)
+            return
+        assert isinstance(element, Event)
+        if element.prob and (element.mttf or element.lambda_):
+            SubElement(
+                parent := SubElement(parent, "and"), "basic-event", name=(able := self._new_name(f"{own}_can_fail"))
+            )
+            SubElement(self._define("basic-event", able), "float", value=repr(self._number(element.prob)))
+        SubElement(parent, "basic-event", name=(fails := self._new_name(f"{own}_fails")))
+        self._law(self._define("basic-event", fails), element)
+
+    def _law(self, parent: Element, event: Event) -> None:
+        number, name, test = self._number, quote(event.name), self._tests.get(event.name)
+        rate = 1 / number(event.mttf, 1) if event.mttf else number(event.lambda_, -1)
+        repair = 1 / number(event.mttr, 1) if event.mttr else number(event.repair, -1)
+        is_exponential = bool(event.mttf or event.lambda_)
+        if event.failed_level > 1:
+            raise _refusal(f"the phases of {name}")
+        if (repair and not is_exponential) or (test and (repair or event.initial or not is_exponential)):
+            raise _refusal(f"the way in which {name} is restored")
+        if test:
+            check, action = test
+            mending = [1 / number(action.duration, 1)] if number(action.duration) else []
+            tag, values = (
+                "periodic-test",
+                [rate, *mending, number(check.every, 1), number(check.first or check.every, 1)],
+            )
+        elif event.shape:
+            tag, values = (
+                "Weibull",
+                [number(event.scale or event.rate, 1), number(event.shape), number(event.location, 1)],
+            )
+        elif rate and (repair or event.initial):
+            tag, values = "GLM", [number(event.initial), rate, repair]
+        elif event.initial and repair:
+            raise _refusal(f"the way in which {name} is restored")
+        elif rate:
+            tag, values = "exponential", [rate]
+        else:
+            SubElement(parent, "float", value=repr(number(event.initial if is_exponential else event.prob)))
+            return
+        law = SubElement(parent, tag)
+        for value in values:
+            SubElement(law, "float", value=repr(value))
+        SubElement(law, "system-mission-time")
