@@ -28,7 +28,7 @@ class Simulator(Solver):
     def solve(self, question: Question, progress: Progress) -> Answer:
         from .sampling import INTERRUPTED, as_share
 
-        designs, options = _designs(question), question.options
+        designs, options = _designs(question, progress), question.options
         share = replace(question, options=replace(options, time_budget=options.time_budget / len(designs)))
         readings: dict[tuple[str, float], Reading] = {}
         notes, runs, is_interrupted = list[str](), 0, False
@@ -48,8 +48,8 @@ class Simulator(Solver):
         return Answer("simulate", "statistical", method, readings, 0, runs, tuple(notes), is_interrupted)
 
 
-def _designs(question: Question) -> list[Callable[..., Outcome]]:
-    from . import designs
+def _designs(question: Question, progress: Progress) -> list[Callable[..., Outcome]]:
+    from . import designs, rare
 
     found: list[Callable[..., Outcome]] = []
     steady = [metric for metric in question.metrics if metric.startswith("long-run-")]
@@ -62,7 +62,11 @@ def _designs(question: Question) -> list[Callable[..., Outcome]]:
         found.append(designs.until_failure)
     if any(metric in TIMED for metric in question.metrics):
         require_feasible(question.relevant, float(question.times[-1]), len(question.times))
-        found.append(designs.over_horizon)
+        splittings = rare.splittings(question, progress)
+        split = {key for each in splittings for key in each.windows}
+        if plain := [key for key in question.wanted() if key[0] in TIMED and key not in split]:
+            found.append(partial(designs.over_horizon, keys=plain))
+        found += splittings
     return found
 
 

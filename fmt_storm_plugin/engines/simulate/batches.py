@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,19 @@ from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from .kernel import simulate
 from .layout import Array, Model
-from .workspace import RECORDS, workspace
+from .workspace import RECORDS, Workspace, workspace
+
+if TYPE_CHECKING:
+    from .guide import Guide
 
 
 class Experiment(NamedTuple):
-    """With `in_windows`, a record holds what was added since the horizon before."""
+    """With `in_windows`, a record holds what was added since the horizon before. With a `guide`, runs are split."""
 
     model: Model
     seed: int
     in_windows: bool = False
+    guide: Guide | None = None
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,22 @@ class EndlessRunError(NoAnswerError):
     pass
 
 
+def _run(experiment: Experiment, work: Workspace, first: int, records: Array) -> None:
+    model, seed, _, guide = experiment
+    if guide is None:
+        if not simulate(model, work, seed, first, records):
+            raise EndlessRunError(f"a run took more than {model.settings[0]['most_steps']:,} steps")
+        return
+    from .splitting import no_branches, simulate_split
+
+    if not simulate_split(model, guide, work, no_branches(guide, work), seed, first, records):
+        raise EndlessRunError("a run that was split for rare failures had too many branches")
+
+
 def run_batch(experiment: Experiment, runs: range) -> Moments:
     model = experiment.model
     work, records = workspace(model), np.empty((len(runs), len(model.horizons), len(RECORDS)))
-    if not simulate(model, work, experiment.seed, runs.start, records):
-        raise EndlessRunError(f"a run took more than {model.settings[0]['most_steps']:,} steps")
+    _run(experiment, work, runs.start, records)
     if experiment.in_windows:
         records = np.diff(records, axis=1, prepend=0)
     first, largest, hits = records[0].copy(), records.max(axis=0), np.count_nonzero(records, axis=0)
@@ -75,7 +90,7 @@ def run_batch(experiment: Experiment, runs: range) -> Moments:
 def load_kernel(experiment: Experiment) -> None:
     """Compile in the calling thread, where Ctrl-C can stop it."""
     model = experiment.model
-    simulate(model, workspace(model), 0, 0, np.empty((0, len(model.horizons), len(RECORDS))))
+    _run(experiment, workspace(model), 0, np.empty((0, len(model.horizons), len(RECORDS))))
 
 
 def run_batches(job: tuple[Experiment, list[range]], progress: Progress) -> list[Moments]:

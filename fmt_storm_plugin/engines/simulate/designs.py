@@ -13,7 +13,7 @@ from fractions import Fraction
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from ...semantics.controller import Controller
-from ...semantics.metrics import LONG_RUN, TIMED
+from ...semantics.metrics import LONG_RUN
 from ...semantics.reduction import reduce
 from ...semantics.system import System
 from ...tree.formula import ZERO
@@ -43,20 +43,22 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
-def _model(system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False) -> Model:
+def checked_layout(system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False) -> Model:
     if longest_ticks(system, times) >= LIMB**2 // 2:
         raise NoAnswerError("the periods, durations and times have too many digits to be compared exactly")
     return lay_out(system, times, stops_at_failure=stops_at_failure)
 
 
-def over_horizon(question: Question, progress: Progress) -> Outcome:
+def over_horizon(question: Question, keys: Sequence[tuple[str, float]], progress: Progress) -> Outcome:
     system, times, options = question.relevant, question.times, question.options
     index = {float(time): place for place, time in enumerate(times)}
-    windows = {(metric, time): Window(index[time], time) for metric, time in question.wanted() if metric in TIMED}
-    estimator, experiment = Estimator(question, windows), Experiment(_model(system, times), options.seed)
+    windows = {(metric, time): Window(index[time], time) for metric, time in keys}
+    estimator, experiment = Estimator(question, windows), Experiment(checked_layout(system, times), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
     found = sample(experiment, steps, estimator.roughness, _FEWEST_RUNS, options, progress)
-    unseen = [float(time) for place, time in enumerate(times) if time and not found.moments.mean[place, record.FAILED]]
+    split = {time for metric, time in question.wanted() if (metric, time) not in windows}
+    unseen = [time for time, place in index.items() if time and not found.moments.mean[place, record.FAILED]]
+    unseen = [time for time in unseen if time not in split]
     if not unseen:
         return Outcome(estimator, found)
     note = f"no run failed by time {unseen[-1]:g}, so there is only a bound on failure; "
@@ -70,7 +72,7 @@ def until_failure(question: Question, progress: Progress) -> Outcome:
     end = 1.0
     while end < 1e15 and steps_per_run(system, end) < MOST_STEPS_PLANNED / 10:
         end *= 2
-    experiment = Experiment(_model(system, [Fraction(end)], stops_at_failure=True), question.options.seed)
+    experiment = Experiment(checked_layout(system, [Fraction(end)], stops_at_failure=True), question.options.seed)
     estimator = Estimator(question, {("mttf", LONG_RUN): Window(0, end)})
 
     def roughness(moments: Moments) -> float:
@@ -93,7 +95,7 @@ def present_value(question: Question, progress: Progress) -> Outcome:
     end = Fraction(math.ceil(_FADED / rate)) if rate < _FADED else Fraction(1, 2 ** int(math.log2(rate / _FADED)))
     steps = require_feasible(system, float(end), 1)
     estimator = Estimator(question, {("long-run-cost", LONG_RUN): Window(0, float(1 / rate), float(rate))})
-    experiment = Experiment(_model(system, [end]), question.options.seed)
+    experiment = Experiment(checked_layout(system, [end]), question.options.seed)
     found = sample(experiment, steps, estimator.roughness, _FEWEST_RUNS, question.options, progress)
     return Outcome(estimator, found, f" up to time {float(end):g}")
 
@@ -112,7 +114,7 @@ def steady_state(question: Question, metrics: Sequence[str], progress: Progress)
             raise NoAnswerError(f"the long run is too far away: {error}") from None
         length = float(window)
         estimator = Estimator(question, {(metric, LONG_RUN): Window(2, 2 * length, 0.5 / length) for metric in metrics})
-        experiment = Experiment(_model(system, [window, 2 * window, 4 * window]), options.seed, in_windows=True)
+        experiment = Experiment(checked_layout(system, [window, 2 * window, 4 * window]), options.seed, in_windows=True)
         # A trend shows long before the precision is reached.
         brief = replace(options, runs=None, precision=math.inf, scheduler=None)
         if not _drifts(sample(experiment, steps, lambda _: 0.0, _FEWEST_LONG_RUNS, brief, progress).moments, estimator):

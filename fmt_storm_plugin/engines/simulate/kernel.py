@@ -23,10 +23,19 @@ def is_an_event(model: Model, clock: int) -> bool:
 
 
 @inlined
+def _happens(work: Workspace, index: int, chance: float, drawn_with: float) -> bool:
+    happens = uniform(work.clocks[index]) < drawn_with
+    if drawn_with != chance:
+        work.now[0].weight *= chance / drawn_with if happens else (1 - chance) / (1 - drawn_with)
+    return happens
+
+
+@inlined
 def _begin_event(model: Model, work: Workspace, index: int) -> float:
     event, clock = model.events[index], work.clocks[index]
-    clock.able = event.can_fail == 1 or uniform(clock) < event.can_fail
-    level = event.phases if event.starts_failed and uniform(clock) < event.starts_failed else event.level
+    clock.able = event.can_fail == 1 or _happens(work, index, event.can_fail, event.can_fail_drawn)
+    is_failed = event.starts_failed > 0 and _happens(work, index, event.starts_failed, event.starts_failed_drawn)
+    level = event.phases if is_failed else event.level
     if event.law == EXPONENTIAL:
         clock.exposure = erlang(clock, 1)
     else:

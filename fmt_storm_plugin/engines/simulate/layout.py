@@ -38,8 +38,9 @@ def _record(integers: str, floats: str = "") -> np.dtype[np.void]:
 
 EVENT = _record(
     "phases node law level request first_factor end_factor first_watcher end_watcher",
-    "rate renewal repair starts_failed can_fail scale shape age warning location",
+    "rate renewal repair starts_failed can_fail starts_failed_drawn can_fail_drawn scale shape age warning location",
 )
+"""A start may be drawn with another chance than its own. The run's weight then makes up for that."""
 NODE = _record("count negated first_parent end_parent first_dependent end_dependent inputs holds")
 DELAY = _record("stages high low", "mean")
 CHECK = _record(
@@ -187,7 +188,8 @@ class _Layout:
                 kind, shape = LOG_NORMAL, (float(law.mean), float(law.deviation))
             factors = _span(self._factors, ((factor.node, float(factor.times)) for factor in event.factors))
             integers = event.phases, down.get(index, -1), kind, event.start_level, requests.get(index, -1), *factors
-            rates = map(float, (event.rate, event.renewal, event.repair, event.starts_failed, event.can_fail))
+            starts = event.starts_failed, event.can_fail
+            rates = map(float, (event.rate, event.renewal, event.repair, *starts, *starts))
             ages = (
                 float(event.start_age),
                 float(event.warning),

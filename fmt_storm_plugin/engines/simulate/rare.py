@@ -1,0 +1,198 @@
+"""Rare failures: finds the values that plain runs would seldom see, and measures them by splitting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.progress import Progress
+from ..question import Question
+from . import workspace as record
+from .batches import EndlessRunError, Experiment, Moments, run_batch
+from .designs import Outcome, checked_layout
+from .effort import SECONDS_PER_STEP, steps_per_run
+from .intervals import Estimator, Window, half_width
+from .layout import Model
+from .sampling import sample
+
+Key = tuple[str, float]
+
+_RECORD_OF = {
+    "reliability": record.FAILED,
+    "unreliability": record.FAILED,
+    "failures": record.FAILURES,
+    "availability": record.DOWNTIME,
+    "unavailability": record.DOWNTIME,
+    "point-unavailability": record.DOWN,
+}
+_NEAR_ONE = ("reliability", "availability")
+_RARE = 0.01
+_PILOT = 2**61
+"""Pilot runs have numbers of their own, so that what they decide doesn't bias the result."""
+_PILOT_STEPS = 2e7
+_BAND = 8
+"""Times within this factor share their runs."""
+_FEWEST_RUNS = 20_000
+_FEWEST_HITS = 100
+_LARGEST_SHARE = 0.05
+_SMALLEST_DRAW = 0.02
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """Runs that are ready to measure these values. `bounds` are the upper limits that plain runs gave."""
+
+    experiment: Experiment
+    steps: float
+    windows: Mapping[Key, Window]
+    bounds: Mapping[Key, float]
+
+    def __call__(self, question: Question, progress: Progress) -> Outcome:
+        estimator = _WeightedEstimator(question, self.windows, self.bounds)
+        found = sample(self.experiment, self.steps, estimator.roughness, _FEWEST_RUNS, question.options, progress)
+        notes = tuple(
+            f"the weights of the rare-event runs can't be trusted for {metric} at time {time:g}: a few runs carry the "
+            "value, so its interval is only the bound from plain runs; make more runs, or use an exact engine"
+            for (metric, time), window in self.windows.items()
+            if not _is_trusted(found.moments, metric, window)
+        )
+        return Outcome(estimator, found, " with splitting for rare failures,", notes)
+
+
+def splittings(question: Question, progress: Progress) -> list[Splitting]:
+    """Whether and how runs are split depends on the model, the options and the seed, but not on the machine."""
+    bounds = _seldom_seen(question, progress)
+    found = (
+        _tuned(question, top, {key: bounds[key] for key in keys}, progress) for top, keys in _groups(question, bounds)
+    )
+    return [each for each in found if each]
+
+
+def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
+    """The values that plain runs can't bring to the precision, with an upper bound on each or on its complement."""
+    system, times, options = question.relevant, question.times, question.options
+    index = {float(time): place for place, time in enumerate(times)}
+    starts_at_random = any(event.has_random_start for event in system.events)
+    keys = [(metric, time) for metric, time in question.wanted() if metric in _RECORD_OF and (time or starts_at_random)]
+    if not keys:
+        return {}
+    steps = steps_per_run(system, float(times[-1]), len(times))
+    experiment = Experiment(checked_layout(system, times), options.seed)
+    for size in (100, 4000):
+        progress.tick("looking for rare failures")
+        runs = int(max(1, min(size, _PILOT_STEPS / steps, 2e6 / len(times))))
+        pilot = run_batch(experiment, range(_PILOT, _PILOT + runs))
+        shares = {key: pilot.hits[index[key[1]], _record(*key)] / runs for key in keys}
+        if min(shares.values()) > 5 * _RARE:
+            return {}
+    planned = options.runs or options.time_budget / (steps * SECONDS_PER_STEP)
+    needed = _FEWEST_HITS if options.runs else 4 / options.precision**2
+    rare = {
+        (_record(metric, time), time)
+        for (metric, time), share in shares.items()
+        if not share or (share < _RARE and share * planned < needed and metric not in _NEAR_ONE)
+    }
+    most_failures = max(1.0, float(pilot.largest[:, record.FAILURES].max()))
+    return {
+        (metric, time): (share + half_width(share, runs, 1.0)) * (most_failures if metric == "failures" else 1.0)
+        for (metric, time), share in shares.items()
+        if (_record(metric, time), time) in rare
+    }
+
+
+def _record(metric: str, time: float) -> int:
+    """The mean over no time is the state at the start."""
+    return record.DOWN if _RECORD_OF[metric] == record.DOWNTIME and not time else _RECORD_OF[metric]
+
+
+def _groups(question: Question, keys: Mapping[Key, float]) -> Iterator[tuple[int, list[Key]]]:
+    """The values that can share runs, with the node that those must reach."""
+    system, by_node = question.relevant, dict[int, list[Key]]()
+    for key in sorted(keys, key=lambda key: -key[1]):
+        counts_stops = _record(*key) in (record.DOWN, record.DOWNTIME)
+        by_node.setdefault(system.down if counts_stops else system.top, []).append(key)
+    for node, left in by_node.items():
+        while left:
+            band = [key for key in left if key[1] * _BAND >= left[0][1]]
+            yield node, band
+            left = left[len(band) :]
+
+
+def _tuned(question: Question, top: int, bounds: Mapping[Key, float], progress: Progress) -> Splitting | None:
+    """Pilot runs correct the guide's scale, until a run has a few failures and is not too large."""
+    from .guide import guide_to
+
+    system, wanted = question.relevant, {time for _, time in bounds}
+    times: list[Fraction] = [time for time in question.times if float(time) in wanted]
+    if not (guidance := guide_to(system, top, float(times[-1]) or 1e-30)):
+        return None
+    guide, shares = guidance
+    model, plain = _favouring_starts(checked_layout(system, times), shares), steps_per_run(system, float(times[-1]))
+    place = {float(time): place for place, time in enumerate(times)}
+    windows = {(metric, time): Window(place[time], time) for metric, time in bounds}
+    runs, may_grow, best = int(max(20, min(2000, _PILOT_STEPS / 100 / plain))), True, None
+    for _ in range(6):
+        progress.tick("tuning the runs for rare failures")
+        experiment = Experiment(model, question.options.seed, guide=guide._replace(most_steps=int(1e5 + 1e3 * plain)))
+        try:
+            pilot = run_batch(experiment, range(_PILOT, _PILOT + runs))
+        except EndlessRunError:
+            guide, may_grow = guide._replace(scale=guide.scale / 30), False
+            continue
+        steps, hits = pilot.steps / runs, max(pilot.hits[-1, _record(*key)] for key in bounds) / runs
+        if hits or pilot.hits[-1, record.FAILED]:
+            cost = (steps + len(system.nodes)) * (4 + (len(guide.branches) + len(system.events)) / 10)
+            best = Splitting(experiment._replace(guide=guide._replace(most_steps=2 * 10**8)), cost, windows, bounds)
+        if steps > 100 + 30 * plain:
+            guide, may_grow = guide._replace(scale=guide.scale / 10), False
+        elif may_grow and pilot.hits[-1, record.FAILED] < 0.05 * runs and steps < 10 + 2 * plain:
+            guide = guide._replace(scale=guide.scale * 10)
+        else:
+            break
+    return best
+
+
+def _favouring_starts(model: Model, shares: Floats) -> Model:
+    """Importance sampling of what is drawn at the start: an event's rare case comes up about as often as it has a
+    share in the failures."""
+    events = model.events.copy()
+    is_random = (events["starts_failed"] > 0) | (events["can_fail"] < 1)
+    least = np.clip(shares, min(_SMALLEST_DRAW, 1 / max(is_random.sum(), 1)), 0.5)
+    for name in ("starts_failed", "can_fail"):
+        events[f"{name}_drawn"] = np.where(events[name] > 0, np.maximum(events[name], least), 0)
+    return model._replace(events=events)
+
+
+def _is_trusted(moments: Moments, metric: str, window: Window) -> bool:
+    place = window.horizon, _record(metric, window.length)
+    total = moments.mean[place] * moments.runs
+    return bool(moments.hits[place] >= _FEWEST_HITS and moments.largest[place] <= _LARGEST_SHARE * total)
+
+
+class _WeightedEstimator(Estimator):
+    """A run's weight has no known bound, so the interval allows for outcomes as large as the largest seen."""
+
+    def __init__(self, question: Question, windows: Mapping[Key, Window], bounds: Mapping[Key, float]) -> None:
+        super().__init__(question, windows)
+        self._bounds = bounds
+
+    def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
+        own = _record(metric, window.length)
+        place, unit = (window.horizon, own), window.length if own == record.DOWNTIME else 1.0
+        value = float(moments.mean[place]) / unit
+        half = half_width(moments.variance[place], moments.runs, float(moments.largest[place])) / unit
+        low, high = max(value - half, 0.0), value + half
+        if not _is_trusted(moments, metric, window):
+            low, high = 0.0, max(high, self._bounds[metric, window.length])
+        if metric != "failures":
+            value, high = min(value, 1.0), min(high, 1.0)
+        return (1 - value, 1 - high, 1 - low) if metric in _NEAR_ONE else (value, low, high)
+
+    def roughness(self, moments: Moments) -> float:
+        is_trusted = all(_is_trusted(moments, metric, window) for (metric, _), window in self.windows.items())
+        return super().roughness(moments) if is_trusted else math.inf

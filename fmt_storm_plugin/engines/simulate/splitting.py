@@ -1,0 +1,226 @@
+"""Compiled: runs that branch towards a rare failure.
+
+The method is multilevel splitting in the manner of RESTART, with forced steps. A branch has an importance, and weighs
+its inverse. Where a step would raise the importance from I to J, copies that take this step are started at (J - I) / I
+times its hazard rate, so the step needn't be waited for. Each copy gets a threshold between I and J, and ends when its
+importance falls to that. So the weights of all branches with one history add up to its probability, on average.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from ..compiled import inlined, kernel
+from .accounts import count_time
+from .chance import GOLDEN, mix, uniform
+from .components import change, step
+from .guide import Guide
+from .kernel import after_step, begin, horizon_time, is_an_event, is_due_by, pass_horizon, write_records
+from .layout import EXPONENTIAL, WEIBULL, Array, Model
+from .maintenance import instant
+from .reference import by_reference
+from .workspace import Workspace
+
+_WAITING = np.dtype([("time", "f8"), ("importance", "f8"), ("threshold", "f8"), ("event", "i8")])
+_TALLY = np.dtype([("stream", "u8"), ("waiting", "i8"), ("boost", "f8")])
+_BYTES_OF_STATES = 1 << 27
+_MOST_MOMENTS = 64
+
+
+class Branches(NamedTuple):
+    """Copies that wait to be run, with their `states`. The rest appraises the present state: each variable's chance,
+    the top's slope by it, and each node's probability and the chance of reaching it."""
+
+    tally: Array
+    waiting: Array
+    states: Array
+    chances: Array
+    slopes: Array
+    values: Array
+    reach: Array
+
+
+def no_branches(guide: Guide, work: Workspace) -> Branches:
+    room, nodes = max(64, min(_BYTES_OF_STATES // work.state.nbytes, 1 << 17)), len(guide.branches)
+    values = np.zeros(nodes)
+    values[1] = 1
+    states = np.empty((room, len(work.state)), np.int64)
+    chances, slopes = guide.chances[guide.rows], np.zeros(len(guide.rows))
+    chances[0] = -1  # so that the first state is appraised
+    return Branches(np.zeros(1, _TALLY), np.empty(room, _WAITING), states, chances, slopes, values, np.zeros(nodes))
+
+
+@kernel
+def _appraise(guide: Guide, work: Workspace, own: Branches) -> None:
+    """One pass up the diagram for the top's probability, and one down for its slopes."""
+    has_changed, boost = False, 1.0
+    for event in range(len(work.levels)):
+        chance = guide.chances[guide.rows[event] + work.levels[event]]
+        has_changed |= chance != own.chances[event]
+        own.chances[event] = chance
+        if work.levels[event]:
+            boost = max(boost, guide.boosts[event])
+    own.tally[0].boost = boost
+    if not has_changed:
+        return
+    branches, values, reach = guide.branches, own.values, own.reach
+    for node in range(2, len(branches)):
+        variable = branches[node, 0]
+        chance = own.chances[variable] if variable >= 0 else values[-1 - variable]
+        values[node] = chance * values[branches[node, 1]] + (1 - chance) * values[branches[node, 2]]
+    reach[:], own.slopes[:] = 0.0, 0.0
+    reach[guide.root] = 1.0
+    for node in range(len(branches) - 1, 1, -1):
+        variable, if_failed, if_up = branches[node, 0], branches[node, 1], branches[node, 2]
+        slope = reach[node] * (values[if_failed] - values[if_up])
+        if variable >= 0:
+            chance = own.chances[variable]
+            own.slopes[variable] += slope
+        else:
+            chance = values[-1 - variable]
+            reach[-1 - variable] += slope
+        reach[if_failed] += reach[node] * chance
+        reach[if_up] += reach[node] * (1 - chance)
+
+
+@inlined
+def _importance_after(model: Model, guide: Guide, work: Workspace, own: Branches, index: int) -> float:
+    """If this event went up a level. The end of a warning comes at a set time, and so can't be forced."""
+    event, level, now = model.events[index], work.levels[index], work.now[0]
+    if level == event.phases or (level and event.law != EXPONENTIAL):
+        return now.importance
+    gain = (guide.chances[guide.rows[index] + level + 1] - own.chances[index]) * own.slopes[index]
+    nearness = min(own.values[guide.root] + gain * guide.boosts[index], 1.0)
+    return max(now.importance, guide.scale * now.base * nearness) if gain > 0 else now.importance
+
+
+@inlined
+def _hazard(event: Any, clock: Any, time: float) -> float:
+    if event.law == EXPONENTIAL:
+        return clock.pace * (1 - event.renewal)
+    age = clock.age + (time - clock.since) * clock.pace + event.warning
+    if age <= event.location:
+        return 0.0
+    if event.law == WEIBULL:
+        return clock.pace * event.shape / event.scale * ((age - event.location) / event.scale) ** (event.shape - 1)
+    score = (math.log(age) - event.scale) / event.shape
+    if score > 30:  # both tails underflow; this is their ratio
+        return clock.pace * (score + 1 / score) / (event.shape * age)
+    density = math.exp(-score * score / 2) / (math.sqrt(2 * math.pi) * event.shape * age)
+    return clock.pace * density / (math.erfc(score / math.sqrt(2)) / 2)
+
+
+@inlined
+def _copy_rate(model: Model, guide: Guide, work: Workspace, own: Branches, index: int, time: float) -> float:
+    excess = _importance_after(model, guide, work, own, index) / work.now[0].importance - 1
+    return excess * _hazard(model.events[index], work.clocks[index], time) if excess > 0 else 0.0
+
+
+@kernel
+def _branch(model: Model, guide: Guide, work: Workspace, own: Branches, end: float) -> bool:
+    """Start the copies that are due before `end`, at stratified moments. False if there is no room for them."""
+    now, tally, length = work.now[0], own.tally[0], end - work.now[0].time
+    if length <= 0:
+        return True
+    rate = 0.0
+    for index in range(len(model.events)):
+        rate += _copy_rate(model, guide, work, own, index, now.time + length / 2)
+    moments, owed = int(min(1 + rate * length, _MOST_MOMENTS)), uniform(tally)
+    for moment in range(moments):
+        time = now.time + length * (moment + uniform(tally)) / moments
+        for index in range(len(model.events)):
+            owed += _copy_rate(model, guide, work, own, index, time) * length / moments
+            while owed >= 1:
+                if tally.waiting == len(own.waiting):
+                    return False
+                copy = own.waiting[tally.waiting]
+                copy.time, copy.event, copy.importance = time, index, _importance_after(model, guide, work, own, index)
+                copy.threshold = now.importance + uniform(tally) * (copy.importance - now.importance)
+                for word in range(len(work.state)):
+                    own.states[tally.waiting, word] = work.state[word]
+                tally.waiting += 1
+                owed -= 1
+    return True
+
+
+@inlined
+def _weigh(model: Model, work: Workspace, importance: float) -> None:
+    now = work.now[0]
+    if importance != now.importance:
+        count_time(model, work, now.time)
+        now.importance, now.weight = importance, now.base / importance
+
+
+@kernel
+def _resume(model: Model, work: Workspace, own: Branches) -> None:
+    """The last of the waiting copies takes its step, and has its own luck from here on."""
+    tally, now = own.tally[0], work.now[0]
+    tally.waiting -= 1
+    for word in range(len(work.state)):
+        work.state[word] = own.states[tally.waiting, word]
+    tally.stream += uint64(GOLDEN)
+    for index in range(len(work.clocks)):
+        work.clocks[index].stream = mix(work.clocks[index].stream + mix(tally.stream))
+    copy = own.waiting[tally.waiting]
+    now.time = now.since = copy.time
+    now.threshold = copy.threshold
+    _weigh(model, work, copy.importance)
+    after_step(model, work, copy.event, change(model, work, copy.event, False))
+
+
+@kernel
+def _follow(model: Model, guide: Guide, work: Workspace, own: Branches) -> bool:
+    """One branch, to the last horizon or its threshold. False if the run has grown too large."""
+    now = work.now[0]
+    while now.horizon < len(model.horizons):
+        _appraise(guide, work, own)
+        nearness = min(own.values[guide.root] * own.tally[0].boost, 1.0)
+        _weigh(model, work, min(now.importance, max(guide.scale * now.base * nearness, 1.0)))
+        if now.importance <= now.threshold:
+            return True
+        end = horizon_time(model, work)
+        is_due = is_due_by(model, work, end)
+        work.steps[0] += 1
+        if work.steps[0] > guide.most_steps or not _branch(model, guide, work, own, work.times[0] if is_due else end):
+            return False
+        if not is_due:
+            pass_horizon(model, work, end)
+            now.time = end
+            continue
+        now.time, clock = work.times[0], work.heap[0]
+        if clock < len(model.events):
+            level, importance = work.levels[clock], _importance_after(model, guide, work, own, clock)
+            must_observe = step(model, work, clock)
+            if work.levels[clock] > level:
+                _weigh(model, work, importance)
+            after_step(model, work, clock, must_observe)
+        elif is_an_event(model, clock):
+            after_step(model, work, clock, step(model, work, clock))
+        else:
+            instant(model, work)
+    return True
+
+
+@kernel
+def simulate_split(
+    layout: Model, guidance: Guide, space: Workspace, spare: Branches, seed: int, first_run: int, records: Array
+) -> bool:
+    """As `simulate`. A run's record is the weighted sum over its branches, so that runs are still independent."""
+    model, guide, work, own = by_reference(layout), by_reference(guidance), by_reference(space), by_reference(spare)
+    now = work.now[0]
+    for run in range(len(records)):
+        begin(model, work, seed, first_run + run)
+        own.tally[0].stream = mix(mix(uint64(first_run + run)) + uint64(seed) * uint64(GOLDEN))
+        now.base, now.importance, now.threshold = now.weight, 1.0, 0.0
+        while True:
+            if not _follow(model, guide, work, own):
+                return False
+            if not own.tally[0].waiting:
+                break
+            _resume(model, work, own)
+        write_records(work, records[run])
+    return True
