@@ -48,7 +48,7 @@ def test_intervals_cover_when_failures_are_few():
 
 
 def test_no_failure_gives_a_bound_and_a_hint():
-    results = simulate("toplevel A; A lambda=1e-12;", metrics="unreliability", runs=1000)
+    results = simulate("toplevel A; A lambda=1e-250;", metrics="unreliability", runs=1000)
     assert (results[0].value, results[0].low) == (0, 0)
     assert 1 - 0.025 ** (1 / 1000) <= results[0].high < 0.004
     assert "only a bound" in results.notes[0]
@@ -81,7 +81,10 @@ def test_two_hundred_independent_components_multiply():
     single = {event: value(f"toplevel E; E {event}; {maintenance}", "reliability", 10) for event in set(events)}
     model = f"toplevel T; T or {' '.join(f'E{n}' for n in range(200))}; {maintenance}"
     row = fmt.analyze(
-        quietly(model + "".join(f"E{n} {e};" for n, e in enumerate(events))), times=10, metrics="reliability"
+        quietly(model + "".join(f"E{n} {e};" for n, e in enumerate(events))),
+        times=10,
+        metrics="reliability",
+        engine="simulate",
     )[0]
     assert (row.engine, row.accuracy) == ("simulate", "statistical")
     assert is_near(row, math.prod(single[event] for event in events))

@@ -29,14 +29,16 @@ class Simulator(Solver):
         from .sampling import INTERRUPTED, as_share
 
         designs, options = _designs(question, progress), question.options
-        share = replace(question, options=replace(options, time_budget=options.time_budget / len(designs)))
         readings: dict[tuple[str, float], Reading] = {}
         notes, runs, is_interrupted = list[str](), 0, False
-        for design in designs:
+        seconds_left = options.time_budget
+        for done, design in enumerate(designs):
             if is_interrupted:
                 raise KeyboardInterrupt
-            outcome = design(share, progress=progress)
+            share = max(seconds_left / (len(designs) - done), options.time_budget / len(designs))
+            outcome = design(replace(question, options=replace(options, time_budget=share)), progress=progress)
             found = outcome.sample
+            seconds_left -= found.seconds
             runs, is_interrupted = found.moments.runs, found.ending == INTERRUPTED
             method = f"{runs:,} runs{outcome.how} with seed {options.seed}, {found.ending}"
             source = Source("simulate", "statistical", method, runs)
@@ -49,7 +51,7 @@ class Simulator(Solver):
 
 
 def _designs(question: Question, progress: Progress) -> list[Callable[..., Outcome]]:
-    from . import designs, rare
+    from . import designs, rare, survival
 
     found: list[Callable[..., Outcome]] = []
     steady = [metric for metric in question.metrics if metric.startswith("long-run-")]
@@ -63,10 +65,15 @@ def _designs(question: Question, progress: Progress) -> list[Callable[..., Outco
     if any(metric in TIMED for metric in question.metrics):
         require_feasible(question.relevant, float(question.times[-1]), len(question.times))
         splittings = rare.splittings(question, progress)
-        split = {key for each in splittings for key in each.windows}
-        if plain := [key for key in question.wanted() if key[0] in TIMED and key not in split]:
-            found.append(partial(designs.over_horizon, keys=plain))
         found += splittings
+        split = {key for each in splittings for key in each.windows}
+        plain = [key for key in question.wanted() if key[0] in TIMED and key not in split]
+        survivals = [key for key in plain if key[0] in ("reliability", "unreliability")]
+        if survivals and survival.pays(question):
+            found.append(partial(survival.without_fatal_events, keys=survivals))
+            plain = [key for key in plain if key not in survivals]
+        if plain:
+            found.append(partial(designs.over_horizon, keys=plain))
     return found
 
 

@@ -25,7 +25,7 @@ from .intervals import Estimator, Window
 from .layout import LIMB, Model, lay_out, longest_ticks
 from .sampling import Sample, sample
 
-_FEWEST_RUNS = 1_000
+FEWEST_RUNS = 1_000
 _FEWEST_LONG_RUNS = 200
 _FADED = 30
 _SETTLING = 5
@@ -55,7 +55,7 @@ def over_horizon(question: Question, keys: Sequence[tuple[str, float]], progress
     windows = {(metric, time): Window(index[time], time) for metric, time in keys}
     estimator, experiment = Estimator(question, windows), Experiment(checked_layout(system, times), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
-    found = sample(experiment, steps, estimator.roughness, _FEWEST_RUNS, options, progress)
+    found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, options, progress)
     split = {time for metric, time in question.wanted() if (metric, time) not in windows}
     unseen = [time for time, place in index.items() if time and not found.moments.mean[place, record.FAILED]]
     unseen = [time for time in unseen if time not in split]
@@ -85,7 +85,7 @@ def until_failure(question: Question, progress: Progress) -> Outcome:
         progress.tick("simulating until failure")
         roughness(pilot := run_batch(experiment, range(run, run + 1)))
         steps += pilot.steps
-    found = sample(experiment, steps / 8 + len(system.nodes), roughness, _FEWEST_RUNS, question.options, progress)
+    found = sample(experiment, steps / 8 + len(system.nodes), roughness, FEWEST_RUNS, question.options, progress)
     return Outcome(estimator, found, " until the first failure")
 
 
@@ -96,7 +96,7 @@ def present_value(question: Question, progress: Progress) -> Outcome:
     steps = require_feasible(system, float(end), 1)
     estimator = Estimator(question, {("long-run-cost", LONG_RUN): Window(0, float(1 / rate), float(rate))})
     experiment = Experiment(checked_layout(system, [end]), question.options.seed)
-    found = sample(experiment, steps, estimator.roughness, _FEWEST_RUNS, question.options, progress)
+    found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, question.options, progress)
     return Outcome(estimator, found, f" up to time {float(end):g}")
 
 

@@ -91,7 +91,7 @@ def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
         if min(shares.values()) > 5 * _RARE:
             return {}
     planned = options.runs or options.time_budget / (steps * SECONDS_PER_STEP)
-    needed = _FEWEST_HITS if options.runs else 4 / options.precision**2
+    needed = 4 / options.precision**2
     rare = {
         (_record(metric, time), time)
         for (metric, time), share in shares.items()

@@ -26,6 +26,7 @@ class Sample:
     moments: Moments
     ending: str
     roughness: float
+    seconds: float
 
 
 def batches(steps_per_run: float, runs: int | None) -> Iterator[range]:
@@ -63,7 +64,7 @@ def sample(
                         ending = f"until each half-width was within {options.precision * 100:g}% of its value"
                         break
                     if progress.elapsed > deadline:
-                        ending = f"until the time budget of {options.time_budget:g} s ended"
+                        ending = f"until the time budget of {options.time_budget:.3g} s ended"
                         break
                     spent = 1 - (deadline - progress.elapsed) / options.time_budget
                     done = max((options.precision / (rough or 1)) ** 2, spent)
@@ -72,8 +73,8 @@ def sample(
         if total is None or (options.runs and isinstance(stop, OutOfTimeError)):
             raise
         ending = INTERRUPTED if isinstance(stop, KeyboardInterrupt) else "until the time limit"
-    assert total
-    return Sample(total, ending, roughness(total))
+    assert total and deadline
+    return Sample(total, ending, roughness(total), progress.elapsed - (deadline - options.time_budget))
 
 
 def as_share(roughness: float) -> str:
