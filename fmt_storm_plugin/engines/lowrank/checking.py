@@ -26,6 +26,7 @@ _PROBES = (Fraction(5, 8), Fraction(13, 16))
 _SHARES_OF_THE_RANK = (1, 0.85, 0.7, 0.5)
 _MANY = 4
 _WILD = 1e-4
+_EARLY_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ class Ladder:
             place = bisect_left(times, time)
             near = times[max(0, place - 2) : place + 3]
             shares = [_share(totals[quantity, t], before[quantity, t]) for t in near if time / 2 <= t <= 2 * time]
+            # Where a later value is poor, both reductions lack something, and may share a smaller error before it.
+            shares += [_EARLY_SHARE * _share(totals[quantity, t], before[quantity, t]) for t in times[place:][-3:]]
             errors[quantity, time] = max(max(*shares, self._lost(totals, time)) * abs(value), -value)
         for quantity, sign in ((SURVIVAL, 1), (FAILURE, -1)):
             for earlier, later in pairwise(times):

@@ -31,7 +31,7 @@ _TRIGGER_ROUNDS = 2
 
 class Guide(NamedTuple):
     """An event's chance at each level is in `chances`, from its place in `rows`. The variables after the events are
-    constant. `boosts` favour events that stay failed for long, and so give others more time to fail.
+    constant. `boosts` favour the levels at which an event stays for long, and so gives others more time to fail.
 
     A row of `branches` is a node of the diagram: its variable, or minus the root of its module, and its two children.
     A failed system has the importance `scale`.
@@ -48,9 +48,11 @@ class Guide(NamedTuple):
 
 @dataclass(frozen=True)
 class _Odds:
-    """For each level the chance of being or becoming failed, and how often the event fails."""
+    """For each level, the share of time failed from there on, and how many times likelier it is to fail at all.
+    Then how often the event fails."""
 
     chances: list[float]
+    boosts: list[float]
     frequency: float = 0.0
 
 
@@ -73,11 +75,12 @@ def guide_to(system: System, top: int, horizon: float) -> tuple[Guide, Floats] |
         return None
     slopes, later = np.maximum(diagram.slopes(cases)[0], 0).T
     growth = np.divide(later - slopes, moment * slopes, out=np.zeros_like(slopes), where=moment * slopes > 0)
+    boosts = 1 + durations * np.maximum(growth, 0)
     failures = down + horizon * float(frequencies @ slopes)
     guide = Guide(
         np.array([chance for odds in rough.odds for chance in odds.chances]),
         np.array([0, *accumulate(len(odds.chances) for odds in rough.odds)][:-1]),
-        1 + durations * np.maximum(growth, 0),
+        np.array([own * boost for odds, own in zip(rough.odds, boosts, strict=True) for boost in odds.boosts]),
         _branches(diagram),
         diagram.root,
         min(1 / down, _FAILURES_PER_RUN / failures),
@@ -135,7 +138,7 @@ class _RoughModel:
     def _constant(self, key: object, chance: float) -> Down:
         if key not in self._constants:
             self._constants[key] = Down(len(self.odds))
-            self.odds.append(_Odds([chance]))
+            self.odds.append(_Odds([chance], [1.0]))
         return self._constants[key]
 
     def _share_running(self, action: int) -> float:
@@ -151,15 +154,20 @@ class _RoughModel:
         event = self._system.events[index]
         rate, last = speed * self._rate(index), event.phases
         if not rate:
-            return _Odds([float(event.starts_failed)] * last + [1.0])
+            return _Odds([float(event.starts_failed)] * last + [1.0], [1.0] * (last + 1))
         # The flow up the levels thins out by what is restored, or meets the horizon, on the way.
         leaving = [self._restoring_rate(index, level) + level / self._horizon for level in range(last + 1)]
         onward = [1.0 if event.warning else rate / (rate + leaving[level]) for level in range(last)]
         reach = [math.prod(onward[level:]) for level in range(last + 1)]
         frequency = rate * reach[1] * float(event.can_fail)
         failed = frequency / (frequency + leaving[last])
-        chances = [min(failed + float(event.starts_failed), 1.0), *reach[1:]]
-        return _Odds(list(accumulate(chances, max)), frequency * (1 - failed))
+        chances = [min(failed + float(event.starts_failed), 1.0)]
+        chances += [reach[level] * min(1.0, leaving[level] / leaving[last]) for level in range(1, last + 1)]
+        if event.warning:  # the failure follows for certain, and can't be forced
+            chances[1] = 1.0
+        chances = list(accumulate(chances, max))
+        boosts = [1.0] + [max(1.0, reach[level] / (chances[level] or 1.0)) for level in range(1, last + 1)]
+        return _Odds(chances, boosts, frequency * (1 - failed))
 
     def _rate(self, index: int) -> float:
         """For a lifetime, the mean hazard between replacements."""

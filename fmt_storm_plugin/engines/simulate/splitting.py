@@ -63,7 +63,7 @@ def _appraise(guide: Guide, work: Workspace, own: Branches) -> None:
         has_changed |= chance != own.chances[event]
         own.chances[event] = chance
         if work.levels[event]:
-            boost = max(boost, guide.boosts[event])
+            boost = max(boost, guide.boosts[guide.rows[event] + work.levels[event]])
     own.tally[0].boost = boost
     if not has_changed:
         return
@@ -93,8 +93,9 @@ def _importance_after(model: Model, guide: Guide, work: Workspace, own: Branches
     event, level, now = model.events[index], work.levels[index], work.now[0]
     if level == event.phases or (level and event.law != EXPONENTIAL):
         return now.importance
-    gain = (guide.chances[guide.rows[index] + level + 1] - own.chances[index]) * own.slopes[index]
-    nearness = min(own.values[guide.root] + gain * guide.boosts[index], 1.0)
+    row = guide.rows[index] + level + 1
+    gain = (guide.chances[row] - own.chances[index]) * own.slopes[index]
+    nearness = min(own.values[guide.root] + gain * guide.boosts[row], 1.0)
     return max(now.importance, guide.scale * now.base * nearness) if gain > 0 else now.importance
 
 
