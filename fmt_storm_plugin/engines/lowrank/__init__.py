@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from ...semantics.metrics import PROBABILITIES
+from ...semantics.system import System
 from ..question import Answer, Estimate, Question, Reading, Solver, Source, Totals
 from ..tasks import Task, solve_tasks, tasks
 from .effort import LADDER, estimate_task
@@ -23,6 +26,10 @@ _AGREEMENT = 2e-7
 _MARGIN = 20
 _ROUGHEST = 2e-2
 _HOPELESS = {1: 1e-2, 2: 5e-4}
+
+
+class _NoLowRankError(NoAnswerError):
+    pass
 
 
 class LowRankSolver(Solver):
@@ -69,12 +76,24 @@ def _roughness(question: Question, task: Task, found: Measured) -> float:
 
 
 def _measure(question: Question, task: Task, progress: Progress) -> Measured:
-    """Climbs the ladder until two rungs agree, or until there is no hope of that."""
-    from .checking import Ladder
+    """By the reductions that the point shares with its neighbours, or where those are too rough by its own."""
     from .sharing import timings
 
-    ladder, best, least = Ladder(task, timings(question, task), progress), None, float("inf")
+    if len(shared := timings(question, task)) > 1:
+        with suppress(_NoLowRankError):
+            found = _climb(question, task, shared, progress)
+            if _roughness(question, task, found) <= _AGREEMENT:
+                return found
+    return _climb(question, task, [task.system], progress)
+
+
+def _climb(question: Question, task: Task, timings: Sequence[System], progress: Progress) -> Measured:
+    """Up the ladder until two rungs agree, or until there is no hope of that."""
+    from .checking import Ladder
+
+    ladder, best, least = Ladder(task, timings, progress), None, float("inf")
     ladder.skip_rough_rungs(_AGREEMENT)
+    ladder.climb()
     while ladder.rung + 1 < len(LADDER):
         if found := ladder.climb():  # the latest counts, even if two rougher ones happened to agree better
             best, least = found, _roughness(question, task, found)
@@ -82,7 +101,7 @@ def _measure(question: Question, task: Task, progress: Progress) -> Measured:
             break
     if best is None or _MARGIN * least > _ROUGHEST:
         apart = f" by {least:.1g} of a value" if best else ""
-        raise NoAnswerError(f"reductions from different samples disagree{apart}, so the plant has no low rank here")
+        raise _NoLowRankError(f"reductions from different samples disagree{apart}, so the plant has no low rank here")
     return best
 
 

@@ -45,17 +45,24 @@ class Sampler:
         self._forwards, self._backwards = Ageing(plant.ageing), Ageing(csr_array(plant.ageing.T))
         self._quiet = np.full(self._checks, 0.3)
         self._passed: list[list[float]] = [[] for _ in range(self._checks)]
-        self._instants = max(instants_until(timing, float(horizon)) for timing in timings)
-        self._masking = min(_MASKS_PER_HISTORY / (1 + self._instants), 0.5)
+        self._instants = np.array([instants_until(timing, float(horizon)) for timing in timings])
+        self._masking = min(_MASKS_PER_HISTORY / (1 + self._instants.max()), 0.5)
         self._walk(np.tile(plant.start[:, None], 4), self._paths(4, backwards=False), 1, backwards=False)
         self._quiet = np.array([np.mean(each) if each else 0.5 for each in self._passed])
+
+    def _recorder(self, chain: int) -> Recorder:
+        """Each timing has a chain. Those with few instants get most of the others, as their chains are short."""
+        if chain < len(self._recorders) or len(self._recorders) == 1:
+            return self._recorders[chain % len(self._recorders)]
+        weights = 1 / (2 + self._instants)
+        return self._recorders[self._rng.choice(len(weights), p=weights / weights.sum())]
 
     def _paths(self, count: int, *, backwards: bool) -> _Paths:
         rng, horizon, rows = self._rng, float(self._horizon), []
         for chain in range(count):
             # Some chains notice far more often than the plant does, and some far less, to reach the rarer states.
             quiet = np.minimum(self._quiet ** (4 ** rng.uniform(-1, 0.9, self._checks)), 1 - rng.random() ** 2 / 2)
-            events = self._recorders[chain % len(self._recorders)].history(quiet.tolist())
+            events = self._recorder(chain).history(quiet.tolist())
             if backwards:
                 end = horizon * rng.uniform(0.5, 1)
                 events = [(end - time, operator) for time, operator in reversed(events) if time <= end]
@@ -120,7 +127,7 @@ class Sampler:
         )
 
     def _chains(self, count: int) -> int:
-        return max(_FEWEST_CHAINS, len(self._recorders), int(count / (2 + self._instants) ** 0.8))
+        return len(self._recorders) - 1 + max(_FEWEST_CHAINS, int(count / (2 + self._instants.min()) ** 0.8))
 
     def pasts(self, count: int) -> Floats:
         """The first is the start."""
