@@ -33,7 +33,7 @@ def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
     events = len(system.events)
     reducing = 0.2 + 0.012 * events + instants * (3e-3 + 2e-4 * events)
     intervals = (2 * instants + len(task.times)) * branches_of(system)
-    solving = {"erlang": 0.1 + 0.005 * system.control_states, "mixed": 0.03 * intervals}.get(
+    solving = {"erlang": 0.03 + 0.0015 * system.control_states, "mixed": 0.03 * intervals}.get(
         system.timing, 6e-4 * intervals
     )
     return Estimate(solving + (reducing / 20 if is_shared else reducing), 2e8 + 5e5 * events)

@@ -26,11 +26,13 @@ _NO_OPERATOR = -1
 
 @dataclass(frozen=True)
 class _Paths:
-    """Column c waits `gaps[k, c]` and then takes `operators[k, c]`, for k below `lengths[c]`."""
+    """Column c waits `gaps[k, c]` and then takes `operators[k, c]`, for k below `lengths[c]`. It follows the
+    timing with the number `timings[c]`."""
 
     gaps: Floats
     operators: Indices
     lengths: Indices
+    timings: Indices
 
 
 class Sampler:
@@ -43,26 +45,22 @@ class Sampler:
         self._recorders = [Recorder(timing, horizon, seed + place) for place, timing in enumerate(timings)]
         self._rng, self._checks = np.random.default_rng(seed), len(plant.system.checks)
         self._forwards, self._backwards = Ageing(plant.ageing), Ageing(csr_array(plant.ageing.T))
-        self._quiet = np.full(self._checks, 0.3)
-        self._passed: list[list[float]] = [[] for _ in range(self._checks)]
+        self._quiet = np.full((len(timings), self._checks), 0.3)
+        self._passed, self._checked = np.zeros((2, len(timings), self._checks))
         self._instants = np.array([instants_until(timing, float(horizon)) for timing in timings])
         self._masking = min(_MASKS_PER_HISTORY / (1 + self._instants.max()), 0.5)
-        self._walk(np.tile(plant.start[:, None], 4), self._paths(4, backwards=False), 1, backwards=False)
-        self._quiet = np.array([np.mean(each) if each else 0.5 for each in self._passed])
+        # A first walk shows how often each check finds nothing, which depends on the timing.
+        pilots = np.arange(max(4, 3 * len(timings))) % len(timings)
+        self._walk(np.tile(plant.start[:, None], len(pilots)), self._paths(pilots, backwards=False), 1, backwards=False)
+        self._quiet = np.divide(self._passed, self._checked, out=self._quiet + 0.2, where=self._checked > 0)
 
-    def _recorder(self, chain: int) -> Recorder:
-        """Each timing has a chain. Those with few instants get most of the others, as their chains are short."""
-        if chain < len(self._recorders) or len(self._recorders) == 1:
-            return self._recorders[chain % len(self._recorders)]
-        weights = 1 / (2 + self._instants)
-        return self._recorders[self._rng.choice(len(weights), p=weights / weights.sum())]
-
-    def _paths(self, count: int, *, backwards: bool) -> _Paths:
+    def _paths(self, timings: Indices, *, backwards: bool) -> _Paths:
         rng, horizon, rows = self._rng, float(self._horizon), []
-        for chain in range(count):
+        for timing in timings:
             # Some chains notice far more often than the plant does, and some far less, to reach the rarer states.
-            quiet = np.minimum(self._quiet ** (4 ** rng.uniform(-1, 0.9, self._checks)), 1 - rng.random() ** 2 / 2)
-            events = self._recorder(chain).history(quiet.tolist())
+            quiet = self._quiet[timing] ** (4 ** rng.uniform(-1, 0.9, self._checks))
+            quiet = np.minimum(quiet, 1 - rng.random() ** 2 / 2)
+            events = self._recorders[timing].history(quiet.tolist())
             if backwards:
                 end = horizon * rng.uniform(0.5, 1)
                 events = [(end - time, operator) for time, operator in reversed(events) if time <= end]
@@ -74,7 +72,8 @@ class Sampler:
                 )
             )
         lengths = np.array([len(gaps) for gaps, _ in rows])
-        paths = _Paths(np.zeros((lengths.max(), count)), np.full((lengths.max(), count), _NO_OPERATOR), lengths)
+        shape = lengths.max(), len(timings)
+        paths = _Paths(np.zeros(shape), np.full(shape, _NO_OPERATOR), lengths, timings)
         for column, (gaps, operators) in enumerate(rows):
             paths.gaps[: len(gaps), column], paths.operators[: len(gaps), column] = gaps, operators
         return paths
@@ -96,7 +95,8 @@ class Sampler:
             columns = ageing(columns, np.tile(paths.gaps[step], copies))
             for operator in set(paths.operators[step].tolist()) - {_NO_OPERATOR}:
                 chosen = np.tile(paths.operators[step] == operator, copies)
-                columns[:, chosen] = self._applied(operators, operator, columns[:, chosen], copies, backwards)
+                timings = paths.timings[paths.operators[step] == operator]
+                columns[:, chosen] = self._applied(operators, operator, columns[:, chosen], timings, backwards)
         kept = ageing(kept.reshape(plant.size, -1), np.tile(paths.gaps[steps, owners] * shares, copies))
         if plant.needs_mask:
             kept *= np.tile(self._masks(0.7 * (shares == 1)), copies)
@@ -110,29 +110,34 @@ class Sampler:
         return masks
 
     def _applied(
-        self, operators: list[csr_array], operator: int, columns: Floats, copies: int, backwards: bool
+        self, operators: list[csr_array], operator: int, columns: Floats, timings: Indices, backwards: bool
     ) -> Floats:
         plant, mask = self._plant, np.ones((1, 1))
         if plant.needs_mask and operator >= self._checks:
-            mask = np.tile(self._masks(np.full(columns.shape[1] // copies, self._masking)), copies)
+            mask = np.tile(self._masks(np.full(len(timings), self._masking)), columns.shape[1] // len(timings))
         if backwards:
             return mask * (operators[operator] @ columns)
         after = operators[operator] @ (mask * columns)
         totals = plant.totals(after)
         if operator < self._checks:
-            self._passed[operator] += np.prod(totals ** plant.counts[:, None], axis=0).tolist()
+            np.add.at(self._passed[:, operator], timings, np.prod(totals ** plant.counts[:, None], axis=0))
+            np.add.at(self._checked[:, operator], timings, 1)
         # A history that can't happen goes on as if the operator had been left out.
         return np.where(
             totals.all(axis=0), after / np.repeat(totals + (totals == 0), np.diff(plant.edges), axis=0), columns
         )
 
-    def _chains(self, count: int) -> int:
-        return len(self._recorders) - 1 + max(_FEWEST_CHAINS, int(count / (2 + self._instants.min()) ** 0.8))
+    def _chains(self, count: int) -> Indices:
+        """The timing of each chain. Those with few instants get the most, as their chains are short."""
+        weights = (2 + self._instants) ** -0.8
+        shares = weights**2 / np.sum(weights**2)
+        chains = np.maximum(shares * max(_FEWEST_CHAINS, count * weights.max()), 1)
+        return np.repeat(np.arange(len(chains)), chains.astype(int))
 
     def pasts(self, count: int) -> Floats:
         """The first is the start."""
         chains = self._chains(count)
-        start = np.tile(self._plant.start[:, None], chains)
+        start = np.tile(self._plant.start[:, None], len(chains))
         kept, _ = self._walk(start, self._paths(chains, backwards=False), count - 1, backwards=False)
         return np.column_stack([self._plant.start, kept])
 
@@ -142,8 +147,8 @@ class Sampler:
         return [self._futures(view, share if not view else share // 2) for view in self._plant.views]
 
     def _futures(self, view: frozenset[int], count: int) -> Futures:
-        plant, rng, chains = self._plant, self._rng, self._chains(count)
-        ends = Futures.at_the_end(plant, view)
+        plant, rng, timings = self._plant, self._rng, self._chains(count)
+        ends, chains = Futures.at_the_end(plant, view), len(timings)
         copies, columns = len(ends.vectors), np.repeat(ends.vectors[:, :, 0].T, chains, axis=1)
         # Each chain ends in being down, in being up, or in anything.
         values = np.array([[0.0, 1.0], [1.0, 0.0] if plant.until_failure else [1.0, 1.0], [0.0, 1.0]])[
@@ -157,6 +162,6 @@ class Sampler:
         if priced and not plant.until_failure:  # the number of targets is the slope of z^(that number)
             z = 1 - rng.random(chains) * (np.arange(chains) % 3 == 1) * (rng.random(chains) < 0.8) / 2
             columns *= np.tile(z ** plant.treated[rng.choice(priced, chains)].T, copies)
-        kept, owners = self._walk(columns, self._paths(chains, backwards=True), count, backwards=True)
+        kept, owners = self._walk(columns, self._paths(timings, backwards=True), count, backwards=True)
         found = Futures(view, kept.reshape(plant.size, copies, count).transpose(1, 0, 2), values[owners].T, ends.rows)
         return ends.joined(found)

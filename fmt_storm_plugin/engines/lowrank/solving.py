@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from ..question import Totals
 from ..tasks import Task
 from .maps import Maps
 from .realisation import Realisation
-from .stages import Stages
+
+if TYPE_CHECKING:
+    from .stages import Stages
 
 _TIMES_PER_BASIS_RATIO = 10
 _TERMS = 14
@@ -85,8 +88,13 @@ class _Walk(Components[Floats]):
         self._sums += self.maps.of_end(action) @ mass
         return self._small.effects[action] @ mass
 
+    def _stages_from(self, starts: Iterable[Control]) -> Stages:
+        from .stages import Stages  # only these load Numba
+
+        return Stages(self.maps, self._controller, starts, self._progress)
+
     def by_stages(self, times: Sequence[Fraction]) -> list[tuple[Floats, Floats]]:
-        stages = Stages(self.maps, self._controller, [self._controller.start], self._progress)
+        stages = self._stages_from([self._controller.start])
         start, rest, found = np.zeros((len(stages.controls), self._small.rank)), np.array(times, float), []  # type: ignore[var-annotated]
         start[stages.number[self._controller.start]] = self._small.start
         while len(rest):
@@ -122,7 +130,7 @@ class _Walk(Components[Floats]):
             groups[controller.deadlines(control)][controller.with_deadlines(control, lambda _: 0)] = mass
         for deadlines, group in groups.items():
             if (key := frozenset(group)) not in self._stages:
-                self._stages[key] = Stages(self.maps, controller, group, self._progress)
+                self._stages[key] = self._stages_from(group)
             stages = self._stages[key]
             start = np.array([group.get(control, np.zeros(self._small.rank)) for control in stages.controls])
             if start.any():

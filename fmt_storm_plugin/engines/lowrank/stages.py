@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
 from scipy.linalg import inv
 
-from ...common.arrays import Floats, Indices
+from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...common.graphs import reachable
 from ...common.progress import Progress
 from ...semantics.controller import Components, Control, Controller
 from ..markov.krylov import NotConvergedError, propagate
+from . import sweeps
 from .maps import Maps
 
 _Word = tuple[tuple[str, int], ...]
@@ -44,11 +44,7 @@ class _Tracer(Components[tuple[_Word, ...]]):
 
 
 class Stages:
-    """A distribution has a row for each of the `controls`, which are without deadlines.
-
-    Most transitions lead to a later state, so one sweep in that order solves nearly all of (shift - Q) x = b, a layer
-    of independent states at a time. An iteration finds what flows back.
-    """
+    """A distribution has a row for each of the `controls`, which are without deadlines."""
 
     def __init__(self, maps: Maps, controller: Controller, starts: Iterable[Control], progress: Progress) -> None:
         self._maps, self._progress = maps, progress
@@ -72,95 +68,53 @@ class Stages:
             reachable(starts, successors), key=lambda c: (-len(c.waiting), len(c.jobs), c.jobs, c.timers)
         )
         self.number = {control: index for index, control in enumerate(self.controls)}
-        self._exits = np.array([exits[control] for control in self.controls])
+        self._exits, self._kinds = np.unique([exits[control] for control in self.controls], return_inverse=True)
         self._matrices: dict[_Word, Floats] = {}
         self.rates = np.array([maps.rates(control) for control in self.controls])
         self.present = np.array([maps.present(control) for control in self.controls])
         for control, rate, kind, index, word in counted:
             rows = maps.of_check(index) if kind == "check" else maps.of_end(index)
             self.rates[self.number[control]] += rate * (rows @ self._matrix(word) if word else rows)
-        self._arrange(
-            [(self.number[s], self.number[t], rate, word) for s in self.controls for t, rate, word in edges[s]]
-        )
-        self._inverses: dict[float, Floats] = {}
+        self._network = self._network_of([edges[control] for control in self.controls])
         self._shift, self._known = 0.0, 0
-        self._directions, self._images = np.empty((2, _MOST_DIRECTIONS, len(self._entries) * len(maps.ageing)))
+        size = len(self._network.entries) * len(maps.ageing)
+        self._directions, self._images = np.empty((2, _MOST_DIRECTIONS, size))
+        self._room = np.empty((3, size)), np.empty((2, len(maps.ageing)))
 
     def _matrix(self, word: _Word) -> Floats:
         if word not in self._matrices:
             self._matrices[word] = reduce(np.matmul, (self._maps.matrix(*letter) for letter in reversed(word)))
         return self._matrices[word]
 
-    def _arrange(self, edges: list[tuple[int, int, float, _Word]]) -> None:
-        depths = np.zeros(len(self.controls), int)
-        for source, target, _, _ in edges:
-            if target > source:
-                depths[target] = max(depths[target], depths[source] + 1)
-        # An edge that leads back goes into the last group.
-        groups: dict[int, dict[_Word, list[tuple[int, int, float]]]] = defaultdict(lambda: defaultdict(list))
-        for source, target, rate, word in edges:
-            groups[depths[source] if target > source else -1][word].append((source, target, rate))
-        self._layers = []
-        for depth in range(depths.max() + 1):
-            alike = [
-                (exit, np.flatnonzero((depths == depth) & (self._exits == exit)))
-                for exit in set(self._exits[depths == depth])
-            ]
-            self._layers.append((alike, [self._bundle(*each) for each in groups[depth].items()]))
-        self._back = [self._bundle(*each) for each in groups[-1].items()]
-        self._entries = np.unique([target for source, target, _, _ in edges if target <= source]).astype(np.intp)
-
-    def _bundle(
-        self, word: _Word, edges: list[tuple[int, int, float]]
-    ) -> tuple[Indices, Indices, Floats, Floats | None]:
-        """The edges with one word: their sources and targets, the rates between those, and the word's matrix."""
-        (sources, columns), (targets, rows) = (
-            np.unique([e[end] for e in edges], return_inverse=True) for end in (0, 1)
+    def _network_of(self, edges: list[list[tuple[Control, float, _Word]]]) -> sweeps.Network:
+        words, entries, targets = dict[_Word, int](), dict[int, int](), []
+        for source, own in enumerate(edges):
+            for target in (self.number[control] for control, _, _ in own):
+                targets.append(target if target > source else -1 - entries.setdefault(target, len(entries)))
+        flat, rank = [edge for own in edges for edge in own], len(self._maps.ageing)
+        numbers = [words.setdefault(word, len(words)) if word else sweeps.IDENTITY for _, _, word in flat]
+        return sweeps.Network(
+            firsts=np.cumsum([0, *map(len, edges)]),
+            rates=np.array([rate for _, rate, _ in flat], float),
+            words=np.array(numbers, np.intp),
+            targets=np.array(targets, np.intp),
+            entries=np.array(list(entries), np.intp),
+            matrices=np.ascontiguousarray([self._matrix(word).T for word in words]).reshape(-1, rank, rank),
+            kinds=self._kinds,
+            inverses=np.empty((len(self._exits), rank, rank)),
         )
-        rates = np.zeros((len(targets), len(sources)))
-        np.add.at(rates, (rows, columns), [rate for _, _, rate in edges])
-        return sources, targets, rates, np.ascontiguousarray(self._matrix(word).T) if word else None
-
-    def _sweep(self, shift: float, inflow: Floats) -> tuple[Floats, Floats]:
-        """What stays in each state, and what flows back into the entries. It overwrites `inflow`."""
-        back = np.zeros(inflow.shape)
-        for alike, bundles in (*self._layers, ((), self._back)):
-            for exit, states in alike:
-                if shift + exit not in self._inverses:
-                    self._inverses[shift + exit] = inv((shift + exit) * np.eye(inflow.shape[1]) - self._maps.ageing.T)
-                inflow[states] = inflow[states] @ self._inverses[shift + exit]
-            for sources, targets, rates, matrix in bundles:
-                (inflow if alike else back)[targets] += rates @ (
-                    inflow[sources] if matrix is None else inflow[sources] @ matrix
-                )
-        return inflow, back[self._entries].ravel()
 
     def _solve(self, shift: float, given: Floats, tolerance: float) -> Floats:
-        """By generalised conjugate residuals. The directions of earlier solves are kept, so later ones need few."""
         self._progress.tick()
-        first, residual = self._sweep(shift, given.copy())
-        if not (norm := float(np.linalg.norm(residual))):
-            return first
         if shift != self._shift:
             self._shift, self._known = shift, 0
-        flow, new = np.zeros(len(residual)), 0
-        while True:
-            images, directions = self._images[: self._known], self._directions[: self._known]
-            weights = images[new:] @ residual
-            flow, residual = flow + weights @ directions[new:], residual - weights @ images[new:]
-            if (rest := np.linalg.norm(residual)) <= tolerance * norm:
-                return self._sweep(shift, given + self._entering(flow))[0]
-            if (new := self._known) == _MOST_DIRECTIONS or not rest < np.inf:
-                raise NotConvergedError
-            column = np.zeros(new + 1)
-            if not _extend(self._images, new, residual - self._sweep(shift, self._entering(residual))[1], column):
-                raise NotConvergedError
-            self._directions[new], self._known = (residual - column[:-1] @ directions) / column[-1], new + 1
-
-    def _entering(self, flow: Floats) -> Floats:
-        inflow = np.zeros((len(self.controls), len(self._maps.ageing)))
-        inflow[self._entries] = flow.reshape(len(self._entries), -1)
-        return inflow
+            for kind, exit in enumerate(self._exits):
+                self._network.inverses[kind] = inv((shift + exit) * np.eye(given.shape[1]) - self._maps.ageing.T)
+        result, memory = np.empty(given.shape), (self._directions, self._images, self._known)
+        self._known = sweeps.solve(self._network, given, tolerance, *memory, result, *self._room)
+        if self._known < 0:
+            raise NotConvergedError
+        return result
 
     def advance(self, start: Floats, times: Floats, *, whole: bool = False) -> tuple[Floats, Floats, Floats]:
         """By shift-and-invert Krylov, for times within a factor of ten: for each, the present values and what was

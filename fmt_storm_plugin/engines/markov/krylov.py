@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import expm, rsf2csf, schur
+from scipy.linalg import expm, schur
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
@@ -27,7 +27,7 @@ def propagate(resolvent: Floats, shift: float, times: Floats) -> Floats:
     size = len(resolvent)
     if not np.isfinite(resolvent).all():
         raise NotConvergedError
-    triangle, rotation = rsf2csf(*schur(resolvent))
+    triangle, rotation = schur(resolvent, output="complex", check_finite=False)
     # A Ritz value at or just below 0 is a mode too fast to resolve. It has decayed, so it must not explode.
     diagonal = triangle.diagonal().copy()
     spurious = (diagonal.real <= 1e-14) & (np.abs(diagonal) < 1e-3)
