@@ -22,7 +22,10 @@ from ..tree.values import Value
 
 
 def load(path: PathLike, *, dialect: str | None = None, top: str | None = None) -> Tree:
-    """Read a model file: extended Galileo, Storm's DFT JSON, or Open-PSA's XML. The keywords are those of `loads`."""
+    """Read a model file: extended Galileo, Storm's DFT JSON, or Open-PSA's XML.
+
+    `dialect` is "storm" or "dftcalc", and `top` names the top event; see `loads`.
+    """
     return loads(read_bytes(path), name=os.fspath(path), dialect=dialect, top=top)
 
 

@@ -113,7 +113,8 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
             refusals[engine.name] = str(error)
             continue
         if engine.accuracy != "exact":
-            return replace(answer, notes=(_why_not_exact(engine, refusals), *answer.notes))
+            note = f"auto chose {engine.name} over an exact engine ({reasons(refusals)})"
+            return replace(answer, notes=(note, *answer.notes))
         if all(answer.source_of(reading).accuracy == "exact" for reading in answer.readings.values()):
             return answer
         rough = rough or answer
@@ -145,10 +146,9 @@ def _by_metric(question: Question, progress: Progress) -> Answer | None:
     return replace(rest, readings={**rest.readings, **readings})
 
 
-def _why_not_exact(chosen: Engine, refusals: Refusals) -> str:
-    """The reasons of the engines that are made for maintenance."""
-    reasons = (f"{name}: {why}" for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features)
-    return f"auto chose {chosen.name} over an exact engine ({'; '.join(reasons)})"
+def reasons(refusals: Refusals) -> str:
+    """Those of the engines that are made for maintenance."""
+    return "; ".join(f"{name}: {why}" for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features)
 
 
 def _nobody(refusals: Refusals) -> NoAnswerError:

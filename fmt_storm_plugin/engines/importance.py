@@ -20,7 +20,7 @@ from .independent.groups import Groups, without_costs
 from .independent.influence import Influence
 from .independent.outputs import outputs_of
 from .question import AFFORDABLE_SECONDS, Question
-from .registry import ENGINES, EXACT
+from .registry import BY_GROUPS, EXACT
 
 _MOST_SOLVES = 400
 
@@ -37,7 +37,7 @@ class Structure:
     def _from_groups(self) -> Influence | None:
         question, memory = self._question, self._question.options.memory_limit
         try:
-            auto.require_support(ENGINES["independent"], question)
+            auto.require_support(BY_GROUPS, question)
             groups = Groups(without_costs(self.system))
             outputs = outputs_of(groups, list(groups.system.nodes), self.system.down, per_event=True)
             needs = estimate_combination(outputs, question.times[0])

@@ -58,4 +58,5 @@ _ALL = (
 ENGINES = {engine.name: engine for engine in _ALL}
 RANKED = sorted((engine for engine in _ALL if engine.rank), key=lambda engine: engine.rank or 0)
 EXACT = [engine for engine in RANKED if engine.accuracy == "exact"]
+(BY_GROUPS,) = (engine for engine in _ALL if engine.by_metric)
 CHOICES = ("auto", *ENGINES)

@@ -5,10 +5,9 @@ from __future__ import annotations
 import platform
 from dataclasses import replace
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
@@ -27,6 +26,9 @@ from .figures.plots import plot_costs, plot_metrics, plot_parameters
 from .figures.style import inline_svg, plain_style
 from .grids import Grid, provenance, reading, result_grids
 from .templating import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DIGITS = 5
 _MEANINGS = {

@@ -3,7 +3,7 @@ from itertools import combinations
 
 import pytest
 from random_trees import static_tree
-from support import MODELS, exactly, quietly, value
+from support import exactly, quietly, value
 
 import fmt_storm_plugin as fmt
 
@@ -51,6 +51,6 @@ def test_a_chain_of_five_thousand_gates():
     assert fmt.export(tree, "dot").count("->") == 10_000
 
 
-def test_cut_sets_need_a_static_tree():
-    with pytest.raises(fmt.NoAnswerError, match="checks and actions"):
-        fmt.cut_sets(fmt.load(MODELS / "valve.dft"))
+def test_cut_sets_need_static_gates():
+    with pytest.raises(fmt.NoAnswerError, match="no cut sets"):
+        fmt.cut_sets(fmt.loads("toplevel T; T pand A B; A lambda=1; B lambda=2;"))

@@ -72,7 +72,9 @@ def test_two_hundred_components_that_are_renewed_together():
     rates = [1e-3 + n * 1e-5 for n in range(200)]
     events = "".join(f"E{n} phases=2 lambda={rate:.5f};" for n, rate in enumerate(rates))
     model = f"timing fixed; toplevel T; T or {' '.join(f'E{n}' for n in range(200))}; {events}"
-    (row,) = fmt.analyze(quietly(model + "R replace; I periodic every=1 do=R;"), times=10, metrics="unreliability")
+    (row,) = fmt.analyze(
+        quietly(model + "R replace; I periodic every=1 do=R;"), times=10, metrics="unreliability", engine="lowrank"
+    )
     assert (row.engine, row.accuracy) == ("lowrank", "exact")
     assert row.value == exactly(-math.expm1(10 * sum(math.log1p(rate) - rate for rate in rates)))
 

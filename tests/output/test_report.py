@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import pytest
 from playwright.sync_api import sync_playwright
-from support import MODELS, exactly, quietly, value
+from support import MODELS, exactly, quietly
 
 import fmt_storm_plugin as fmt
 
@@ -43,12 +43,12 @@ def opened(browser, tmp_path):
 def test_a_full_report(opened):
     tree = fmt.load(MODELS / "pump.dft")
     page = opened(tree, require="reliability>=0.999", ranges={"T_insp": ("1mo", "1y")})
-    assert "Recommended: the strategy Monthly" in page.inner_text(".answer p")
-    assert "It had to keep T_replace = 8y, which Monthly changes" in page.inner_text(".answer")
+    assert "Recommended: T_insp = 2.405 months" in page.inner_text(".answer p")
     assert page.locator("#answer figure").count() == 3
     sections = page.eval_on_selector_all("section", "all => all.map(each => each.id)")
     assert sections == ["answer", "tree", "strategies", "plots", "causes", "plan", "method"]
-    assert f"{value(tree.with_strategy('Monthly'), 'cost', 10):.5g}" in page.inner_text(".figures")
+    plan = fmt.synthesize(tree, minimize="cost", require="reliability>=0.999", ranges={"T_insp": ("1mo", "1y")})
+    assert f"{plan.results.value('cost'):.5g}" in page.inner_text(".figures")
     assert all(
         word in page.inner_text("#method") for word in ("Exact", "tensor", "erlang3", "stormpy 2", '"Station" or')
     )
@@ -56,6 +56,12 @@ def test_a_full_report(opened):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_strategy_that_beats_the_search_is_explained(opened):
+    page = opened(fmt.load(MODELS / "pump.dft"), require="reliability>=0.7", ranges={"T_insp": ("1mo", "1y")})
+    assert "Recommended: the strategy" in page.inner_text(".answer p")
+    assert "It had to keep T_replace = 8y" in page.inner_text(".answer")
 
 
 def test_a_searched_plan_that_beats_every_strategy_is_recommended():

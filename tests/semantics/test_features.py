@@ -15,6 +15,7 @@ from fmt_storm_plugin.semantics import system
 from fmt_storm_plugin.semantics.compiling import compile_model
 from fmt_storm_plugin.semantics.features import Feature, features_of, marks
 from fmt_storm_plugin.semantics.reduction import reduce
+from fmt_storm_plugin.tree.formula import ONE
 
 KINDS = [
     kind for kind in vars(system).values() if dataclasses.is_dataclass(kind) and kind.__module__ == system.__name__
@@ -51,6 +52,12 @@ def test_a_field_that_belongs_to_no_feature_is_an_error(kind):
 
 def test_every_field_survives_reduction():
     whole = compile_model(quietly(EVERYTHING)).system
+    # Only Open-PSA's files give these two.
+    events = [
+        dataclasses.replace(e, lifetime=dataclasses.replace(e.lifetime, location=ONE)) if e.name == "W" else e
+        for e in whole.events
+    ]
+    whole = dataclasses.replace(whole, events=tuple(events), negates=True)
     unused = {(kind, field.name) for kind in KINDS for field in dataclasses.fields(kind)}
     for item in members(whole):
         unused -= {(type(item), f.name) for f in dataclasses.fields(item) if getattr(item, f.name) != f.default}

@@ -33,7 +33,7 @@ def needs_of(question: Question) -> Estimate:
     refusals: auto.Refusals = {}
     for engine in auto.candidates(question, _OTHERS, refusals):
         return auto.estimate(engine, question)
-    raise NoAnswerError(f"no exact engine takes one of the parts ({refusals['tensor']})")
+    raise NoAnswerError(f"no exact engine takes one of the parts ({auto.reasons(refusals)})")
 
 
 def _solved(question: Question, progress: Progress) -> Answer:

@@ -92,7 +92,6 @@ def _climb(question: Question, task: Task, timings: Sequence[System], progress: 
     from .checking import Ladder
 
     ladder, best, least = Ladder(task, timings, progress), None, float("inf")
-    ladder.skip_rough_rungs(_AGREEMENT)
     ladder.climb()
     while ladder.rung + 1 < len(LADDER):
         if found := ladder.climb():  # the latest counts, even if two rougher ones happened to agree better

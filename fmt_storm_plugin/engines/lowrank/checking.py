@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
@@ -16,7 +16,6 @@ from ...semantics.system import System
 from ..markov.krylov import NotConvergedError
 from ..question import Totals
 from ..tasks import Task
-from .effort import LADDER
 from .maps import TOTAL
 from .sharing import reductions, untimed
 from .solving import solve
@@ -24,7 +23,6 @@ from .solving import solve
 _PROBES = (Fraction(5, 8), Fraction(13, 16))
 # The weakest directions can be noise that grows. Without them a reduction is rougher, but sane.
 _SHARES_OF_THE_RANK = (1, 0.85, 0.7, 0.5)
-_MANY = 4
 _WILD = 1e-4
 _EARLY_SHARE = 0.02
 
@@ -36,9 +34,6 @@ class Measured:
     totals: Totals
     errors: Totals
     rank: int
-
-    def agrees(self, share: float) -> bool:
-        return all(error <= share * abs(self.totals[key]) for key, error in self.errors.items())
 
 
 class Ladder:
@@ -52,21 +47,6 @@ class Ladder:
         self._times = sorted({*task.times, *(share * task.times[-1] for share in _PROBES)})
         self.rung = -1
         self._last: Totals = {}
-
-    def skip_rough_rungs(self, agreement: float) -> None:
-        """Where many points share the reductions, none starts on a rung that most of their neighbours had to leave."""
-        known, key = self._reductions.first_rungs, (self._task.timed, self._task.discount)
-        if len(self._timings) < _MANY:
-            return
-        if key not in known:
-            needs = []
-            for timing in self._timings[: _MANY + 1 : 2]:
-                trial = Ladder(replace(self._task, system=timing), self._timings, self._progress)
-                while trial.rung + 1 < len(LADDER) and not ((found := trial.climb()) and found.agrees(agreement)):
-                    pass
-                needs.append(trial.rung)
-            known[key] = min(sorted(needs)[1], len(LADDER) - 2) - 1
-        self.rung = known[key] - 1
 
     def climb(self) -> Measured | None:
         """The next rung, compared with the one before; None if there is nothing to compare."""

@@ -39,7 +39,6 @@ class Reductions:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._plant: Plant | None = None
-        self.first_rungs: dict[Hashable, int] = {}
         self._made: dict[int, Realisation] = {}
 
     def get(self, task: Task, timings: Sequence[System], rung: int, progress: Progress) -> Realisation:

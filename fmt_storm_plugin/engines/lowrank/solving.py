@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -23,11 +25,14 @@ if TYPE_CHECKING:
 
 _TIMES_PER_BASIS_RATIO = 10
 _TERMS = 14
+_ONE_AT_A_TIME = threading.Lock()
+"""A walk by the calendar is thousands of small products. Threads that trade Python's lock at each halve its speed."""
 
 
 def solve(small: Realisation, task: Task, times: Sequence[Fraction], progress: Progress) -> Totals:
     walk = _Walk(small, task, times, progress)
-    with np.errstate(all="ignore"):  # a bad reduction may overflow, which the check then sees
+    turn = _ONE_AT_A_TIME if task.system.timing == "fixed" else nullcontext()
+    with turn, np.errstate(all="ignore"):  # a bad reduction may overflow, which the check then sees
         rows = walk.by_stages(times) if task.system.timing == "erlang" else walk.by_calendar(times)
     return {
         (quantity, float(time)): value

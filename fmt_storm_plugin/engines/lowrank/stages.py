@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
-from scipy.linalg import inv
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
@@ -23,7 +22,7 @@ _Word = tuple[tuple[str, int], ...]
 _MOST_CONTROLS = 3_000
 _MOST_VECTORS = 70
 _MOST_DIRECTIONS = 900
-_TOLERANCE = 2e-9
+_TOLERANCE = 1e-8
 
 
 class _Tracer(Components[tuple[_Word, ...]]):
@@ -109,7 +108,8 @@ class Stages:
         if shift != self._shift:
             self._shift, self._known = shift, 0
             for kind, exit in enumerate(self._exits):
-                self._network.inverses[kind] = inv((shift + exit) * np.eye(given.shape[1]) - self._maps.ageing.T)
+                leaving = (shift + exit) * np.eye(given.shape[1])
+                self._network.inverses[kind] = np.linalg.inv(leaving - self._maps.ageing.T)
         result, memory = np.empty(given.shape), (self._directions, self._images, self._known)
         self._known = sweeps.solve(self._network, given, tolerance, *memory, result, *self._room)
         if self._known < 0:
@@ -125,7 +125,7 @@ class Stages:
         readers = np.concatenate([self.present, self.rates], axis=1).transpose(0, 2, 1).reshape(start.size, -1)
         is_present = np.arange(readers.shape[1]) < self.present.shape[1]
         for count in range(1, _MOST_VECTORS + 1):
-            image = self._solve(shift, basis[count - 1].reshape(start.shape), min(2e-10 / change, 1e-5))
+            image = self._solve(shift, basis[count - 1].reshape(start.shape), min(2e-9 / change, 1e-4))
             grew = (
                 _extend(basis, count, shift * image.ravel(), hessenberg[: count + 1, count - 1]) and count < start.size
             )
@@ -141,7 +141,7 @@ class Stages:
             if (
                 not grew
                 or (change < _TOLERANCE and last < 100 * _TOLERANCE)
-                or (count > 40 and change < 50 * _TOLERANCE)
+                or (count > 40 and change < 10 * _TOLERANCE)
             ):
                 break
             change = max(change, 1e-300)

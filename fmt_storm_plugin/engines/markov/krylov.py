@@ -12,6 +12,7 @@ from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 
 _BITS = 48
+_STEPS = 80
 
 
 class NotConvergedError(NoAnswerError):
@@ -42,6 +43,10 @@ def propagate(resolvent: Floats, shift: float, times: Floats) -> Floats:
 
 def _exponentials(matrix: NDArray[np.complex128], columns: NDArray[np.complex128], times: Floats) -> NDArray[Any]:
     """exp(t matrix) columns, for each time t. Many times share one exponential for each of their binary digits."""
+    steps = times / times.max() * _STEPS
+    if len(times) > 1 and np.abs(steps - np.rint(steps)).max() < 1e-13:  # as round times and their probes are
+        step = expm(times.max() / _STEPS * matrix)
+        return np.array([np.linalg.matrix_power(step, round(count)) @ columns for count in steps])
     if len(times) <= _BITS:
         return np.array([expm(time * matrix) @ columns for time in times])
     unit = times.max() / 2**_BITS
