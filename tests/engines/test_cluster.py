@@ -35,6 +35,14 @@ def test_a_cluster_gives_the_local_results(client, tmp_path):
     assert printed["results"][0]["value"] == fmt.analyze(TREE, engine="simulate")[0].value
 
 
+@pytest.mark.slow
+def test_split_runs_give_the_local_results(client):
+    tree = fmt.loads("toplevel T; T and A B; A lambda=1e-6 repair=5; B lambda=1e-6 repair=5;")
+    asked = {"engine": "simulate", "metrics": "unreliability"}
+    (remote,) = fmt.analyze(tree, **asked, scheduler=client)
+    assert ("splitting" in remote.method, remote) == (True, fmt.analyze(tree, **asked)[0])
+
+
 def test_a_lost_worker_loses_no_batch_and_counts_none_twice(client):
     scheduler, stopped = client.cluster.scheduler, []
 
