@@ -1,5 +1,7 @@
 """Generated models of any size."""
 
+import random
+
 
 def static_tree(elements: int) -> str:
     """A binary tree of gates, each with four events of its own."""
@@ -32,4 +34,40 @@ def plant(components: int) -> str:
             lines.append(f"{pair}Load rdep=2 {pair}A {pair}B;")
         lines.append(f"Clean{floor} clean duration=0.01 cost=100 crew=C{floor} F{floor};")
         lines.append(f"Look{floor} inspection every=0.5 do=Clean{floor} when=worn cost=10;")
+    return "\n".join(lines)
+
+
+def inspected_plant(components: int) -> str:
+    """Unlike pairs in series, all under one inspection. A larger plant has longer lives, so it fails as often."""
+    rng, units = random.Random(0), range(components // 2)
+    lines = ["timing fixed; toplevel Plant;", f"Plant or {' '.join(f'U{unit}' for unit in units)};"]
+    for unit in units:
+        lines.append(f"U{unit} and A{unit} B{unit}; Strain{unit} rdep=2 A{unit} B{unit};")
+        for name in "AB":
+            lines.append(f"{name}{unit} phases={rng.randint(2, 4)} mttf={rng.uniform(0.3, 1.5) * components:.1f};")
+    lines.append("Clean clean duration=0.01 cost=900; Look inspection every=0.5 do=Clean cost=200;")
+    return "\n".join([*lines, "costs downtime=40000 failure=1500;"])
+
+
+def workshop(components: int) -> str:
+    """Pairs of machines, each of which calls one of a few fitters when it breaks."""
+    pairs = range(components // 2)
+    lines = ["timing fixed; horizon 20; toplevel Shop;", f"Shop or {' '.join(f'P{pair}' for pair in pairs)};"]
+    lines += [f"P{pair} and A{pair} B{pair}; A{pair} phases=2 mttf=6; B{pair} scale=8 shape=2;" for pair in pairs]
+    lines.append(f"crew Fitters size={components // 100};")
+    return "\n".join([*lines, "Mend repair each=yes duration=0.02 crew=Fitters cost=9; Call alarm do=Mend;"])
+
+
+def safety_site(trains: int) -> str:
+    """Trains of three unlike channels with their own tests, which share three supplies: six events for each train."""
+    rng, numbers = random.Random(0), range(trains)
+    lines = ["timing fixed; toplevel Site;", f"Site or {' '.join(f'U{n}' for n in numbers)};"]
+    lines += [f"Supply{channel} lambda=0.01 mttr=0.002;" for channel in range(3)]
+    for n in numbers:
+        lines.append(f"U{n} 2of3 C{n}_0 C{n}_1 C{n}_2;")
+        for channel in range(3):
+            hidden, seen, own = rng.uniform(0.002, 0.008), rng.uniform(0.002, 0.008), f"{n}_{channel}"
+            lines.append(f"C{own} or Supply{channel} H{own} R{own};")
+            lines.append(f"H{own} lambda={hidden:.5f}; R{own} lambda={seen:.5f} mttr=0.05;")
+        lines.append(f"Fix{n} repair H{n}_0 H{n}_1 H{n}_2; Test{n} periodic every={1 + n % 2} do=Fix{n} when=failed;")
     return "\n".join(lines)

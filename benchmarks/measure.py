@@ -11,7 +11,8 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-HVAC = Path(__file__).parents[1] / "models" / "hvac.dft"
+EXAMPLES, MODELS = Path(__file__).parents[1] / "models", Path(__file__).parent / "models"
+HVAC = EXAMPLES / "hvac.dft"
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,23 @@ def verdict(name: str, measured: str, target: str, met: bool) -> None:
     print(f"{name}: {measured} (target {target}: {'met' if met else 'MISSED'})", flush=True)
 
 
-def beside_storm(name: str, run: Run, times_faster: float) -> None:
-    ratio = storm_seconds(25) / run.seconds
-    verdict(
-        name, f"{run.seconds:.2f} s = S/{ratio:.0f}, {run.megabytes:.0f} MB", f"S/{times_faster}", ratio >= times_faster
-    )
+def beside_storm(name: str, run: Run, times_faster: float, years: int = 5) -> None:
+    ratio, yardstick = storm_seconds(years) / run.seconds, f"S{years}"
+    measured = f"{run.seconds:.2f} s = {yardstick}/{ratio:.1f}, {run.megabytes:.0f} MB"
+    verdict(name, measured, f"{yardstick}/{times_faster}", ratio >= times_faster)
 
 
 def at_most(name: str, ratio: float, limit: float, detail: str) -> None:
     verdict(name, f"{ratio:.2f} times ({detail})", f"at most {limit}", ratio <= limit)
+
+
+def written(folder: Path, name: str, text: str) -> Path:
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def first_run(folder: Path, engine: str, options: str) -> None:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / engine)}
+    cold, warm = (analyze(HVAC, f"--engine {engine} {options}", env=environment).seconds for _ in range(2))
+    print(f"{engine}, compiling on the first run: {cold - warm:.1f} s", flush=True)
+    analyze(HVAC, f"--engine {engine} {options}")  # warms the usual cache

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import combinations, permutations, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -20,7 +20,7 @@ Rank = Callable[[Results], tuple[float, float]]
 _SECONDS = 20
 _FEWEST_SOLVES_PER_PARAMETER, _MOST_SOLVES = 110, 5_000
 _REPEATS = 4
-_RATIOS = sorted({Fraction(a, b) for a in range(1, 13) for b in (1, 2, 3)} | {Fraction(1, a) for a in range(1, 13)})
+_RATIOS = sorted({Fraction(a, b) for a in range(1, 13) for b in range(1, 5)} | {Fraction(1, a) for a in range(1, 13)})
 
 
 def budget_of(study: Study, lattice: Lattice) -> int:
@@ -153,11 +153,11 @@ class Explorer:
                     lattice.cell(moved(site, dimension, max(first - 1, 0)), dimension)[0],
                 ]
             yield from (moved(site, dimension, own.clipped(index)) for index in indices)
-        stepped = [dimension for dimension, own in enumerate(self._dimensions) if own.step]
-        for dimension, other in permutations(stepped[:4], 2):
-            own = self._dimensions[dimension]
-            value, base = point[own.name], point[self._dimensions[other].name]
-            if value and base:
-                for ratio in sorted(_RATIOS, key=lambda ratio: abs(math.log(ratio * base / value)))[:2]:
-                    index = own.index_of(ratio * base)
+        stepped = [(dimension, own) for dimension, own in enumerate(self._dimensions) if own.step]
+        for dimension, own in stepped[:4]:
+            value = point[own.name] or 0
+            others = sorted(lattice.periods(site) - {value}) if value else []
+            for period in others[:3]:
+                for ratio in sorted(_RATIOS, key=lambda ratio: abs(math.log(ratio * period / value)))[:2]:
+                    index = own.index_of(ratio * period)
                     yield from (moved(site, dimension, own.clipped(index + shift)) for shift in (-1, 0, 1))

@@ -112,8 +112,6 @@ class Lattice:
     def _rhythms_for(self, chosen: tuple[int, ...]) -> list[tuple[str, Formula, Formula]]:
         """The name, first time and period of each series of instants: of checks, and of the ends of their jobs."""
         study, ranges = self._study, [axis.name for axis in self._study.space.axes]
-        if not any(metric in TIMED for metric in study.metrics):
-            return []
         point = {
             each.name: each.value(index) for each, index in zip(self.dimensions[len(ranges) :], chosen, strict=True)
         }
@@ -127,9 +125,13 @@ class Lattice:
                     found.append((action.name, first + action.duration.mean, check.period.mean))
         return list(dict.fromkeys(found))
 
+    def periods(self, site: Site) -> set[Fraction]:
+        """Of the checks that keep to the calendar."""
+        return {period.at(self.point(site)) for _, _, period in self._rhythms(site[len(self._study.space.axes) :])}
+
     def counts(self, site: Site) -> list[tuple[str, int]]:
         """How many instants of each series lie within the horizon."""
-        if not any(each.step for each in self.dimensions):
+        if not any(each.step for each in self.dimensions) or not set(self._study.metrics) & set(TIMED):
             return []
         point, rhythms = self.point(site), self._rhythms(site[len(self._study.space.axes) :])
         return [
