@@ -6,6 +6,7 @@
 Without names it runs all but aralia, in about 20 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
 """
 
+import compileall
 import sys
 import tempfile
 from pathlib import Path
@@ -20,6 +21,7 @@ IN_ORDER = reading, tensor, decompose, lowrank, practice, independent, plans, re
 BENCHMARKS = {each.__name__: each for each in (*IN_ORDER, precision, simulate, alarms)}
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(__file__).parents[1] / "fmt_storm_plugin", quiet=1)  # as an installation does
     names = sys.argv[1:] or list(BENCHMARKS)
     if names[0] == "aralia" and len(names) == 2:
         aralia(Path(names[1]))

@@ -1,7 +1,6 @@
 """Reading and writing files, with errors that a user can act on."""
 
 import os
-import secrets
 import shutil
 from pathlib import Path
 
@@ -44,7 +43,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             Path(path).write_bytes(data)
             return
         target = Path(path).resolve()
-        draft = target.with_name(f".{secrets.token_hex(8)}.part")
+        draft = target.with_name(f".{os.urandom(8).hex()}.part")
         try:
             draft.write_bytes(data)
             if target.exists():

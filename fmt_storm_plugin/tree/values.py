@@ -10,22 +10,18 @@ from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from itertools import accumulate
 from typing import Any
-
-from lark import Token, Transformer, UnexpectedInput
 
 from ..common import limits
 from ..common.arguments import float_text, in_hours, scalar
 from ..common.errors import CallError, quote, suggest
 from . import units
-from .formula import ONE, ZERO, Formula, Number, combine
-from .syntax import parser
+from .formula import ONE, Formula, Number, combine
 
 Value = str | int | float | Fraction | timedelta
 """A value from Python: a number in the model's time unit, a length of time, or text such as "6mo"."""
 
-_Program = tuple[tuple[str, Any], ...]
+Program = tuple[tuple[str, Any], ...]
 _AMOUNT = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))?(.*)")
 _PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _LARGEST = Fraction(10) ** limits.DECIMAL_EXPONENT
@@ -131,7 +127,7 @@ def _within_limits(formula: Formula) -> Formula:
     return formula
 
 
-def _amount(text: str) -> tuple[Formula, str]:
+def amount_of(text: str) -> tuple[Formula, str]:
     found = _AMOUNT.fullmatch(text)
     assert found
     digits, exponent, unit = found.groups()
@@ -140,59 +136,11 @@ def _amount(text: str) -> tuple[Formula, str]:
     return _within_limits(Number(Fraction(Decimal(f"{digits}e{int(exponent or 0)}")))), unit
 
 
-def _binary(symbol: str) -> Any:
-    return lambda _, operands: (*operands[0], *operands[1], ("operator", symbol))
-
-
-class _ToPostfix(Transformer[Token, _Program]):
-    add, subtract, multiply, divide = map(_binary, "+-*/")
-
-    def value(self, operands: list[_Program]) -> _Program:
-        return operands[0]
-
-    def amount(self, tokens: list[Token]) -> _Program:
-        return (("amount", _amount(tokens[0])),)
-
-    def symbol(self, tokens: list[Token]) -> _Program:
-        return (("symbol", str(tokens[0])),)
-
-    def negate(self, operands: list[_Program]) -> _Program:
-        return (("amount", (ZERO, "")), *operands[0], ("operator", "-"))
-
-    def power(self, operands: list[Any]) -> _Program:
-        if not operands[1].isdigit() or int(operands[1]) > limits.POWER:
-            raise BadValueError(f"a power must be a whole number up to {limits.POWER}")
-        return (*operands[0], ("power", int(operands[1])))
-
-
 @lru_cache(maxsize=limits.STATEMENTS)
-def postfix(text: str) -> _Program:
+def postfix(text: str) -> Program:
     """The amounts, symbols, operators and powers of a value, in the order of their evaluation."""
     if len(text) < 50 and _PLAIN_NUMBER.fullmatch(text):  # most values of a large file, and far quicker than parsing
-        return (("amount", _amount(text)),)
-    if max(accumulate((sign == "(") - (sign == ")") for sign in text[:100_000]), default=0) > limits.BRACKET_DEPTH:
-        raise BadValueError(f"brackets are nested more than {limits.BRACKET_DEPTH} deep")
-    if len(text) > limits.VALUE_CHARACTERS:
-        raise BadValueError(f"a value may have at most {limits.VALUE_CHARACTERS} characters")
-    try:
-        if "//" in text or "/*" in text:  # the parser would drop the rest as a comment
-            raise BadValueError(_why_unreadable(text))
-        program: Any = parser("value", _ToPostfix).parse(text.replace("−", "-"))
-    except UnexpectedInput:
-        raise BadValueError(_why_unreadable(text)) from None
-    if sum(kind == "operator" for kind, _ in program) > limits.VALUE_OPERATORS:
-        raise BadValueError(f"a value may have at most {limits.VALUE_OPERATORS} operators")
-    return tuple(program)
+        return (("amount", amount_of(text)),)
+    from .arithmetic import parsed  # a file of plain numbers is read without loading the parser
 
-
-def _why_unreadable(text: str) -> str:
-    if re.search(r"\d,\d", text):
-        return (
-            f"{quote(text)} has a comma; write decimals with a point, as in {quote(text.replace(',', '.'))}, "
-            "and thousands without a separator"
-        )
-    if text.count("(") != text.count(")"):
-        return f"the brackets in {quote(text)} don't match"
-    if re.search(r"\d\s+[^\W\d]", text):
-        return f"can't read {quote(text)}; a unit touches its number, as in 6mo"
-    return f"can't read {quote(text)} as a value; use numbers, units and parameters with + - * / and brackets"
+    return parsed(text)

@@ -16,12 +16,14 @@ from ...tree.values import BadValueError
 from .elements import check_name, read_attributes, read_element
 from .joints import separate
 from .keywords import DIRECTIVES, defines_element, directive_of
-from .statements import Statement, parse
+from .statements import Statement
 
 _EXAMPLES = {"toplevel": '"System"', "timeunit": "years", "timing": "erlang3", "horizon": "25y"}
 
 
 def read_galileo(source: Source) -> Tree:
+    from .parsing import parse  # other formats assemble their statements without loading the parser
+
     diagnostics = Diagnostics(source)
     return assemble(list(separate(parse(diagnostics), diagnostics)), diagnostics)
 

@@ -1,17 +1,11 @@
-"""Parses text into statements: a head, then names and attributes."""
+"""A statement: a head, then names and attributes."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lark import Token, Transformer, UnexpectedCharacters, UnexpectedInput
-
-from ...common import limits
-from ...common.errors import quote
-from ...tree.source import Diagnostics, Word, word
-from ...tree.syntax import parser
+from ...tree.source import Word
 
 
 class Attribute(NamedTuple):
@@ -34,89 +28,3 @@ class Statement:
     @property
     def attributes(self) -> list[Attribute]:
         return [item for item in self.items if isinstance(item, Attribute)]
-
-
-def _word(token: Token) -> Word:
-    quoted = token.type == "QUOTED"
-    return word(token[1:-1] if quoted else token, token.start_pos, quoted=quoted)
-
-
-def _open_brackets(text: str) -> int:
-    return text.count("(") - text.count(")")
-
-
-def _join_brackets(items: list[Item]) -> list[Item]:
-    """A value may have spaces inside brackets, where the lexer has cut it into words."""
-    joined: list[Item] = []
-    position = 0
-    while position < len(items):
-        item = items[position]
-        position += 1
-        if isinstance(item, Attribute) and not item.value.quoted and (depth := _open_brackets(item.value)) > 0:
-            pieces = [item.value]
-            while depth > 0 and position < len(items) and isinstance(piece := items[position], Word):
-                if piece.quoted:
-                    break
-                pieces.append(piece)
-                depth += _open_brackets(piece)
-                position += 1
-            item = Attribute(item.key, word(" ".join(pieces), item.value.offset))
-        joined.append(item)
-    return joined
-
-
-class _ToStatements(Transformer[Token, list[Statement]]):
-    def model(self, statements: list[Statement]) -> list[Statement]:
-        return statements
-
-    def statement(self, items: list[Any]) -> Statement:
-        rest = [item if isinstance(item, Attribute) else _word(item) for item in items[1:]]
-        return Statement(_word(items[0]), _join_brackets(rest))
-
-    def attribute(self, tokens: list[Token]) -> Attribute:
-        return Attribute(_word(tokens[0]), _word(tokens[1]))
-
-
-def parse(diagnostics: Diagnostics) -> list[Statement]:
-    """The statements of the source. A line that doesn't parse is reported and skipped, to find further faults."""
-    text = diagnostics.source.text
-    _check_size(text, diagnostics)
-    while True:
-        try:
-            statements: Any = parser("model", _ToStatements).parse(text)
-        except UnexpectedInput as error:
-            offset, message = _explain(error, text)
-            diagnostics.add(offset, message)
-            start = max(text.rfind(";", 0, offset) + 1, 0)
-            end = text.find(";", offset) + 1
-            if not end or text.startswith("/*", offset) or len(text) > 100_000:
-                break
-            text = text[:start] + re.sub(r"[^\n]", " ", text[start:end]) + text[end:]
-        else:
-            diagnostics.raise_if_any()
-            return list(statements)
-    diagnostics.raise_if_any()
-    raise AssertionError("a fault was added above")
-
-
-def _check_size(text: str, diagnostics: Diagnostics) -> None:
-    if text.count(";") > limits.STATEMENTS:
-        diagnostics.add(None, f"the model has more than the limit of {limits.STATEMENTS:,} statements")
-    elif len(text) > limits.WORDS and re.subn(r'[^\s;="“”]+|""', "", text, count=limits.WORDS + 1)[1] > limits.WORDS:
-        diagnostics.add(None, f"the model has more than the limit of {limits.WORDS:,} words")
-    diagnostics.raise_if_any()
-
-
-def _explain(error: UnexpectedInput, text: str) -> tuple[int, str]:
-    if isinstance(error, UnexpectedCharacters):
-        offset = error.pos_in_stream or 0
-        if text.startswith("/*", offset):
-            return offset, "this comment is never closed; end it with */"
-        return offset, "a quote on this line is never closed; a name in quotes must end on its line"
-    token: Token = error.token  # type: ignore[attr-defined]
-    if token.type == "$END":
-        return max((token.end_pos or 1) - 1, 0), "the last statement has no ';' at its end"
-    offset = token.start_pos or 0
-    if token == "=":
-        return offset, "unexpected '='; an attribute is name=value and follows the element's name: \"Pump\" mttf=10;"
-    return offset, f"a value is missing before {quote(token)}"
