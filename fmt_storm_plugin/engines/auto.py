@@ -39,7 +39,7 @@ def estimate(engine: Engine, question: Question) -> Estimate:
     needs = engine.solver().estimate(question)
     if needs.states > limits.STATES:
         raise NoAnswerError(too_many_states(needs.states))
-    if needs.memory > (limit := question.options.memory_limit):
+    if needs.memory and needs.memory > (limit := question.options.memory_limit):
         size = f"about {show_size(needs.memory)}" + (f" for {needs.states:,.0f} states" if needs.states else "")
         raise NoAnswerError(f"it needs {size}, above the memory limit of {show_size(limit)} (see --memory)")
     return needs

@@ -74,7 +74,8 @@ class Structure:
         treated = {effect.event for action in system.actions for effect in action.effects}
         certain = {i for i, e in enumerate(system.events) if e.first_level == e.phases and not e.repair} - treated
         nodes = [TRUE if isinstance(node, Down) and node.event in certain else node for node in system.nodes]
-        diagram = diagram_of(nodes, system.top, self._question.options.memory_limit, self._progress, modular=False)
+        options = self._question.options
+        diagram = diagram_of(nodes, system.top, lambda: options.memory_limit, self._progress, modular=False)
         sets = minimal_cut_sets(diagram, max_order, self._progress)
         if self._influence:
             return list(zip(sets, self._influence.all_failed(sets), strict=True))

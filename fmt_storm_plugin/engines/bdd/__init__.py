@@ -17,7 +17,7 @@ class BddSolver(Solver):
         from .lifetimes import event_curve, unrepaired_totals
 
         system = question.relevant
-        diagram = diagram_of(system.nodes, system.top, question.options.memory_limit, progress)
+        diagram = diagram_of(system.nodes, system.top, lambda: question.options.memory_limit, progress)
         curves = [event_curve(event) for event in system.events]
 
         def curve(times: Floats) -> tuple[Floats, Floats]:

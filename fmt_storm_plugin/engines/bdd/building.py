@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,14 +30,20 @@ class TooLargeError(NoAnswerError):
         )
 
 
-def diagram_of(nodes: Sequence[Node], top: int, memory: int, progress: Progress, *, modular: bool = True) -> Diagram:
-    """Native code can't be interrupted, so whatever is not built quickly is built in a child process."""
+def diagram_of(
+    nodes: Sequence[Node], top: int, memory_limit: Callable[[], int], progress: Progress, *, modular: bool = True
+) -> Diagram:
+    """Native code can't be interrupted, so whatever is not built quickly is built in a child process.
+
+    Only then is the limit asked for, which takes longer than a small diagram.
+    """
     progress.tick("building the decision diagram")
     try:
         return search(nodes, top, modular, _QUICK_BUDGETS, lambda *_: progress.tick())
     except TooLargeError:
         from ..isolation import run_isolated
 
+    memory = memory_limit()
     budgets = sorted({min(budget, memory // _BYTES_PER_NODE) for budget in _LARGE_BUDGETS})
     arguments = nodes, top, modular, budgets
     found: Diagram = run_isolated("engines.bdd.building:search", *arguments, progress=progress, memory=memory)
@@ -54,7 +60,8 @@ def search(nodes: Sequence[Node], top: int, modular: bool, budgets: Sequence[int
     roots = [index for index in cone(nodes, [top]) if index == top or (index in leaves and nodes[index].children)]
     modules = [Module(nodes, root, leaves) for root in reversed(roots)]
     for budget in budgets:
-        for order in ORDERS:
+        # A small diagram is evaluated quickly whatever its order, so a larger budget is the better next try.
+        for order in ORDERS[:2] if budget == _QUICK_BUDGETS[0] != budgets[-1] else ORDERS:
             if report:
                 report(f"building a decision diagram of up to {budget:,} nodes", None)
             try:

@@ -104,7 +104,7 @@ class Combination:
         new: list[int] = []
         for node in self.outputs.upper:
             new.append(nodes[node.event] if isinstance(node, Down) else circuit.add(_moved(node, new)))
-        return diagram_of(circuit.nodes, new[self.outputs.root], self._memory, self._progress)
+        return diagram_of(circuit.nodes, new[self.outputs.root], lambda: self._memory, self._progress)
 
     def patterns(self, anchors: Floats, offsets: Floats) -> list[Floats]:
         """For each kind of group."""
