@@ -82,6 +82,7 @@ def json_keys():
 SURFACES = {"python": python_surface, "flags": flags, "json": json_keys}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SURFACES)
 def test_nothing_promised_has_gone_and_nothing_public_is_unpromised(kind):
     promised = json.loads((DATA / "promised.json").read_text())[kind]

@@ -40,10 +40,12 @@ def kernel(tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_a_changed_helper_renews_the_cache(kernel):
     assert [kernel(1), kernel(1), kernel(2)] == ["1 0", "1 1", "2 0"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_damaged_cache_is_compiled_anew(kernel, tmp_path, suffix):
     kernel(1)
@@ -107,6 +109,7 @@ def test_the_solver_finds_what_its_parent_finds(tmp_path):
     assert python(code) == "Thing"
 
 
+@pytest.mark.slow
 def test_a_report_under_other_peoples_matplotlib_settings(tmp_path):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True")
     settings = {"MPLBACKEND": "module://not_installed.backend_inline", "MATPLOTLIBRC": str(tmp_path)}
@@ -115,6 +118,7 @@ def test_a_report_under_other_peoples_matplotlib_settings(tmp_path):
         assert (done.returncode, "<svg" in done.stdout) == (0, True), done.stderr
 
 
+@pytest.mark.slow
 def test_concurrent_calls_leave_the_settings_as_they_were():
     tree = fmt.loads(THREE_PARTS)
     fmt.report(tree)
@@ -134,12 +138,14 @@ def test_a_closed_standard_stream(closed, status):
     assert "reliability" in done.stdout if closed == 2 else "is closed" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_time_limit_covers_a_huge_sweep():
     done = run("sweep", HARD / "tiny.dft", "--range", "T=1:2", "--points", 100_000, "--timeout", 2)
     assert (done.returncode, done.stdout) == (1, "")
     assert "time limit of 2 s" in done.stderr
 
 
+@pytest.mark.slow
 def test_thousands_of_times_are_all_printed():
     done = run("analyze", HARD / "tiny.dft", "--time", ",".join(str(step / 100) for step in range(1, 9001)))
     assert done.stdout.count("\n") > 9000

@@ -30,6 +30,7 @@ def run_console(block):
         assert [each for each in shown if each.split() not in [*printed, ["..."]]] == [], (line, done.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: str(p.relative_to(ROOT))
 )
@@ -61,6 +62,7 @@ def test_the_references_are_complete():
     assert [word for word in (*group.commands, *flags) if f"`{word}" not in cli] == []
 
 
+@pytest.mark.slow
 def test_the_notebook():
     notebook = nbformat.read(ROOT / "examples" / "from_file_to_plan.ipynb", as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": ROOT / "examples"}}).execute()
@@ -70,6 +72,7 @@ def test_the_notebook():
     assert "image/png" in shown[-1]
 
 
+@pytest.mark.slow
 def test_the_study_on_one_valve_of_the_hvac(tmp_path):
     kept = [line for line in (MODELS / "hvac.dft").read_text().splitlines() if not re.search(r" or |mttf|rdep", line)]
     (tmp_path / "valve.dft").write_text("\n".join([*kept, '"HVAC" phases=2 mttf=10y;']))

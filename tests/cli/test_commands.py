@@ -24,6 +24,7 @@ def test_help_is_light():
     assert run("--version").stdout == "fmt-storm 0.2.0\n"
 
 
+@pytest.mark.slow
 def test_formats_hold_the_same_numbers():
     call = ("analyze", "-", "--time", "6mo,2", "--metrics", "cost,mttf", "--set", "Fee=1", "--engine", "storm")
     rows = run_json(*call, input=THREE_PARTS)["results"]
@@ -67,6 +68,7 @@ def test_a_refusal_is_clean(arguments, status, cause):
     assert (done.stdout, cause in done.stderr, "Traceback" in done.stderr) == ("", True, False), done.stderr
 
 
+@pytest.mark.slow
 def test_check_summarises_and_asks_storm():
     summary = run_json("check", HVAC)
     assert (summary["events"], summary["states"], summary["modules"]) == (8, 5_670_000, ["HVAC", "SupplyFan"])
@@ -84,6 +86,7 @@ def test_warnings_go_to_standard_error():
     assert json.loads(done.stdout)["results"]
 
 
+@pytest.mark.slow
 def test_an_infeasible_synthesis_exits_with_1_and_shows_the_closest():
     goal = ["--minimize", "cost", "--require", "reliability>=1", "--choices", "T_insp=3mo,never"]
     done = run("synthesize", PUMP, *goal)
@@ -127,6 +130,7 @@ def test_output_survives_an_ascii_console_and_a_closed_pipe():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status"),
     [((MODELS / "cooling.dft", "--metrics", "cost"), 0), ((HVAC, "--engine", "storm", "--timeout", 3), 1)],
@@ -162,6 +166,7 @@ def test_ctrl_c_stops_storm():
     assert interrupted("analyze", HVAC, "--engine", "storm", after="building") == ""
 
 
+@pytest.mark.slow
 def test_ctrl_c_prints_what_the_simulation_knows():
     output = interrupted(
         "analyze", HVAC, "--engine", "simulate", "--precision", "1e-5", "--format", "json", after="runs"

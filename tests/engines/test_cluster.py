@@ -23,6 +23,7 @@ def client():
         yield connection
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results(client, tmp_path):
     assert list(fmt.analyze(TREE, engine="simulate", scheduler=client)) == list(fmt.analyze(TREE, engine="simulate"))
     grid = {"ranges": {"T_insp": (0.5, 2)}, "points": 3, "metrics": "cost"}
@@ -43,6 +44,7 @@ def test_split_runs_give_the_local_results(client):
     assert ("splitting" in remote.method, remote) == (True, fmt.analyze(tree, **asked)[0])
 
 
+@pytest.mark.slow
 def test_a_lost_worker_loses_no_batch_and_counts_none_twice(client):
     scheduler, stopped = client.cluster.scheduler, []
 
@@ -74,6 +76,7 @@ def test_a_result_arrives_over_a_slow_link(client):
         assert list(cluster.map(lambda *_: SlowToSend(), range(2))) == [7, 7]
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -108,6 +111,7 @@ def test_the_workers_memory_limits_hold():
         fmt.sweep(fmt.load(MODELS / "hvac.dft"), choices={"T_insp": [1, 2]}, engine="tensor", scheduler=small)
 
 
+@pytest.mark.slow
 def test_work_that_is_given_up_stops_on_the_workers(client, tmp_path):
     def endless(path, progress):
         try:

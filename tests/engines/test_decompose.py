@@ -4,6 +4,7 @@ from support import MODELS, exactly, quietly, value
 import fmt_storm_plugin as fmt
 
 
+@pytest.mark.slow
 def test_the_hvac_in_two_parts():
     hvac = fmt.load(MODELS / "hvac.dft")
     near, exact = (fmt.analyze(hvac, times=[5, 25], engine=engine) for engine in ("decompose", "tensor"))

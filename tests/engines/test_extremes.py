@@ -60,6 +60,7 @@ def tally(family, engines, seeds):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "shares"),
     [

@@ -68,11 +68,13 @@ def properties(name, *formulas):
     return [row["value"] for row in run_json("check", HARD / name, *flags)["properties"]]
 
 
+@pytest.mark.slow
 def test_properties_keep_rare_events():
     assert properties("rare_mttf.dft", 'T=? [F "failed"]', 'P=? [F "failed"]') == exactly([3.3949830348e22, 1])
     assert properties("never_mended.dft", 'LRA=? ["failed"]', 'LRA<0.5 [!"failed"]') == [1, True]
 
 
+@pytest.mark.slow
 def test_time_bounds_are_never_counted_as_steps():
     done = run("check", HARD / "nested_bound.dft", "--property", 'P=? [(F<=1 "X") & (F<=2 "Y")]')
     assert (done.returncode, done.stdout) == (1, "")

@@ -23,11 +23,13 @@ def coverage_per_metric(**options):
     return [mean(each[i].low <= truth.value <= each[i].high for each in samples) for i, truth in enumerate(exact)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"runs": 20_000}, {"precision": 0.04}], ids=["fixed runs", "stopping rule"])
 def test_about_95_percent_of_intervals_cover(options):
     assert all(0.93 <= share <= 0.975 for share in coverage_per_metric(**options))
 
 
+@pytest.mark.slow
 def test_few_runs_err_on_the_wide_side():
     """So few can't rule out a rare outage as long as the horizon, and the intervals allow for one."""
     assert min(coverage_per_metric(runs=3000)) >= 0.93
@@ -63,6 +65,7 @@ def test_it_says_why_it_stopped():
     assert simulate(THREE_PARTS, times=10, runs=hurried[0].runs)[0].value == hurried[0].value
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs control of the cores")
 def test_a_seed_gives_one_result_on_any_number_of_cores():
     cores, everywhere = os.sched_getaffinity(0), simulate(THREE_PARTS, seed=7)

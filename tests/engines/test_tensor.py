@@ -49,6 +49,7 @@ def test_the_hvac_equals_storm():
     ]
 
 
+@pytest.mark.slow
 def test_threads_share_the_hvac():
     """This chain is large enough for several threads. The value is also that of Storm on a PRISM encoding."""
     assert value(fmt.load(MODELS / "hvac.dft"), "availability", 5, engine="tensor") == exactly(0.9812072)

@@ -30,6 +30,7 @@ def test_statistical_results_get_bands():
     assert len(fmt.plot_metrics(fmt.analyze(TREE, engine="simulate", runs=500)).axes[0].collections) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranges", [{"T_insp": (0.25, 2)}, {"T_insp": (0.25, 2), "T_clean": (1, 5)}])
 def test_a_plan_shows_its_region_and_optimum(ranges):
     plan = fmt.synthesize(TREE, minimize="cost", require="reliability>=0.8", ranges=ranges)

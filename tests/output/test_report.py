@@ -40,6 +40,7 @@ def opened(browser, tmp_path):
     assert trouble == []
 
 
+@pytest.mark.slow
 def test_a_full_report(opened):
     tree = fmt.load(MODELS / "pump.dft")
     page = opened(tree, require="reliability>=0.999", ranges={"T_insp": ("1mo", "1y")})
@@ -58,12 +59,14 @@ def test_a_full_report(opened):
     assert page.pdf().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_a_strategy_that_beats_the_search_is_explained(opened):
     page = opened(fmt.load(MODELS / "pump.dft"), require="reliability>=0.7", ranges={"T_insp": ("1mo", "1y")})
     assert "Recommended: the strategy" in page.inner_text(".answer p")
     assert "It had to keep T_replace = 8y" in page.inner_text(".answer")
 
 
+@pytest.mark.slow
 def test_a_searched_plan_that_beats_every_strategy_is_recommended():
     tree, search = (
         fmt.load(MODELS / "pump.dft"),
@@ -109,6 +112,7 @@ def test_names_stay_text():
     assert all(name in texts["text"] for name in HOSTILE[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"engine": "storm"}, {"engine": "tensor"}, {"timing": "fixed"}, {"engine": "simulate"}]
 )

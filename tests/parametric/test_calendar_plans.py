@@ -55,6 +55,7 @@ def plan():
     return fmt.synthesize(PUMP, **BY_CALENDAR, require="reliability>=0.9")
 
 
+@pytest.mark.slow
 def test_every_day_is_solved_and_the_plan_is_explained(plan):
     days = plan.parameters["T_insp"] * 365
     assert (plan.proven, days) == (True, pytest.approx(round(days)))
@@ -64,6 +65,7 @@ def test_every_day_is_solved_and_the_plan_is_explained(plan):
     assert plan.rounding_cost == exactly(rounded / plan.results.value("cost") - 1)
 
 
+@pytest.mark.slow
 def test_the_leeway_is_within_one_per_cent_and_no_day_more(plan):
     low, high = (round(365 * end) for end in plan.leeway["T_insp"])
     rows = fmt.sweep(PUMP, timing="fixed", choices={"T_insp": [f"{day}d" for day in range(low - 1, high + 2)]}).rows
@@ -166,6 +168,7 @@ def test_ctrl_c_gives_the_best_plan_so_far():
     assert process.returncode == 130
 
 
+@pytest.mark.slow
 def test_nothing_feasible_exits_with_1_and_shows_the_closest():
     flags = ["--timing", "fixed", "--minimize", "cost", "--range", "T_insp=11mo:1y", "--require", "reliability>=0.999"]
     done = run("synthesize", MODELS / "pump.dft", *flags)

@@ -11,6 +11,7 @@ import fmt_storm_plugin as fmt
 WIDE = {"T": ("1d", "10y")}
 
 
+@pytest.mark.slow
 def test_synthesis_finishes_on_true_solves():
     plan = fmt.synthesize(hard("steep.dft"), minimize="cost", require="mttf>=1e6", ranges=WIDE)
     assert plan.feasible
@@ -18,6 +19,7 @@ def test_synthesis_finishes_on_true_solves():
     assert value(hard("steep.dft").bind(**plan.parameters), "mttf") >= 1e6
 
 
+@pytest.mark.slow
 def test_no_point_of_a_front_is_beaten_by_a_solve():
     tree = hard("steep.dft")
     front = fmt.pareto(tree, metrics="cost,mttf", ranges=WIDE, points=5).rows

@@ -51,6 +51,7 @@ def test_what_a_simulation_cannot_resolve_is_marked():
     )
 
 
+@pytest.mark.slow
 def test_the_command_and_its_plot(tmp_path):
     lines = run("sensitivity", MODELS / "valve.dft", "--metrics", "cost", "--format", "csv").stdout.splitlines()
     assert lines[0].startswith("input,kind,parameter,value,metric,time,change,percent")

@@ -9,6 +9,7 @@ TREE = fmt.loads(THREE_PARTS.replace("4/day", "20/day"))
 MONTHS = ["1mo", "3mo", "6mo", "12mo", "never"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ends", "floor", "where"), [((0.1, 2), 0, "inside"), ((1.2, 3), 0, "edge"), ((0.1, 2), 0.93, "constraint")]
 )
@@ -25,6 +26,7 @@ def test_synthesis_matches_a_dense_exact_search(ends, floor, where):
     assert plan.gain == exactly(1 - plan.results.value("cost") / value(TREE, "cost", 10))
 
 
+@pytest.mark.slow
 def test_two_ranges_under_two_requirements():
     ranges = {"T_insp": (0.2, 2), "T_clean": (0.2, 4)}
     plan = fmt.synthesize(TREE, maximize="reliability", require=["cost<=2300", "availability>0.9"], ranges=ranges)
@@ -45,6 +47,7 @@ def test_calendar_choices_under_fixed_timing():
     assert plan.results.value("cost") == exactly(min(costs))
 
 
+@pytest.mark.slow
 def test_a_simulated_winner_is_confirmed_on_fresh_runs():
     goal = {"minimize": "cost", "require": "reliability>=0.93", "ranges": {"T_insp": (0.1, 2)}}
     plan, exact = fmt.synthesize(TREE, **goal, engine="simulate", runs=40_000, seed=5), fmt.synthesize(TREE, **goal)
@@ -64,6 +67,7 @@ def test_candidates_share_their_random_numbers():
     )
 
 
+@pytest.mark.slow
 def test_no_dense_point_beats_the_pareto_front():
     ranges = {"T_insp": (0.1, 2)}
     front = fmt.pareto(TREE, ranges=ranges, points=6).rows

@@ -66,6 +66,7 @@ def test_every_field_survives_reduction():
     assert set(Feature) - set(features_of(whole)) == {Feature.STORM_GATES, Feature.MTTF, Feature.LONG_RUN}
 
 
+@pytest.mark.slow
 def test_every_form_is_written_back():
     tree = quietly(EVERYTHING + "G ccf beta=0.1 Y Z; Y lambda=1 mttr=1; Z lambda=1 repair=1;")
     assert quietly(fmt.export(tree, "galileo")) == tree
