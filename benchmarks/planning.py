@@ -21,5 +21,7 @@ def plans(_: Path) -> None:
 
 
 def report(folder: Path) -> None:
-    page, solves = fmt_storm("report", HVAC, "-o", folder / "report.html"), fmt_storm("compare", HVAC)
-    at_most("report beside compare", page.seconds / solves.seconds, 1.3, f"{solves.seconds:.0f} s for compare")
+    """A report holds a comparison and the sensitivities of the plan that it recommends."""
+    page = fmt_storm("report", HVAC, "-o", folder / "report.html")
+    solves = fmt_storm("compare", HVAC).seconds + fmt_storm("sensitivity", HVAC, "--strategy", "M1").seconds
+    at_most("report beside compare and sensitivity", page.seconds / solves, 1.3, f"{page.seconds:.0f} s for the report")
