@@ -34,7 +34,7 @@ def plant(components: int) -> str:
             lines.append(f"{pair}Load rdep=2 {pair}A {pair}B;")
         lines.append(f"Clean{floor} clean duration=0.01 cost=100 crew=C{floor} F{floor};")
         lines.append(f"Look{floor} inspection every=0.5 do=Clean{floor} when=worn cost=10;")
-    return "\n".join(lines)
+    return "\n".join([*lines, "costs downtime=1000;"])
 
 
 def inspected_plant(components: int) -> str:
@@ -54,7 +54,7 @@ def workshop(components: int) -> str:
     pairs = range(components // 2)
     lines = ["timing fixed; horizon 20; toplevel Shop;", f"Shop or {' '.join(f'P{pair}' for pair in pairs)};"]
     lines += [f"P{pair} and A{pair} B{pair}; A{pair} phases=2 mttf=6; B{pair} scale=8 shape=2;" for pair in pairs]
-    lines.append(f"crew Fitters size={components // 100};")
+    lines.append(f"crew Fitters size={components // 100}; costs downtime=1000;")
     return "\n".join([*lines, "Mend repair each=yes duration=0.02 crew=Fitters cost=9; Call alarm do=Mend;"])
 
 

@@ -11,11 +11,11 @@ import fmt_storm_plugin as fmt
 
 
 def simulated_seconds(tree: fmt.Tree, runs: int, **options: object) -> float:
-    """The time of `runs` runs, without what a call costs once."""
+    """The time of `runs` runs, without what a call costs once. The cost needs every part of the model, and no pilot."""
 
     def seconds(count: int) -> float:
         started = time.perf_counter()
-        fmt.analyze(tree, engine="simulate", runs=count, **options)
+        fmt.analyze(tree, metrics="cost", engine="simulate", runs=count, **options)
         return time.perf_counter() - started
 
     seconds(runs // 20)

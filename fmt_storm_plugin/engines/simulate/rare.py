@@ -11,13 +11,14 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
+from ..options import Options
 from ..question import Question
 from . import workspace as record
 from .batches import EndlessRunError, Experiment, Moments, run_batch
 from .designs import Outcome, checked_layout
 from .effort import SECONDS_PER_STEP, steps_per_run
 from .intervals import Estimator, Window, half_width
-from .layout import Model
+from .layout import MOST_STEPS, Model
 from .sampling import sample
 
 Key = tuple[str, float]
@@ -35,6 +36,9 @@ _RARE = 0.01
 _PILOT = 2**61
 """Pilot runs have numbers of their own, so that what they decide doesn't bias the result."""
 _PILOT_STEPS = 2e7
+_FEWEST_PILOT_RUNS, _MOST_PILOT_RUNS, _FEWEST_PILOT_HITS = 30, 4000, 4
+_TUNINGS = 6
+_LEAST_GAIN = 2
 _BAND = 8
 """Times within this factor share their runs."""
 _FEWEST_RUNS = 20_000
@@ -83,9 +87,9 @@ def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
         return {}
     steps = steps_per_run(system, float(times[-1]), len(times))
     experiment = Experiment(checked_layout(system, times), options.seed)
-    for size in (100, 4000):
+    for size in (100, _MOST_PILOT_RUNS):
         progress.tick("looking for rare failures")
-        runs = int(max(1, min(size, _PILOT_STEPS / steps, 2e6 / len(times))))
+        runs = int(max(1, min(size, _pilot_steps(options, steps) / steps, 2e6 / len(times))))
         pilot = run_batch(experiment, range(_PILOT, _PILOT + runs))
         shares = {key: pilot.hits[index[key[1]], _record(*key)] / runs for key in keys}
         if min(shares.values()) > 5 * _RARE:
@@ -124,37 +128,64 @@ def _groups(question: Question, keys: Mapping[Key, float]) -> Iterator[tuple[int
 
 
 def _tuned(question: Question, top: int, bounds: Mapping[Key, float], progress: Progress) -> Splitting | None:
-    """Pilot runs correct the guide's scale, until a run has a few failures and is not too large."""
+    """Pilot runs correct the guide's scale, until enough runs see a failure and none is too large. None if plain runs
+    would do about as well."""
     from .guide import guide_to
 
-    system, wanted = question.relevant, {time for _, time in bounds}
+    system, options, wanted = question.relevant, question.options, {time for _, time in bounds}
     times: list[Fraction] = [time for time in question.times if float(time) in wanted]
     if not (guidance := guide_to(system, top, float(times[-1]) or 1e-30)):
         return None
     guide, shares = guidance
     model, plain = _favouring_starts(checked_layout(system, times), shares), steps_per_run(system, float(times[-1]))
+    step_cost = 4 + (len(guide.branches) + 2 * len(system.events)) / 8  # each step appraises the whole state
+    steps_allowed = int(_pilot_steps(options, plain) / step_cost)
+    record_of, may_grow, least_work, best = _record(*next(iter(bounds))), True, math.inf, None
+    for _ in range(_TUNINGS):
+        progress.tick("tuning the runs for rare failures")
+        pilot = _pilot(Experiment(model, options.seed, guide=guide._replace(most_steps=steps_allowed)), steps_allowed)
+        if pilot is None or pilot.runs < _FEWEST_PILOT_RUNS:
+            guide, may_grow = guide._replace(scale=guide.scale / 10), False
+            continue
+        seen = record_of if pilot.hits[-1, record_of] >= _FEWEST_PILOT_HITS else record.FAILED
+        if pilot.hits[-1, seen] >= _FEWEST_PILOT_HITS:
+            cost, mean = step_cost * pilot.steps / pilot.runs + len(system.nodes), pilot.mean[-1, seen]
+            work = cost * pilot.variance[-1, seen] / mean**2
+            if work < least_work:
+                least_work, best = work, (guide, cost, pilot.mean[-1, record.FAILED])
+        if not may_grow or pilot.hits[-1, record.FAILED] >= 0.05 * pilot.runs:
+            break
+        guide = guide._replace(scale=guide.scale * 10)
+    if best is None:
+        return None
+    guide, cost, probability = best
+    is_affordable = (
+        not options.runs or options.runs * cost * SECONDS_PER_STEP <= options.time_budget or cost < 10 * plain
+    )
+    if not is_affordable or _LEAST_GAIN * least_work * probability > plain:
+        return None
     place = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(place[time], time) for metric, time in bounds}
-    runs, may_grow, best = int(max(20, min(2000, _PILOT_STEPS / 100 / plain))), True, None
-    for _ in range(6):
-        progress.tick("tuning the runs for rare failures")
-        experiment = Experiment(model, question.options.seed, guide=guide._replace(most_steps=int(1e5 + 1e3 * plain)))
-        try:
-            pilot = run_batch(experiment, range(_PILOT, _PILOT + runs))
-        except EndlessRunError:
-            guide, may_grow = guide._replace(scale=guide.scale / 30), False
-            continue
-        steps, hits = pilot.steps / runs, max(pilot.hits[-1, _record(*key)] for key in bounds) / runs
-        if hits or pilot.hits[-1, record.FAILED]:
-            cost = (steps + len(system.nodes)) * (4 + (len(guide.branches) + len(system.events)) / 10)
-            best = Splitting(experiment._replace(guide=guide._replace(most_steps=2 * 10**8)), cost, windows, bounds)
-        if steps > 100 + 30 * plain:
-            guide, may_grow = guide._replace(scale=guide.scale / 10), False
-        elif may_grow and pilot.hits[-1, record.FAILED] < 0.05 * runs and steps < 10 + 2 * plain:
-            guide = guide._replace(scale=guide.scale * 10)
-        else:
-            break
-    return best
+    return Splitting(
+        Experiment(model, options.seed, guide=guide._replace(most_steps=MOST_STEPS)), cost, windows, bounds
+    )
+
+
+def _pilot_steps(options: Options, steps_per_run: float) -> float:
+    """A small share of the work that is planned."""
+    planned = options.runs * steps_per_run if options.runs else options.time_budget / SECONDS_PER_STEP
+    return max(_PILOT_STEPS / 10, min(planned / 10, _PILOT_STEPS))
+
+
+def _pilot(experiment: Experiment, steps: int) -> Moments | None:
+    """As many runs as these steps allow. None if a single one is too large."""
+    try:
+        total = run_batch(experiment, range(_PILOT, _PILOT + 1))
+        while 2 * total.steps <= steps and total.runs < _MOST_PILOT_RUNS:
+            total += run_batch(experiment, range(_PILOT + total.runs, _PILOT + 2 * total.runs))
+    except EndlessRunError:
+        return None
+    return total
 
 
 def _favouring_starts(model: Model, shares: Floats) -> Model:
