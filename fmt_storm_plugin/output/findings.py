@@ -100,7 +100,8 @@ def recommendation(assessment: Assessment) -> list[str]:
         return [f"No plan that was solved meets {missed} over {span}. The closest is {choice}."]
     needs = " and ".join(map(str, goal.required))
     claim = f"the {'lowest' if goal.objective.sign > 0 else 'highest'} {metric} over {span} ({reading(row, 5)})"
-    sentences = [f"Recommended: {choice}. Of all plans solved{f' that meet {needs}' if needs else ''}, it has {claim}."]
+    among = f"Of the plans compared{f' that meet {needs}' if needs else ''}"
+    sentences = [f"Recommended: {choice}. {among}, it has {claim}."]
     if own and own.results is not best.results:
         before = own.results.get(metric, end)
         if (gain := goal.objective.gain(row, before)) is not None and Comparison._differ(row, before):
@@ -110,6 +111,7 @@ def recommendation(assessment: Assessment) -> list[str]:
             sentences.append(text + (f", which miss {missed}." if missed else "."))
     if plan and best.name != SEARCHED:
         sentences.append(_why_not_the_search(assessment, plan))
+    sentences += _beyond_the_search(assessment)
     if assessment.sensitivity and (
         top := [r for r in assessment.sensitivity.rows if r["resolved"] and r["percent"]][:3]
     ):
@@ -131,3 +133,26 @@ def _why_not_the_search(assessment: Assessment, plan: Plan) -> str:
         kept = ", ".join(f"{name} = {tree.parameters[name]}" for name in fixed)
         return f"{found}. It had to keep {kept}, which {best.name} changes; give that a range or choices too."
     return f"{found}. The recommended {', '.join(outside)} lies outside its range." if outside else f"{found}."
+
+
+def _beyond_the_search(assessment: Assessment) -> list[str]:
+    """A curve may show better values for a period that no search has moved from this plan."""
+    best, goal, plan = assessment.best, assessment.goal, assessment.plan
+    metric, sign = goal.objective.metric, goal.objective.sign
+    own, searched = best.results.get(metric, assessment.end), plan._ranges if plan and best.name == SEARCHED else {}
+    if own.value is None:
+        return []
+    margin = max(1e-3 * own.value, (own.high or 0.0) - (own.low or 0.0))
+    better = [
+        name
+        for name, curve in assessment.curves.items()
+        if name not in searched and any(sign * (own.value - row[metric]) > margin for row in curve.rows if row[metric])
+    ]
+    if not better:
+        return []
+    doubt = ", which may or may not meet the requirements" if goal.required else ""
+    start = f" and --strategy {best.name}" if best.name not in (OWN, SEARCHED) else ""
+    return [
+        f"The curves below show a {'lower' if sign > 0 else 'higher'} {metric} at other values of {', '.join(better)}"
+        f"{doubt}. To search from this plan, run synthesize with --range{start}."
+    ]
