@@ -294,6 +294,9 @@ class System:
         """Each way that the random starts can fall, with its probability."""
         options = []
         for event in self.events:
+            if not event.has_random_start:
+                options.append([(1.0, event)])
+                continue
             failed, able = float(event.starts_failed), float(event.can_fail)
             plain = replace(event, starts_failed=ZERO, can_fail=ONE)
             ways = [

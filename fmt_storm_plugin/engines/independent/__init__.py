@@ -24,11 +24,15 @@ class _Work:
     """What is to be done for a question."""
 
     def __init__(self, question: Question) -> None:
+        system = question.relevant
+        is_static = not (system.restores or system.memory or any(event.factors for event in system.events))
+        if is_static and question.options.engine == "auto":
+            raise NoAnswerError("nothing restores or couples the events, so a decision diagram alone will do")
         from .groups import Groups, without_costs
 
         if question.causes:
             raise NoAnswerError("it doesn't trace failures to their causes")
-        self.groups = Groups(without_costs(question.relevant))
+        self.groups = Groups(without_costs(system))
         if len(self.groups.members) < 2 and question.options.engine == "auto":
             raise NoAnswerError("all events are in one group")
         from .parts import FirstFailure, WorkCosts
@@ -39,7 +43,7 @@ class _Work:
         self.first: FirstFailure | None = FirstFailure(question, self.groups) if until_failure else None
         self.moments: Moments = Moments(self.groups, wanted - until_failure, max(question.times, default=Fraction(0)))
         has_costs = any(metric in COSTS for metric in question.metrics)
-        self.costs: WorkCosts | None = WorkCosts(question, Groups(question.relevant)) if has_costs else None
+        self.costs: WorkCosts | None = WorkCosts(question, Groups(system)) if has_costs else None
 
 
 class IndependentSolver(Solver):
