@@ -50,7 +50,7 @@ def test_intervals_cover_when_failures_are_few():
 
 
 def test_no_failure_gives_a_bound_and_a_hint():
-    results = simulate("toplevel A; A lambda=1e-250;", metrics="unreliability", runs=1000)
+    results = simulate("toplevel A; A scale=1 shape=2 location=5;", metrics="unreliability", runs=1000)
     assert (results[0].value, results[0].low) == (0, 0)
     assert 1 - 0.025 ** (1 / 1000) <= results[0].high < 0.004
     assert "only a bound" in results.notes[0]
