@@ -2,11 +2,15 @@
 
 import json
 import math
+import re
+import signal
 import subprocess
 import sys
 import warnings
 from pathlib import Path
+from time import sleep
 
+import psutil
 import pytest
 
 import fmt_storm_plugin as fmt
@@ -93,3 +97,24 @@ def run_json(*arguments, **options):
     done = run(*arguments, "--format", "json", **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout, parse_constant=lambda name: pytest.fail(f"{name} is not strict JSON"))
+
+
+def interrupted(*arguments, after):
+    """The output of a command that gets Ctrl-C once its progress matches `after`."""
+
+    def as_in_a_terminal():  # a background job ignores the signal, and so would its children
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command(*arguments), preexec_fn=as_in_a_terminal, **pipes) as process:
+        try:
+            assert any(re.search(after, line) for line in process.stderr)
+            children = psutil.Process(process.pid).children()
+            sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            output, errors = process.communicate(timeout=30)
+        finally:
+            process.kill()
+    assert (process.returncode, "Traceback" in errors) == (130, False)
+    assert not any(child.is_running() for child in children)
+    return output

@@ -2,14 +2,11 @@ import csv
 import json
 import math
 import os
-import signal
 import subprocess
 import sys
-import time
 
-import psutil
 import pytest
-from support import MODELS, THREE_PARTS, command, exactly, run, run_json
+from support import MODELS, THREE_PARTS, command, exactly, interrupted, run, run_json
 
 HVAC, PUMP, VALVE = (MODELS / f"{name}.dft" for name in ("hvac", "pump", "valve"))
 NASTY = 'param T=1; toplevel "[red]é\x1b[2J"; "[red]é\x1b[2J" or "=1+1"; "=1+1" lambda=T; strategy "@x" T=2;'
@@ -141,25 +138,6 @@ def test_a_closed_standard_error_costs_only_warnings_and_progress(arguments, sta
     done = subprocess.run(command("analyze", *arguments), stdout=subprocess.PIPE, stderr=writer, timeout=120)
     os.close(writer)
     assert (done.returncode, b"cost" in done.stdout) == (status, not status)
-
-
-def interrupted(*arguments, after):
-    def as_in_a_terminal():  # a background job ignores the signal, and so would its children
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command(*arguments), preexec_fn=as_in_a_terminal, **pipes) as process:
-        try:
-            assert any(after in line for line in process.stderr)
-            children = psutil.Process(process.pid).children()
-            time.sleep(0.2)
-            process.send_signal(signal.SIGINT)
-            output, errors = process.communicate(timeout=30)
-        finally:
-            process.kill()
-    assert (process.returncode, "Traceback" in errors) == (130, False)
-    assert not any(child.is_running() for child in children)
-    return output
 
 
 def test_ctrl_c_stops_storm():

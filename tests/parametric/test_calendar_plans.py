@@ -1,13 +1,10 @@
 """Plans by the calendar, where metrics jump."""
 
 import random
-import re
-import signal
-import subprocess
 from fractions import Fraction
 
 import pytest
-from support import MODELS, command, exactly, quietly, run, run_json, value
+from support import MODELS, exactly, interrupted, quietly, run, run_json, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.parametric import exploring
@@ -148,7 +145,7 @@ def test_bad_steps(step, cause):
 
 
 LONG_SEARCH = ["synthesize", MODELS / "pump.dft", "--timing", "fixed", "--minimize", "cost"]
-LONG_SEARCH += ["--range", "T_insp=1d:2d", "--range", "T_replace=1y:9y"]
+LONG_SEARCH += ["--range", "T_insp=12h:1d", "--range", "T_replace=1y:9y"]
 
 
 @pytest.mark.slow
@@ -160,12 +157,7 @@ def test_the_time_limit_gives_the_best_plan_so_far():
 
 @pytest.mark.slow
 def test_ctrl_c_gives_the_best_plan_so_far():
-    with subprocess.Popen(command(*LONG_SEARCH), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        while re.search(r"solve [12] |own values", process.stderr.readline()):
-            pass
-        process.send_signal(signal.SIGINT)
-        assert "of those solved so far" in process.communicate()[0]
-    assert process.returncode == 130
+    assert "of those solved so far" in interrupted(*LONG_SEARCH, after=r"ing: solve (?![12] )")
 
 
 @pytest.mark.slow
