@@ -12,6 +12,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..common.errors import NoAnswerError, quote
@@ -88,6 +89,12 @@ def ticks_per_unit(system: System, times: Iterable[Fraction]) -> int:
 def instants_until(system: System, time: float) -> float:
     """About how many checks fall due."""
     return sum(time / float(check.period.mean) for check in system.checks if check.period)
+
+
+@lru_cache(maxsize=256)
+def _stage_rate(delay: Delay) -> float:
+    """Its exact arithmetic costs more than all else in a step."""
+    return float(delay.stage_rate)
 
 
 def merge(branches: Branches[Mass], control: Control, mass: Mass) -> None:
@@ -211,14 +218,14 @@ class Controller:
         for action, stage in control.jobs:
             duration = self._actions[action].duration
             if duration and duration.stages:
-                rate = float(duration.stage_rate)
+                rate = _stage_rate(duration)
                 if stage + 1 < duration.stages:
                     yield Step(rate, control.with_job(action, stage + 1))
                 else:
                     yield Step(rate, control, ends=action)
         for index, (check, stage) in enumerate(zip(self._checks, control.timers, strict=True)):
             if check.period and check.period.stages:
-                rate = float((check.first if check.first and stage < 0 else check.period).stage_rate)
+                rate = _stage_rate(check.first if check.first and stage < 0 else check.period)
                 if stage not in (-1, check.period.stages - 1):
                     yield Step(rate, control.with_timer(index, stage + 1))
                 elif self.can_happen(index, control):

@@ -18,7 +18,7 @@ from ..question import Totals
 from ..tasks import Task
 from .maps import TOTAL
 from .sharing import reductions, untimed
-from .solving import solve
+from .solving import Graphs, solve
 
 _PROBES = (Fraction(5, 8), Fraction(13, 16))
 # The weakest directions can be noise that grows. Without them a reduction is rougher, but sane.
@@ -45,6 +45,7 @@ class Ladder:
         self._reductions = reductions(key)
         # Two reductions may agree at one time by chance, but hardly at several.
         self._times = sorted({*task.times, *(share * task.times[-1] for share in _PROBES)})
+        self._graphs: Graphs = {}
         self.rung = -1
         self._last: Totals = {}
 
@@ -55,7 +56,7 @@ class Ladder:
         for share in _SHARES_OF_THE_RANK:
             tried = small if share == 1 else small.truncated(max(1, int(share * small.rank)))
             with suppress(NotConvergedError):
-                totals = solve(tried, self._task, self._times, self._progress)
+                totals = solve(tried, self._task, self._times, self._graphs, self._progress)
                 if all(map(math.isfinite, totals.values())) and self._lost(totals, float(self._times[-1])) < _WILD:
                     before, self._last = self._last, totals
                     return Measured(totals, self._errors(totals, before), tried.rank) if before else None

@@ -92,7 +92,9 @@ class Sampler:
         for step in range(len(paths.gaps)):
             self._progress.tick()
             kept[:, :, steps == step] = columns.reshape(plant.size, copies, chains)[:, :, owners[steps == step]]
-            columns = ageing(columns, np.tile(paths.gaps[step], copies))
+            gaps = np.tile(paths.gaps[step], copies)
+            waits = np.flatnonzero(gaps)  # most chains end long before the last
+            columns[:, waits] = ageing(columns.take(waits, axis=1), gaps[waits])
             for operator in set(paths.operators[step].tolist()) - {_NO_OPERATOR}:
                 chosen = np.tile(paths.operators[step] == operator, copies)
                 timings = paths.timings[paths.operators[step] == operator]

@@ -42,6 +42,8 @@ class Reductions:
         self._made: dict[int, Realisation] = {}
 
     def get(self, task: Task, timings: Sequence[System], rung: int, progress: Progress) -> Realisation:
+        if rung in self._made:  # without waiting for a thread that makes a higher one
+            return self._made[rung]
         with self._lock:
             if rung not in self._made:
                 self._plant = self._plant or Plant(untimed(task.system), until_failure=task.until_failure)

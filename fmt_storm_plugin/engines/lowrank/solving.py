@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -21,6 +21,7 @@ from .maps import Maps
 from .realisation import Realisation
 
 if TYPE_CHECKING:
+    from .controls import ControlGraph
     from .stages import Stages
 
 _TIMES_PER_BASIS_RATIO = 10
@@ -28,9 +29,12 @@ _TERMS = 14
 _ONE_AT_A_TIME = threading.Lock()
 """A walk by the calendar is thousands of small products. Threads that trade Python's lock at each halve its speed."""
 
+Graphs = dict[frozenset[Control], "ControlGraph"]
+"""By their starts. They depend on the task alone, so its solves on different reductions share them."""
 
-def solve(small: Realisation, task: Task, times: Sequence[Fraction], progress: Progress) -> Totals:
-    walk = _Walk(small, task, times, progress)
+
+def solve(small: Realisation, task: Task, times: Sequence[Fraction], graphs: Graphs, progress: Progress) -> Totals:
+    walk = _Walk(small, task, times, graphs, progress)
     turn = _ONE_AT_A_TIME if task.system.timing == "fixed" else nullcontext()
     with turn, np.errstate(all="ignore"):  # a bad reduction may overflow, which the check then sees
         rows = walk.by_stages(times) if task.system.timing == "erlang" else walk.by_calendar(times)
@@ -75,9 +79,12 @@ class _Exponentials:
 
 
 class _Walk(Components[Floats]):
-    def __init__(self, small: Realisation, task: Task, times: Sequence[Fraction], progress: Progress) -> None:
+    def __init__(
+        self, small: Realisation, task: Task, times: Sequence[Fraction], graphs: Graphs, progress: Progress
+    ) -> None:
         self.maps, self._small, self._task, self._progress = Maps(small, task), small, task, progress
         self._controller, self._sums = Controller(task.system, times), np.zeros(len(self.maps.sums))
+        self._graphs = graphs
         self._stages: dict[frozenset[Control], Stages] = {}
         if task.system.timing in ("fixed", "none") and task.discount not in small.memo:
             small.memo[task.discount] = _Exponentials(self.maps.ageing)
@@ -93,15 +100,20 @@ class _Walk(Components[Floats]):
         self._sums += self.maps.of_end(action) @ mass
         return self._small.effects[action] @ mass
 
-    def _stages_from(self, starts: Iterable[Control]) -> Stages:
-        from .stages import Stages  # only these load Numba
+    def _stages_from(self, starts: Collection[Control]) -> Stages:
+        from .controls import ControlGraph  # only these load Numba
+        from .stages import Stages
 
-        return Stages(self.maps, self._controller, starts, self._progress)
+        if (key := frozenset(starts)) not in self._graphs:
+            self._graphs[key] = ControlGraph(self._controller, starts)
+        if key not in self._stages:
+            self._stages[key] = Stages(self.maps, self._graphs[key], self._progress)
+        return self._stages[key]
 
     def by_stages(self, times: Sequence[Fraction]) -> list[tuple[Floats, Floats]]:
         stages = self._stages_from([self._controller.start])
-        start, rest, found = np.zeros((len(stages.controls), self._small.rank)), np.array(times, float), []  # type: ignore[var-annotated]
-        start[stages.number[self._controller.start]] = self._small.start
+        start, rest, found = np.zeros((len(stages.graph.controls), self._small.rank)), np.array(times, float), []  # type: ignore[var-annotated]
+        start[stages.graph.number[self._controller.start]] = self._small.start
         while len(rest):
             late = rest >= rest[-1] / _TIMES_PER_BASIS_RATIO
             present, sums, _ = stages.advance(start, rest[late])
@@ -134,13 +146,11 @@ class _Walk(Components[Floats]):
         for control, mass in branches.items():
             groups[controller.deadlines(control)][controller.with_deadlines(control, lambda _: 0)] = mass
         for deadlines, group in groups.items():
-            if (key := frozenset(group)) not in self._stages:
-                self._stages[key] = self._stages_from(group)
-            stages = self._stages[key]
-            start = np.array([group.get(control, np.zeros(self._small.rank)) for control in stages.controls])
+            stages = self._stages_from(group)
+            start = np.array([group.get(control, np.zeros(self._small.rank)) for control in stages.graph.controls])
             if start.any():
                 _, sums, end = stages.advance(start, np.array([time]), whole=True)
                 self._sums += sums[0]
-                for control, mass in zip(stages.controls, end, strict=True):
+                for control, mass in zip(stages.graph.controls, end, strict=True):
                     merge(after, controller.with_deadlines(control, dict(deadlines).__getitem__), mass)
         return after

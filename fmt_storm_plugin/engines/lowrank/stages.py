@@ -2,119 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import reduce
 
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.errors import NoAnswerError
-from ...common.graphs import reachable
 from ...common.progress import Progress
-from ...semantics.controller import Components, Control, Controller
 from ..markov.krylov import NotConvergedError, propagate
 from . import sweeps
+from .controls import ControlGraph, Word
 from .maps import Maps
 
-_Word = tuple[tuple[str, int], ...]
-"""The maps that a transition applies, in their order."""
-
-_MOST_CONTROLS = 3_000
 _MOST_VECTORS = 70
 _MOST_DIRECTIONS = 900
 _TOLERANCE = 1e-8
 
 
-class _Tracer(Components[tuple[_Word, ...]]):
-    """`counted` lists each check and each end of a job, with the maps that came before it."""
-
-    def __init__(self) -> None:
-        self.counted: list[tuple[str, int, _Word]] = []
-
-    def notice(self, check: int, mass: tuple[_Word, ...]) -> tuple[tuple[_Word, ...], tuple[_Word, ...]]:
-        return tuple((*word, ("notice", check)) for word in mass), tuple((*word, ("miss", check)) for word in mass)
-
-    def count(self, check: int, mass: tuple[_Word, ...]) -> None:
-        self.counted += [("check", check, word) for word in mass]
-
-    def end(self, action: int, mass: tuple[_Word, ...]) -> tuple[_Word, ...]:
-        self.counted += [("end", action, word) for word in mass]
-        return tuple((*word, ("end", action)) for word in mass)
-
-
 class Stages:
-    """A distribution has a row for each of the `controls`, which are without deadlines."""
+    """A distribution has a row for each of the graph's controls."""
 
-    def __init__(self, maps: Maps, controller: Controller, starts: Iterable[Control], progress: Progress) -> None:
-        self._maps, self._progress = maps, progress
-        edges: dict[Control, list[tuple[Control, float, _Word]]] = {}
-        counted: list[tuple[Control, float, str, int, _Word]] = []
-        exits: dict[Control, float] = {}
-
-        def successors(control: Control) -> list[Control]:
-            if len(edges) > _MOST_CONTROLS:
-                raise NoAnswerError(f"the timers and crews have more than {_MOST_CONTROLS:,} states")
-            edges[control], exits[control] = [], 0.0
-            for step in controller.steps(control):
-                tracer = _Tracer()
-                for target, words in controller.take(step, ((),), tracer).items():
-                    edges[control] += [(target, step.rate, word) for word in words]
-                counted.extend((control, step.rate, *each) for each in tracer.counted)
-                exits[control] += step.rate
-            return [target for target, _, _ in edges[control]]
-
-        self.controls = sorted(
-            reachable(starts, successors), key=lambda c: (-len(c.waiting), len(c.jobs), c.jobs, c.timers)
-        )
-        self.number = {control: index for index, control in enumerate(self.controls)}
-        self._exits, self._kinds = np.unique([exits[control] for control in self.controls], return_inverse=True)
-        self._matrices: dict[_Word, Floats] = {}
-        self.rates = np.array([maps.rates(control) for control in self.controls])
-        self.present = np.array([maps.present(control) for control in self.controls])
-        for control, rate, kind, index, word in counted:
+    def __init__(self, maps: Maps, graph: ControlGraph, progress: Progress) -> None:
+        self._maps, self.graph, self._progress = maps, graph, progress
+        self._words: dict[Word, Floats] = {}
+        self.rates = np.array([maps.rates(control) for control in graph.controls])
+        self.present = np.array([maps.present(control) for control in graph.controls])
+        for control, rate, kind, index, word in graph.counted:
             rows = maps.of_check(index) if kind == "check" else maps.of_end(index)
-            self.rates[self.number[control]] += rate * (rows @ self._matrix(word) if word else rows)
-        self._network = self._network_of([edges[control] for control in self.controls])
-        self._shift, self._known = 0.0, 0
-        size = len(self._network.entries) * len(maps.ageing)
-        self._directions, self._images = np.empty((2, _MOST_DIRECTIONS, size))
-        self._room = np.empty((3, size)), np.empty((2, len(maps.ageing)))
+            self.rates[graph.number[control]] += rate * (rows @ self._matrix(word) if word else rows)
+        rank = len(maps.ageing)
+        self._matrices = np.empty((len(graph.exits) + len(graph.words), rank, rank))
+        for word, number in graph.words.items():
+            self._matrices[number] = self._matrix(word)
+        self._shift, self._known, size = 0.0, 0, len(graph.network.entries) * rank
+        self._directions = sweeps.Directions(*(np.empty((_MOST_DIRECTIONS, n)) for n in (size, size, _MOST_DIRECTIONS)))
+        self._nodes = np.empty((2, graph.network.batches[-1], rank))
+        self._room = np.empty((3, size)), np.empty(_MOST_DIRECTIONS)
 
-    def _matrix(self, word: _Word) -> Floats:
-        if word not in self._matrices:
-            self._matrices[word] = reduce(np.matmul, (self._maps.matrix(*letter) for letter in reversed(word)))
-        return self._matrices[word]
-
-    def _network_of(self, edges: list[list[tuple[Control, float, _Word]]]) -> sweeps.Network:
-        words, entries, targets = dict[_Word, int](), dict[int, int](), []
-        for source, own in enumerate(edges):
-            for target in (self.number[control] for control, _, _ in own):
-                targets.append(target if target > source else -1 - entries.setdefault(target, len(entries)))
-        flat, rank = [edge for own in edges for edge in own], len(self._maps.ageing)
-        numbers = [words.setdefault(word, len(words)) if word else sweeps.IDENTITY for _, _, word in flat]
-        return sweeps.Network(
-            firsts=np.cumsum([0, *map(len, edges)]),
-            rates=np.array([rate for _, rate, _ in flat], float),
-            words=np.array(numbers, np.intp),
-            targets=np.array(targets, np.intp),
-            entries=np.array(list(entries), np.intp),
-            matrices=np.ascontiguousarray([self._matrix(word).T for word in words]).reshape(-1, rank, rank),
-            kinds=self._kinds,
-            inverses=np.empty((len(self._exits), rank, rank)),
-        )
+    def _matrix(self, word: Word) -> Floats:
+        if word not in self._words:
+            self._words[word] = reduce(np.matmul, (self._maps.matrix(*letter) for letter in reversed(word)))
+        return self._words[word]
 
     def _solve(self, shift: float, given: Floats, tolerance: float) -> Floats:
         self._progress.tick()
         if shift != self._shift:
             self._shift, self._known = shift, 0
-            for kind, exit in enumerate(self._exits):
-                leaving = (shift + exit) * np.eye(given.shape[1])
-                self._network.inverses[kind] = np.linalg.inv(leaving - self._maps.ageing.T)
-        result, memory = np.empty(given.shape), (self._directions, self._images, self._known)
-        self._known = sweeps.solve(self._network, given, tolerance, *memory, result, *self._room)
+            for kind, exit in enumerate(self.graph.exits):
+                self._matrices[kind] = np.linalg.inv((shift + exit) * np.eye(given.shape[1]) - self._maps.ageing)
+        network, memory = self.graph.network, (self._directions, self._known)
+        self._known = sweeps.solve(network, self._matrices, given, tolerance, *memory, self._nodes, *self._room)
         if self._known < 0:
             raise NotConvergedError
-        return result
+        return self._nodes[1, network.states]
 
     def advance(self, start: Floats, times: Floats, *, whole: bool = False) -> tuple[Floats, Floats, Floats]:
         """By shift-and-invert Krylov, for times within a factor of ten: for each, the present values and what was

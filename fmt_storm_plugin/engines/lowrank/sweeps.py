@@ -12,37 +12,61 @@ from typing import NamedTuple
 from ...common.arrays import Floats, Indices
 from ..compiled import vectorised
 
-IDENTITY = -1
-
 
 class Network(NamedTuple):
-    """A state's edges run from its place in `firsts` to the next state's. An edge has a rate, a word's matrix or
-    `IDENTITY`, and a target: a later state, or `-1 - n` for the n-th of the `entries`, which are led back to.
+    """A node multiplies what flows into it by a matrix, and passes the product on along its edges.
 
-    `inverses[kinds[state]]` gives what stays in a state. All matrices act on rows.
+    A batch has the nodes from its place in `batches` to the next batch's, and the number of their matrix in
+    `matrices`. A node's edges run likewise from its place in `firsts`. An edge has a rate and a target: a node of a
+    later batch, or `-1 - n` for the n-th of the `entries`, which are led back to. `states` gives each state's node.
     """
 
+    batches: Indices
+    matrices: Indices
     firsts: Indices
     rates: Floats
-    words: Indices
     targets: Indices
     entries: Indices
-    matrices: Floats
-    kinds: Indices
-    inverses: Floats
+    states: Indices
+
+
+class Directions(NamedTuple):
+    """What solves with the same matrices have found. The `images` are orthonormal, and the n-th of the `flows` has
+    the image `overlaps[n, : n + 1] @ images[: n + 1]`."""
+
+    flows: Floats
+    images: Floats
+    overlaps: Floats
 
 
 @vectorised
-def _times(row: Floats, matrix: Floats, result: Floats) -> None:
-    result[:] = 0.0
-    whole = len(row) - len(row) % 4
-    for i in range(0, whole, 4):  # four rows at once save three quarters of the stores
-        a, b, c, d = row[i], row[i + 1], row[i + 2], row[i + 3]
+def _multiply(matrix: Floats, vectors: Floats, products: Floats) -> None:
+    """Four rows by two vectors at a time, so that the sums stay in registers and each number is loaded seldom."""
+    whole = len(matrix) - len(matrix) % 4
+    for i in range(0, whole, 4):
         first, second, third, fourth = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        for j in range(len(result)):
-            result[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
-    for i in range(whole, len(row)):
-        _add(result, row[i], matrix[i])
+        for k in range(0, len(vectors) - 1, 2):
+            x, y = vectors[k], vectors[k + 1]
+            x1 = x2 = x3 = x4 = y1 = y2 = y3 = y4 = 0.0
+            for j in range(len(x)):
+                x1, y1 = x1 + first[j] * x[j], y1 + first[j] * y[j]
+                x2, y2 = x2 + second[j] * x[j], y2 + second[j] * y[j]
+                x3, y3 = x3 + third[j] * x[j], y3 + third[j] * y[j]
+                x4, y4 = x4 + fourth[j] * x[j], y4 + fourth[j] * y[j]
+            x, y = products[k], products[k + 1]
+            x[i], x[i + 1], x[i + 2], x[i + 3] = x1, x2, x3, x4
+            y[i], y[i + 1], y[i + 2], y[i + 3] = y1, y2, y3, y4
+        if len(vectors) % 2:
+            x = vectors[-1]
+            x1 = x2 = x3 = x4 = 0.0
+            for j in range(len(x)):
+                x1, x2 = x1 + first[j] * x[j], x2 + second[j] * x[j]
+                x3, x4 = x3 + third[j] * x[j], x4 + fourth[j] * x[j]
+            x = products[-1]
+            x[i], x[i + 1], x[i + 2], x[i + 3] = x1, x2, x3, x4
+    for i in range(whole, len(matrix)):
+        for k in range(len(vectors)):
+            products[k, i] = _dot(matrix[i], vectors[k])
 
 
 @vectorised
@@ -60,73 +84,87 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @vectorised
-def _sweep(network: Network, inflow: Floats, flow: Floats, back: Floats, spare: Floats) -> None:
-    """`flow` enters beside `inflow`, which becomes what stays in each state. `back` gets what flows back."""
-    rank, stays, moved = inflow.shape[1], spare[0], spare[1]
+def _sweep(network: Network, matrices: Floats, given: Floats, flow: Floats, back: Floats, nodes: Floats) -> None:
+    """`given` enters the states, and `flow` the entries. `nodes` gets each node's inflow and product, and `back` what
+    flows back."""
+    rank, inflow, products = matrices.shape[1], nodes[0], nodes[1]
+    inflow[:], back[:] = 0.0, 0.0
+    for state in range(len(given)):
+        _add(inflow[network.states[state]], 1.0, given[state])
     for entry in range(len(network.entries)):
         _add(inflow[network.entries[entry]], 1.0, flow[entry * rank : (entry + 1) * rank])
-    back[:] = 0.0
-    for state in range(len(inflow)):
-        _times(inflow[state], network.inverses[network.kinds[state]], stays)
-        for j in range(rank):
-            inflow[state, j] = stays[j]
-        for edge in range(network.firsts[state], network.firsts[state + 1]):
-            target, word = network.targets[edge], network.words[edge]
-            if word != IDENTITY:
-                _times(stays, network.matrices[word], moved)
-            total = inflow[target] if target >= 0 else back[(-1 - target) * rank : -target * rank]
-            _add(total, network.rates[edge], stays if word == IDENTITY else moved)
+    for batch in range(len(network.matrices)):
+        first, end = network.batches[batch], network.batches[batch + 1]
+        _multiply(matrices[network.matrices[batch]], inflow[first:end], products[first:end])
+        for node in range(first, end):
+            for edge in range(network.firsts[node], network.firsts[node + 1]):
+                target = network.targets[edge]
+                total = inflow[target] if target >= 0 else back[(-1 - target) * rank : -target * rank]
+                _add(total, network.rates[edge], products[node])
+
+
+@vectorised
+def _orthonormalise(directions: Directions, known: int) -> bool:
+    """The image after the `known` ones, by Gram and Schmidt. False if it adds no direction."""
+    images, image, overlaps = directions.images, directions.images[known], directions.overlaps[known]
+    overlaps[:known], before = 0.0, _dot(image, image)
+    for _ in range(2):
+        for index in range(known):
+            overlap = _dot(images[index], image)
+            _add(image, -overlap, images[index])
+            overlaps[index] += overlap
+        after = _dot(image, image)
+        if after > 0.01 * before:  # a second pass is needed only where the first lost digits
+            break
+    if not after > 1e-28 * before:
+        return False
+    overlaps[known] = length = math.sqrt(after)
+    for j in range(len(image)):
+        image[j] /= length
+    return True
 
 
 @vectorised
 def solve(
     network: Network,
+    matrices: Floats,
     given: Floats,
     tolerance: float,
-    directions: Floats,
-    images: Floats,
+    directions: Directions,
     known: int,
-    result: Floats,
+    nodes: Floats,
     vectors: Floats,
-    spare: Floats,
+    weights: Floats,
 ) -> int:
     """By generalised conjugate residuals. The `known` directions of earlier solves are kept, so later ones need few.
 
-    Gives how many are known now, or -1 if it fails. `vectors` and `spare` are room to work in.
+    Gives how many are known now, or -1 if it fails. The states' products in `nodes` are the solution. `vectors` and
+    `weights` are room to work in.
     """
     flow, residual, back = vectors[0], vectors[1], vectors[2]
-    flow[:], result[:] = 0.0, 0.0
-    for state in range(len(given)):
-        _add(result[state], 1.0, given[state])
-    _sweep(network, result, flow, residual, spare)
+    flow[:], nothing = 0.0, given[:0]
+    _sweep(network, matrices, given, flow, residual, nodes)
     start, used = _dot(residual, residual), 0
-    while start:
+    if not start:
+        return known
+    while True:
         for index in range(used, known):
-            weight = _dot(images[index], residual)
-            _add(flow, weight, directions[index])
-            _add(residual, -weight, images[index])
-        result[:], used, rest = 0.0, known, _dot(residual, residual)
+            weights[index] = _dot(directions.images[index], residual)
+            _add(residual, -weights[index], directions.images[index])
+        used, rest = known, _dot(residual, residual)
         if rest <= tolerance**2 * start:
-            for state in range(len(given)):
-                _add(result[state], 1.0, given[state])
-            _sweep(network, result, flow, back, spare)
             break
-        if known == len(images) or not rest < math.inf:
+        if known == len(weights) or not rest < math.inf:
             return -1
-        _sweep(network, result, residual, back, spare)
-        direction, image = directions[known], images[known]
-        for j in range(len(image)):
-            direction[j], image[j] = residual[j], residual[j] - back[j]
-        before = _dot(image, image)
-        for _ in range(2):  # orthogonalising once loses digits
-            for index in range(known):
-                overlap = _dot(images[index], image)
-                _add(image, -overlap, images[index])
-                _add(direction, -overlap, directions[index])
-        if not _dot(image, image) > 1e-28 * before:
+        _sweep(network, matrices, nothing, residual, back, nodes)
+        for j in range(len(residual)):
+            directions.flows[known, j], directions.images[known, j] = residual[j], residual[j] - back[j]
+        if not _orthonormalise(directions, known):
             return -1
-        length = math.sqrt(_dot(image, image))
-        for j in range(len(image)):
-            direction[j], image[j] = direction[j] / length, image[j] / length
         known += 1
+    for index in range(known - 1, -1, -1):  # back substitution turns weights of images into weights of flows
+        weight = weights[index] / directions.overlaps[index, index]
+        _add(weights[:index], -weight, directions.overlaps[index])
+        _add(flow, weight, directions.flows[index])
+    _sweep(network, matrices, given, flow, back, nodes)
     return known
