@@ -86,7 +86,9 @@ class Fit:
 
     def _add(self, indices: list[Index]) -> None:
         points = [self._study.space.point(Interpolant.coordinates(index), self._chosen) for index in indices]
-        values = self._solve(points, f"fitting ({len(self._interpolant.surplus)} points so far)")
+        purpose = f"fitting ({len(self._interpolant.surplus)} points so far)"
+        self._study.solve(self._study.topped_up(points, self._tests), purpose)
+        values = self._solve(points, purpose)
         self._interpolant.add(zip(indices, values, strict=True))
 
     def _refine(self) -> dict[str, Function]:

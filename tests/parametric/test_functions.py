@@ -9,6 +9,7 @@ import stormpy
 from support import MODELS, THREE_PARTS, TIMELESS, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin.engines.options import Options
 
 TREE = fmt.loads(THREE_PARTS)
 BOX = {"T_insp": ("3mo", "2y"), "T_clean": (1, 5)}
@@ -143,3 +144,11 @@ def test_a_fit_to_simulations_says_so_and_includes_their_error():
     assert function(T_insp=0.7) == pytest.approx(
         value(TREE.bind(T_insp=0.7), "reliability", 10), abs=2 * function.error
     )
+
+
+def test_a_fit_is_the_same_however_many_cores_solve_its_test_points_early(monkeypatch):
+    found = []
+    for cores in (1, 7):
+        monkeypatch.setattr(Options, "cores", cores)
+        found.append(fmt.function(TREE, "reliability", time=25, ranges=BOX).to_dict())
+    assert found[0] == found[1]
