@@ -54,7 +54,7 @@ class Fit:
         self.functions = self._refine()
 
     def _solve(self, points: Sequence[Point], purpose: str) -> Floats:
-        solved = self._study.solve(points, purpose)
+        solved = self._study.solve(points, purpose, later=self._tests)
         values = np.array(
             [[finite_value(r, m, p) for m in self._study.metrics] for r, p in zip(solved, points, strict=True)]
         )
@@ -86,9 +86,7 @@ class Fit:
 
     def _add(self, indices: list[Index]) -> None:
         points = [self._study.space.point(Interpolant.coordinates(index), self._chosen) for index in indices]
-        purpose = f"fitting ({len(self._interpolant.surplus)} points so far)"
-        self._study.solve(self._study.topped_up(points, self._tests), purpose)
-        values = self._solve(points, purpose)
+        values = self._solve(points, f"fitting ({len(self._interpolant.surplus)} points so far)")
         self._interpolant.add(zip(indices, values, strict=True))
 
     def _refine(self) -> dict[str, Function]:

@@ -56,15 +56,12 @@ class Study:
     def key(self, point: Point) -> Key:
         return tuple(point[name] for name in self.space.names)
 
-    def topped_up(self, points: Sequence[Point], later: Sequence[Point]) -> list[Point]:
-        """The new ones among the points, and for each slot that they leave idle one of those wanted `later`."""
-        new = {key: point for point in points if (key := self.key(point)) not in self.solved}
-        others = [point for point in later if (key := self.key(point)) not in self.solved and key not in new]
-        return [*new.values(), *others[: -len(new) % self._slots]]
-
-    def solve(self, points: Sequence[Point], purpose: str) -> list[Results]:
+    def solve(self, points: Sequence[Point], purpose: str, later: Sequence[Point] = ()) -> list[Results]:
+        """Slots that the points leave idle solve some of those that are wanted `later`."""
         keys = [self.key(point) for point in points]
         new = [key for key in dict.fromkeys(keys) if key not in self.solved]
+        others = [key for key in map(self.key, later) if key not in self.solved and key not in new]
+        new += others[: -len(new) % self._slots]
         for key, results in zip(new, self.solve_afresh([self.point(key) for key in new], purpose), strict=True):
             self.solved[key] = results
         return [self.solved[key] for key in keys]

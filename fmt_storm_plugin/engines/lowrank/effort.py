@@ -13,7 +13,7 @@ LADDER = ((280, 1e-12), (460, 1e-13), (850, 1e-13), (1_600, 1e-13))
 """The samples and the tolerance of each rung."""
 
 _MOST_CHECKS = 8
-_MOST_CONTROLS = 3_000
+MOST_CONTROLS = 3_000
 _MOST_INSTANTS = 3_000
 _MOST_STOPPERS = 3
 _MOST_BRANCHES = 300
@@ -24,7 +24,7 @@ def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
     system = task.system
     if len(system.checks) > _MOST_CHECKS:
         raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MOST_CHECKS}")
-    if system.control_states > _MOST_CONTROLS or branches_of(system) > _MOST_BRANCHES:
+    if system.control_states > MOST_CONTROLS or branches_of(system) > _MOST_BRANCHES:
         raise NoAnswerError("the timers and crews have too many states")
     if (instants := instants_until(system, task.horizon)) > _MOST_INSTANTS:
         raise NoAnswerError(f"checks fall due {instants:.3g} times, more than the {_MOST_INSTANTS:,} that it samples")
