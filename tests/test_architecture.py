@@ -8,8 +8,8 @@ from support import ROOT
 from fmt_storm_plugin.engines.registry import ENGINES
 
 PACKAGE = ROOT / "fmt_storm_plugin"
-STAGES = ["version", "common", "tree", "formats", "semantics", "jani", "engines", "analysis", "parametric", "output"]
-STAGES += ["documents", "cli", "__main__", "__init__"]
+STAGES = ["version", "common", "tree", "laws", "formats", "semantics", "jani", "numerics", "engines", "analysis"]
+STAGES += ["parametric", "output", "documents", "cli", "__main__", "__init__"]
 RANK = {name: rank for rank, name in enumerate(STAGES)}
 
 

@@ -20,9 +20,10 @@ from . import dialect
 from .common_cause import check_members, with_common_causes
 from .gates import GateCircuit
 from .maintenance import Maintenance, targets
-from .system import Event, Factor, LogNormal, Prices, System, Weibull
+from .system import Event, Factor, Prices, System
 
 if TYPE_CHECKING:
+    from ..laws.law import Law
     from .dynamic import DynamicTree
 
 
@@ -155,11 +156,6 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagno
 
 def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspected: bool) -> Event:
     value = scope.value
-    lifetime: Weibull | LogNormal | None = None
-    if event.shape is not None:
-        lifetime = Weibull(value(event.scale or event.rate), value(event.shape), value(event.location))
-    elif event.stddev is not None:
-        lifetime = LogNormal(value(event.mean), value(event.stddev))
     degrades = event.mttf is not None or event.lambda_ is not None
     return Event(
         str(event.name),
@@ -171,8 +167,18 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
         repair_on_request=is_inspected and bool(scope.repair_rate(event)),
         starts_failed=value(event.initial if degrades else event.prob),
         can_fail=value(event.prob, ONE) if degrades else ONE,
-        lifetime=lifetime,
+        lifetime=_lifetime(event, scope) if event.ages else None,
         start_level=int(event.level or 0),
         start_age=value(event.age),
         warning=value(event.pf),
     )
+
+
+def _lifetime(event: written.Event, scope: Scope) -> Law:
+    from ..laws.lognormal import LogNormal
+    from ..laws.weibull import Weibull
+
+    value = scope.value
+    if event.shape is not None:
+        return Weibull(value(event.scale or event.rate), value(event.shape), value(event.location))
+    return LogNormal(value(event.mean), value(event.stddev))

@@ -7,11 +7,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ..tree.formula import ONE, ZERO, Formula, number
 from .features import Basic, Feature, Members, features_of
 from .logic import Node, evaluate
+
+if TYPE_CHECKING:
+    from ..laws.law import Law
+else:  # the annotations are read at run time, and a model without a law needn't wait for NumPy
+    Law = Any
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,19 +25,6 @@ class Factor:
 
     node: Basic[int]
     times: Basic[Formula]
-
-
-@dataclass(frozen=True, slots=True)
-class Weibull:
-    scale: Basic[Formula]
-    shape: Basic[Formula]
-    location: Basic[Formula] = ZERO
-
-
-@dataclass(frozen=True, slots=True)
-class LogNormal:
-    mean: Basic[Formula]
-    deviation: Basic[Formula]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +44,7 @@ class Event:
     repair: Annotated[Formula, Feature.REPAIR] = ZERO
     starts_failed: Annotated[Formula, Feature.RANDOM_START] = ZERO
     can_fail: Annotated[Formula, Feature.RANDOM_START] = ONE
-    lifetime: Annotated[Weibull | LogNormal | None, Feature.LIFETIME] = None
+    lifetime: Annotated[Law | None, Feature.LIFETIME] = None
     repair_on_request: Annotated[bool, Feature.REQUESTED_REPAIR] = False
     start_level: Annotated[int, Feature.LEVEL] = 0
     start_age: Annotated[Formula, Feature.AGE] = ZERO
@@ -73,7 +65,11 @@ class Event:
 
     @property
     def fastest_rate(self) -> float:
-        return float(self.rate) * math.prod(max(1.0, float(factor.times)) for factor in self.factors)
+        return float(self.rate) * self.fastest_factor
+
+    @property
+    def fastest_factor(self) -> float:
+        return math.prod(max(1.0, float(factor.times)) for factor in self.factors)
 
 
 def _timing(stages: int) -> Feature:

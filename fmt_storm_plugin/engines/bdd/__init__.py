@@ -13,18 +13,21 @@ class BddSolver(Solver):
 
     def solve(self, question: Question, progress: Progress) -> Answer:
         from ...common.arrays import Floats
+        from ...semantics.lifetimes import life_of
         from .building import diagram_of
-        from .lifetimes import event_curve, unrepaired_totals
+        from .lifetimes import Unrestored
 
         system = question.relevant
         diagram = diagram_of(system.nodes, system.top, lambda: question.options.memory_limit, progress)
-        curves = [event_curve(event) for event in system.events]
+        lives = [life_of(event) for event in system.events]
 
         def curve(times: Floats) -> tuple[Floats, Floats]:
             progress.tick(f"evaluating a decision diagram of {diagram.size:,} nodes")
-            return diagram.probabilities([own(times) for own in curves])
+            return diagram.probabilities([life.probabilities(times) for life in lives])
 
-        readings = question.readings(unrepaired_totals(curve, question.quantities(), is_constant=system.is_constant))
+        readings = question.readings(
+            Unrestored(curve, lives, is_constant=system.is_constant).totals(question.quantities())
+        )
         return Answer("bdd", "exact", f"a binary decision diagram of {counted(diagram.size, 'node')}", readings)
 
 

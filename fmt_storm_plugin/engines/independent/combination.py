@@ -6,6 +6,7 @@ each given those before it. Every such draw is a variable of its own, and the dr
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -17,6 +18,7 @@ from scipy.sparse import csr_array
 from ...common.arrays import Floats, Indices
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
+from ...numerics.landmarks import merged
 from ...semantics.logic import Circuit, Down, Node
 from ..bdd.building import diagram_of
 from ..bdd.diagram import Chances, Diagram, Numbers
@@ -91,7 +93,12 @@ class Combination:
             self.courses.append(course_of(*part, end, memory, progress, long_run=long_run))
         self._draws = [_Draws(course) for course in self.courses]
         self.firsts = np.cumsum([0, *(self._draws[kind].count for kind in self.kind_of)]).tolist()
-        self.instants = np.unique(np.concatenate([np.zeros(1), *(course.instants for course in self.courses)]))
+
+    @cached_property
+    def edges(self) -> Floats:
+        """Where a quadrature must have the edges of its panels."""
+        landmarks = {each.tobytes(): each for course in self.courses for each in course.landmarks()}
+        return np.concatenate([merged(landmarks.values()), *(course.instants for course in self.courses)])
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -133,11 +140,11 @@ class Combination:
         The rate is the derivative of the probability along the groups' flows by failures. It is taken by a complex
         step, which unlike a finite difference subtracts nothing.
         """
-        found = (course.at(anchors, offsets, with_flow=True) for course in self.courses)
+        found = [course.at(anchors, offsets, with_flow=True) for course in self.courses]
         patterns = [chances + 1j * _STEP * flow for chances, flow in found if flow is not None]
         up, failed = self.diagram.probabilities(self.chances(patterns, len(anchors)))
         rate = np.where(failed.real < up.real, failed.imag, -up.imag) / _STEP
-        fastest = sum(self.courses[kind].fastest for kind in self.kind_of)
+        fastest = sum(count * self.courses[kind].fastest(*found[kind]) for kind, count in Counter(self.kind_of).items())
         return up.real, failed.real, rate, _ROUNDING * fastest * np.minimum(up.real, failed.real)
 
 

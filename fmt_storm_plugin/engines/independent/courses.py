@@ -14,10 +14,11 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from ...common.arrays import Floats, Indices, Mask
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
+from ...numerics.landmarks import of_markov_chain
 from ...semantics.controller import Branches, Controller
+from ...semantics.lifetimes import life_of
 from ...semantics.logic import evaluate
 from ...semantics.system import System
-from ..bdd.lifetimes import event_curve, failure_density
 from ..markov.columns import Ageing
 from ..markov.propagation import Propagator
 from ..tensor.joint import JointFlow
@@ -28,15 +29,24 @@ from ..tensor.walk import Walk
 MOST_IN_BULK = 300
 _MOST_IN_THE_LIMIT = 2_000
 _MOST_STEPS_IN_BULK = 1e7
+# A landmark nearer to its instant than this share of the time would round to it.
+_FINEST_OFFSET = 1e-14
 
 
 class Course(ABC):
     """`patterns` has a row for each way that the outputs can hold. A time is an anchor and an offset after it, with
-    none of the `instants` between. `fastest` bounds the rate at which its events fail."""
+    none of the `instants` between."""
 
     patterns: Mask
     instants: Floats
-    fastest: float
+
+    @abstractmethod
+    def landmarks(self) -> list[Floats]:
+        """As in `numerics.landmarks`."""
+
+    @abstractmethod
+    def fastest(self, chances: Floats, flow: Floats | None) -> Floats | float:
+        """A bound on the rate at which its events fail, where `at` gave these."""
 
     @abstractmethod
     def start(self) -> Floats:
@@ -51,18 +61,24 @@ class Unrestored(Course):
     """One event without maintenance, of any lifetime."""
 
     def __init__(self, system: System, outputs: Sequence[int], *, long_run: bool) -> None:
-        (self._event,), self._long_run = system.events, long_run
+        self.life, self._long_run = life_of(system.events[0]), long_run
         holds = evaluate(system.nodes, lambda _: np.array([False, True]), outputs)
         self.patterns = np.column_stack([np.broadcast_to(holds[output], 2) for output in outputs])
-        self.instants, self.fastest = np.zeros(1), self._event.fastest_rate
+        self.instants = np.zeros(1)
+
+    def fastest(self, chances: Floats, flow: Floats | None) -> Floats | float:
+        return 0.0 if flow is None else flow[1] / np.maximum(chances[0], 1e-300)
+
+    def landmarks(self) -> list[Floats]:
+        return [] if self._long_run else [self.life.landmarks()]
 
     def start(self) -> Floats:
-        return np.array(event_curve(self._event)(np.zeros(1)))[:, 0]
+        return np.array(self.life.probabilities(np.zeros(1)))[:, 0]
 
     def at(self, anchors: Floats, offsets: Floats, *, with_flow: bool) -> tuple[Floats, Floats | None]:
         times = np.full_like(anchors, np.inf) if self._long_run else anchors + offsets
-        density = failure_density(self._event, times) if with_flow and not self._long_run else 0 * anchors
-        return np.array(event_curve(self._event)(times)), np.array([-density, density])
+        density = self.life.density(times) if with_flow and not self._long_run else 0 * anchors
+        return np.array(self.life.probabilities(times)), np.array([-density, density])
 
 
 class Mixture(Course):
@@ -75,7 +91,12 @@ class Mixture(Course):
         weights = np.concatenate([np.full(len(course.patterns), weight) for weight, course in ways])
         self._mixing = csr_array((weights, (places.ravel(), np.arange(len(weights)))))
         self.instants = np.unique(np.concatenate([course.instants for course in self._courses]))
-        self.fastest = max(course.fastest for course in self._courses)
+
+    def fastest(self, chances: Floats, flow: Floats | None) -> Floats | float:
+        return max(float(course.fastest(chances, flow)) for course in self._courses)
+
+    def landmarks(self) -> list[Floats]:
+        return [each for course in self._courses for each in course.landmarks()]
 
     def start(self) -> Floats:
         return np.asarray(self._mixing @ np.concatenate([course.start() for course in self._courses]))
@@ -111,10 +132,22 @@ class Maintained(Course):
             self._vectors[: len(vector), column] = vector
         self._chain = self._flow.chain(vectors[-1])[0]
         self._depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
-        longest = float(np.diff(self.instants, append=float(end)).max())
-        self._steps = float(self._chain.rates.sum(axis=1).max()) * longest
-        self.fastest = float(self._space.climbing.max())
+        self._gaps = np.diff(self.instants, append=float(end))
+        self._rate = float(self._chain.rates.sum(axis=1).max())
+        self._steps = self._rate * float(self._gaps.max())
         self._read_patterns()
+
+    def fastest(self, chances: Floats, flow: Floats | None) -> Floats | float:
+        return float(self._space.climbing.max())
+
+    def landmarks(self) -> list[Floats]:
+        """Each instant may set the chain moving anew."""
+        offsets = of_markov_chain(self._rate, self._depth, float(self._gaps.max()))
+        if len(offsets) <= 2:
+            return []
+        if offsets[1] < _FINEST_OFFSET * self.instants[-1]:
+            raise NoAnswerError(f"a group changes within less than {_FINEST_OFFSET:g} of the time that is asked for")
+        return [np.where(offsets < self._gaps[:, None], self.instants[:, None] + offsets, np.inf)]
 
     def _in_the_limit(self, walk: Walk, start: Branches[Floats]) -> Branches[Floats]:
         if walk.controller.has_calendar:
@@ -127,7 +160,7 @@ class Maintained(Course):
             }
             states = [numbered[number] for number in sorted(numbered)]
         if chain is None or len(states) > _MOST_IN_THE_LIMIT:
-            raise NoAnswerError("a group has too many states for the long run")
+            raise NoAnswerError(f"a group has more than the limit of {_MOST_IN_THE_LIMIT:,} states for the long run")
         for own in chain.recurrent_classes() if walk.controller.has_calendar else ():
             jumps = chain.rates[own][:, own]
             if jumps.sum(axis=1).min() > 1 - 1e-9 and not nx.is_aperiodic(nx.DiGraph(jumps)):

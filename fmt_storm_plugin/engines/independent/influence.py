@@ -12,11 +12,11 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
+from ...numerics.quadrature import integrals
 from ...semantics.logic import Down
 from ..bdd.diagram import Numbers
 from .combination import Combination
 from .outputs import Outputs
-from .quadrature import integrals
 
 _DIGITS = 330
 _ROUNDING = 1e-15
@@ -45,7 +45,7 @@ class Influence:
             if average and self._time:
                 curves = lambda anchors, offsets, p=precisely: self._curves(anchors, offsets, precisely=p)  # noqa: E731
                 values, noise = (
-                    np.array(integrals(curves, self._combination.instants, np.array([self._time]))) / self._time
+                    np.array(integrals(curves, self._combination.edges, np.array([self._time]))) / self._time
                 )
             else:
                 values, noise = self._curves(np.array([self._time]), np.zeros(1), precisely=precisely)

@@ -13,6 +13,7 @@ from ...common import limits
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
+from ...numerics.quadrature import integrals
 from ...semantics.controller import instants_until
 from ...semantics.logic import AtLeast, Not
 from ...semantics.metrics import (
@@ -28,11 +29,12 @@ from ...semantics.metrics import (
 )
 from ..question import Totals
 from .combination import Combination
+from .courses import Unrestored
 from .groups import Groups
 from .outputs import Outputs, outputs_of
-from .quadrature import integrals
 
-_LOST = 1e-7
+# Shares of a total that may go to rounding, and that a quadrature may miss.
+_LOST, _MISSED = 1e-7, 5e-7
 
 
 class Moments:
@@ -77,8 +79,26 @@ def _common_cycle(outputs: Outputs) -> Fraction:
     periods = {check.period.mean.exact for check in checks if check.period and not check.period.stages} or {Fraction(1)}
     cycle = Fraction(math.lcm(*(each.numerator for each in periods)), math.gcd(*(each.denominator for each in periods)))
     if cycle > min(periods) * limits.CALENDAR_INSTANTS:
-        raise NoAnswerError("the calendars repeat too seldom for the long run")
+        raise NoAnswerError(
+            f"the calendars repeat only after more than the limit of {limits.CALENDAR_INSTANTS:,} instants"
+        )
     return cycle
+
+
+class _KnownTotal:
+    """The densities of the events that are never restored, each as a share of its probability of failing by `end`.
+
+    So they integrate to their number, if the panels have found them all. The `total` is 1 more, from a constant.
+    """
+
+    def __init__(self, combination: Combination, end: float) -> None:
+        lives = (course.life for course in combination.courses if isinstance(course, Unrestored))
+        failing = ((life, -life.by_law * math.expm1(-life.cumulative_hazard(np.array(end)))) for life in lives)
+        self._end, self._lives = end, [(life, chance) for life, chance in failing if chance > 1e-280]
+        self.total = 1 + len(self._lives)
+
+    def density(self, times: Floats) -> Floats:
+        return sum((life.density(times) / chance for life, chance in self._lives), np.full_like(times, 1 / self._end))
 
 
 def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, from_start: bool) -> Totals:
@@ -96,6 +116,8 @@ def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, f
     quantities, ends = sorted({quantity for quantity, _ in open_}), sorted({time for _, time in open_})
     counts = any(quantity.kind == FAILURES.kind for quantity in quantities)
 
+    known = _KnownTotal(combination, ends[-1]) if counts and from_start else None
+
     def integrand(anchors: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         none = np.zeros(len(anchors))
         up, failed, rate, noise = (
@@ -107,9 +129,13 @@ def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, f
         rows = [
             np.exp(-each.discount * (anchors + offsets)) * curves.get(each.kind, (failed, none)) for each in quantities
         ]
+        if known:
+            rows.append(np.array([known.density(anchors + offsets), none]))
         return np.array(rows)[:, 0], np.array(rows)[:, 1]
 
-    values, noise = integrals(integrand, combination.instants, np.array(ends))
+    values, noise = integrals(integrand, combination.edges, np.array(ends))
+    if known and abs(values[-1, -1] - known.total) > _MISSED * known.total:
+        raise NoAnswerError("the integral over time misses some of an event's probability of failure")
     for row, quantity in enumerate(quantities):
         own = values[row] + (failed_at_start if quantity.kind == FAILURES.kind else 0.0)
         if (noise[row] > _LOST * own).any():

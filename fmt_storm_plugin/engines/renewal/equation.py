@@ -9,14 +9,18 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
-from ..bdd.lifetimes import Curve
+from ...semantics.lifetimes import Life
+from ...semantics.metrics import UPTIME
+from ..bdd.lifetimes import Unrestored
 
 _TOLERANCE = 2e-8
 _FEWEST_CELLS, _MOST_CELLS = 2**8, 2**21
+# What the coarsest of the four grids must meet. A cell with 0.4 of a bell's probability is one standard deviation wide.
+_LARGEST_CELL, _ROUGH_MEAN = 0.4, 0.01
 
 
 def expected_renewals(
-    curve: Curve, discount: float, cutoff: float, end: float, read: Callable[[Floats, float], Floats]
+    life: Life, discount: float, cutoff: float, end: float, read: Callable[[Floats, float], Floats]
 ) -> Floats:
     """What `read` makes of the discounted number of failures up to each time of a grid, and of the grid's step.
 
@@ -24,20 +28,33 @@ def expected_renewals(
     the discounted distribution of a failure and K that of any renewal. This is the Riemann–Stieltjes method: N is
     taken as linear within each cell, so the error falls with the square of the step, or more slowly where the density
     is infinite at 0. The step is halved until the extrapolated error is below 2e-8.
+
+    Grids that are too coarse for the law could agree with each other, so only those count that resolve it.
     """
-    values, cells = list[Floats](), _FEWEST_CELLS
+    values, cells, span = list[Floats](), _FEWEST_CELLS, min(cutoff, end)
+    mean = Unrestored(life.probabilities, [life]).totals([(UPTIME, span)])[UPTIME, span]
+    while cells <= _MOST_CELLS and not _resolves(life, span, cells, mean):
+        cells *= 2
     while cells <= _MOST_CELLS:
-        step = cutoff / cells if cutoff <= end else end / cells
+        step = span / cells
         if (count := math.ceil(end / step) + 2) > 2 * _MOST_CELLS:
             break
-        values.append(read(_on_grid(curve, discount, cutoff, step, count), step))
+        values.append(read(_on_grid(life, discount, cutoff, step, count), step))
         if len(values) >= 4:
             earlier, later = _extrapolated(*values[-4:-1]), _extrapolated(*values[-3:])
             is_close = np.abs(later - earlier) <= _TOLERANCE * np.abs(later)
             if np.all(is_close & (np.abs(later - values[-1]) <= 1e-4 * np.abs(later))):
                 return later
         cells *= 2
-    raise NoAnswerError("the renewal equation doesn't reach 1e-6 on the finest grid")
+    raise NoAnswerError(f"the renewal equation doesn't reach 1e-6 on the finest grid, of {_MOST_CELLS:,} cells")
+
+
+def _resolves(life: Life, span: float, cells: int, mean: float) -> bool:
+    """Whether no cell holds much of the law, and a life on the grid has the known `mean` within the span."""
+    up = life.probabilities(np.linspace(0, span, cells + 1))[0]
+    return (
+        -np.diff(up).min() <= _LARGEST_CELL and abs(float(np.trapezoid(up)) * span / cells - mean) <= _ROUGH_MEAN * mean
+    )
 
 
 def _extrapolated(coarse: Floats, middle: Floats, fine: Floats) -> Floats:
@@ -47,10 +64,10 @@ def _extrapolated(coarse: Floats, middle: Floats, fine: Floats) -> Floats:
         return np.where(np.abs(last) < 0.7 * np.abs(before), fine + last**2 / (before - last), fine)
 
 
-def _on_grid(curve: Curve, discount: float, cutoff: float, step: float, count: int) -> Floats:
+def _on_grid(life: Life, discount: float, cutoff: float, step: float, count: int) -> Floats:
     cells = min(count, round(cutoff / step)) if cutoff < math.inf else count
     edges = step * np.arange(cells + 1, dtype=float)
-    up, failed = curve(edges)
+    up, failed = life.probabilities(edges)
     mass = np.where(failed[1:] < 0.5, np.diff(failed), -np.diff(up)) * np.exp(-discount * (edges[:-1] + step / 2))
     kernel = np.zeros(count + 1)
     kernel[:cells] += mass / 2

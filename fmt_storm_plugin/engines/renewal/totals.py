@@ -10,16 +10,20 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...numerics.landmarks import merged, of_markov_chain
+from ...numerics.quadrature import integrals, of_one_curve
+from ...semantics.lifetimes import Life, life_of
 from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, MTTF, SURVIVAL, UPTIME, Quantity
 from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.system import Event
 from ...tree.formula import ZERO
-from ..bdd.lifetimes import Curve, cumulative_hazard, event_curve, integral, unrepaired_totals
+from ..bdd.lifetimes import Unrestored
 from .equation import expected_renewals
 from .policy import OnFailure, Policy
 
 _PLANNED = Quantity("planned")
-_FADED = 45
+# In units of one over the discount rate. After so long, even the largest float weighs less than the smallest.
+_FADED = 1_500
 
 
 def total(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
@@ -35,7 +39,27 @@ def total(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
 
 
 def _unrepaired(event: Event, quantity: Quantity, time: float) -> float:
-    return unrepaired_totals(event_curve(event), [(quantity, time)])[quantity, time]
+    life = life_of(event)
+    return Unrestored(life.probabilities, [life]).totals([(quantity, time)])[quantity, time]
+
+
+def _minimal_repairs(life: Life, rate: float, time: float) -> float:
+    """Their number is the cumulative hazard. With a discount, it is integrated by parts."""
+
+    def discounted(times: Floats) -> Floats:
+        with np.errstate(all="ignore"):  # either factor alone may leave the range of floats
+            return np.exp(np.log(life.cumulative_hazard(times)) - rate * times)
+
+    landmarks = life.landmarks()
+    end = min(time, landmarks[0] + _FADED / rate) if rate else time
+    total = float(discounted(np.array(end)))
+    if not math.isfinite(total):
+        raise NoAnswerError("the number of minimal repairs is beyond the range of numbers")
+    if not rate:
+        return total
+    # A power of time, discounted, has a peak as narrow as that of an Erlang law with any number of phases.
+    edges = merged([landmarks, landmarks[0] + of_markov_chain(rate, math.inf, end - landmarks[0])])
+    return total + rate * float(integrals(of_one_curve(discounted), edges, np.array([end]))[0][0, 0])
 
 
 def _first_failure(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
@@ -74,8 +98,9 @@ class _Renewals:
         if policy.period is None:
             if time is None and not rate and policy.on_failure is OnFailure.MINIMAL:
                 raise NoAnswerError("under minimal repair alone the failures never settle to a steady rate")
-            end = float(time) if time is not None else _FADED / rate if rate else math.inf
-            return self._within(policy.event, quantity, end) * (rate if time is None and rate else 1)
+            end = math.inf if time is None else float(time)
+            total = self._within(policy.event, quantity, end)
+            return total * rate if time is None and policy.on_failure is OnFailure.MINIMAL else total
         return self._by_calendar(quantity, time, policy.period)
 
     def _annuity(self, time: float) -> float:
@@ -107,12 +132,7 @@ class _Renewals:
             return 0.0
         if on_failure is OnFailure.RENEWAL:
             return self._counts(math.inf, time)[0]
-
-        def hazard(times: Floats) -> tuple[Floats, Floats]:
-            with np.errstate(divide="ignore"):
-                return times, cumulative_hazard(event, times) * np.exp(-rate * times)
-
-        return float(hazard(np.array([time]))[1][0]) + (rate * integral(hazard, 1, 0.0, time, 0.0) if rate else 0.0)
+        return _minimal_repairs(life_of(event), rate, time)
 
     def _by_age(self, quantity: Quantity, time: Fraction | None) -> float:
         event, rate, period = self._new, self._rate, self._policy.period
@@ -133,7 +153,6 @@ class _Renewals:
 
     def _counts(self, cutoff: float, time: float, surviving: float = 0.0, periods: int = 0) -> tuple[float, float]:
         """Failures and planned replacements. Each of the latter is the k-th in a row, after the start or a failure."""
-        curve: Curve = event_curve(self._new)
 
         def read(counts: Floats, step: float) -> Floats:
             from scipy.interpolate import PchipInterpolator
@@ -143,5 +162,5 @@ class _Renewals:
             earlier = PchipInterpolator(step * np.arange(len(counts)), counts)(times)
             return np.array([earlier[0], surviving ** rows[1:] @ (1 + earlier[1:])])
 
-        failures, planned = expected_renewals(curve, self._rate, cutoff, time, read)
+        failures, planned = expected_renewals(life_of(self._new), self._rate, cutoff, time, read)
         return float(failures), float(planned)

@@ -64,12 +64,16 @@ def _run(experiment: Experiment, work: Workspace, first: int, records: Array) ->
     model, seed, _, guide = experiment
     if guide is None:
         if not simulate(model, work, seed, first, records):
-            raise EndlessRunError(f"a run took more than {model.settings[0]['most_steps']:,} steps")
+            raise EndlessRunError(f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps")
         return
     from .splitting import no_branches, simulate_split
 
-    if not simulate_split(model, guide, work, no_branches(guide, work), seed, first, records):
-        raise EndlessRunError("a run that was split for rare failures had too many branches")
+    branches = no_branches(guide, work)
+    if not simulate_split(model, guide, work, branches, seed, first, records):
+        raise EndlessRunError(
+            f"a run that was split for rare failures passed the limit of {guide.most_steps:,} steps, "
+            f"or that of {len(branches.waiting):,} waiting branches"
+        )
 
 
 def run_batch(experiment: Experiment, runs: range) -> Moments:

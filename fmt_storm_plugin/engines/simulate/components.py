@@ -50,6 +50,8 @@ def repace(model: Model, work: Workspace, index: int) -> None:
 def weibull_rest(event: Any, age: float, hazard: float) -> float:
     """How much older the event is when it has met this much further hazard."""
     met = (max(age - event.location, 0.0) / event.scale) ** event.shape if age else 0.0
+    if met > 1e6 * hazard:  # the difference below would lose its digits
+        return (age - event.location) * math.expm1(math.log1p(hazard / met) / event.shape)
     return event.location + event.scale * (met + hazard) ** (1 / event.shape) - age
 
 

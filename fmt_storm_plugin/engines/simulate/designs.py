@@ -6,28 +6,30 @@ All are independent replications, so the intervals need no assumption on how a r
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ...common.errors import NoAnswerError
+from ...common import limits
+from ...common.errors import NoAnswerError, quote
 from ...common.progress import Progress
 from ...semantics.controller import Controller
 from ...semantics.metrics import LONG_RUN
 from ...semantics.reduction import reduce
-from ...semantics.system import System
-from ...tree.formula import ZERO
+from ...semantics.system import Event, System
+from ...tree.formula import ONE, ZERO
 from ..question import Question
 from . import workspace as record
 from .batches import Experiment, Moments, run_batch
-from .effort import MOST_STEPS_PLANNED, mean_life, require_feasible, steps_per_run
+from .effort import mean_life, minimal_repairs, require_feasible, steps_per_run
 from .intervals import Estimator, Window
-from .layout import LIMB, Model, lay_out, longest_ticks
+from .layout import lay_out
 from .sampling import Sample, sample
 
 FEWEST_RUNS = 1_000
 _FEWEST_LONG_RUNS = 200
-_FADED = 30
+# In units of one over the discount rate: when the weight is 1e-13, and when it makes nothing of even the largest float.
+_FADED, _ALL_FADED = 30, 1_500
 _SETTLING = 5
 _PERIODS_PER_WINDOW = 100
 _LONGER_TRIES = 3
@@ -43,17 +45,11 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
-def checked_layout(system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False) -> Model:
-    if longest_ticks(system, times) >= LIMB**2 // 2:
-        raise NoAnswerError("the periods, durations and times have too many digits to be compared exactly")
-    return lay_out(system, times, stops_at_failure=stops_at_failure)
-
-
 def over_horizon(question: Question, keys: Sequence[tuple[str, float]], progress: Progress) -> Outcome:
     system, times, options = question.relevant, question.times, question.options
     index = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(index[time], time) for metric, time in keys}
-    estimator, experiment = Estimator(question, windows), Experiment(checked_layout(system, times), options.seed)
+    estimator, experiment = Estimator(question, windows), Experiment(lay_out(system, times), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
     found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, options, progress)
     split = {time for metric, time in question.wanted() if (metric, time) not in windows}
@@ -70,9 +66,9 @@ def over_horizon(question: Question, keys: Sequence[tuple[str, float]], progress
 def until_failure(question: Question, progress: Progress) -> Outcome:
     system = reduce(question.relevant, keep_costs=False, keep_stops=False)
     end = 1.0
-    while end < 1e15 and steps_per_run(system, end) < MOST_STEPS_PLANNED / 10:
+    while end < 1e15 and steps_per_run(system, end) < limits.ESTIMATED_STEPS / 10:
         end *= 2
-    experiment = Experiment(checked_layout(system, [Fraction(end)], stops_at_failure=True), question.options.seed)
+    experiment = Experiment(lay_out(system, [Fraction(end)], stops_at_failure=True), question.options.seed)
     estimator = Estimator(question, {("mttf", LONG_RUN): Window(0, end)})
 
     def roughness(moments: Moments) -> float:
@@ -90,14 +86,42 @@ def until_failure(question: Question, progress: Progress) -> Outcome:
 
 
 def present_value(question: Question, progress: Progress) -> Outcome:
-    """The discounted cost of all time. What comes after the runs end weighs less than 1e-13."""
+    """The discounted cost of all time. What the runs leave out is 1e-13 of what each price could come to."""
     system, rate = question.relevant, question.model.prices.discount.exact
-    end = Fraction(math.ceil(_FADED / rate)) if rate < _FADED else Fraction(1, 2 ** int(math.log2(rate / _FADED)))
+    span = max([_FADED, *(_faded_for(event, float(rate), oldest) for event, oldest in _never_younger(system))])
+    end = Fraction(math.ceil(span / rate)) if rate < span else Fraction(1, 2 ** int(math.log2(rate / span)))
     steps = require_feasible(system, float(end), 1)
     estimator = Estimator(question, {("long-run-cost", LONG_RUN): Window(0, float(1 / rate), float(rate))})
-    experiment = Experiment(checked_layout(system, [end]), question.options.seed)
+    experiment = Experiment(lay_out(system, [end]), question.options.seed)
     found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, question.options, progress)
     return Outcome(estimator, found, f" up to time {float(end):g}")
+
+
+def _never_younger(system: System) -> Iterator[tuple[Event, float]]:
+    """The events that are mended at once and keep all their age, and so may fail ever more often. Each comes with the
+    longest time between two replacements that are sure to happen."""
+    patched, longest = set[int](), dict[int, float]()
+    is_never_busy = not any(action.duration for action in system.actions)
+    for check in system.checks:
+        action = system.actions[check.action]
+        if check.period is None and action.keep == ONE and not action.duration:
+            patched |= {effect.event for effect in action.effects}
+        elif check.period and check.always and not (check.reset_by or action.keep) and action.success == ONE:
+            delays = [delay for delay in (check.period, check.first) if delay]
+            if is_never_busy and not any(delay.stages for delay in delays):
+                renewed = (effect.event for effect in action.effects if effect.back and not effect.only)
+                longest |= dict.fromkeys(renewed, max(float(delay.mean) for delay in delays))
+    return ((system.events[index], longest.get(index, math.inf)) for index in sorted(patched))
+
+
+def _faded_for(event: Event, rate: float, oldest: float) -> int:
+    """From when on, in units of one over the rate, its discounted failures are negligible. By an upper sum."""
+    counts = (minimal_repairs(event, event.fastest_factor * min(k / rate, oldest)) for k in range(1, _ALL_FADED))
+    logarithms = [math.log(count) - k if count else -math.inf for k, count in enumerate(counts)]
+    if math.inf in logarithms:
+        raise NoAnswerError(f"the failures of {quote(event.name)} grow beyond the range of numbers")
+    negligible = max(0.0, *logarithms) - _FADED
+    return max((k + 1 for k, each in enumerate(logarithms) if each > negligible), default=0)
 
 
 def steady_state(question: Question, metrics: Sequence[str], progress: Progress) -> Outcome:
@@ -114,7 +138,7 @@ def steady_state(question: Question, metrics: Sequence[str], progress: Progress)
             raise NoAnswerError(f"the long run is too far away: {error}") from None
         length = float(window)
         estimator = Estimator(question, {(metric, LONG_RUN): Window(2, 2 * length, 0.5 / length) for metric in metrics})
-        experiment = Experiment(checked_layout(system, [window, 2 * window, 4 * window]), options.seed, in_windows=True)
+        experiment = Experiment(lay_out(system, [window, 2 * window, 4 * window]), options.seed, in_windows=True)
         # A trend shows long before the precision is reached.
         brief = replace(options, runs=None, precision=math.inf, scheduler=None)
         if not _drifts(sample(experiment, steps, lambda _: 0.0, _FEWEST_LONG_RUNS, brief, progress).moments, estimator):
@@ -153,15 +177,17 @@ def _as_in_the_end(system: System) -> System:
 
 def _window(system: System) -> Fraction:
     """Several times as long as the system remembers its start, and whole cycles of the calendar if those are short."""
-    memories = [float(delay.mean) for delay in system.delays]
+    memories = [_memory(float(delay.mean), 1 / (delay.stages or 1)) for delay in system.delays]
     treated = {effect.event for action in system.actions for effect in action.effects}
     for index, event in enumerate(system.events):
         if event.repair:
             memories.append(1 / float(event.repair))
         forgets_when_restored = event.phases == 1 and not event.lifetime and (event.repair or index in treated)
         if not forgets_when_restored and event.start_level < event.phases and mean_life(event) < math.inf:
-            memories.append(mean_life(event) / min([1.0, *(float(f.times) for f in event.factors if f.times)]))
-    length = _SETTLING * max(memories, default=1.0)
+            mean, slowest = mean_life(event), min([1.0, *(float(f.times) for f in event.factors if f.times)])
+            variation = event.lifetime.variance / mean**2 if event.lifetime else 1 / event.phases
+            memories.append(_memory(mean, variation) / slowest)
+    length = min(_SETTLING * max(memories, default=1.0), 1e100)
     controller = Controller(system)
     if controller.has_calendar:
         periods = (float(check.period.mean) for check in system.checks if check.period and not check.period.stages)
@@ -171,3 +197,12 @@ def _window(system: System) -> Fraction:
             return cycle * math.ceil(length / cycle)
         length = max(length, shortest_fair)
     return Fraction(f"{length:.2g}")
+
+
+def _memory(mean: float, variation: float) -> float:
+    """How long a series of renewals remembers its start. `variation` is the variance over the square of the mean.
+
+    A long tail takes that many lives to show. Nearly equal lives stay in step instead: their waves fade by the factor
+    exp(-2 pi² variation) with each life.
+    """
+    return mean * max(1.0, variation, 1 / (2 * math.pi**2 * max(variation, 1e-100)))

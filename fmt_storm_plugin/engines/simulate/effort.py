@@ -7,29 +7,45 @@ import math
 from ...common import limits
 from ...common.errors import NoAnswerError
 from ...semantics.controller import instants_until
-from ...semantics.system import Event, LogNormal, System, Weibull
+from ...semantics.system import Event, System
 
-SECONDS_PER_STEP = 8e-8
-MOST_STEPS_PLANNED = 3e7
+SECONDS_PER_STEP = 8e-8  # measured on the HVAC
+# A bound is used as it is if it is this small, or within this factor of a run in which nothing speeds up.
+_SMALL_BOUND, _TIGHT_BOUND = 1e5, 10
 
 
 def mean_life(event: Event) -> float:
     """From new, and without maintenance or rate factors."""
-    law = event.lifetime
-    if isinstance(law, Weibull):
-        return float(law.location) + float(law.scale) * math.exp(min(math.lgamma(1 + 1 / float(law.shape)), 200))
-    if isinstance(law, LogNormal):
-        return math.exp(max(-200, min(float(law.mean) + float(law.deviation) ** 2 / 2, 200)))
+    if event.lifetime:
+        return max(1e-100, min(event.lifetime.mean, 1e100))
     return event.phases / float(event.rate) if event.rate else math.inf
 
 
 def steps_per_run(system: System, horizon: float, times: int = 1) -> float:
-    """About the most that a run does. Without restoration, an event steps through its levels only once."""
+    """About what a run does. A trigger may hold always or hardly ever, so where that matters, pilot runs tell."""
+    least, most = (_steps(system, horizon, at_worst=at_worst) for at_worst in (False, True))
+    if most <= max(_SMALL_BOUND, _TIGHT_BOUND * least) or least > limits.ESTIMATED_STEPS:
+        return times + most
+    from .pilot import measured_steps
+
+    return times + max(least, min(measured_steps(system, horizon), most))
+
+
+def _steps(system: System, horizon: float, *, at_worst: bool) -> float:
+    """`at_worst`, every trigger always holds, and a repair that keeps some age keeps all of it.
+
+    Without restoration, an event steps through its levels only once.
+    """
     checks = instants_until(system, horizon)
-    steps = len(system.nodes) + times + 2 * checks
-    alarmed = {effect.event for c in system.checks if c.period is None for effect in system.actions[c.action].effects}
+    steps = len(system.nodes) + 2 * checks
+    called = [system.actions[check.action] for check in system.checks if check.period is None]
+    alarmed = {effect.event for action in called for effect in action.effects}
+    patched = {effect.event for action in called if action.keep for effect in action.effects}
     for index, event in enumerate(system.events):
-        climbs = horizon / mean_life(event) if event.lifetime else event.fastest_rate * horizon
+        ageing = horizon * (event.fastest_factor if at_worst else 1.0)
+        climbs = ageing / mean_life(event) if event.lifetime else float(event.rate) * ageing
+        if at_worst and event.lifetime and index in patched:
+            climbs = max(climbs, minimal_repairs(event, ageing))
         is_restored_at_will = event.repair or event.renewal or index in alarmed
         steps += 2 * climbs if is_restored_at_will else min(climbs, event.phases * (1 + checks))
     for check in system.checks:
@@ -41,10 +57,24 @@ def steps_per_run(system: System, horizon: float, times: int = 1) -> float:
     return steps
 
 
+def minimal_repairs(event: Event, ageing: float) -> float:
+    """The expected failures of an event that is never made younger, while it ages by this much."""
+    import numpy as np
+
+    from ...semantics.lifetimes import life_of
+
+    return float(life_of(event).cumulative_hazard(np.array(ageing)))
+
+
 def require_feasible(system: System, horizon: float, times: int) -> float:
     """The steps of a run, if they are within the limits."""
     if (instants := instants_until(system, horizon)) > limits.CALENDAR_INSTANTS:
-        raise NoAnswerError(f"checks fall due {instants:.3g} times, more than {limits.CALENDAR_INSTANTS:,}")
-    if (steps := steps_per_run(system, horizon, times)) > MOST_STEPS_PLANNED:
-        raise NoAnswerError(f"one run would take about {steps:.3g} steps, more than {MOST_STEPS_PLANNED:,.0f}")
+        raise NoAnswerError(
+            f"checks fall due {instants:.3g} times, more than the limit of {limits.CALENDAR_INSTANTS:,}"
+        )
+    if (steps := steps_per_run(system, horizon, times)) > limits.ESTIMATED_STEPS:
+        raise NoAnswerError(
+            f"one run is estimated at {steps:.3g} steps or more, above the limit of {limits.ESTIMATED_STEPS:,} "
+            "for that estimate"
+        )
     return steps

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Floats
+from ...semantics.lifetimes import life_of
 from ...semantics.logic import TRUE, Circuit, Down, Node, Not, Running, Stored
 from ...semantics.system import Check, Condition, Effect, System
 from ..bdd.building import TooLargeError, search
 from ..bdd.diagram import Diagram
-from ..bdd.lifetimes import cumulative_hazard
 from .effort import mean_life
 from .layout import Array
 
@@ -178,8 +178,7 @@ class _RoughModel:
             float(c.period.mean) for c, effect in self._treatments[index] if c.period and c.always and effect.back
         )
         span = min([self._horizon, *periods])
-        with np.errstate(divide="ignore", over="ignore"):
-            return min(float(cumulative_hazard(event, np.array([span + float(event.warning)]))[0]), 1e3) / span
+        return min(float(life_of(event).cumulative_hazard(np.array(span + float(event.warning)))), 1e3) / span
 
     def _restoring_rate(self, index: int, level: int) -> float:
         event, total = self._system.events[index], 0.0

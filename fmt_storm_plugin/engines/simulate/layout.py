@@ -17,11 +17,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common import limits
+from ...common.errors import NoAnswerError
+from ...laws.lognormal import LogNormal
+from ...laws.weibull import Weibull
 from ...semantics.controller import ticks_per_unit
 from ...semantics.logic import AtLeast, Down, Not, Running, Stored, evaluate
 from ...semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
 from ...semantics.prices import checks_done, jobs_ended, price_list, targets_treated
-from ...semantics.system import Condition, Delay, Effect, LogNormal, System, Weibull
+from ...semantics.system import Condition, Delay, Effect, System
 
 Array = NDArray[Any]
 LIMB = 2**62
@@ -29,7 +33,6 @@ LIMB = 2**62
 EXPONENTIAL, WEIBULL, LOG_NORMAL = range(3)
 COUNT_UP, COUNT_DOWN, COUNT_FAILED, COUNT_STOPPED, COUNT_FAILURES, COUNT_CAUSES = range(6)
 """Where things are counted. After the causes come the checks, the jobs, and the jobs' targets."""
-MOST_STEPS = 200_000_000
 
 
 def _record(integers: str, floats: str = "") -> np.dtype[np.void]:
@@ -91,12 +94,11 @@ def counted_quantities(system: System) -> list[Quantity]:
     ]
 
 
-def longest_ticks(system: System, times: Sequence[Fraction]) -> Fraction:
-    fixed = system.timing in ("fixed", "mixed")
-    return 4 * max(times) * ticks_per_unit(system, times) if fixed else Fraction(0)
-
-
 def lay_out(system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False) -> Model:
+    if system.timing in ("fixed", "mixed") and 4 * max(times) * ticks_per_unit(system, times) >= LIMB**2 // 2:
+        raise NoAnswerError(
+            "the periods, durations and times need more than the limit of 36 digits to be compared exactly"
+        )
     return _Layout(system, times).model(stops_at_failure)
 
 
@@ -130,7 +132,7 @@ class _Layout:
             self._first_hand,
             self._hands[-1],
             stops_at_failure,
-            MOST_STEPS,
+            limits.STEPS_OF_A_RUN,
             tick,
             discount,
         )
@@ -185,7 +187,7 @@ class _Layout:
             if isinstance(law, Weibull):
                 kind, shape = WEIBULL, (float(law.scale), float(law.shape))
             elif isinstance(law, LogNormal):
-                kind, shape = LOG_NORMAL, (float(law.mean), float(law.deviation))
+                kind, shape = LOG_NORMAL, (float(law.log_mean), float(law.log_deviation))
             factors = _span(self._factors, ((factor.node, float(factor.times)) for factor in event.factors))
             integers = event.phases, down.get(index, -1), kind, event.start_level, requests.get(index, -1), *factors
             starts = event.starts_failed, event.can_fail

@@ -9,16 +9,18 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...common import limits
 from ...common.arrays import Floats
 from ...common.progress import Progress
 from ..options import Options
 from ..question import Question
 from . import workspace as record
 from .batches import EndlessRunError, Experiment, Moments, run_batch
-from .designs import Outcome, checked_layout
+from .designs import Outcome
 from .effort import SECONDS_PER_STEP, steps_per_run
 from .intervals import Estimator, Window, half_width
-from .layout import MOST_STEPS, Model
+from .layout import Model, lay_out
+from .pilot import PILOT
 from .sampling import sample
 
 Key = tuple[str, float]
@@ -33,8 +35,6 @@ _RECORD_OF = {
 }
 _NEAR_ONE = ("reliability", "availability")
 _RARE = 0.01
-_PILOT = 2**61
-"""Pilot runs have numbers of their own, so that what they decide doesn't bias the result."""
 _PILOT_STEPS = 2e7
 _FEWEST_PILOT_RUNS, _MOST_PILOT_RUNS, _FEWEST_PILOT_HITS = 30, 4000, 4
 _TUNINGS = 6
@@ -86,11 +86,11 @@ def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
     if not keys:
         return {}
     steps = steps_per_run(system, float(times[-1]), len(times))
-    experiment = Experiment(checked_layout(system, times), options.seed)
+    experiment = Experiment(lay_out(system, times), options.seed)
     for size in (100, _MOST_PILOT_RUNS):
         progress.tick("looking for rare failures")
         runs = int(max(1, min(size, _pilot_steps(options, steps) / steps, 2e6 / len(times))))
-        pilot = run_batch(experiment, range(_PILOT, _PILOT + runs))
+        pilot = run_batch(experiment, range(PILOT, PILOT + runs))
         shares = {key: pilot.hits[index[key[1]], _record(*key)] / runs for key in keys}
         if min(shares.values()) > 5 * _RARE:
             return {}
@@ -137,7 +137,7 @@ def _tuned(question: Question, top: int, bounds: Mapping[Key, float], progress: 
     if not (guidance := guide_to(system, top, float(times[-1]) or 1e-30)):
         return None
     guide, shares = guidance
-    model, plain = _favouring_starts(checked_layout(system, times), shares), steps_per_run(system, float(times[-1]))
+    model, plain = _favouring_starts(lay_out(system, times), shares), steps_per_run(system, float(times[-1]))
     step_cost = 4 + (len(guide.branches) + 2 * len(system.events)) / 8  # each step appraises the whole state
     steps_allowed = int(_pilot_steps(options, plain) / step_cost)
     record_of, may_grow, least_work, best = _record(*next(iter(bounds))), True, math.inf, None
@@ -167,7 +167,7 @@ def _tuned(question: Question, top: int, bounds: Mapping[Key, float], progress: 
     place = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(place[time], time) for metric, time in bounds}
     return Splitting(
-        Experiment(model, options.seed, guide=guide._replace(most_steps=MOST_STEPS)), cost, windows, bounds
+        Experiment(model, options.seed, guide=guide._replace(most_steps=limits.STEPS_OF_A_RUN)), cost, windows, bounds
     )
 
 
@@ -180,9 +180,9 @@ def _pilot_steps(options: Options, steps_per_run: float) -> float:
 def _pilot(experiment: Experiment, steps: int) -> Moments | None:
     """As many runs as these steps allow. None if a single one is too large."""
     try:
-        total = run_batch(experiment, range(_PILOT, _PILOT + 1))
+        total = run_batch(experiment, range(PILOT, PILOT + 1))
         while 2 * total.steps <= steps and total.runs < _MOST_PILOT_RUNS:
-            total += run_batch(experiment, range(_PILOT + total.runs, _PILOT + 2 * total.runs))
+            total += run_batch(experiment, range(PILOT + total.runs, PILOT + 2 * total.runs))
     except EndlessRunError:
         return None
     return total

@@ -18,9 +18,10 @@ from ...semantics.system import Event, System
 from ...tree.formula import ZERO
 from ..question import Question
 from .batches import Experiment, Moments
-from .designs import FEWEST_RUNS, Outcome, checked_layout
+from .designs import FEWEST_RUNS, Outcome
 from .effort import steps_per_run
 from .intervals import Estimator, Window
+from .layout import lay_out
 from .sampling import sample
 
 
@@ -51,7 +52,7 @@ def without_fatal_events(question: Question, keys: Sequence[tuple[str, float]], 
     places = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(places[time], time) for metric, time in keys}
     estimator = _ConditionalEstimator(question, windows, sum(rates.values()))
-    experiment = Experiment(checked_layout(rest, times, stops_at_failure=True), question.options.seed)
+    experiment = Experiment(lay_out(rest, times, stops_at_failure=True), question.options.seed)
     steps = steps_per_run(rest, float(times[-1]), len(times))
     found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, question.options, progress)
     return Outcome(estimator, found, " until the first failure, times the exact factor of constant fatal rates,")

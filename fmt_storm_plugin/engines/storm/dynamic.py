@@ -10,15 +10,18 @@ import networkx as nx
 
 from ...common.arrays import Floats
 from ...common.errors import counted
+from ...laws.lognormal import LogNormal
+from ...laws.weibull import Weibull
 from ...semantics.dynamic import DynamicTree, StormElement
+from ...semantics.lifetimes import Life, life_of
 from ...semantics.logic import Circuit, Down
 from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
-from ...semantics.system import Event, LogNormal, Weibull
+from ...semantics.system import Event
 from ...tree.formula import ZERO
 from ...tree.formula import number as exactly
 from ..bdd.building import small_diagram
 from ..bdd.diagram import Diagram
-from ..bdd.lifetimes import Curve, event_curve, unrepaired_totals
+from ..bdd.lifetimes import Unrestored
 from ..isolation import Report
 from ..question import Answer, Question, Reading, Totals
 from .module import DynamicModule
@@ -33,12 +36,13 @@ def solve(question: Question, report: Report) -> Answer:
     assert tree
     modules = {top: DynamicModule(module, report) for top, module in split(tree).items()}
     diagram, leaves = _static_part(tree, set(modules))
+    lives = {name: _life(name, tree.elements[name]) for name in leaves if name not in modules}
 
     def totals(worst: bool) -> Totals:
         def curve(times: Floats) -> tuple[Floats, Floats]:
             return diagram.probabilities(
                 [
-                    modules[name].curve(times, worst) if name in modules else _curve(name, tree.elements[name])(times)
+                    modules[name].curve(times, worst) if name in modules else lives[name].probabilities(times)
                     for name in leaves
                 ]
             )
@@ -47,7 +51,7 @@ def solve(question: Question, report: Report) -> Answer:
         direct = {}
         if (MTTF, LONG_RUN) in wanted and (whole := _whole(tree, modules, report)):
             direct = {(MTTF, LONG_RUN): whole.mean_time(worst)}
-        return unrepaired_totals(curve, wanted - set(direct)) | direct
+        return Unrestored(curve, [*modules.values(), *lives.values()]).totals(wanted - set(direct)) | direct
 
     scenarios = [totals(worst=False)]
     if any(module.has_choices for module in modules.values()):
@@ -95,7 +99,7 @@ def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[st
     return small_diagram(circuit.nodes, nodes[tree.top]), leaves
 
 
-def _curve(name: str, node: StormElement) -> Curve:
+def _life(name: str, node: StormElement) -> Life:
     data, event = node.data, Event(name, 1, ZERO)
     if data["distribution"] == "weibull":
         event = replace(event, lifetime=Weibull(data["rate"], data["shape"]))
@@ -105,4 +109,4 @@ def _curve(name: str, node: StormElement) -> Curve:
         event = Event(name, data.get("phases", 1), data["rate"])
     else:
         event = replace(event, starts_failed=data["prob"] if "prob" in data else exactly(data["failed"]))
-    return event_curve(event)
+    return life_of(event)

@@ -12,6 +12,7 @@ import stormpy.dft
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...numerics.landmarks import of_markov_chain
 from ...semantics.dynamic import DynamicTree
 from ...semantics.metrics import LONG_RUN
 from ..isolation import Report
@@ -80,6 +81,11 @@ class DynamicModule:
             pairs = [self._from_matrix(float(time)) for time in times]
         up, failed = np.array(pairs).T
         return up, failed
+
+    def landmarks(self) -> Floats:
+        """They end where even `depth` of the slowest steps are over, but for a probability below 1e-300."""
+        rates = [rate for rate in self.model.exit_rates if rate] or [1.0]
+        return of_markov_chain(max(rates), self._depth, (2 * self._depth + 1_500) / min(rates))
 
     def _suits_storm(self, time: float) -> bool:
         """Storm starts afresh for each time, and on a Markov automaton it may fail, or not end."""

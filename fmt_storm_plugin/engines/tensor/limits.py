@@ -20,7 +20,8 @@ from .walk import Flow, Tally, Walk, new_tally
 
 _MOST_CONTROLS = 300
 _MOST_IN_A_MATRIX = 800
-_FADED = 45
+# The share of a present value that may be cut off: a thousandth of what `exact` promises.
+_NEGLIGIBLE = 1e-9
 
 
 def limits(walk: Walk, task: Task) -> tuple[list[float], str]:
@@ -114,10 +115,7 @@ def _by_iteration(walk: Walk, task: Task, start: Branches[Floats], wanted: list[
     from .threads import ThreadPool
 
     if task.discount:
-        tally = new_tally(wanted)
-        for _ in range(math.ceil(_FADED / (task.discount * length))):
-            start = walk.cycle(start, tally)
-        return np.array(list(tally.values()))
+        return _until_faded(walk, start, wanted, length, task.discount)
     space, worst = walk.space, walk.space.worst()
     if space.until_failure and worst is not None:
         return np.array([math.inf])
@@ -151,6 +149,21 @@ def _by_iteration(walk: Walk, task: Task, start: Branches[Floats], wanted: list[
         return stationary(step, first, measure, pool, passes=instants_until(space.system, length))
 
 
+def _until_faded(walk: Walk, start: Branches[Floats], wanted: list[Quantity], length: float, discount: float) -> Floats:
+    """The present values, cycle by cycle, until the mass that is left can't add to the smallest of them."""
+    system, tally = walk.space.system, new_tally(wanted)
+    rates = sum(event.fastest_rate + float(event.repair) for event in system.events)
+    rates += sum(float(delay.stage_rate) for delay in system.delays)
+    # In a cycle, each change and each instant can set off every check, and each of those treat every event.
+    most = length + (rates * length + 2 * instants_until(system, length)) * len(system.checks) * len(system.events)
+    most /= -math.expm1(-discount * length)
+    while (left := sum(mass.sum() for mass in start.values())) > 1e-300:
+        if left * most <= _NEGLIGIBLE * min(map(float, tally.values())):
+            break
+        start = walk.cycle(start, tally)
+    return np.array(list(tally.values()))
+
+
 def _recurring(walk: Walk, start: Branches[Floats], worst: Floats) -> Branches[Floats]:
     """A start where the system keeps coming back: at its worst, with the states of the crews that recur there."""
     seen: list[set[Control]] = []
@@ -172,4 +185,7 @@ def _controls_between_cycles(walk: Walk, start: Branches[Floats]) -> list[Contro
 
 def _require_few(controls: int) -> None:
     if controls > _MOST_CONTROLS:
-        raise NoAnswerError("the crews' work doesn't repeat with the calendar, so the long run can't be computed")
+        raise NoAnswerError(
+            f"the crews' work doesn't repeat with the calendar within the limit of {_MOST_CONTROLS} states, "
+            "so the long run can't be computed"
+        )

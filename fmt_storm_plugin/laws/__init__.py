@@ -1,0 +1,1 @@
+"""The distributions of lifetimes: a class for each, which every engine uses."""

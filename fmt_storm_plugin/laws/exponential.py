@@ -1,0 +1,38 @@
+"""The exponential distribution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.arrays import Floats
+from ..tree.formula import Formula
+from .law import Law, with_limits
+
+
+@dataclass(frozen=True)
+class Exponential(Law):
+    """The hazard is the constant `rate`."""
+
+    name = "exponential"
+
+    rate: Formula
+
+    @with_limits
+    def cumulative_hazard(self, ages: Floats) -> Floats:
+        return self.parameters[0] * ages
+
+    def hazard(self, ages: Floats) -> Floats:
+        return np.full_like(ages, self.parameters[0])
+
+    def inverse_cumulative_hazard(self, hazards: Floats) -> Floats:
+        return hazards / self.parameters[0]
+
+    @property
+    def mean(self) -> float:
+        return 1 / self.parameters[0]
+
+    @property
+    def variance(self) -> float:
+        return self.mean**2

@@ -1,0 +1,1 @@
+"""Numerical methods that several engines share. They know nothing of a `System`."""
