@@ -26,6 +26,8 @@ def text(model):
     for name, element in model.items():
         attributes = [f"{key}={value}" for key, value in element.items() if key not in ("kind", "of")]
         kind = element.get("kind", "")
+        if kind == "insp":
+            kind, attributes = f"{element['stages'] or ''}insp{element['pace']}", []
         head = {"costs": "costs", "crew": f"crew {name}", "rdep": name}.get(kind, f"{name} {kind}")
         lines.append(" ".join([head, *attributes, *element.get("of", ())]) + ";")
     return "\n".join(["toplevel Top;", *lines])
@@ -39,6 +41,8 @@ class State(NamedTuple):
     timers: tuple
     jobs: tuple
     waiting: frozenset = frozenset()
+    signals: frozenset = frozenset()
+    repairs: frozenset = frozenset()
 
 
 def put(values, index, value):
@@ -71,6 +75,14 @@ class Plant:
                 groups = [[event] for event in targets] if element.get("each") == "yes" else [targets]
                 self.actions += [element | {"name": name, "of": group} for group in groups]
         for name, element in model.items():
+            if element.get("kind") == "insp":
+                count, pace = element["stages"], number(element, "pace")
+                period = (
+                    {"every": count / pace, "timing": f"erlang{count}"} if count else {"every": pace, "timing": "fixed"}
+                )
+                self.checks.append(element | period | {"name": name, "action": len(self.actions)})
+                events = [child for child in element["of"] if child in self.events]
+                self.actions.append({"kind": "renew", "name": name, "crew": name, "of": events})
             for index, action in enumerate(self.actions):
                 if element.get("do") == action["name"]:
                     targets = self.under(element["of"]) if element.get("of") else action["of"]
@@ -107,7 +119,21 @@ class Plant:
             ):
                 mark += 1
             after = after._replace(marks=put(after.marks, index, mark))
+        for check in self.checks:
+            if check["kind"] == "insp" and any(self.signals(state, after, child) for child in check["of"]):
+                after = after._replace(signals=after.signals | {check["name"]})
         return after
+
+    def signals(self, before, after, name):
+        if self.failed(after, name) and not self.failed(before, name):
+            return True
+        if name not in self.events or "threshold" not in self.model[name]:
+            return False
+        index = self.events.index(name)
+        return before.levels[index] < int(self.model[name]["threshold"]) <= after.levels[index]
+
+    def is_inspected(self, event):
+        return any(check["kind"] == "insp" and event in check["of"] for check in self.checks)
 
     def meets(self, state, event, conditions):
         level, last = state.levels[self.events.index(event)], self.phases(event)
@@ -140,8 +166,14 @@ class Plant:
 
     def happen(self, state, check):
         charge = ((f"check:{check['name']}", number(check, "cost")),)
-        seen = sum(self.meets(state, event, check["when"]) for event in check["of"])
-        missed = 0 if check["when"] == "always" else (1 - number(check, "detect", 1)) ** seen
+        if check["kind"] == "insp":
+            missed, state = (
+                int(check["name"] not in state.signals),
+                state._replace(signals=state.signals - {check["name"]}),
+            )
+        else:
+            seen = sum(self.meets(state, event, check["when"]) for event in check["of"])
+            missed = 0 if check["when"] == "always" else (1 - number(check, "detect", 1)) ** seen
         if missed:
             yield missed, state, charge
         if missed == 1:
@@ -164,6 +196,10 @@ class Plant:
                 ways.append([(1, level)])
                 continue
             after = {"replace": 0, "clean": max(level - int(action.get("steps", 1)), 0)}.get(kind, level)
+            if kind == "renew" and "repair" not in self.model[event]:
+                after = 0
+            elif kind == "renew" and level:
+                state = state._replace(repairs=state.repairs | {event})
             if level == last and kind == "repair":
                 after = min(int(action.get("to", 0)), last - 1)
             if level == last and action.get("failed") == "no":
@@ -215,8 +251,16 @@ class Plant:
         found = []
         for index, event in enumerate(self.events):
             level, is_failed = state.levels[index], state.levels[index] == self.phases(event)
-            rate = number(self.model[event], "repair") if is_failed else self.speed(state, event)
-            after = self.with_levels(state, put(state.levels, index, 0 if is_failed else level + 1))
+            repair, renewed = number(self.model[event], "repair"), self.with_levels(state, put(state.levels, index, 0))
+            if event in state.repairs:
+                found.append((repair, renewed._replace(repairs=state.repairs - {event}), ()))
+            if is_failed:
+                found.append((0 if self.is_inspected(event) else repair, renewed, ()))
+                continue
+            rate, renewing = self.speed(state, event), number(self.model[event], "res")
+            found.append((rate * renewing, renewed, ()))
+            rate *= 1 - renewing
+            after = self.with_levels(state, put(state.levels, index, level + 1))
             is_fatal = self.failed(after, "Top") and not self.failed(state, "Top")
             found.append(
                 (rate, after, (("count", 1), ("failures", number(self.prices, "failure"))) if is_fatal else ())
@@ -355,7 +399,7 @@ class Run:
 
 def cost_parts(vector, scale=1):
     parts = {key: total for key, total in vector.items() if isinstance(key, str) and key not in ("up", "down", "count")}
-    return {name: plain(total * scale) for name, total in parts.items()}
+    return {name: plain(total * scale) for name, total in parts.items() if total != 0}
 
 
 def plain(value):

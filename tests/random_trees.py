@@ -257,3 +257,23 @@ def plant(seed):
             f"C{index} inspection every={rng.choice([0.25, 0.5, 1, 1, 2, 5])} do=A{index} cost=9 {when} {manner};"
         )
     return "\n".join([*lines, f"costs downtime=4000 failure=300 discount={rng.choice([0, 0, 0, 0.05])};"])
+
+
+def inspected_model(seed):
+    """A small model for `oracle` under DFTCalc's inspections, whose children something else may restore too."""
+    rng = random.Random(f"inspected {seed}")
+    events, model = ["E0", "E1", "E2"], {}
+    for event, most in zip(events, (3, 2, 1), strict=True):
+        phases = rng.randint(1, most)
+        model[event] = {"phases": phases, "lambda": f"{rng.randint(4, 15)}/10"}
+        model[event] |= rng.choice([{}, *({"threshold": level} for level in range(1, phases + 2))])
+        model[event] |= rng.choice([{}, {}, {}, {"repair": 2}, {"res": "0.3"}, {"level": 1}])
+    model["Pair"] = {"kind": rng.choice(["or", "and", "pand"]), "of": rng.sample(events, 2)}
+    model["Top"] = {"kind": rng.choice(["or", "and"]), "of": ["Pair", *({*events} - {*model["Pair"]["of"]})]}
+    for name in ("I", "J")[: rng.choice([1, 2, 2])]:
+        children = rng.sample([*events, "Pair"], rng.randint(1, 3))
+        model[name] = {"kind": "insp", "stages": rng.choice([0, 1, 1, 1]), "pace": rng.choice([1, 2]), "of": children}
+    if rng.random() < 0.3:
+        model["Swap"] = {"kind": "replace", "of": [rng.choice(events)], "timing": "erlang1"}
+        model["Call"] = {"kind": "alarm", "do": "Swap", "when": "failed"}
+    return model | {"costs": {"kind": "costs", "downtime": 30, "failure": 20}}

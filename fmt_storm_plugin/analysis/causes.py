@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ..common.errors import NoAnswerError, OutOfTimeError
+from ..common.progress import in_turn
 from ..engines.options import Options, OptionValues
 from ..semantics.dialect import has_maintenance, is_dynamic
 from ..tree.elements import Event
@@ -58,7 +59,7 @@ def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str
     if len(tree.all(Event)) > _MOST_SOLVED_AGAIN:
         raise NoAnswerError(f"the {failures.engine} engine doesn't trace failures to their causes")
     shares = {}
-    for event in tree.all(Event):
+    for event in in_turn(tree.all(Event)):
         elements = tuple(Event(event.name, lambda_="0") if e is event else e for e in tree.elements)
         without = analyze(replace(tree, elements=elements), times=failures.time, metrics="failures", **options)
         shares[event.name] = 1 - without.value("failures") / (failures.value or 1)

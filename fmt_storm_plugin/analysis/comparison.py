@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote
+from ..common.progress import in_turn
 from ..engines.options import Neighbours, Options, OptionValues
 from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
 from ..tree.tree import Tree
@@ -129,7 +130,7 @@ def compare_strategies(
     questions = {name: replace(q, options=replace(options, neighbours=neighbours)) for name, q in questions.items()}
     rows, notes = [], []
     with options.start_progress() as progress:
-        for number, (name, question) in enumerate(questions.items(), 1):
+        for number, (name, question) in enumerate(in_turn(questions.items()), 1):
             progress.prefix = f"{name} ({number} of {len(questions)}): "
             try:
                 results = answer(tree, question, progress)

@@ -12,6 +12,7 @@ from ..common.errors import NoAnswerError, OutOfTimeError
 from ..engines.options import Options, OptionValues
 from ..tree.tree import Tree
 from ..tree.values import Value
+from .instants import warn_of_test_instants
 from .keywords import shared_keywords
 from .results import Table
 from .solving import ask, time_of
@@ -103,6 +104,7 @@ def _structure(tree: Tree, time: Value | None, options: Options, *, average: boo
     with options.start_progress() as progress:
         try:
             yield Structure(question, progress), when
+            warn_of_test_instants(tree, question, progress)
         except OutOfTimeError:
             raise
         except NoAnswerError as error:

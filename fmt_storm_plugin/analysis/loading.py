@@ -26,7 +26,8 @@ def load(path: PathLike, *, dialect: str | None = None, top: str | None = None) 
 
     `dialect` is "storm" or "dftcalc", and `top` names the top event; see `loads`.
     """
-    return loads(read_bytes(path), name=os.fspath(path), dialect=dialect, top=top)
+    tree = loads(read_bytes(path), name=os.fspath(path), dialect=dialect, top=top)
+    return replace(tree, source=replace(tree.source, files=(os.path.abspath(path),)))
 
 
 def loads(text: str | bytes, *, name: str = "<text>", dialect: str | None = None, top: str | None = None) -> Tree:
@@ -45,12 +46,12 @@ def loads(text: str | bytes, *, name: str = "<text>", dialect: str | None = None
     if re.match(r"\s*<(\?xml|!--|!DOCTYPE|opsa-mef|define-|[\w:-]+(>\s*<|\s+xmlns))", source.text):
         from ..formats.openpsa.reader import read_openpsa
 
-        return _advised(read_openpsa(source, top))
+        return _advised(replace(read_openpsa(source, top), is_top_chosen=top is not None))
     tree = read_storm_json(source) if is_json else read_galileo(source)
     if top is not None:
         if top not in tree.graph:
             raise CallError(f"the model has no gate or event {quote(str(top))}{suggest(str(top), tree.graph)}")
-        tree = replace(tree, top=top)
+        tree = replace(tree, top=top, is_top_chosen=True)
     return _advised(replace(tree, dialect=dialect) if dialect else tree)
 
 

@@ -14,12 +14,13 @@ from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..engines.question import Answer, Question
 from ..semantics.compiling import compile_model, has_costs
-from ..semantics.dialect import negates
+from ..semantics.dialect import negates, without_history
 from ..semantics.maintenance import timing_is_unchosen
 from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
 from ..tree.dimensions import Dimensions
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
+from .instants import warn_of_test_instants
 from .keywords import shared_keywords
 from .results import Result, Results
 
@@ -44,7 +45,9 @@ def analyze(tree: Tree, *, times: Times = None, metrics: Metrics = None, **optio
     settings = Options.given(options)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
     with settings.start_progress() as progress:
-        return answer(tree, question, progress)
+        results = answer(tree, question, progress)
+        warn_of_test_instants(tree, question, progress, results)
+    return results
 
 
 def require_tree(tree: object) -> None:
@@ -55,7 +58,9 @@ def require_tree(tree: object) -> None:
 def metrics_of(tree: Tree, metrics: Metrics) -> tuple[str, ...]:
     require_tree(tree)
     chosen = check_metrics(
-        default_metrics(priced=has_costs(tree), negates=negates(tree)) if metrics is None else metrics
+        default_metrics(priced=has_costs(tree), negates=negates(tree), has_history=not without_history(tree))
+        if metrics is None
+        else metrics
     )
     if any(metric in COSTS for metric in chosen) and not has_costs(tree):
         warn("the model has no prices, so its cost is 0; add a costs statement, or cost= to checks and actions")

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import stat
+from collections.abc import Iterable
 from pathlib import Path
 
 from . import limits
@@ -25,9 +27,20 @@ def read_bytes(path: PathLike) -> bytes:
         raise CallError(f"can't read {quote(str(file))}: {error.strerror}") from None
 
 
-def check_writable(path: PathLike) -> None:
-    """Fail before long work rather than after it."""
+def is_same_file(first: PathLike | int, second: PathLike | int) -> bool:
+    """Whether two paths or descriptors lead to one regular file, through links too."""
+    try:
+        one, other = os.stat(first), os.stat(second)
+    except (OSError, ValueError):
+        return False
+    return stat.S_ISREG(one.st_mode) and os.path.samestat(one, other)
+
+
+def check_writable(path: PathLike, inputs: Iterable[PathLike | int] = ()) -> None:
+    """Fail before long work rather than after it. None of the `inputs` may be overwritten."""
     file = Path(path)
+    if any(is_same_file(file, each) for each in inputs):
+        raise CallError(f"won't write {quote(str(file))}: the model was read from it; name another file")
     if os.path.isdir(file):
         raise CallError(f"can't write {quote(str(file))}: it is a folder")
     if not os.path.isdir(file.parent):

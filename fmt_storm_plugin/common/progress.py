@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
 
 from .errors import OutOfTimeError, printable
 
@@ -16,6 +17,59 @@ _SECONDS_BETWEEN_LINES = 15
 
 
 _shared_start: ContextVar[float | None] = ContextVar("shared_start", default=None)
+T = TypeVar("T")
+
+
+@dataclass
+class _Meter:
+    """The `share` of the whole job that is done. The work in hand is to take it from `low` to `high`."""
+
+    share: float = 0.0
+    low: float = 0.0
+    high: float = 1.0
+
+    def reach(self, done: float) -> None:
+        self.share = max(self.share, self.low + min(done, 1.0) * (self.high - self.low))
+
+    def narrow(self, high: float, part: float) -> None:
+        """To this part of what is left below `high`."""
+        self.low, self.high = self.share, self.share + part * (high - self.share)
+
+
+# Worker threads don't see it, so only the thread that hands out their work moves it.
+_meter: ContextVar[_Meter | None] = ContextVar("meter", default=None)
+
+
+@contextmanager
+def _one_job() -> Iterator[None]:
+    token = _meter.set(_meter.get() or _Meter())
+    try:
+        yield
+    finally:
+        _meter.reset(token)
+
+
+@contextmanager
+def portion(part: float) -> Iterator[None]:
+    """The work within is this part of what is left of the work in hand."""
+    meter = _meter.get() or _Meter()
+    high = meter.high
+    meter.narrow(high, part)
+    try:
+        yield
+        meter.reach(1.0)
+    finally:
+        meter.narrow(high, 1.0)
+
+
+def in_turn(items: Iterable[T]) -> Iterator[T]:
+    """The work on each item is an equal part of what is left of the work in hand."""
+    meter, listed = _meter.get() or _Meter(), list(items)
+    high = meter.high
+    for done, item in enumerate(listed):
+        meter.narrow(high, 1 / (len(listed) - done))
+        yield item
+        meter.reach(1.0)
 
 
 def tell(message: object) -> None:
@@ -32,10 +86,12 @@ def start_time() -> float:
 
 @contextmanager
 def shared_deadline() -> Iterator[None]:
-    """The time limits of all calls within count from now, so that together they keep to one."""
+    """The time limits of all calls within count from now, so that together they keep to one. Their progress is that
+    of one job."""
     token = _shared_start.set(start_time())
     try:
-        yield
+        with _one_job():
+            yield
     finally:
         _shared_start.reset(token)
 
@@ -67,7 +123,7 @@ class Progress:
         self._closed = False
         self.prefix = ""
         self.text = "working"
-        self.done: float | None = None
+        self._exits = ExitStack()
 
     @property
     def elapsed(self) -> float:
@@ -92,19 +148,24 @@ class Progress:
             raise out_of_time(self._timeout or 0)
 
     def tick(self, text: str | None = None, done: float | None = None) -> None:
-        """New `text` begins a new stage; `done` is the share of that stage that is behind."""
+        """`text` says what is going on, and `done` is the share of the work in hand that is behind.
+
+        What is shown is the share of the whole job, which never goes back.
+        """
         self.check()
-        if text or done is not None:
-            self.text, self.done = text or self.text, done
-        done = self.done
-        if not self._show or self.elapsed < _QUIET_SECONDS:
+        self.text = text or self.text
+        if not self._show:
             return
-        line = printable(self.prefix + self.text)
+        meter = _meter.get() or _Meter()
+        meter.reach(done or 0.0)
+        if self.elapsed < _QUIET_SECONDS:
+            return
+        line, done = printable(self.prefix + self.text), min(meter.share, 0.99) or None
         if _on_terminal():
             self._draw(line, done)
         elif self.elapsed >= self._next_line:
             self._next_line = self.elapsed + _SECONDS_BETWEEN_LINES
-            share = "" if done is None else f", {min(done, 1):.0%}"
+            share = "" if done is None else f", {done:.0%}"
             tell(f"{line} ({self.elapsed:.0f} s{share})")
 
     def announce(self, text: str) -> None:
@@ -125,9 +186,11 @@ class Progress:
         task.description = f"{line} ({self.elapsed:.0f} s)"
 
     def __enter__(self) -> Self:
+        self._exits.enter_context(_one_job())
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closed = True
+        self._exits.close()
         if self._bar:
             self._bar.stop()

@@ -10,7 +10,7 @@ from itertools import groupby
 from ..common import limits
 from ..common.errors import NoAnswerError, OutOfTimeError, quote
 from ..common.machine import show_size
-from ..common.progress import Progress
+from ..common.progress import Progress, portion
 from ..semantics.features import Feature
 from .question import AFFORDABLE_SECONDS, Answer, Estimate, Question
 from .registry import ENGINES, RANKED, Engine
@@ -136,7 +136,8 @@ def _by_metric(question: Question, progress: Progress) -> Answer | None:
     if not (taken and others):
         return None
     try:
-        exact = solve(replace(question, metrics=taken), progress, engines)
+        with portion(len(taken) / len(question.metrics)):
+            exact = solve(replace(question, metrics=taken), progress, engines)
     except OutOfTimeError:
         raise
     except NoAnswerError:
@@ -157,7 +158,8 @@ def _nobody(refusals: Refusals) -> NoAnswerError:
 
 def _run(engine: Engine, question: Question, progress: Progress) -> Answer:
     try:
-        answer = engine.solver().solve(question, progress)
+        with portion(1.0):
+            answer = engine.solver().solve(question, progress)
     except MemoryError:
         raise NoAnswerError(f"the {engine.name} engine ran out of memory") from None
     if any(reading.value is not None and math.isnan(reading.value) for reading in answer.readings.values()):

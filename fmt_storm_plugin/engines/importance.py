@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import NoAnswerError, OutOfTimeError, counted
-from ..common.progress import Progress
+from ..common.progress import Progress, in_turn, portion
 from ..semantics.features import Feature
 from ..semantics.logic import FALSE, TRUE, AtLeast, Down, Node, Not, cone
 from . import auto
@@ -30,6 +30,7 @@ class Structure:
 
     def __init__(self, question: Question, progress: Progress) -> None:
         self._question, self._progress, self.system = question, progress, question.relevant
+        question.require_meaning()
         if self.system.memory:
             raise NoAnswerError("the order of failures matters in this tree, so its structure alone doesn't decide")
         self._influence, self.method = self._from_groups(), "a binary decision diagram"
@@ -59,7 +60,7 @@ class Structure:
         system, rows = self.system, []
         leaves = {i: node.event for i in cone(system.nodes, [system.down]) if isinstance(node := system.nodes[i], Down)}
         self._allow(4 * len(leaves))
-        for leaf in leaves:
+        for leaf in in_turn(leaves):
             nodes = list(system.nodes)
             if_failed, if_up = (_copy(nodes, system.down, leaf, constant) for constant in (TRUE, FALSE))
             rise, fall = self._gap(nodes, if_failed, system.down), self._gap(nodes, system.down, if_up)
@@ -82,11 +83,12 @@ class Structure:
         self._allow(len(sets))
         leaves = {node.event: index for index, node in enumerate(system.nodes) if isinstance(node, Down)}
         gates = (AtLeast(len(events), tuple(leaves[event] for event in events)) for events in sets)
-        return list(zip(sets, (self._solve([*system.nodes, gate], len(nodes)) for gate in gates), strict=True))
+        return list(zip(sets, (self._solve([*system.nodes, gate], len(nodes)) for gate in in_turn(gates)), strict=True))
 
     def _allow(self, solves: int) -> None:
         if solves > _MOST_SOLVES:
-            raise NoAnswerError(f"its events share so much maintenance that it would take {solves:,} solves")
+            many = f"{solves:,} solves, above the limit of {_MOST_SOLVES}"
+            raise NoAnswerError(f"its events share so much maintenance that it would take {many}")
         self.method = f"{counted(solves, 'solve')} of the whole tree"
 
     def _gap(self, nodes: list[Node], first: int, second: int) -> float:
@@ -103,7 +105,8 @@ class Structure:
         system = replace(system, nodes=tuple(nodes), negates=negates or system.negates)
         system = replace(system, out_of_service=root) if stops else replace(system, top=root)
         question = replace(self._question, model=replace(model, system=system, dynamic=None))
-        answer = auto.solve(question, self._progress, [e for e in EXACT if Feature.NEGATION in e.features])
+        with portion(1 / 4):  # each event takes four solves
+            answer = auto.solve(question, self._progress, [e for e in EXACT if Feature.NEGATION in e.features])
         (reading,) = answer.readings.values()
         if answer.source_of(reading).accuracy != "exact":
             raise NoAnswerError("no engine gives all that they need exactly")

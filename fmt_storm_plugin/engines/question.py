@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
-from ..common.errors import NoAnswerError
+from ..common.errors import NoAnswerError, quote
 from ..common.progress import Progress
 from ..semantics.compiling import CompiledModel
 from ..semantics.features import Feature, features_of
@@ -118,7 +118,16 @@ class Question:
         return used | dict.fromkeys(metric_features(self.metrics), "")
 
     def require_meaning(self) -> None:
-        """With negation a repair can bring the top event about, and a failure end it, so nothing is counted."""
+        """With negation a repair can bring the top event about, and a failure end it, so nothing is counted. Nor
+        is anything where an event is only a probability at each time."""
+        formulas = (
+            [event.name for event in self.model.system.events if event.probability_at] if self.model.system else []
+        )
+        if formulas and (others := [metric for metric in self.metrics if metric != "point-unavailability"]):
+            raise NoAnswerError(
+                f"the probability of {quote(formulas[0])} is a formula of the mission time that is no known law, so it "
+                f"gives no {others[0]}; ask for point-unavailability"
+            )
         if not (self.model.system and self.model.system.negates) or self.relevant.is_constant:
             return
         for metric in self.metrics:

@@ -36,10 +36,11 @@ _AGEING = frozenset({F.LIFETIME, F.AGE, F.WARNING})
 _PRACTICE = frozenset(
     {F.CREW_SIZE, F.ONLY, F.COST_EACH, F.SUCCESS, F.STOPS, F.FIRST, F.DETECT, F.RESET, F.LEVEL, F.DISCOUNT}
 )
-_MARKOV = _LIMITS | _WEAR | _JOBS | _PRACTICE | {F.RANDOM_START, F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
+_STARTS = frozenset({F.RANDOM_START, F.INITIAL})
+_MARKOV = _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
 
 _ALL = (
-    Engine("bdd", "exact", 1, _LIMITS | _AGEING | {F.RANDOM_START, F.LEVEL, F.DISCOUNT, F.NEGATION}),
+    Engine("bdd", "exact", 1, _LIMITS | _AGEING | _STARTS | {F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME}),
     Engine(
         "renewal",
         "exact",
@@ -50,7 +51,13 @@ _ALL = (
     Engine(
         "lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING, F.NEGATION}
     ),
-    Engine("independent", "exact", 2, _MARKOV - {F.MTTF} | _AGEING | {F.FIXED_TIMING, F.NEGATION}, by_metric=True),
+    Engine(
+        "independent",
+        "exact",
+        2,
+        _MARKOV - {F.MTTF} | _AGEING | {F.FIXED_TIMING, F.NEGATION, F.MISSION_TIME},
+        by_metric=True,
+    ),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
     Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),

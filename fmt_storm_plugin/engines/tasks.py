@@ -10,6 +10,7 @@ from itertools import chain
 
 from ..common import limits
 from ..common.errors import NoAnswerError
+from ..common.progress import in_turn
 from ..semantics.metrics import DOWN, FAILURE, FAILURES, LONG_RUN, SURVIVAL, Quantity
 from ..semantics.reduction import reduce
 from ..semantics.system import System
@@ -55,8 +56,6 @@ def tasks(question: Question) -> Iterator[tuple[float, Task]]:
             timed += [Quantity("cause", event.name) for event in system.events]
         limiting = tuple(quantity for quantity, time in own if time == LONG_RUN)
         times = tuple(time for time in question.times if time or from_start) if timed else ()
-        if 2 ** sum(event.has_random_start for event in system.events) > limits.RANDOM_STARTS:
-            raise NoAnswerError(f"the events with prob= can start in more than {limits.RANDOM_STARTS:,} ways")
         for weight, start in system.starts():
             yield weight, Task(start, until_failure, times, tuple(timed), limiting, discount)
 
@@ -78,7 +77,7 @@ def too_many_states(states: float) -> str:
 
 def solve_tasks(question: Question, solve: Callable[[Task], Totals]) -> Totals:
     totals: Totals = defaultdict(float, dict.fromkeys(question.quantities(), 0.0))
-    for weight, task in tasks(question):
+    for weight, task in in_turn(tasks(question)):
         found = {} if task.is_settled else solve(task)
         for (quantity, time), value in chain(found.items(), _from_start(task, question.times)):
             totals[quantity._replace(discount=task.discount), time] += weight * value

@@ -8,7 +8,7 @@ from typing import Self
 
 from ..common.arguments import scalar
 from ..common.errors import CallError
-from ..tree.elements import Gate
+from ..tree.elements import Element
 from ..tree.source import Diagnostics, Source, Word, word
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
@@ -77,7 +77,13 @@ class Statements:
         return self
 
     def _assemble(
-        self, top: str, source: Source, *, dialect: str | None, lowered: Sequence[Gate] = (), **settings: Value | None
+        self,
+        top: str,
+        source: Source,
+        *,
+        dialect: str | None,
+        lowered: Sequence[Element] = (),
+        **settings: Value | None,
     ) -> Tree:
         given = {key: to_text(value) for key, value in settings.items() if value is not None} | {"toplevel": top}
         directives = [Statement(word(key), [_name(text)]) for key, text in given.items()]

@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 
 from ..common import limits
-from ..common.errors import Diagnostic, ModelError, warn
+from ..common.errors import Diagnostic, ModelError, quote, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +23,7 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "a gzip archive",
     b"\x89PNG": "an image",
 }
-_DECLARED_BY_XML = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?:iso-8859|windows)-\d+)""", re.IGNORECASE)
+_DECLARED_BY_XML = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([A-Za-z][\w.-]*)""")
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
@@ -33,18 +33,37 @@ def decode(data: bytes, name: str) -> str:
         if data.startswith(start):
             raise ModelError(Diagnostic(f"this is {what}, not a model; save the model as plain text", name))
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    if not encoding and (text := _as_declared(data, name)) is not None:
+        return text
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise ModelError(Diagnostic(f"the {encoding} text is damaged at byte {error.start}", name)) from None
-    if declared := _DECLARED_BY_XML.match(data):
-        with suppress(LookupError, UnicodeDecodeError):
-            return data.decode(declared[1].decode())
     if b"\0" not in data:
         # Every code page agrees on the language's own signs, so a wrong guess can change only how names look.
         warn(Diagnostic("not UTF-8, so read as Windows-1252; if names look wrong, save the file as UTF-8", name))
     return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
+
+
+def _as_declared(data: bytes, name: str) -> str | None:
+    """In the encoding that an XML file declares, if that is not UTF-8. Editors often leave a declaration standing
+    that is no longer true, so one that can't be is a warning."""
+    if not (found := _DECLARED_BY_XML.match(data)) or (declared := found[1].decode()).lower() in ("utf-8", "utf8"):
+        return None
+    text = None
+    with suppress(LookupError, UnicodeError):
+        text = data.decode(declared)
+    if text is None or not text.lstrip().startswith("<?xml"):
+        if not data.isascii():
+            warn(Diagnostic(f"the file declares the encoding {quote(declared)}, but can't be read in that", name))
+        return None
+    with suppress(UnicodeError):
+        if not data.isascii() and data.decode("utf-8"):
+            warn(
+                Diagnostic(f"read as {declared}, which it declares, though it looks like UTF-8; check the names", name)
+            )
+    return text
 
 
 def tidy(text: str, name: str) -> str:

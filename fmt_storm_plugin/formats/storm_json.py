@@ -30,7 +30,9 @@ def read_storm_json(source: Source) -> Tree:
     except json.JSONDecodeError as error:
         raise ModelError(source.diagnose(error.pos, f"this is not valid JSON: {error.msg}")) from None
     except RecursionError:
-        raise ModelError(Diagnostic("the JSON is nested too deeply", source.name)) from None
+        raise ModelError(
+            Diagnostic("the JSON is nested deeper than Python's limit of about 1,000 levels", source.name)
+        ) from None
     place = "the file"
     try:
         if "jani-version" in document:

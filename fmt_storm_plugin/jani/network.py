@@ -27,8 +27,12 @@ def _require_chain(system: System) -> None:
     for event in system.events:
         if event.lifetime:
             raise NoAnswerError(f"a Markov chain can't hold the Weibull or log-normal event {quote(event.name)}")
+        if event.probability_at:
+            raise NoAnswerError(f"a Markov chain can't hold the formula of the mission time of {quote(event.name)}")
         if event.has_random_start:
-            raise NoAnswerError(f"a JANI Markov chain has no random start, which prob= on {quote(event.name)} needs")
+            raise NoAnswerError(
+                f"a JANI Markov chain has no random start, which {event.start_keyword} on {quote(event.name)} needs"
+            )
 
 
 class Network:
@@ -180,10 +184,13 @@ class Network:
             rate, last = product([self._real(step), *speed]), binary("=", level, event.phases - 1)
             if event.phases > 1:
                 guard = all_of(binary("<", level, event.phases - 1), moving)
-                edges.append(edge(guard, rate, {level: binary("+", level, 1)}, own))
-            fatal = choice(all_of(negation(gates.holds(system.top)), gates.holds(system.top, index)), 1.0, 0.0)
+                edges.append(
+                    edge(guard, rate, {level: binary("+", level, 1), **self._rules.raised(index, fails=False)}, own)
+                )
+            fatal = choice(gates.brings_about(index, system.top), 1.0, 0.0)
             earned = self._earned({FAILURES: fatal, Quantity("cause", event.name): fatal})
-            edges.append(edge(all_of(last, moving), rate, {level: event.phases, **earned}, own))
+            changes = {level: event.phases, **earned, **self._rules.raised(index, fails=True)}
+            edges.append(edge(all_of(last, moving), rate, changes, own))
         if renewal := event.rate * event.renewal:
             guard = all_of(binary(">", level, 0), working, moving)
             edges.append(edge(guard, product([self._real(renewal), *speed]), {level: 0}, own))
@@ -214,6 +221,9 @@ class Network:
         legend = f"the stage of the period of {check.name}" + ("; the first period's are negative" if first else "")
         self._counter(stage, (first, check.period.stages - 1), self._start.timers[index], legend)
         happens = {stage: 0, **self._earned(rules.of_check(index))}
+        if signal := self._gates.signals.get(index):
+            self._flag(signal, self._system.starts_signalled(check))
+            happens[signal] = False
         starts = happens | rules.start(check.action)
         if not self._system.actions[check.action].duration:
             starts |= rules.resets(check.action) | self._earned(rules.of_check(index) | rules.of_end(check.action))

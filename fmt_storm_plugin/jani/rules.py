@@ -27,7 +27,18 @@ class Rules:
 
     def condition(self, check: int) -> Json:
         own = self._system.checks[check]
-        return any_of(own.always, *map(self._gates.meets, own.conditions), *map(self._gates.holds, own.signals))
+        return self._gates.signals.get(check) or any_of(own.always, *map(self._gates.meets, own.conditions))
+
+    def raised(self, event: int, *, fails: bool) -> Changes:
+        """The signals after a step of the event, which is its last if it `fails`."""
+        changes, gates = {}, self._gates
+        for index, signal in gates.signals.items():
+            check = self._system.checks[index]
+            lowest = [each.lowest for each in check.conditions if each.event == event]
+            reasons = [fails or binary("=", gates.levels[event], level - 1) for level in lowest]
+            if reasons := reasons + [gates.brings_about(event, node) for node in check.signals if fails]:
+                changes[signal] = any_of(signal, *reasons)
+        return changes
 
     def _rivals(self, action: int) -> dict[int, Json]:
         """For each job of its crew, when that is the one in the action's way."""

@@ -16,6 +16,7 @@ class GateFunctions:
         self.bits = [identifiers.new(f"memory_{slot}") for slot in range(len(system.memory))]
         # 0 while the action isn't running, and otherwise its stage from 1.
         self.jobs = {i: identifiers.new(f"job_{a.name}") for i, a in enumerate(system.actions) if a.duration}
+        self.signals = {i: identifiers.new(f"signal_{c.name}") for i, c in enumerate(system.checks) if c.latches}
         self._argument = identifiers.new("event")
         names = {node: name for name, node in reversed(list(system.labels.items()))}
 
@@ -23,8 +24,9 @@ class GateFunctions:
             gates = (index for index in nodes if isinstance(system.nodes[index], AtLeast))
             return {index: identifiers.new(f"{prefix}_{names.get(index, index)}") for index in gates}
 
+        signalling = [node for check in system.checks for node in check.signals]
         self._now = functions("is_down", list(range(len(system.nodes))))
-        self._next = functions("would_be_down", cone(system.nodes, [system.top]))
+        self._next = functions("would_be_down", cone(system.nodes, [system.top, *signalling]))
 
     def functions(self) -> list[Json]:
         argument = [{"name": self._argument, "type": "int"}]
@@ -49,6 +51,10 @@ class GateFunctions:
         if event is None:
             return {"op": "call", "function": self._now[index], "args": []}
         return {"op": "call", "function": self._next[index], "args": [event]}
+
+    def brings_about(self, event: int, node: int) -> Json:
+        """Whether the node would come to hold if the event failed now."""
+        return all_of(negation(self.holds(node)), self.holds(node, event))
 
     def is_running(self, action: int) -> Json:
         return action in self.jobs and binary(">", self.jobs[action], 0)

@@ -15,7 +15,7 @@ from ..tree.tree import Tree
 from .common_cause import with_common_causes
 from .compiling import used_parameters
 from .dialect import default_dorm, left_to_dialect
-from .maintenance import action_of, conditions, noticed, targets
+from .maintenance import action_of, conditions, noticed, signal_level, targets
 
 
 def advice(tree: Tree) -> Iterator[Diagnostic]:
@@ -33,6 +33,7 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
                 yield child, f"{quote(gate.name)} lists {quote(child)} {count} times"
     yield from _about_dropped_children(tree)
     yield from _about_dialect(tree)
+    yield from _about_unwritten_intervals(tree)
     used = used_parameters(tree, (text for _, _, text in tree.values()))
     used |= used_parameters(tree, (text for values in tree.strategies.values() for text in values.values()))
     for name in tree.parameters:
@@ -62,8 +63,10 @@ def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
     for action in tree.all(Action):
         if "degraded" in (action.only or ""):
             watched_for_wear.update(event.name for event in targets(tree, action))
+    for inspection in tree.all(DftcalcInspection):
+        watched_for_wear.update(event.name for event in targets(tree, inspection) if signal_level(event) == 1)
     for event in tree.all(Event):
-        if event.pf and event.name not in watched_for_wear and not tree.all(DftcalcInspection):
+        if event.pf and event.name not in watched_for_wear:
             yield event.pf, f"pf= has no effect, as nothing looks whether {quote(event.name)} is degraded"
 
 
@@ -123,6 +126,18 @@ def _about_dialect(tree: Tree) -> Iterator[tuple[str, str]]:
             events[0].name,
             f"the spare {quote(events[0].name)}{more} has no dorm=, and gets dorm={float(default_dorm(tree)):g} "
             f"because the model is taken to be in {guess}; write dorm=, or choose with --dialect storm|dftcalc",
+        )
+
+
+def _about_unwritten_intervals(tree: Tree) -> Iterator[tuple[str, str]]:
+    """DFTCalc's source means to renew such an event, but its published results show one that is never restored."""
+    listed = (event for each in tree.all(DftcalcInspection) for event in targets(tree, each))
+    if names := list(dict.fromkeys(event.name for event in listed if event.threshold is None and not event.covers)):
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        yield (
+            names[0],
+            f"the inspected event {quote(names[0])}{more} has no interval=, so it is noticed only once failed, and "
+            "then restored; DFTCalc may differ, and never restore it, unless interval= is written",
         )
 
 

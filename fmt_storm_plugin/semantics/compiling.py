@@ -171,6 +171,7 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
         start_level=int(event.level or 0),
         start_age=value(event.age),
         warning=value(event.pf),
+        probability_at=event.probability_at,
     )
 
 

@@ -29,6 +29,11 @@ def negates(tree: Tree) -> bool:
     return any(gate.kind == "not" for gate in tree.all(Gate))
 
 
+def without_history(tree: Tree) -> list[Event]:
+    """The events that are only a probability at each time."""
+    return [event for event in tree.all(Event) if event.probability_at]
+
+
 def guessed_dialect(tree: Tree) -> str:
     return "dftcalc" if tree.all(DftcalcInspection) else "storm"
 
@@ -70,8 +75,11 @@ def beyond_storm(tree: Tree) -> Iterator[Objection]:
     if negates(tree):
         yield tree.top, "the tree has a negation"
     for event in tree.all(Event):
-        if event.level or event.age or event.pf or event.initial or event.location:
-            yield event.name, f"{quote(event.name)} has level=, initial=, age=, location= or pf="
+        for keyword in ("level", "initial", "age", "location", "pf"):
+            if getattr(event, keyword):
+                yield event.name, f"{quote(event.name)} has {keyword}="
+        if event.probability_at:
+            yield event.name, f"the probability of {quote(event.name)} is a formula of the mission time"
     for event in tree.events_under(child for gate in spare_gates(tree) for child in tree.inputs(gate)):
         if event.failed_level > 1:
             yield event.name, f"{quote(event.name)} has several phases under a spare gate"

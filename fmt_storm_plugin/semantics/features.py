@@ -21,6 +21,8 @@ class Feature(Enum):
     STORM_GATES = "gates that only Storm defines"
     NEGATION = "negation"
     RANDOM_START = "`prob=`"
+    INITIAL = "`initial=`"
+    MISSION_TIME = "a probability that is a formula of the mission time"
     LIFETIME = "Weibull and log-normal events"
     RATE_FACTOR = "`rdep` and spares"
     MEMORY = "`pand`"
@@ -28,7 +30,7 @@ class Feature(Enum):
     REPAIR = "`repair=` and `mttr=`"
     REQUESTED_REPAIR = "a repair that an inspection starts"
     CHECKS = "checks and actions"
-    SIGNAL = "an inspection of a gate"
+    SIGNAL = "a signal that stands until an inspection"
     DURATION = "`duration=`"
     PREEMPTION = "`preempt=`"
     ERLANG_TIMING = "Erlang timing"
@@ -76,7 +78,7 @@ def _collect(item: object, owner: str, found: dict[Feature, str]) -> None:
         elif isinstance(mark, Feature):
             if value is not default and value != default:
                 found.setdefault(mark, owner)
-        elif callable(mark) and (feature := mark(value)):
+        elif callable(mark) and (feature := mark(item)):
             found.setdefault(feature, owner)
 
 
@@ -84,7 +86,7 @@ def _collect(item: object, owner: str, found: dict[Feature, str]) -> None:
 def marks(kind: Any) -> list[tuple[str, object, Feature | str | Callable[[Any], Feature | None]]]:
     """The name, default and mark of each field that isn't basic.
 
-    A `Feature` is used where the value is not the default. A function tells the feature from the value.
+    A `Feature` is used where the value is not the default. A function tells the feature from the whole object.
     """
     hints, found = get_type_hints(kind, include_extras=True), []
     for field in fields(kind):

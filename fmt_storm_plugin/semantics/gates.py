@@ -77,7 +77,8 @@ class GateCircuit:
             if rounds > 1 and getattr(self._tree.by_name[name], "kind", "") == "pand":
                 self._faults.add(name, f"the pand {quote(name)} lies on a cycle of fdeps, which has no meaning")
         if len(self.circuit) + rounds * len(names) > limits.LOGIC_NODES:
-            self._faults.add(names[0], f"the cycle of fdeps through {quote(names[0])} is too large to resolve")
+            size = f"more than the limit of {limits.LOGIC_NODES:,} nodes"
+            self._faults.add(names[0], f"the cycle of fdeps through {quote(names[0])} takes {size} to resolve")
         self._faults.raise_if_any()
         for _ in range(rounds):
             for name in names:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ class Life:
     """It is failed from the start, never fails, or follows the `law` from this `age`, each with its probability.
 
     All three are given, since any may be tiny. Arrays of times may have any shape, and results have the same.
+    With `probability_at`, that gives the `probabilities`, and nothing else is known.
     """
 
     at_start: float
@@ -26,6 +28,7 @@ class Life:
     by_law: float = 0.0
     law: Law | None = None
     age: float = 0.0
+    probability_at: Callable[[float], float] | None = None
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         """Given that it follows the law."""
@@ -37,6 +40,9 @@ class Life:
 
     def probabilities(self, times: Floats) -> tuple[Floats, Floats]:
         """Of being up, and of being failed."""
+        if self.probability_at:
+            failed = np.vectorize(self.probability_at, otypes=[float])(times)
+            return 1 - failed, failed
         hazard = self.cumulative_hazard(times)
         return self.never + self.by_law * np.exp(-hazard), self.at_start - self.by_law * np.expm1(-hazard)
 
@@ -52,6 +58,8 @@ class Life:
 
 def life_of(event: Event) -> Life:
     """Without its maintenance, its own repair and its rate factors."""
+    if event.probability_at:
+        return Life(0.0, 1.0, probability_at=event.probability_at)
     steps = event.phases - event.start_level
     if not event.lifetime and not (event.rate and steps):
         failed = event.starts_failed if steps else ONE

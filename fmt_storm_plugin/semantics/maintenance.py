@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 from ..common.errors import quote
 from ..tree import elements as written
@@ -47,9 +48,16 @@ def conditions(check: written.Check) -> set[str]:
 
 def noticed(event: written.Event, when: set[str]) -> tuple[int, bool] | None:
     """The lowest working level that is noticed, and whether failure is; None if nothing is."""
-    lowest = 1 if "worn" in when else int(event.threshold or 1) if "degraded" in when else event.failed_level
+    threshold = min(int(event.threshold or 1), event.failed_level)
+    lowest = 1 if "worn" in when else threshold if "degraded" in when else event.failed_level
     failed = bool(when & {"worn", "failed"})
     return (lowest, failed) if failed or lowest < event.failed_level else None
+
+
+def signal_level(event: written.Event) -> int:
+    """The level at which an event signals to one of DFTCalc's inspections."""
+    is_given = event.threshold is not None and int(event.threshold) <= int(event.phases or 1)
+    return int(event.threshold or 0) if is_given else event.failed_level
 
 
 def timing_is_unchosen(tree: Tree) -> bool:
@@ -247,9 +255,38 @@ class Maintenance:
             else Effect(self._event_index[event.name], event.failed_level, 0)
             for event in events
         )
-        found = (self._condition(event, {"degraded", "failed"}, sees_age=False) for event in events)
-        gates = (child for child in inspection.children if isinstance(self._tree.by_name[child], written.Gate))
-        signals = tuple(self._failed[gate] for gate in gates)
-        self.checks.append(Check(name, delay, len(self.actions), tuple(filter(None, found)), False, signals=signals))
+        watched = tuple(Condition(self._event_index[event.name], signal_level(event), True) for event in events)
+        signals = tuple(self._failed[gate] for gate in self._signalling_gates(inspection, events))
+        latches = bool(signals) or not self._levels_tell_the_signal(events)
+        self.checks.append(Check(name, delay, len(self.actions), watched, False, latches=latches, signals=signals))
         self.actions.append(Action(name, effects, len(self.crews)))
         self.crews.append(Crew(name))
+
+    def _signalling_gates(self, inspection: written.DftcalcInspection, events: list[written.Event]) -> list[str]:
+        """A gate over the inspection's own events can fail only as one of those signals, so it is left out."""
+        tree, own = self._tree, {event.name for event in events}
+        gates = [child for child in inspection.children if isinstance(tree.by_name[child], written.Gate)]
+        if gates and any(each.kind == "fdep" for each in tree.all(written.Dependency)):
+            return gates
+        return [gate for gate in gates if any(event.name not in own for event in tree.events_under([gate]))]
+
+    def _levels_tell_the_signal(self, events: list[written.Event]) -> bool:
+        """Whether an inspection may look at the levels in place of a signal, which halves the states.
+
+        It may if nothing else restores its events. It also may if each signals as soon as it isn't new, since then
+        each is treated just when it has signalled itself, or is in repair already.
+        """
+
+        def is_left_alone(event: written.Event) -> bool:
+            may_renew_itself = event.res is not None and signal_level(event) < event.failed_level
+            return self._restorers[event.name] == 1 and not (may_renew_itself or self._scope.repair_rate(event))
+
+        return all(map(is_left_alone, events)) or all(signal_level(each) == 1 and not each.ages for each in events)
+
+    @cached_property
+    def _restorers(self) -> Counter[str]:
+        """How many actions and inspections of DFTCalc's treat each event."""
+        restorers = (
+            each for each in self._tree.elements if isinstance(each, written.Action | written.DftcalcInspection)
+        )
+        return Counter(event.name for each in restorers for event in targets(self._tree, each))

@@ -84,7 +84,9 @@ def plain_term(metric: str, time: float) -> Term:
     return Term("", 1, _PLAIN[metric])
 
 
-def default_metrics(*, priced: bool, negates: bool) -> Sequence[str]:
+def default_metrics(*, priced: bool, negates: bool, has_history: bool) -> Sequence[str]:
+    if not has_history:
+        return ("point-unavailability",)
     if negates:
         return "unavailability", "point-unavailability"
     always = ("reliability", "availability", "failures")

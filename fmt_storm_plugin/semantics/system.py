@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
 from typing import TYPE_CHECKING, Annotated, Any
 
+from ..common import limits
+from ..common.errors import NoAnswerError
 from ..tree.formula import ONE, ZERO, Formula, number
 from .features import Basic, Feature, Members, features_of
 from .logic import Node, evaluate
@@ -27,6 +29,10 @@ class Factor:
     times: Basic[Formula]
 
 
+def _start(event: Event) -> Feature | None:
+    return None if not event.starts_failed else Feature.INITIAL if event.rate else Feature.RANDOM_START
+
+
 @dataclass(frozen=True, slots=True)
 class Event:
     """Steps from level 0 to level `phases` at `rate`, or fails at the end of a `lifetime`.
@@ -34,6 +40,7 @@ class Event:
     A step renews the event instead with probability `renewal`. Once failed it renews itself at the rate `repair`.
     With `repair_on_request` that repair runs instead from when an action requests it, at whatever level.
     With a `warning`, an event with a lifetime has two phases, and is at level 1 for that last stretch of its life.
+    One with a `probability_at` each time has no history at all.
     """
 
     name: Basic[str]
@@ -42,18 +49,29 @@ class Event:
     factors: Annotated[tuple[Factor, ...], Feature.RATE_FACTOR] = ()
     renewal: Annotated[Formula, Feature.RENEWAL] = ZERO
     repair: Annotated[Formula, Feature.REPAIR] = ZERO
-    starts_failed: Annotated[Formula, Feature.RANDOM_START] = ZERO
+    starts_failed: Annotated[Formula, _start] = ZERO
     can_fail: Annotated[Formula, Feature.RANDOM_START] = ONE
     lifetime: Annotated[Law | None, Feature.LIFETIME] = None
     repair_on_request: Annotated[bool, Feature.REQUESTED_REPAIR] = False
     start_level: Annotated[int, Feature.LEVEL] = 0
     start_age: Annotated[Formula, Feature.AGE] = ZERO
     warning: Annotated[Formula, Feature.WARNING] = ZERO
+    probability_at: Annotated[Callable[[float], float] | None, Feature.MISSION_TIME] = None
 
     @property
     def levels(self) -> int:
         """How many levels it can take."""
-        return self.phases + 1 if self.rate or self.starts_failed or self.lifetime or self.start_level else 1
+        return self.phases + 1 if self.changes or self.starts_failed or self.start_level else 1
+
+    @property
+    def changes(self) -> bool:
+        """Whether time alone can change it."""
+        return bool(self.rate or self.lifetime or self.probability_at)
+
+    @property
+    def start_keyword(self) -> str:
+        """What gave it a random start, for messages."""
+        return (_start(self) or Feature.RANDOM_START).value.strip("`")
 
     @property
     def first_level(self) -> int:
@@ -72,8 +90,8 @@ class Event:
         return math.prod(max(1.0, float(factor.times)) for factor in self.factors)
 
 
-def _timing(stages: int) -> Feature:
-    return Feature.ERLANG_TIMING if stages else Feature.FIXED_TIMING
+def _timing(delay: Delay) -> Feature:
+    return Feature.ERLANG_TIMING if delay.stages else Feature.FIXED_TIMING
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,13 +167,17 @@ class Action:
     keep: Annotated[Formula, Feature.KEEP] = ZERO
 
 
-def _alarm(period: Delay | None) -> Feature | None:
-    return Feature.ALARM if period is None else None
+def _alarm(check: Check) -> Feature | None:
+    return Feature.ALARM if check.period is None else None
 
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """Starts `action` if it notices one of its `conditions`, if one of the nodes `signals` holds, or `always`.
+    """Starts `action` if it notices one of its `conditions`, or `always`.
+
+    One that `latches` goes by a signal instead, which stands until the check next happens. It is raised when an event
+    steps up to its condition's lowest level or fails, and when one of the nodes `signals` comes to hold. The action of
+    such a check takes no time, and no other check starts it.
 
     Without a `period` it is an alarm. The end of an action in `reset_by` starts its period again. The copies of a
     check for each target share its name.
@@ -167,6 +189,7 @@ class Check:
     conditions: Members[tuple[Condition, ...]]
     always: Basic[bool]
     cost: Basic[Formula] = ZERO
+    latches: Annotated[bool, Feature.SIGNAL] = False
     signals: Annotated[tuple[int, ...], Feature.SIGNAL] = ()
     first: Annotated[Members[Delay | None], Feature.FIRST] = None
     detect: Annotated[Formula, Feature.DETECT] = ONE
@@ -245,7 +268,7 @@ class System:
     @property
     def is_constant(self) -> bool:
         """Whether every event stays as it starts."""
-        return not self.restores and not any(event.rate or event.lifetime for event in self.events)
+        return not self.restores and not any(event.changes for event in self.events)
 
     @property
     def is_one_lifetime(self) -> bool:
@@ -255,8 +278,16 @@ class System:
     @property
     def starts_down(self) -> bool:
         """Whether the top event holds at time 0, in a system without random starts."""
+        return self._holds_at_start(self.top)
+
+    def starts_signalled(self, check: Check) -> bool:
+        """Whether the signal of a check that latches stands at time 0, in a system without random starts."""
+        is_worn = any(self.events[each.event].first_level >= each.lowest for each in check.conditions)
+        return is_worn or any(map(self._holds_at_start, check.signals))
+
+    def _holds_at_start(self, node: int) -> bool:
         failed = [event.first_level == event.phases for event in self.events]
-        return bool(evaluate(self.nodes, failed.__getitem__, [self.top])[self.top])
+        return bool(evaluate(self.nodes, failed.__getitem__, [node])[node])
 
     @property
     def control_states(self) -> int:
@@ -284,10 +315,22 @@ class System:
         """An upper bound on the states of the Markov chain."""
         counts = [*self.sizes(until_failure=until_failure), *[2] * len(self.memory)]
         counts += [2 for event in self.events if event.repair_on_request]
+        counts += [2 for check in self.checks if check.latches]
         return math.prod(map(float, counts), start=float(min(self.control_states, 10**300)))
+
+    def count_starts(self) -> int:
+        """How many `starts` there are at most, if that is within the limit."""
+        random = [event for event in self.events if event.has_random_start]
+        if 2 ** len(random) > limits.RANDOM_STARTS:
+            keywords = " and ".join(sorted({event.start_keyword for event in random}))
+            raise NoAnswerError(
+                f"the events with {keywords} can start in more than the limit of {limits.RANDOM_STARTS:,} ways"
+            )
+        return int(2 ** len(random))
 
     def starts(self) -> Iterator[tuple[float, System]]:
         """Each way that the random starts can fall, with its probability."""
+        self.count_starts()
         options = []
         for event in self.events:
             if not event.has_random_start:

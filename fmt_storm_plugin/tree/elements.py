@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from functools import cache
@@ -50,7 +50,8 @@ def _attribute(domain: Domain, *, kinds: tuple[str, ...] = (), time: int = 0) ->
 class Event:
     """A basic event, which degrades from level 0 (new) to level `phases` (failed).
 
-    The event that a common cause stands for `covers` its members.
+    The event that a common cause stands for `covers` its members. Only Open-PSA has events that are no more than a
+    `probability_at` each time.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Event:
     cov: str | None = _attribute(Domain.NEUTRAL)
     repl: str | None = _attribute(Domain.NEUTRAL)
     covers: tuple[str, ...] = ()
+    probability_at: Callable[[float], float] | None = None
 
     @property
     def failed_level(self) -> int:

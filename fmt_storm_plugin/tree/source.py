@@ -29,10 +29,15 @@ def respell(original: str, text: str) -> Word:
 
 @dataclass(frozen=True)
 class Source:
-    """The file that a tree came from. A tree built in Python has no text."""
+    """The file that a tree came from. A tree built in Python has no text.
+
+    `files` are the absolute paths of what was read for it, which nothing may overwrite.
+    """
 
     name: str = ""
     text: str = field(default="", repr=False)
+    files: tuple[str, ...] = ()
+    is_openpsa: bool = False
 
     def diagnose(self, at: str | int | None, message: str) -> Diagnostic:
         offset = at if isinstance(at, int) else getattr(at, "offset", None)

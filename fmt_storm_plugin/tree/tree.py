@@ -53,6 +53,7 @@ class Tree(Displayable):
     costs: Costs | None = None
     crews: tuple[Crew, ...] = ()
     dialect: str | None = field(default=None, compare=False)
+    is_top_chosen: bool = field(default=False, compare=False)
     source: Source = field(default=Source(), compare=False)
     bound: frozenset[str] = field(default=frozenset(), compare=False)
 

@@ -10,7 +10,18 @@ from graphlib import CycleError
 from ..common import limits
 from ..common.errors import quote, suggest
 from ..common.graphs import parents_first
-from .elements import Action, Check, CommonCause, Dependency, Element, Event, Gate, Restriction, attributes
+from .elements import (
+    Action,
+    Check,
+    CommonCause,
+    Dependency,
+    DftcalcInspection,
+    Element,
+    Event,
+    Gate,
+    Restriction,
+    attributes,
+)
 from .source import Diagnostics
 from .tree import Tree
 
@@ -22,9 +33,10 @@ _LAW_KEYWORDS = set().union(*_LAWS)
 def validate(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
     """`unread` names the statements that had errors of their own: nobody is blamed for using those."""
     _check_names(tree, diagnostics, unread)
+    is_dftcalc = bool(tree.all(DftcalcInspection))
     for element in tree.elements:
         if isinstance(element, Event):
-            _check_event(element, diagnostics)
+            _check_event(element, diagnostics, is_dftcalc=is_dftcalc)
         else:
             _check_children(tree, element, diagnostics, unread)
     _check_common_causes(tree, diagnostics)
@@ -79,10 +91,10 @@ def _check_children(tree: Tree, element: Element, diagnostics: Diagnostics, unre
             )
 
 
-def _check_event(event: Event, diagnostics: Diagnostics) -> None:
+def _check_event(event: Event, diagnostics: Diagnostics, *, is_dftcalc: bool) -> None:
     given = {keyword for keyword, _, _ in attributes(event)}
     law = given & _LAW_KEYWORDS
-    if law not in _LAWS:
+    if law not in _LAWS and not event.probability_at:
         has = f"has {' with '.join(f'{keyword}=' for keyword in sorted(law))}" if law else "has no failure law"
         choices = "mttf=, lambda=, prob=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
         diagnostics.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
@@ -110,7 +122,7 @@ def _check_event(event: Event, diagnostics: Diagnostics) -> None:
         )
     if event.failed_level > limits.PHASES:
         diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
-    if int(event.threshold or 1) > int(event.phases or 1):
+    if int(event.threshold or 1) > int(event.phases or 1) and not is_dftcalc:  # there it means: only once failed
         diagnostics.add(event.threshold, f"the threshold must be at most the number of phases, {event.phases or 1}")
 
 

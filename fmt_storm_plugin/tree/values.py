@@ -27,6 +27,7 @@ _PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _LARGEST = Fraction(10) ** limits.DECIMAL_EXPONENT
 _SMALLEST = 1 / _LARGEST
 _OUT_OF_RANGE = f"a number must be 0, or between 1e-{limits.DECIMAL_EXPONENT} and 1e{limits.DECIMAL_EXPONENT} in size"
+_TOO_LONG = f"the number needs more than the limit of {limits.FRACTION_BITS:,} bits as a fraction"
 
 
 class BadValueError(Exception):
@@ -44,7 +45,7 @@ def to_text(value: object) -> str:
         raise CallError(f'a value is a number or text such as "6mo", not {value!r}')
     if isinstance(value, numbers.Rational):
         if max(int(value.numerator).bit_length(), int(value.denominator).bit_length()) > limits.FRACTION_BITS:
-            raise CallError(_OUT_OF_RANGE)
+            raise CallError(_TOO_LONG)
         return str(value)
     if float(value) == math.inf:
         return "never"
@@ -121,7 +122,7 @@ def _within_limits(formula: Formula) -> Formula:
         if bits > 3 * limits.DECIMAL_EXPONENT and not _SMALLEST <= abs(value) <= _LARGEST:
             raise BadValueError(_OUT_OF_RANGE)
         if bits > limits.FRACTION_BITS:
-            raise BadValueError("the number has too many digits")
+            raise BadValueError(_TOO_LONG)
     elif formula.size > limits.VALUE_OPERATORS + 1:
         raise BadValueError(f"with its parameters written out, the value has over {limits.VALUE_OPERATORS} operators")
     return formula

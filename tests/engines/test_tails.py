@@ -173,7 +173,7 @@ def test_shapes_from_0_3_to_200_and_horizons_from_a_thousandth_to_ten_thousand_s
                 # Beyond these a float holds no digits, or a single run takes seconds.
                 if not 1e-250 < expected < 1e250 or (is_simulated and family is patched and known["failures"] > 1e4):
                     continue
-                if engine == "independent" and metric == "mttf":
+                if engine == "independent" and metric in ("mttf", "unreliability"):  # it has neither for one part
                     continue
                 options = {"runs": 300} if is_simulated else {}
                 try:

@@ -5,7 +5,7 @@ from itertools import product
 
 import pytest
 from random_trees import static_tree
-from support import MODELS, exactly, quietly, run, value
+from support import HARD, MODELS, exactly, quietly, run, value
 
 import fmt_storm_plugin as fmt
 
@@ -189,3 +189,128 @@ def test_an_export_reads_back_the_same(model):
 def test_what_the_format_cant_hold_is_refused():
     with pytest.raises(fmt.NoAnswerError, match="Open-PSA can't hold"):
         fmt.export(fmt.load(MODELS / "hvac.dft"), "openpsa")
+
+
+def one_event(law, *more, head='<?xml version="1.0"?>', name="A"):
+    body = gate("Top", f'<basic-event name="{name}"/>') + event(name, law) + "".join(more)
+    return f'{head}<opsa-mef><define-fault-tree name="F">{body}</define-fault-tree></opsa-mef>'
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("test_at_constant_time", 0.513734),
+        ("repair_at_constant_time", 0.121520),
+        ("repair_rate_zero", 0.632488),
+        ("private_shadow", 0.06),
+        ("padded_type", 0.1),
+        ("scaled_law", 0.316744),
+    ],
+)
+def test_scrams_values_on_unusual_files(name, expected):
+    assert value(fmt.load(HARD / f"{name}.xml"), "point-unavailability", 1000) == exactly(expected, 5e-6)
+
+
+@pytest.mark.parametrize("rates", [(1e-3, 0.02), (1e-9, 5), (0.02, 0.02), (0.3, 1e-4), (1e-3, 0)])
+@pytest.mark.parametrize("time", [20, 100, 1000.5, 50_000])
+def test_a_test_at_a_constant_time_is_the_model_at_that_time(rates, time):
+    constant, timed = (
+        one_event(f"<periodic-test>{floats(*rates, 170, 30)}{t}</periodic-test>") for t in (floats(time), TIME)
+    )
+    assert value(constant, "point-unavailability") == exactly(value(timed, "point-unavailability", time))
+
+
+def test_a_cardinality_that_can_never_hold_is_refused():
+    with pytest.raises(fmt.ModelError, match=r"empty_cardinality.xml:3:25: .*min=2 is above max=1"):
+        fmt.load(HARD / "empty_cardinality.xml")
+
+
+@pytest.mark.parametrize("engine", ["bdd", "independent"])
+@pytest.mark.parametrize(
+    ("law", "function"),
+    [
+        (f"<div><pow>{TIME}{floats(2)}</pow>{floats(1e8)}</div>", lambda t: t**2 / 1e8),
+        (f"<div>{floats(1)}{TIME}</div>", lambda t: 1 / t),
+        (
+            f"<exponential>{floats(1e-3)}<add>{TIME}{floats(50)}</add></exponential>",
+            lambda t: -math.expm1(-(t + 50) / 1e3),
+        ),
+        (f"<exponential><div>{TIME}{floats(1e7)}</div>{TIME}</exponential>", lambda t: -math.expm1(-(t**2) / 1e7)),
+        (f"<ite><lt>{TIME}{floats(500)}</lt>{floats(0.1, 0.2)}</ite>", lambda t: 0.1 if t < 500 else 0.2),
+    ],
+)
+def test_any_formula_of_the_mission_time_is_evaluated_at_each_time(law, function, engine):
+    found = fmt.analyze(fmt.loads(one_event(law)), times=[10, 1000], engine=engine)
+    assert [(row.metric, row.value) for row in found] == [
+        ("point-unavailability", exactly(function(t))) for t in (10, 1000)
+    ]
+
+
+def test_a_formula_of_the_mission_time_gives_nothing_that_needs_a_history():
+    tree = fmt.load(HARD / "scaled_law.xml")
+    assert fmt.importance(tree, time=1000).rows[0]["probability"] == exactly(-math.expm1(-1) / 2)
+    for call in (
+        lambda: value(tree, "unavailability"),
+        lambda: value(tree, "reliability"),
+        lambda: fmt.importance(tree, average=True),
+        lambda: fmt.report(tree),
+        *(lambda to=to: fmt.export(tree, to) for to in ("galileo", "jani", "json", "openpsa")),
+    ):
+        with pytest.raises(fmt.NoAnswerError, match=r'"A".*formula of the mission time|of the mission time.*"A"'):
+            call()
+    with pytest.raises(fmt.ModelError, match=r'1:.*at the mission time 20, the probability of "A" is 2, not between'):
+        value(one_event(f"<div>{TIME}{floats(10)}</div>"), "point-unavailability", 20)
+
+
+def test_at_a_test_instant_a_warning_gives_the_value_before():
+    tree, before = fmt.load(HARD / "monthly_test.xml"), f"{-math.expm1(-730e-5):.6g} just before"
+    with pytest.warns(fmt.FmtWarning, match=f"at time 8760 it is 0 after the test and {before}"):
+        assert fmt.analyze(tree, metrics="point-unavailability").value("point-unavailability", 8760) == 0
+    with pytest.warns(fmt.FmtWarning, match=before):
+        fmt.importance(tree)
+    assert value(tree, "point-unavailability", 8761) == exactly(-math.expm1(-1e-5))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("Shift_JIS", "弁"), ("KOI8-R", "Насос"), ("GB2312", "泵"), ("latin1", "Öl")]
+)
+def test_a_declared_encoding_is_honoured(encoding, name):
+    text = one_event(floats(0.1), head=f'<?xml version="1.0" encoding="{encoding}"?>', name=name)
+    assert fmt.importance(fmt.loads(text.encode(encoding))).rows[0]["event"] == name
+
+
+@pytest.mark.parametrize(
+    ("encoding", "doubt"), [("ISO-8859-1", "looks like UTF-8"), ("UTF-16", "can't be read in that")]
+)
+def test_a_declaration_that_seems_untrue_gets_a_warning(encoding, doubt):
+    with pytest.warns(fmt.FmtWarning, match=doubt):
+        fmt.loads(one_event(floats(0.1), head=f'<?xml version="1.0" encoding="{encoding}"?>', name="Bär").encode())
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        floats("1e-400"),
+        f"<mul>{floats(1e-200, 1e-200)}</mul>",
+        f"<exp>{floats(-1000)}</exp>",
+        f"<exponential>{floats('0.1e-999')}{TIME}</exponential>",
+        f"<exponential>{floats(1e-200, 1e-200)}</exponential>",
+        f"<add>{floats(0, '1e-400')}</add>",
+    ],
+)
+def test_a_number_too_small_to_hold_is_an_error(law):
+    with pytest.raises(fmt.ModelError, match="is not 0, but below the limit"):
+        fmt.loads(one_event(law))
+
+
+def test_zero_is_zero_and_a_vanishing_term_does_no_harm():
+    assert value(one_event(floats("0.0e-400")), "unreliability") == 0
+    assert value(one_event(f"<sub>{floats(0.5)}<exp>{floats(-1000)}</exp></sub>"), "unreliability") == 0.5
+
+
+def test_valid_names_stay_on_export_and_the_others_are_listed():
+    tree = fmt.load(HARD / "renamed.dft")
+    with pytest.warns(fmt.FmtWarning, match='these are renamed: "Pump A" to "Pump_A_"$'):
+        again = fmt.loads(fmt.export(tree, "openpsa"))
+    chances = {row["event"]: row["probability"] for row in fmt.importance(again).rows}
+    assert chances == exactly({"Pump_A_": 0.1, "Pump_A": 0.001, "泵": 0.02, "阀": 0.03})

@@ -13,7 +13,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ...common.errors import NoAnswerError
-from ...common.progress import Progress
+from ...common.progress import Progress, in_turn
 from ...semantics.compiling import CompiledModel
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity
 from ...semantics.prices import charges
@@ -85,7 +85,7 @@ class _BottomUp:
 
     def totals(self) -> Totals:
         task, names = self._task, {stand_in(index): index for index in range(len(self._parts))}
-        for part in self._parts:
+        for part in in_turn(self._parts):
             metrics = ["reliability", "unreliability"] if task.until_failure else []
             if not task.until_failure or part is not self._parts[-1]:
                 metrics.append("cost")
@@ -93,7 +93,7 @@ class _BottomUp:
             if names.keys().isdisjoint(event.name for event in part.events):
                 found = self._solve(part, metrics, task.times)
             else:
-                for time in task.times:
+                for time in in_turn(task.times):
                     events = (self._matched(names[e.name], float(time)) if e.name in names else e for e in part.events)
                     found |= self._solve(replace(part, events=tuple(events)), metrics, [time])
             self._solved.append(found)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ...common.errors import NoAnswerError, counted
-from ...common.progress import Progress
+from ...common.progress import Progress, portion
 from ...semantics.metrics import COSTS
 from ..question import Answer, Estimate, Question, Solver, Totals
 
@@ -63,8 +63,9 @@ class IndependentSolver(Solver):
         from ..blas import blas_threads
 
         work = _Work(question)
-        totals: Totals = defaultdict(float, work.first.solve(progress) if work.first else {})
-        with blas_threads(1):
+        with portion(1 / 3 if work.first else 0):
+            totals: Totals = defaultdict(float, work.first.solve(progress) if work.first else {})
+        with portion(1 / 2 if work.costs else 1), blas_threads(1):
             totals |= work.moments.solve(question.options.memory_limit, progress)
         readings = question.readings(totals)
         for key, own in (work.costs.solve(progress) if work.costs else {}).items():

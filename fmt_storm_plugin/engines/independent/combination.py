@@ -89,7 +89,7 @@ class Combination:
         kinds = {part: number for number, part in enumerate(dict.fromkeys(outputs.parts))}
         self.kind_of, self.courses = [kinds[part] for part in outputs.parts], list[Course]()
         for part, number in kinds.items():
-            progress.tick("independent: solving the groups", number / len(kinds))
+            progress.tick("independent: solving the groups", number / len(kinds) / 2)  # combining is the other half
             self.courses.append(course_of(*part, end, memory, progress, long_run=long_run))
         self._draws = [_Draws(course) for course in self.courses]
         self.firsts = np.cumsum([0, *(self._draws[kind].count for kind in self.kind_of)]).tolist()

@@ -31,8 +31,7 @@ def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Est
             raise NoAnswerError("a Weibull or log-normal event is maintained, or depends on another")
         if (states := system.states()) > limits.STATES:
             raise NoAnswerError(f"in one group, {too_many_states(states)}")
-        if (starts := 2 ** sum(event.has_random_start for event in system.events)) > limits.RANDOM_STARTS:
-            raise NoAnswerError(f"the events with prob= can start in more than {limits.RANDOM_STARTS:,} ways")
+        starts = system.count_starts()
         needs = estimate_jointly(Task(system, False, (end,), (DOWN,), ()))
         per_point = 3e-7 * states if states < 300 else 2e-3 + 1e-6 * states
         seconds += starts * (3e-3 + 3 * needs.seconds + points * per_point)

@@ -67,8 +67,7 @@ class Groups:
     ) -> tuple[System, tuple[int, ...]]:
         """These groups alone, with the places of the `outputs` among their nodes. The top event never holds.
 
-        `nodes` are the system's, with any more after them. Nothing but checks and actions has a name or a price, so
-        that groups which are alike compare equal.
+        `nodes` are the system's, with any more after them. Only checks and actions keep their prices.
         """
         system, own = self.system, defaultdict(list)
         for kind, index in sorted(member for group in groups for member in self.members[group]):
@@ -81,25 +80,35 @@ class Groups:
         places = sorted(action.place for action in part.actions)
         part = replace(
             part,
-            events=tuple(replace(event, name="") for event in part.events),
             nodes=(*part.nodes, FALSE),
             top=len(kept),
             actions=tuple(replace(action, place=(places.index(action.place), 0)) for action in part.actions),
-            crews=tuple(replace(crew, name="") for crew in part.crews),
             prices=Prices(),
             out_of_service=None,
         )
         return part, tuple(kept.index(output) for output in outputs)
 
 
-def numbered(system: System) -> System:
-    """With numbers for the names of checks and actions."""
+class Alike:
+    """Gives the first of the systems that differ only in their names, which can then be solved for all of them."""
+
+    def __init__(self) -> None:
+        self._first: dict[System, System] = {}
+
+    def __call__(self, system: System) -> System:
+        return self._first.setdefault(_nameless(system), system)
+
+
+def _nameless(system: System) -> System:
+    """Checks and actions get numbers, since those of one name are counted together."""
     names = {
         name: str(n)
         for n, name in enumerate(dict.fromkeys([c.name for c in system.checks] + [a.name for a in system.actions]))
     }
     return replace(
         system,
+        events=tuple(replace(event, name="") for event in system.events),
+        crews=tuple(replace(crew, name="") for crew in system.crews),
         checks=tuple(replace(check, name=names[check.name]) for check in system.checks),
         actions=tuple(replace(action, name=names[action.name]) for action in system.actions),
     )
@@ -143,7 +152,7 @@ def without_costs(system: System) -> System:
 
 
 def _is_separable(system: System, check: Check, action: Action) -> bool:
-    if not check.period or check.period.stages or check.reset_by or check.signals:
+    if not check.period or check.period.stages or check.reset_by or check.latches:
         return False
     watched = {condition.event: condition for condition in check.conditions}
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from ...semantics.logic import AtLeast, Down, Node, Not, cone
 from ...semantics.system import System
-from .groups import Groups, numbered
+from .groups import Alike, Groups
 
 _MIXED = -1
 
@@ -73,5 +73,6 @@ def outputs_of(groups: Groups, nodes: list[Node], root: int, *, per_event: bool 
             placed[index] = add(replace(gate, children=tuple(map(place, gate.children))))  # type: ignore[arg-type]
     top = place(root)
     cut = [groups.cut([group], nodes, list(outputs)) for group, outputs in own.items()]
-    parts = [(numbered(system), outputs) for system, outputs in cut]
+    first_like = Alike()
+    parts = [(first_like(system), outputs) for system, outputs in cut]
     return Outputs(upper, top, parts, [list(outputs.values()) for outputs in own.values()], sources)

@@ -11,7 +11,7 @@ import networkx as nx
 
 from ...common.errors import NoAnswerError
 from ...common.graphs import reachable
-from ...common.progress import Progress
+from ...common.progress import Progress, in_turn
 from ...semantics.compiling import CompiledModel
 from ...semantics.logic import AtLeast
 from ...semantics.metrics import COSTS, FAILURE, SURVIVAL
@@ -20,7 +20,7 @@ from ...semantics.system import Prices, System
 from .. import auto
 from ..question import Answer, Estimate, Question, Totals
 from ..registry import EXACT
-from .groups import Groups, numbered
+from .groups import Alike, Groups
 
 _OTHERS = [engine for engine in EXACT if not engine.by_metric]
 
@@ -47,14 +47,14 @@ class FirstFailure:
     """An or-gate has never failed if none of its children has. No other gate is like that, once events are restored."""
 
     def __init__(self, question: Question, groups: Groups) -> None:
-        self._counts = Counter(_in_series(groups))
+        self._counts = Counter(map(Alike(), _in_series(groups)))
         if self._counts.total() < 2:
             raise NoAnswerError("reliability combines only where the top event is an or-gate of independent parts")
         self.asked = [_about(question, system, ("unreliability",)) for system in self._counts]
 
     def solve(self, progress: Progress) -> Totals:
         hazards: dict[float, float] = defaultdict(float)
-        for question, count in zip(self.asked, self._counts.values(), strict=True):
+        for question, count in in_turn(zip(self.asked, self._counts.values(), strict=True)):
             for (_, time), reading in _solved(question, progress).readings.items():
                 failed, up = reading.value or 0.0, (reading.complement or (0.0,))[0]
                 hazards[time] -= count * (math.log1p(-failed) if failed < up else math.log(up) if up else -math.inf)
@@ -74,7 +74,7 @@ def _in_series(groups: Groups) -> Iterator[System]:
     for members in sorted(map(sorted, nx.connected_components(graph))):
         own, operands = ([index for kind, index in members if kind == wanted] for wanted in ("group", "operand"))
         part, outputs = groups.cut(own, nodes, operands)
-        yield numbered(replace(part, nodes=(*part.nodes[:-1], AtLeast(1, outputs))))
+        yield replace(part, nodes=(*part.nodes[:-1], AtLeast(1, outputs)))
 
 
 class WorkCosts:
@@ -86,17 +86,18 @@ class WorkCosts:
             tuple(m for m in question.metrics if m in COSTS),
         )
         self._names: dict[System, list[dict[str, str]]] = defaultdict(list)
+        first_like = Alike()
         for group in range(len(groups.members)):
             named = replace(groups.cut([group], groups.system.nodes, [])[0], prices=prices)
-            pairs = zip(charges(prices, part := numbered(named)), charges(prices, named), strict=True)
-            if names := {number.part: name.part for number, name in pairs}:
+            pairs = zip(charges(prices, part := first_like(named)), charges(prices, named), strict=True)
+            if names := {first.part: own.part for first, own in pairs}:
                 self._names[part].append(names)
         self.asked = [_about(question, part, metrics) for part in self._names]
 
     def solve(self, progress: Progress) -> dict[tuple[str, float], dict[str, float]]:
         """For each metric and time, the parts of the cost."""
         found: dict[tuple[str, float], dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        for question, groups in zip(self.asked, self._names.values(), strict=True):
+        for question, groups in in_turn(zip(self.asked, self._names.values(), strict=True)):
             for key, reading in _solved(question, progress).readings.items():
                 for names in groups:
                     for part, cost in reading.parts.items():

@@ -12,7 +12,7 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
-from ...common.progress import Progress
+from ...common.progress import Progress, in_turn
 from ...numerics.quadrature import integrals
 from ...semantics.controller import instants_until
 from ...semantics.logic import AtLeast, Not
@@ -63,7 +63,7 @@ class Moments:
 
     def solve(self, memory: int, progress: Progress) -> Totals:
         totals: Totals = {}
-        for outputs, end, long_run, wanted in self.jobs:
+        for outputs, end, long_run, wanted in in_turn(self.jobs):
             combination = Combination(outputs, end, memory, progress, long_run=long_run)
             progress.tick("independent: combining the groups")
             if long_run:
@@ -103,10 +103,12 @@ class _KnownTotal:
 
 def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, from_start: bool) -> Totals:
     totals: Totals = {}
-    up_at_start, failed_at_start = combination.at_start() if from_start else (1.0, 0.0)
     if moments := [time for quantity, time in wanted if quantity == DOWN]:
         down = combination.at(np.array(moments), np.zeros(len(moments)))[1]
         totals |= {(DOWN, time): float(value) for time, value in zip(moments, down, strict=True)}
+    if len(totals) == len(wanted):
+        return totals
+    up_at_start, failed_at_start = combination.at_start() if from_start else (1.0, 0.0)
     for quantity, time in wanted:
         if quantity != DOWN and not time:
             at_start = {SURVIVAL.kind: up_at_start, FAILURE.kind: failed_at_start, FAILURES.kind: failed_at_start}

@@ -23,9 +23,13 @@ def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
     """For the first three rungs, which is what most plants need."""
     system = task.system
     if len(system.checks) > _MOST_CHECKS:
-        raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MOST_CHECKS}")
-    if system.control_states > MOST_CONTROLS or branches_of(system) > _MOST_BRANCHES:
-        raise NoAnswerError("the timers and crews have too many states")
+        raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MOST_CHECKS} checks")
+    if system.control_states > MOST_CONTROLS:
+        raise NoAnswerError(f"the timers and crews have more than the limit of {MOST_CONTROLS:,} states")
+    if branches_of(system) > _MOST_BRANCHES:
+        raise NoAnswerError(
+            f"the running jobs and timers have more than the limit of {_MOST_BRANCHES} sets of deadlines"
+        )
     if (instants := instants_until(system, task.horizon)) > _MOST_INSTANTS:
         raise NoAnswerError(f"checks fall due {instants:.3g} times, more than the {_MOST_INSTANTS:,} that it samples")
     if sum(isinstance(node, Running) for node in system.nodes) > _MOST_STOPPERS:

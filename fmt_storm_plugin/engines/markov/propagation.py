@@ -11,7 +11,7 @@ from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from .chain import MarkovChain
 from .poisson import poisson, steps_needed
-from .transient import MOST_SQUARED, MOST_STEPS, exponential
+from .transient import MOST_SQUARED, MOST_STEPS, exponential, too_stiff
 
 _REUSES = 8
 _KEPT_ENTRIES = 20_000_000
@@ -40,7 +40,7 @@ class Propagator:
             matrix, totals = self._exponentials[time]
             return masses @ matrix, masses @ totals
         if steps > MOST_STEPS:
-            raise NoAnswerError(f"the rates are too far apart: {size:,} states would take {steps:.2g} steps")
+            raise NoAnswerError(too_stiff(size, steps))
         columns = np.ascontiguousarray(masses.T)
         after, spent = np.zeros(columns.shape), np.zeros(columns.shape)
         for exactly, more in zip(*poisson(self._fastest * time, steps), strict=True):

@@ -19,6 +19,11 @@ _TERMS = 18
 MOST_STEPS = 3e7
 
 
+def too_stiff(states: int, steps: int) -> str:
+    work = f"{states:,} states would take {steps:.2g} steps"
+    return f"the rates are too far apart: {work}, above the limit of {MOST_STEPS:,.0f}"
+
+
 def exponential(rates: Floats, time: float, rewards: Floats) -> tuple[Floats, Floats]:
     """The matrix of transition probabilities over `time`, and from each state the expected totals of `rewards`.
 
@@ -70,7 +75,7 @@ class Transient:
             matrix, totals = exponential(chain.rates.toarray(), time, self._rewards)
             return chain.start @ matrix @ self._rewards, chain.start @ totals
         if steps > MOST_STEPS:
-            raise NoAnswerError(f"the rates are too far apart: {size:,} states would take {steps:.2g} steps")
+            raise NoAnswerError(too_stiff(size, steps))
         while len(self._series) < steps:
             chain.tick()
             self._series.append(self._mass @ self._rewards)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ...common.progress import Progress
+from ...common.progress import Progress, in_turn
 from ...semantics.metrics import TIMED
 from ..question import Answer, Estimate, Question, Reading, Solver, Source
 from .effort import SECONDS_PER_STEP, require_feasible
@@ -32,7 +32,7 @@ class Simulator(Solver):
         readings: dict[tuple[str, float], Reading] = {}
         notes, runs, is_interrupted = list[str](), 0, False
         seconds_left = options.time_budget
-        for done, design in enumerate(designs):
+        for done, design in enumerate(in_turn(designs)):
             if is_interrupted:
                 raise KeyboardInterrupt
             share = max(seconds_left / (len(designs) - done), options.time_budget / len(designs))

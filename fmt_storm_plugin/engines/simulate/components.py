@@ -85,6 +85,8 @@ def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
             now.queued += 1
     for link in range(node.first_dependent, node.end_dependent):
         repace(model, work, model.links[link])
+    for link in range(node.first_signal, node.end_signal if holds else 0):
+        work.noticed[model.links[link]] = 1
 
 
 @kernel
@@ -147,7 +149,11 @@ def set_level(model: Model, work: Workspace, index: int, level: int) -> None:
     for position in range(event.first_watcher, event.end_watcher):
         watcher = model.conditions[position]
         change = model.tables[watcher.shows + level] - model.tables[watcher.shows + before]
-        if change:
+        if model.checks[watcher.event].latches:
+            is_new_level = level > before or event.law != EXPONENTIAL  # a new life may begin within its warning
+            if is_new_level and model.tables[watcher.shows + level] and (change > 0 or level in (1, event.phases)):
+                work.noticed[watcher.event] = 1
+        elif change:
             work.noticed[watcher.event] += change
             review(model, work, watcher.event)
 

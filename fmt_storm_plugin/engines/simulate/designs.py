@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from ...common import limits
 from ...common.errors import NoAnswerError, quote
-from ...common.progress import Progress
+from ...common.progress import Progress, portion
 from ...semantics.controller import Controller
 from ...semantics.metrics import LONG_RUN
 from ...semantics.reduction import reduce
@@ -30,6 +30,8 @@ FEWEST_RUNS = 1_000
 _FEWEST_LONG_RUNS = 200
 # In units of one over the discount rate: when the weight is 1e-13, and when it makes nothing of even the largest float.
 _FADED, _ALL_FADED = 30, 1_500
+# The logarithm of a share that no affordable number of runs could show.
+_UNSEEN = 16
 _SETTLING = 5
 _PERIODS_PER_WINDOW = 100
 _LONGER_TRIES = 3
@@ -86,7 +88,7 @@ def until_failure(question: Question, progress: Progress) -> Outcome:
 
 
 def present_value(question: Question, progress: Progress) -> Outcome:
-    """The discounted cost of all time. What the runs leave out is 1e-13 of what each price could come to."""
+    """The discounted cost of all time. The runs go on until what is left is negligible."""
     system, rate = question.relevant, question.model.prices.discount.exact
     span = max([_FADED, *(_faded_for(event, float(rate), oldest) for event, oldest in _never_younger(system))])
     end = Fraction(math.ceil(span / rate)) if rate < span else Fraction(1, 2 ** int(math.log2(rate / span)))
@@ -120,7 +122,7 @@ def _faded_for(event: Event, rate: float, oldest: float) -> int:
     logarithms = [math.log(count) - k if count else -math.inf for k, count in enumerate(counts)]
     if math.inf in logarithms:
         raise NoAnswerError(f"the failures of {quote(event.name)} grow beyond the range of numbers")
-    negligible = max(0.0, *logarithms) - _FADED
+    negligible = max(max(logarithms) - _UNSEEN, -_FADED)
     return max((k + 1 for k, each in enumerate(logarithms) if each > negligible), default=0)
 
 
@@ -141,7 +143,9 @@ def steady_state(question: Question, metrics: Sequence[str], progress: Progress)
         experiment = Experiment(lay_out(system, [window, 2 * window, 4 * window]), options.seed, in_windows=True)
         # A trend shows long before the precision is reached.
         brief = replace(options, runs=None, precision=math.inf, scheduler=None)
-        if not _drifts(sample(experiment, steps, lambda _: 0.0, _FEWEST_LONG_RUNS, brief, progress).moments, estimator):
+        with portion(0.1):
+            first = sample(experiment, steps, lambda _: 0.0, _FEWEST_LONG_RUNS, brief, progress)
+        if not _drifts(first.moments, estimator):
             found = sample(experiment, steps, estimator.roughness, _FEWEST_LONG_RUNS, options, progress)
             if not _drifts(found.moments, estimator):
                 return Outcome(estimator, found, f", each measured from time {2 * length:g} to {4 * length:g}")

@@ -44,11 +44,11 @@ EVENT = _record(
     "rate renewal repair starts_failed can_fail starts_failed_drawn can_fail_drawn scale shape age warning location",
 )
 """A start may be drawn with another chance than its own. The run's weight then makes up for that."""
-NODE = _record("count negated first_parent end_parent first_dependent end_dependent inputs holds")
-DELAY = _record("stages high low", "mean")
-CHECK = _record(
-    "action is_alarm always noticed first_condition end_condition first_signal end_signal end_run", "detect"
+NODE = _record(
+    "count negated first_parent end_parent first_dependent end_dependent first_signal end_signal inputs holds"
 )
+DELAY = _record("stages high low", "mean")
+CHECK = _record("action is_alarm always latches noticed first_condition end_condition end_run", "detect")
 ACTION = _record(
     "crew preempts place node first_effect end_effect first_reset end_reset first_alarm end_alarm", "keep success"
 )
@@ -62,7 +62,8 @@ SETTINGS = _record("top down first_hand first_request stops_at_failure most_step
 class Model(NamedTuple):
     """`delays` holds each check's period, then each check's first period, then each action's duration.
 
-    `memory` has rows (node, next node). A watcher is a condition of an alarm, with the alarm in its `event` field.
+    `memory` has rows (node, next node). A watcher is a condition of an alarm, or of a check that latches, with that
+    check in its `event` field.
     `end_run` is the first later check that isn't held up by the same full crew.
     """
 
@@ -176,7 +177,7 @@ class _Layout:
     def _events(self) -> list[tuple[float, ...]]:
         system, watchers = self._system, defaultdict(list)
         for index, check in enumerate(system.checks):
-            if check.period is None:
+            if check.period is None or check.latches:
                 for condition in check.conditions:
                     watchers[condition.event].append((index, self._shows(condition), False))
         down = {node.event: index for index, node in enumerate(system.nodes) if isinstance(node, Down)}
@@ -210,10 +211,18 @@ class _Layout:
         for index, event in enumerate(system.events):
             for factor in event.factors:
                 dependents[factor.node].append(index)
+        signals: dict[int, list[int]] = defaultdict(list)
+        for index, check in enumerate(system.checks):
+            for signal in check.signals:
+                signals[signal].append(index)
         holds, rows = evaluate(system.nodes, lambda _: False, range(len(system.nodes))), list[tuple[int, ...]]()
         for index, node in enumerate(system.nodes):
             count, inputs = node.count if isinstance(node, AtLeast) else 1, sum(holds[child] for child in node.children)
-            lists = *_span(self._links, parents[index]), *_span(self._links, dependents[index])
+            lists = (
+                *_span(self._links, parents[index]),
+                *_span(self._links, dependents[index]),
+                *_span(self._links, signals[index]),
+            )
             rows.append((count, isinstance(node, Not), *lists, inputs, holds[index]))
         return rows
 
@@ -229,8 +238,8 @@ class _Layout:
             # An age is above 0 at once, so an alarm on that is always due.
             when_new = check.always + sum(each.aged or each.lowest == 0 for each in check.conditions)
             conditions = _span(self._conditions, ((c.event, self._shows(c), c.aged) for c in check.conditions))
-            lists = *conditions, *_span(self._links, check.signals)
-            rows.append((check.action, check.period is None, check.always, when_new, *lists, end, float(check.detect)))
+            kinds = check.period is None, check.always, check.latches
+            rows.append((check.action, *kinds, when_new, *conditions, end, float(check.detect)))
         return rows
 
     def _actions(self) -> list[tuple[float, ...]]:

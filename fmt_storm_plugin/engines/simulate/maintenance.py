@@ -127,16 +127,16 @@ def _notices(model: Model, work: Workspace, index: int) -> bool:
     check = model.checks[index]
     if check.always or check.is_alarm:
         return True
+    if check.latches:
+        stands, work.noticed[index] = work.noticed[index] > 0, 0
+        return stands
     for position in range(check.first_condition, check.end_condition):
         condition = model.conditions[position]
         if _meets(model, work, condition.event, condition.shows, condition.aged) and (
             check.detect == 1 or uniform(work.clocks[len(model.events) + index]) < check.detect
         ):
             return True
-    found = False
-    for link in range(check.first_signal, check.end_signal):
-        found |= work.holds[model.links[link]]
-    return found
+    return False
 
 
 @kernel

@@ -30,7 +30,7 @@ class Method(Enum):
     JOINT = "the joint chain as a sparse matrix"
 
 
-_SHARED = {F.RANDOM_START, F.RATE_FACTOR, F.CHECKS, F.SIGNAL, F.DURATION, F.PREEMPTION, F.CREW_SIZE, F.LEVEL}
+_SHARED = {F.RANDOM_START, F.INITIAL, F.RATE_FACTOR, F.CHECKS, F.DURATION, F.PREEMPTION, F.CREW_SIZE, F.LEVEL}
 _SHARED |= {F.ONLY, F.FIRST, F.DETECT, F.RESET}
 _FEATURES = {
     Method.SWEEPS: _SHARED | {F.ERLANG_TIMING, F.RENEWAL, F.REPAIR},
@@ -107,7 +107,8 @@ def span_of(task: Task) -> tuple[float, float]:
         cycle = controller.cycle / controller.ticks_per_unit
         if instants_until(calendar, cycle) * _CYCLES > limits.CALENDAR_INSTANTS:
             raise NoAnswerError(
-                f"the calendar repeats only after {cycle:.3g} units of time, too seldom for the long run"
+                f"the calendar repeats only after {cycle:.3g} units of time, so the long run would take more than "
+                f"the limit of {limits.CALENDAR_INSTANTS:,} instants"
             )
         span += _CYCLES * cycle + controller.lead / controller.ticks_per_unit
     if (instants := instants_until(calendar, span)) > limits.CALENDAR_INSTANTS:

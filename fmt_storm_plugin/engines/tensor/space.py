@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import networkx as nx
@@ -37,8 +37,8 @@ class LevelSpace:
     """`flat` spreads a table out over all combinations.
 
     Events whose rates depend on each other form a group, and a group's axes are adjacent. An event with a single
-    level here has no axis. After the events come the bits: those of the gates' memory, and one for each repair that
-    can be requested.
+    level here has no axis. After the events come the bits: those of the gates' memory, one for each repair that
+    can be requested, and one for the signal of each check that latches.
     """
 
     def __init__(self, system: System, *, until_failure: bool) -> None:
@@ -47,7 +47,9 @@ class LevelSpace:
         self._memory = range(len(events), len(events) + len(system.memory))
         requestable = (index for index, event in enumerate(events) if event.repair_on_request)
         self._requests = {event: bit for bit, event in enumerate(requestable, self._memory.stop)}
-        bits = [*self._memory, *self._requests.values()]
+        latching = (index for index, check in enumerate(system.checks) if check.latches)
+        self._signals = {check: bit for bit, check in enumerate(latching, self._memory.stop + len(self._requests))}
+        bits = [*self._memory, *self._requests.values(), *self._signals.values()]
         self._sizes = system.sizes(until_failure=until_failure) + [2] * len(bits)
         self.groups = sorted(self._coupled(), key=lambda group: (-max(self._sizes[e] for e in group), group))
         self.axes = [event for group in self.groups for event in group if self._sizes[event] > 1] + bits
@@ -56,10 +58,13 @@ class LevelSpace:
         self.strides = {axis: math.prod(self.shape[place + 1 :]) for place, axis in enumerate(self.axes)}
         self.start = sum(event.first_level * self.strides.get(index, 0) for index, event in enumerate(events))
         self.start += sum(self.strides[bit] for bit in self._memory)
+        self.start += sum(
+            self.strides[bit] for c, bit in self._signals.items() if system.starts_signalled(system.checks[c])
+        )
         wanted = [system.top, *system.memory, *(factor.node for event in events for factor in event.factors)]
         self._holds = self.nodes([*wanted, *(node for check in system.checks for node in check.signals)])
         self.detection, self.outcomes = cache(self._detection), cache(self._outcomes)
-        self.treated, self._fatal = cache(self._treated), cache(self._fatal_step)
+        self.treated, self._fatal = cache(self._treated), cache(partial(self._brings_about, node=system.top))
 
     def _coupled(self) -> list[list[int]]:
         graph = nx.empty_graph(len(self.system.events))
@@ -117,6 +122,8 @@ class LevelSpace:
         for index, event in enumerate(self.system.events):
             stride = self.strides.get(index, 0)
             higher = self._remembered + stride
+            if self._signals:
+                higher += self.flat(self._raised(index), np.intp)
             if self.until_failure:
                 higher = np.where(self.flat(self._fatal(index), bool), -1, higher)
             renewed = self._remembered - self.flat(self.level(index) * stride, np.intp)
@@ -127,6 +134,16 @@ class LevelSpace:
             if (bit := self._requests.get(index)) is not None:
                 found.append((self.flat(float(event.repair) * self.level(bit)), renewed - self.strides[bit]))
         return [(rates, targets) for rates, targets in found if rates.any()]
+
+    def _raised(self, event: int) -> Table:
+        """The shift to the combination in which the signals stand that the event's next step raises."""
+        shift, after = np.zeros((), np.intp), self.level(event) + 1
+        for index, bit in self._signals.items():
+            check, last = self.system.checks[index], self.system.events[event].phases
+            reasons = [(after == each.lowest) | (after == last) for each in check.conditions if each.event == event]
+            reasons += [self._brings_about(event, node) for node in check.signals]
+            shift = shift + ((sum(reasons) > 0) & (self.level(bit) == 0)) * self.strides[bit]
+        return shift
 
     @cached_property
     def _remembered(self) -> Indices:
@@ -149,7 +166,7 @@ class LevelSpace:
         """The probabilities that the check notices something, and that it doesn't."""
         own = self.system.checks[check]
         met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in own.conditions)
-        met = np.asarray(met + sum(self._holds[node] for node in own.signals) + own.always, np.intp)
+        met = np.asarray(self.level(self._signals[check]) if own.latches else met + own.always, np.intp)
         missed = float(ONE - own.detect) ** np.arange(met.max() + 1)
         noticed = float(own.detect) * (np.cumsum(missed) - missed)
         return self.flat(np.where(missed == 0, 1.0, noticed)[met]), self.flat(missed[met])
@@ -158,6 +175,8 @@ class LevelSpace:
         """Index maps to apply one after the other, each with its probability of taking hold."""
         own = self.system.actions[action]
         shifts = [self._shift(effect) for effect in own.effects]
+        answered = (bit for check, bit in self._signals.items() if self.system.checks[check].action == action)
+        shifts += [-self.level(bit) * self.strides[bit] for bit in answered]
         if own.success == ONE:
             return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
         each = [(float(own.success), np.arange(self.size) + self.flat(shift, np.intp)) for shift in shifts]
@@ -198,16 +217,16 @@ class LevelSpace:
             return (out & ~self.down).astype(float)
         return (out if quantity in (DOWNTIME, DOWN) else ~out).astype(float)
 
-    def _fatal_step(self, event: int) -> Table:
-        """Where the event's next step fails the top event."""
+    def _brings_about(self, event: int, node: int) -> Table:
+        """Where the event's next step makes the node hold."""
         system = self.system
         then = evaluate(
             system.nodes,
             lambda other: other == event or self._is_failed(other),
-            [system.top],
+            [node],
             lambda slot: self._holds[system.memory[slot]],
-        )[system.top]
-        return (self.level(event) == system.events[event].phases - 1) & then & np.logical_not(self._holds[system.top])
+        )[node]
+        return (self.level(event) == system.events[event].phases - 1) & then & np.logical_not(self._holds[node])
 
     def worst(self) -> int | None:
         """The one combination in which degradation ends; None if it ends only by failure, where that ends the run.

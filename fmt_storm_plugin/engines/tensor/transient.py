@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...common.arrays import Floats
+from ...common.progress import in_turn, portion
 from ..markov.krylov import NotConvergedError, propagate
 from ..markov.poisson import poisson, steps_needed
 from .chain import Chain
@@ -45,12 +46,12 @@ class Transient:
 
     def solve(self, times: Sequence[float]) -> Floats:
         """One basis serves times that are alike in size."""
-        rest, found = np.array(times), []
+        rest, groups = np.array(times), []
         while len(rest):
             late = rest >= rest[-1] / _TIMES_PER_BASIS_RATIO
-            found.append(self._solve_alike(rest[late]))
+            groups.append(rest[late])
             rest = rest[~late]
-        return np.concatenate(found[::-1])
+        return np.concatenate([self._solve_alike(group) for group in in_turn(groups)][::-1])
 
     def _start(self) -> Floats:
         vector = np.zeros(self._chain.size)
@@ -61,7 +62,8 @@ class Transient:
         steps, pieces = steps_needed(self._chain.fastest_rate * times[-1], self._depth), 1
         while steps > SWEEPS_PER_BASIS * pieces and pieces <= _MOST_PIECES:
             try:
-                values, amplification = self._in_pieces(times, pieces, SHIFT_TIMES_SPAN)
+                with portion(0.8):  # the rest is for a second opinion or a second try
+                    values, amplification = self._in_pieces(times, pieces, SHIFT_TIMES_SPAN)
                 # A measure that lives on rare states, or has all but decayed, needs a second opinion.
                 if amplification > _DOUBTFUL_AMPLIFICATION or (self._watched[0, 0] and values[-1, 0, 0] < _DECAYED):
                     other = self._in_pieces(times, pieces, 0.6 * SHIFT_TIMES_SPAN)[0]
@@ -100,7 +102,7 @@ class Transient:
         vector, so_far = self._start(), np.zeros(self._watched.shape)
         found, amplification = [], 1.0
         edges = np.linspace(0, times[-1], pieces + 1)
-        for start, end in pairwise(edges):
+        for start, end in in_turn(pairwise(edges)):
             inside = times[(times > start) & (times <= end)]
             offsets = np.append(inside, end) - start
             if (mass := vector.sum()) < 1e-290:

@@ -83,7 +83,9 @@ class Walk(Components[Floats]):
             self._progress.tick()
             self.most_branches = max(self.most_branches, len(branches))
             if 3 * sum(mass.nbytes for mass in branches.values()) > self._memory:
-                raise NoAnswerError(f"the crews' {len(branches):,} agendas need more than {show_size(self._memory)}")
+                raise NoAnswerError(
+                    f"{len(branches):,} sets of deadlines need more than the memory limit of {show_size(self._memory)}"
+                )
             return chosen.advance(branches, time, tally)
 
         branches = self.controller.run(branches, span, self, advance)

@@ -152,7 +152,7 @@ def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
     if domain in (Domain.COUNT, Domain.LEVEL, Domain.SIZE):
         found = re.fullmatch(r"([0-9]+)(\.0*)?", value)
         if found and len(found[1]) > 18:
-            raise BadValueError(f"{keyword} is far too large")
+            raise BadValueError(f"{keyword} has more than the limit of 18 digits")
         if not found or (domain is not Domain.LEVEL and int(found[1]) == 0):
             raise BadValueError(wrong)
         return respell(value, str(int(found[1])))

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...common.errors import quote, suggest
 from ...tree import units
-from ...tree.elements import Costs, Crew, Element, Gate, erlang_stages
+from ...tree.elements import Costs, Crew, Element, erlang_stages
 from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
 from ...tree.validation import validate
@@ -28,15 +28,15 @@ def read_galileo(source: Source) -> Tree:
     return assemble(list(separate(parse(diagnostics), diagnostics)), diagnostics)
 
 
-def assemble(statements: list[Statement], diagnostics: Diagnostics, lowered: Sequence[Gate] = ()) -> Tree:
-    """`lowered` are gates from a format whose reader has checked them."""
+def assemble(statements: list[Statement], diagnostics: Diagnostics, lowered: Sequence[Element] = ()) -> Tree:
+    """`lowered` are elements from a format whose reader has checked them."""
     if not statements:
         diagnostics.add(None, 'the model is empty; the smallest one is: toplevel "Pump"; "Pump" mttf=10;')
         diagnostics.raise_if_any()
     reader = _Reader(diagnostics)
-    for gate in lowered:
-        check_name(gate.name, diagnostics)
-        reader.elements.append(gate)
+    for element in lowered:
+        check_name(element.name, diagnostics)
+        reader.elements.append(element)
     for statement in statements:
         reader.read(statement)
     return reader.finish()

@@ -68,19 +68,20 @@ class Definitions:
         return definition
 
     def find(self, reference: Xml, scope: str) -> Definition:
-        """In the scope first, and then among the public names and the full paths."""
+        """In the scope first, and then among the public names and the full paths. A name hides only its own kind."""
         name, is_parameter = reference.get("name"), reference.tag == "parameter"
         reference.allow("name", "type", "unit")
         reference.expect(0)
-        found = self._by_path.get((is_parameter, _path(scope, name))) or self._public.get((is_parameter, name))
-        found = found or self._by_path.get((is_parameter, name))
-        if found is None:
+        places = (self._by_path, _path(scope, name)), (self._public, name), (self._by_path, name)
+        found = [table[is_parameter, key] for table, key in places if (is_parameter, key) in table]
+        if not found:
             hint = suggest(name, (known for kind, known in self._public if kind == is_parameter))
             raise BadXmlError(reference, f"{quote(name)} is not defined{hint}")
-        kind = reference.attributes.get("type", found.kind) if reference.tag == "event" else reference.tag
-        if kind != found.kind:
-            raise BadXmlError(reference, f"{quote(name)} is a {found.kind}, not a {kind}")
-        return found
+        kind = reference.attributes.get("type", found[0].kind) if reference.tag == "event" else reference.tag
+        for each in found:
+            if each.kind == kind:
+                return each
+        raise BadXmlError(reference, f"{quote(name)} is a {found[0].kind}, not a {kind}")
 
 
 def part_of(xml: Xml, tag: str) -> Xml:

@@ -28,9 +28,9 @@ class Xml:
     children: list[Xml] = field(default_factory=list)
 
     def get(self, name: str) -> str:
-        if not self.attributes.get(name, "").strip():
+        if not self.attributes.get(name):
             raise BadXmlError(self, f"<{self.tag}> needs the attribute {name}")
-        return self.attributes[name].strip()
+        return self.attributes[name]
 
     def allow(self, *names: str) -> None:
         for name in self.attributes:
@@ -63,8 +63,11 @@ def parse(source: Source) -> Xml:
     def open_element(tag: str, attributes: dict[str, str]) -> None:
         nonlocal count
         count += 1
-        if len(stack) > limits.XML_DEPTH or count > limits.WORDS:
-            fail(f"the XML may nest {limits.XML_DEPTH} deep, and have {limits.WORDS:,} elements")
+        if len(stack) > limits.XML_DEPTH:
+            fail(f"the XML is nested deeper than the limit of {limits.XML_DEPTH} levels")
+        if count > limits.WORDS:
+            fail(f"the XML has more than the limit of {limits.WORDS:,} elements")
+        attributes = {name: value.strip() for name, value in attributes.items()}  # the schema's types ignore padding
         element = Xml(tag, attributes, offset(parser.CurrentLineNumber, parser.CurrentColumnNumber))
         if tag not in _REMARKS:
             stack[-1].children.append(element)

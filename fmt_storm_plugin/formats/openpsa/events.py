@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import combinations
 
 from ...common.errors import quote
-from ...tree.source import Word, word
+from ...tree.elements import Event
+from ...tree.source import Source, Word, word
 from ..builder import Statements
 from .definitions import Definition, Definitions, part_of
 from .document import BadXmlError, Xml
-from .expressions import LAWS, Expressions
+from .expressions import LAWS, Expressions, MissionFormula, NotLinearError, NoValueError
 
 _MOST_COMMON_CAUSES = 20_000
 
@@ -22,11 +24,18 @@ def _text(number: float) -> str:
 
 
 class Events:
-    """A parameter that is only ever a whole argument stays a parameter, unless it is among the `fixed` ones."""
+    """A parameter that is only ever a whole argument stays a parameter, unless it is among the `fixed` ones.
 
-    def __init__(self, definitions: Definitions, statements: Statements, fixed: Collection[Definition]) -> None:
-        self._definitions, self._statements, self._fixed = definitions, statements, fixed
+    No statement can hold a probability that is any other formula of the mission time. Such events are in `formulas`.
+    """
+
+    def __init__(
+        self, definitions: Definitions, source: Source, statements: Statements, fixed: Collection[Definition]
+    ) -> None:
+        self._definitions, self._source, self._statements, self._fixed = definitions, source, statements, fixed
         self.expressions = Expressions(definitions)
+        self._trial = Expressions(definitions)  # what this one computes fixes no parameter
+        self.formulas: list[Event] = []
         self.parameters: dict[Definition, str] = {}
         self._causes: dict[Definition, dict[str, list[str]]] = {}
 
@@ -57,15 +66,39 @@ class Events:
     def _is_zero(self, xml: Xml, scope: str) -> bool:
         return self.expressions.followed(xml, scope)[2] is None and not self.expressions.number(xml, scope)
 
+    def _is_constant(self, xml: Xml, scope: str) -> bool:
+        try:
+            self._trial.number(xml, scope)
+        except NotLinearError:
+            return False
+        return True
+
+    def _pace(self, law: Xml, scope: str) -> float | None:
+        """How fast the time of a built-in law passes, if it is a multiple of the mission time and all else constant."""
+        if law.tag in LAWS:
+            *others, time = law.expect(*LAWS[law.tag])
+            with suppress(NotLinearError):
+                value = self._trial.value(time, scope)
+                if not value.constant and value.slope > 0 and all(self._is_constant(each, scope) for each in others):
+                    return self.expressions.value(time, scope).slope
+        return None
+
+    def _formula(self, name: Word, xml: Xml, scope: str) -> None:
+        self.expressions.visit(xml, scope)
+        with suppress(NoValueError):  # a fault of form shows at any time, but one of value only at some
+            Expressions(self._definitions, 1.0).number(xml, scope)
+        formula = MissionFormula(str(name), xml, scope, self._definitions, self._source)
+        self.formulas.append(Event(name, probability_at=formula))
+
     def _law(self, name: Word, xml: Xml, scope: str) -> None:
         law, law_scope, _ = self.expressions.followed(xml, scope)
-        time = self.expressions.value(law.expect(*LAWS[law.tag])[-1], law_scope) if law.tag in LAWS else None
-        if time is None or not time.slope:
-            self._statements.event(name, prob=self._argument(xml, scope))
+        if (pace := self._pace(law, law_scope)) is None:
+            if self._is_constant(xml, scope):
+                self._statements.event(name, prob=self._argument(xml, scope))
+            else:
+                self._formula(name, xml, scope)
             return
-        if time.constant or time.slope < 0:
-            raise BadXmlError(law.children[-1], "the time must be a constant, or a multiple of the mission time")
-        own, pace, statements = law.children, time.slope, self._statements
+        own, statements = law.children, self._statements
 
         def rate(place: int) -> Word:
             return self._argument(own[place], law_scope, pace)
@@ -85,7 +118,8 @@ class Events:
             statements.event(name, scale=length(0), shape=self._argument(own[1], law_scope), **more)
         else:
             statements.event(name, lambda_=rate(0))
-            if len(own) == 5 and self._is_zero(own[1], law_scope):
+            if len(own) == 5 and not self._trial.number(own[1], law_scope):
+                self.expressions.visit(own[1], law_scope)  # without a repair there is nothing for it to set
                 return
             work = {"duration": word(f"1/({rate(1)})", own[1].offset), "timing": "erlang1"} if len(own) == 5 else {}
             statements.action(f"{name} repair", "repair", name, crew=name, **work)
@@ -103,7 +137,9 @@ class Events:
         for size, share in shares.items():
             for chosen in combinations(members, size):
                 name = word(f"[{' '.join(chosen)}]", group.xml.offset)
-                if total.tag in LAWS:  # the format shares out the probability, not the rate
+                if total.tag in LAWS or not self._is_constant(
+                    distribution, group.scope
+                ):  # the format shares out the probability, not the rate
                     self._law(word(f"{name} failure", name.offset), distribution, group.scope)
                     self._statements.event(f"{name} share", prob=word(_text(share), name.offset))
                     self._statements.gate(name, "and", f"{name} share", f"{name} failure")
@@ -126,7 +162,7 @@ class Events:
             if factor.tag != "factor":
                 raise factor.refused(["factor", "factors"])
             factor.allow("level")
-            given = factor.attributes.get("level", str(level + 1)).strip()
+            given = factor.attributes.get("level", str(level + 1))
             level = int(given) if re.fullmatch("[0-9]{1,9}", given) else 0
             if level in factors or not lowest <= level <= size:
                 raise BadXmlError(factor, f"the levels of {model} run from {lowest} to {size}, each at most once")

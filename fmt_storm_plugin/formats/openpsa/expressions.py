@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 import operator
 import re
+import sys
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ...common.errors import quote
+from ...common.errors import ModelError, quote
+from ...common.graphs import reachable
+from ...tree.source import Source
 from .definitions import Definition, Definitions
 from .document import BadXmlError, Xml
+from .probabilities import probability
 
 LAWS = {"exponential": (2,), "GLM": (4,), "Weibull": (4,), "periodic-test": (4, 5)}
 """The built-in probabilities, with their numbers of arguments. The last argument is the time."""
@@ -43,7 +48,20 @@ _OPERATIONS: dict[str, tuple[Any, Callable[..., Any]]] = {
     "gamma-deviate": ((2,), operator.mul),
     "beta-deviate": ((2,), lambda alpha, beta: alpha / (alpha + beta)),
 }
+_NEVER_ZERO = ("exp", "pow", "lognormal-deviate", "gamma-deviate", "beta-deviate")
 _LINEAR = {"neg": (1,), "add": _MANY, "sub": _MANY, "mul": _MANY, "div": _MANY}
+
+
+class NotLinearError(BadXmlError):
+    """The value depends on the mission time in a way that only a given time can settle."""
+
+
+class NoValueError(BadXmlError):
+    """The form is right, but these arguments give no number."""
+
+
+class _TooSmallError(NoValueError):
+    pass
 
 
 class Linear(NamedTuple):
@@ -54,10 +72,13 @@ class Linear(NamedTuple):
 
 
 class Expressions:
-    """`deviates` lists those that were met, and `computed_with` the parameters that went into a computation."""
+    """`deviates` lists those that were met, and `computed_with` the parameters that went into a computation.
 
-    def __init__(self, definitions: Definitions) -> None:
-        self._definitions = definitions
+    Without a `mission_time` that stays open.
+    """
+
+    def __init__(self, definitions: Definitions, mission_time: float | None = None) -> None:
+        self._definitions, self._mission_time = definitions, mission_time
         self._values: dict[Definition, Linear | None] = {}
         self.deviates: list[Xml] = []
         self.computed_with: set[Definition] = set()
@@ -75,8 +96,19 @@ class Expressions:
     def number(self, xml: Xml, scope: str) -> float:
         value = self.value(xml, scope)
         if value.slope:
-            raise BadXmlError(xml, f"the mission time can stand only as the time of <{'>, <'.join(LAWS)}>")
+            raise NotLinearError(xml, "this number can't depend on the mission time")
         return value.constant
+
+    def visit(self, xml: Xml, scope: str) -> None:
+        """Take note of every parameter and deviate in an expression, whichever branch it is in."""
+
+        def inside(place: tuple[Xml, str]) -> list[tuple[Xml, str]]:
+            own, own_scope, parameter = self.followed(*place)
+            self.computed_with.update(filter(None, [parameter]))
+            self.deviates += [own] * _is_random(own)
+            return [(child, own_scope) for child in own.children]
+
+        reachable([(xml, scope)], inside)
 
     def value(self, xml: Xml, scope: str) -> Linear:
         xml, scope, parameter = self.followed(xml, scope)
@@ -85,7 +117,11 @@ class Expressions:
         self.computed_with.add(parameter)
         if parameter not in self._values:
             self._values[parameter] = None
-            self._values[parameter] = self._computed(xml, scope)
+            try:
+                self._values[parameter] = self._computed(xml, scope)
+            except BadXmlError:
+                del self._values[parameter]
+                raise
         if (value := self._values[parameter]) is None:
             raise BadXmlError(parameter.xml, f"the parameter {quote(parameter.name)} is defined in terms of itself")
         return value
@@ -96,7 +132,7 @@ class Expressions:
         except (ArithmeticError, ValueError):
             value = Linear(math.nan)
         if not all(map(math.isfinite, value)):
-            raise BadXmlError(xml, f"<{xml.tag}> has no finite value for these arguments")
+            raise NoValueError(xml, f"<{xml.tag}> has no finite value for these arguments")
         return value
 
     def _operation(self, xml: Xml, scope: str) -> Linear:
@@ -107,10 +143,12 @@ class Expressions:
         if tag == "system-mission-time":
             if xml.attributes.get("unit", "hours") != "hours":
                 raise BadXmlError(xml, "the mission time must be in hours")
-            return Linear(0.0, 1.0)
+            return Linear(0.0, 1.0) if self._mission_time is None else Linear(self._mission_time)
+        if tag in ("add", "sub"):
+            return self._sum(xml, scope)
         if tag in _LINEAR:
             return self._arithmetic(xml, [self.value(child, scope) for child in _arguments(xml, _LINEAR[tag])])
-        if tag.endswith("-deviate") or tag == "histogram":
+        if _is_random(xml):
             self.deviates.append(xml)
         if tag == "histogram":
             first, *bins = _arguments(xml, range(2, 10**6))
@@ -122,24 +160,72 @@ class Expressions:
             met = (then for condition, then in (case.expect(2) for case in cases) if self.number(condition, scope))
             return self.value(next(met, default), scope)
         if tag in LAWS:
-            return Linear(_probability(tag, *(self.number(child, scope) for child in xml.expect(*LAWS[tag]))))
+            arguments = [self.number(child, scope) for child in xml.expect(*LAWS[tag])]
+            is_positive = all(arguments) and (tag != "Weibull" or arguments[3] > arguments[2])
+            return Linear(_held(xml, probability(tag, *arguments), is_positive))
         if tag not in _OPERATIONS:
             raise xml.refused([*_OPERATIONS, *_LINEAR, *LAWS, "float", "parameter"])
         counts, operation = _OPERATIONS[tag]
-        return Linear(float(operation(*(self.number(child, scope) for child in _arguments(xml, counts)))))
+        arguments = [self.number(child, scope) for child in _arguments(xml, counts)]
+        return Linear(_held(xml, float(operation(*arguments)), tag in _NEVER_ZERO and all(arguments)))
+
+    def _sum(self, xml: Xml, scope: str) -> Linear:
+        """A term that is too small to hold does no harm beside a larger one, as in 1 - exp(-1000)."""
+        terms, lost = [], None
+        for child in _arguments(xml, _MANY):
+            try:
+                terms.append(self.value(child, scope))
+            except _TooSmallError as error:
+                terms.append(Linear(0.0))
+                lost = error
+        total = reduce(lambda left, right: Linear(*map(getattr(operator, xml.tag), left, right)), terms)
+        if lost and not any(total):
+            raise lost
+        return total
 
     @staticmethod
     def _arithmetic(xml: Xml, values: list[Linear]) -> Linear:
         def combined(left: Linear, right: Linear) -> Linear:
-            if xml.tag in ("add", "sub"):
-                return Linear(*map(getattr(operator, xml.tag), left, right))
             if right.slope and (left.slope or xml.tag == "div"):
-                raise BadXmlError(xml, "the mission time can only be multiplied or divided by a constant")
+                raise NotLinearError(xml, "here the mission time can only be multiplied or divided by a constant")
             if xml.tag == "div":
-                return Linear(left.constant / right.constant, left.slope / right.constant)
-            return Linear(left.constant * right.constant, left.constant * right.slope + left.slope * right.constant)
+                both = Linear(left.constant / right.constant, left.slope / right.constant)
+            else:
+                both = Linear(left.constant * right.constant, left.constant * right.slope + left.slope * right.constant)
+            _held(xml, max(map(abs, both)), any(left) and any(right))
+            return both
 
         return Linear(-values[0].constant, -values[0].slope) if xml.tag == "neg" else reduce(combined, values)
+
+
+@dataclass(frozen=True, eq=False)
+class MissionFormula:
+    """The probability of the event `name`, as a function of the mission time."""
+
+    name: str
+    xml: Xml
+    scope: str
+    definitions: Definitions
+    source: Source
+
+    def __call__(self, time: float) -> float:
+        try:
+            value = Expressions(self.definitions, time).number(self.xml, self.scope)
+            if not 0 <= value <= 1:
+                raise BadXmlError(self.xml, f"the probability of {quote(self.name)} is {value:g}, not between 0 and 1")
+        except BadXmlError as error:
+            raise ModelError(self.source.diagnose(error.offset, f"at the mission time {time:g}, {error}")) from None
+        return value
+
+
+def _is_random(xml: Xml) -> bool:
+    return xml.tag.endswith("-deviate") or xml.tag == "histogram"
+
+
+def _held(xml: Xml, value: float, is_not_zero: bool) -> float:
+    if is_not_zero and abs(value) < sys.float_info.min:
+        raise _TooSmallError(xml, f"the value of <{xml.tag}> is not 0, but below the limit of {sys.float_info.min:.0e}")
+    return value
 
 
 def _arguments(xml: Xml, counts: Sequence[int]) -> list[Xml]:
@@ -159,21 +245,4 @@ def _literal(xml: Xml) -> float:
     if not _NUMBER.fullmatch(text) or (xml.tag == "int" and not float(text).is_integer()):
         hint = "; write decimals with a point, and thousands without a separator" if "," in text else ""
         raise BadXmlError(xml, f"{quote(text)} is not a valid {xml.tag}{hint}")
-    return float(text)
-
-
-def _probability(law: str, *arguments: float) -> float:
-    """At a time that is a constant."""
-    *own, time = arguments
-    if min(arguments) < 0:
-        raise ValueError
-    if law == "exponential":
-        return -math.expm1(-own[0] * time)
-    if law == "GLM":
-        first, rate, both = own[0], own[1], own[1] + own[2]
-        return first * math.exp(-both * time) - rate / both * math.expm1(-both * time) if both else first
-    if law == "Weibull":
-        return -math.expm1(-((max(time - own[2], 0) / own[0]) ** own[1]))
-    if len(own) > 3:
-        raise ValueError
-    return -math.expm1(-own[0] * (time if time < own[2] else (time - own[2]) % own[1]))
+    return _held(xml, float(text), bool(re.match("[-+0.]*[1-9]", text)))

@@ -70,6 +70,8 @@ class Formulas:
             return value
         if len(names := [each for each in own if isinstance(each, str)]) != len(set(names)):
             raise BadXmlError(xml, f"<{tag}> lists an argument twice")
+        if tag == "cardinality" and _count(xml, "min") > _count(xml, "max"):
+            raise BadXmlError(xml, f"<cardinality> can never hold: min={xml.get('min')} is above max={xml.get('max')}")
         least = self._at_least(_count(xml, "min"), own)
         return (
             least

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from ...common.errors import CallError, ModelError, quote, suggest, warn
 from ...common.graphs import reachable
-from ...tree.elements import Gate
+from ...tree.elements import Element, Gate
 from ...tree.source import Source, word
 from ...tree.tree import Tree
 from ..builder import Statements
@@ -18,6 +19,7 @@ from .expressions import truth
 from .gates import Formulas, Operand, references
 
 _MISSION_HOURS = 8760
+_TOO_DEEP = "parameters and expressions are nested deeper than Python's recursion limit allows, about 150 levels"
 _UNITS_AS_THEY_ARE = ("bool", "int", "float", "hours", "hours-1", "demands")
 
 
@@ -26,13 +28,13 @@ def read_openpsa(source: Source, top: str | None) -> Tree:
     try:
         definitions = Definitions(parse(source))
         chosen, gates, constant = _gates(definitions, top)
-        statements, events = _statements(definitions, gates, ())
+        statements, events = _statements(definitions, source, gates, ())
         if fixed := events.expressions.computed_with & events.parameters.keys():
-            statements, events = _statements(definitions, gates, events.expressions.computed_with | fixed)
+            statements, events = _statements(definitions, source, gates, events.expressions.computed_with | fixed)
     except BadXmlError as error:
         raise ModelError(source.diagnose(error.offset, str(error))) from None
     except RecursionError:
-        raise ModelError(source.diagnose(0, "the parameters are nested too deeply")) from None
+        raise ModelError(source.diagnose(0, _TOO_DEEP)) from None
     if deviates := set(events.expressions.deviates):
         first = min(deviates, key=lambda xml: xml.offset)
         warn(source.diagnose(first.offset, f"each random deviate counts as its mean; the model has {len(deviates)}"))
@@ -43,7 +45,10 @@ def read_openpsa(source: Source, top: str | None) -> Tree:
     if constant is not None:
         statements.event(word(chosen.name, chosen.xml.offset), prob=int(constant))
     settings = {"timeunit": "hours", "timing": "fixed", "horizon": str(_MISSION_HOURS)}
-    return statements._assemble(chosen.name, source, dialect="storm", lowered=gates[::-1], **settings)
+    lowered: list[Element] = [*gates[::-1], *events.formulas]
+    return statements._assemble(
+        chosen.name, replace(source, is_openpsa=True), dialect="storm", lowered=lowered, **settings
+    )
 
 
 def _gates(definitions: Definitions, top: str | None) -> tuple[Definition, list[Gate], bool | None]:
@@ -98,10 +103,10 @@ def _top(definitions: Definitions, inputs: dict[Definition, list[Definition]], n
 
 
 def _statements(
-    definitions: Definitions, gates: list[Gate], fixed: Collection[Definition]
+    definitions: Definitions, source: Source, gates: list[Gate], fixed: Collection[Definition]
 ) -> tuple[Statements, Events]:
     statements = Statements()
-    events, used = Events(definitions, statements, fixed), {child for gate in gates for child in gate.children}
+    events, used = Events(definitions, source, statements, fixed), {child for gate in gates for child in gate.children}
     for each in definitions.all:
         if each.kind == "basic-event" and each.name in used:
             events.add(each)

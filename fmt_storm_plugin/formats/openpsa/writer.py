@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import defaultdict
+from contextlib import suppress
 from fractions import Fraction
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.parsers import expat
 
 from ...common.errors import NoAnswerError, quote, warn
 from ...common.graphs import reachable
@@ -30,10 +31,21 @@ def _refusal(what: str) -> NoAnswerError:
     return NoAnswerError(f"Open-PSA can't hold {what}")
 
 
+def _is_valid(name: str) -> bool:
+    """A name of XML, in any script, without a colon or a dot, and with hyphens only between other characters."""
+    if not re.fullmatch(r"[^-.:\s]+(-[^-.:\s]+)*", name):
+        return False
+    parser, found = expat.ParserCreate(), []
+    parser.StartElementHandler = lambda tag, _: found.append(tag)
+    with suppress(expat.ExpatError):
+        parser.Parse(f"<{name}/>", True)
+    return found == [name]
+
+
 class _Writer:
     def __init__(self, tree: Tree) -> None:
         self._tree, self._hours = tree, units.HOURS[tree.timeunit or "hours"]
-        self._taken: set[str] = set()
+        self._taken = set(filter(_is_valid, tree.graph))
         self._tests: dict[str, tuple[Check, Action]] = {}
         self._triggers: dict[str, list[str]] = defaultdict(list)
         for element in tree.elements:
@@ -49,7 +61,7 @@ class _Writer:
                 raise _refusal(f"the {kind} {name}")
         for check in tree.all(Check):
             self._add_test(check)
-        self._names = {name: self._new_name(name) for name in tree.graph}
+        self._names = {name: name if _is_valid(name) else self._new_name(name) for name in tree.graph}
 
     def _number(self, text: str | None, power: int = 0) -> float:
         return float((self._tree.number(text or 0, "value") or 0) * Fraction(self._hours) ** power)
@@ -80,12 +92,11 @@ class _Writer:
             self._tests[event.name] = check, action
 
     def _new_name(self, wish: str) -> str:
-        letters = "".join(sign for sign in unicodedata.normalize("NFKD", wish) if not unicodedata.combining(sign))
-        name = re.sub(r"[^A-Za-z0-9_-]|-(?=-|$)", "_", letters)
-        name = name if re.match("[A-Za-z_]", name) else f"_{name}"
-        while name.lower() in self._taken:
+        name = "".join(sign if _is_valid(f"_{sign}_") else "_" for sign in re.sub("-(?=-|$)", "_", wish))
+        name = name if _is_valid(name) else f"_{name}"
+        while name in self._taken:
             name += "_"
-        self._taken.add(name.lower())
+        self._taken.add(name)
         return name
 
     def text(self) -> str:
@@ -103,6 +114,8 @@ class _Writer:
             self._element(name)
         if tree.costs or tree.strategies or any(getattr(element, "cost", None) for element in tree.elements):
             warn("Open-PSA has no place for prices and strategies, so they are left out")
+        if renamed := [f"{quote(name)} to {quote(self._names[name])}" for name in names if self._names[name] != name]:
+            warn(f"Open-PSA allows only some characters in a name, so these are renamed: {', '.join(renamed)}")
         indent(root)
         return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
@@ -164,6 +177,10 @@ class _Writer:
         rate = 1 / number(event.mttf, 1) if event.mttf else number(event.lambda_, -1)
         repair = 1 / number(event.mttr, 1) if event.mttr else number(event.repair, -1)
         is_exponential = bool(event.mttf or event.lambda_)
+        if event.probability_at:
+            raise NoAnswerError(
+                f"the formula of the mission time for {name} can't be written; keep the file that has it"
+            )
         if event.failed_level > 1:
             raise _refusal(f"the phases of {name}")
         if (repair and not is_exponential) or (test and (repair or event.initial or not is_exponential)):
