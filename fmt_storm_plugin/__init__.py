@@ -1,11 +1,12 @@
 """Fault maintenance trees for the Storm model checker. Only the names in `__all__` are public."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
 from .version import __version__
 
+# The command can't handle Ctrl-C until this module has loaded, so it imports not even `typing`.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from .analysis.comparison import Comparison, compare
     from .analysis.importance import cut_sets, importance
     from .analysis.interop import from_dft, to_dft, to_storm
@@ -94,7 +95,9 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    from importlib import import_module
+
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -83,7 +83,7 @@ def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
     \b
     fmt-storm export models/hvac.dft --to jani --free T_insp -o hvac.jani
     """
-    tree = shared.take_tree(given)
+    tree = shared.take_tree(given, output)
     shared.deliver(fmt.export(tree, to, free=free.split(",") if free else (), **given), output)
 
 

@@ -10,7 +10,6 @@ import click
 import fmt_storm_plugin as fmt
 
 from ..common.errors import CallError
-from ..common.files import check_writable
 from . import shared
 
 
@@ -39,11 +38,9 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
     """
     from ..output import descriptions
 
-    if output:
-        check_writable(output)
-        if "," in metrics:
-            raise CallError("a file holds one function; with -o, name one metric")
-    found = list(fmt.functions(shared.take_tree(given), metrics, progress=True, **given).values())
+    if output and "," in metrics:
+        raise CallError("a file holds one function; with -o, name one metric")
+    found = list(fmt.functions(shared.take_tree(given, output), metrics, progress=True, **given).values())
     if output:
         found[0].save(output)
     if form == "latex":
@@ -85,9 +82,8 @@ def synthesize(form: str, **given: Any) -> None:
     plan = fmt.synthesize(shared.take_tree(given), progress=True, **given)
     results = plan.results._table()
     point = {"feasible": plan.feasible} | {f"parameter:{name}": value for name, value in plan.parameters.items()}
-    table = fmt.Table(
-        columns=(*results.columns, *point), rows=[{**row, **point} for row in results.rows], notes=plan.notes
-    )
+    notes = tuple(note for note in plan.notes if form != "table" or note not in plan._caveats)  # those lead the table
+    table = fmt.Table(columns=(*results.columns, *point), rows=[{**row, **point} for row in results.rows], notes=notes)
     shared.emit(form, plan.to_dict(), table, lambda: plan_blocks(plan))
     if plan._interrupted:
         raise KeyboardInterrupt

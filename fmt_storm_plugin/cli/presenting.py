@@ -9,7 +9,7 @@ import click
 import fmt_storm_plugin as fmt
 
 from ..common.errors import CallError
-from ..common.files import check_writable, write_atomically
+from ..common.files import write_atomically
 from . import shared
 from .deadline import results_begin
 
@@ -45,8 +45,7 @@ def plot(kind: str, output: str, **given: Any) -> None:
     from ..output.figures.style import format_of, plain_style, render
 
     form, by_strategy = format_of(output), given["strategy"] is None
-    check_writable(output)
-    tree = shared.take_tree(given)
+    tree = shared.take_tree(given, output)
     for name in ("times", "metrics", *_VARYING):
         if name not in _APPLIES[kind] and given.pop(name):
             flag = {"times": "time", "ranges": "range"}.get(name, name)
@@ -108,9 +107,7 @@ def report(output: str, **given: Any) -> None:
     \b
     fmt-storm report models/pump.dft --require 'reliability>=0.7' --range T_insp=1mo:1y -o pump.html
     """
-    if output != "-":
-        check_writable(output)
-    shared.deliver(fmt.report(shared.take_tree(given), progress=True, **given), output)
+    shared.deliver(fmt.report(shared.take_tree(given, output), progress=True, **given), output)
 
 
 COMMANDS = (plot, report)

@@ -12,7 +12,7 @@ import click
 
 from ..common import limits
 from ..common.errors import CallError, printable, quote
-from ..common.files import write_atomically
+from ..common.files import check_writable, is_same_file, write_atomically
 from ..common.progress import tell
 from ..engines.options import Options
 from ..engines.registry import CHOICES
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ..tree.tree import Tree
 
 Decorator = Callable[[Any], Any]
+_STANDARD_INPUT, _STANDARD_OUTPUT = 0, 1
 
 
 def stack(*decorators: Decorator) -> Decorator:
@@ -121,8 +122,8 @@ goal = stack(
 )
 
 
-def take_tree(given: dict[str, Any]) -> Tree:
-    """Load the model, and take its arguments out of `given`."""
+def take_tree(given: dict[str, Any], *outputs: str | None) -> Tree:
+    """Load the model, and take its arguments out of `given`. The `outputs` are the files to be written."""
     from ..analysis.loading import load, loads
 
     path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
@@ -133,6 +134,12 @@ def take_tree(given: dict[str, Any]) -> Tree:
         raise CallError("standard input is closed; name a file in place of -")
     else:
         tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>", **reading)
+    inputs: list[str | int] = [*tree.source.files, *[_STANDARD_INPUT] * (path == "-")]
+    for output in outputs:
+        if output not in (None, "-"):
+            check_writable(str(output), inputs)
+    if any(is_same_file(_STANDARD_OUTPUT, each) for each in inputs):
+        raise CallError("won't write the results: standard output is the file that the model was read from")
     if (strategy := given.pop("strategy", None)) is not None:
         tree = tree.with_strategy(strategy)
     return tree.bind(**{name: _as_printed(text) for name, text in values.items()}) if values else tree

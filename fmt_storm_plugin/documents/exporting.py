@@ -15,7 +15,15 @@ from ..formats.openpsa.writer import write_openpsa
 from ..output.dot import to_dot
 from ..semantics.common_cause import with_common_causes
 from ..semantics.compiling import check_timing, compile_model
-from ..semantics.dialect import beyond_storm, default_dorm, guessed_dialect, has_maintenance, left_to_dialect, negates
+from ..semantics.dialect import (
+    beyond_storm,
+    default_dorm,
+    guessed_dialect,
+    has_maintenance,
+    left_to_dialect,
+    negates,
+    without_history,
+)
 from ..semantics.storm_galileo import unread_by_storm
 from ..tree.elements import Action, Check, DftcalcInspection, Event
 from ..tree.tree import Tree
@@ -50,6 +58,8 @@ def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None
         return write_openpsa(with_common_causes(tree))
     if negates(tree):
         raise NoAnswerError("Galileo has no negation; export --to openpsa keeps it")
+    for event in without_history(tree):
+        raise NoAnswerError(f"Galileo has no formulas of the mission time, which {quote(event.name)} needs")
     if not has_maintenance(tree):
         _warn_where_storm_differs(tree)
     return write_galileo(_without_dialect(tree))

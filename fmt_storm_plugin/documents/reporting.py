@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from ..analysis.keywords import shared_keywords
-from ..analysis.solving import Times
+from ..analysis.solving import Times, require_tree
 from ..common.files import PathLike, check_writable, write_atomically
 from ..common.progress import shared_deadline
 from ..engines.options import OptionValues
@@ -48,7 +48,8 @@ def report(
         step: Periods are whole multiples of it, as in `synthesize`.
     """
     if path is not None:
-        check_writable(path)
+        require_tree(tree)
+        check_writable(path, tree.source.files)
     with shared_deadline():
         objective = Objective.given(minimize, maximize) if minimize or maximize else None
         search = {"ranges": ranges, "choices": choices, "step": step}

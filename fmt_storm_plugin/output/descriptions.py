@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.comparison import Comparison
 from ..common.errors import counted
 from ..formats.galileo.writer import keyword
 from ..semantics.maintenance import conditions
+from ..semantics.metrics import HIGHER_IS_BETTER
 from ..tree.elements import Action, Check, DftcalcInspection, attributes
 from ..tree.tree import Tree
 from ..tree.units import HOURS, readable
 from .grids import Grid, number, provenance, reading
 
 if TYPE_CHECKING:
-    from ..analysis.comparison import Comparison
-    from ..analysis.results import Table
+    from ..analysis.results import Result, Table
     from ..parametric.plan import Plan
     from ..parametric.rational import Function
 
@@ -106,14 +107,47 @@ def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
         cells = (reading(results.get(row.metric), digits) for _, results in columns.values())
         rows.append([row.metric + when_text(row.time, plan.results.timeunit), *cells])
     flags = " ".join(f"--set {name}={text}" for name, text in plan.settings.items())
-    sentences = [gain_text(plan), _rounding_text(plan), _leeway_text(plan), f"To use it: {flags}"]
+    sentences = [
+        gain_text(plan),
+        _sacrifice_text(plan),
+        _rounding_text(plan),
+        _leeway_text(plan),
+        f"To use it: {flags}",
+    ]
     return [
         plan_headline(plan),
+        *map(as_sentence, plan._caveats),
         "",
         Grid("", ["", *columns], rows),
         *filter(None, sentences),
         *provenance(plan.results),
     ]
+
+
+def as_sentence(note: str) -> str:
+    """A note may begin with a parameter's name, whose case matters, or end in a flag to copy."""
+    text = note if "=" in note.split()[0] else note[0].upper() + note[1:]
+    return text if "--" in text.rpartition(":")[2] else f"{text}."
+
+
+def sacrifices(new: Iterable[Result], old: Iterable[Result], objective: str) -> str:
+    """The other metrics that are clearly worse in the first results than in the second."""
+    found = []
+    for row, before in zip(new, old, strict=True):
+        if row.metric != objective and Comparison._beats(before, row):
+            digits = next((n for n in range(3, 8) if reading(row, n) != reading(before, n)), 8)
+            verb = "falls" if row.metric in HIGHER_IS_BETTER else "rises"
+            name = "number of failures" if row.metric == "failures" else row.metric
+            found.append(f"the {name} {verb} from {reading(before, digits)} to {reading(row, digits)}")
+    return " and ".join(filter(None, [", ".join(found[:-1]), *found[-1:]]))
+
+
+def _sacrifice_text(plan: Plan) -> str:
+    if not (plan.baseline and plan.feasible):
+        return ""
+    new, old = plan._side_effects or ((), ())
+    given_up = sacrifices([*plan.results, *new], [*plan.baseline, *old], plan._goal.objective.metric)
+    return given_up and f"In return {given_up}."
 
 
 def _rounding_text(plan: Plan) -> str:
@@ -136,6 +170,8 @@ def gain_text(plan: Plan) -> str:
         return ""
     missed = " and ".join(str(need) for need in plan._goal.required if need.shortfall(plan.baseline))
     direction = "lower" if plan.gain * plan._goal.objective.sign >= 0 else "higher"
+    if plan.parameters == plan._own_values:
+        return "These are the model's own values: nothing better was found."
     text = f"The {plan._goal.objective.metric} is {abs(plan.gain):.2%} {direction} than with the model's own values"
     return text + (f", which miss {missed}." if missed else ".")
 
@@ -163,6 +199,7 @@ def sensitivity_grids(table: Table) -> list[Grid]:
     def cells(row: Mapping[str, Any]) -> list[str]:
         name = row["input"] + (f" ({row['parameter']})" if row["parameter"] not in (None, row["input"]) else "")
         remarks = [f"over a step of {row['step']:+g}%"] if row["step"] else []
+        remarks += [f"not counting a jump of {row['jump']:+.4g} where {row['jump_cause']}"] if row["jump"] else []
         remarks += [] if row["resolved"] else [f"lost in the error of {row['error']:.1g}"]
         percent = "" if row["percent"] is None else f"{row['percent']:+.4g}%"
         return [name, row["kind"], number(row["value"], 6), f"{row['change']:+.4g}", percent, ", ".join(remarks)]

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
-from ..parametric.assessment import OWN, SEARCHED, Assessment
+from ..parametric.assessment import OWN, SEARCHED, Assessment, Candidate
 from ..parametric.goals import Objective, Requirement
 from ..parametric.plan import Plan
-from .descriptions import setting_text
+from ..parametric.usable import NEAR_BEST
+from ..semantics.metrics import PROBABILITIES
+from . import commands
+from .descriptions import as_sentence, sacrifices, setting_text
 from .grids import reading
 
 
@@ -85,43 +89,86 @@ def _next_step_up(results: Comparison, time: float, leader: str, names: Sequence
 
 
 def recommendation(assessment: Assessment) -> list[str]:
-    """The best of all that was solved, what it saves, and why the search didn't find it if it didn't."""
+    """What to do, what that saves and gives up, and why the search didn't find it if it didn't."""
     best, own, goal, end = assessment.best, assessment.own, assessment.goal, assessment.end
-    tree, metric, plan = assessment.tree, goal.objective.metric, assessment.plan
-    row, span = best.results.get(metric, end), span_text(end, tree.timeunit)
-    if plan and best.name == SEARCHED:
-        choice = setting_text(plan)
-    else:
-        values = ", ".join(
-            f"{name} = {text}" for name, text in best.tree.parameters.items() if text != tree.parameters[name]
-        )
-        choice = OWN if best.name == OWN else f"the strategy {best.name}" + (f" ({values})" if values else "")
+    metric, plan, leader = goal.objective.metric, assessment.plan, assessment.leader
+    row, span = best.results.get(metric, end), span_text(end, assessment.tree.timeunit)
     if missed := " and ".join(str(need) for need in goal.required if need.shortfall(best.results, end)):
-        return [f"No plan that was solved meets {missed} over {span}. The closest is {choice}."]
+        return [f"No plan that was solved meets {missed} over {span}. The closest is {_choice(assessment, best)}."]
     needs = " and ".join(map(str, goal.required))
-    claim = f"the {'lowest' if goal.objective.sign > 0 else 'highest'} {metric} over {span} ({reading(row, 5)})"
     among = f"Of the plans compared{f' that meet {needs}' if needs else ''}"
-    sentences = [f"Recommended: {choice}. {among}, it has {claim}."]
-    if own and own.results is not best.results:
-        before = own.results.get(metric, end)
-        if (gain := goal.objective.gain(row, before)) is not None and Comparison._differ(row, before):
-            direction = "less" if gain * goal.objective.sign > 0 else "more"
-            text = f"That is {abs(gain):.1%} {direction} than the {reading(before, 5)} of {OWN}"
-            missed = " and ".join(str(need) for need in goal.required if need.shortfall(own.results, end))
-            sentences.append(text + (f", which miss {missed}." if missed else "."))
-    if plan and best.name != SEARCHED:
+    if own and best is own and leader.results is not own.results and leader.results.get(metric, end) != row:
+        sentences = [f"Recommended: no change. No plan compared is clearly {NEAR_BEST:.0%} better than {OWN}."]
+        rival = f"{among}, {_choice(assessment, leader)} has {_claim(assessment, leader)}."
+        sentences.append(" ".join(filter(None, [rival, _beside_own(assessment, leader, own)])))
+    else:
+        choice = f"no change to {OWN}" if best is own else _choice(assessment, best)
+        sentences = [f"Recommended: {choice}. {among}, it has {_claim(assessment, best)}."]
+        sentences += [_beside_own(assessment, best, own)] if own and own.results is not best.results else []
+    if plan and leader.name != SEARCHED and plan.parameters != plan._own_values:
         sentences.append(_why_not_the_search(assessment, plan))
     sentences += _beyond_the_search(assessment)
     if assessment.sensitivity and (
         top := [r for r in assessment.sensitivity.rows if r["resolved"] and r["percent"]][:3]
     ):
         effects = ", ".join(f"{r['parameter'] or r['input']} ({r['percent'] / (r['step'] or 1):+.2f}%)" for r in top)
-        sentences.append(f"Its {metric} is most sensitive to {effects}, for 1% more of each.")
-    return sentences
+        sentences.append(f"The recommended plan's {metric} is most sensitive to {effects}, for 1% more of each.")
+    return [sentence for sentence in sentences if sentence]
+
+
+def caveats(assessment: Assessment) -> list[str]:
+    """What could change the headline."""
+    plan, found = assessment.plan, []
+    if assessment.has_random_periods:
+        timing = assessment.best.results[0].timing
+        text = (
+            f"These figures are for periods that vary at random ({timing}), not for checks that keep to the calendar."
+        )
+        if assessment.by_calendar:
+            pairs = ((row, assessment.best.results.get(row.metric, assessment.end)) for row in assessment.by_calendar)
+            values = (f"the {row.metric} is {reading(row, 5)} (not {reading(old, 5)})" for row, old in pairs)
+            text += f" By the calendar {' and '.join(values)}."
+        found.append(f"{text} For that report, run: {commands.report_by_calendar(assessment)}")
+    if plan and assessment.leader.name == SEARCHED:
+        found += map(as_sentence, plan._caveats)
+    return found
+
+
+def _choice(assessment: Assessment, candidate: Candidate) -> str:
+    if assessment.plan and candidate.name == SEARCHED:
+        return setting_text(assessment.plan)
+    own = assessment.tree.parameters
+    values = ", ".join(f"{name} = {text}" for name, text in candidate.tree.parameters.items() if text != own[name])
+    return OWN if candidate.name == OWN else f"the strategy {candidate.name}" + (f" ({values})" if values else "")
+
+
+def _claim(assessment: Assessment, candidate: Candidate) -> str:
+    objective, span = assessment.goal.objective, span_text(assessment.end, assessment.tree.timeunit)
+    value = reading(candidate.results.get(objective.metric, assessment.end), 5)
+    return f"the {'lowest' if objective.sign > 0 else 'highest'} {objective.metric} over {span} ({value})"
+
+
+def _beside_own(assessment: Assessment, candidate: Candidate, own: Candidate) -> str:
+    """What a plan saves, and what it gives up for that."""
+    goal, end, sentences = assessment.goal, assessment.end, []
+    row, before = (each.results.get(goal.objective.metric, end) for each in (candidate, own))
+    if not Comparison._differ(row, before):
+        sentences.append(f"That can't be told from the {reading(before, 5)} of {OWN}.")
+    elif (gain := goal.objective.gain(row, before)) is not None:
+        direction = "less" if gain * goal.objective.sign > 0 else "more"
+        share = f"{abs(gain):.1%}" if abs(gain) >= 0.01 else f"{100 * abs(gain):.2g}%"
+        missed = " and ".join(str(need) for need in goal.required if need.shortfall(own.results, end))
+        sentences.append(
+            f"That is {share} {direction} than the {reading(before, 5)} of {OWN}{missed and f', which miss {missed}'}."
+        )
+    new, old = ([each.results.get(metric, end) for metric in assessment.default_metrics] for each in (candidate, own))
+    if given_up := sacrifices(new, old, goal.objective.metric):
+        sentences.append(f"In return {given_up}.")
+    return " ".join(sentences)
 
 
 def _why_not_the_search(assessment: Assessment, plan: Plan) -> str:
-    tree, best = assessment.tree, assessment.best
+    tree, best = assessment.tree, assessment.leader
     reached = reading(plan.results.get(assessment.goal.objective.metric), 5)
     found = f"The search reached {reached}, with {setting_text(plan)}"
     if not plan.feasible:
@@ -131,8 +178,8 @@ def _why_not_the_search(assessment: Assessment, plan: Plan) -> str:
     outside = [name for name, (low, high) in plan._ranges.items() if not low <= values.get(name, math.inf) <= high]
     if fixed:
         kept = ", ".join(f"{name} = {tree.parameters[name]}" for name in fixed)
-        return f"{found}. It had to keep {kept}, which {best.name} changes; give that a range or choices too."
-    return f"{found}. The recommended {', '.join(outside)} lies outside its range." if outside else f"{found}."
+        return f"{found}. It had to keep {kept}, which {best.name} changes."
+    return f"{found}. The better {', '.join(outside)} lies outside its range." if outside else f"{found}."
 
 
 def _beyond_the_search(assessment: Assessment) -> list[str]:
@@ -142,7 +189,10 @@ def _beyond_the_search(assessment: Assessment) -> list[str]:
     own, searched = best.results.get(metric, assessment.end), plan._ranges if plan and best.name == SEARCHED else {}
     if own.value is None:
         return []
-    margin = max(1e-3 * own.value, (own.high or 0.0) - (own.low or 0.0))
+    margin = max(
+        NEAR_BEST * (min(own.value, 1 - own.value) if metric in PROBABILITIES else own.value),
+        (own.high or 0.0) - (own.low or 0.0),
+    )
     better = [
         name
         for name, curve in assessment.curves.items()
@@ -151,8 +201,9 @@ def _beyond_the_search(assessment: Assessment) -> list[str]:
     if not better:
         return []
     doubt = ", which may or may not meet the requirements" if goal.required else ""
-    start = f" and --strategy {best.name}" if best.name not in (OWN, SEARCHED) else ""
+    values = {name: best.tree.number(name, name) or Fraction(1) for name in better}
+    command = commands.wider_search(assessment, {name: (value / 2, value * 2) for name, value in values.items()})
     return [
         f"The curves below show a {'lower' if sign > 0 else 'higher'} {metric} at other values of {', '.join(better)}"
-        f"{doubt}. To search from this plan, run synthesize with --range{start}."
+        f"{doubt}. To search from this plan, run: {command}"
     ]

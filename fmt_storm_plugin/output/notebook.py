@@ -40,7 +40,7 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
         rest = [f"{len(shown.rows) - _MOST_ROWS:,} more rows are not shown."] if len(shown.rows) > _MOST_ROWS else []
         return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MOST_ROWS])), *rest, *shown.notes]
     if isinstance(shown, Plan):
-        return [*descriptions.plan_blocks(shown), *shown.notes]
+        return [*descriptions.plan_blocks(shown), *(note for note in shown.notes if note not in shown._caveats)]
     assert isinstance(shown, Function)
     formula = Markup("<details{}><summary>formula</summary><code>{}</code></details>")
     formula = formula.format(" open" if len(shown.text) < 500 else "", shown.text)

@@ -19,7 +19,7 @@ from ..parametric.plan import Plan
 from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__
-from . import descriptions, findings
+from . import commands, descriptions, findings
 from .figures.picture import plot_tree
 from .figures.planning import plot_calendar, plot_curves, plot_sensitivity
 from .figures.plots import plot_costs, plot_metrics, plot_parameters
@@ -63,6 +63,7 @@ def draw_report(assessment: Assessment) -> str:
             top=tree.top,
             kind="Maintenance report" if has_maintenance(tree) else "Reliability report",
             answer=sentences,
+            caveats=findings.caveats(assessment),
             figures_caption=f"Over {findings.span_text(end, tree.timeunit)}{under}:",
             figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
             tree=_tree_picture(tree),
@@ -95,6 +96,9 @@ def _about_the_best(assessment: Assessment) -> dict[str, object]:
         "curves": assessment.curves and _svg(plot_curves(assessment.curves, values, metric, timeunit)),
         "tornado": table and any(row["change"] for row in table.rows) and _svg(plot_sensitivity(table)),
         "tornado_notes": "; ".join(note for note in table.notes if note != TIMING_NOTE) if table else "",
+        "all_sensitivities": table
+        and any(note.startswith("only ") for note in table.notes)
+        and commands.all_sensitivities(assessment),
     }
 
 

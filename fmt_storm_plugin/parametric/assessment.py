@@ -9,17 +9,20 @@ from fractions import Fraction
 from typing import Any
 
 from ..analysis.causes import Causes, causes
-from ..analysis.comparison import chosen_strategies, compare_strategies
+from ..analysis.comparison import Comparison, chosen_strategies, compare_strategies
 from ..analysis.results import Results, Table
 from ..analysis.solving import Times, answer, ask, metrics_of, times_of
 from ..common.arguments import listed
-from ..common.errors import CallError, NoAnswerError
+from ..common.errors import CallError, NoAnswerError, OutOfTimeError
+from ..common.progress import portion
 from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..semantics.compiling import compile_model, has_costs, unset_parameters
 from ..semantics.dialect import negates
 from ..semantics.system import System
+from ..tree.elements import Check
 from ..tree.tree import Tree
+from ..tree.values import Value
 from .goals import Goal, Objective, Required, requirements
 from .inputs import inputs_of
 from .plan import Plan
@@ -27,11 +30,13 @@ from .sensitivities import sensitivities
 from .space import bind
 from .synthesis import synthesize
 from .tradeoffs import sweep
+from .usable import NEAR_BEST
 
 SEARCHED, OWN = "the searched plan", "the model's own values"
 _AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
 _MOST_CURVES = 4
 _SECONDS_FOR_EXTRAS = 40
+_SECONDS_FOR_THE_CALENDAR = 10
 
 
 @dataclass(frozen=True)
@@ -45,9 +50,11 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Assessment:
-    """`results` are a `Comparison` if there are strategies. `best` is the best of all that was solved, at the `end`.
+    """`results` are a `Comparison` if there are strategies. The `leader` is the best of all that was solved, at
+    the `end`. The `best` is what to recommend: the leader, unless it gains next to nothing on the model's own values.
 
-    `curves` has a sweep around it for each of its periods that is a parameter.
+    `curves` has a sweep around it for each of its periods that is a parameter. If its periods are random, `by_calendar`
+    has its results under fixed timing, where those are quick to get. `step` and `timing` are as the caller gave them.
     """
 
     tree: Tree
@@ -56,12 +63,17 @@ class Assessment:
     default_metrics: tuple[str, ...]
     results: Results
     plan: Plan | None
+    leader: Candidate
     best: Candidate
     own: Candidate | None
     system: System | None
     causes: Causes
     curves: Mapping[str, Table]
     sensitivity: Table | None
+    has_random_periods: bool
+    by_calendar: Results | None
+    step: Value | None
+    timing: str | None
 
 
 def assess(
@@ -87,10 +99,12 @@ def assess(
     plan, candidates, own = None, list[Candidate](), None
     if search["ranges"] or search["choices"]:
         keyword: Any = {"minimize" if goal.objective.sign > 0 else "maximize": goal.objective.metric}
-        plan = synthesize(tree, **keyword, require=require, time=at[-1], **search, **options)
+        with portion(1 / 2):
+            plan = synthesize(tree, **keyword, require=require, time=at[-1], **search, **options)
         if plan._interrupted:
             raise KeyboardInterrupt
-    results = compare_strategies(tree, chosen, metrics, at, settings) if chosen else None
+    with portion(1 / 4 if chosen else 0):
+        results = compare_strategies(tree, chosen, metrics, at, settings) if chosen else None
     for name in chosen:
         rows = [replace(row, strategy=None) for row in results or () if row.strategy == name]
         candidates.append(Candidate(name, tree.with_strategy(name), Results(rows, tree.timeunit)))
@@ -101,24 +115,52 @@ def assess(
     if plan:
         searched = bind(tree, plan._point)
         candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings)))
-    best = min(candidates, key=lambda each: goal.rank(_at(each.results, end)))
-    curves, sensitivity = _around(best, goal, at[-1], options)
-    ranking = causes(best.tree, best.results.get("failures", end), options)
+    leader = min(candidates, key=lambda each: goal.rank(_at(each.results, end)))
+    best = own if own and _is_nearly_as_good(own, leader, goal, end) else leader
     system = compile_model(best.tree, timing=settings.timing).system
+    written = {check.name for check in tree.all(Check)}
+    is_random = any(c.period and c.period.stages and c.name in written for c in (system.checks if system else ()))
+    by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
+    with portion(4 / 5):
+        curves, sensitivity = _around(best, goal, at[-1], options)
     return Assessment(
-        tree,
-        end,
-        goal,
-        defaults,
-        results or candidates[0].results,
-        plan,
-        best,
-        own,
-        system,
-        ranking,
-        curves,
-        sensitivity,
+        tree=tree,
+        end=end,
+        goal=goal,
+        default_metrics=defaults,
+        results=results or candidates[0].results,
+        plan=plan,
+        leader=leader,
+        best=best,
+        own=own,
+        system=system,
+        causes=causes(best.tree, best.results.get("failures", end), options),
+        curves=curves,
+        sensitivity=sensitivity,
+        has_random_periods=is_random,
+        by_calendar=by_calendar,
+        step=search["step"],
+        timing=settings.timing,
     )
+
+
+def _is_nearly_as_good(own: Candidate, leader: Candidate, goal: Goal, end: float) -> bool:
+    """A change of plan has costs that no model holds, so a tiny gain, or one that may be luck, isn't worth it."""
+    row, lead = (each.results.get(goal.objective.metric, end) for each in (own, leader))
+    is_close = goal.objective.worsening(row, lead) < NEAR_BEST or not Comparison._differ(row, lead)
+    return is_close and not goal.shortfall(_at(own.results, end))
+
+
+def _by_calendar(tree: Tree, goal: Goal, time: Fraction, options: Options) -> Results | None:
+    metrics, fixed = tuple(dict.fromkeys([goal.objective.metric, "reliability"])), replace(options, timing="fixed")
+    try:
+        needs = auto.choose(ask(tree, metrics, (time,), fixed))[1]
+        brief = replace(fixed, time_budget=min(options.time_budget, _SECONDS_FOR_THE_CALENDAR))
+        return _solve(tree, metrics, (time,), brief) if needs.seconds <= _SECONDS_FOR_THE_CALENDAR else None
+    except OutOfTimeError:
+        raise
+    except NoAnswerError:
+        return None
 
 
 def _times(tree: Tree, times: Times) -> tuple[Fraction, ...]:
@@ -134,7 +176,7 @@ def _at(results: Results, time: float) -> Results:
 
 
 def _solve(tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options) -> Results:
-    with options.start_progress() as progress:
+    with portion(1 / 8), options.start_progress() as progress:
         results = answer(tree, ask(tree, metrics, times, options, complements=True), progress)
     if results._interrupted:
         raise KeyboardInterrupt
@@ -158,10 +200,11 @@ def _around(
             : min(_MOST_CURVES, affordable // len(_AROUND))
         ]:
             values = [share * (tree.number(name, name) or 0) for share in _AROUND]
-            curves[str(name)] = sweep(tree, metrics=metric, time=time, choices={name: values}, **options)
+            with portion(1 / 5):
+                curves[str(name)] = sweep(tree, metrics=metric, time=time, choices={name: values}, **options)
         if chosen := inputs[:affordable]:
             sensitivity = sensitivities(tree, chosen, (metric,), time, Options.given(options))
             if len(chosen) < len(inputs):
-                note = f"only {len(chosen)} of {len(inputs)} inputs were varied; fmt-storm sensitivity takes them all"
+                note = f"only {len(chosen)} of {len(inputs)} inputs were varied"
                 sensitivity = replace(sensitivity, notes=(*sensitivity.notes, note))
     return curves, sensitivity

@@ -20,6 +20,7 @@ Rank = Callable[[Results], tuple[float, float]]
 _SECONDS = 20
 _FEWEST_SOLVES_PER_PARAMETER, _MOST_SOLVES = 110, 5_000
 _REPEATS = 4
+_AFTER_THE_SEARCH = 20  # solves for each parameter: rounding it, and finding how far it may move
 _RATIOS = sorted({Fraction(a, b) for a in range(1, 13) for b in range(1, 5)} | {Fraction(1, a) for a in range(1, 13)})
 
 
@@ -38,6 +39,7 @@ class Explorer:
         self._budget, self._rng = budget_of(study, lattice), np.random.default_rng(0)
         self.solved: dict[Site, Results] = {}
         self.is_exhaustive = lattice.size <= self._budget
+        study.expect(min(lattice.size, self._budget) + _AFTER_THE_SEARCH * len(self._dimensions), exactly=False)
 
     def solve(self, sites: Iterable[Site], purpose: str) -> None:
         new = [site for site in dict.fromkeys(sites) if site not in self.solved]

@@ -27,6 +27,7 @@ class Plan(Displayable):
     It is `proven` if every point was solved exactly, and not `complete` if the search was stopped. `rounded` is the
     nearest plan in whole weeks or months, whose objective is worse by the share `rounding_cost`. `leeway` has the
     stretch of each range that stays within 1% of the best and meets the requirements, with the others unchanged.
+    `edges` says "low" or "high" for each parameter that is at that end of its range.
     """
 
     feasible: bool
@@ -41,6 +42,7 @@ class Plan(Displayable):
     rounded: Plan | None = None
     rounding_cost: float | None = None
     leeway: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    edges: Mapping[str, str] = field(default_factory=dict)
     _goal: Goal = field(repr=False)
     _point: Point = field(repr=False)
     _space: Space = field(repr=False)
@@ -49,6 +51,10 @@ class Plan(Displayable):
     _surrogate: Surrogate | None = field(repr=False)
     _solved: Sequence[tuple[Mapping[str, float], Results]] = field(repr=False)
     _interrupted: bool = field(default=False, repr=False)
+    _caveats: tuple[str, ...] = field(default=(), repr=False)  # the notes that change what the plan is worth
+    _side_effects: tuple[Results, Results] | None = field(
+        default=None, repr=False
+    )  # other metrics, here and as modelled
 
     @property
     def _durations(self) -> frozenset[str]:
@@ -81,4 +87,5 @@ class Plan(Displayable):
             "rounded": other and {key: other[key] for key in ("feasible", "parameters", "settings", "results")},
             "rounding_cost": self.rounding_cost,
             "leeway": {name: list(ends) for name, ends in self.leeway.items()},
+            "edges": dict(self.edges),
         }

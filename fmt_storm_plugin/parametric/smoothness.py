@@ -42,13 +42,13 @@ def is_smooth(systems: Iterable[System], metrics: Sequence[str], horizon: Fracti
     """Whether the instants that matter come in the same order in all these systems."""
     orders = set()
     for system in systems:
-        if any(metric in TIMELESS for metric in metrics) and not _has_one_rhythm(system):
+        if any(metric in TIMELESS for metric in metrics) and not has_one_rhythm(system):
             return False
         orders.add(_order(system, horizon) if any(metric in TIMED for metric in metrics) else ())
     return len(orders) == 1 and None not in orders
 
 
-def _has_one_rhythm(system: System) -> bool:
+def has_one_rhythm(system: System) -> bool:
     """Without a horizon, one period has nothing to cross, as long as its jobs end within it."""
     periods = {check.period.mean.exact for check in system.checks if check.period and not check.period.stages}
     firsts = {check.first for check in system.checks if check.period and not check.period.stages}
@@ -56,6 +56,19 @@ def _has_one_rhythm(system: System) -> bool:
         action.duration.mean.exact for action in system.actions if action.duration and not action.duration.stages
     )
     return len(periods) <= 1 and len(firsts) <= 1 and all(busy < period for period in periods)
+
+
+def instants_within(system: System, horizon: Fraction) -> dict[tuple[int, str], int]:
+    """How often each check of the calendar falls due by the horizon, and how often the job that it starts can end."""
+    counts = {}
+    for index, check in enumerate(system.checks):
+        if check.period and not check.period.stages:
+            action, firsts = system.actions[check.action], {check.name: (check.first or check.period).mean.exact}
+            if action.duration and not action.duration.stages:
+                firsts[action.name] = firsts[check.name] + action.duration.mean.exact
+            for name, first in firsts.items():
+                counts[index, name] = max(0, (horizon - first) // check.period.mean.exact + 1)
+    return counts
 
 
 def _order(system: System, horizon: Fraction) -> tuple[frozenset[object], ...] | None:

@@ -90,6 +90,12 @@ class Space:
     def names(self) -> list[str]:
         return [*(axis.name for axis in self.axes), *self.choices]
 
+    def contains(self, point: Point) -> bool:
+        is_within = all(
+            (value := point[axis.name]) is not None and axis.low <= value <= axis.high for axis in self.axes
+        )
+        return is_within and all(point[name] in values for name, values in self.choices.items())
+
     def combinations(self) -> list[Point]:
         return list(self.each_combination())
 

@@ -11,7 +11,8 @@ from itertools import tee
 
 from ..analysis.results import Results
 from ..analysis.solving import ask, to_results
-from ..common.progress import Progress
+from ..common.errors import NoAnswerError
+from ..common.progress import Progress, portion
 from ..engines import auto
 from ..engines.blas import blas_threads
 from ..engines.executors import Executor, executor
@@ -28,6 +29,8 @@ Key = tuple[Fraction | None, ...]
 
 _PILOTS_PER_BUDGET = 20
 _MOST_NEIGHBOURS = 14
+_USUAL_SOLVES_PER_RANGE = 50  # as in the fits and searches on the HVAC
+_FEW_SOLVES = 5
 
 
 class Study:
@@ -38,6 +41,12 @@ class Study:
         self.metrics, (self.time,), self.options = pilot.metrics, pilot.times, pilot.options
         self.seconds_per_solve = seconds
         self.solved: dict[Key, Results] = {}
+        self._finished, self._expected = 0, _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
+        self._is_open_ended = True
+
+    def expect(self, solves: int, *, exactly: bool = True) -> None:
+        """So many more solves are to come. This is only for the display of progress."""
+        self._expected, self._is_open_ended = self._finished + solves, not exactly
 
     @property
     def is_statistical(self) -> bool:
@@ -66,8 +75,21 @@ class Study:
             self.solved[key] = results
         return [self.solved[key] for key in keys]
 
-    def solve_afresh(self, points: Sequence[Point], purpose: str, seed: int | None = None) -> Iterator[Results]:
-        """Without the memory of earlier solves; `seed` gives independent runs."""
+    def affords(self, point: Point, metrics: tuple[str, ...]) -> bool:
+        """Whether other metrics at this point are about as cheap as a few more solves."""
+        try:
+            engine, needs = auto.choose(ask(bind(self.tree, point), metrics, (self.time,), self.options))
+        except NoAnswerError:
+            return False
+        is_alike = self.is_statistical or engine in EXACT
+        return is_alike and needs.seconds <= _FEW_SOLVES * self.seconds_per_solve + 1
+
+    def solve_afresh(
+        self, points: Sequence[Point], purpose: str, seed: int | None = None, metrics: tuple[str, ...] = ()
+    ) -> Iterator[Results]:
+        """Without the memory of earlier solves. `seed` gives independent runs, and `metrics` replace the study's."""
+        # A search may always take longer than usual, by about as much again as it has taken.
+        self._expected = max(self._expected, self._finished + len(points) + self._is_open_ended * self._finished)
         threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._slots, len(points)), 1)
         options = replace(
             self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
@@ -75,7 +97,7 @@ class Study:
         questions, sent = tee(
             ask(
                 bind(self.tree, self._changed(point)),
-                self.metrics,
+                metrics or self.metrics,
                 (self.time,),
                 options,
                 complements=self._pilot.complements,
@@ -84,8 +106,11 @@ class Study:
         )
         with closing(self._pool.map(_solve, sent, self._slots if self._slots < self._pool.slots else None)) as answers:
             for count, question in enumerate(questions):
-                self._pool.progress.tick(f"{purpose}: solve {count + 1} of {len(points)}", count / len(points))
-                yield to_results(self.tree, question, next(answers))
+                with portion(1 / (self._expected - self._finished)):
+                    self._pool.progress.tick(f"{purpose}: solve {count + 1} of {len(points)}")
+                    answer = next(answers)
+                self._finished += 1
+                yield to_results(self.tree, question, answer)
 
 
 def _solve(question: Question, progress: Progress) -> Answer:
@@ -126,7 +151,8 @@ def study(
 
 
 def _runs(pilot: Question, progress: Progress) -> int:
-    answer = auto.solve(pilot, progress)
+    with portion(1 / _USUAL_SOLVES_PER_RANGE):
+        answer = auto.solve(pilot, progress)
     if answer.interrupted:
         raise KeyboardInterrupt
     return max(answer.runs or 0, 2)

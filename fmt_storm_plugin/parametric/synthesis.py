@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Unpack
 
 from ..analysis.keywords import shared_keywords
@@ -15,8 +16,10 @@ from ..common import limits
 from ..common.errors import OutOfTimeError
 from ..engines.options import Options, OptionValues
 from ..semantics.compiling import unset_parameters
+from ..semantics.metrics import TIMED
 from ..tree.tree import Tree
 from ..tree.values import Value
+from .boundary import better_edge, edge_note, edges_of, never_note
 from .exploring import Explorer
 from .goals import Goal, Objective, Required, requirements
 from .lattice import Lattice, steps_of
@@ -33,6 +36,7 @@ _OBJECTIVE_TOLERANCE = 3e-3
 _REQUIREMENT_TOLERANCE = 2e-2
 _CONFIRMATIONS = 3
 _NEGLIGIBLE_GAIN = 1e-4
+_ALWAYS_COMPARED = ("reliability", "cost")
 
 
 @shared_keywords()
@@ -50,6 +54,7 @@ def synthesize(
 ) -> Plan:
     """The parameter values that minimise or maximise a metric.
 
+    The model's own values are a candidate if they lie in the ranges, and are multiples of a `step` that is given.
     At the time limit, or on Ctrl-C, it gives the best plan so far, which is not `complete`.
 
     Keywords:
@@ -67,17 +72,19 @@ def synthesize(
     metrics = metrics_of(tree, [goal.objective.metric, *(need.metric for need in goal.required)])
     space = space_of(tree, ranges, choices, most_ranges=_MOST_RANGES)
     with study(tree, space, metrics, time_of(tree, time), Options.given(options)) as solves:
-        return _Synthesis(solves, goal, steps_of(solves, step)).plan()
+        return _Synthesis(solves, goal, steps_of(solves, step), is_step_given=step is not None).plan()
 
 
 class _Synthesis:
-    def __init__(self, solves: Study, goal: Goal, steps: Mapping[str, Fraction]) -> None:
+    def __init__(self, solves: Study, goal: Goal, steps: Mapping[str, Fraction], *, is_step_given: bool) -> None:
         self._study, self._goal, self._steps, self._lattice = solves, goal, steps, Lattice(solves, steps)
         self._surrogates: dict[Key, Surrogate] = {}
         self._finished: list[Point] = []
         self._notes: list[str] = []
         self._baseline: Results | None = None
-        self._is_exhaustive = False
+        self._is_exhaustive, self._is_step_given = False, is_step_given
+        self._own: Point = {}
+        self._preferred: Key = ()
 
     def plan(self) -> Plan:
         solves, found = self._study, None
@@ -85,7 +92,9 @@ class _Synthesis:
             attempt(self._solve_own_values, self._notes, "the model's own plan")
             self._search()
             found = self._plan_at(*self._winner())
-            if found.feasible:
+            found = self._made_usable(found) if found.feasible else self._with_edges(found)
+            if self._has_met_better(found):
+                found = self._plan_at(*self._winner())
                 found = self._made_usable(found)
         except (KeyboardInterrupt, OutOfTimeError) as stop:
             if not solves.solved:
@@ -95,22 +104,36 @@ class _Synthesis:
                 key = min(solves.solved, key=lambda key: self._goal.rank(solves.solved[key]))
                 found = replace(self._plan_at(solves.point(key), solves.solved[key]), complete=False, proven=False)
                 note = f"stopped by {reason} after {len(solves.solved):,} solves: this is only the best plan so far"
-                found = replace(found, notes=(note, *found.notes[1:]))
+                found = replace(found, notes=(note, *found.notes[1:]), _caveats=(note,))
             else:
                 found = replace(found, notes=(*found.notes, f"{reason} left no time for the round plan and the leeway"))
             return replace(found, _interrupted=isinstance(stop, KeyboardInterrupt))
         return found
 
+    def _has_met_better(self, plan: Plan) -> bool:
+        """Looking around a smooth plan can meet a better one, as on the far side of a kink."""
+        if self._steps or self._study.is_statistical or not plan.feasible:
+            return False
+        self._preferred = ()
+        return self._goal.rank(self._winner()[1]) < (0, self._goal.rank(plan.results)[1] - _NEGLIGIBLE_GAIN)
+
     def _solve_own_values(self) -> None:
-        tree = self._study.tree
-        if not unset_parameters(tree):
-            point = {name: tree.number(name, name) for name in self._study.space.names}
-            (self._baseline,) = self._study.solve_afresh([point], "solving the model's own values")
+        solves, tree = self._study, self._study.tree
+        if unset_parameters(tree):
+            return
+        self._own = point = {name: tree.number(name, name) for name in solves.space.names}
+        is_off_step = self._is_step_given and any((point[name] or 0) % step for name, step in self._steps.items())
+        if solves.space.contains(point) and not is_off_step:
+            (self._baseline,) = solves.solve([point], "solving the model's own values")
+            self._finished.append(point)
+        else:
+            (self._baseline,) = solves.solve_afresh([point], "solving the model's own values")
 
     def _search(self) -> None:
         solves, space = self._study, self._study.space
         combinations = math.prod(map(len, space.choices.values()))
         if not space.axes and combinations <= limits.GRID_POINTS:
+            solves.expect(combinations, exactly=False)
             solves.solve(space.combinations(), "trying the choices")
             self._is_exhaustive = True
         elif space.axes and not self._steps and len(space.axes) <= MOST_RANGES and combinations <= _MOST_SURROGATES:
@@ -126,6 +149,15 @@ class _Synthesis:
             smooth = [axis for axis in space.axes if axis.name not in self._steps]
             if smooth and not solves.is_statistical:
                 self._finished.append(finish_smooth(solves, smooth, self._goal, self._winner()[0]))
+        if not solves.is_statistical:
+            attempt(self._try_the_edges, self._notes, "the edge of a range")
+
+    def _try_the_edges(self) -> None:
+        """A search stops on a slope that is nearly flat, though the best value may be at its end."""
+        for dimension in self._lattice.dimensions:
+            point, results = self._winner()
+            if (edge := better_edge(self._study, self._goal, dimension, point, results)) is not None:
+                self._preferred = self._study.key(edge)
 
     def _winner(self) -> tuple[Point, Results]:
         solves, goal = self._study, self._goal
@@ -138,7 +170,7 @@ class _Synthesis:
                 bonus = _NEGLIGIBLE_GAIN if key in finished else 0.0
                 return shortfall * (1 - bonus), loss - bonus
 
-            key = min(solves.solved, key=preference)
+            key = self._preferred or min(solves.solved, key=preference)
             return solves.point(key), solves.solved[key]
         # The search has favoured lucky points, so only fresh runs give an honest interval.
         for trial in range(_CONFIRMATIONS):
@@ -172,7 +204,7 @@ class _Synthesis:
 
     def _made_usable(self, plan: Plan) -> Plan:
         near, found = Surroundings(self._study, self._lattice, self._goal, plan._point), [plan]
-        notes = list(plan.notes)
+        notes, caveats = list(plan.notes), list[str]()
 
         def round_it() -> None:
             if rounded := near.rounded():
@@ -183,10 +215,40 @@ class _Synthesis:
             ends = {name: (float(low), float(high)) for name, (low, high) in near.leeway().items()}
             found.append(replace(found[-1], leeway=ends))
 
-        attempt(lambda: notes.extend(filter(None, [near.horizon_note()])), notes, "the plan one step shorter")
+        def find_side_effects() -> None:
+            """A saving may cost reliability, and the other way round."""
+            solves, points = self._study, [plan._point, self._own]
+            others = tuple(
+                m for m in metrics_of(solves.tree, None) if m in _ALWAYS_COMPARED and m not in solves.metrics
+            )
+            is_timed = any(metric in TIMED for metric in solves.metrics) or solves.tree.horizon is not None
+            if (
+                others
+                and is_timed
+                and plan.baseline
+                and plan._point != self._own
+                and solves.affords(plan._point, others)
+            ):
+                new, old = solves.solve_afresh(points, "comparing with the model's own values", metrics=others)
+                found.append(replace(found[-1], _side_effects=(new, old)))
+
+        attempt(lambda: caveats.extend(filter(None, [near.horizon_note()])), notes, "the plan one step shorter")
         attempt(round_it, notes, "the round plan")
-        attempt(find_leeway, notes, "the leeway")
-        return replace(found[-1], notes=tuple(notes))
+        attempt(find_leeway, notes, "the range that is nearly as good")
+        attempt(find_side_effects, notes, "the comparison in other metrics")
+        return self._with_edges(replace(found[-1], notes=(*notes, *caveats), _caveats=tuple(caveats)))
+
+    def _with_edges(self, plan: Plan) -> Plan:
+        edges, notes = edges_of(self._lattice, plan._point), list(plan.notes)
+        caveats: list[str] = []
+        for name, side in edges.items():
+            caveats.append(edge_note(name, side))
+            if side == "high":
+                attempt(partial(self._try_never, plan, name, caveats), notes, f"{name}=never")
+        return replace(plan, edges=edges, notes=(*notes, *caveats), _caveats=(*plan._caveats, *caveats))
+
+    def _try_never(self, plan: Plan, name: str, caveats: list[str]) -> None:
+        caveats.extend(filter(None, [never_note(self._study, self._goal, plan._point, plan.results, name)]))
 
     def _how(self, is_exact: bool) -> str:
         solves, unit = self._study, self._study.tree.timeunit

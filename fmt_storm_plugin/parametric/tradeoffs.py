@@ -63,6 +63,7 @@ def sweep(
     names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
     grid = _grid(space, points)
     with study(tree, space, names, time_of(tree, time), Options.given(options), complements=False) as solves:
+        solves.expect(len(grid))
         return _table(solves, [_row(*entry) for entry in zip(grid, solves.solve(grid, "sweeping"), strict=True)])
 
 
@@ -104,6 +105,7 @@ def pareto(
             notes = ["the points were picked on fitted functions, and finished on true solves"]
         else:
             candidates, notes = space.combinations(), []
+        solves.expect(len(candidates))
         solved = solves.solve(candidates, "solving the front")
         kept = front(np.array([[each.loss(results.get(each.metric)) for each in objectives] for results in solved]))
         return _table(solves, [_row(candidates[i], solved[i]) for i in kept], *notes)
@@ -149,6 +151,7 @@ def region(
         else:
             fitted = away_from_edge(solves, required, grid, points, tolerance)
         near = [point for index, point in enumerate(grid) if index not in fitted]
+        solves.expect(len(near))
         solved = iter(solves.solve(near, "solving the grid"))
         rows = [
             as_floats(point) | fitted[index] if index in fitted else _judged_row(point, next(solved), required, space)

@@ -16,7 +16,8 @@ from .study import Study
 
 NEAR_BEST = 0.01
 _MOST_CELLS = 8
-_BISECTIONS = 5
+# Without a step, an end is found to within this many values of the lattice, or this fraction of its distance.
+_NEXT_VALUES, _SHARPNESS = 4, 32
 
 
 def as_text(value: Fraction | None, timeunit: str | None) -> str:
@@ -98,18 +99,27 @@ class Surroundings:
     def _reach(self, dimension: int, direction: int) -> Fraction:
         own, start = self._lattice.dimensions[dimension], self._site[dimension]
 
-        def is_good(index: int) -> bool:
-            (results,) = self._study.solve([{**self._point, own.name: own.value(index)}], "finding the leeway")
+        def is_good(value: Fraction | None) -> bool:
+            (results,) = self._study.solve([{**self._point, own.name: value}], "finding what is nearly as good")
             return not self._goal.shortfall(results) and self.extra(results) <= NEAR_BEST
 
-        good, bad = self._walk(dimension, direction, is_good)
-        for _ in range(_BISECTIONS if not own.step else own.size.bit_length()):
-            if bad is None or abs(bad - good) <= 1 or (good == start and not own.step):
-                break
+        good, bad = self._walk(dimension, direction, lambda index: is_good(own.value(index)))
+        if good == start and bad is not None and not own.step:
+            # Where a requirement binds, even the next values are bad, and one solve shows that.
+            near = own.clipped(start + direction * _NEXT_VALUES)
+            good, bad = (near, bad) if is_good(own.value(near)) else (good, near)
+        while bad is not None and abs(bad - good) > (
+            1 if own.step else max(_NEXT_VALUES, abs(good - start) / _SHARPNESS)
+        ):
             middle = (good + bad) // 2
-            good, bad = (middle, bad) if is_good(middle) else (good, middle)
-        value = self._point[own.name] if good == start else own.value(good)
+            good, bad = (middle, bad) if is_good(own.value(middle)) else (good, middle)
+        value, beyond = (
+            self._point[own.name] if good == start else own.value(good),
+            None if bad is None else own.value(bad),
+        )
         assert value is not None
+        if beyond is not None and not own.step and (round_value := _roundest(value, beyond)) and is_good(round_value):
+            return round_value
         return value
 
     def _walk(self, dimension: int, direction: int, is_good: Callable[[int], bool]) -> tuple[int, int | None]:
@@ -127,6 +137,12 @@ class Surroundings:
                 return good, index
             good, stride = index, 4 * stride if cells or not own.step else max(2, own.size // 64)
         return good, None
+
+
+def _roundest(first: Fraction, second: Fraction) -> Fraction | None:
+    """The number of the fewest digits between these, if it has at most four."""
+    rounded = (Fraction(f"{float(first + second) / 2:.{digits}g}") for digits in range(1, 5))
+    return next((each for each in rounded if min(first, second) < each < max(first, second)), None)
 
 
 def attempt(work: Callable[[], None], notes: list[str], what: str) -> None:

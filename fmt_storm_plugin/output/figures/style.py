@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
@@ -13,7 +14,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from ...common.errors import CallError, printable, quote
+from ...common.errors import CallError, printable, quote, warn
 from ...common.files import PathLike
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -89,11 +90,23 @@ def render(figure: Figure, form: str, dpi: float = 150) -> bytes:
     """SVG keeps text as text, so that it can be searched and the reader's fonts cover any script."""
     buffer = io.BytesIO()
     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type")) if form == "svg" else None
-    with _settings({"svg.fonttype": "none", "svg.hashsalt": "fmt-storm"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+    with (
+        _settings({"svg.fonttype": "none", "svg.hashsalt": "fmt-storm"}),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.filterwarnings("always", "Glyph")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         figure.savefig(
             buffer, format=form, dpi=min(dpi, _MOST_PIXELS / max(figure.get_size_inches())), metadata=metadata
         )
+    missing: dict[str, None] = {}
+    for each in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(each.message)):
+            missing[chr(int(glyph[1]))] = None
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if missing and form != "svg":
+        warn(f"the plot's font lacks {quote(''.join(missing))}, which shows as boxes; an .svg keeps every script")
     return buffer.getvalue()
 
 
