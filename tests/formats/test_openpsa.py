@@ -156,7 +156,7 @@ def test_negation_keeps_only_the_metrics_of_a_moment():
         (single(floats("many")), 4, "many"),
         (single(floats(1.5)), 4, "between 0 and 1"),
         (single(f"<periodic-test>{floats(*[1] * 10)}{TIME}</periodic-test>"), 4, "takes 4 or 5"),
-        (over_three("<not>" * 5000 + A + "</not>" * 5000), 3, "may nest"),
+        (over_three("<not>" * 5000 + A + "</not>" * 5000), 3, "limit of 100 levels"),
         ('<!DOCTYPE opsa-mef [<!ENTITY p "0.1">]>\n' + single(floats("&p;")), 1, "entities"),
         ('<!DOCTYPE opsa-mef SYSTEM "other.dtd">\n' + single(floats(0.1)), 1, "another file"),
     ],

@@ -112,7 +112,7 @@ def test_a_tiny_gain_recommends_no_change_and_a_large_one_states_its_price(tmp_p
 def test_caveats_stand_beside_the_headline_and_each_command_runs(tmp_path):
     (model := tmp_path / "my plant.dft").write_text(THREE_PARTS)
     assert (
-        run("report", model, "--set", "Fee=500", "--range", "T_clean=1y:2y", "-o", tmp_path / "r.html").returncode == 0
+        run("report", model, "--set", "Fee=500", "--range", "T_insp=1y:2y", "-o", tmp_path / "r.html").returncode == 0
     )
     text, commands = headline((tmp_path / "r.html").read_text())
     assert (

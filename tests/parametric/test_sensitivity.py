@@ -33,10 +33,10 @@ def test_a_parameter_in_several_places_has_a_row_of_its_own():
     assert (rows["L"]["percent"], rows["A+B.lambda"]["percent"]) == exactly((-1, -1), 1e-4)
 
 
-def test_a_jump_is_given_over_a_step():
+def test_a_jump_stands_beside_the_trend():
     model = "timing fixed; toplevel A; A lambda=0; R replace; C periodic every=1 do=R cost=7;"
     at_a_check, between = (by_input(model, "cost", time=time)["C.every"] for time in (10, 10.5))
-    assert (at_a_check["step"], at_a_check["change"]) == (1, exactly(-7))
+    assert (at_a_check["jump"], at_a_check["resolved"]) == (exactly(-7), False)
     assert (between["step"], between["resolved"]) == (None, False)
 
 

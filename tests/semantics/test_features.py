@@ -52,11 +52,12 @@ def test_a_field_that_belongs_to_no_feature_is_an_error(kind):
 
 def test_every_field_survives_reduction():
     whole = compile_model(quietly(EVERYTHING)).system
-    # Only Open-PSA's files give these two.
+    # Only Open-PSA's files give these.
     events = [
         dataclasses.replace(e, lifetime=dataclasses.replace(e.lifetime, location=ONE)) if e.name == "W" else e
         for e in whole.events
     ]
+    events[-1] = dataclasses.replace(events[-1], probability_at=abs, starts_failed=ONE)
     whole = dataclasses.replace(whole, events=tuple(events), negates=True)
     unused = {(kind, field.name) for kind in KINDS for field in dataclasses.fields(kind)}
     for item in members(whole):
