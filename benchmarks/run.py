@@ -1,9 +1,11 @@
 """Measures speed and memory as ratios, side by side. Run it on an idle Linux machine.
 
-    python benchmarks/run.py [NAME ...]
+    python benchmarks/run.py [--beside CHECKOUT] [NAME ...]
     python benchmarks/run.py aralia FOLDER
 
 Without names it runs all but aralia, in about 20 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
+With --beside, each run alternates with the same run in another checkout, and must not be 10% slower than that.
+The exit status is 1 if an answer is wrong or a target is missed.
 """
 
 import compileall
@@ -11,23 +13,42 @@ import sys
 import tempfile
 from pathlib import Path
 
+import measure
+from answers import WrongAnswerError
 from maintained import decompose, independent, lowrank, practice, tensor
-from planning import plans, report
+from planning import function, report, sensitivity, synthesize
 from simulation import alarms, precision, simulate
 from unmaintained import aralia, dynamic, industrial, reading
 
-# A child's peak memory is at least this process's size, so those that measure it come before simulate grows that.
-IN_ORDER = reading, tensor, decompose, lowrank, practice, independent, plans, report, dynamic, industrial
-BENCHMARKS = {each.__name__: each for each in (*IN_ORDER, precision, simulate, alarms)}
+EXACT = reading, tensor, decompose, lowrank, practice, independent, dynamic, industrial
+BENCHMARKS = {
+    each.__name__: each for each in (*EXACT, function, synthesize, sensitivity, report, precision, simulate, alarms)
+}
 
-if __name__ == "__main__":
-    compileall.compile_dir(Path(__file__).parents[1] / "fmt_storm_plugin", quiet=1)  # as an installation does
-    names = sys.argv[1:] or list(BENCHMARKS)
-    if names[0] == "aralia" and len(names) == 2:
-        aralia(Path(names[1]))
+
+def main(names: list[str]) -> int:
+    if names[:1] == ["--beside"] and names[1:]:
+        measure.other_checkout.append(Path(names[1]).resolve())
+        names = names[2:]
+    for checkout in (measure.ROOT, *measure.other_checkout):
+        compileall.compile_dir(checkout / "fmt_storm_plugin", quiet=1)  # as an installation does
+    if names[:1] == ["aralia"] and len(names) == 2:
+        chosen = {"aralia": lambda _: aralia(Path(names[1]))}
     elif set(names) <= set(BENCHMARKS):
-        with tempfile.TemporaryDirectory() as scratch:
-            for name in names:
-                BENCHMARKS[name](Path(scratch))
+        chosen = {name: BENCHMARKS[name] for name in names or BENCHMARKS}
     else:
         raise SystemExit(f"{__doc__}\nThe names are: {', '.join(BENCHMARKS)}")
+    wrong = []
+    for name, benchmark in chosen.items():
+        try:
+            with tempfile.TemporaryDirectory() as scratch:
+                benchmark(Path(scratch))
+        except WrongAnswerError as error:
+            print(f"{name}: WRONG ANSWER: {error}", flush=True)
+            wrong.append(name)
+    print(f"Wrong answers: {', '.join(wrong) or 'none'}. Missed: {'; '.join(measure.missed) or 'none'}.")
+    return int(bool(wrong or measure.missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,6 +1,5 @@
 """Reading, and trees without maintenance beside Storm and SCRAM."""
 
-import math
 import os
 import re
 import shutil
@@ -10,51 +9,55 @@ import time
 from pathlib import Path
 
 import generated
-from measure import HVAC, analyze, at_most, fmt_storm, python, verdict, written
+from answers import agree, close, require
+from measure import HVAC, analyze, at_most, fmt_storm, once, timed, verdict, written
 
 SCRAM = ["scram", "--bdd", "--probability", "true", "--limit-order", "1"]
 PATIENCE = 15
-STORM_DIRECTLY = """
-import sys, stormpy, stormpy.dft as dft
-settings = dft.DftEnvironment()
-settings.model_builder_environment.use_symmetry_reduction = False
-load = dft.load_dft_json_file if sys.argv[1].endswith(".json") else dft.load_dft_galileo_file
-asked = stormpy.parse_properties('Pmin=? [F<=1 "failed"]')
-print(dft.analyze_dft(dft.prepare_for_analysis(load(sys.argv[1])), asked, environment=settings)[0])
-"""
+WITHIN = Path(__file__).with_name("within.py")
 
 
 def reading(folder: Path) -> None:
-    small, large = (fmt_storm("check", written(folder, "s.dft", generated.static_tree(n))) for n in (10_000, 100_000))
+    runs = []
+    for size in (10_000, 100_000):
+        runs.append(
+            fmt_storm("check", written(folder, f"static_{size}.dft", generated.static_tree(size)), "--format", "json")
+        )
+        counts = runs[-1].json["events"], runs[-1].json["gates"], len(runs[-1].json["modules"])
+        require(counts == (size * 4 // 5, size // 5, size // 5), f"check counts {counts} events, gates and modules")
+    small, large = runs
     at_most("check, time of 100,000 to 10,000", large.seconds / small.seconds, 12, f"{large.seconds:.1f} s")
     at_most("check, memory of 100,000 to 10,000", large.megabytes / small.megabytes, 12, f"{large.megabytes:.0f} MB")
 
 
 def dynamic(folder: Path) -> None:
     for units in (12, 13):
-        model = written(folder, "dynamic.dft", generated.shared_spares(units))
-        storm, ours = python("-c", STORM_DIRECTLY, model), analyze(model, "--metrics unreliability")
-        assert math.isclose(float(storm.output.split()[-1]), ours.json["results"][0]["value"], rel_tol=1e-5)
+        model = written(folder, f"spares_{units}.dft", generated.shared_spares(units))
+        storm, ours = once(WITHIN, "storm", model), analyze(model, "--metrics unreliability")
+        agree(model.stem, ours.rows, {("unreliability", 1): storm.json["value"]}, tolerance=1e-5)
         at_most(
             f"{units} units beside stormpy.dft", ours.seconds / storm.seconds, 1.5, f"{storm.seconds:.1f} s for Storm"
         )
 
 
 def industrial(_: Path) -> None:
-    """Storm's own examples are not ours to ship. INDUSTRIAL_TREES names a folder of them."""
+    """Storm's own examples are not ours to ship. INDUSTRIAL_TREES names a folder of them.
+
+    They take less than the start of a process, so each is timed within one, after a small tree.
+    """
     folder = os.environ.get("INDUSTRIAL_TREES")
     trees = sorted(path for path in Path(folder).iterdir() if path.suffix in (".dft", ".json")) if folder else []
     if not trees:
         print("industrial: skipped, as INDUSTRIAL_TREES names no folder of trees", flush=True)
-        return
-    smallest = HVAC.with_name("backup_power.dft")
-    start_ups = python("-c", STORM_DIRECTLY, smallest, repeat=5), analyze(smallest, "--metrics unreliability", repeat=5)
     for tree in trees:
-        storm, ours = python("-c", STORM_DIRECTLY, tree, repeat=3), analyze(tree, "--metrics unreliability", repeat=3)
-        theirs, own = (
-            max(run.seconds - idle.seconds, 0.01) for run, idle in zip((storm, ours), start_ups, strict=True)
+        models = HVAC.with_name("backup_power.dft"), tree
+        storm, ours = (
+            once(WITHIN, "storm", *models, times_itself=True),
+            timed(WITHIN, "ours", *models, times_itself=True),
         )
-        at_most(f"{tree.name} beside Storm", own / theirs, 2, f"{own:.2f} s and {theirs:.2f} s beyond start-up")
+        close(f"the unreliability of {tree.name}", ours.json["value"], storm.json["value"], 1e-5)
+        detail = f"{ours.seconds:.3f} s and {storm.seconds:.3f} s"
+        at_most(f"{tree.name} beside Storm", ours.seconds / storm.seconds, 2, detail)
 
 
 def _within_patience(command: list[str]) -> tuple[float, str] | None:
@@ -78,7 +81,9 @@ def aralia(folder: Path) -> None:
         print("  {}: SCRAM {}, ours {}".format(tree.stem, *times), flush=True)
         if theirs and own:
             expected = float(re.search(r'<sum-of-products[^>]* probability="([^"]+)"', theirs[1])[1])
-            assert math.isclose(float(own[1].splitlines()[1].split(",")[2]), expected, rel_tol=1e-5), tree
+            row = own[1].splitlines()[1].split(",")
+            require(row[-1] == "exact", f"{tree.stem} is {row[-1]}, not exact")
+            close(f"the probability of {tree.stem}", float(row[2]), expected, 1e-5)
             pairs.append((theirs[0], own[0]))
         elif theirs:
             missed.append(tree.stem)
