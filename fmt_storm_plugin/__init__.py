@@ -1,5 +1,6 @@
 """Fault maintenance trees for the Storm model checker. Only the names in `__all__` are public."""
 
+from .common import display as _display
 from .version import __version__
 
 # The command can't handle Ctrl-C until this module has loaded, so it imports not even `typing`.
@@ -19,13 +20,13 @@ if TYPE_CHECKING:
     from .output.figures.picture import plot_tree
     from .output.figures.planning import plot_sensitivity
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
-    from .parametric.functions import function, functions
-    from .parametric.plan import Plan
-    from .parametric.rational import Function
-    from .parametric.sensitivities import sensitivity
-    from .parametric.storage import load_function
-    from .parametric.synthesis import synthesize
-    from .parametric.tradeoffs import pareto, region, sweep
+    from .parametric.fitting.functions import function, functions
+    from .parametric.fitting.rational import Function
+    from .parametric.fitting.storage import load_function
+    from .parametric.optimisation.plan import Plan
+    from .parametric.optimisation.synthesis import synthesize
+    from .parametric.optimisation.tradeoffs import pareto, region, sweep
+    from .parametric.solves.sensitivities import sensitivity
     from .tree.tree import Tree
 
 __all__ = [
@@ -82,14 +83,14 @@ _HOMES = {
     "output.figures.picture": ("plot_tree",),
     "output.figures.plots": ("plot_costs", "plot_metrics", "plot_parameters", "plot_pareto"),
     "documents.reporting": ("report",),
-    "parametric.functions": ("function", "functions"),
-    "parametric.rational": ("Function",),
-    "parametric.storage": ("load_function",),
+    "parametric.fitting.functions": ("function", "functions"),
+    "parametric.fitting.rational": ("Function",),
+    "parametric.fitting.storage": ("load_function",),
     "output.figures.planning": ("plot_sensitivity",),
-    "parametric.plan": ("Plan",),
-    "parametric.sensitivities": ("sensitivity",),
-    "parametric.synthesis": ("synthesize",),
-    "parametric.tradeoffs": ("pareto", "region", "sweep"),
+    "parametric.optimisation.plan": ("Plan",),
+    "parametric.solves.sensitivities": ("sensitivity",),
+    "parametric.optimisation.synthesis": ("synthesize",),
+    "parametric.optimisation.tradeoffs": ("pareto", "region", "sweep"),
     "analysis.results": ("Result", "Results", "Table"),
     "tree.tree": ("Tree",),
 }
@@ -106,3 +107,12 @@ def __getattr__(name: str) -> "Any":
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _as_html(shown: object) -> str:
+    from .output.notebook import html
+
+    return html(shown)
+
+
+_display.Displayable._renderer = _as_html

@@ -25,13 +25,13 @@ def python(code, **options):
 def kernel(tmp_path):
     """Runs a kernel whose helper, in another file, gives this number."""
     (tmp_path / "outer.py").write_text(
-        "from fmt_storm_plugin.engines.compiled import kernel\nfrom inner import helper\n"
+        "from fmt_storm_plugin.runtime.compiled import kernel\nfrom inner import helper\n"
         "@kernel\ndef outer():\n    return helper()\n"
     )
 
     def call(number):
         (tmp_path / "inner.py").write_text(
-            f"from fmt_storm_plugin.engines.compiled import inlined\n@inlined\ndef helper():\n    return {number}\n"
+            f"from fmt_storm_plugin.runtime.compiled import inlined\n@inlined\ndef helper():\n    return {number}\n"
         )
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         code = "from outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
@@ -101,7 +101,7 @@ def test_the_solver_finds_what_its_parent_finds(tmp_path):
         import sys
         sys.path.append({str(tmp_path)!r})
         import dataclasses, elsewhere, fmt_storm_plugin as fmt
-        from fmt_storm_plugin.engines.isolation import run_isolated
+        from fmt_storm_plugin.runtime.isolation import run_isolated
         from fmt_storm_plugin.common.progress import Progress
         (thing,) = run_isolated("common.arguments:listed", [elsewhere.Thing()], progress=Progress(), memory=2**32)
         print(type(thing).__name__)

@@ -14,8 +14,8 @@ from .importance import importance
 from .results import Result
 from .solving import analyze, answer, ask, time_of
 
-_MOST_SHOWN = 15
-_MOST_SOLVED_AGAIN = 40
+_MAX_SHOWN = 15
+_MAX_SOLVED_AGAIN = 40
 _LAST_STRAW = "The share of the system's failures in which this component was the last to fail."
 _IF_PERFECT = "The share of the probability of failure that would go if this component never failed (Fussell–Vesely)."
 
@@ -56,7 +56,7 @@ def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str
     if not is_dynamic(tree):
         table = importance(tree, time=failures.time, timeout=options.get("timeout"), memory=options.get("memory"))
         return {row["event"]: row["fussell_vesely"] for row in table.rows}
-    if len(tree.all(Event)) > _MOST_SOLVED_AGAIN:
+    if len(tree.all(Event)) > _MAX_SOLVED_AGAIN:
         raise NoAnswerError(f"the {failures.engine} engine doesn't trace failures to their causes")
     shares = {}
     for event in in_turn(tree.all(Event)):
@@ -68,5 +68,5 @@ def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str
 
 def _ranked(explanation: str, shares: dict[str, float]) -> Causes:
     ranked = sorted(((name, share) for name, share in shares.items() if share > 1e-9), key=lambda entry: -entry[1])
-    cut = f" These are the first {_MOST_SHOWN} of {len(ranked)}." if len(ranked) > _MOST_SHOWN else ""
-    return Causes(explanation + cut, ranked[:_MOST_SHOWN])
+    cut = f" These are the first {_MAX_SHOWN} of {len(ranked)}." if len(ranked) > _MAX_SHOWN else ""
+    return Causes(explanation + cut, ranked[:_MAX_SHOWN])

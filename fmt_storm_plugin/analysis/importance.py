@@ -18,7 +18,7 @@ from .results import Table
 from .solving import ask, time_of
 
 if TYPE_CHECKING:
-    from ..engines.importance import Structure
+    from .structure import Structure
 
 _EFFECTIVE = ("timing", "timeout", "memory", "progress")
 _COLUMNS = ("event", "probability", "birnbaum", "fussell_vesely", "criticality", "raw", "rrw")
@@ -96,7 +96,7 @@ def cut_sets(
 
 @contextmanager
 def _structure(tree: Tree, time: Value | None, options: Options, *, average: bool) -> Iterator[tuple[Structure, str]]:
-    from ..engines.importance import Structure
+    from .structure import Structure
 
     at = time_of(tree, time)
     question = ask(tree, ("unavailability" if average and at else "point-unavailability",), (at,), options)

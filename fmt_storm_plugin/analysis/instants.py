@@ -17,14 +17,14 @@ from .results import Results
 _METRIC = "point-unavailability"
 # Far less than the six digits that are shown, and far more than the rounding of a time.
 _JUST_BEFORE = 1 - Fraction(1, 10**11)
-_MOST_SHOWN = 5
+_MAX_SHOWN = 5
 
 
 def warn_of_test_instants(tree: Tree, question: Question, progress: Progress, results: Results | None = None) -> None:
     """With the value just before each such time, where that differs. Without `results`, both are solved here."""
     if not (tree.source.is_openpsa and _METRIC in question.metrics):
         return
-    times = [time for time in question.times if time and _is_instant(question.relevant, time)][-_MOST_SHOWN:]
+    times = [time for time in question.times if time and _is_instant(question.relevant, time)][-_MAX_SHOWN:]
     if not times:
         return
     asked = sorted({*(time * _JUST_BEFORE for time in times), *(() if results else times)})

@@ -110,9 +110,7 @@ def answer(tree: Tree, question: Question, progress: Progress) -> Results:
 
 def to_results(tree: Tree, question: Question, found: Answer) -> Results:
     system = question.model.system
-    timings = sorted(
-        {f"erlang{delay.stages}" if delay.stages else "fixed" for delay in system.delays} if system else ()
-    )
+    timings = sorted({delay.timing for delay in system.delays} if system else ())
     rows = []
     for metric, time in question.wanted():
         reading = found.readings[metric, time]

@@ -10,12 +10,12 @@ import networkx as nx
 
 from ..common.errors import NoAnswerError
 from ..engines import auto
-from ..engines.isolation import run_isolated
 from ..engines.options import Options
 from ..engines.question import Question
 from ..engines.registry import ENGINES
+from ..runtime.isolation import run_isolated
 from ..semantics.compiling import CompiledModel, compile_model, unset_parameters
-from ..semantics.reduction import influences
+from ..semantics.coupling import influences
 from ..tree.elements import Action, Check, CommonCause, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.modules import Modules
 from ..tree.tree import Tree

@@ -1,10 +1,15 @@
-"""Rich display in Jupyter."""
+"""Rich display in Jupyter. The package loads this before the command can handle Ctrl-C, so it imports nothing."""
 
-from importlib import import_module
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import ClassVar
 
 
 class Displayable:
-    """Lets a notebook show the object. The renderer belongs to a later stage, so it is looked up on use."""
+    """Lets a notebook show the object. The package hands in the renderer, which belongs to a later stage."""
+
+    _renderer: "ClassVar[Callable[[object], str]]"
 
     def _repr_html_(self) -> str:
-        return str(import_module("fmt_storm_plugin.output.notebook").html(self))
+        return Displayable._renderer(self)

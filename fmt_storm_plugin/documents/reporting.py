@@ -11,9 +11,9 @@ from ..common.files import PathLike, check_writable, write_atomically
 from ..common.progress import shared_deadline
 from ..engines.options import OptionValues
 from ..output.report import draw_report
-from ..parametric.assessment import assess
-from ..parametric.goals import Objective, Required
-from ..parametric.space import Choices, Ranges
+from ..parametric.optimisation.assessment import assess
+from ..parametric.optimisation.goals import Objective, Required
+from ..parametric.solves.space import Choices, Ranges
 from ..tree.tree import Tree
 from ..tree.values import Value
 

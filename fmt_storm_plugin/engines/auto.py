@@ -5,38 +5,50 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from importlib import import_module
 from itertools import groupby
 
 from ..common import limits
 from ..common.errors import NoAnswerError, OutOfTimeError, quote
+from ..common.estimate import Estimate
 from ..common.machine import show_size
 from ..common.progress import Progress, portion
 from ..semantics.features import Feature
-from .question import AFFORDABLE_SECONDS, Answer, Estimate, Question
+from ..statespace.tasks import too_many_states
+from .question import AFFORDABLE_SECONDS, Answer, Question, Solver
 from .registry import ENGINES, RANKED, Engine
-from .tasks import too_many_states
 
 Refusals = dict[str, str]
 """Why each engine, by name, gave no answer."""
 
+_WITH_LAWS = {Feature.LIFETIME, Feature.LAW_TIMING}
+# Where nothing else can answer, an exact engine may take up to two hours.
 _LAST_RESORT_SECONDS = 30 * AFFORDABLE_SECONDS
+
+
+def solver_of(engine: Engine) -> Solver:
+    solver: Solver = import_module(f"{__package__}.{engine.name}").SOLVER
+    return solver
 
 
 def require_support(engine: Engine, question: Question) -> None:
     used = question.features(as_storm_tree=Feature.STORM_GATES in engine.features)
-    missing = [
-        feature.value.replace("`", "") + (f" ({quote(name)})" if name else "")
-        for feature, name in used.items()
-        if feature not in engine.features
-    ]
+    missing = {feature.value.replace("`", ""): name for feature, name in used.items() if feature not in engine.features}
+    if used.keys() & _WITH_LAWS:
+        unknown = {law: name for law, name in question.relevant.laws.items() if law not in solver_of(engine).laws()}
+        if unknown:  # the law's own name says more than the feature's
+            missing = {f"the {law.name} law": name for law, name in unknown.items()} | {
+                words: name for words, name in missing.items() if words not in (each.value for each in _WITH_LAWS)
+            }
     if missing:
-        raise NoAnswerError(f"it doesn't support {', '.join(missing)}")
+        named = (words + (f" ({quote(name)})" if name else "") for words, name in missing.items())
+        raise NoAnswerError(f"it doesn't support {', '.join(named)}")
 
 
 def estimate(engine: Engine, question: Question) -> Estimate:
     """The engine's estimate, if it supports the question and keeps within the limits."""
     require_support(engine, question)
-    needs = engine.solver().estimate(question)
+    needs = solver_of(engine).estimate(question)
     if needs.states > limits.STATES:
         raise NoAnswerError(too_many_states(needs.states))
     if needs.memory and needs.memory > (limit := question.options.memory_limit):
@@ -159,7 +171,7 @@ def _nobody(refusals: Refusals) -> NoAnswerError:
 def _run(engine: Engine, question: Question, progress: Progress) -> Answer:
     try:
         with portion(1.0):
-            answer = engine.solver().solve(question, progress)
+            answer = solver_of(engine).solve(question, progress)
     except MemoryError:
         raise NoAnswerError(f"the {engine.name} engine ran out of memory") from None
     if any(reading.value is not None and math.isnan(reading.value) for reading in answer.readings.values()):

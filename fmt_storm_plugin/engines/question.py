@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..common.errors import NoAnswerError, quote
+from ..common.estimate import Estimate
 from ..common.progress import Progress
 from ..semantics.compiling import CompiledModel
 from ..semantics.features import Feature, features_of
@@ -21,6 +23,7 @@ from ..semantics.metrics import (
     TIMED,
     Quantity,
     Term,
+    Totals,
     metric_features,
     plain_term,
 )
@@ -29,22 +32,13 @@ from ..semantics.reduction import reduce
 from ..semantics.system import System
 from .options import Options
 
+if TYPE_CHECKING:
+    from ..laws.law import Law
+
 AFFORDABLE_SECONDS = 240
 """What `auto` lets an exact engine take before it prefers to simulate."""
 
 _NEAR_ONE = 1e-3
-
-Totals = dict[tuple[Quantity, float], float]
-"""The value of each quantity at each time."""
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Rough needs, known before anything is allocated. The seconds are those of a nominal core."""
-
-    seconds: float
-    memory: float
-    states: float = 0
 
 
 @dataclass(frozen=True)
@@ -195,6 +189,10 @@ class Question:
 class Solver(ABC):
     """The working side of an engine. It is asked only about what the registry says it supports."""
 
+    def laws(self) -> Collection[type[Law]]:
+        """The laws that it takes, wherever its features allow one."""
+        return ()
+
     @abstractmethod
     def estimate(self, question: Question) -> Estimate:
         """What an answer would need. Raises `NoAnswerError` with the reason if there can be none."""
@@ -202,3 +200,12 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, question: Question, progress: Progress) -> Answer:
         """Calls `progress.tick` often, for the display and the time limit."""
+
+
+class SolverForAnyLaw(Solver):
+    """One that needs no more of a law than every `Law` offers."""
+
+    def laws(self) -> Collection[type[Law]]:
+        from ..laws.registry import LAWS
+
+        return LAWS

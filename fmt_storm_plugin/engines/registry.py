@@ -3,13 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING
 
 from ..semantics.features import Feature as F
-
-if TYPE_CHECKING:
-    from .question import Solver
 
 
 @dataclass(frozen=True)
@@ -23,10 +18,6 @@ class Engine:
     rank: int | None
     features: frozenset[F]
     by_metric: bool = False
-
-    def solver(self) -> Solver:
-        solver: Solver = import_module(f"{__package__}.{self.name}").SOLVER
-        return solver
 
 
 _LIMITS = frozenset({F.MTTF, F.LONG_RUN})
@@ -59,7 +50,7 @@ _ALL = (
         by_metric=True,
     ),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
-    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
+    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )
 ENGINES = {engine.name: engine for engine in _ALL}

@@ -11,7 +11,7 @@ from ..common.errors import NoAnswerError
 from .expressions import Json, all_of, product
 
 Changes = dict[str, Json]
-_MOST_OUTCOMES = 4_096
+_MAX_OUTCOMES = 4_096
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def assignments(values: Mapping[str, Json], index: int = 0) -> list[Json]:
 def merged(members: Sequence[Sequence[Edge]], later: Sequence[Changes]) -> Iterator[Edge]:
     """Plain edges that do what a synchronisation of these members' edges would."""
     for edges in combinations(*members):
-        if math.prod(len(each.outcomes) for each in edges) > _MOST_OUTCOMES:
-            raise NoAnswerError(f"beside alarms, an action may have at most {_MOST_OUTCOMES:,} outcomes in JANI")
+        if math.prod(len(each.outcomes) for each in edges) > _MAX_OUTCOMES:
+            raise NoAnswerError(f"beside alarms, an action may have at most {_MAX_OUTCOMES:,} outcomes in JANI")
         outcomes = [
             (
                 product(chance for chance, _ in ways if chance != 1),

@@ -91,7 +91,7 @@ class Rules:
 
     def scans(self) -> int:
         """How often the alarms must be gone through. An alarm can make an earlier one due only by an action that takes
-        no time: by leaving a failed event at a level that is noticed, or by freeing a hand."""
+        no time: by leaving a failed event at a level that is noticed, or by freeing a slot of a crew."""
         system, alarms = self._system, [check for check in self._system.checks if check.period is None]
         instant = [system.actions[alarm.action] for alarm in alarms if not system.actions[alarm.action].duration]
         watched = {c.event for alarm in alarms for c in alarm.conditions if c.lowest < system.events[c.event].phases}

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Floats
 from ..tree.formula import Formula
-from .law import Law, with_limits
+from .law import SampledLaw, with_limits
+from .random_streams import erlang
 
 
 @dataclass(frozen=True)
-class Exponential(Law):
+class Exponential(SampledLaw):
     """The hazard is the constant `rate`."""
 
     name = "exponential"
@@ -36,3 +38,11 @@ class Exponential(Law):
     @property
     def variance(self) -> float:
         return self.mean**2
+
+    @staticmethod
+    def draw(parameters: Floats, age: float, source: Any) -> float:
+        return float(erlang(source, 1) / parameters[0])
+
+    @staticmethod
+    def hazard_at(parameters: Floats, age: float) -> float:
+        return float(parameters[0])

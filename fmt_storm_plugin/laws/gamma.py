@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Floats
 from ..tree.formula import Formula
-from .law import Law, with_limits
+from .law import SampledLaw, with_limits
+from .random_streams import erlang, gamma, uniform
 
 # Below this the tail nears the smallest float, and its continued fraction takes over. That is so far out that twenty
 # terms give all digits.
@@ -17,7 +19,7 @@ _FAR_TAIL, _TERMS = 1e-280, 20
 
 
 @dataclass(frozen=True)
-class Gamma(Law):
+class Gamma(SampledLaw):
     """With a whole `shape` this is Erlang's distribution: that many exponential phases, each of this `rate`."""
 
     name = "gamma"
@@ -34,7 +36,9 @@ class Gamma(Law):
         failed, up = gammainc(shape, scaled), gammaincc(shape, scaled)
         hazards = np.where(failed < 0.5, -np.log1p(-failed), -np.log(up))
         if (is_far := (up < _FAR_TAIL) & (scaled < np.inf)).any():
-            return np.where(is_far, np.log(self._far_hazard(scaled)) - self._log_density(scaled), hazards)
+            return np.where(
+                is_far, np.log(_far_hazard(self.parameters[0], scaled, _TERMS)) - self._log_density(scaled), hazards
+            )
         return hazards
 
     @with_limits
@@ -42,7 +46,7 @@ class Gamma(Law):
         rate, hazards = self.parameters[1], self.cumulative_hazard(ages)
         scaled = np.minimum(rate * ages, 1e300)
         near = np.exp(self._log_density(scaled) + hazards)
-        return rate * np.where(hazards < -math.log(_FAR_TAIL), near, self._far_hazard(scaled))
+        return rate * np.where(hazards < -math.log(_FAR_TAIL), near, _far_hazard(self.parameters[0], scaled, _TERMS))
 
     @with_limits
     def inverse_cumulative_hazard(self, hazards: Floats) -> Floats:
@@ -71,9 +75,37 @@ class Gamma(Law):
         shape = self.parameters[0]
         return np.asarray(xlogy(shape - 1, scaled) - scaled - math.lgamma(shape))
 
-    def _far_hazard(self, scaled: Floats) -> Floats:
-        """At a rate of 1, by Legendre's continued fraction for the incomplete gamma function."""
-        shape, fraction = self.parameters[0], scaled
-        for term in range(_TERMS, 0, -1):
-            fraction = scaled + 2 * term - 1 - shape - term * (term - shape) / fraction
-        return fraction / scaled
+    @staticmethod
+    def draw(parameters: Floats, age: float, source: Any) -> float:
+        """By rejection: of whole lives while the age is common, and beyond that from an exponential tail."""
+        shape, rate = parameters[0], parameters[1]
+        least, power = rate * age, shape - 1
+        while least <= shape + math.sqrt(shape):
+            life = gamma(source, shape) if shape >= 1 else gamma(source, shape + 1) * uniform(source) ** (1 / shape)
+            if life >= least:
+                return float((life - least) / rate)
+        slope = max(power, 0.0) / least
+        while True:
+            excess = erlang(source, 1) / (1 - slope)
+            if math.log(uniform(source)) < power * math.log1p(excess / least) - slope * excess:
+                return float(excess / rate)
+
+    @staticmethod
+    def hazard_at(parameters: Floats, age: float) -> float:
+        """By the series of the lower incomplete gamma function, or the continued fraction of the upper one."""
+        shape, rate = parameters[0], parameters[1]
+        scaled, terms = rate * age, int(100 + 10 * math.sqrt(shape))
+        if scaled > shape + 1:
+            return float(rate * _far_hazard(shape, scaled, terms))
+        density, series = math.exp((shape - 1) * math.log(scaled) - scaled - math.lgamma(shape)), 1.0
+        for term in range(terms, 0, -1):
+            series = 1 + series * scaled / (shape + term)
+        return float(rate * density / (1 - density * scaled / shape * series))
+
+
+def _far_hazard(shape: float, scaled: Any, terms: int) -> Any:
+    """At a rate of 1, by Legendre's continued fraction for the incomplete gamma function. Of a float or an array."""
+    fraction = scaled
+    for term in range(terms, 0, -1):
+        fraction = scaled + 2 * term - 1 - shape - term * (term - shape) / fraction
+    return fraction / scaled

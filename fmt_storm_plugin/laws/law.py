@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property, wraps
-from typing import ClassVar, ParamSpec, TypeVar
+from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -103,3 +103,21 @@ class Law(ABC):
         hazards = np.exp(logarithms)
         weights = hazards * np.exp(-hazards) * step
         return float(weights[weights > 0] @ function(self.inverse_cumulative_hazard(hazards[weights > 0])))
+
+
+class SampledLaw(Law):
+    """A law that the simulator can draw from.
+
+    It compiles these two functions with Numba. So they work on single floats, with `math`, `random_streams` and plain
+    functions of their own file. Both get the law's `parameters` as the first entries of an array.
+    """
+
+    @staticmethod
+    @abstractmethod
+    def draw(parameters: Floats, age: float, source: Any) -> float:
+        """The time that is left, given that this age has been reached."""
+
+    @staticmethod
+    @abstractmethod
+    def hazard_at(parameters: Floats, age: float) -> float:
+        """As `hazard`, for an age above 0."""

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Floats
 from ..tree.formula import Formula
-from .law import Law, with_limits
+from .law import SampledLaw, with_limits
+from .random_streams import normal_above
 
 
 @dataclass(frozen=True)
-class LogNormal(Law):
+class LogNormal(SampledLaw):
     """The logarithm of the time is normal, with the mean `log_mean` and the standard deviation `log_deviation`."""
 
     name = "log-normal"
@@ -56,3 +58,21 @@ class LogNormal(Law):
     @with_limits
     def variance(self) -> float:
         return float(np.square(self.mean) * np.expm1(self.parameters[1] ** 2))
+
+    @staticmethod
+    def draw(parameters: Floats, age: float, source: Any) -> float:
+        log_mean, log_deviation = parameters[0], parameters[1]
+        least = (math.log(age) - log_mean) / log_deviation if age else -math.inf
+        return math.exp(log_mean + log_deviation * normal_above(source, least)) - age
+
+    @staticmethod
+    def hazard_at(parameters: Floats, age: float) -> float:
+        log_mean, log_deviation = parameters[0], parameters[1]
+        return float(normal_hazard((math.log(age) - log_mean) / log_deviation) / (log_deviation * age))
+
+
+def normal_hazard(score: float) -> float:
+    """The standard normal density over its upper tail."""
+    if score > 30:  # both underflow, and the asymptotic series is good to 1e-7
+        return score + 1 / score - 2 / score**3
+    return math.exp(-score * score / 2) * math.sqrt(2 / math.pi) / math.erfc(score / math.sqrt(2))

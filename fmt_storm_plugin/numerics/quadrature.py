@@ -24,8 +24,8 @@ _INTERVALS = 12
 # Some 8,000 points are enough to hide the cost of a call, and their values should stay within 128 MB.
 _PANELS_AT_ONCE, _VALUES_AT_ONCE = 600, 2**24
 # A density like t^-0.8 at one end needs about 120 halvings of the panel there.
-_MOST_ROUNDS = 200
-_MOST_PANELS = 1_000_000
+_MAX_ROUNDS = 200
+_MAX_PANELS = 1_000_000
 
 
 def integrals(
@@ -41,7 +41,7 @@ def integrals(
     panels = np.array([edges[:-1], np.zeros(len(edges) - 1), np.diff(edges)])  # anchor, offset and length
     at_once = max(1, min(_PANELS_AT_ONCE, _VALUES_AT_ONCE // (width * _INTERVALS)))
     sums = _sums(integrand, panels, at_once)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         if not np.isfinite(sums).all():
             raise NoAnswerError("the integral over time is beyond the range of numbers")
         stretch = np.searchsorted(ends, panels[0], "right")
@@ -54,15 +54,15 @@ def integrals(
         # A panel's share of the error counts at the strictest end that lies after it and fails.
         strictest = np.minimum.accumulate(np.where(errors > allowed, allowed, np.inf)[:, ::-1], axis=1)[:, ::-1]
         is_rough = (sums[1] > strictest[:, stretch] / panels.shape[1]).any(axis=0)
-        if panels.shape[1] > _MOST_PANELS or not is_rough.any():
+        if panels.shape[1] > _MAX_PANELS or not is_rough.any():
             break
         anchors, offsets, lengths = panels[:, is_rough]
         halves = np.hstack([[anchors, offsets, lengths / 2], [anchors, offsets + lengths / 2, lengths / 2]])
         panels = np.hstack([panels[:, ~is_rough], halves])
         sums = np.concatenate([sums[..., ~is_rough], _sums(integrand, halves, at_once)], axis=2)
     raise NoAnswerError(
-        f"the integral over time doesn't converge within the limits of {_MOST_ROUNDS} halvings "
-        f"and {_MOST_PANELS:,} panels"
+        f"the integral over time doesn't converge within the limits of {_MAX_ROUNDS} halvings "
+        f"and {_MAX_PANELS:,} panels"
     )
 
 

@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Iterable
 from fractions import Fraction
 
-from ..parametric.assessment import OWN, SEARCHED, Assessment
-from ..parametric.usable import as_text
+from ..parametric.optimisation.assessment import OWN, SEARCHED, Assessment
+from ..parametric.optimisation.usable import as_text
 from ..tree.values import to_text
 
 

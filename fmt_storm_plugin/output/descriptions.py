@@ -18,8 +18,8 @@ from .grids import Grid, number, provenance, reading
 
 if TYPE_CHECKING:
     from ..analysis.results import Result, Table
-    from ..parametric.plan import Plan
-    from ..parametric.rational import Function
+    from ..parametric.fitting.rational import Function
+    from ..parametric.optimisation.plan import Plan
 
 _CHECK_DETAILS = ("first", "detect", "reset")
 

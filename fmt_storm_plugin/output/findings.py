@@ -8,10 +8,10 @@ from fractions import Fraction
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
-from ..parametric.assessment import OWN, SEARCHED, Assessment, Candidate
-from ..parametric.goals import Objective, Requirement
-from ..parametric.plan import Plan
-from ..parametric.usable import NEAR_BEST
+from ..parametric.optimisation.assessment import OWN, SEARCHED, Assessment, Candidate
+from ..parametric.optimisation.goals import Objective, Requirement
+from ..parametric.optimisation.plan import Plan
+from ..parametric.optimisation.usable import NEAR_BEST
 from ..semantics.metrics import PROBABILITIES
 from . import commands
 from .descriptions import as_sentence, sacrifices, setting_text

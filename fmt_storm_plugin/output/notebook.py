@@ -9,14 +9,14 @@ from markupsafe import Markup
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results, Table
 from ..common.errors import NoAnswerError
-from ..parametric.plan import Plan
-from ..parametric.rational import Function
+from ..parametric.fitting.rational import Function
+from ..parametric.optimisation.plan import Plan
 from ..tree.tree import Tree
 from . import descriptions
 from .grids import Grid, provenance, result_grids, table_grid
 from .templating import render
 
-_MOST_ROWS = 60
+_MAX_ROWS = 60
 
 
 def html(shown: object) -> str:
@@ -37,8 +37,8 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
         verdict = [descriptions.verdict_grid(shown)] if isinstance(shown, Comparison) else []
         return [*result_grids(shown), *verdict, *provenance(shown), *shown.notes]
     if isinstance(shown, Table):
-        rest = [f"{len(shown.rows) - _MOST_ROWS:,} more rows are not shown."] if len(shown.rows) > _MOST_ROWS else []
-        return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MOST_ROWS])), *rest, *shown.notes]
+        rest = [f"{len(shown.rows) - _MAX_ROWS:,} more rows are not shown."] if len(shown.rows) > _MAX_ROWS else []
+        return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MAX_ROWS])), *rest, *shown.notes]
     if isinstance(shown, Plan):
         return [*descriptions.plan_blocks(shown), *(note for note in shown.notes if note not in shown._caveats)]
     assert isinstance(shown, Function)

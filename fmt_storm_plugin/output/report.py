@@ -14,8 +14,8 @@ from ..analysis.results import Results
 from ..analysis.solving import TIMING_NOTE
 from ..common.errors import NoAnswerError
 from ..formats.galileo.writer import write_galileo
-from ..parametric.assessment import SEARCHED, Assessment
-from ..parametric.plan import Plan
+from ..parametric.optimisation.assessment import SEARCHED, Assessment
+from ..parametric.optimisation.plan import Plan
 from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__

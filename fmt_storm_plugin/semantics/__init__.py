@@ -1,1 +1,5 @@
-"""What a tree means. Everything in docs/semantics.md is decided here; no engine knows a keyword."""
+"""What a tree means. No engine knows a keyword.
+
+Gates, maintenance and prices are decided here. The JANI guards and the simulator's kernel restate the controller's
+rules, and Storm gives a dynamic tree without maintenance its own meaning.
+"""

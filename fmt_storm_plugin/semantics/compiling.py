@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 from ..common.errors import CallError, ModelError, quote
 from ..common.graphs import reachable
 from ..tree import elements as written
+from ..tree.amounts import BadValueError
 from ..tree.formula import ONE, Number
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
-from ..tree.values import BadValueError, symbols
+from ..tree.values import symbols
 from . import dialect
 from .common_cause import check_members, with_common_causes
 from .gates import GateCircuit

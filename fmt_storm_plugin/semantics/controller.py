@@ -82,7 +82,7 @@ class OffCalendarError(NoAnswerError):
 
 
 def ticks_per_unit(system: System, times: Iterable[Fraction]) -> int:
-    lengths = [*(delay.mean.exact for delay in system.delays if not delay.stages), *times]
+    lengths = [*(delay.mean.exact for delay in system.delays if delay.is_fixed), *times]
     return math.lcm(*(length.denominator for length in lengths))
 
 
@@ -128,19 +128,19 @@ class Controller:
         self.lead = -(-max(late, 0) // self.cycle) * self.cycle
 
     def _in_ticks(self, delays: Iterable[Delay | None]) -> dict[int, int]:
-        fixed = ((index, delay) for index, delay in enumerate(delays) if delay and not delay.stages)
+        fixed = ((index, delay) for index, delay in enumerate(delays) if delay and delay.is_fixed)
         return {index: int(delay.mean.exact * self.ticks_per_unit) for index, delay in fixed}
 
     # Who may start
 
     def can_happen(self, index: int, control: Control) -> bool:
         """A check waits while its action runs or its crew is full, unless the action pre-empts."""
-        action, rival = self._checks[index].action, self._rival(index, control)
-        if rival is None:
+        action, blocker = self._checks[index].action, self._job_in_the_way(index, control)
+        if blocker is None:
             return True
-        return self._actions[action].preempts and not (index in self._alarms and rival in self._alarm_actions)
+        return self._actions[action].preempts and not (index in self._alarms and blocker in self._alarm_actions)
 
-    def _rival(self, index: int, control: Control) -> int | None:
+    def _job_in_the_way(self, index: int, control: Control) -> int | None:
         """The job in the way of a check's action: its own, or the one of a full crew that stands last in the file."""
         action = self._checks[index].action
         crew = self._actions[action].crew
@@ -156,16 +156,16 @@ class Controller:
     def settle(self, branches: Branches[Mass], components: Components[Mass], now: int | None) -> Branches[Mass]:
         """Waiting checks and alarms happen in file order, again and again until none can."""
         while True:
-            is_stirred = False
+            may_free_others = False
             for index in sorted(self._alarms.union(*(control.waiting for control in branches))):
                 after: Branches[Mass] = {}
                 for control, mass in branches.items():
                     if (index in self._alarms or index in control.waiting) and self.can_happen(index, control):
-                        is_stirred |= self._happen(index, control, mass, components, now, after)
+                        may_free_others |= self._happen(index, control, mass, components, now, after)
                     else:
                         merge(after, control, mass)
                 branches = after
-            if not is_stirred:
+            if not may_free_others:
                 return branches
 
     def _happen(
@@ -177,8 +177,8 @@ class Controller:
         now: int | None,
         after: Branches[Mass],
     ) -> bool:
-        """Adds the outcomes to `after`. True if it changed levels or freed a hand, which may let others happen."""
-        check, rival = self._checks[index], self._rival(index, control)
+        """Adds the outcomes to `after`. True if it changed levels or freed a crew, which may let others happen."""
+        check, blocker = self._checks[index], self._job_in_the_way(index, control)
         noticed, missed = (mass, None) if check.always else components.notice(index, mass)
         if (happening := mass if check.period else noticed) is not None:
             components.count(index, happening)
@@ -187,11 +187,11 @@ class Controller:
             merge(after, control, missed)
         if noticed is None:
             return False
-        action, control = self._actions[check.action], control.without_job(rival)
+        action, control = self._actions[check.action], control.without_job(blocker)
         if action.duration is None:
             merge(after, self._after_job(control, check.action, now), components.end(check.action, noticed))
             return True
-        if action.duration.stages:
+        if action.duration.is_erlang:
             merge(after, control.with_job(check.action, 0), noticed)
         elif now is None:
             raise OffCalendarError(action.name)
@@ -217,14 +217,14 @@ class Controller:
         """While a check waits, its last stage can't pass."""
         for action, stage in control.jobs:
             duration = self._actions[action].duration
-            if duration and duration.stages:
+            if duration and duration.is_erlang:
                 rate = _stage_rate(duration)
                 if stage + 1 < duration.stages:
                     yield Step(rate, control.with_job(action, stage + 1))
                 else:
                     yield Step(rate, control, ends=action)
         for index, (check, stage) in enumerate(zip(self._checks, control.timers, strict=True)):
-            if check.period and check.period.stages:
+            if check.period and check.period.is_erlang:
                 rate = _stage_rate(check.first if check.first and stage < 0 else check.period)
                 if stage not in (-1, check.period.stages - 1):
                     yield Step(rate, control.with_timer(index, stage + 1))

@@ -1,4 +1,4 @@
-"""Lowers gates and functional dependencies to the circuit. A new gate is one entry in `GateCircuit._gate`."""
+"""Lowers gates and functional dependencies to the circuit. docs/architecture.md says what a new gate needs."""
 
 from __future__ import annotations
 

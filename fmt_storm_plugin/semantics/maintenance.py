@@ -14,7 +14,7 @@ from ..tree.formula import ONE, Formula, number
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
-from .system import Action, Check, Condition, Crew, Delay, Effect
+from .system import Action, Check, Condition, Crew, Delay, Effect, Timing
 
 DEFAULT_TIMING = "erlang3"
 SHARED_CREW = ""
@@ -104,7 +104,8 @@ class Maintenance:
         self._size_crews()
 
     def _delay(self, mean: Formula, own_timing: str | None) -> Delay:
-        return Delay(mean, erlang_stages(self._timing or own_timing or self._tree.timing or DEFAULT_TIMING))
+        stages = erlang_stages(self._timing or own_timing or self._tree.timing or DEFAULT_TIMING)
+        return Delay(Timing.FIXED, mean) if stages is None else Delay(Timing.ERLANG, mean, stages)
 
     def _condition(self, event: written.Event, when: set[str], *, sees_age: bool) -> Condition | None:
         levels = noticed(event, when)
@@ -118,7 +119,7 @@ class Maintenance:
             period = self._delay(mean, check.timing)
         if check.first is not None:
             first = self._delay(self._scope.value(check.first), check.timing)
-            if first.stages and not first.mean:
+            if first.is_erlang and not first.mean:
                 self._diagnostics.add(check.first, "first=0 needs fixed timing: an Erlang period can't have the mean 0")
         action, when = action_of(self._tree, check), conditions(check)
         seen, treated = targets(self._tree, check), targets(self._tree, action)
@@ -158,12 +159,7 @@ class Maintenance:
         for condition in alarm.conditions:
             event, effect = self._events[condition.event], effects.get(condition.event)
             shows = condition.shows(event.failed_level)
-            if (
-                effect is None
-                or action.success != ONE
-                or condition.aged
-                or (event.ages and action.keep and any(shows[:-1]))
-            ):
+            if effect is None or action.success != ONE or condition.aged or (effect.keep and any(shows[:-1])):
                 return True
             if any(shows[level] and shows[after] for level, after in enumerate(effect.after(event.failed_level))):
                 return True
@@ -188,7 +184,6 @@ class Maintenance:
                     preempts=action.preempt == "yes",
                     cost_each=value(action.cost_each),
                     success=value(action.success, ONE),
-                    keep=value(action.keep),
                 )
             )
         return self._action_index[key]
@@ -200,7 +195,7 @@ class Maintenance:
         return self._crew_index[name]
 
     def _size_crews(self) -> None:
-        """No crew needs more hands than it has actions."""
+        """No crew needs more slots than it has actions."""
         jobs = Counter(action.crew for action in self.actions)
         for crew in self._tree.crews:
             if (index := self._crew_index.get(crew.name)) is not None:
@@ -209,15 +204,16 @@ class Maintenance:
 
     def _effect(self, action: written.Action, event: written.Event) -> Effect:
         index, last = self._event_index[event.name], event.failed_level
+        keep = self._scope.value(action.keep if event.ages else None)
         only, when = None, set((action.only or "always").split(","))
         if "always" not in when:
             only = self._condition(event, when, sees_age=True) or Condition(index, last, False)
         if action.kind == "repair":
             if only or action.cost_each:
                 only = Condition(index, last, only is None or only.failed)
-            return Effect(index, 0, 0 if event.ages else min(int(action.to or 0), last - 1), only=only)
+            return Effect(index, 0, 0 if event.ages else min(int(action.to or 0), last - 1), only=only, keep=keep)
         back = min(int(action.steps or 1), last) if action.kind == "clean" and not event.ages else last
-        return Effect(index, back, last if action.failed == "no" else last - back, only=only)
+        return Effect(index, back, last if action.failed == "no" else last - back, only=only, keep=keep)
 
     def _check_keep(self, action: written.Action) -> None:
         """Only a clean, which counts steps too, may give `keep` for some of its targets."""

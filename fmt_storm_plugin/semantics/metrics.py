@@ -56,6 +56,10 @@ _PLAIN = {
 }
 
 
+Totals = dict[tuple[Quantity, float], float]
+"""The value of each quantity at each time."""
+
+
 class Term(NamedTuple):
     """One addend of a metric. `part` is its name among the parts of a cost."""
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ..common.graphs import reachable
 from ..tree.formula import ZERO
+from .coupling import Vertex, influences, maintenance_influences
 from .logic import FALSE, Down, Node, Running, Stored, cone
 from .prices import checks_done, jobs_ended, price_list, targets_treated
 from .system import Action, Check, Condition, Effect, Event, System
@@ -15,34 +16,11 @@ from .system import Action, Check, Condition, Effect, Event, System
 _Places = Mapping[int, int]
 """The new index for each old one."""
 
-Vertex = tuple[str, int]
-"""A "node", "event", "check", "action" or "crew", with its index."""
-
-
-def influences(system: System, *, mutual: bool = False) -> Iterator[tuple[Vertex, Vertex]]:
-    """Edges from each node and event to whatever its value or rate depends on.
-
-    With `mutual`, the trigger of a rate factor also has an edge to its dependent, which ties them into one module.
-    """
-    for index, node in enumerate(system.nodes):
-        yield from ((("node", index), ("node", child)) for child in node.children)
-        if isinstance(node, Down):
-            yield ("node", index), ("event", node.event)
-        elif isinstance(node, Stored):
-            yield ("node", index), ("node", system.memory[node.slot])
-        elif isinstance(node, Running):
-            yield ("node", index), ("action", node.action)
-    for index, event in enumerate(system.events):
-        for factor in event.factors:
-            yield ("event", index), ("node", factor.node)
-            if mutual:
-                yield ("node", factor.node), ("event", index)
-
 
 def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> System:
     """An equivalent system for the top event, for all costs if `keep_costs`, and for stops if `keep_stops`."""
     needs: dict[Vertex, list[Vertex]] = defaultdict(list)
-    for vertex, other in (*influences(system), *_maintenance_influences(system)):
+    for vertex, other in (*influences(system), *maintenance_influences(system)):
         needs[vertex].append(other)
     roots = [("node", system.top), ("node", system.down if keep_stops else system.top)]
     needed: dict[str, list[int]] = defaultdict(list)
@@ -55,19 +33,6 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
     )
     nodes = {index: system.nodes[index] for index in needed["node"]}
     return restricted(system, nodes, needed["event"], needed["action"], needed["check"])
-
-
-def _maintenance_influences(system: System) -> Iterator[tuple[Vertex, Vertex]]:
-    for index, action in enumerate(system.actions):
-        yield from ((("event", effect.event), ("action", index)) for effect in action.effects)
-        yield ("action", index), ("crew", action.crew)
-        if action.duration or action.preempts:  # otherwise it never stands in the way of the crew's other actions
-            yield ("crew", action.crew), ("action", index)
-    for index, check in enumerate(system.checks):
-        yield ("action", check.action), ("check", index)
-        yield from ((("check", index), ("action", action)) for action in (check.action, *check.reset_by))
-        yield from ((("check", index), ("event", condition.event)) for condition in check.conditions)
-        yield from ((("check", index), ("node", node)) for node in check.signals)
 
 
 def _priced(system: System) -> Iterator[Vertex]:

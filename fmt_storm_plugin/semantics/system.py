@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from functools import cached_property
 from itertools import pairwise, product
 from typing import TYPE_CHECKING, Annotated, Any
@@ -90,16 +91,39 @@ class Event:
         return math.prod(max(1.0, float(factor.times)) for factor in self.factors)
 
 
+class Timing(Enum):
+    """How a length of time passes. The values are what an engine must support."""
+
+    FIXED = Feature.FIXED_TIMING
+    ERLANG = Feature.ERLANG_TIMING
+    LAW = Feature.LAW_TIMING
+
+
 def _timing(delay: Delay) -> Feature:
-    return Feature.ERLANG_TIMING if delay.stages else Feature.FIXED_TIMING
+    return delay.kind.value
 
 
 @dataclass(frozen=True, slots=True)
 class Delay:
-    """A period or duration: Erlang with `stages` stages, or with none exactly `mean`."""
+    """A period or duration: exactly `mean`, Erlang with `stages` stages, or a fresh draw from a `law` each time."""
 
+    kind: Annotated[Timing, _timing]
     mean: Basic[Formula]
-    stages: Annotated[int, _timing]
+    stages: Annotated[int, Feature.ERLANG_TIMING] = 0
+    law: Annotated[Law | None, Feature.LAW_TIMING] = None
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.kind is Timing.FIXED
+
+    @property
+    def is_erlang(self) -> bool:
+        return self.kind is Timing.ERLANG
+
+    @property
+    def timing(self) -> str:
+        """In the words of a model: "fixed", "erlang3", or the name of its law."""
+        return self.law.name if self.law else f"erlang{self.stages}" if self.is_erlang else "fixed"
 
     @property
     def stage_rate(self) -> Formula:
@@ -127,8 +151,8 @@ class Condition:
 class Effect:
     """What an action does to one event: a failed one goes to `from_failed`, any other `back` levels back.
 
-    An event with a lifetime loses its age in the same cases, but for the share that the action keeps. With `only`, the
-    action applies just where that is met. With `requests_repair`, the event's own repair starts unless it is new.
+    An event with a lifetime loses its age in the same cases, but for the share `keep`. With `only`, the action applies
+    just where that is met. With `requests_repair`, the event's own repair starts unless it is new.
     """
 
     event: Basic[int]
@@ -136,6 +160,17 @@ class Effect:
     from_failed: Basic[int]
     requests_repair: Annotated[bool, Feature.REQUESTED_REPAIR] = False
     only: Annotated[Members[Condition | None], Feature.ONLY] = None
+    keep: Annotated[Formula, Feature.KEEP] = ZERO
+
+    def age_kept(self, phases: int, *, failed: bool) -> Formula | None:
+        """The share of its age at which a failed or working event begins a life; None if its life just goes on."""
+        if failed:
+            return self.keep if self.after(phases)[phases] < phases else None
+        return self.keep if self.back and self.keep != ONE else None
+
+    def renews(self, phases: int) -> bool:
+        """Whether it leaves the event new, whatever its level and age."""
+        return not any(self.after(phases)) and self.age_kept(phases, failed=False) == ZERO
 
     def applies(self, phases: int) -> list[bool]:
         """Whether the action applies at each level."""
@@ -164,7 +199,6 @@ class Action:
     preempts: Annotated[bool, Feature.PREEMPTION] = False
     cost_each: Annotated[Formula, Feature.COST_EACH] = ZERO
     success: Annotated[Formula, Feature.SUCCESS] = ONE
-    keep: Annotated[Formula, Feature.KEEP] = ZERO
 
 
 def _alarm(check: Check) -> Feature | None:
@@ -246,6 +280,18 @@ class System:
         return periods + [action.duration for action in self.actions if action.duration]
 
     @property
+    def laws(self) -> dict[type[Law], str]:
+        """Each law of a lifetime or a duration, with the name of an element that has it."""
+        lives = [(event.lifetime, event.name) for event in self.events]
+        times = [(action.duration.law, action.name) for action in self.actions if action.duration]
+        return {type(law): name for law, name in reversed(lives + times) if law}
+
+    @property
+    def depth(self) -> int:
+        """How many jumps of its Markov chain take every event and every delay from start to end."""
+        return sum(event.phases for event in self.events) + sum(delay.stages for delay in self.delays)
+
+    @property
     def down(self) -> int:
         """The node that holds while the system is not available."""
         return self.top if self.out_of_service is None else self.out_of_service
@@ -257,8 +303,8 @@ class System:
 
     @property
     def timing(self) -> str:
-        """One of "erlang", "fixed" and "mixed"; "none" without periods and durations."""
-        kinds = {"erlang" if delay.stages else "fixed" for delay in self.delays}
+        """One of "erlang", "fixed" and "mixed"; "none" if no period or duration is either. No timing affects a law."""
+        kinds = {delay.kind.name.lower() for delay in self.delays if not delay.law}
         return "mixed" if len(kinds) > 1 else next(iter(kinds), "none")
 
     @property

@@ -10,9 +10,9 @@ from lark import Token, Transformer, UnexpectedInput
 
 from ..common import limits
 from ..common.errors import quote
+from .amounts import BadValueError, Program, amount_of
 from .formula import ZERO
 from .syntax import parser
-from .values import BadValueError, Program, amount_of
 
 
 def _binary(symbol: str) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..common import limits
 from ..common.errors import quote
-from .values import BadValueError
+from .amounts import BadValueError
 
 
 class Domain(Enum):
@@ -242,10 +242,10 @@ def attributes(element: Element | Costs | Crew) -> Iterator[tuple[str, Domain, s
             yield keyword, domain, text
 
 
-def erlang_stages(timing: str) -> int:
-    """The stages that a timing names; 0 is the calendar."""
+def erlang_stages(timing: str) -> int | None:
+    """The stages that a timing names; None for the calendar."""
     if timing.lower() == "fixed":
-        return 0
+        return None
     found = re.fullmatch(r"erlang([0-9]+)", timing.lower())
     if not found:
         raise BadValueError(f"the timing must be {Domain.TIMING.value}, not {quote(timing)}")

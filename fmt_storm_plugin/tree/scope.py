@@ -7,10 +7,11 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
 from ..common.errors import quote
+from .amounts import BadValueError
 from .elements import Domain, Event
 from .formula import ONE, ZERO, Formula, Number, Open, number
 from .source import Diagnostics
-from .values import BadValueError, evaluate, symbols
+from .values import evaluate, symbols
 
 _ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
     Domain.REAL: lambda _: True,

@@ -11,6 +11,7 @@ from typing import TypeVar
 from ..common.display import Displayable
 from ..common.errors import CallError, ModelError, counted, quote, suggest, warn
 from ..common.graphs import reachable
+from .amounts import BadValueError
 from .dimensions import Dimensions, has_names
 from .elements import (
     ARITHMETIC,
@@ -30,7 +31,7 @@ from .elements import (
 from .formula import Number
 from .scope import Scope
 from .source import Diagnostics, Source
-from .values import BadValueError, Value, to_text
+from .values import Value, to_text
 
 E = TypeVar("E", bound=Element)
 

@@ -10,28 +10,18 @@ from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 from ..common import limits
 from ..common.arguments import float_text, in_hours, scalar
 from ..common.errors import CallError, quote, suggest
 from . import units
+from .amounts import TOO_LONG, BadValueError, Program, amount_of, within_limits
 from .formula import ONE, Formula, Number, combine
 
 Value = str | int | float | Fraction | timedelta
 """A value from Python: a number in the model's time unit, a length of time, or text such as "6mo"."""
 
-Program = tuple[tuple[str, Any], ...]
-_AMOUNT = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))?(.*)")
 _PLAIN_NUMBER = re.compile(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
-_LARGEST = Fraction(10) ** limits.DECIMAL_EXPONENT
-_SMALLEST = 1 / _LARGEST
-_OUT_OF_RANGE = f"a number must be 0, or between 1e-{limits.DECIMAL_EXPONENT} and 1e{limits.DECIMAL_EXPONENT} in size"
-_TOO_LONG = f"the number needs more than the limit of {limits.FRACTION_BITS:,} bits as a fraction"
-
-
-class BadValueError(Exception):
-    """A fault in one value. The caller knows the place."""
 
 
 def to_text(value: object) -> str:
@@ -45,7 +35,7 @@ def to_text(value: object) -> str:
         raise CallError(f'a value is a number or text such as "6mo", not {value!r}')
     if isinstance(value, numbers.Rational):
         if max(int(value.numerator).bit_length(), int(value.denominator).bit_length()) > limits.FRACTION_BITS:
-            raise CallError(_TOO_LONG)
+            raise CallError(TOO_LONG)
         return str(value)
     if float(value) == math.inf:
         return "never"
@@ -75,12 +65,12 @@ def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str 
             result: Formula = ONE
             base = stack.pop()
             for _ in range(item):
-                result = _within_limits(result * base)
+                result = within_limits(result * base)
             stack.append(result)
         else:
             right = stack.pop()
             try:
-                stack.append(_within_limits(combine(item, stack.pop(), right)))
+                stack.append(within_limits(combine(item, stack.pop(), right)))
             except ZeroDivisionError:
                 raise BadValueError(f"{quote(text)} divides by zero") from None
     return stack.pop()
@@ -115,31 +105,8 @@ def _unit(spelling: str, timeunit: str | None) -> Formula:
     return Number(units.size(unit, timeunit))
 
 
-def _within_limits(formula: Formula) -> Formula:
-    if isinstance(formula, Number):
-        value = formula.value
-        bits = max(value.numerator.bit_length(), value.denominator.bit_length())
-        if bits > 3 * limits.DECIMAL_EXPONENT and not _SMALLEST <= abs(value) <= _LARGEST:
-            raise BadValueError(_OUT_OF_RANGE)
-        if bits > limits.FRACTION_BITS:
-            raise BadValueError(_TOO_LONG)
-    elif formula.size > limits.VALUE_OPERATORS + 1:
-        raise BadValueError(f"with its parameters written out, the value has over {limits.VALUE_OPERATORS} operators")
-    return formula
-
-
-def amount_of(text: str) -> tuple[Formula, str]:
-    found = _AMOUNT.fullmatch(text)
-    assert found
-    digits, exponent, unit = found.groups()
-    if abs(int(exponent or 0)) > limits.VALUE_CHARACTERS + limits.DECIMAL_EXPONENT:
-        raise BadValueError(_OUT_OF_RANGE)
-    return _within_limits(Number(Fraction(Decimal(f"{digits}e{int(exponent or 0)}")))), unit
-
-
 @lru_cache(maxsize=limits.STATEMENTS)
 def postfix(text: str) -> Program:
-    """The amounts, symbols, operators and powers of a value, in the order of their evaluation."""
     if len(text) < 50 and _PLAIN_NUMBER.fullmatch(text):  # most values of a large file, and far quicker than parsing
         return (("amount", amount_of(text)),)
     from .arithmetic import parsed  # a file of plain numbers is read without loading the parser

@@ -1,4 +1,8 @@
-"""The engines share only `System`, so each is a check on the others."""
+"""The engines against each other, on random models.
+
+They share the `System`, and some of them the controller and numerical methods, so a fault there could pass here. The
+oracle shares nothing with them: see `test_registry.py`.
+"""
 
 import re
 

@@ -9,8 +9,8 @@ from support import MODELS, THREE_PARTS, exactly, run_json
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.common.progress import Progress
-from fmt_storm_plugin.engines.executors import executor
 from fmt_storm_plugin.engines.options import Options
+from fmt_storm_plugin.runtime.executors import executor
 
 TREE = fmt.loads(THREE_PARTS)
 

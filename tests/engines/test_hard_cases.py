@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from support import HARD, exactly, hard, quietly, run, run_json, value
 
 import fmt_storm_plugin as fmt
-from fmt_storm_plugin.engines.markov.elimination import eliminate
-from fmt_storm_plugin.engines.markov.iteration import iterate
+from fmt_storm_plugin.numerics.markov.elimination import eliminate
+from fmt_storm_plugin.numerics.markov.iteration import iterate
 
 
 @pytest.mark.parametrize("engine", ["auto", "storm"])

@@ -15,13 +15,13 @@ from fmt_storm_plugin.common.progress import Progress
 from fmt_storm_plugin.engines.simulate.kernel import simulate
 from fmt_storm_plugin.engines.simulate.layout import lay_out
 from fmt_storm_plugin.engines.simulate.workspace import IDLE, RECORDS, workspace
-from fmt_storm_plugin.engines.tensor.joint import JointFlow
-from fmt_storm_plugin.engines.tensor.space import LevelSpace
-from fmt_storm_plugin.engines.tensor.walk import Walk
 from fmt_storm_plugin.jani.network import Network
 from fmt_storm_plugin.jani.start import Start
 from fmt_storm_plugin.semantics.compiling import compile_model
 from fmt_storm_plugin.semantics.controller import Control, Controller
+from fmt_storm_plugin.statespace.joint import JointFlow
+from fmt_storm_plugin.statespace.space import LevelSpace
+from fmt_storm_plugin.statespace.walk import Walk
 
 
 def system_of(seed, timing, without=()):
@@ -81,8 +81,8 @@ def simulated_state(system, time, seed, controller):
         end = float(work.times[work.clocks[clock]["place"]]) * controller.ticks_per_unit
         return round(end) if work.clocks[clock]["origin"] == 0 else None
 
-    jobs = [(a, 0 if system.actions[a].duration.stages else tick(h)) for a, h in enumerate(work.hand_of) if h != IDLE]
-    timers = tuple(tick(len(system.events) + i) if check.reset_by else 0 for i, check in enumerate(system.checks))
+    jobs = [(a, 0 if system.actions[a].duration.stages else tick(h)) for a, h in enumerate(work.slot_of) if h != IDLE]
+    timers = tuple(tick(model.checks[i]["clock"]) if check.reset_by else 0 for i, check in enumerate(system.checks))
     waiting = frozenset(i for i, check in enumerate(system.checks) if check.period and int(work.due[0]) >> i & 1)
     if None in (*timers, *dict(jobs).values()):
         return None

@@ -67,7 +67,7 @@ def test_the_time_limit_ends_storm_and_later_calls_work():
 
 
 def test_a_crash_of_storm_is_an_error():
-    from fmt_storm_plugin.engines import isolation
+    from fmt_storm_plugin.runtime import isolation
 
     value("toplevel A; A mttf=2;", "mttf", engine="storm")
     child = isolation._idle.child._process.pid

@@ -10,8 +10,8 @@ from support import exactly, hard, quietly, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.engines.registry import ENGINES
-from fmt_storm_plugin.engines.tensor import limits
 from fmt_storm_plugin.semantics.features import Feature
+from fmt_storm_plugin.statespace import long_run as limits
 
 
 @pytest.mark.parametrize("times", [[100], [1, 100], [0.5, 2, 100, 1e4]])
@@ -62,7 +62,7 @@ def test_a_late_cost_on_a_chain_that_is_too_large_for_elimination(monkeypatch):
     text = (
         "timing fixed; toplevel A; A phases=80 mttf=800; R repair; C periodic every=9 do=R; costs failure=1 discount=1;"
     )
-    monkeypatch.setattr(limits, "_MOST_IN_A_MATRIX", 10)
+    monkeypatch.setattr(limits, "_MAX_IN_A_MATRIX", 10)
     assert value(text, "long-run-cost", engine="tensor") == exactly(11.0**-80)
 
 

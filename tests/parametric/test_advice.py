@@ -10,7 +10,7 @@ from support import HARD, THREE_PARTS, exactly, hard, quietly, run, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.common.errors import OutOfTimeError
-from fmt_storm_plugin.parametric.study import Study
+from fmt_storm_plugin.parametric.solves.study import Study
 
 AGE = {"minimize": "long-run-cost"}
 

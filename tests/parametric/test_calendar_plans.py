@@ -7,7 +7,7 @@ import pytest
 from support import MODELS, exactly, interrupted, quietly, run, run_json, value
 
 import fmt_storm_plugin as fmt
-from fmt_storm_plugin.parametric import exploring
+from fmt_storm_plugin.parametric.optimisation import exploring
 
 PUMP = fmt.load(MODELS / "pump.dft")
 BY_CALENDAR = {"timing": "fixed", "minimize": "cost", "ranges": {"T_insp": ("1mo", "1y")}}

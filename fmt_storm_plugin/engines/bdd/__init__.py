@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from ...common.errors import counted
+from ...common.estimate import Estimate
 from ...common.progress import Progress
-from ..question import Answer, Estimate, Question, Solver
+from ..question import Answer, Question, SolverForAnyLaw
 
 
-class BddSolver(Solver):
+class BddSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
         return Estimate(1e-4 * len(question.relevant.nodes), 0)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
         from ...common.arrays import Floats
+        from ...numerics.diagrams.building import diagram_of
         from ...semantics.lifetimes import life_of
-        from .building import diagram_of
-        from .lifetimes import Unrestored
+        from ...statespace.unrestored import Unrestored
 
         system = question.relevant
         diagram = diagram_of(system.nodes, system.top, lambda: question.options.memory_limit, progress)

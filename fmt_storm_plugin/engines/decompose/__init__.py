@@ -13,19 +13,20 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ...common.errors import NoAnswerError
+from ...common.estimate import Estimate
 from ...common.progress import Progress, in_turn
 from ...semantics.compiling import CompiledModel
-from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity
+from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity, Totals
 from ...semantics.prices import charges
 from ...semantics.system import Event, Prices, System
+from ...statespace.tasks import Task, solve_tasks, tasks
 from ...tree.formula import ONE, number
 from .. import auto
-from ..question import Answer, Estimate, Question, Solver, Totals
+from ..question import Answer, Question, Solver
 from ..registry import EXACT
-from ..tasks import Task, solve_tasks, tasks
 from .splitting import split, stand_in
 
-_MOST_EVENTS = 500
+_MAX_EVENTS = 500
 _COUNTING = Prices(ONE, ONE, ONE)
 
 
@@ -44,8 +45,8 @@ def _about(question: Question, part: System, metrics: Sequence[str], times: Sequ
 class Decomposer(Solver):
     def estimate(self, question: Question) -> Estimate:
         system = question.relevant
-        if len(system.events) > _MOST_EVENTS:
-            raise NoAnswerError(f"it takes at most {_MOST_EVENTS} events")
+        if len(system.events) > _MAX_EVENTS:
+            raise NoAnswerError(f"it takes at most {_MAX_EVENTS} events")
         if "point-unavailability" in question.metrics:
             raise NoAnswerError("it matches modules over a span of time, so it has no point-unavailability")
         if any(count > 1 for count in Counter(check.name for check in system.checks).values()):

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import networkx as nx
 
+from ...semantics.coupling import influences
 from ...semantics.logic import AtLeast, Down, cone
-from ...semantics.reduction import influences, reduce
+from ...semantics.reduction import reduce
 from ...semantics.system import Event, System
 from ...tree.formula import ONE, ZERO
 from ...tree.modules import Modules

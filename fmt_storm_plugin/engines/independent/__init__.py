@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ...common.errors import NoAnswerError, counted
+from ...common.estimate import Estimate
 from ...common.progress import Progress, portion
-from ...semantics.metrics import COSTS
-from ..question import Answer, Estimate, Question, Solver, Totals
+from ...semantics.metrics import COSTS, Totals
+from ..question import Answer, Question, SolverForAnyLaw
 
 if TYPE_CHECKING:
     from .parts import FirstFailure, WorkCosts
@@ -46,7 +47,7 @@ class _Work:
         self.costs: WorkCosts | None = WorkCosts(question, Groups(system)) if has_costs else None
 
 
-class IndependentSolver(Solver):
+class IndependentSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
         work = _Work(question)
         from .effort import estimate_combination
@@ -60,7 +61,7 @@ class IndependentSolver(Solver):
         )
 
     def solve(self, question: Question, progress: Progress) -> Answer:
-        from ..blas import blas_threads
+        from ...runtime.blas import blas_threads
 
         work = _Work(question)
         with portion(1 / 3 if work.first else 0):

@@ -1,4 +1,4 @@
-"""The courses of all groups, combined in one decision diagram.
+"""The transients of all groups, combined in one decision diagram.
 
 A diagram needs independent variables, and the outputs of a group aren't. But they can be drawn one after the other,
 each given those before it. Every such draw is a variable of its own, and the draws are independent.
@@ -18,14 +18,14 @@ from scipy.sparse import csr_array
 from ...common.arrays import Floats, Indices
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
+from ...numerics.diagrams.building import diagram_of
+from ...numerics.diagrams.diagram import Chances, Diagram, Numbers
 from ...numerics.landmarks import merged
 from ...semantics.logic import Circuit, Down, Node
-from ..bdd.building import diagram_of
-from ..bdd.diagram import Chances, Diagram, Numbers
-from .courses import Course, course_of
 from .outputs import Outputs
+from .transients import Transient, transient_of
 
-MOST_PATTERNS = 1024
+MAX_PATTERNS = 1024
 _STEP = 1e-30
 _ROUNDING = 1e-15
 
@@ -33,10 +33,10 @@ _ROUNDING = 1e-15
 class _Draws:
     """A draw splits the patterns that agree on the outputs so far, into those where the next holds and the others."""
 
-    def __init__(self, course: Course) -> None:
-        self._patterns = course.patterns
-        if len(self._patterns) > MOST_PATTERNS:
-            raise NoAnswerError(f"a group reaches the gates that it shares in more than {MOST_PATTERNS:,} ways")
+    def __init__(self, transient: Transient) -> None:
+        self._patterns = transient.patterns
+        if len(self._patterns) > MAX_PATTERNS:
+            raise NoAnswerError(f"a group reaches the gates that it shares in more than {MAX_PATTERNS:,} ways")
         self._sides: list[Indices] = []
         sets = [np.arange(len(self._patterns))]
         for holds in self._patterns.T:
@@ -87,18 +87,18 @@ class Combination:
     ) -> None:
         self.outputs, self._memory, self._progress, self._probed = outputs, memory, progress, list(probed)
         kinds = {part: number for number, part in enumerate(dict.fromkeys(outputs.parts))}
-        self.kind_of, self.courses = [kinds[part] for part in outputs.parts], list[Course]()
+        self.kind_of, self.transients = [kinds[part] for part in outputs.parts], list[Transient]()
         for part, number in kinds.items():
             progress.tick("independent: solving the groups", number / len(kinds) / 2)  # combining is the other half
-            self.courses.append(course_of(*part, end, memory, progress, long_run=long_run))
-        self._draws = [_Draws(course) for course in self.courses]
+            self.transients.append(transient_of(*part, end, memory, progress, long_run=long_run))
+        self._draws = [_Draws(transient) for transient in self.transients]
         self.firsts = np.cumsum([0, *(self._draws[kind].count for kind in self.kind_of)]).tolist()
 
     @cached_property
     def edges(self) -> Floats:
         """Where a quadrature must have the edges of its panels."""
-        landmarks = {each.tobytes(): each for course in self.courses for each in course.landmarks()}
-        return np.concatenate([merged(landmarks.values()), *(course.instants for course in self.courses)])
+        landmarks = {each.tobytes(): each for transient in self.transients for each in transient.landmarks()}
+        return np.concatenate([merged(landmarks.values()), *(transient.instants for transient in self.transients)])
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -115,7 +115,7 @@ class Combination:
 
     def patterns(self, anchors: Floats, offsets: Floats) -> list[Floats]:
         """For each kind of group."""
-        return [course.at(anchors, offsets, with_flow=False)[0] for course in self.courses]
+        return [transient.at(anchors, offsets, with_flow=False)[0] for transient in self.transients]
 
     def chances(self, patterns: Sequence[Numbers], cases: int) -> Chances:
         self._progress.tick()
@@ -127,7 +127,9 @@ class Combination:
 
     def at_start(self) -> tuple[float, float]:
         """The probabilities of up and of failed, before any check at time 0."""
-        up, failed = self.diagram.probabilities(self.chances([course.start()[:, None] for course in self.courses], 1))
+        up, failed = self.diagram.probabilities(
+            self.chances([transient.start()[:, None] for transient in self.transients], 1)
+        )
         return float(up[0]), float(failed[0])
 
     def at(self, anchors: Floats, offsets: Floats) -> tuple[Floats, Floats]:
@@ -140,11 +142,13 @@ class Combination:
         The rate is the derivative of the probability along the groups' flows by failures. It is taken by a complex
         step, which unlike a finite difference subtracts nothing.
         """
-        found = [course.at(anchors, offsets, with_flow=True) for course in self.courses]
+        found = [transient.at(anchors, offsets, with_flow=True) for transient in self.transients]
         patterns = [chances + 1j * _STEP * flow for chances, flow in found if flow is not None]
         up, failed = self.diagram.probabilities(self.chances(patterns, len(anchors)))
         rate = np.where(failed.real < up.real, failed.imag, -up.imag) / _STEP
-        fastest = sum(count * self.courses[kind].fastest(*found[kind]) for kind, count in Counter(self.kind_of).items())
+        fastest = sum(
+            count * self.transients[kind].fastest(*found[kind]) for kind, count in Counter(self.kind_of).items()
+        )
         return up.real, failed.real, rate, _ROUNDING * fastest * np.minimum(up.real, failed.real)
 
 

@@ -1,4 +1,4 @@
-"""What combining the groups would take, and whether their courses can be computed at all."""
+"""What combining the groups would take, and whether their transients can be computed at all."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from fractions import Fraction
 
 from ...common import limits
 from ...common.errors import NoAnswerError
+from ...common.estimate import Estimate
 from ...semantics.controller import instants_until
 from ...semantics.metrics import DOWN
-from ..question import Estimate
-from ..tasks import Task, too_many_states
-from ..tensor.effort import estimate_jointly
+from ...statespace.effort import estimate_jointly
+from ...statespace.tasks import Task, too_many_states
 from .outputs import Outputs
 
 _POINTS_PER_PANEL = 40
@@ -19,7 +19,7 @@ _POINTS_PER_PANEL = 40
 def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Estimate:
     kinds = [system for system, _ in set(outputs.parts)]
     calendars = {(check.period, check.first): check for system in kinds for check in system.checks}
-    timed = [check for check in calendars.values() if check.period and not check.period.stages]
+    timed = [check for check in calendars.values() if check.period and check.period.is_fixed]
     points = _POINTS_PER_PANEL * (
         times + 10 + sum(float(end / check.period.mean.exact) for check in timed if check.period)
     )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import networkx as nx
 
+from ...semantics.coupling import contested_crews, influences, maintenance_influences
 from ...semantics.logic import FALSE, Down, Node, Running, Stored, cone
 from ...semantics.reduction import restricted
 from ...semantics.system import Action, Check, Effect, Prices, System
@@ -26,7 +27,7 @@ def _member(node: Node) -> Member | None:
 
 
 class Groups:
-    """`members[g]` are those of group g. A crew couples its actions only if one can keep another waiting."""
+    """`members[g]` are those of group g."""
 
     def __init__(self, system: System) -> None:
         self.system = replace(system, labels={})
@@ -37,20 +38,13 @@ class Groups:
         self._group = {member: number for number, group in enumerate(self.members) for member in group}
 
     def _ties(self) -> Iterator[tuple[Member, Member]]:
+        """Gates tie nothing, so whatever depends on a node is tied to the leaves under it."""
         system = self.system
-        for index, event in enumerate(system.events):
-            yield from ((("event", index), leaf) for leaf in self._leaves(factor.node for factor in event.factors))
+        for vertex, other in (*influences(system), *maintenance_influences(system)):
+            if vertex[0] != "node":
+                yield from ((vertex, each) for each in (self._leaves([other[1]]) if other[0] == "node" else [other]))
         for slot, node in enumerate(system.memory):
             yield from ((("slot", slot), leaf) for leaf in self._leaves([node]))
-        for index, check in enumerate(system.checks):
-            actions = [("action", action) for action in (check.action, *check.reset_by)]
-            watched = [("event", condition.event) for condition in check.conditions]
-            yield from ((("check", index), other) for other in (*actions, *watched, *self._leaves(check.signals)))
-        contested = _contested_crews(system)
-        for index, action in enumerate(system.actions):
-            yield from ((("action", index), ("event", effect.event)) for effect in action.effects)
-            if action.crew in contested:
-                yield ("action", index), ("crew", action.crew)
 
     def _leaves(self, roots: Iterable[int]) -> list[Member]:
         return [member for index in cone(self.system.nodes, roots) if (member := _member(self.system.nodes[index]))]
@@ -114,12 +108,6 @@ def _nameless(system: System) -> System:
     )
 
 
-def _contested_crews(system: System) -> set[int]:
-    actions = Counter(action.crew for action in system.actions)
-    timed = Counter(action.crew for action in system.actions if action.duration)
-    return {crew for crew, count in timed.items() if min(count + 1, actions[crew]) > system.crews[crew].size}
-
-
 def without_costs(system: System) -> System:
     """The same levels at all times, with a copy of a check and its action for each target wherever that is the same.
 
@@ -129,7 +117,7 @@ def without_costs(system: System) -> System:
     starters: dict[int, list[Check]] = defaultdict(list)
     for check in system.checks:
         starters[check.action].append(check)
-    contested, resetting = _contested_crews(system), {action for check in system.checks for action in check.reset_by}
+    contested, resetting = contested_crews(system), {action for check in system.checks for action in check.reset_by}
     actions = [replace(action, cost=ZERO, cost_each=ZERO) for action in system.actions]
     copies: dict[int, dict[int, int]] = {}
     for index, action in enumerate(actions[:]):
@@ -152,7 +140,7 @@ def without_costs(system: System) -> System:
 
 
 def _is_separable(system: System, check: Check, action: Action) -> bool:
-    if not check.period or check.period.stages or check.reset_by or check.latches:
+    if not check.period or not check.period.is_fixed or check.reset_by or check.latches:
         return False
     watched = {condition.event: condition for condition in check.conditions}
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
+from ...numerics.diagrams.diagram import Numbers
 from ...numerics.quadrature import integrals
 from ...semantics.logic import Down
-from ..bdd.diagram import Numbers
 from .combination import Combination
 from .outputs import Outputs
 
@@ -64,7 +64,7 @@ class Influence:
             for output in self._outputs:
                 part, column = self._place[output]
                 kind = combination.kind_of[part]
-                own.append(patterns[kind][combination.courses[kind].patterns[:, column]].sum(axis=0))
+                own.append(patterns[kind][combination.transients[kind].patterns[:, column]].sum(axis=0))
                 if output in self._probed:
                     variable = combination.firsts[-1] + 2 * self._probed[output]
                     rises.append(both[:, variable])
@@ -87,7 +87,7 @@ class Influence:
 
         @cache
         def within(kind: int, columns: tuple[int, ...]) -> float:
-            return float(patterns[kind][combination.courses[kind].patterns[:, columns].all(axis=1)].sum())
+            return float(patterns[kind][combination.transients[kind].patterns[:, columns].all(axis=1)].sum())
 
         def chance(events: tuple[int, ...]) -> float:
             parts = groupby(sorted(places[event] for event in events), key=lambda place: place[0])

@@ -10,15 +10,16 @@ from dataclasses import replace
 import networkx as nx
 
 from ...common.errors import NoAnswerError
+from ...common.estimate import Estimate
 from ...common.graphs import reachable
 from ...common.progress import Progress, in_turn
 from ...semantics.compiling import CompiledModel
 from ...semantics.logic import AtLeast
-from ...semantics.metrics import COSTS, FAILURE, SURVIVAL
+from ...semantics.metrics import COSTS, FAILURE, SURVIVAL, Totals
 from ...semantics.prices import charges
 from ...semantics.system import Prices, System
 from .. import auto
-from ..question import Answer, Estimate, Question, Totals
+from ..question import Answer, Question
 from ..registry import EXACT
 from .groups import Alike, Groups
 

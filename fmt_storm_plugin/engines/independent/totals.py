@@ -26,12 +26,12 @@ from ...semantics.metrics import (
     TIME_STOPPED,
     UPTIME,
     Quantity,
+    Totals,
 )
-from ..question import Totals
 from .combination import Combination
-from .courses import Unrestored
 from .groups import Groups
 from .outputs import Outputs, outputs_of
+from .transients import Unrestored
 
 # Shares of a total that may go to rounding, and that a quadrature may miss.
 _LOST, _MISSED = 1e-7, 5e-7
@@ -76,7 +76,7 @@ class Moments:
 
 def _common_cycle(outputs: Outputs) -> Fraction:
     checks = (check for part, _ in outputs.parts for check in part.checks)
-    periods = {check.period.mean.exact for check in checks if check.period and not check.period.stages} or {Fraction(1)}
+    periods = {check.period.mean.exact for check in checks if check.period and check.period.is_fixed} or {Fraction(1)}
     cycle = Fraction(math.lcm(*(each.numerator for each in periods)), math.gcd(*(each.denominator for each in periods)))
     if cycle > min(periods) * limits.CALENDAR_INSTANTS:
         raise NoAnswerError(
@@ -92,7 +92,7 @@ class _KnownTotal:
     """
 
     def __init__(self, combination: Combination, end: float) -> None:
-        lives = (course.life for course in combination.courses if isinstance(course, Unrestored))
+        lives = (transient.life for transient in combination.transients if isinstance(transient, Unrestored))
         failing = ((life, -life.by_law * math.expm1(-life.cumulative_hazard(np.array(end)))) for life in lives)
         self._end, self._lives = end, [(life, chance) for life, chance in failing if chance > 1e-280]
         self.total = 1 + len(self._lives)

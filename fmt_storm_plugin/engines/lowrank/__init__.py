@@ -10,11 +10,12 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ...common.errors import NoAnswerError
+from ...common.estimate import Estimate
 from ...common.progress import Progress
-from ...semantics.metrics import PROBABILITIES
+from ...semantics.metrics import PROBABILITIES, Totals
 from ...semantics.system import System
-from ..question import Answer, Estimate, Question, Reading, Solver, Source, Totals
-from ..tasks import Task, solve_tasks, tasks
+from ...statespace.tasks import Task, solve_tasks, tasks
+from ..question import Answer, Question, Reading, Solver, Source
 from .effort import LADDER, estimate_task
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ class LowRankSolver(Solver):
         return Estimate(sum(each.seconds for each in found), max(each.memory for each in found))
 
     def solve(self, question: Question, progress: Progress) -> Answer:
-        from ..blas import blas_threads
+        from ...runtime.blas import blas_threads
 
         errors: Totals = defaultdict(float)
         ranks = [1]

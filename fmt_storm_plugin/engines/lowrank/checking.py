@@ -11,11 +11,10 @@ from fractions import Fraction
 from itertools import pairwise
 
 from ...common.progress import Progress
-from ...semantics.metrics import FAILURE, SURVIVAL
+from ...numerics.markov.krylov import NotConvergedError
+from ...semantics.metrics import FAILURE, SURVIVAL, Totals
 from ...semantics.system import System
-from ..markov.krylov import NotConvergedError
-from ..question import Totals
-from ..tasks import Task
+from ...statespace.tasks import Task
 from .maps import TOTAL
 from .sharing import reductions, untimed
 from .solving import Graphs, solve

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.errors import NoAnswerError
 from ...common.graphs import reachable
 from ...semantics.controller import Components, Control, Controller
-from .effort import MOST_CONTROLS
+from .effort import MAX_CONTROLS
 from .network import Transition, network_of
 
 Word = tuple[tuple[str, int], ...]
@@ -46,8 +46,8 @@ class ControlGraph:
         self.counted: list[tuple[Control, float, str, int, Word]] = []
 
         def successors(control: Control) -> list[Control]:
-            if len(edges) > MOST_CONTROLS:
-                raise NoAnswerError(f"the timers and crews have more than {MOST_CONTROLS:,} states")
+            if len(edges) > MAX_CONTROLS:
+                raise NoAnswerError(f"the timers and crews have more than {MAX_CONTROLS:,} states")
             edges[control], exits[control] = [], 0.0
             for step in controller.steps(control):
                 tracer = _Tracer()

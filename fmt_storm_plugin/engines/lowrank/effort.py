@@ -3,37 +3,37 @@
 from __future__ import annotations
 
 from ...common.errors import NoAnswerError
+from ...common.estimate import Estimate
 from ...semantics.controller import instants_until
 from ...semantics.logic import Running
-from ..question import Estimate
-from ..tasks import Task
-from ..tensor.effort import branches_of
+from ...statespace.effort import branches_of
+from ...statespace.tasks import Task
 
 LADDER = ((280, 1e-12), (460, 1e-13), (850, 1e-13), (1_600, 1e-13))
 """The samples and the tolerance of each rung."""
 
-_MOST_CHECKS = 8
-MOST_CONTROLS = 3_000
-_MOST_INSTANTS = 3_000
-_MOST_STOPPERS = 3
-_MOST_BRANCHES = 300
+_MAX_CHECKS = 8
+MAX_CONTROLS = 3_000
+_MAX_INSTANTS = 3_000
+_MAX_STOPPERS = 3
+_MAX_BRANCHES = 300
 
 
 def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
     """For the first three rungs, which is what most plants need."""
     system = task.system
-    if len(system.checks) > _MOST_CHECKS:
-        raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MOST_CHECKS} checks")
-    if system.control_states > MOST_CONTROLS:
-        raise NoAnswerError(f"the timers and crews have more than the limit of {MOST_CONTROLS:,} states")
-    if branches_of(system) > _MOST_BRANCHES:
+    if len(system.checks) > _MAX_CHECKS:
+        raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MAX_CHECKS} checks")
+    if system.control_states > MAX_CONTROLS:
+        raise NoAnswerError(f"the timers and crews have more than the limit of {MAX_CONTROLS:,} states")
+    if branches_of(system) > _MAX_BRANCHES:
         raise NoAnswerError(
-            f"the running jobs and timers have more than the limit of {_MOST_BRANCHES} sets of deadlines"
+            f"the running jobs and timers have more than the limit of {_MAX_BRANCHES} sets of deadlines"
         )
-    if (instants := instants_until(system, task.horizon)) > _MOST_INSTANTS:
-        raise NoAnswerError(f"checks fall due {instants:.3g} times, more than the {_MOST_INSTANTS:,} that it samples")
-    if sum(isinstance(node, Running) for node in system.nodes) > _MOST_STOPPERS:
-        raise NoAnswerError(f"it takes at most {_MOST_STOPPERS} actions with stops=")
+    if (instants := instants_until(system, task.horizon)) > _MAX_INSTANTS:
+        raise NoAnswerError(f"checks fall due {instants:.3g} times, more than the {_MAX_INSTANTS:,} that it samples")
+    if sum(isinstance(node, Running) for node in system.nodes) > _MAX_STOPPERS:
+        raise NoAnswerError(f"it takes at most {_MAX_STOPPERS} actions with stops=")
     events = len(system.events)
     reducing = 0.2 + 0.012 * events + instants * (3e-3 + 2e-4 * events)
     intervals = (2 * instants + len(task.times)) * branches_of(system)

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...common.arrays import Floats, Indices, Mask
 from ...common.errors import NoAnswerError
-from ..bdd.diagram import Diagram
+from ...numerics.diagrams.diagram import Diagram
 
-MOST_WIDTH = 40
+MAX_WIDTH = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +66,8 @@ def layered(diagram: Diagram, variables: Sequence[Sequence[int]], failed: Sequen
         classes = np.array([[column == each for column in columns] for each in first])
         layers.append(Layer(classes, numbers.reshape(table.shape)[:, list(first.values())]))
         entering = distinct.tolist()
-        if len(entering) > MOST_WIDTH:
-            raise NoAnswerError(f"the gates share too much: their diagram is over {MOST_WIDTH} nodes wide")
+        if len(entering) > MAX_WIDTH:
+            raise NoAnswerError(f"the gates share too much: their diagram is over {MAX_WIDTH} nodes wide")
     return Layers(layers, np.array(entering) == 1)
 
 

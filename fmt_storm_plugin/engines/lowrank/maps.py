@@ -20,7 +20,7 @@ from ...semantics.metrics import (
     Quantity,
 )
 from ...semantics.prices import checks_done, jobs_ended, targets_treated
-from ..tasks import Task
+from ...statespace.tasks import Task
 from .realisation import Realisation
 
 TOTAL = Quantity("total")

@@ -14,7 +14,7 @@ from ...semantics.logic import AtLeast, Down, Stored, cone
 from ...semantics.system import System
 from ...tree.modules import Modules
 
-MOST_UNIT_STATES = 1_500
+MAX_UNIT_STATES = 1_500
 # A first failure is easiest to follow within a unit, so there it pays to make units large.
 _MERGED_STATES = {True: 700, False: 30}
 
@@ -48,7 +48,7 @@ class _Partition:
             self._merge([index, *self._under(factor.node for factor in event.factors)], math.inf)
         for slot, node in enumerate(system.memory):
             self._merge([self._count + slot, *self._under([node])], math.inf)
-        if (largest := max(map(self._states, self._members.values()), default=1)) > MOST_UNIT_STATES:
+        if (largest := max(map(self._states, self._members.values()), default=1)) > MAX_UNIT_STATES:
             raise NoAnswerError(f"events whose rates depend on each other have {largest:.3g} states together")
         self._merge_causes()
         self._shared = self._merge_gates()

@@ -10,17 +10,17 @@ from scipy.sparse import block_diag, csr_array
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...numerics.diagrams.building import in_order
+from ...numerics.diagrams.diagram import Diagram
 from ...semantics.logic import Down, Running, on_events
 from ...semantics.reduction import Subsystems
 from ...semantics.system import System
-from ..bdd.building import in_order
-from ..bdd.diagram import Diagram
 from .layers import Layers, fatal_states, layered
 from .partition import partition
 from .units import Unit, unit_of
 
-_MOST_NODES = 500_000
-_PATTERNS_PER_SHARED_UNIT, _MOST_PATTERNS = 16, 600
+_MAX_NODES = 500_000
+_PATTERNS_PER_SHARED_UNIT, _MAX_PATTERNS = 16, 600
 
 
 class Plant:
@@ -66,7 +66,7 @@ class Plant:
         system = self.system
         nodes = on_events(system.nodes, lambda slot: Down(len(system.events) + slot), running)
         order = [variable for own in self._variables for variable in own]
-        return in_order(nodes, system.down if running else system.top, order, _MOST_NODES)
+        return in_order(nodes, system.down if running else system.top, order, _MAX_NODES)
 
     def _layered(self, diagram: Diagram, units: Sequence[Unit]) -> Layers:
         return layered(diagram, self._variables, [unit.failed for unit in units])
@@ -83,7 +83,7 @@ class Plant:
         nearer (1), or fails it or departs from the pattern (2)."""
         structure, rng = self.views[frozenset()], np.random.default_rng(0)
         shared = sum(group.is_shared for group in self._groups)
-        patterns = min(1 + _PATTERNS_PER_SHARED_UNIT * shared, _MOST_PATTERNS)
+        patterns = min(1 + _PATTERNS_PER_SHARED_UNIT * shared, _MAX_PATTERNS)
         chances = []
         for group, layer in zip(self._groups, structure.layers, strict=True):
             own = np.where(np.arange(len(layer.classes)) == 0, 1.0, 0.0 if group.is_shared else 0.5 / len(units))

@@ -11,14 +11,14 @@ from scipy.sparse import csr_array
 
 from ...common.arrays import Floats, Indices
 from ...common.progress import Progress
+from ...numerics.markov.columns import BatchPropagator
 from ...semantics.controller import instants_until
 from ...semantics.system import System
-from ..markov.columns import Ageing
 from .hankel import Futures
 from .histories import Recorder
 from .plant import Plant
 
-_FEWEST_CHAINS = 12
+_MIN_CHAINS = 12
 _MASKS_PER_HISTORY = 2.5
 _JITTER = 0.15
 _NO_OPERATOR = -1
@@ -44,7 +44,7 @@ class Sampler:
         self._plant, self._horizon, self._progress = plant, horizon, progress
         self._recorders = [Recorder(timing, horizon, seed + place) for place, timing in enumerate(timings)]
         self._rng, self._checks = np.random.default_rng(seed), len(plant.system.checks)
-        self._forwards, self._backwards = Ageing(plant.ageing), Ageing(csr_array(plant.ageing.T))
+        self._forwards, self._backwards = BatchPropagator(plant.ageing), BatchPropagator(csr_array(plant.ageing.T))
         self._quiet = np.full((len(timings), self._checks), 0.3)
         self._passed, self._checked = np.zeros((2, len(timings), self._checks))
         self._instants = np.array([instants_until(timing, float(horizon)) for timing in timings])
@@ -133,7 +133,7 @@ class Sampler:
         """The timing of each chain. Those with few instants get the most, as their chains are short."""
         weights = (2 + self._instants) ** -0.8
         shares = weights**2 / np.sum(weights**2)
-        chains = np.maximum(shares * max(_FEWEST_CHAINS, count * weights.max()), 1)
+        chains = np.maximum(shares * max(_MIN_CHAINS, count * weights.max()), 1)
         return np.repeat(np.arange(len(chains)), chains.astype(int))
 
     def pasts(self, count: int) -> Floats:
@@ -159,7 +159,7 @@ class Sampler:
         if plant.climbing is not plant.ageing and (plant.climbing != plant.ageing).nnz and not plant.until_failure:
             # Failures are counted by the climbing alone, which a short time without recovery shows.
             times = rng.exponential(size=chains) * (np.arange(chains) % 3 == 2) / -plant.ageing.diagonal().min()
-            columns = Ageing(csr_array(plant.climbing.T))(columns, np.tile(times, copies))
+            columns = BatchPropagator(csr_array(plant.climbing.T))(columns, np.tile(times, copies))
         priced = [index for index, action in enumerate(plant.system.actions) if action.cost_each]
         if priced and not plant.until_failure:  # the number of targets is the slope of z^(that number)
             z = 1 - rng.random(chains) * (np.arange(chains) % 3 == 1) * (rng.random(chains) < 0.8) / 2

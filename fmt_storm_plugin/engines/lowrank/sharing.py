@@ -10,11 +10,11 @@ from functools import lru_cache
 from ...common.progress import Progress
 from ...semantics.metrics import BLIND_TO_STOPS, COSTS
 from ...semantics.reduction import reduce
-from ...semantics.system import Delay, Prices, System
+from ...semantics.system import Delay, Prices, System, Timing
+from ...statespace.tasks import Task
 from ...tree.formula import ONE, ZERO
 from ..options import Neighbours
 from ..question import Question
-from ..tasks import Task
 from .effort import LADDER
 from .plant import Plant
 from .realisation import Realisation, realise
@@ -22,7 +22,7 @@ from .realisation import Realisation, realise
 
 def untimed(system: System) -> System:
     """What a reduction depends on: no period, duration or price."""
-    some = Delay(ONE, 0)
+    some = Delay(Timing.FIXED, ONE)
     return replace(
         system,
         checks=tuple(replace(check, period=some, first=None, cost=ZERO) for check in system.checks),

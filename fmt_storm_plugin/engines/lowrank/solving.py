@@ -15,8 +15,8 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.progress import Progress
 from ...semantics.controller import Branches, Components, Control, Controller, merge
-from ..question import Totals
-from ..tasks import Task
+from ...semantics.metrics import Totals
+from ...statespace.tasks import Task
 from .maps import Maps
 from .realisation import Realisation
 

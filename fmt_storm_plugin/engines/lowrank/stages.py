@@ -8,13 +8,13 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
-from ..markov.krylov import NotConvergedError, propagate
+from ...numerics.markov.krylov import NotConvergedError, propagate
 from . import sweeps
 from .controls import ControlGraph, Word
 from .maps import Maps
 
-_MOST_VECTORS = 70
-_MOST_DIRECTIONS = 900
+_MAX_VECTORS = 70
+_MAX_DIRECTIONS = 900
 _TOLERANCE = 1e-8
 
 
@@ -34,9 +34,9 @@ class Stages:
         for word, number in graph.words.items():
             self._matrices[number] = self._matrix(word)
         self._shift, self._known, size = 0.0, 0, len(graph.network.entries) * rank
-        self._directions = sweeps.Directions(*(np.empty((_MOST_DIRECTIONS, n)) for n in (size, size, _MOST_DIRECTIONS)))
+        self._directions = sweeps.Directions(*(np.empty((_MAX_DIRECTIONS, n)) for n in (size, size, _MAX_DIRECTIONS)))
         self._nodes = np.empty((2, graph.network.batches[-1], rank))
-        self._room = np.empty((3, size)), np.empty(_MOST_DIRECTIONS)
+        self._room = np.empty((3, size)), np.empty(_MAX_DIRECTIONS)
 
     def _matrix(self, word: Word) -> Floats:
         if word not in self._words:
@@ -59,11 +59,11 @@ class Stages:
         """By shift-and-invert Krylov, for times within a factor of ten: for each, the present values and what was
         earned by then; and the distribution at the last, which must converge too if it is wanted `whole`."""
         shift, norm = self._maps.shift_times_span / times[-1], float(np.linalg.norm(start))
-        basis, hessenberg = np.empty((_MOST_VECTORS + 1, start.size)), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
+        basis, hessenberg = np.empty((_MAX_VECTORS + 1, start.size)), np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
         basis[0], values, change = start.ravel() / norm, np.zeros(1), 1.0
         readers = np.concatenate([self.present, self.rates], axis=1).transpose(0, 2, 1).reshape(start.size, -1)
         is_present = np.arange(readers.shape[1]) < self.present.shape[1]
-        for count in range(1, _MOST_VECTORS + 1):
+        for count in range(1, _MAX_VECTORS + 1):
             image = self._solve(shift, basis[count - 1].reshape(start.shape), min(2e-9 / change, 1e-4))
             grew = (
                 _extend(basis, count, shift * image.ravel(), hessenberg[: count + 1, count - 1]) and count < start.size

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ...common.arrays import Floats, Indices
-from ..compiled import vectorised
+from ...runtime.compiled import vectorised
 
 
 class Network(NamedTuple):

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 
 from ...common.arrays import Floats, Mask
 from ...semantics.system import System
-from ..tensor.space import LevelSpace
+from ...statespace.space import LevelSpace
 
 
 @dataclass(frozen=True, eq=False)

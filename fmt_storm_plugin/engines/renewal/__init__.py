@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from ...common.estimate import Estimate
 from ...common.progress import Progress
-from ...semantics.metrics import LONG_RUN
-from ..question import Answer, Estimate, Question, Solver, Totals
+from ...semantics.metrics import LONG_RUN, Totals
+from ..question import Answer, Question, SolverForAnyLaw
 from .policy import policy_of
 
 
-class RenewalSolver(Solver):
+class RenewalSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
         policy_of(question.relevant)
         return Estimate(0.02 * len(question.times), 2**20)

@@ -11,10 +11,10 @@ from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...semantics.lifetimes import Life
 from ...semantics.metrics import UPTIME
-from ..bdd.lifetimes import Unrestored
+from ...statespace.unrestored import Unrestored
 
 _TOLERANCE = 2e-8
-_FEWEST_CELLS, _MOST_CELLS = 2**8, 2**21
+_MIN_CELLS, _MAX_CELLS = 2**8, 2**21
 # What the coarsest of the four grids must meet. A cell with 0.4 of a bell's probability is one standard deviation wide.
 _LARGEST_CELL, _ROUGH_MEAN = 0.4, 0.01
 
@@ -31,13 +31,13 @@ def expected_renewals(
 
     Grids that are too coarse for the law could agree with each other, so only those count that resolve it.
     """
-    values, cells, span = list[Floats](), _FEWEST_CELLS, min(cutoff, end)
+    values, cells, span = list[Floats](), _MIN_CELLS, min(cutoff, end)
     mean = Unrestored(life.probabilities, [life]).totals([(UPTIME, span)])[UPTIME, span]
-    while cells <= _MOST_CELLS and not _resolves(life, span, cells, mean):
+    while cells <= _MAX_CELLS and not _resolves(life, span, cells, mean):
         cells *= 2
-    while cells <= _MOST_CELLS:
+    while cells <= _MAX_CELLS:
         step = span / cells
-        if (count := math.ceil(end / step) + 2) > 2 * _MOST_CELLS:
+        if (count := math.ceil(end / step) + 2) > 2 * _MAX_CELLS:
             break
         values.append(read(_on_grid(life, discount, cutoff, step, count), step))
         if len(values) >= 4:
@@ -46,7 +46,7 @@ def expected_renewals(
             if np.all(is_close & (np.abs(later - values[-1]) <= 1e-4 * np.abs(later))):
                 return later
         cells *= 2
-    raise NoAnswerError(f"the renewal equation doesn't reach 1e-6 on the finest grid, of {_MOST_CELLS:,} cells")
+    raise NoAnswerError(f"the renewal equation doesn't reach 1e-6 on the finest grid, of {_MAX_CELLS:,} cells")
 
 
 def _resolves(life: Life, span: float, cells: int, mean: float) -> bool:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from ...common.errors import NoAnswerError
 from ...semantics.logic import evaluate
 from ...semantics.system import Action, Check, Event, System
-from ...tree.formula import ONE
+from ...tree.formula import ONE, ZERO
 
 
 class OnFailure(Enum):
@@ -45,18 +45,16 @@ def policy_of(system: System) -> Policy:
     on_failure, period, by_age = OnFailure.NOTHING, None, False
     for check, action in alarms:
         is_on_failure = [each.shows(event.phases) for each in check.conditions] == [[False] * event.phases + [True]]
-        _require(
-            is_on_failure and not action.effects[0].from_failed, "the alarm must renew the component when it fails"
-        )
-        _require(action.keep == ONE or not action.keep, "a repair must keep all of the age, or none")
-        on_failure = OnFailure.MINIMAL if action.keep else OnFailure.RENEWAL
+        renews = bool(action.effects) and not action.effects[0].from_failed
+        _require(is_on_failure and renews, "the alarm must renew the component when it fails")
+        kept = action.effects[0].age_kept(event.phases, failed=True)
+        _require(kept in (ZERO, ONE), "a repair must keep all of the age, or none")
+        on_failure = OnFailure.MINIMAL if kept else OnFailure.RENEWAL
     for check, action in planned:
         assert check.period
-        renews = bool(action.effects) and not any(action.effects[0].after(event.phases)) and not action.keep
+        renews = any(effect.renews(event.phases) for effect in action.effects)
         is_sure = check.always or any(condition.aged for condition in check.conditions)
-        _require(
-            renews and is_sure and action.effects[0].back > 0, "the planned action must always renew the component"
-        )
+        _require(renews and is_sure, "the planned action must always renew the component")
         period, by_age = check.period.mean.exact, any(alarm.action in check.reset_by for alarm, _ in alarms)
         _require(not by_age or on_failure is OnFailure.RENEWAL, "a minimal repair can't reset the period")
     _require(

@@ -16,8 +16,8 @@ from ...semantics.lifetimes import Life, life_of
 from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, MTTF, SURVIVAL, UPTIME, Quantity
 from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.system import Event
+from ...statespace.unrestored import Unrestored
 from ...tree.formula import ZERO
-from ..bdd.lifetimes import Unrestored
 from .equation import expected_renewals
 from .policy import OnFailure, Policy
 

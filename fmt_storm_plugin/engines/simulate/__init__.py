@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...common.estimate import Estimate
 from ...common.progress import Progress, in_turn
 from ...semantics.metrics import TIMED
-from ..question import Answer, Estimate, Question, Reading, Solver, Source
+from ..question import Answer, Question, Reading, Solver, Source
 from .effort import SECONDS_PER_STEP, require_feasible
 
 if TYPE_CHECKING:
+    from ...laws.law import Law
     from .designs import Outcome
 
 
 class Simulator(Solver):
+    def laws(self) -> Collection[type[Law]]:
+        from ...laws.registry import SAMPLED_LAWS
+
+        return SAMPLED_LAWS
+
     def estimate(self, question: Question) -> Estimate:
         system, options, seconds = question.relevant, question.options, question.options.time_budget
         if all(metric in TIMED for metric in question.metrics):
@@ -43,8 +50,8 @@ class Simulator(Solver):
             method = f"{runs:,} runs{outcome.how} with seed {options.seed}, {found.ending}"
             source = Source("simulate", "statistical", method, runs)
             readings |= {key: replace(r, source=source) for key, r in outcome.estimator.readings(found.moments).items()}
-            if not options.runs and found.roughness > options.precision:
-                widths = f"with half-widths up to {as_share(found.roughness)}"
+            if not options.runs and found.relative_width > options.precision:
+                widths = f"with half-widths up to {as_share(found.relative_width)}"
                 notes.append(f"the simulation ran {found.ending}, {widths}; see --time-budget")
             notes += outcome.notes
         return Answer("simulate", "statistical", method, readings, 0, runs, tuple(notes), is_interrupted)

@@ -2,8 +2,8 @@
 
 import math
 
-from ..compiled import inlined
-from .layout import COUNT_CAUSES, COUNT_DOWN, COUNT_FAILED, COUNT_FAILURES, COUNT_STOPPED, COUNT_UP, Model
+from ...runtime.compiled import inlined
+from .records import COUNT_CAUSES, COUNT_DOWN, COUNT_FAILED, COUNT_FAILURES, COUNT_STOPPED, COUNT_UP, Model
 from .workspace import BROKEN, COST, DOWNTIME, FAILED, FAILURES, LIFETIME, UP, UPTIME, Workspace
 
 

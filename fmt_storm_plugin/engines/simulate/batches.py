@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from .kernel import simulate
-from .layout import Array, Model
+from .records import Array, Guide, Model
+from .splitting import no_branches, simulate_split
 from .workspace import RECORDS, Workspace, workspace
-
-if TYPE_CHECKING:
-    from .guide import Guide
 
 
 class Experiment(NamedTuple):
@@ -66,8 +64,6 @@ def _run(experiment: Experiment, work: Workspace, first: int, records: Array) ->
         if not simulate(model, work, seed, first, records):
             raise EndlessRunError(f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps")
         return
-    from .splitting import no_branches, simulate_split
-
     branches = no_branches(guide, work)
     if not simulate_split(model, guide, work, branches, seed, first, records):
         raise EndlessRunError(

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..compiled import inlined, kernel
-from .chance import erlang
-from .layout import LIMB, Array
+from ...laws.random_streams import erlang
+from ...runtime.compiled import inlined, kernel
+from .draws import draw
+from .records import ERLANG, FIXED, TICK_WORD_BASE, Array, Model
 
 
 @inlined
@@ -46,17 +47,22 @@ def schedule(heap: Array, due: Array, clocks: Array, clock: int, time: float) ->
 
 @inlined
 def tick_time(high: int, low: int, tick: float) -> float:
-    return (high * float(LIMB) + low) * tick
+    return (high * float(TICK_WORD_BASE) + low) * tick
 
 
 @inlined
-def end_of(now: Any, clock: Any, delay: Any, tick: float) -> float:
-    """When a period or duration that starts now will end. Fixed ones count in ticks from a common origin, so they tie
-    exactly even after a random moment."""
-    if delay.stages:
-        clock.origin, clock.high, clock.low = now.time + erlang(clock, delay.stages) * delay.mean / delay.stages, 0, 0
-        return clock.origin
-    clock.origin, clock.high, clock.low = now.origin, now.high + delay.high, now.low + delay.low
-    if clock.low >= LIMB:
-        clock.high, clock.low = clock.high + 1, clock.low - LIMB
-    return clock.origin + tick_time(clock.high, clock.low, tick)
+def end_of(model: Model, now: Any, clock: Any, index: int) -> float:
+    """When this delay will end, if it starts now. Fixed ones count in ticks from a common origin, so they tie exactly
+    even after a random moment."""
+    delay = model.delays[index]
+    if delay.kind == FIXED:
+        clock.origin, clock.high, clock.low = now.origin, now.high + delay.high, now.low + delay.low
+        if clock.low >= TICK_WORD_BASE:
+            clock.high, clock.low = clock.high + 1, clock.low - TICK_WORD_BASE
+        return clock.origin + tick_time(clock.high, clock.low, model.settings[0].tick)
+    if delay.kind == ERLANG:
+        length = erlang(clock, delay.stages) * delay.mean / delay.stages
+    else:
+        length = draw(model, delay.law, 0.0, clock)
+    clock.origin, clock.high, clock.low = now.time + length, 0, 0
+    return clock.origin

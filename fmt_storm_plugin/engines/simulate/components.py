@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from numba import uint64
 
-from ..compiled import inlined, kernel
+from ...laws.random_streams import erlang, uniform
+from ...runtime.compiled import inlined, kernel
 from .accounts import count_failure, count_time
-from .chance import erlang, normal_above, uniform
 from .clocks import schedule
-from .layout import EXPONENTIAL, WEIBULL, Model
+from .draws import draw
+from .records import NONE, REPAIR_CLOCK, Model
 from .workspace import BROKEN, IDLE, STOPPED, UP, Workspace
 
 
@@ -27,9 +27,9 @@ def next_step(model: Model, work: Workspace, index: int) -> float:
     """When the event next changes. It uses up its exposure, a unit exponential or an age, at its present pace."""
     event, clock = model.events[index], work.clocks[index]
     if work.levels[index] == event.phases:
-        clock.pace = event.repair if event.request < 0 else 0.0
+        clock.pace = event.repair if event.repair_clock == NONE else 0.0
     else:
-        clock.pace = event.rate * clock.able if event.law == EXPONENTIAL else 1.0
+        clock.pace = event.rate * clock.able if event.law == NONE else 1.0
         for factor in range(event.first_factor, event.end_factor):
             if work.holds[model.factors[factor].node]:
                 clock.pace *= model.factors[factor].times
@@ -37,33 +37,20 @@ def next_step(model: Model, work: Workspace, index: int) -> float:
 
 
 @kernel
-def repace(model: Model, work: Workspace, index: int) -> None:
+def reschedule_at_new_rate(model: Model, work: Workspace, index: int) -> None:
     clock, time = work.clocks[index], work.now[0].time
     if clock.pace:
         clock.exposure = max((work.times[clock.place] - time) * clock.pace, 0.0)
-    if model.events[index].law != EXPONENTIAL:
+    if model.events[index].law != NONE:
         clock.age, clock.since = age_of(work, index), time
     schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
-
-
-@inlined
-def weibull_rest(event: Any, age: float, hazard: float) -> float:
-    """How much older the event is when it has met this much further hazard."""
-    met = (max(age - event.location, 0.0) / event.scale) ** event.shape if age else 0.0
-    if met > 1e6 * hazard:  # the difference below would lose its digits
-        return (age - event.location) * math.expm1(math.log1p(hazard / met) / event.shape)
-    return event.location + event.scale * (met + hazard) ** (1 / event.shape) - age
 
 
 @kernel
 def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     """Draw the rest of a life, given this age. Gives the level: 1 if it is within its warning already."""
     event, clock = model.events[index], work.clocks[index]
-    if event.law != WEIBULL:
-        least = (math.log(age) - event.scale) / event.shape if age else -math.inf
-        rest = math.exp(event.scale + event.shape * normal_above(clock, least)) - age
-    else:
-        rest = weibull_rest(event, age, erlang(clock, 1))
+    rest = draw(model, event.law, age, clock)
     clock.age, clock.since, clock.able = age, work.now[0].time, 1
     is_warned = event.warning > 0 and rest <= event.warning
     clock.exposure = max(rest if is_warned else rest - event.warning, 0.0)
@@ -79,12 +66,12 @@ def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
         parent = model.links[link]
         work.inputs[parent] += 1 if holds else -1
         gate = model.nodes[parent]
-        if ((work.inputs[parent] >= gate.count) != gate.negated) != work.holds[parent] and not work.queued[parent]:
+        if ((work.inputs[parent] >= gate.needed) != gate.negated) != work.holds[parent] and not work.queued[parent]:
             work.queued[parent] = True
             work.queue[now.queued] = parent
             now.queued += 1
     for link in range(node.first_dependent, node.end_dependent):
-        repace(model, work, model.links[link])
+        reschedule_at_new_rate(model, work, model.links[link])
     for link in range(node.first_signal, node.end_signal if holds else 0):
         work.noticed[model.links[link]] = 1
 
@@ -96,7 +83,7 @@ def _propagate(model: Model, work: Workspace) -> None:
         now.queued -= 1
         index = work.queue[now.queued]
         work.queued[index] = False
-        holds = (work.inputs[index] >= model.nodes[index].count) != model.nodes[index].negated
+        holds = (work.inputs[index] >= model.nodes[index].needed) != model.nodes[index].negated
         if holds != work.holds[index]:
             flip(model, work, index, holds)
 
@@ -137,9 +124,9 @@ def set_due(work: Workspace, check: int, is_due: bool) -> None:
 @inlined
 def review(model: Model, work: Workspace, alarm: int) -> None:
     """An alarm is due while its condition holds and its action isn't running."""
-    is_due = work.noticed[alarm] > 0 and work.hand_of[model.checks[alarm].action] == IDLE
+    is_due = work.noticed[alarm] > 0 and work.slot_of[model.checks[alarm].action] == IDLE
     set_due(work, alarm, is_due)
-    work.now[0].stirred |= is_due
+    work.now[0].alarm_pending |= is_due
 
 
 @inlined
@@ -147,22 +134,22 @@ def set_level(model: Model, work: Workspace, index: int, level: int) -> None:
     event, before = model.events[index], work.levels[index]
     work.levels[index] = level
     for position in range(event.first_watcher, event.end_watcher):
-        watcher = model.conditions[position]
+        watcher = model.watchers[position]
         change = model.tables[watcher.shows + level] - model.tables[watcher.shows + before]
-        if model.checks[watcher.event].latches:
-            is_new_level = level > before or event.law != EXPONENTIAL  # a new life may begin within its warning
+        if model.checks[watcher.check].latches:
+            is_new_level = level > before or event.law != NONE  # a new life may begin within its warning
             if is_new_level and model.tables[watcher.shows + level] and (change > 0 or level in (1, event.phases)):
-                work.noticed[watcher.event] = 1
+                work.noticed[watcher.check] = 1
         elif change:
-            work.noticed[watcher.event] += change
-            review(model, work, watcher.event)
+            work.noticed[watcher.check] += change
+            review(model, work, watcher.check)
 
 
 @inlined
 def move(model: Model, work: Workspace, index: int, level: int) -> bool:
     """The event takes a level, and its exposure is set already. True if that flipped its node."""
     event = model.events[index]
-    flips = event.node >= 0 and (level == event.phases) != (work.levels[index] == event.phases)
+    flips = event.node != NONE and (level == event.phases) != (work.levels[index] == event.phases)
     set_level(model, work, index, level)
     schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
     if flips:
@@ -177,7 +164,7 @@ def change(model: Model, work: Workspace, index: int, renews: bool) -> bool:
     level = 0 if renews else work.levels[index] + 1
     if len(model.memory) and event.phases in (work.levels[index], level):
         remember(model, work)
-    if event.law == EXPONENTIAL:
+    if event.law == NONE:
         clock.exposure = erlang(clock, 1)
     elif renews:
         level = begin_life(model, work, index, 0.0)
@@ -190,9 +177,9 @@ def change(model: Model, work: Workspace, index: int, renews: bool) -> bool:
 @inlined
 def step(model: Model, work: Workspace, index: int) -> bool:
     """The clock of an event, or of its requested repair, is due. True if the gates must be observed."""
-    if index >= len(model.events):
+    if model.clocks[index].kind == REPAIR_CLOCK:
         schedule(work.heap, work.times, work.clocks, index, math.inf)
-        index, renews = work.clocks[index].job, True
+        index, renews = model.clocks[index].owner, True
     else:
         event = model.events[index]
         renews = work.levels[index] == event.phases or (

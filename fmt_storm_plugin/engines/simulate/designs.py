@@ -16,7 +16,7 @@ from ...common.progress import Progress, portion
 from ...semantics.controller import Controller
 from ...semantics.metrics import LONG_RUN
 from ...semantics.reduction import reduce
-from ...semantics.system import Event, System
+from ...semantics.system import Delay, Event, System
 from ...tree.formula import ONE, ZERO
 from ..question import Question
 from . import workspace as record
@@ -26,8 +26,8 @@ from .intervals import Estimator, Window
 from .layout import lay_out
 from .sampling import Sample, sample
 
-FEWEST_RUNS = 1_000
-_FEWEST_LONG_RUNS = 200
+MIN_RUNS = 1_000
+_MIN_LONG_RUNS = 200
 # In units of one over the discount rate: when the weight is 1e-13, and when it makes nothing of even the largest float.
 _FADED, _ALL_FADED = 30, 1_500
 # The logarithm of a share that no affordable number of runs could show.
@@ -53,7 +53,7 @@ def over_horizon(question: Question, keys: Sequence[tuple[str, float]], progress
     windows = {(metric, time): Window(index[time], time) for metric, time in keys}
     estimator, experiment = Estimator(question, windows), Experiment(lay_out(system, times), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
-    found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, options, progress)
+    found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, options, progress)
     split = {time for metric, time in question.wanted() if (metric, time) not in windows}
     unseen = [time for time, place in index.items() if time and not found.moments.mean[place, record.FAILED]]
     unseen = [time for time in unseen if time not in split]
@@ -73,17 +73,17 @@ def until_failure(question: Question, progress: Progress) -> Outcome:
     experiment = Experiment(lay_out(system, [Fraction(end)], stops_at_failure=True), question.options.seed)
     estimator = Estimator(question, {("mttf", LONG_RUN): Window(0, end)})
 
-    def roughness(moments: Moments) -> float:
+    def relative_width(moments: Moments) -> float:
         if moments.hits[0, record.FAILED] < moments.runs:
             raise NoAnswerError(f"a run had no failure by time {end:.3g}: the mean time may be infinite, or too long")
-        return estimator.roughness(moments)
+        return estimator.relative_width(moments)
 
     steps = 0
     for run in range(8):
         progress.tick("simulating until failure")
-        roughness(pilot := run_batch(experiment, range(run, run + 1)))
+        relative_width(pilot := run_batch(experiment, range(run, run + 1)))
         steps += pilot.steps
-    found = sample(experiment, steps / 8 + len(system.nodes), roughness, FEWEST_RUNS, question.options, progress)
+    found = sample(experiment, steps / 8 + len(system.nodes), relative_width, MIN_RUNS, question.options, progress)
     return Outcome(estimator, found, " until the first failure")
 
 
@@ -95,7 +95,7 @@ def present_value(question: Question, progress: Progress) -> Outcome:
     steps = require_feasible(system, float(end), 1)
     estimator = Estimator(question, {("long-run-cost", LONG_RUN): Window(0, float(1 / rate), float(rate))})
     experiment = Experiment(lay_out(system, [end]), question.options.seed)
-    found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, question.options, progress)
+    found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, question.options, progress)
     return Outcome(estimator, found, f" up to time {float(end):g}")
 
 
@@ -106,12 +106,13 @@ def _never_younger(system: System) -> Iterator[tuple[Event, float]]:
     is_never_busy = not any(action.duration for action in system.actions)
     for check in system.checks:
         action = system.actions[check.action]
-        if check.period is None and action.keep == ONE and not action.duration:
-            patched |= {effect.event for effect in action.effects}
-        elif check.period and check.always and not (check.reset_by or action.keep) and action.success == ONE:
+        effects = [(effect, system.events[effect.event].phases) for effect in action.effects]
+        if check.period is None and not action.duration:
+            patched |= {effect.event for effect, phases in effects if effect.age_kept(phases, failed=True) == ONE}
+        elif check.period and check.always and not check.reset_by and action.success == ONE:
             delays = [delay for delay in (check.period, check.first) if delay]
-            if is_never_busy and not any(delay.stages for delay in delays):
-                renewed = (effect.event for effect in action.effects if effect.back and not effect.only)
+            if is_never_busy and all(delay.is_fixed for delay in delays):
+                renewed = (e.event for e, phases in effects if e.age_kept(phases, failed=False) == ZERO and not e.only)
                 longest |= dict.fromkeys(renewed, max(float(delay.mean) for delay in delays))
     return ((system.events[index], longest.get(index, math.inf)) for index in sorted(patched))
 
@@ -144,9 +145,9 @@ def steady_state(question: Question, metrics: Sequence[str], progress: Progress)
         # A trend shows long before the precision is reached.
         brief = replace(options, runs=None, precision=math.inf, scheduler=None)
         with portion(0.1):
-            first = sample(experiment, steps, lambda _: 0.0, _FEWEST_LONG_RUNS, brief, progress)
+            first = sample(experiment, steps, lambda _: 0.0, _MIN_LONG_RUNS, brief, progress)
         if not _drifts(first.moments, estimator):
-            found = sample(experiment, steps, estimator.roughness, _FEWEST_LONG_RUNS, options, progress)
+            found = sample(experiment, steps, estimator.relative_width, _MIN_LONG_RUNS, options, progress)
             if not _drifts(found.moments, estimator):
                 return Outcome(estimator, found, f", each measured from time {2 * length:g} to {4 * length:g}")
         window *= 4
@@ -181,7 +182,7 @@ def _as_in_the_end(system: System) -> System:
 
 def _window(system: System) -> Fraction:
     """Several times as long as the system remembers its start, and whole cycles of the calendar if those are short."""
-    memories = [_memory(float(delay.mean), 1 / (delay.stages or 1)) for delay in system.delays]
+    memories = [_memory(float(delay.mean), _variation(delay)) for delay in system.delays]
     treated = {effect.event for action in system.actions for effect in action.effects}
     for index, event in enumerate(system.events):
         if event.repair:
@@ -194,13 +195,18 @@ def _window(system: System) -> Fraction:
     length = min(_SETTLING * max(memories, default=1.0), 1e100)
     controller = Controller(system)
     if controller.has_calendar:
-        periods = (float(check.period.mean) for check in system.checks if check.period and not check.period.stages)
+        periods = (float(check.period.mean) for check in system.checks if check.period and check.period.is_fixed)
         shortest_fair = _PERIODS_PER_WINDOW * max(periods)
         cycle = Fraction(controller.cycle, controller.ticks_per_unit)
         if cycle <= max(length, shortest_fair):
             return cycle * math.ceil(length / cycle)
         length = max(length, shortest_fair)
     return Fraction(f"{length:.2g}")
+
+
+def _variation(delay: Delay) -> float:
+    """A fixed time counts as exponential, since a window is made of whole cycles of the calendar."""
+    return delay.law.variance / delay.law.mean**2 if delay.law else 1 / delay.stages if delay.is_erlang else 1.0
 
 
 def _memory(mean: float, variation: float) -> float:

@@ -40,7 +40,7 @@ def _steps(system: System, horizon: float, *, at_worst: bool) -> float:
     steps = len(system.nodes) + 2 * checks
     called = [system.actions[check.action] for check in system.checks if check.period is None]
     alarmed = {effect.event for action in called for effect in action.effects}
-    patched = {effect.event for action in called if action.keep for effect in action.effects}
+    patched = {effect.event for action in called for effect in action.effects if effect.keep}
     for index, event in enumerate(system.events):
         ageing = horizon * (event.fastest_factor if at_worst else 1.0)
         climbs = ageing / mean_life(event) if event.lifetime else float(event.rate) * ageing

@@ -10,40 +10,22 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats
+from ...numerics.diagrams.building import TooLargeError, search
+from ...numerics.diagrams.diagram import Diagram
 from ...semantics.lifetimes import life_of
 from ...semantics.logic import TRUE, Circuit, Down, Node, Not, Running, Stored
 from ...semantics.system import Check, Condition, Effect, System
-from ..bdd.building import TooLargeError, search
-from ..bdd.diagram import Diagram
 from .effort import mean_life
-from .layout import Array
+from .records import Array, Guide
 
-_MOST_NODES = 1 << 16
+_MAX_NODES = 1 << 16
 _FAILURES_PER_RUN = 2.0
 _TRIGGER_ROUNDS = 2
 """A trigger counts if it speeds up an event directly, or through one other event."""
-
-
-class Guide(NamedTuple):
-    """An event's chance at each level is in `chances`, from its place in `rows`. The variables after the events are
-    constant. `boosts` favour the levels at which an event stays for long, and so gives others more time to fail.
-
-    A row of `branches` is a node of the diagram: its variable, or minus the root of its module, and its two children.
-    A failed system has the importance `scale`.
-    """
-
-    chances: Array
-    rows: Array
-    boosts: Array
-    branches: Array
-    root: int
-    scale: float
-    most_steps: int = 0
 
 
 @dataclass(frozen=True)
@@ -60,7 +42,7 @@ def guide_to(system: System, top: int, horizon: float) -> tuple[Guide, Floats] |
     """Also each event's share in the failures. None if the diagram is too large, or failure seems impossible."""
     rough = _RoughModel(system, horizon)
     try:
-        diagram = search(*rough.circuit(top), True, (_MOST_NODES,))
+        diagram = search(*rough.circuit(top), True, (_MAX_NODES,))
     except TooLargeError:
         return None
     starts = [event.first_level for event in system.events] + [0] * (len(rough.odds) - len(system.events))
@@ -190,7 +172,9 @@ class _RoughModel:
                 continue
             action, wait = self._system.actions[check.action], 1e-9 * self._horizon
             if check.period:  # the more steps have fitted into a period, the less is left of it
-                wait += float(check.period.mean) / min(level - seen_from + 2, check.period.stages or math.inf)
+                wait += float(check.period.mean) / min(
+                    level - seen_from + 2, check.period.stages if check.period.is_erlang else math.inf
+                )
             wait += float(action.duration.mean) if action.duration else 0.0
             wait += 1 / float(event.repair) if effect.requests_repair else 0.0
             total += float(check.detect) * float(action.success) / wait

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...semantics.metrics import COSTS, FAILURES, Quantity
+from ...semantics.metrics import COSTS, FAILURES, Quantity, Totals
 from ...semantics.prices import charges
-from ..question import Question, Reading, Totals
+from ..question import Question, Reading
 from . import workspace as record
 from .batches import Moments
 from .layout import counted_quantities
@@ -81,7 +81,7 @@ class Estimator:
         half = half_width(moments.variance[index, own] / unit**2, moments.runs, jump)
         return min(max(value, 0.0), highest), max(value - half, 0.0), min(value + half, highest)
 
-    def roughness(self, moments: Moments) -> float:
+    def relative_width(self, moments: Moments) -> float:
         """The largest half-width as a share of its value. What is still 0 at time 0 has nothing to be a share of."""
         shares = [0.0]
         for (metric, time), window in self.windows.items():

@@ -6,20 +6,21 @@ import math
 
 from numba import uint64
 
-from ..compiled import inlined, kernel
+from ...laws.random_streams import GOLDEN, erlang, mix, uniform
+from ...runtime.compiled import inlined, kernel
+from ...runtime.references import by_reference
 from .accounts import count_time
-from .chance import GOLDEN, erlang, mix, uniform
 from .clocks import end_of, sink, tick_time
 from .components import begin_life, flip, next_step, observe, review, set_level, step
-from .layout import EXPONENTIAL, Array, Model
 from .maintenance import instant, settle
-from .reference import by_reference
+from .records import CHECK_CLOCK, EVENT_CLOCK, NONE, REPAIR_CLOCK, Array, Model
 from .workspace import DOWN, IDLE, UP, Workspace
 
 
 @inlined
 def is_an_event(model: Model, clock: int) -> bool:
-    return clock < len(model.events) or clock >= model.settings[0].first_request
+    kind = model.clocks[clock].kind
+    return (kind == EVENT_CLOCK) | (kind == REPAIR_CLOCK)
 
 
 @inlined
@@ -36,12 +37,10 @@ def _begin_event(model: Model, work: Workspace, index: int) -> float:
     clock.able = event.can_fail == 1 or _happens(work, index, event.can_fail, event.can_fail_drawn)
     is_failed = event.starts_failed > 0 and _happens(work, index, event.starts_failed, event.starts_failed_drawn)
     level = event.phases if is_failed else event.level
-    if event.law == EXPONENTIAL:
+    if event.law == NONE:
         clock.exposure = erlang(clock, 1)
     else:
         level = begin_life(model, work, index, event.age)
-    if event.request >= 0:
-        work.clocks[event.request].job = index
     work.levels[index] = 0
     if level:
         set_level(model, work, index, level)
@@ -51,11 +50,11 @@ def _begin_event(model: Model, work: Workspace, index: int) -> float:
 @kernel
 def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     key = mix(mix(uint64(seed)) + uint64(run) * uint64(GOLDEN))
-    now, events, settings = work.now[0], len(model.events), model.settings[0]
+    now = work.now[0]
     now.time = now.since = now.origin = 0.0
-    now.high = now.low = now.failures = now.horizon = now.due = now.queued = now.stirred = 0
+    now.high = now.low = now.failures = now.horizon = now.due = now.queued = now.alarm_pending = 0
     now.service, now.weight = UP, 1.0
-    work.steps[0], work.sums[:], work.due[:], work.busy[:], work.hand_of[:] = 0, 0.0, 0, 0, IDLE
+    work.steps[0], work.sums[:], work.due[:], work.busy[:], work.slot_of[:] = 0, 0.0, 0, 0, IDLE
     for index in range(len(model.nodes)):
         work.inputs[index], work.holds[index] = model.nodes[index].inputs, model.nodes[index].holds
     for index in range(len(model.checks)):
@@ -63,20 +62,20 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
         if model.checks[index].is_alarm:
             review(model, work, index)
     for index in range(len(work.clocks) - 1, -1, -1):
-        clock = work.clocks[index]
-        clock.stream = mix(key + model.streams[index])
-        clock.origin, clock.job, clock.place, work.heap[index], work.hands[index] = -1.0, IDLE, index, index, index
-        if index < events:
+        clock, own = work.clocks[index], model.clocks[index]
+        clock.stream = mix(key + own.stream)
+        clock.origin, clock.job, clock.place, work.heap[index], work.crew_slots[index] = -1.0, IDLE, index, index, index
+        if own.kind == EVENT_CLOCK:
             work.times[index] = _begin_event(model, work, index)
-        elif index < settings.first_hand and not model.checks[index - events].is_alarm:
-            clock.job = len(model.checks) + index - events  # which period it is in
-            work.times[index] = end_of(now, clock, model.delays[clock.job], settings.tick)
+        elif own.kind == CHECK_CLOCK and not model.checks[own.owner].is_alarm:
+            clock.period = model.checks[own.owner].first_period
+            work.times[index] = end_of(model, now, clock, clock.period)
         else:
             work.times[index] = math.inf
     for place in range(len(work.heap) // 2 - 1, -1, -1):
         sink(work.heap, work.times, work.clocks, place, work.heap[place], work.times[place])
-    for index in range(events):
-        if work.levels[index] == model.events[index].phases and model.events[index].node >= 0:
+    for index in range(len(model.events)):
+        if work.levels[index] == model.events[index].phases and model.events[index].node != NONE:
             flip(model, work, model.events[index].node, True)
     observe(model, work, -1)
     if now.due and (work.times[0] > 0 or is_an_event(model, work.heap[0])):  # a check at time 0 takes the alarms along
@@ -103,7 +102,7 @@ def after_step(model: Model, work: Workspace, cause: int, must_observe: bool) ->
     now = work.now[0]
     if must_observe:
         observe(model, work, cause)
-    if now.stirred:
+    if now.alarm_pending:
         now.origin, now.high, now.low = now.time, 0, 0
         settle(model, work)
 

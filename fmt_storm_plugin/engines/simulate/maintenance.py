@@ -5,21 +5,38 @@ from __future__ import annotations
 import math
 
 from numba import uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..compiled import inlined, kernel
+from ...laws.random_streams import erlang, uniform
+from ...runtime.compiled import inlined, kernel, trailing_zeros
 from .accounts import count
-from .chance import erlang, uniform
 from .clocks import end_of, schedule
-from .components import age_of, begin_life, flip, move, observe, remember, repace, review, set_due, set_level
-from .layout import COUNT_CAUSES, EXPONENTIAL, Model
+from .components import (
+    age_of,
+    begin_life,
+    flip,
+    move,
+    observe,
+    remember,
+    reschedule_at_new_rate,
+    review,
+    set_due,
+    set_level,
+)
+from .records import FIXED, JOB_CLOCK, NONE, Model
 from .workspace import IDLE, Workspace
 
 
 @inlined
 def _start_timer(model: Model, work: Workspace, clock: int, delay: int) -> None:
-    end = end_of(work.now[0], work.clocks[clock], model.delays[delay], model.settings[0].tick)
+    end = end_of(model, work.now[0], work.clocks[clock], delay)
     schedule(work.heap, work.times, work.clocks, clock, end)
+
+
+@inlined
+def _start_period(model: Model, work: Workspace, index: int) -> None:
+    check = model.checks[index]
+    work.clocks[check.clock].period = check.period
+    _start_timer(model, work, check.clock, check.period)
 
 
 @inlined
@@ -46,51 +63,49 @@ def _end(model: Model, work: Workspace, index: int) -> None:
         event, level = model.events[target], work.levels[target]
         after = model.tables[effect.after + level]
         if effect.requests:
-            is_worn = level > 0 or (event.law != EXPONENTIAL and age_of(work, target) > 0)
-            if is_worn and work.times[work.clocks[event.request].place] == math.inf:
-                end = work.now[0].time + erlang(work.clocks[event.request], 1) / event.repair
-                schedule(work.heap, work.times, work.clocks, event.request, end)
-        elif event.law != EXPONENTIAL:
-            if after < level if level == event.phases else effect.renews != 0 and action.keep < 1:
-                after = begin_life(model, work, target, action.keep * age_of(work, target))
+            is_worn = level > 0 or (event.law != NONE and age_of(work, target) > 0)
+            if is_worn and work.times[work.clocks[event.repair_clock].place] == math.inf:
+                end = work.now[0].time + erlang(work.clocks[event.repair_clock], 1) / event.repair
+                schedule(work.heap, work.times, work.clocks, event.repair_clock, end)
+        elif event.law != NONE:
+            kept = effect.kept_if_failed if level == event.phases else effect.kept_if_working
+            if kept >= 0:
+                after = begin_life(model, work, target, kept * age_of(work, target))
                 must_observe |= move(model, work, target, after)
         elif after != level:
             set_level(model, work, target, after)
             if level == event.phases:
-                repace(model, work, target)
-                if event.node >= 0:
+                reschedule_at_new_rate(model, work, target)
+                if event.node != NONE:
                     flip(model, work, event.node, False)
                     must_observe = True
-    jobs = COUNT_CAUSES + len(model.events) + len(model.checks)
-    count(model, work, jobs + index, 1.0)
-    count(model, work, jobs + len(model.actions) + index, treated)
+    count(model, work, action.job_counter, 1.0)
+    count(model, work, action.target_counter, treated)
     for link in range(action.first_reset, action.end_reset):
-        check = model.links[link]
-        set_due(work, check, False)
-        work.clocks[len(model.events) + check].job = check
-        _start_timer(model, work, len(model.events) + check, check)
+        set_due(work, model.links[link], False)
+        _start_period(model, work, model.links[link])
     if must_observe:
         observe(model, work, -1)
 
 
 @inlined
-def _show_running(model: Model, work: Workspace, index: int, hand: int) -> None:
+def _show_running(model: Model, work: Workspace, index: int, slot: int) -> None:
     action = model.actions[index]
-    work.hand_of[index] = hand
+    work.slot_of[index] = slot
     for link in range(action.first_alarm, action.end_alarm):
         review(model, work, model.links[link])
-    if action.node >= 0:
-        flip(model, work, action.node, hand != IDLE)
+    if action.node != NONE:
+        flip(model, work, action.node, slot != IDLE)
         observe(model, work, -1)
 
 
 @kernel
 def _release(model: Model, work: Workspace, index: int) -> None:
-    crew, hand = model.actions[index].crew, work.hand_of[index]
+    crew, slot = model.actions[index].crew, work.slot_of[index]
     work.busy[crew] -= 1
-    work.hands[model.crews[crew].first_hand + work.busy[crew]] = hand
-    work.clocks[hand].job, work.clocks[hand].origin = IDLE, -1.0
-    schedule(work.heap, work.times, work.clocks, hand, math.inf)
+    work.crew_slots[model.crews[crew].first_slot + work.busy[crew]] = slot
+    work.clocks[slot].job, work.clocks[slot].origin = IDLE, -1.0
+    schedule(work.heap, work.times, work.clocks, slot, math.inf)
     _show_running(model, work, index, IDLE)
 
 
@@ -101,25 +116,25 @@ def _is_full(model: Model, work: Workspace, action: int) -> bool:
 
 
 @inlined
-def _rival(model: Model, work: Workspace, action: int) -> int:
-    if work.hand_of[action] != IDLE:
+def _job_in_the_way(model: Model, work: Workspace, action: int) -> int:
+    if work.slot_of[action] != IDLE:
         return action
-    rival, crew = IDLE, model.crews[model.actions[action].crew]
+    blocker, crew = IDLE, model.crews[model.actions[action].crew]
     if _is_full(model, work, action):
-        for hand in range(crew.first_hand, crew.first_hand + crew.size):
-            job = work.clocks[hand].job
-            if rival == IDLE or model.actions[job].place > model.actions[rival].place:
-                rival = job
-    return rival
+        for slot in range(crew.first_slot, crew.first_slot + crew.size):
+            job = work.clocks[slot].job
+            if blocker == IDLE or model.actions[job].place > model.actions[blocker].place:
+                blocker = job
+    return blocker
 
 
 @inlined
 def _can_happen(model: Model, work: Workspace, index: int) -> bool:
     action = model.checks[index].action
     if not model.actions[action].preempts:
-        return work.hand_of[action] == IDLE and not _is_full(model, work, action)
-    rival = _rival(model, work, action) if model.checks[index].is_alarm else IDLE
-    return rival == IDLE or model.actions[rival].first_alarm == model.actions[rival].end_alarm
+        return work.slot_of[action] == IDLE and not _is_full(model, work, action)
+    blocker = _job_in_the_way(model, work, action) if model.checks[index].is_alarm else IDLE
+    return blocker == IDLE or model.actions[blocker].first_alarm == model.actions[blocker].end_alarm
 
 
 @inlined
@@ -133,7 +148,7 @@ def _notices(model: Model, work: Workspace, index: int) -> bool:
     for position in range(check.first_condition, check.end_condition):
         condition = model.conditions[position]
         if _meets(model, work, condition.event, condition.shows, condition.aged) and (
-            check.detect == 1 or uniform(work.clocks[len(model.events) + index]) < check.detect
+            check.detect == 1 or uniform(work.clocks[check.clock]) < check.detect
         ):
             return True
     return False
@@ -141,20 +156,20 @@ def _notices(model: Model, work: Workspace, index: int) -> bool:
 
 @kernel
 def _happen(model: Model, work: Workspace, index: int) -> None:
-    count(model, work, COUNT_CAUSES + len(model.events) + index, 1.0)
+    count(model, work, model.checks[index].counter, 1.0)
     if not _notices(model, work, index):
         return
     action = model.checks[index].action
-    crew, duration = model.actions[action].crew, 2 * len(model.checks) + action
-    rival = _rival(model, work, action) if model.actions[action].preempts else IDLE
-    if rival != IDLE:
-        _release(model, work, rival)
-    if model.delays[duration].mean:
-        hand = work.hands[model.crews[crew].first_hand + work.busy[crew]]
+    crew, duration = model.actions[action].crew, model.actions[action].duration
+    blocker = _job_in_the_way(model, work, action) if model.actions[action].preempts else IDLE
+    if blocker != IDLE:
+        _release(model, work, blocker)
+    if duration != NONE:
+        slot = work.crew_slots[model.crews[crew].first_slot + work.busy[crew]]
         work.busy[crew] += 1
-        work.clocks[hand].job = action
-        _start_timer(model, work, hand, duration)
-        _show_running(model, work, action, hand)
+        work.clocks[slot].job = action
+        _start_timer(model, work, slot, duration)
+        _show_running(model, work, action, slot)
     else:
         _end(model, work, action)
 
@@ -166,7 +181,7 @@ def _next_due(work: Workspace, first: int) -> int:
     while not bits and word + 1 < len(work.due):
         word += 1
         bits = work.due[word]
-    return 64 * word + int(trailing_zeros(bits) & uint64(63)) if bits else -1
+    return 64 * word + trailing_zeros(bits) if bits else -1
 
 
 @kernel
@@ -185,9 +200,9 @@ def settle(model: Model, work: Workspace) -> None:
                     work.steps[0] += 1
                 has_happened = True
             elif _is_full(model, work, check.action):
-                following = check.end_run
+                following = check.next_check_of_other_crew
             index = _next_due(work, following) if now.due else -1
-    now.stirred = 0
+    now.alarm_pending = 0
 
 
 @inlined
@@ -208,19 +223,18 @@ def instant(model: Model, work: Workspace) -> None:
     now.origin, now.high, now.low = first.origin, first.high, first.low
     while True:
         index = work.heap[0]
-        clock, check = work.clocks[index], index - len(model.events)
-        if check >= len(model.checks):
+        clock, check = work.clocks[index], model.clocks[index].owner
+        if model.clocks[index].kind == JOB_CLOCK:
             ended = _insert(work, ended, clock.job)
             _release(model, work, clock.job)
-        elif not model.delays[check].stages:
+        elif model.delays[clock.period].kind == FIXED:
             set_due(work, check, True)
-            _start_timer(model, work, index, check)
+            _start_period(model, work, check)
         elif _can_happen(model, work, check):
-            clock.job = check
-            _start_timer(model, work, index, check)
+            _start_period(model, work, check)
             _happen(model, work, check)
         else:  # the last stage is disabled; having no memory, it may as well start afresh
-            delay = model.delays[clock.job]
+            delay = model.delays[clock.period]
             clock.origin = now.time + erlang(clock, 1) * delay.mean / delay.stages
             schedule(work.heap, work.times, work.clocks, index, clock.origin)
         following = work.clocks[work.heap[0]]

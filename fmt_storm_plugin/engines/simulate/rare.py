@@ -19,8 +19,9 @@ from .batches import EndlessRunError, Experiment, Moments, run_batch
 from .designs import Outcome
 from .effort import SECONDS_PER_STEP, steps_per_run
 from .intervals import Estimator, Window, half_width
-from .layout import Model, lay_out
+from .layout import lay_out
 from .pilot import PILOT
+from .records import Model
 from .sampling import sample
 
 Key = tuple[str, float]
@@ -36,13 +37,13 @@ _RECORD_OF = {
 _NEAR_ONE = ("reliability", "availability")
 _RARE = 0.01
 _PILOT_STEPS = 2e7
-_FEWEST_PILOT_RUNS, _MOST_PILOT_RUNS, _FEWEST_PILOT_HITS = 30, 4000, 4
+_MIN_PILOT_RUNS, _MAX_PILOT_RUNS, _MIN_PILOT_HITS = 30, 4000, 4
 _TUNINGS = 6
 _LEAST_GAIN = 2
 _BAND = 8
 """Times within this factor share their runs."""
-_FEWEST_RUNS = 20_000
-_FEWEST_HITS = 100
+_MIN_RUNS = 20_000
+_MIN_HITS = 100
 _LARGEST_SHARE = 0.05
 _SMALLEST_DRAW = 0.02
 
@@ -58,7 +59,7 @@ class Splitting:
 
     def __call__(self, question: Question, progress: Progress) -> Outcome:
         estimator = _WeightedEstimator(question, self.windows, self.bounds)
-        found = sample(self.experiment, self.steps, estimator.roughness, _FEWEST_RUNS, question.options, progress)
+        found = sample(self.experiment, self.steps, estimator.relative_width, _MIN_RUNS, question.options, progress)
         notes = tuple(
             f"the weights of the rare-event runs can't be trusted for {metric} at time {time:g}: a few runs carry the "
             "value, so its interval is only the bound from plain runs; make more runs, or use an exact engine"
@@ -87,7 +88,7 @@ def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
         return {}
     steps = steps_per_run(system, float(times[-1]), len(times))
     experiment = Experiment(lay_out(system, times), options.seed)
-    for size in (100, _MOST_PILOT_RUNS):
+    for size in (100, _MAX_PILOT_RUNS):
         progress.tick("looking for rare failures")
         runs = int(max(1, min(size, _pilot_steps(options, steps) / steps, 2e6 / len(times))))
         pilot = run_batch(experiment, range(PILOT, PILOT + runs))
@@ -144,11 +145,11 @@ def _tuned(question: Question, top: int, bounds: Mapping[Key, float], progress: 
     for _ in range(_TUNINGS):
         progress.tick("tuning the runs for rare failures")
         pilot = _pilot(Experiment(model, options.seed, guide=guide._replace(most_steps=steps_allowed)), steps_allowed)
-        if pilot is None or pilot.runs < _FEWEST_PILOT_RUNS:
+        if pilot is None or pilot.runs < _MIN_PILOT_RUNS:
             guide, may_grow = guide._replace(scale=guide.scale / 10), False
             continue
-        seen = record_of if pilot.hits[-1, record_of] >= _FEWEST_PILOT_HITS else record.FAILED
-        if pilot.hits[-1, seen] >= _FEWEST_PILOT_HITS:
+        seen = record_of if pilot.hits[-1, record_of] >= _MIN_PILOT_HITS else record.FAILED
+        if pilot.hits[-1, seen] >= _MIN_PILOT_HITS:
             cost, mean = step_cost * pilot.steps / pilot.runs + len(system.nodes), pilot.mean[-1, seen]
             work = cost * pilot.variance[-1, seen] / mean**2
             if work < least_work:
@@ -181,7 +182,7 @@ def _pilot(experiment: Experiment, steps: int) -> Moments | None:
     """As many runs as these steps allow. None if a single one is too large."""
     try:
         total = run_batch(experiment, range(PILOT, PILOT + 1))
-        while 2 * total.steps <= steps and total.runs < _MOST_PILOT_RUNS:
+        while 2 * total.steps <= steps and total.runs < _MAX_PILOT_RUNS:
             total += run_batch(experiment, range(PILOT + total.runs, PILOT + 2 * total.runs))
     except EndlessRunError:
         return None
@@ -202,7 +203,7 @@ def _favouring_starts(model: Model, shares: Floats) -> Model:
 def _is_trusted(moments: Moments, metric: str, window: Window) -> bool:
     place = window.horizon, _record(metric, window.length)
     total = moments.mean[place] * moments.runs
-    return bool(moments.hits[place] >= _FEWEST_HITS and moments.largest[place] <= _LARGEST_SHARE * total)
+    return bool(moments.hits[place] >= _MIN_HITS and moments.largest[place] <= _LARGEST_SHARE * total)
 
 
 class _WeightedEstimator(Estimator):
@@ -224,6 +225,6 @@ class _WeightedEstimator(Estimator):
             value, high = min(value, 1.0), min(high, 1.0)
         return (1 - value, 1 - high, 1 - low) if metric in _NEAR_ONE else (value, low, high)
 
-    def roughness(self, moments: Moments) -> float:
+    def relative_width(self, moments: Moments) -> float:
         is_trusted = all(_is_trusted(moments, metric, window) for (metric, _), window in self.windows.items())
-        return super().roughness(moments) if is_trusted else math.inf
+        return super().relative_width(moments) if is_trusted else math.inf

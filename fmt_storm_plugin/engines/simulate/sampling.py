@@ -10,7 +10,7 @@ from itertools import count, islice, takewhile
 
 from ...common.errors import OutOfTimeError
 from ...common.progress import Progress
-from ..executors import executor
+from ...runtime.executors import executor
 from ..options import Options
 from .batches import Experiment, Moments, load_kernel, run_batches
 
@@ -25,7 +25,7 @@ class Sample:
 
     moments: Moments
     ending: str
-    roughness: float
+    relative_width: float
     seconds: float
 
 
@@ -38,12 +38,12 @@ def batches(steps_per_run: float, runs: int | None) -> Iterator[range]:
 def sample(
     experiment: Experiment,
     steps_per_run: float,
-    roughness: Callable[[Moments], float],
+    relative_width: Callable[[Moments], float],
     fewest: int,
     options: Options,
     progress: Progress,
 ) -> Sample:
-    """Runs until the `roughness`, the largest half-width as a share of its value, is within the precision."""
+    """Runs until the `relative_width`, the largest half-width as a share of its value, is within the precision."""
     ranges, total = batches(steps_per_run, options.runs), None
     ending, deadline = "as many as asked for", None
     if options.scheduler is None:
@@ -60,22 +60,22 @@ def sample(
                     if options.runs:
                         progress.tick(f"simulating: {total.runs:,} runs", total.runs / options.runs)
                         continue
-                    if (rough := roughness(total)) <= options.precision and total.runs >= fewest:
+                    if (width := relative_width(total)) <= options.precision and total.runs >= fewest:
                         ending = f"until each half-width was within {options.precision * 100:g}% of its value"
                         break
                     if progress.elapsed > deadline:
                         ending = f"until the time budget of {options.time_budget:.3g} s ended"
                         break
                     spent = 1 - (deadline - progress.elapsed) / options.time_budget
-                    done = max((options.precision / (rough or 1)) ** 2, spent)
-                    progress.tick(f"simulating: {total.runs:,} runs, within {as_share(rough)}", done)
+                    done = max((options.precision / (width or 1)) ** 2, spent)
+                    progress.tick(f"simulating: {total.runs:,} runs, within {as_share(width)}", done)
     except (KeyboardInterrupt, OutOfTimeError) as stop:
         if total is None or (options.runs and isinstance(stop, OutOfTimeError)):
             raise
         ending = INTERRUPTED if isinstance(stop, KeyboardInterrupt) else "until the time limit"
     assert total and deadline
-    return Sample(total, ending, roughness(total), progress.elapsed - (deadline - options.time_budget))
+    return Sample(total, ending, relative_width(total), progress.elapsed - (deadline - options.time_budget))
 
 
-def as_share(roughness: float) -> str:
-    return f"{roughness:.1%} of the value" if roughness < math.inf else "the whole value"
+def as_share(relative_width: float) -> str:
+    return f"{relative_width:.1%} of the value" if relative_width < math.inf else "the whole value"

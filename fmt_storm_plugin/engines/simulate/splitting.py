@@ -4,31 +4,33 @@ The method is multilevel splitting in the manner of RESTART, with forced steps. 
 its inverse. Where a step would raise the importance from I to J, copies that take this step are started at (J - I) / I
 times its hazard rate, so the step needn't be waited for. Each copy gets a threshold between I and J, and ends when its
 importance falls to that. So the weights of all branches with one history add up to its probability, on average.
+
+RESTART: M. Villén-Altamirano and J. Villén-Altamirano, "RESTART: a straightforward method for fast simulation of rare
+events", Proceedings of the 1994 Winter Simulation Conference, 282–289.
 """
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
 
-from ..compiled import inlined, kernel
+from ...laws.random_streams import GOLDEN, mix, uniform
+from ...runtime.compiled import inlined, kernel
+from ...runtime.references import by_reference
 from .accounts import count_time
-from .chance import GOLDEN, mix, uniform
 from .components import change, step
-from .guide import Guide
+from .draws import hazard_at
 from .kernel import after_step, begin, horizon_time, is_an_event, is_due_by, pass_horizon, write_records
-from .layout import EXPONENTIAL, WEIBULL, Array, Model
 from .maintenance import instant
-from .reference import by_reference
+from .records import EVENT_CLOCK, NONE, Array, Guide, Model
 from .workspace import Workspace
 
 _WAITING = np.dtype([("time", "f8"), ("importance", "f8"), ("threshold", "f8"), ("event", "i8")])
 _TALLY = np.dtype([("stream", "u8"), ("waiting", "i8"), ("boost", "f8")])
 _BYTES_OF_STATES = 1 << 27
-_MOST_MOMENTS = 64
+_MAX_MOMENTS = 64
 
 
 class Branches(NamedTuple):
@@ -91,7 +93,7 @@ def _appraise(guide: Guide, work: Workspace, own: Branches) -> None:
 def _importance_after(model: Model, guide: Guide, work: Workspace, own: Branches, index: int) -> float:
     """If this event went up a level. The end of a warning comes at a set time, and so can't be forced."""
     event, level, now = model.events[index], work.levels[index], work.now[0]
-    if level == event.phases or (level and event.law != EXPONENTIAL):
+    if level == event.phases or (level and event.law != NONE):
         return now.importance
     row = guide.rows[index] + level + 1
     gain = (guide.chances[row] - own.chances[index]) * own.slopes[index]
@@ -100,25 +102,18 @@ def _importance_after(model: Model, guide: Guide, work: Workspace, own: Branches
 
 
 @inlined
-def _hazard(event: Any, clock: Any, time: float) -> float:
-    if event.law == EXPONENTIAL:
+def _hazard(model: Model, work: Workspace, index: int, time: float) -> float:
+    event, clock = model.events[index], work.clocks[index]
+    if event.law == NONE:
         return clock.pace * (1 - event.renewal)
     age = clock.age + (time - clock.since) * clock.pace + event.warning
-    if age <= event.location:
-        return 0.0
-    if event.law == WEIBULL:
-        return clock.pace * event.shape / event.scale * ((age - event.location) / event.scale) ** (event.shape - 1)
-    score = (math.log(age) - event.scale) / event.shape
-    if score > 30:  # both tails underflow; this is their ratio
-        return clock.pace * (score + 1 / score) / (event.shape * age)
-    density = math.exp(-score * score / 2) / (math.sqrt(2 * math.pi) * event.shape * age)
-    return clock.pace * density / (math.erfc(score / math.sqrt(2)) / 2)
+    return clock.pace * hazard_at(model, event.law, age) if age > 0 else 0.0
 
 
 @inlined
 def _copy_rate(model: Model, guide: Guide, work: Workspace, own: Branches, index: int, time: float) -> float:
     excess = _importance_after(model, guide, work, own, index) / work.now[0].importance - 1
-    return excess * _hazard(model.events[index], work.clocks[index], time) if excess > 0 else 0.0
+    return excess * _hazard(model, work, index, time) if excess > 0 else 0.0
 
 
 @kernel
@@ -130,7 +125,7 @@ def _branch(model: Model, guide: Guide, work: Workspace, own: Branches, end: flo
     rate = 0.0
     for index in range(len(model.events)):
         rate += _copy_rate(model, guide, work, own, index, now.time + length / 2)
-    moments, owed = int(min(1 + rate * length, _MOST_MOMENTS)), uniform(tally)
+    moments, owed = int(min(1 + rate * length, _MAX_MOMENTS)), uniform(tally)
     for moment in range(moments):
         time = now.time + length * (moment + uniform(tally)) / moments
         for index in range(len(model.events)):
@@ -158,7 +153,7 @@ def _weigh(model: Model, work: Workspace, importance: float) -> None:
 
 @kernel
 def _resume(model: Model, work: Workspace, own: Branches) -> None:
-    """The last of the waiting copies takes its step, and has its own luck from here on."""
+    """The last of the waiting copies takes its step, and has its own random streams from here on."""
     tally, now = own.tally[0], work.now[0]
     tally.waiting -= 1
     for word in range(len(work.state)):
@@ -193,7 +188,7 @@ def _follow(model: Model, guide: Guide, work: Workspace, own: Branches) -> bool:
             now.time = end
             continue
         now.time, clock = work.times[0], work.heap[0]
-        if clock < len(model.events):
+        if model.clocks[clock].kind == EVENT_CLOCK:
             level, importance = work.levels[clock], _importance_after(model, guide, work, own, clock)
             must_observe = step(model, work, clock)
             if work.levels[clock] > level:

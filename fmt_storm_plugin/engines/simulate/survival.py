@@ -18,7 +18,7 @@ from ...semantics.system import Event, System
 from ...tree.formula import ZERO
 from ..question import Question
 from .batches import Experiment, Moments
-from .designs import FEWEST_RUNS, Outcome
+from .designs import MIN_RUNS, Outcome
 from .effort import steps_per_run
 from .intervals import Estimator, Window
 from .layout import lay_out
@@ -54,7 +54,7 @@ def without_fatal_events(question: Question, keys: Sequence[tuple[str, float]], 
     estimator = _ConditionalEstimator(question, windows, sum(rates.values()))
     experiment = Experiment(lay_out(rest, times, stops_at_failure=True), question.options.seed)
     steps = steps_per_run(rest, float(times[-1]), len(times))
-    found = sample(experiment, steps, estimator.roughness, FEWEST_RUNS, question.options, progress)
+    found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, question.options, progress)
     return Outcome(estimator, found, " until the first failure, times the exact factor of constant fatal rates,")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .layout import Array, Model
+from .records import Array, Model
 
 FAILED, UPTIME, DOWNTIME, FAILURES, COST, DOWN, LIFETIME = RECORDS = range(7)
 """What a run records at each horizon."""
@@ -16,20 +16,21 @@ UP, BROKEN, STOPPED = range(3)
 IDLE = -1
 
 # A timer is due `high` and `low` ticks after its `origin`. That is 0 on the calendar, and else a random moment.
+# A crew slot's clock has the action of its `job`, and a check's has the delay that it is in as its `period`.
 CLOCK = np.dtype(
     [("stream", "u8")]
     + [(name, "f8") for name in ("pace", "exposure", "origin", "age", "since")]
-    + [(name, "i8") for name in ("place", "high", "low", "able", "job")]
+    + [(name, "i8") for name in ("place", "high", "low", "able", "job", "period")]
 )
 NOW = np.dtype(
     [(name, "f8") for name in ("time", "since", "origin", "weight", "importance", "threshold", "base")]
-    + [(name, "i8") for name in ("high", "low", "service", "failures", "horizon", "due", "queued", "stirred")]
+    + [(name, "i8") for name in ("high", "low", "service", "failures", "horizon", "due", "queued", "alarm_pending")]
 )
 
 
 class Workspace(NamedTuple):
-    """`heap` and `times` order the clocks. `due` has a bit for each check that is due. `hand_of` gives the clock of
-    each running action, and each crew's free clocks follow its `busy` ones in `hands`.
+    """`heap` and `times` order the clocks. `due` has a bit for each check that is due. `slot_of` gives the clock of
+    each running action, and each crew's free clocks follow its `busy` ones in `crew_slots`.
 
     All before `state` are views of it, so that a run can be copied at once. `sums` holds what a run adds before each
     horizon, `counts` adds up over runs, and `steps` counts a run's steps and those of all runs.
@@ -45,8 +46,8 @@ class Workspace(NamedTuple):
     queued: Array
     due: Array
     noticed: Array
-    hand_of: Array
-    hands: Array
+    slot_of: Array
+    crew_slots: Array
     busy: Array
     state: Array
     scratch: Array
@@ -57,7 +58,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(model: Model) -> Workspace:
-    clocks, nodes, checks = len(model.streams), len(model.nodes), len(model.checks)
+    clocks, nodes, checks = len(model.clocks), len(model.nodes), len(model.checks)
     shapes: dict[str, tuple[int, DTypeLike]] = {
         "now": (1, NOW),
         "clocks": (clocks, CLOCK),
@@ -69,8 +70,8 @@ def workspace(model: Model) -> Workspace:
         "queued": (nodes, np.bool_),
         "due": (checks // 64 + 1, np.uint64),
         "noticed": (checks, np.int64),
-        "hand_of": (len(model.actions), np.int64),
-        "hands": (clocks, np.int64),
+        "slot_of": (len(model.actions), np.int64),
+        "crew_slots": (clocks, np.int64),
         "busy": (len(model.crews), np.int64),
     }
     words = [length * np.dtype(kind).itemsize // 8 + 1 for length, kind in shapes.values()]

@@ -6,11 +6,12 @@ from contextlib import nullcontext
 from typing import cast
 
 from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
+from ...common.estimate import Estimate
 from ...common.progress import Progress
-from ...semantics.metrics import TIMED
-from ..isolation import run_isolated
-from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Solver, Totals
-from ..tasks import Task, estimate_tasks, solve_tasks
+from ...runtime.isolation import run_isolated
+from ...semantics.metrics import TIMED, Totals
+from ...statespace.tasks import Task, estimate_tasks, solve_tasks
+from ..question import AFFORDABLE_SECONDS, Answer, Question, Solver
 from .effort import estimate_task
 
 

@@ -10,10 +10,9 @@ import stormpy
 
 from ...common.arrays import Floats, Mask
 from ...jani.network import Network
-from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
-from ..isolation import Report
-from ..question import Totals
-from ..tasks import Task
+from ...runtime.isolation import Report
+from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity, Totals
+from ...statespace.tasks import Task
 from .effort import is_small_and_stiff
 from .solver import Model, number, parse_jani, time_bound
 
@@ -83,7 +82,7 @@ def _limits(model: Model, network: Network, task: Task) -> Totals:
 def _on_its_matrix(model: Model, network: Network, task: Task) -> Totals:
     import numpy as np
 
-    from ..markov.transient import Transient
+    from ...numerics.markov.transient import Transient
     from .matrices import chain_of, labelled, reward_rates
 
     def column(quantity: Quantity) -> Floats | Mask:
@@ -99,7 +98,7 @@ def _on_its_matrix(model: Model, network: Network, task: Task) -> Totals:
     if task.discount:
         chain, rewards = chain.fading(task.discount, rewards)
     system = task.system
-    depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
+    depth = system.depth
     transient = Transient(chain, rewards, depth)
     totals: Totals = {}
     for time in map(float, task.times):

@@ -12,18 +12,18 @@ from ...common.arrays import Floats
 from ...common.errors import counted
 from ...laws.lognormal import LogNormal
 from ...laws.weibull import Weibull
+from ...numerics.diagrams.building import small_diagram
+from ...numerics.diagrams.diagram import Diagram
+from ...runtime.isolation import Report
 from ...semantics.dynamic import DynamicTree, StormElement
 from ...semantics.lifetimes import Life, life_of
 from ...semantics.logic import Circuit, Down
-from ...semantics.metrics import FAILURES, LONG_RUN, MTTF
+from ...semantics.metrics import FAILURES, LONG_RUN, MTTF, Totals
 from ...semantics.system import Event
+from ...statespace.unrestored import Unrestored
 from ...tree.formula import ZERO
 from ...tree.formula import number as exactly
-from ..bdd.building import small_diagram
-from ..bdd.diagram import Diagram
-from ..bdd.lifetimes import Unrestored
-from ..isolation import Report
-from ..question import Answer, Question, Reading, Totals
+from ..question import Answer, Question, Reading
 from .module import DynamicModule
 from .splitting import split
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ...common.estimate import Estimate
 from ...semantics.metrics import UPTIME
-from ..question import Estimate
-from ..tasks import Task
+from ...statespace.tasks import Task
 
 _SECONDS_PER_ENTRY = 1.2e-9
 _SECONDS_PER_BUILT_STATE = 2e-5

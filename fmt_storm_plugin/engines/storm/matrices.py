@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ...common.arrays import Floats, Mask
-from ..markov.chain import MarkovChain
-from ..markov.poisson import poisson, steps_needed
+from ...numerics.markov.chain import MarkovChain
+from ...numerics.markov.poisson import poisson, steps_needed
 from .solver import Model
 
 

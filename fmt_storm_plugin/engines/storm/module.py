@@ -13,15 +13,15 @@ import stormpy.dft
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...numerics.landmarks import of_markov_chain
+from ...runtime.isolation import Report
 from ...semantics.dynamic import DynamicTree
 from ...semantics.metrics import LONG_RUN
-from ..isolation import Report
 from .pruning import protected
 from .solver import Model, number, satisfying, time_bound
 
 if TYPE_CHECKING:
-    from ..markov.chain import MarkovChain
-    from ..markov.transient import Transient
+    from ...numerics.markov.chain import MarkovChain
+    from ...numerics.markov.transient import Transient
 
 _STIFF_STEPS = 1e5
 _LARGEST_COMPLEMENTED = 0.99
@@ -130,7 +130,7 @@ class DynamicModule:
 
     @cached_property
     def _transient(self) -> Transient:
-        from ..markov.transient import Transient
+        from ...numerics.markov.transient import Transient
         from .matrices import labelled
 
         failed = labelled(self.model, "failed")

@@ -13,10 +13,10 @@ import stormpy
 
 from ...common.errors import NoAnswerError
 from ...jani.network import Network
+from ...runtime.isolation import Report
 from ...semantics.compiling import CompiledModel
 from ...semantics.reduction import reduce
 from ...tree.formula import Formula
-from ..isolation import Report
 from .module import build
 from .solver import initial_value, parse_jani
 

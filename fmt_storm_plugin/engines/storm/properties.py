@@ -15,13 +15,13 @@ from stormpy import logic
 
 from ...common.errors import CallError, NoAnswerError, printable, quote, suggest
 from ...jani.network import Network
+from ...runtime.isolation import Report
 from ...semantics.compiling import CompiledModel
-from ..isolation import Report
 from .module import build
 from .operators import innermost_operator, operator_value, temporal_operators
 from .solver import environment, initial_value, parse_jani, satisfying
 
-_MOST_EXACT_STATES = 600
+_MAX_EXACT_STATES = 600
 _TOO_CLOSE = 1e-7
 _STORM_ERRORS = (RuntimeError, ValueError, stormpy.exceptions.StormError)
 _COMPARISONS = {"LESS": operator.lt, "LEQ": operator.le, "GREATER": operator.gt, "GEQ": operator.ge}
@@ -119,10 +119,10 @@ class _Checker:
         return self._jani is None or not found or bool(re.match(r"P(min|max)?\s*(>|<=|<|>=)\s*[01]\s*\[", found.text))
 
     def _exact_model(self) -> Any:
-        if self.model.nr_states > _MOST_EXACT_STATES:
+        if self.model.nr_states > _MAX_EXACT_STATES:
             raise NoAnswerError(
                 f"only exact arithmetic would make its value certain, and {self.model.nr_states:,} states are more "
-                f"than the {_MOST_EXACT_STATES} that it can take"
+                f"than the {_MAX_EXACT_STATES} that it can take"
             )
         for label, states in self._labels.items():
             if not self._rational_model.labeling.contains_label(label):

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 
 from ...common.errors import NoAnswerError, OutOfTimeError, counted
+from ...common.estimate import Estimate
 from ...common.progress import Progress
+from ...semantics.metrics import Totals
+from ...statespace.effort import estimate_jointly
+from ...statespace.tasks import Task, estimate_tasks, solve_tasks
 from ..options import Options
-from ..question import AFFORDABLE_SECONDS, Answer, Estimate, Question, Solver, Totals
-from ..tasks import Task, estimate_tasks, solve_tasks
-from .effort import Method, estimate_jointly, estimate_task, method_for
+from ..question import AFFORDABLE_SECONDS, Answer, Question, Solver
+from .effort import Method, estimate_task, method_for
 
 _LEVELS_FOR_THREADS = 1_000_000
 
@@ -48,7 +51,7 @@ def solve_task(task: Task, options: Options, progress: Progress) -> tuple[Totals
 
 
 def _solve_by(method: Method, task: Task, options: Options, progress: Progress) -> tuple[Totals, int, list[str]]:
-    from ..blas import blas_threads
+    from ...runtime.blas import blas_threads
 
     if method is Method.SWEEPS:
         from .erlang import solve_by_stages

@@ -10,18 +10,18 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
+from ...numerics.linear import ROUNDING, Basis, gmres_capacity, gmres_cycle, weights_for
+from ...numerics.markov.krylov import NotConvergedError
+from ...runtime.threads import ThreadPool
 from ...semantics.metrics import Quantity
 from ...semantics.prices import checks_done, jobs_ended
-from ...semantics.stages import Move, moves
-from ..markov.krylov import NotConvergedError
+from ...statespace.space import LevelSpace
+from ...statespace.stages import Move, moves
 from . import kernels
-from .linear import ROUNDING, Basis, gmres_capacity, gmres_cycle, weights_for
-from .space import LevelSpace
-from .threads import ThreadPool
 
 _NOTHING = np.empty(0)
 _STATES_PER_BLOCK = 2_000
-_MOST_CYCLES = 60
+_MAX_CYCLES = 60
 
 
 class Chain:
@@ -188,7 +188,7 @@ class Chain:
         def apply(row: Floats, image: Floats) -> None:
             self.sweep(shift, _NOTHING, row, scale, result, image)
 
-        for _ in range(_MOST_CYCLES):
+        for _ in range(_MAX_CYCLES):
             residual = basis.rows[0]
             self.sweep(shift, given, flow, scale, result, residual)
             floor = 8 * ROUNDING * basis.norm(residual)

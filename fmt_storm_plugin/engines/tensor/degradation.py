@@ -10,10 +10,10 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
+from ...numerics.markov.poisson import poisson, steps_needed
 from ...semantics.controller import Branches
-from ..markov.poisson import poisson, steps_needed
-from .space import LevelSpace
-from .walk import Flow, Tally
+from ...statespace.space import LevelSpace
+from ...statespace.walk import Flow, Tally
 
 _MERGE_UP_TO = 40
 _DENSE_UP_TO = 500

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
-from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity
-from ..question import Totals
-from ..tasks import Task
+from ...numerics.linear import stationary
+from ...runtime.threads import ThreadPool
+from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity, Totals
+from ...statespace.space import LevelSpace
+from ...statespace.tasks import Task
 from .chain import Chain
-from .linear import stationary
-from .space import LevelSpace
-from .threads import ThreadPool
 from .transient import Transient
 
 # With fewer, threads gain little, and lose much whenever one of them has to wait for its core.

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 from numba import uint64
 from numpy.typing import NDArray
 
-from ..compiled import vectorised
-from .threads import meet
+from ...runtime.compiled import vectorised
+from ...runtime.threads import meet
 
 Array = NDArray[Any]
+# Floats that are worked on together: 16 kB, so that two rows fit the first-level cache.
 _CHUNK = 2048
 
 
@@ -203,29 +204,3 @@ def marginals(vector: Array, pattern: Array, per_levels: Array, per_pattern: Arr
             total += vector[levels * width + state]
             sums[state] += vector[levels * width + state]
         per_levels[levels] = total
-
-
-@vectorised
-def dots(basis: Array, vector: Array, products: Array, start: int, end: int) -> None:
-    """Add the products of `vector` with the first rows of `basis`, a chunk at a time so that it stays in the cache."""
-    for low in range(start, end, _CHUNK):
-        for index in range(len(products)):
-            total, other = 0.0, basis[index]
-            for at in range(uint64(low), uint64(min(low + _CHUNK, end))):
-                total += other[at] * vector[at]
-            products[index] += total
-
-
-@vectorised
-def add_rows(basis: Array, weights: Array, vector: Array, start: int, end: int) -> float:
-    """Add the first rows of `basis`, weighted, to `vector`, and give its squared norm."""
-    square = 0.0
-    for low in range(start, end, _CHUNK):
-        high = min(low + _CHUNK, end)
-        for index in range(len(weights)):
-            weight, other = weights[index], basis[index]
-            for at in range(uint64(low), uint64(high)):
-                vector[at] += weight * other[at]
-        for at in range(uint64(low), uint64(high)):
-            square += vector[at] * vector[at]
-    return square

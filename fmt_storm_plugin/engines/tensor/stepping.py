@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from ...common.progress import Progress
 from ...semantics.controller import Controller
-from ...semantics.metrics import DOWN, FAILURE, LONG_RUN, SURVIVAL, UPTIME
-from ..question import Totals
-from ..tasks import Task
+from ...semantics.metrics import DOWN, FAILURE, LONG_RUN, SURVIVAL, UPTIME, Totals
+from ...statespace.space import LevelSpace
+from ...statespace.tasks import Task
+from ...statespace.walk import Flow, Walk, new_tally
 from .degradation import DegradationFlow
-from .space import LevelSpace
-from .walk import Flow, Walk, new_tally
 
 
 def solve_by_steps(task: Task, memory: int, progress: Progress, *, jointly: bool) -> tuple[Totals, int, list[str]]:
@@ -17,7 +16,7 @@ def solve_by_steps(task: Task, memory: int, progress: Progress, *, jointly: bool
     space, controller = LevelSpace(task.system, until_failure=task.until_failure), Controller(task.system, task.times)
     flow: Flow
     if jointly:
-        from .joint import JointFlow
+        from ...statespace.joint import JointFlow
 
         quantities = [*task.timed, *task.limiting, *((UPTIME, FAILURE) if task.until_failure else ())]
         flow = JointFlow(space, controller, quantities, task.discount, progress)
@@ -30,7 +29,7 @@ def solve_by_steps(task: Task, memory: int, progress: Progress, *, jointly: bool
         totals |= _over_time(walk, task, progress)
         methods.append(flow.method)
     if task.limiting:
-        from .limits import limits
+        from ...statespace.long_run import limits
 
         progress.tick("tensor: the long run")
         values, method = limits(walk, task)

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import in_turn, portion
-from ..markov.krylov import NotConvergedError, propagate
-from ..markov.poisson import poisson, steps_needed
+from ...numerics.linear import Basis, agree
+from ...numerics.markov.krylov import NotConvergedError, propagate
+from ...numerics.markov.poisson import poisson, steps_needed
 from .chain import Chain
 from .effort import RESERVED_VECTORS
-from .linear import Basis, agree
 
 TOLERANCE = 1e-7
 SHIFT_TIMES_SPAN = 30.0
@@ -23,9 +23,9 @@ _TIMES_PER_BASIS_RATIO = 10
 _DOUBTFUL_AMPLIFICATION = 1e3
 _DECAYED = 1e-9
 _CHEAP_STATES = 100_000
-_MOST_VECTORS = 80
-_MOST_PIECES = 256
-_MOST_UNIFORM_WORK = 2e11
+_MAX_VECTORS = 80
+_MAX_PIECES = 256
+_MAX_UNIFORM_WORK = 2e11
 
 
 class Transient:
@@ -39,9 +39,9 @@ class Transient:
     def __init__(self, chain: Chain, watched: Floats, spare_memory: float) -> None:
         self._chain, self._watched = chain, watched.astype(bool)
         system = chain.space.system
-        self._depth = sum(event.phases for event in system.events) + sum(delay.stages for delay in system.delays)
+        self._depth = system.depth
         affordable = max(RESERVED_VECTORS + int(max(spare_memory, 0) / (8 * chain.size)), 2**25 // chain.size)
-        self._capacity = min(chain.size, _MOST_VECTORS, affordable)
+        self._capacity = min(chain.size, _MAX_VECTORS, affordable)
         self.methods: dict[str, None] = {}
 
     def solve(self, times: Sequence[float]) -> Floats:
@@ -60,7 +60,7 @@ class Transient:
 
     def _solve_alike(self, times: Floats) -> Floats:
         steps, pieces = steps_needed(self._chain.fastest_rate * times[-1], self._depth), 1
-        while steps > SWEEPS_PER_BASIS * pieces and pieces <= _MOST_PIECES:
+        while steps > SWEEPS_PER_BASIS * pieces and pieces <= _MAX_PIECES:
             try:
                 with portion(0.8):  # the rest is for a second opinion or a second try
                     values, amplification = self._in_pieces(times, pieces, SHIFT_TIMES_SPAN)
@@ -74,7 +74,7 @@ class Transient:
             else:
                 self.methods["shift-and-invert Krylov"] = None
                 return values
-        if steps > SWEEPS_PER_BASIS * pieces and steps * (self._chain.size + 20_000) > _MOST_UNIFORM_WORK:
+        if steps > SWEEPS_PER_BASIS * pieces and steps * (self._chain.size + 20_000) > _MAX_UNIFORM_WORK:
             raise NotConvergedError
         self.methods["uniformisation"] = None
         return self._uniformise(times, steps)

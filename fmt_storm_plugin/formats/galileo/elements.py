@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from ...common.errors import quote, suggest
+from ...tree.amounts import BadValueError
 from ...tree.elements import (
     CONDITIONS,
     Action,
@@ -22,7 +23,6 @@ from ...tree.elements import (
     stage_count,
 )
 from ...tree.source import Diagnostics, Word, respell
-from ...tree.values import BadValueError
 from .keywords import ALIASES, KINDS, REFUSED_ATTRIBUTES, REFUSED_KINDS, RENEWAL, VALUED_KINDS, VOTING
 from .statements import Attribute, Statement
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from ...common.errors import quote, suggest
 from ...tree import units
+from ...tree.amounts import BadValueError
 from ...tree.elements import Costs, Crew, Element, erlang_stages
 from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
 from ...tree.validation import validate
-from ...tree.values import BadValueError
 from .elements import check_name, read_attributes, read_element
 from .joints import separate
 from .keywords import DIRECTIVES, defines_element, directive_of

@@ -16,7 +16,7 @@ from .definitions import Definition, Definitions, part_of
 from .document import BadXmlError, Xml
 from .expressions import LAWS, Expressions, MissionFormula, NotLinearError, NoValueError
 
-_MOST_COMMON_CAUSES = 20_000
+_MAX_COMMON_CAUSES = 20_000
 
 
 def _text(number: float) -> str:
@@ -131,8 +131,8 @@ class Events:
         members = [each.name for each in self._definitions.all if each.group is group]
         (distribution,) = part_of(group.xml, "distribution").expect(1)
         shares, causes = self._shares(group, len(members)), {member: list[str]() for member in members}
-        if sum(math.comb(len(members), size) for size in shares) > _MOST_COMMON_CAUSES:
-            raise BadXmlError(group.xml, f"the group has more than {_MOST_COMMON_CAUSES:,} sets of members")
+        if sum(math.comb(len(members), size) for size in shares) > _MAX_COMMON_CAUSES:
+            raise BadXmlError(group.xml, f"the group has more than {_MAX_COMMON_CAUSES:,} sets of members")
         total = self.expressions.followed(distribution, group.scope)[0]
         for size, share in shares.items():
             for chosen in combinations(members, size):

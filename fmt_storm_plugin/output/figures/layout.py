@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ...common.errors import NoAnswerError
 from ...tree.tree import Tree
 
-MOST_PLACES = 1_500
+MAX_PLACES = 1_500
 
 
 @dataclass
@@ -34,8 +34,8 @@ def lay_out(tree: Tree) -> list[Place]:
         place = Place(name, parent.depth + 1 if parent else 0, name in seen)
         seen.add(name)
         places.append(place)
-        if len(places) > MOST_PLACES:
-            raise NoAnswerError(f"the tree has more than {MOST_PLACES:,} places, too many to draw; try export --to dot")
+        if len(places) > MAX_PLACES:
+            raise NoAnswerError(f"the tree has more than {MAX_PLACES:,} places, too many to draw; try export --to dot")
         if parent:
             parent.children.append(place)
         if below := [] if place.repeats else list(tree.graph[name]):

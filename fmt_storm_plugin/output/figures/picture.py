@@ -35,7 +35,7 @@ from .layout import Place, lay_out
 from .style import COLOURS, INK, MUTED, Picture, literal, literal_text
 
 _UPRIGHT_LEAVES = 12
-_MOST_NOTES = 80
+_MAX_NOTES = 80
 _LINE = 0.2
 _SWEEP = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 33))
 _ARC = np.sqrt(1 - _SWEEP**2)
@@ -122,8 +122,8 @@ class _Drawing:
                 f"{link.name} (dashed): a failed {link.trigger} makes {some(link.dependents)} {effect}{chance}"
             )
         notes += [f"{rule.name}: {rule.kind} of {some(rule.children, 6)}" for rule in tree.all(Restriction)]
-        more = [f"and {len(notes) - _MOST_NOTES} more"] if len(notes) > _MOST_NOTES else []
-        return [note[:300] for note in notes[:_MOST_NOTES]] + more
+        more = [f"and {len(notes) - _MAX_NOTES} more"] if len(notes) > _MAX_NOTES else []
+        return [note[:300] for note in notes[:_MAX_NOTES]] + more
 
     def _at(self, place: Place, across: Any, along: Any) -> Any:
         """From offsets to a place's box, to the page."""

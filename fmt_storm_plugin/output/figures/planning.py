@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 
 from ...analysis.results import Table
 from ...common.errors import CallError
-from ...parametric.sensitivities import SensitivityTable
+from ...parametric.solves.sensitivities import SensitivityTable
 from ...semantics.system import System
 from ...tree.units import readable
 from ..grids import time_heading
 from .plots import metric_label, new_panels, with_errors
 from .style import COLOURS, INK, MUTED, literal, literal_text
 
-_MOST_BARS = 12
-_MOST_LANES = 16
-_MOST_TICKS = 500
+_MAX_BARS = 12
+_MAX_LANES = 16
+_MAX_TICKS = 500
 
 
 @literal_text()
@@ -27,7 +27,7 @@ def plot_sensitivity(table: Table) -> Figure:
     if not isinstance(table, SensitivityTable):
         raise CallError("plot_sensitivity takes the table that sensitivity() gives")
     metrics = list(dict.fromkeys(row["metric"] for row in table.rows))
-    shown = [[row for row in table.rows if row["metric"] == m and row["change"]][:_MOST_BARS] for m in metrics]
+    shown = [[row for row in table.rows if row["metric"] == m and row["change"]][:_MAX_BARS] for m in metrics]
     figure, panels = new_panels(len(metrics), 5.6, 1.2 + 0.27 * max(map(len, shown)))
     for panel, metric, rows in zip(panels, metrics, shown, strict=True):
         widths = [row["percent"] or 0 for row in rows]
@@ -48,7 +48,7 @@ def plot_sensitivity(table: Table) -> Figure:
 @literal_text()
 def plot_calendar(system: System, end: float, timeunit: str | None) -> Figure | None:
     """When each check falls due; None if there is no timed check. Erlang periods are drawn at their means."""
-    checks = list({check.name: check for check in system.checks if check.period}.values())[:_MOST_LANES]
+    checks = list({check.name: check for check in system.checks if check.period}.values())[:_MAX_LANES]
     if not checks:
         return None
     figure, (panel,) = new_panels(1, 8.4, 0.9 + 0.42 * len(checks))
@@ -57,12 +57,12 @@ def plot_calendar(system: System, end: float, timeunit: str | None) -> Figure | 
         assert check.period
         first, period = float((check.first or check.period).mean), float(check.period.mean)
         colour = COLOURS[lane % 6]
-        if end / period > _MOST_TICKS:
+        if end / period > _MAX_TICKS:
             panel.barh(lane, end - first, left=first, color=colour, height=0.6)
         else:
             panel.vlines(np.arange(first, end * (1 + 1e-12), period), lane - 0.3, lane + 0.3, color=colour)
         labels.append(
-            f"{literal(check.name, 24)}\n{'about ' if check.period.stages else ''}every {readable(period, timeunit)}"
+            f"{literal(check.name, 24)}\n{'about ' if check.period.is_erlang else ''}every {readable(period, timeunit)}"
         )
     panel.set_yticks(range(len(checks)), labels, fontsize=9)
     panel.set(xlim=(0, 1.005 * end), ylim=(len(checks) - 0.5, -0.5), xlabel=time_heading(timeunit))

@@ -14,14 +14,14 @@ from matplotlib.patches import Patch
 from ...analysis.results import Result, Results, Table
 from ...common.arrays import Floats
 from ...common.errors import CallError
-from ...parametric.plan import Plan
-from ...parametric.rational import Function
-from ...parametric.tradeoffs import PointTable
+from ...parametric.fitting.rational import Function
+from ...parametric.optimisation.plan import Plan
+from ...parametric.optimisation.tradeoffs import PointTable
 from ...semantics.metrics import COSTS
 from ..grids import part_name, time_heading
 from .style import COLOURS, INK, Picture, literal, literal_text, series_style
 
-_MOST_PARTS = len(COLOURS)
+_MAX_PARTS = len(COLOURS)
 _STEPS = 121
 
 
@@ -103,7 +103,7 @@ def plot_costs(results: Results) -> Figure:
         rows = [row for row in rows if row.time == rows[-1].time]
     rows = [row for row in rows if row.time != 0] or rows
     totals = {part: sum(row.parts.get(part, 0) for row in rows) for row in rows for part in row.parts}
-    largest = sorted(totals, key=lambda part: -totals[part])[: _MOST_PARTS - (len(totals) > _MOST_PARTS)]
+    largest = sorted(totals, key=lambda part: -totals[part])[: _MAX_PARTS - (len(totals) > _MAX_PARTS)]
     bars = {part_name(part): [row.parts.get(part, 0.0) for row in rows] for part in totals if part in largest}
     if len(largest) < len(totals):
         bars["all other parts"] = [sum(v for part, v in row.parts.items() if part not in largest) for row in rows]

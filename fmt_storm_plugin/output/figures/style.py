@@ -23,7 +23,7 @@ _MARKERS = "os^Dv<>PX"
 _DASHES = ("solid", (0, (6, 2)), (0, (1, 1.5)), (0, (3, 3)), (0, (5, 2, 1, 2)))
 INK, MUTED = "#1f2933", "#66727f"
 _FORMATS = ("svg", "png", "pdf")
-_MOST_PIXELS = 16_000
+_MAX_PIXELS = 16_000
 
 
 _lock = threading.RLock()
@@ -97,7 +97,7 @@ def render(figure: Figure, form: str, dpi: float = 150) -> bytes:
         warnings.filterwarnings("always", "Glyph")
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         figure.savefig(
-            buffer, format=form, dpi=min(dpi, _MOST_PIXELS / max(figure.get_size_inches())), metadata=metadata
+            buffer, format=form, dpi=min(dpi, _MAX_PIXELS / max(figure.get_size_inches())), metadata=metadata
         )
     missing: dict[str, None] = {}
     for each in caught:

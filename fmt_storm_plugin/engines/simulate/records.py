@@ -1,0 +1,223 @@
+"""A system as the compiled simulator reads it: arrays of records, whose fields are numbers.
+
+An item's list is a slice of a shared array, from its `first_` field up to its `end_` field. What a condition or an
+effect does at each level is a row of `tables`. `NONE` stands where there is no index.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeVar, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Record = TypeVar("Record", bound=tuple[Any, ...])
+
+NONE = -1
+TICK_WORD_BASE = 2**62
+"""Ticks are held in two integers of this base, so that long decimals still compare exactly."""
+EVENT_CLOCK, CHECK_CLOCK, JOB_CLOCK, REPAIR_CLOCK = range(4)
+"""What a clock times: an event's next step, a check's period, the job in a crew's slot, or a requested repair."""
+FIXED, ERLANG, LAW = range(3)
+"""The kinds of delay."""
+COUNT_UP, COUNT_DOWN, COUNT_FAILED, COUNT_STOPPED, COUNT_FAILURES, COUNT_CAUSES = range(6)
+"""Where things are counted. Each event has a counter from `COUNT_CAUSES` on; other records name their own."""
+
+
+class SettingsRecord(NamedTuple):
+    top: int
+    down: int
+    stops_at_failure: bool
+    most_steps: int
+    tick: float
+    discount: float
+
+
+class ClockRecord(NamedTuple):
+    """The `owner` is an event, a check or a crew, as the `kind` says. An event's clock has the event's own index."""
+
+    kind: int
+    owner: int
+    stream: np.uint64
+
+
+class EventRecord(NamedTuple):
+    """It has a `law` if it has a lifetime, and a `repair_clock` if its repair is on request.
+
+    A start may be drawn with another probability than its own. The run's weight then makes up for that.
+    """
+
+    phases: int
+    node: int
+    law: int
+    level: int
+    repair_clock: int
+    first_factor: int
+    end_factor: int
+    first_watcher: int
+    end_watcher: int
+    rate: float
+    renewal: float
+    repair: float
+    starts_failed: float
+    can_fail: float
+    starts_failed_drawn: float
+    can_fail_drawn: float
+    age: float
+    warning: float
+
+
+class NodeRecord(NamedTuple):
+    """It holds if the `needed` number of its inputs do, unless `negated`. `inputs` and `holds` are for new events."""
+
+    needed: int
+    negated: bool
+    first_parent: int
+    end_parent: int
+    first_dependent: int
+    end_dependent: int
+    first_signal: int
+    end_signal: int
+    inputs: int
+    holds: bool
+
+
+class DelayRecord(NamedTuple):
+    """A fixed one lasts `high` and `low` ticks."""
+
+    kind: int
+    mean: float
+    high: int = 0
+    low: int = 0
+    stages: int = 0
+    law: int = NONE
+
+
+class CheckRecord(NamedTuple):
+    """`period` and `first_period` are delays. `noticed` counts the conditions that new events meet.
+
+    `next_check_of_other_crew` is the first later check that isn't held up by the same full crew.
+    """
+
+    action: int
+    clock: int
+    period: int
+    first_period: int
+    counter: int
+    is_alarm: bool
+    always: bool
+    latches: bool
+    noticed: int
+    first_condition: int
+    end_condition: int
+    next_check_of_other_crew: int
+    detect: float
+
+
+class ActionRecord(NamedTuple):
+    """`duration` is a delay, and `node` holds while its job runs."""
+
+    crew: int
+    duration: int
+    preempts: bool
+    place: int
+    node: int
+    job_counter: int
+    target_counter: int
+    first_effect: int
+    end_effect: int
+    first_reset: int
+    end_reset: int
+    first_alarm: int
+    end_alarm: int
+    success: float
+
+
+class CrewRecord(NamedTuple):
+    """Each of its slots is a clock."""
+
+    first_slot: int
+    size: int
+
+
+class FactorRecord(NamedTuple):
+    node: int
+    times: float
+
+
+class ConditionRecord(NamedTuple):
+    event: int
+    shows: int
+    aged: bool
+
+
+class WatcherRecord(NamedTuple):
+    """A condition on an event, of an alarm or of a check that latches."""
+
+    check: int
+    shows: int
+
+
+class EffectRecord(NamedTuple):
+    """The shares of age that are kept are negative where the life just goes on."""
+
+    event: int
+    after: int
+    applies: int
+    aged: bool
+    requests: bool
+    is_idle_when_new: bool
+    kept_if_failed: float
+    kept_if_working: float
+
+
+class Model(NamedTuple):
+    """`horizons` are fixed delays, and `memory` has rows (node, next node).
+
+    A law has its place among the `SAMPLED_LAWS` in `law_kinds`, and a row of `law_parameters`.
+    """
+
+    settings: Array
+    clocks: Array
+    events: Array
+    nodes: Array
+    checks: Array
+    actions: Array
+    crews: Array
+    delays: Array
+    horizons: Array
+    factors: Array
+    conditions: Array
+    watchers: Array
+    effects: Array
+    links: Array
+    tables: Array
+    memory: Array
+    law_kinds: Array
+    law_parameters: Array
+    prices: Array
+
+
+class Guide(NamedTuple):
+    """An event's chance at each level is in `chances`, from its place in `rows`. The variables after the events are
+    constant. `boosts` favour the levels at which an event stays for long, and so gives others more time to fail.
+
+    A row of `branches` is a node of the diagram: its variable, or minus the root of its module, and its two children.
+    A failed system has the importance `scale`.
+    """
+
+    chances: Array
+    rows: Array
+    boosts: Array
+    branches: Array
+    root: int
+    scale: float
+    most_steps: int = 0
+
+
+def array_of(kind: type[Record], rows: Iterable[Record]) -> Array:
+    """Every field takes eight bytes, so that all are aligned."""
+    fields = [(name, np.int64 if own in (int, bool) else own) for name, own in get_type_hints(kind).items()]
+    return np.array(list(rows), np.dtype(fields))

@@ -1,0 +1,1 @@
+"""Functions of the parameters, fitted to repeated solves or found exactly."""

@@ -1,0 +1,1 @@
+"""The best parameter values, and the trade-offs between metrics."""

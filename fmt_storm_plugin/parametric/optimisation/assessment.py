@@ -1,0 +1,210 @@
+"""Everything that a report shows, solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from ...analysis.causes import Causes, causes
+from ...analysis.comparison import Comparison, chosen_strategies, compare_strategies
+from ...analysis.results import Results, Table
+from ...analysis.solving import Times, answer, ask, metrics_of, times_of
+from ...common.arguments import listed
+from ...common.errors import CallError, NoAnswerError, OutOfTimeError
+from ...common.progress import portion
+from ...engines import auto
+from ...engines.options import Options, OptionValues
+from ...semantics.compiling import compile_model, has_costs, unset_parameters
+from ...semantics.dialect import negates
+from ...semantics.system import System
+from ...tree.elements import Check
+from ...tree.tree import Tree
+from ...tree.values import Value
+from ..solves.inputs import inputs_of
+from ..solves.sensitivities import sensitivities
+from ..solves.space import bind
+from .goals import Goal, Objective, Required, requirements
+from .plan import Plan
+from .synthesis import synthesize
+from .tradeoffs import sweep
+from .usable import NEAR_BEST
+
+SEARCHED, OWN = "the searched plan", "the model's own values"
+_AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
+_MAX_CURVES = 4
+_SECONDS_FOR_EXTRAS = 40
+_SECONDS_FOR_THE_CALENDAR = 10
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A strategy, the searched plan or the model's own values, with its results."""
+
+    name: str
+    tree: Tree
+    results: Results
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`results` are a `Comparison` if there are strategies. The `leader` is the best of all that was solved, at
+    the `end`. The `best` is what to recommend: the leader, unless it gains next to nothing on the model's own values.
+
+    `curves` has a sweep around it for each of its periods that is a parameter. If its periods are random, `by_calendar`
+    has its results under fixed timing, where those are quick to get. `step` and `timing` are as the caller gave them.
+    """
+
+    tree: Tree
+    end: float
+    goal: Goal
+    default_metrics: tuple[str, ...]
+    results: Results
+    plan: Plan | None
+    leader: Candidate
+    best: Candidate
+    own: Candidate | None
+    system: System | None
+    causes: Causes
+    curves: Mapping[str, Table]
+    sensitivity: Table | None
+    has_random_periods: bool
+    by_calendar: Results | None
+    step: Value | None
+    timing: str | None
+
+
+def assess(
+    tree: Tree,
+    strategies: Iterable[str] | None,
+    times: Times,
+    objective: Objective | None,
+    require: Required,
+    search: Mapping[str, Any],
+    options: OptionValues,
+) -> Assessment:
+    """`search` holds the ranges, choices and step of a synthesis."""
+    strategies = [] if strategies is None else listed(strategies)
+    at, settings = _times(tree, times), Options.given(options)
+    if negates(tree):
+        raise NoAnswerError("a report is about failures, which a tree with negation lacks; use analyze and importance")
+    goal = Goal(
+        objective or Objective.natural("cost" if has_costs(tree) else "reliability"), requirements(tree, require)
+    )
+    end, defaults = float(at[-1]), metrics_of(tree, None)
+    metrics = metrics_of(tree, [*defaults, goal.objective.metric, *(need.metric for need in goal.required)])
+    chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
+    plan, candidates, own = None, list[Candidate](), None
+    if search["ranges"] or search["choices"]:
+        keyword: Any = {"minimize" if goal.objective.sign > 0 else "maximize": goal.objective.metric}
+        with portion(1 / 2):
+            plan = synthesize(tree, **keyword, require=require, time=at[-1], **search, **options)
+        if plan._interrupted:
+            raise KeyboardInterrupt
+    with portion(1 / 4 if chosen else 0):
+        results = compare_strategies(tree, chosen, metrics, at, settings) if chosen else None
+    for name in chosen:
+        rows = [replace(row, strategy=None) for row in results or () if row.strategy == name]
+        candidates.append(Candidate(name, tree.with_strategy(name), Results(rows, tree.timeunit)))
+    if not (unset_parameters(tree) and (chosen or plan)):
+        alike = next((each for each in candidates if each.tree.scope_values() == tree.scope_values()), None)
+        own = Candidate(OWN, tree, alike.results if alike else _solve(tree, metrics, at, settings))
+        candidates.append(own)
+    if plan:
+        searched = bind(tree, plan._point)
+        candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings)))
+    leader = min(candidates, key=lambda each: goal.rank(_at(each.results, end)))
+    best = own if own and _is_nearly_as_good(own, leader, goal, end) else leader
+    system = compile_model(best.tree, timing=settings.timing).system
+    written = {check.name for check in tree.all(Check)}
+    is_random = any(c.period and c.period.is_erlang and c.name in written for c in (system.checks if system else ()))
+    by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
+    with portion(4 / 5):
+        curves, sensitivity = _around(best, goal, at[-1], options)
+    return Assessment(
+        tree=tree,
+        end=end,
+        goal=goal,
+        default_metrics=defaults,
+        results=results or candidates[0].results,
+        plan=plan,
+        leader=leader,
+        best=best,
+        own=own,
+        system=system,
+        causes=causes(best.tree, best.results.get("failures", end), options),
+        curves=curves,
+        sensitivity=sensitivity,
+        has_random_periods=is_random,
+        by_calendar=by_calendar,
+        step=search["step"],
+        timing=settings.timing,
+    )
+
+
+def _is_nearly_as_good(own: Candidate, leader: Candidate, goal: Goal, end: float) -> bool:
+    """A change of plan has costs that no model holds, so a tiny gain, or one that may be luck, isn't worth it."""
+    row, lead = (each.results.get(goal.objective.metric, end) for each in (own, leader))
+    is_close = goal.objective.worsening(row, lead) < NEAR_BEST or not Comparison._differ(row, lead)
+    return is_close and not goal.shortfall(_at(own.results, end))
+
+
+def _by_calendar(tree: Tree, goal: Goal, time: Fraction, options: Options) -> Results | None:
+    metrics, fixed = tuple(dict.fromkeys([goal.objective.metric, "reliability"])), replace(options, timing="fixed")
+    try:
+        needs = auto.choose(ask(tree, metrics, (time,), fixed))[1]
+        brief = replace(fixed, time_budget=min(options.time_budget, _SECONDS_FOR_THE_CALENDAR))
+        return _solve(tree, metrics, (time,), brief) if needs.seconds <= _SECONDS_FOR_THE_CALENDAR else None
+    except OutOfTimeError:
+        raise
+    except NoAnswerError:
+        return None
+
+
+def _times(tree: Tree, times: Times) -> tuple[Fraction, ...]:
+    """From 0, and in five steps if only the end is known, so that there is a curve to plot."""
+    given = [time for time in times_of(tree, times) if time]
+    if not given:
+        raise CallError("a report needs a time above 0")
+    return (Fraction(0), *(given if len(given) > 1 else (given[0] * step / 5 for step in range(1, 6))))
+
+
+def _at(results: Results, time: float) -> Results:
+    return Results([row for row in results if row.time in (time, None)], results.timeunit)
+
+
+def _solve(tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options) -> Results:
+    with portion(1 / 8), options.start_progress() as progress:
+        results = answer(tree, ask(tree, metrics, times, options, complements=True), progress)
+    if results._interrupted:
+        raise KeyboardInterrupt
+    return results
+
+
+def _around(
+    best: Candidate, goal: Goal, time: Fraction, options: OptionValues
+) -> tuple[dict[str, Table], Table | None]:
+    """As much as fits in about a minute: the periods first, and the lifetimes last."""
+    tree, metric, settings = best.tree, goal.objective.metric, Options.given(options)
+    engine, needs = auto.choose(ask(tree, (metric,), (time,), settings))
+    if engine.accuracy == "statistical":
+        options = {**options, "runs": max(2, (best.results.get(metric, float(time)).runs or 0) // 20)}
+    affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds / (20 if engine.accuracy == "statistical" else 1) + 0.02))
+    inputs = sorted(inputs_of(tree), key=lambda each: each.kind == "lifetime")
+    periods = {text for keyword, _, text in tree.values() if keyword == "every" and text in tree.scope_values()}
+    curves, sensitivity = {}, None
+    with suppress(NoAnswerError):
+        for name in [name for name in tree.parameters if name in periods][
+            : min(_MAX_CURVES, affordable // len(_AROUND))
+        ]:
+            values = [share * (tree.number(name, name) or 0) for share in _AROUND]
+            with portion(1 / 5):
+                curves[str(name)] = sweep(tree, metrics=metric, time=time, choices={name: values}, **options)
+        if chosen := inputs[:affordable]:
+            sensitivity = sensitivities(tree, chosen, (metric,), time, Options.given(options))
+            if len(chosen) < len(inputs):
+                note = f"only {len(chosen)} of {len(inputs)} inputs were varied"
+                sensitivity = replace(sensitivity, notes=(*sensitivity.notes, note))
+    return curves, sensitivity

@@ -1,0 +1,59 @@
+"""Which points of a large grid need no solve, because they lie far from the edge of the feasible region."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from ..fitting.surrogate import survey
+from ..solves.space import Point, as_floats
+from ..solves.study import Study
+from .goals import Requirement
+
+_SOLVED_WHOLE = 150
+_DOUBT = 10
+
+
+def away_from_edge(
+    study: Study, required: Sequence[Requirement], grid: Sequence[Point], steps: int, tolerance: float
+) -> dict[int, dict[str, Any]]:
+    """The fitted columns of these points, by their place in the grid.
+
+    All points within ten times the measured error of a bound are solved, and so are both sides of the edge. Where a
+    solve moves the edge, it is followed. So every change from feasible to not lies between two true solves.
+    """
+    shape, combinations = (steps,) * len(study.space.axes), study.space.combinations()
+    if steps ** len(shape) <= _SOLVED_WHOLE:
+        return {}
+    fitted = {}
+    for offset, chosen in enumerate(combinations):
+        indices = np.arange(offset, len(grid), len(combinations)).reshape(shape)
+        surrogate = survey(study, chosen, dict.fromkeys(study.metrics, _DOUBT * tolerance))
+        values = [as_floats(grid[index]) for index in indices.ravel().tolist()]
+        scores = surrogate.scores_at({a.name: np.reshape([v[a.name] for v in values], shape) for a in surrogate.axes})
+        errors = {metric: error + tolerance for metric, error in surrogate.errors.items()}
+        slacks = np.array(
+            [n.score_slack(surrogate.scales[n.metric], scores[n.metric]) / errors[n.metric] for n in required]
+        )
+        feasible, solved = slacks.min(axis=0) >= 0, np.zeros(shape, bool)
+        doubtful = np.abs(slacks.min(axis=0)) < _DOUBT
+        while (new := (doubtful | (binary_dilation(feasible) & binary_dilation(~feasible))) & ~solved).any():
+            found = study.solve([grid[index] for index in indices[new]], "following the region's edge")
+            feasible[new] = [not any(need.shortfall(results) for need in required) for results in found]
+            solved |= new
+        columns = {
+            metric + suffix: scale.value(scores[metric] + side * errors[metric])
+            for metric, scale in surrogate.scales.items()
+            for suffix, side in (("", 0), (":low", -1), (":high", 1))
+        }
+        for place in map(tuple, np.argwhere(~solved)):
+            row = {name: float(column[place]) for name, column in columns.items()}
+            fitted[int(indices[place])] = row | {
+                "engine": None,
+                "accuracy": "fitted",
+                "feasible": bool(feasible[place]),
+            }
+    return fitted

@@ -1,0 +1,91 @@
+"""What a synthesis gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...analysis.results import Results
+from ...common.arrays import Floats
+from ...common.display import Displayable
+from ..fitting.surrogate import Surrogate
+from ..solves.space import Point, Space
+from .goals import Goal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan(Displayable):
+    """The best `parameters` (infinity is `never`) or, if none is `feasible`, those that come closest.
+
+    `results` are solved at that point, and `settings` are its values as text for `--set` or `bind`. `baseline` has the
+    results of the model's own values, and `gain` is the share by which the objective improves on them; both are None
+    if the model has no values of its own.
+
+    It is `proven` if every point was solved exactly, and not `complete` if the search was stopped. `rounded` is the
+    nearest plan in whole weeks or months, whose objective is worse by the share `rounding_cost`. `leeway` has the
+    stretch of each range that stays within 1% of the best and meets the requirements, with the others unchanged.
+    `edges` says "low" or "high" for each parameter that is at that end of its range.
+    """
+
+    feasible: bool
+    parameters: Mapping[str, float]
+    results: Results
+    baseline: Results | None
+    gain: float | None
+    notes: tuple[str, ...]
+    settings: Mapping[str, str]
+    proven: bool
+    complete: bool = True
+    rounded: Plan | None = None
+    rounding_cost: float | None = None
+    leeway: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    edges: Mapping[str, str] = field(default_factory=dict)
+    _goal: Goal = field(repr=False)
+    _point: Point = field(repr=False)
+    _space: Space = field(repr=False)
+    _stepped: frozenset[str] = field(repr=False)
+    _own_values: Mapping[str, float] = field(repr=False)
+    _surrogate: Surrogate | None = field(repr=False)
+    _solved: Sequence[tuple[Mapping[str, float], Results]] = field(repr=False)
+    _interrupted: bool = field(default=False, repr=False)
+    _caveats: tuple[str, ...] = field(default=(), repr=False)  # the notes that change what the plan is worth
+    _side_effects: tuple[Results, Results] | None = field(
+        default=None, repr=False
+    )  # other metrics, here and as modelled
+
+    @property
+    def _durations(self) -> frozenset[str]:
+        return self._space.durations
+
+    @property
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        return {axis.name: (float(axis.low), float(axis.high)) for axis in self._space.axes}
+
+    def _landscape(self, at: Mapping[str, Floats]) -> tuple[Floats, Floats | None]:
+        """For a plot: roughly the objective at these parameters, and what is negative where a requirement is missed."""
+        assert self._surrogate
+        scores, scales, metric = self._surrogate.scores_at(at), self._surrogate.scales, self._goal.objective.metric
+        slacks = [need.score_slack(scales[need.metric], scores[need.metric]) for need in self._goal.required]
+        return scales[metric].value(scores[metric]), np.min(slacks, axis=0) if slacks else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--format json` prints."""
+        other = self.rounded and self.rounded.to_dict()
+        return {
+            "feasible": self.feasible,
+            "parameters": dict(self.parameters),
+            **self.results.to_dict(),
+            "baseline": self.baseline and self.baseline.to_dict()["results"],
+            "gain": self.gain,
+            "notes": list(self.notes),
+            "settings": dict(self.settings),
+            "proven": self.proven,
+            "complete": self.complete,
+            "rounded": other and {key: other[key] for key in ("feasible", "parameters", "settings", "results")},
+            "rounding_cost": self.rounding_cost,
+            "leeway": {name: list(ends) for name, ends in self.leeway.items()},
+            "edges": dict(self.edges),
+        }

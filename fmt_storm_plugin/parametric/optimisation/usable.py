@@ -1,0 +1,155 @@
+"""What makes a best plan usable: whether it leans on the horizon, its round neighbour, and its leeway."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+from ...analysis.results import Results
+from ...common.errors import NoAnswerError, OutOfTimeError, quote
+from ...tree import units
+from ..solves.space import Point
+from ..solves.study import Study
+from .goals import Goal
+from .lattice import Lattice, moved
+
+NEAR_BEST = 0.01
+_MAX_CELLS = 8
+# Without a step, an end is found to within this many values of the lattice, or this fraction of its distance.
+_NEXT_VALUES, _SHARPNESS = 4, 32
+
+
+def as_text(value: Fraction | None, timeunit: str | None) -> str:
+    """What `--set` reads as exactly this value. A time in `timeunit` gets the largest unit that it is whole in."""
+    if value is None:
+        return "never"
+    if timeunit and value:
+        for unit in ("y", "mo", "w", "d", "h"):
+            if (count := value / units.size(units.SPELLINGS[unit], timeunit)).denominator == 1:
+                return f"{count}{unit}"
+    decimal = f"{float(value):.15g}"
+    return decimal if Fraction(decimal) == value else str(value)
+
+
+class Surroundings:
+    """Around the best `point`."""
+
+    def __init__(self, study: Study, lattice: Lattice, goal: Goal, point: Point) -> None:
+        self._study, self._lattice, self._goal, self._point = study, lattice, goal, point
+        self._site = lattice.site_near(point)
+        (self._best,) = study.solve([point], "solving the best point")
+
+    def extra(self, results: Results) -> float:
+        """The share by which the objective is worse than at the best point."""
+        objective = self._goal.objective
+        return objective.worsening(results.get(objective.metric), self._best.get(objective.metric))
+
+    def horizon_note(self) -> str | None:
+        lattice, site = self._lattice, self._site
+        for dimension, own in enumerate(lattice.dimensions):
+            if not (own.step and site[dimension]):
+                continue
+            below = moved(site, dimension, site[dimension] - 1)
+            saved = [
+                name for (name, a), (_, b) in zip(lattice.counts(site), lattice.counts(below), strict=True) if b > a
+            ]
+            if not saved:
+                continue
+            (results,) = self._study.solve(
+                [{**self._point, own.name: own.value(below[dimension])}], "looking at the horizon"
+            )
+            if (extra := self.extra(results)) > 1e-4:
+                return (
+                    f"the plan gains from the horizon: the last {quote(saved[0])} falls just beyond it. With "
+                    f"{own.name} one step shorter it would count, and the {self._goal.objective.metric} would be "
+                    f"{extra:.2%} worse. If the plant runs on, search on a long-run metric or a later time"
+                )
+        return None
+
+    def rounded(self) -> tuple[Point, Results] | None:
+        """The best of the nearest plans in whole weeks or months; None if the plan is one already."""
+        timeunit, options = self._study.tree.timeunit, {}
+        for axis in self._study.space.axes:
+            if timeunit and axis.name in self._study.space.durations and (value := self._point[axis.name]):
+                sizes = [units.size(unit, timeunit) for unit in ("weeks", "months")]
+                sizes = sizes[1:] if value > 6 * sizes[1] else sizes
+                near = {size * whole(value / size) for size in sizes for whole in (math.floor, math.ceil)}
+                if inside := sorted(each for each in near if axis.low <= each <= axis.high):
+                    options[axis.name] = [value] if value in near else inside
+        if all(values == [self._point[name]] for name, values in options.items()):
+            return None
+        best = {**self._point, **{name: values[0] for name, values in options.items()}}
+        for name, values in options.items():
+            points: list[Point] = [{**best, name: value} for value in values]
+            solved = self._study.solve(points, "rounding the plan")
+            place = min(range(len(points)), key=lambda place: self._goal.rank(solved[place]))
+            best, results = dict(points[place]), solved[place]
+        return best, results
+
+    def leeway(self) -> dict[str, tuple[Fraction, Fraction]]:
+        """For each range, with the others as they are: how far it can move and stay within 1% and the requirements."""
+        found = {}
+        for dimension, own in enumerate(self._lattice.dimensions):
+            if own.axis:
+                low, high = (self._reach(dimension, direction) for direction in (-1, 1))
+                found[own.name] = low, high
+        return found
+
+    def _reach(self, dimension: int, direction: int) -> Fraction:
+        own, start = self._lattice.dimensions[dimension], self._site[dimension]
+
+        def is_good(value: Fraction | None) -> bool:
+            (results,) = self._study.solve([{**self._point, own.name: value}], "finding what is nearly as good")
+            return not self._goal.shortfall(results) and self.extra(results) <= NEAR_BEST
+
+        good, bad = self._walk(dimension, direction, lambda index: is_good(own.value(index)))
+        if good == start and bad is not None and not own.step:
+            # Where a requirement binds, even the next values are bad, and one solve shows that.
+            near = own.clipped(start + direction * _NEXT_VALUES)
+            good, bad = (near, bad) if is_good(own.value(near)) else (good, near)
+        while bad is not None and abs(bad - good) > (
+            1 if own.step else max(_NEXT_VALUES, abs(good - start) / _SHARPNESS)
+        ):
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if is_good(own.value(middle)) else (good, middle)
+        value, beyond = (
+            self._point[own.name] if good == start else own.value(good),
+            None if bad is None else own.value(bad),
+        )
+        assert value is not None
+        if beyond is not None and not own.step and (round_value := _roundest(value, beyond)) and is_good(round_value):
+            return round_value
+        return value
+
+    def _walk(self, dimension: int, direction: int, is_good: Callable[[int], bool]) -> tuple[int, int | None]:
+        """The last good value and the first bad one. A metric is worst at one end of a cell, so both are tried."""
+        lattice, own = self._lattice, self._lattice.dimensions[dimension]
+        good, stride = self._site[dimension], 1 if own.step else own.size // 256
+        for cells in range(2 * _MAX_CELLS):
+            end = lattice.cell(moved(self._site, dimension, good), dimension)[direction > 0]
+            index = own.clipped(good + direction * stride)
+            if own.step and (end - good) * direction <= stride * 4:
+                index = own.clipped(end + direction) if end == good else end
+            if index == good:
+                break
+            if not is_good(index):
+                return good, index
+            good, stride = index, 4 * stride if cells or not own.step else max(2, own.size // 64)
+        return good, None
+
+
+def _roundest(first: Fraction, second: Fraction) -> Fraction | None:
+    """The number of the fewest digits between these, if it has at most four."""
+    rounded = (Fraction(f"{float(first + second) / 2:.{digits}g}") for digits in range(1, 5))
+    return next((each for each in rounded if min(first, second) < each < max(first, second)), None)
+
+
+def attempt(work: Callable[[], None], notes: list[str], what: str) -> None:
+    """An extra that has no answer costs only itself."""
+    try:
+        work()
+    except OutOfTimeError:
+        raise
+    except NoAnswerError as error:
+        notes.append(f"{what} has no answer: {error}")

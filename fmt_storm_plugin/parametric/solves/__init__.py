@@ -1,0 +1,1 @@
+"""Repeated solves of one tree, at many values of its parameters."""

@@ -1,0 +1,87 @@
+"""Under fixed timing a metric jumps where two instants change places. No smooth function can follow that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from itertools import groupby
+
+from ...common.errors import NoAnswerError
+from ...semantics.compiling import compile_model
+from ...semantics.metrics import TIMED, TIMELESS
+from ...semantics.system import System
+from .space import Point, bind
+from .study import Study
+
+_MAX_INSTANTS = 20_000
+
+
+def jumping(study: Study, chosen: Point) -> list[str]:
+    """The ranges that move instants of the calendar, if the metrics jump within the ranges."""
+    space, timing = study.space, study.options.timing
+    system = compile_model(bind(study.tree, chosen), timing=timing, free=[axis.name for axis in space.axes]).system
+    fixed = [delay for delay in system.delays if delay.is_fixed] if system else []
+    moving = sorted({name for delay in fixed for name in delay.mean.parameters()})
+    if not moving:
+        return []
+    corners = (bind(study.tree, space.point(corner, chosen)) for corner in space.corners())
+    systems = [compile_model(tree, timing=timing).system for tree in corners]
+    return [] if is_smooth(filter(None, systems), study.metrics, study.time) else moving
+
+
+def require_smooth(study: Study, chosen: Point) -> None:
+    if moving := jumping(study, chosen):
+        raise NoAnswerError(
+            f"under fixed timing the metrics jump as {' and '.join(moving)} can move checks past the horizon or past "
+            "each other, so no smooth function is accurate. Use --timing erlang3, or solve the values that the "
+            f"calendar allows, with synthesize or with sweep and --choices {moving[0]}=A,B,..."
+        )
+
+
+def is_smooth(systems: Iterable[System], metrics: Sequence[str], horizon: Fraction) -> bool:
+    """Whether the instants that matter come in the same order in all these systems."""
+    orders = set()
+    for system in systems:
+        if any(metric in TIMELESS for metric in metrics) and not has_one_rhythm(system):
+            return False
+        orders.add(_order(system, horizon) if any(metric in TIMED for metric in metrics) else ())
+    return len(orders) == 1 and None not in orders
+
+
+def has_one_rhythm(system: System) -> bool:
+    """Without a horizon, one period has nothing to cross, as long as its jobs end within it."""
+    periods = {check.period.mean.exact for check in system.checks if check.period and check.period.is_fixed}
+    firsts = {check.first for check in system.checks if check.period and check.period.is_fixed}
+    busy = sum(action.duration.mean.exact for action in system.actions if action.duration and action.duration.is_fixed)
+    return len(periods) <= 1 and len(firsts) <= 1 and all(busy < period for period in periods)
+
+
+def instants_within(system: System, horizon: Fraction) -> dict[tuple[int, str], int]:
+    """How often each check of the calendar falls due by the horizon, and how often the job that it starts can end."""
+    counts = {}
+    for index, check in enumerate(system.checks):
+        if check.period and check.period.is_fixed:
+            action, firsts = system.actions[check.action], {check.name: (check.first or check.period).mean.exact}
+            if action.duration and action.duration.is_fixed:
+                firsts[action.name] = firsts[check.name] + action.duration.mean.exact
+            for name, first in firsts.items():
+                counts[index, name] = max(0, (horizon - first) // check.period.mean.exact + 1)
+    return counts
+
+
+def _order(system: System, horizon: Fraction) -> tuple[frozenset[object], ...] | None:
+    """Which checks and ends of jobs come in which order up to the horizon, and which coincide."""
+    instants: list[tuple[Fraction, object]] = [(horizon, "horizon")]
+    for index, check in enumerate(system.checks):
+        if check.period is None or not check.period.is_fixed:
+            continue
+        first, duration = (check.first or check.period).mean.exact, system.actions[check.action].duration
+        count = max(0, (horizon - first) // check.period.mean.exact + 1)
+        if len(instants) + count > _MAX_INSTANTS:
+            return None
+        for number in range(count):
+            instants.append((due := first + number * check.period.mean.exact, (index, number)))
+            if duration and duration.is_fixed and due + duration.mean.exact <= horizon:
+                instants.append((due + duration.mean.exact, (index, number, "end")))
+    instants.sort(key=lambda instant: instant[0])
+    return tuple(frozenset(name for _, name in group) for _, group in groupby(instants, lambda instant: instant[0]))

@@ -1,0 +1,197 @@
+"""The free parameters: a range or a list of choices for each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from ...common.arguments import listed
+from ...common.arrays import Floats
+from ...common.errors import CallError, quote
+from ...semantics.compiling import used_parameters
+from ...tree.elements import Domain, time_power
+from ...tree.tree import Tree
+from ...tree.values import Value, to_text
+
+Ranges = Mapping[str, tuple[Value, Value] | str] | None
+Choices = Mapping[str, Iterable[Value]] | None
+Point = Mapping[str, Fraction | None]
+"""A value for each free parameter; None is `never`."""
+
+MAX_RANGES = 4
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A parameter's range, and the coordinate (a x + b) / (c x + d) in which functions of it are polynomials."""
+
+    name: str
+    low: Fraction
+    high: Fraction
+    coefficients: tuple[int, int, int, int] = (1, 0, 0, 1)
+
+    @staticmethod
+    def spanning(name: str, low: Fraction, high: Fraction, *, linear: bool) -> Axis:
+        """An axis whose coordinate runs from -1 to 1.
+
+        Metrics are singular at negative periods and rates, and near both 0 and infinity. With the pole at minus the
+        range's geometric mean those are equally far, so a polynomial converges faster than in T or in 1/T.
+        """
+        c, d = (0, Fraction(1)) if linear or low <= 0 else (1, Fraction(f"{math.sqrt(low * high):.2g}"))
+        a = (c * (low + high) + 2 * d) / (high - low)
+        exact = (a, -(c * low + d) - a * low, Fraction(c), d)
+        scale = math.lcm(*(each.denominator for each in exact))
+        first, second, third, fourth = (int(each * scale) for each in exact)
+        return Axis(name, low, high, (first, second, third, fourth))
+
+    def value_at(self, coordinate: float) -> Fraction:
+        if abs(coordinate) > 1 - 1e-9:
+            return self.high if coordinate > 0 else self.low
+        (a, b, c, d), u = self.coefficients, Fraction(coordinate)
+        return self._rounded(float((d * u - b) / (a - c * u)), 12)
+
+    @property
+    def _is_geometric(self) -> bool:
+        return self.coefficients[2] != 0
+
+    def spread(self, place: float, digits: int = 12) -> Fraction:
+        """The value at a place from -1 to 1, in a search. Every decade of a period or rate gets the same room."""
+        if abs(place) > 1 - 1e-9:
+            return self.high if place > 0 else self.low
+        low, high, share = float(self.low), float(self.high), (place + 1) / 2
+        return self._rounded(low * (high / low) ** share if self._is_geometric else low + (high - low) * share, digits)
+
+    def place(self, values: Floats) -> Floats:
+        """The inverse of `spread`."""
+        low, high = float(self.low), float(self.high)
+        shares = np.log(values / low) / math.log(high / low) if self._is_geometric else (values - low) / (high - low)
+        return np.asarray(2 * shares - 1)
+
+    def _rounded(self, value: float, digits: int) -> Fraction:
+        """A narrow range needs more digits."""
+        digits += max(0, math.floor(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))))
+        return min(max(Fraction(f"{value:.{min(digits, 17)}g}"), self.low), self.high)
+
+
+@dataclass(frozen=True)
+class Space:
+    """`durations` names the free parameters that stand alone as a length of time."""
+
+    axes: tuple[Axis, ...]
+    choices: Mapping[str, tuple[Fraction | None, ...]]
+    durations: frozenset[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [*(axis.name for axis in self.axes), *self.choices]
+
+    def contains(self, point: Point) -> bool:
+        is_within = all(
+            (value := point[axis.name]) is not None and axis.low <= value <= axis.high for axis in self.axes
+        )
+        return is_within and all(point[name] in values for name, values in self.choices.items())
+
+    def combinations(self) -> list[Point]:
+        return list(self.each_combination())
+
+    def each_combination(self) -> Iterator[Point]:
+        return (dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values()))
+
+    def corners(self) -> list[Sequence[int]]:
+        """The coordinates of the middle and the corners; of many ranges, only those where all or all but one agree."""
+        count = len(self.axes)
+        if count <= MAX_RANGES:
+            return [(0,) * count, *product((-1, 1), repeat=count)]
+        return [
+            [-end if place == odd else end for place in range(count)] for end in (-1, 1) for odd in range(-1, count)
+        ]
+
+    def point(self, coordinates: Sequence[float], chosen: Point) -> Point:
+        return {**{axis.name: axis.value_at(u) for axis, u in zip(self.axes, coordinates, strict=True)}, **chosen}
+
+    def spread(self, places: Sequence[float], chosen: Point, digits: int = 12) -> Point:
+        return {**{axis.name: axis.spread(u, digits) for axis, u in zip(self.axes, places, strict=True)}, **chosen}
+
+
+def as_floats(point: Point) -> dict[str, float]:
+    return {name: math.inf if value is None else float(value) for name, value in point.items()}
+
+
+def bind(tree: Tree, point: Point) -> Tree:
+    return tree.bind(**{name: "never" if value is None else value for name, value in point.items()})
+
+
+def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges: int = MAX_RANGES) -> Space:
+    for role, given in (("ranges", ranges), ("choices", choices)):
+        if not isinstance(given, Mapping | None):
+            raise CallError(f"{role} is a dictionary from parameters to values, not a {type(given).__name__}")
+    if not ranges and not choices:
+        raise CallError(_how_to_call(tree))
+    used = used_parameters(tree, (text for _, _, text in tree.values()))
+    for name in (*(ranges or ()), *(choices or ())):
+        if tree.parameter(name) not in used:
+            raise CallError(f"nothing in the model depends on the parameter {name}")
+        if name in (ranges or ()) and name in (choices or ()):
+            raise CallError(f"{name} has both a range and choices; give one of them")
+    if len(ranges or ()) > most_ranges:
+        raise CallError(f"at most {most_ranges} parameters can have a range")
+    bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
+    axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
+    lengths = {text for keyword, _, text in tree.values() if time_power(keyword) == 1}
+    durations = frozenset(name for name in (*(ranges or ()), *(choices or ())) if name in lengths)
+    space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()}, durations)
+    # Let a value that the model can't take fail now, with its place, rather than in the middle of the work.
+    first = {name: values[0] for name, values in space.choices.items()}
+    for corner in space.corners():
+        bind(tree, space.point(corner, first))
+    for name, values in space.choices.items():
+        for value in values:
+            bind(tree, space.point([0] * len(axes), first | {name: value}))
+    return space
+
+
+def _axis(tree: Tree, name: str, ends: tuple[Value, Value] | str, *, linear: bool) -> Axis:
+    given = listed(ends, ":")
+    if len(given) != 2:
+        raise CallError(f"the range of {name} needs two ends, as in {name}=1:5; got {quote(str(ends))}")
+    low, high = (tree.number(end, f"range of {name}") for end in given)
+    if low is None or high is None:
+        raise CallError(f"a range can't end in never; list it among the choices, as in --choices {name}=1,2,never")
+    if not float(low) < float(high):
+        raise CallError(f"the range of {name} must run from a lower to a higher value, not {given[0]}:{given[1]}")
+    for end in given:
+        tree.warn_of_dimensions({name: to_text(end)})
+    return Axis.spanning(name, low, high, linear=linear)
+
+
+def _choices(tree: Tree, name: str, values: Iterable[Value]) -> tuple[Fraction | None, ...]:
+    given = listed(values, ",")
+    if not given:
+        raise CallError(f"{name} has no choices")
+    found = tuple(dict.fromkeys(tree.number(value, f"choice for {name}") for value in given))
+    for value in given:
+        tree.warn_of_dimensions({name: to_text(value)})
+    return found
+
+
+def _how_to_call(tree: Tree) -> str:
+    used = used_parameters(tree, (text for _, _, text in tree.values()))
+    if not (names := [name for name in tree.parameters if name in used]):
+        return "the model has no parameter to vary; declare one, as in param T = 1; and use it, as in every=T"
+    chances = {text for _, domain, text in tree.values() if domain is Domain.PROBABILITY}
+    examples = {}
+    for name in names:
+        own = tree.scope_values().get(name)
+        if name in chances or own is None:
+            examples[name] = (own is None, "0.1:0.9" if name in chances else "0.5:1")
+        else:
+            examples[name] = (False, ":".join(f"{end:g}" for end in sorted((own / 2, own * 2))) if own else "0:1")
+    needed = [name for name in names if tree.parameters[name] is None] or [min(names, key=lambda n: examples[n][0])]
+    listed = ", ".join(f"{name}={tree.parameters[name] or '(no value)'}" for name in names)
+    flags = " ".join(f"--range {name}={examples[name][1]}" for name in needed)
+    return f"give a range for the parameters to vary. The model has {listed}. For example, add: {flags}"

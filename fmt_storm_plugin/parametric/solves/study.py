@@ -1,0 +1,182 @@
+"""Solves a tree at many points of its parameters, in parallel and each point once."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from itertools import tee
+
+from ...analysis.results import Results
+from ...analysis.solving import ask, to_results
+from ...common.errors import NoAnswerError
+from ...common.progress import Progress, portion
+from ...engines import auto
+from ...engines.options import Neighbours, Options
+from ...engines.question import Answer, Question
+from ...engines.registry import ENGINES, EXACT
+from ...runtime.blas import blas_threads
+from ...runtime.executors import Executor, executor
+from ...semantics.compiling import compile_model
+from ...semantics.metrics import TIMED
+from ...tree.tree import Tree
+from .space import Point, Space, bind
+
+Key = tuple[Fraction | None, ...]
+"""The values of a point, in the order of the names."""
+
+_PILOTS_PER_BUDGET = 20
+_MAX_NEIGHBOURS = 14
+_USUAL_SOLVES_PER_RANGE = 50  # as in the fits and searches on the HVAC
+_FEW_SOLVES = 5
+
+
+class Study:
+    """Simulated points share their seed and number of runs, so that differences between them are not luck."""
+
+    def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int, seconds: float) -> None:
+        self.tree, self.space, self._pilot, self._pool, self._slots = tree, space, pilot, pool, slots
+        self.metrics, (self.time,), self.options = pilot.metrics, pilot.times, pilot.options
+        self.seconds_per_solve = seconds
+        self.solved: dict[Key, Results] = {}
+        self._finished, self._expected = 0, _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
+        self._is_open_ended = True
+
+    def expect(self, solves: int, *, exactly: bool = True) -> None:
+        """So many more solves are to come. This is only for the display of progress."""
+        self._expected, self._is_open_ended = self._finished + solves, not exactly
+
+    @property
+    def is_statistical(self) -> bool:
+        return self.options.engine in ENGINES and ENGINES[self.options.engine].accuracy == "statistical"
+
+    def time_of(self, metric: str) -> float | None:
+        return float(self.time) if metric in TIMED else None
+
+    def point(self, key: Key) -> Point:
+        return dict(zip(self.space.names, key, strict=True))
+
+    def _changed(self, point: Point) -> Point:
+        """Binding costs time for each value, and a sensitivity has thousands."""
+        return {name: value for name, value in point.items() if self.tree.parameters[name] != str(value)}
+
+    def key(self, point: Point) -> Key:
+        return tuple(point[name] for name in self.space.names)
+
+    def solve(self, points: Sequence[Point], purpose: str, later: Sequence[Point] = ()) -> list[Results]:
+        """Slots that the points leave idle solve some of those that are wanted `later`."""
+        keys = [self.key(point) for point in points]
+        new = [key for key in dict.fromkeys(keys) if key not in self.solved]
+        others = [key for key in map(self.key, later) if key not in self.solved and key not in new]
+        new += others[: -len(new) % self._slots]
+        for key, results in zip(new, self.solve_afresh([self.point(key) for key in new], purpose), strict=True):
+            self.solved[key] = results
+        return [self.solved[key] for key in keys]
+
+    def affords(self, point: Point, metrics: tuple[str, ...]) -> bool:
+        """Whether other metrics at this point are about as cheap as a few more solves."""
+        try:
+            engine, needs = auto.choose(ask(bind(self.tree, point), metrics, (self.time,), self.options))
+        except NoAnswerError:
+            return False
+        is_alike = self.is_statistical or engine in EXACT
+        return is_alike and needs.seconds <= _FEW_SOLVES * self.seconds_per_solve + 1
+
+    def solve_afresh(
+        self, points: Sequence[Point], purpose: str, seed: int | None = None, metrics: tuple[str, ...] = ()
+    ) -> Iterator[Results]:
+        """Without the memory of earlier solves. `seed` gives independent runs, and `metrics` replace the study's."""
+        # A search may always take longer than usual, by about as much again as it has taken.
+        self._expected = max(self._expected, self._finished + len(points) + self._is_open_ended * self._finished)
+        threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._slots, len(points)), 1)
+        options = replace(
+            self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
+        )
+        questions, sent = tee(
+            ask(
+                bind(self.tree, self._changed(point)),
+                metrics or self.metrics,
+                (self.time,),
+                options,
+                complements=self._pilot.complements,
+            )
+            for point in points
+        )
+        with closing(self._pool.map(_solve, sent, self._slots if self._slots < self._pool.slots else None)) as answers:
+            for count, question in enumerate(questions):
+                with portion(1 / (self._expected - self._finished)):
+                    self._pool.progress.tick(f"{purpose}: solve {count + 1} of {len(points)}")
+                    answer = next(answers)
+                self._finished += 1
+                yield to_results(self.tree, question, answer)
+
+
+def _solve(question: Question, progress: Progress) -> Answer:
+    """Exact engines agree, so any may take a point; mixing in simulation would break a fit."""
+    among = [engine for engine in auto.preferred(question) if engine in EXACT]
+    return auto.solve(question, progress, among if question.options.engine == "auto" else None)
+
+
+@contextmanager
+def study(
+    tree: Tree,
+    space: Space,
+    metrics: tuple[str, ...],
+    time: Fraction,
+    options: Options,
+    *,
+    complements: bool = True,
+    spanning: Sequence[Point] = (),
+) -> Iterator[Study]:
+    """A pilot point, with every check switched on, settles the engine and how many solves fit in memory.
+
+    The points to come lie between those `spanning`, which by default span the space.
+    """
+    chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
+    middle = bind(tree, space.point([0] * len(space.axes), chosen))
+    with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
+        options = replace(
+            options, memory=pool.memory, neighbours=_neighbours(tree, spanning or _spanning(space), options.timing)
+        )
+        pilot = ask(middle, metrics, (time,), options, complements=complements)
+        engine, needs = auto.choose(pilot)
+        if engine.accuracy == "statistical":
+            brief = replace(options, engine=engine.name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
+            runs = options.runs or _runs(replace(pilot, options=brief), progress)
+            pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
+        slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
+        yield Study(tree, space, pilot, pool, slots, auto.estimate(engine, pilot).seconds)
+
+
+def _runs(pilot: Question, progress: Progress) -> int:
+    with portion(1 / _USUAL_SOLVES_PER_RANGE):
+        answer = auto.solve(pilot, progress)
+    if answer.interrupted:
+        raise KeyboardInterrupt
+    return max(answer.runs or 0, 2)
+
+
+def _spanning(space: Space) -> list[Point]:
+    """The ends of all ranges and choices, and seeded points between."""
+    rng, points = random.Random(0), []
+    choices = {
+        name: sorted(values, key=lambda value: (value is None, value))[: max(1, len(values) - (None in values))]
+        for name, values in space.choices.items()
+    }
+    for place in (-1, 1):
+        for is_off in (False, True):
+            ends = {name: values[0 if place < 0 else -1] for name, values in choices.items()}
+            off = {name: None for name, values in space.choices.items() if is_off and None in values}
+            points.append(space.spread([place] * len(space.axes), ends | off))
+    for _ in range(min(2 + 4 * len(space.names), _MAX_NEIGHBOURS)):
+        places = [max(-1, min(rng.uniform(-1.4, 1.4), 1)) for _ in space.axes]
+        points.append(space.spread(places, {name: rng.choice(values) for name, values in space.choices.items()}, 4))
+    return points
+
+
+def _neighbours(tree: Tree, points: Sequence[Point], timing: str | None) -> Neighbours:
+    distinct = {tuple(point.items()): point for point in points}.values()
+    systems = (compile_model(bind(tree, point), timing=timing).system for point in distinct)
+    return Neighbours(tuple(filter(None, systems)))

@@ -1,0 +1,125 @@
+"""How kernels are compiled, and kept on disk.
+
+Two things here go beyond Numba's public interface: kernels skip reference counts, and a fault of the cache doesn't end
+the run. Each is left out where Numba lacks it, as is `pointers`. FMT_STORM_PLAIN_KERNELS=1 leaves all three out.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from inspect import isfunction
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+from numba import njit, types
+from numba.extending import intrinsic, register_jitable
+
+from .sources import digest_of
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+IS_PLAIN = os.environ.get("FMT_STORM_PLAIN_KERNELS") == "1"
+
+
+def _without_reference_counts() -> dict[str, bool]:
+    """Kernels allocate nothing. @COUNTS@"""
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt") and not IS_PLAIN:
+            return {"_nrt": False}
+    return {}
+
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", **_without_reference_counts()}
+
+
+def kernel(function: F, **options: Any) -> F:
+    """Compile on first use, and keep the result on disk.
+
+    Numba looks only at the kernel's own file to see whether the result is stale. But it names the result after the
+    kernel, so the name gets a digest of all that the file imports.
+    """
+    digest = digest_of(function.__module__) + ("p" if IS_PLAIN else "")
+    function.__qualname__ += f".{digest}"
+    try:
+        compiled = njit(cache=True, **_OPTIONS, **options)(function)
+    except (RuntimeError, OSError):  # there is no folder to write the cache to
+        return njit(**_OPTIONS, **options)(function)
+    _remove_stale(Path(compiled.stats.cache_path), Path(function.__code__.co_filename).stem, digest.rstrip("p"))
+    if not IS_PLAIN and all(hasattr(getattr(compiled, "_cache", None), name) for name in _ForgivingCache.NEEDS):
+        compiled._cache = _ForgivingCache(compiled._cache)
+    return compiled
+
+
+def vectorised(function: F) -> F:
+    """A kernel whose sums may be reordered."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inlined(function: F) -> F:
+    """A helper of a kernel that is too small to be worth a call."""
+    return kernel(function, forceinline=True)
+
+
+def allow_in_kernels(module: ModuleType) -> None:
+    """Let kernels call the plain functions of a module. Only those that they do call are compiled."""
+    for function in vars(module).values():
+        if isfunction(function) and function.__module__ == module.__name__:
+            register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def by_number(functions: Sequence[Callable[..., float]]) -> Callable[[int, tuple[Any, ...]], float]:
+    """For kernels: calls the function that has this place, with a tuple of arguments."""
+    compile_inline = njit(forceinline=True, **_OPTIONS)
+    first = compile_inline(functions[0])
+    if len(functions) == 1:
+        return compile_inline(lambda _, arguments: first(*arguments))
+    later = by_number(functions[1:])
+    return compile_inline(lambda place, arguments: later(place - 1, arguments) if place else first(*arguments))
+
+
+@intrinsic
+def trailing_zeros(_: Any, word: Any) -> Any:
+    """For kernels: the place of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(word), generate
+
+
+@cache
+def _remove_stale(folder: Path, stem: str, digest: str) -> None:
+    with suppress(OSError):
+        for path in folder.glob(f"{stem}.*.nb[ic]"):
+            if digest not in path.name:
+                path.unlink()
+
+
+class _ForgivingCache:
+    """Numba's own cache lets any fault end the run."""
+
+    NEEDS = ("load_overload", "save_overload", "flush")
+
+    def __init__(self, own: Any) -> None:
+        self._own = own
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._own, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._own.load_overload(*arguments)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(Exception):
+                self._own.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # a full or read-only disk costs only the next run's time
+            self._own.save_overload(*arguments)

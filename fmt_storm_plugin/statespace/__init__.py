@@ -1,0 +1,1 @@
+"""The states of a `System`, and the ways through them that several engines share."""

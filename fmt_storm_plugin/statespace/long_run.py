@@ -1,0 +1,191 @@
+"""The mean time to failure and the long run of a walk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..common.arrays import Floats, Mask
+from ..common.errors import NoAnswerError
+from ..numerics.markov.chain import MarkovChain
+from ..semantics.controller import Branches, Control, instants_until
+from ..semantics.metrics import FAILURE, UPTIME, Quantity
+from .joint import GONE, LOSS, JointFlow
+from .tasks import Task
+from .walk import Flow, Tally, Walk, new_tally
+
+_MAX_CONTROLS = 300
+_MAX_IN_A_MATRIX = 800
+# The share of a present value that may be cut off: a thousandth of what `exact` promises.
+_NEGLIGIBLE = 1e-9
+
+
+def limits(walk: Walk, task: Task) -> tuple[list[float], str]:
+    """A value for each limiting quantity, and the method."""
+    wanted = [UPTIME] if task.until_failure else list(task.limiting)
+    before = new_tally(wanted)
+    start = walk.run(walk.begin(before), (0, walk.controller.lead), before)
+    so_far = np.array([float(before[quantity]) for quantity in wanted])
+    length = walk.controller.cycle / walk.controller.ticks_per_unit if walk.controller.has_calendar else 1.0
+    if not start:
+        return list(so_far * (task.discount or 1)), walk.flow.method
+    found: tuple[MarkovChain, Floats] | None = None
+    if isinstance(walk.flow, JointFlow) and not walk.controller.has_calendar:
+        chain, rewards = walk.flow.chain(walk.flow.vector(start))
+        found = chain, rewards[:, [walk.flow.columns[quantity] for quantity in wanted]]
+    elif isinstance(walk.flow, JointFlow):
+        cycles = chain_of_cycles(walk, start, wanted)
+        found = (cycles.chain, cycles.rewards) if cycles else None
+    if found is None:
+        values, method = _by_iteration(walk, task, start, wanted, length), "GMRES"
+    elif task.until_failure or task.discount:
+        values, method = found[0].totals_until(np.arange(len(found[1])) == GONE, found[1]), "elimination"
+    else:
+        values, method = found[0].long_run(found[1]) / length, "elimination"
+    if task.until_failure or task.discount:
+        values = (so_far + values) * (task.discount or 1)
+    return [float(value) for value in values], method
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """A chain with one jump per cycle, what each state earns in a cycle, and what its states from 1 on stand for."""
+
+    chain: MarkovChain
+    rewards: Floats
+    states: list[tuple[Control, int]]
+
+
+def chain_of_cycles(walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity]) -> Cycles | None:
+    """None if it would be too large."""
+    states: dict[tuple[Control, int], int] = {}
+    matrix, rewards = np.zeros((_MAX_IN_A_MATRIX, _MAX_IN_A_MATRIX)), np.zeros((_MAX_IN_A_MATRIX, len(wanted)))
+
+    def rows_of(branches: Branches[Floats], count: int) -> Floats | None:
+        rows = np.zeros((count, _MAX_IN_A_MATRIX))
+        for control, mass in branches.items():
+            for levels in np.flatnonzero(mass.reshape(count, -1).any(axis=0)).tolist():
+                if (state := states.setdefault((control, levels), 1 + len(states))) >= _MAX_IN_A_MATRIX:
+                    return None
+                rows[:, state] = mass[..., levels]
+        return rows
+
+    first, done = rows_of(start, 1), 0
+    while first is not None and (new := list(states)[done:]):
+        branches: Branches[Floats] = {control: np.zeros((len(new), walk.space.size)) for control, _ in new}
+        for row, (control, levels) in enumerate(new):
+            branches[control][row, levels] = 1.0
+        tally = new_tally([*wanted, LOSS])
+        if (rows := rows_of(walk.cycle(branches, tally), len(new))) is None:
+            return None
+        rows[:, GONE], own = tally[LOSS], slice(1 + done, 1 + done + len(new))
+        matrix[own], done = rows, done + len(new)
+        for column, quantity in enumerate(wanted):
+            rewards[own, column] = tally[quantity]
+    if first is None:
+        return None
+    size = 1 + len(states)
+    chain = MarkovChain.without_loops(csr_array(matrix[:size, :size]), first[0, :size], lambda: None)
+    return Cycles(chain, rewards[:size], list(states))
+
+
+class _ToWorst(Flow):
+    """Stands for the unlucky runs, in which everything has failed by each instant."""
+
+    def __init__(self, worst: Floats) -> None:
+        self._worst = worst
+
+    def advance(self, branches: Branches[Floats], time: float, tally: Tally) -> Branches[Floats]:
+        return {control: mass.sum() * self._worst for control, mass in branches.items()}
+
+    def flush(self, tally: Tally) -> None:
+        pass
+
+    def states(self, branches: int) -> int:
+        return branches
+
+
+def _by_iteration(walk: Walk, task: Task, start: Branches[Floats], wanted: list[Quantity], length: float) -> Floats:
+    """From the distribution that one cycle of the calendar leaves unchanged."""
+    from ..numerics.linear import stationary
+    from ..runtime.threads import ThreadPool
+
+    if task.discount:
+        return _until_faded(walk, start, wanted, length, task.discount)
+    space, worst = walk.space, walk.space.worst()
+    if space.until_failure and worst is not None:
+        return np.array([math.inf])
+    if worst is not None:
+        start = _recurring(walk, start, walk.unit(worst))
+    controls = _controls_between_cycles(walk, start)
+
+    def pack(branches: Branches[Floats]) -> Floats:
+        return np.concatenate([branches.get(control, np.zeros(space.size)) for control in controls])
+
+    def unpack(vector: Floats) -> Branches[Floats]:
+        return {
+            control: row for control, row in zip(controls, vector.reshape(-1, space.size), strict=True) if row.any()
+        }
+
+    first = pack(start)
+
+    def step(vector: Floats) -> Floats:
+        after = pack(walk.cycle(unpack(vector), {}))
+        if space.until_failure:  # restart what failed: the mean time is then the uptime per failure
+            after += (vector.sum() - after.sum()) * first / first.sum()
+        return after
+
+    def measure(vector: Floats) -> Floats:
+        tally = new_tally([UPTIME, FAILURE] if space.until_failure else wanted)
+        walk.cycle(unpack(vector / vector.sum()), tally)
+        totals = np.array(list(tally.values()))
+        return first.sum() * totals[:1] / totals[1] if space.until_failure else totals / length
+
+    with ThreadPool(1) as pool:
+        return stationary(step, first, measure, pool, passes=instants_until(space.system, length))
+
+
+def _until_faded(walk: Walk, start: Branches[Floats], wanted: list[Quantity], length: float, discount: float) -> Floats:
+    """The present values, cycle by cycle, until the mass that is left can't add to the smallest of them."""
+    system, tally = walk.space.system, new_tally(wanted)
+    rates = sum(event.fastest_rate + float(event.repair) for event in system.events)
+    rates += sum(float(delay.stage_rate) for delay in system.delays)
+    # In a cycle, each change and each instant can set off every check, and each of those treat every event.
+    most = length + (rates * length + 2 * instants_until(system, length)) * len(system.checks) * len(system.events)
+    most /= -math.expm1(-discount * length)
+    while (left := sum(mass.sum() for mass in start.values())) > 1e-300:
+        if left * most <= _NEGLIGIBLE * min(map(float, tally.values())):
+            break
+        start = walk.cycle(start, tally)
+    return np.array(list(tally.values()))
+
+
+def _recurring(walk: Walk, start: Branches[Floats], worst: Floats) -> Branches[Floats]:
+    """A start where the system keeps coming back: at its worst, with the states of the crews that recur there."""
+    seen: list[set[Control]] = []
+    while set(start) not in seen:
+        seen.append(set(start))
+        start = walk.cycle(start, {}, _ToWorst(worst))
+        _require_few(len(seen))
+    return start
+
+
+def _controls_between_cycles(walk: Walk, start: Branches[Floats]) -> list[Control]:
+    found: dict[Control, Mask] = {}
+    while new := {c: (m > 0) & ~found.get(c, np.False_) for c, m in start.items() if np.any((m > 0) > found.get(c, 0))}:
+        found |= {control: levels | found.get(control, False) for control, levels in new.items()}
+        _require_few(len(found))
+        start = walk.cycle({control: levels.astype(float) for control, levels in new.items()}, {})
+    return list(found)
+
+
+def _require_few(controls: int) -> None:
+    if controls > _MAX_CONTROLS:
+        raise NoAnswerError(
+            f"the crews' work doesn't repeat with the calendar within the limit of {_MAX_CONTROLS} states, "
+            "so the long run can't be computed"
+        )

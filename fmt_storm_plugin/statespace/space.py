@@ -1,0 +1,241 @@
+"""All combinations of levels, with gates and conditions as tables and actions as index maps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from functools import cache, cached_property, partial
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ..common.arrays import Floats, Indices, Mask
+from ..common.errors import NoAnswerError
+from ..semantics.logic import Down, cone, evaluate
+from ..semantics.metrics import (
+    DOWN,
+    DOWNTIME,
+    FAILURE,
+    FAILURES,
+    MTTF,
+    SURVIVAL,
+    TIME_FAILED,
+    TIME_STOPPED,
+    UPTIME,
+    Quantity,
+)
+from ..semantics.system import Effect, System
+from ..tree.formula import ONE
+
+Table = NDArray[Any]
+"""An array of a space's shape, which may keep length 1 on an axis that it doesn't depend on."""
+
+
+class LevelSpace:
+    """`flat` spreads a table out over all combinations.
+
+    Events whose rates depend on each other form a group, and a group's axes are adjacent. An event with a single
+    level here has no axis. After the events come the bits: those of the gates' memory, one for each repair that
+    can be requested, and one for the signal of each check that latches.
+    """
+
+    def __init__(self, system: System, *, until_failure: bool) -> None:
+        self.system, self.until_failure = system, until_failure
+        events = system.events
+        self._memory = range(len(events), len(events) + len(system.memory))
+        requestable = (index for index, event in enumerate(events) if event.repair_on_request)
+        self._requests = {event: bit for bit, event in enumerate(requestable, self._memory.stop)}
+        latching = (index for index, check in enumerate(system.checks) if check.latches)
+        self._signals = {check: bit for bit, check in enumerate(latching, self._memory.stop + len(self._requests))}
+        bits = [*self._memory, *self._requests.values(), *self._signals.values()]
+        self._sizes = system.sizes(until_failure=until_failure) + [2] * len(bits)
+        self.groups = sorted(self._coupled(), key=lambda group: (-max(self._sizes[e] for e in group), group))
+        self.axes = [event for group in self.groups for event in group if self._sizes[event] > 1] + bits
+        self.shape = tuple(self._sizes[axis] for axis in self.axes)
+        self.size = math.prod(self.shape)
+        self.strides = {axis: math.prod(self.shape[place + 1 :]) for place, axis in enumerate(self.axes)}
+        self.start = sum(event.first_level * self.strides.get(index, 0) for index, event in enumerate(events))
+        self.start += sum(self.strides[bit] for bit in self._memory)
+        self.start += sum(
+            self.strides[bit] for c, bit in self._signals.items() if system.starts_signalled(system.checks[c])
+        )
+        wanted = [system.top, *system.memory, *(factor.node for event in events for factor in event.factors)]
+        self._holds = self.nodes([*wanted, *(node for check in system.checks for node in check.signals)])
+        self.detection, self.outcomes = cache(self._detection), cache(self._outcomes)
+        self.treated, self._fatal = cache(self._treated), cache(partial(self._brings_about, node=system.top))
+
+    def _coupled(self) -> list[list[int]]:
+        graph = nx.empty_graph(len(self.system.events))
+        for index, event in enumerate(self.system.events):
+            for node in cone(self.system.nodes, (factor.node for factor in event.factors)):
+                if isinstance(trigger := self.system.nodes[node], Down) and self._can_be_failed(trigger.event):
+                    graph.add_edge(index, trigger.event)
+        return [sorted(group) for group in nx.connected_components(graph)]
+
+    def _can_be_failed(self, event: int) -> bool:
+        return self._sizes[event] > self.system.events[event].phases
+
+    def along(self, axis: int, per_level: Sequence[float]) -> Table:
+        return np.asarray(per_level[: self._sizes[axis]]).reshape([-1 if each == axis else 1 for each in self.axes])
+
+    def level(self, axis: int) -> Table:
+        return self.along(axis, range(self._sizes[axis]))
+
+    def bit(self, slot: int) -> Table:
+        """Where a bit of memory is set."""
+        return self.level(self._memory[slot]) == 1
+
+    def _is_failed(self, event: int) -> Table | bool:
+        return self._can_be_failed(event) and self.level(event) == self.system.events[event].phases
+
+    def flat(self, table: ArrayLike, dtype: DTypeLike = float) -> NDArray[Any]:
+        return np.broadcast_to(table, self.shape).astype(dtype, order="C").reshape(-1)
+
+    def nodes(self, wanted: Sequence[int], running: Collection[int] = ()) -> dict[int, Table]:
+        """Where each of these nodes holds."""
+        return evaluate(self.system.nodes, self._is_failed, wanted, self.bit, running)
+
+    # Degradation
+
+    def speed(self, event: int) -> Table:
+        """The event's rate of steps, whether or not it has failed."""
+        own = self.system.events[event]
+        factors = (np.where(self._holds[factor.node], float(factor.times), 1.0) for factor in own.factors)
+        return np.asarray(math.prod(factors, start=float(own.rate)))
+
+    def climb(self, event: int) -> Floats:
+        """The rate at which the event goes up a level."""
+        own = self.system.events[event]
+        return self.speed(event) * float(ONE - own.renewal) * (self.level(event) < own.phases)
+
+    def fall(self, event: int) -> Floats:
+        """The rate at which the event renews itself unasked."""
+        own, level = self.system.events[event], self.level(event)
+        repair = 0.0 if own.repair_on_request else float(own.repair)
+        return np.where(level == own.phases, repair, self.speed(event) * float(own.renewal) * (level > 0))
+
+    def changes(self, *, upwards_only: bool = False) -> list[tuple[Floats, Indices]]:
+        """Each way that an event changes by itself: its rate, and where it leads. -1 is a failure that ends the run."""
+        found = []
+        for index, event in enumerate(self.system.events):
+            stride = self.strides.get(index, 0)
+            higher = self._remembered + stride
+            if self._signals:
+                higher += self.flat(self._raised(index), np.intp)
+            if self.until_failure:
+                higher = np.where(self.flat(self._fatal(index), bool), -1, higher)
+            renewed = self._remembered - self.flat(self.level(index) * stride, np.intp)
+            found.append((self.flat(self.climb(index)), higher))
+            if upwards_only or not (event.repair or event.renewal):
+                continue
+            found.append((self.flat(self.fall(index)), renewed))
+            if (bit := self._requests.get(index)) is not None:
+                found.append((self.flat(float(event.repair) * self.level(bit)), renewed - self.strides[bit]))
+        return [(rates, targets) for rates, targets in found if rates.any()]
+
+    def _raised(self, event: int) -> Table:
+        """The shift to the combination in which the signals stand that the event's next step raises."""
+        shift, after = np.zeros((), np.intp), self.level(event) + 1
+        for index, bit in self._signals.items():
+            check, last = self.system.checks[index], self.system.events[event].phases
+            reasons = [(after == each.lowest) | (after == last) for each in check.conditions if each.event == event]
+            reasons += [self._brings_about(event, node) for node in check.signals]
+            shift = shift + ((sum(reasons) > 0) & (self.level(bit) == 0)) * self.strides[bit]
+        return shift
+
+    @cached_property
+    def _remembered(self) -> Indices:
+        """Just before any change of levels, each bit of memory takes the value of its node."""
+        pairs = zip(self._memory, self.system.memory, strict=True)
+        shifts = ((self._holds[node] - self.level(bit)) * self.strides[bit] for bit, node in pairs)
+        return np.arange(self.size) + self.flat(sum(shifts), np.intp)
+
+    @cached_property
+    def down(self) -> Mask:
+        return self.flat(self._holds[self.system.top], bool)
+
+    @cached_property
+    def climbing(self) -> Floats:
+        return self.flat(sum(self.climb(event) for event in range(len(self.system.events))))
+
+    # Maintenance
+
+    def _detection(self, check: int) -> tuple[Floats, Floats]:
+        """The probabilities that the check notices something, and that it doesn't."""
+        own = self.system.checks[check]
+        met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in own.conditions)
+        met = np.asarray(self.level(self._signals[check]) if own.latches else met + own.always, np.intp)
+        missed = float(ONE - own.detect) ** np.arange(met.max() + 1)
+        noticed = float(own.detect) * (np.cumsum(missed) - missed)
+        return self.flat(np.where(missed == 0, 1.0, noticed)[met]), self.flat(missed[met])
+
+    def _outcomes(self, action: int) -> list[tuple[float, Indices]]:
+        """Index maps to apply one after the other, each with its probability of taking hold."""
+        own = self.system.actions[action]
+        shifts = [self._shift(effect) for effect in own.effects]
+        answered = (bit for check, bit in self._signals.items() if self.system.checks[check].action == action)
+        shifts += [-self.level(bit) * self.strides[bit] for bit in answered]
+        if own.success == ONE:
+            return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
+        each = [(float(own.success), np.arange(self.size) + self.flat(shift, np.intp)) for shift in shifts]
+        return [(1.0, self._remembered), *each]
+
+    def _shift(self, effect: Effect) -> Table:
+        level = self.level(effect.event)
+        after = self.along(effect.event, effect.after(self.system.events[effect.event].phases))
+        shift = (after - level) * self.strides.get(effect.event, 0)
+        if effect.requests_repair:
+            bit = self._requests[effect.event]
+            shift = shift + ((level > 0) & (self.level(bit) == 0)) * self.strides[bit]
+        return np.asarray(shift)
+
+    def _treated(self, action: int) -> Floats:
+        """How many of its targets the action applies to."""
+        effects = self.system.actions[action].effects
+        return self.flat(sum(self.along(e.event, e.applies(self.system.events[e.event].phases)) for e in effects))
+
+    # What is measured
+
+    def rate_of(self, quantity: Quantity, running: Collection[int] = ()) -> Floats | None:
+        """How fast a quantity grows in each combination of levels; None for counts of checks and actions.
+
+        For a probability at a time, this is the indicator of its combinations.
+        """
+        if quantity in (FAILURE, FAILURES) or quantity.kind == "cause":
+            events = (i for i, event in enumerate(self.system.events) if quantity.name in ("", event.name))
+            return self.flat(sum(self.climb(event) * self._fatal(event) for event in events))
+        if quantity == TIME_FAILED:
+            return self.down.astype(float)
+        if quantity not in (UPTIME, SURVIVAL, MTTF, DOWNTIME, DOWN, TIME_STOPPED):
+            return None
+        out = self.down
+        if running and self.system.out_of_service is not None:
+            out = self.flat(self.nodes([self.system.down], running)[self.system.down], bool)
+        if quantity == TIME_STOPPED:
+            return (out & ~self.down).astype(float)
+        return (out if quantity in (DOWNTIME, DOWN) else ~out).astype(float)
+
+    def _brings_about(self, event: int, node: int) -> Table:
+        """Where the event's next step makes the node hold."""
+        system = self.system
+        then = evaluate(
+            system.nodes,
+            lambda other: other == event or self._is_failed(other),
+            [node],
+            lambda slot: self._holds[system.memory[slot]],
+        )[node]
+        return (self.level(event) == system.events[event].phases - 1) & then & np.logical_not(self._holds[node])
+
+    def worst(self) -> int | None:
+        """The one combination in which degradation ends; None if it ends only by failure, where that ends the run.
+
+        It can be reached from everywhere, so it lies in the one class of states that recurs.
+        """
+        stuck = np.flatnonzero((self.climbing == 0) & ~(self.down & self.until_failure))
+        if not len(stuck):
+            return None
+        if list(stuck) != [self.size - 1] or self._sizes != self.system.sizes():
+            raise NoAnswerError("degradation can come to rest in several states, so the long run is not one regime")
+        return self.size - 1
