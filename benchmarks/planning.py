@@ -9,7 +9,7 @@ from measure import EXAMPLES, HVAC, Run, at_most, beside_storm, fmt_storm, untim
 JSON = ["--format", "json"]
 CHEAPEST = ["--minimize", "cost", "--require", "reliability>=0.5", *JSON]
 # The lowest costs that are known, each at a plan that the tensor engine confirms. A search may miss them by 1e-4.
-BEST = {"erlang3": 13_270, "fixed": 12_338.104}
+BEST = {"erlang3": 13_068.442, "fixed": 12_338.104}
 
 
 def hvac_over(cleaning: str) -> list[object]:

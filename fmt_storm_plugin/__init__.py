@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .analysis.comparison import Comparison, compare
+    from .analysis.cross_checking import CrossCheck, cross_check
     from .analysis.importance import cut_sets, importance
     from .analysis.interop import from_dft, to_dft, to_storm
     from .analysis.loading import TreeBuilder, load, loads
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CallError",
     "Comparison",
+    "CrossCheck",
     "FmtError",
     "FmtWarning",
     "Function",
@@ -46,6 +48,7 @@ __all__ = [
     "__version__",
     "analyze",
     "compare",
+    "cross_check",
     "cut_sets",
     "export",
     "from_dft",
@@ -75,6 +78,7 @@ __all__ = [
 _HOMES = {
     "analysis.solving": ("analyze",),
     "analysis.comparison": ("Comparison", "compare"),
+    "analysis.cross_checking": ("CrossCheck", "cross_check"),
     "common.errors": ("CallError", "FmtError", "FmtWarning", "ModelError", "NoAnswerError"),
     "documents.exporting": ("export",),
     "analysis.importance": ("cut_sets", "importance"),

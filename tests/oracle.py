@@ -1,7 +1,7 @@
 """A slow second solver in hundreds of digits. It is written from the manual, and shares no code with the package.
 
 A model is a dictionary from each element's name to its attributes, with "kind" and "of" (the children) among them.
-`text` writes it as Galileo, and `solve` gives its metrics.
+`text` writes it as Galileo, and `solve` gives its metrics. `ageing_oracle` adds lifetimes.
 """
 
 import math
@@ -43,6 +43,7 @@ class State(NamedTuple):
     waiting: frozenset = frozenset()
     signals: frozenset = frozenset()
     repairs: frozenset = frozenset()
+    ages: tuple = ()
 
 
 def put(values, index, value):
@@ -67,7 +68,7 @@ class Plant:
     def __init__(self, model):
         self.model, self.prices = model, model.get("costs", {})
         self.events = [name for name, element in model.items() if "kind" not in element]
-        self.pands = [name for name, element in model.items() if element.get("kind") == "pand"]
+        self.pands = [name for name, element in model.items() if element.get("kind") in ("pand", "por")]
         self.actions, self.checks = [], []
         for name, element in model.items():
             if element.get("kind") in ACTIONS:
@@ -102,7 +103,9 @@ class Plant:
         element = self.model[name]
         if "kind" not in element:
             return name in stopped or state.levels[self.events.index(name)] == self.phases(name)
-        if element["kind"] == "pand":
+        if element["kind"] == "not":
+            return not self.failed(state, element["of"][0], stopped)
+        if element["kind"] in ("pand", "por"):
             return state.marks[self.pands.index(name)] == len(element["of"])
         needed = {"or": 1, "and": len(element["of"]), "wsp": len(element["of"])}.get(element["kind"])
         return sum(self.failed(state, child, stopped) for child in element["of"]) >= (
@@ -113,6 +116,11 @@ class Plant:
         after = state._replace(levels=levels)
         for index, name in enumerate(self.pands):
             mark, children = state.marks[index], self.model[name]["of"]
+            if self.model[name]["kind"] == "por":  # without repairs, the first child to fail decides for good
+                first = next((place for place, child in enumerate(children) if self.failed(after, child)), None)
+                mark = mark or {None: 0, 0: len(children)}.get(first, -1)
+                after = after._replace(marks=put(after.marks, index, mark))
+                continue
             mark = next((place for place in range(mark) if not self.failed(after, children[place])), mark)
             while (
                 mark < len(children) and self.failed(after, children[mark]) and not self.failed(state, children[mark])
@@ -406,8 +414,34 @@ def plain(value):
     return 0.0 if abs(float(value)) < 1e-100 else math.inf if float(value) > 1e100 else float(value)
 
 
+def starts(model):
+    """Each way that `initial` and `prob` can fall, as a probability and a model without them."""
+    ways = []
+    for name, element in model.items():
+        own = {key: value for key, value in element.items() if key not in ("initial", "prob")}
+        failed, never = own | {"level": own.get("phases", 1)}, own | {"lambda": 0}
+        chance = number(element, "initial" if "initial" in element else "prob", 1)
+        if "initial" in element or ("prob" in element and "lambda" not in element):
+            ways.append([(chance, name, failed), (1 - chance, name, own)])
+        else:
+            ways.append([way for way in [(chance, name, own), (1 - chance, name, never)] if way[0]])
+    for way in product(*ways):
+        yield float(math.prod(chance for chance, *_ in way)), {name: element for _, name, element in way}
+
+
 def solve(model, time, *, long_run=True, most_states=120):
     """Every metric by name, and the parts of the cost under "parts"."""
+    found = defaultdict(float, parts=defaultdict(float))
+    for chance, started in starts(model):
+        own = solve_one_start(started, time, long_run, most_states)
+        for name, value in own.pop("parts").items():
+            found["parts"][name] += chance * value
+        for name, value in own.items():
+            found[name] += chance * value
+    return dict(found)
+
+
+def solve_one_start(model, time, long_run, most_states):
     plant, time = Plant(model), Fraction(time)
     discount = number(plant.prices, "discount")
     first, whole = Run(plant, True, 0, most_states), Run(plant, False, 0, most_states)

@@ -277,3 +277,50 @@ def inspected_model(seed):
         model["Swap"] = {"kind": "replace", "of": [rng.choice(events)], "timing": "erlang1"}
         model["Call"] = {"kind": "alarm", "do": "Swap", "when": "failed"}
     return model | {"costs": {"kind": "costs", "downtime": 30, "failure": 20}}
+
+
+def lifetime(rng):
+    if rng.random() < 0.3:
+        return {"mean": rng.choice(["0.5", "1"]), "stddev": rng.choice(["0.5", "0.8"])}
+    return {"scale": rng.choice(["2", "3.5"]), "shape": rng.choice(["2", "3", "3.5", "4.25"])}
+
+
+def unmaintained_model(seed):
+    """For `oracle`: random starts, negation, and gates with a history."""
+    rng = random.Random(f"unmaintained {seed}")
+    kind = ["and", "or", "not", "por", "pand"][seed % 5]
+    model = {}
+    for event in ("E0", "E1", "E2"):
+        model[event] = {"lambda": f"{rng.randint(2, 9)}/10"}
+        if kind not in ("por", "pand"):
+            model[event] |= rng.choice([{"prob": "0.7"}, {"initial": "0.2"}, {"phases": 3, "level": 1}, {"phases": 2}])
+    model["Pair"] = {"kind": kind, "of": ["E0"] if kind == "not" else ["E0", "E1"]}
+    model["Top"] = {"kind": rng.choice(["or", "and"]), "of": ["Pair", "E2", *["E1"] * (kind == "not")]}
+    return model | {"costs": {"kind": "costs", "downtime": 30} | rng.choice([{}, {"discount": "0.1"}])}
+
+
+def ageing_model(seed):
+    """For `ageing_oracle`: lifetimes left alone, under the classic policies, and with inspections."""
+    rng = random.Random(f"ageing {seed}")
+    kind, period = seed % 6, rng.choice(["0.75", "1", "1.25"])
+    model = {"W": lifetime(rng) | rng.choice([{}, {"age": "0.5"}]), "Top": {"kind": "or", "of": ["W"]}}
+    model["costs"] = {"kind": "costs", "downtime": 30, "failure": 20} | rng.choice([{}, {"discount": "0.25"}])
+    swap = {"Swap": {"kind": "replace", "cost": 5, "of": ["W"]}}
+    swap["Plan"] = {"kind": "periodic", "every": period, "timing": "fixed", "do": "Swap", "when": "always"}
+    mend = {
+        "Mend": {"kind": "repair", "cost": 9, "of": ["W"]},
+        "Call": {"kind": "alarm", "do": "Mend", "when": "failed"},
+    }
+    if kind in (0, 1, 5):
+        model |= {"V": {"phases": 2, "lambda": "0.8"}, "Top": {"kind": rng.choice(["or", "and"]), "of": ["W", "V"]}}
+    if kind in (1, 4):
+        model["W"]["pf"] = "0.5"
+    if kind == 2:
+        swap["Plan"]["reset"] = "yes"
+    elif kind == 3:
+        mend["Mend"]["keep"] = 1
+    elif kind == 4:
+        swap["Plan"] |= {"kind": "inspection", "when": "degraded,failed"}
+    elif kind == 5:
+        swap["Swap"] |= {"kind": "clean", "keep": "0.5"}
+    return model | (swap if kind > 1 else {}) | (mend if kind in (2, 3) else {})

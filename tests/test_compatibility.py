@@ -19,6 +19,7 @@ PUMP, COOLING = MODELS / "pump.dft", MODELS / "cooling.dft"
 SOME = ["--choices", "T_insp=3mo,1y"]
 CALLS = {
     "analyze": [PUMP, "--engine", "simulate", "--runs", "100"],
+    "analyze --cross-check": [COOLING, "--runs", "100"],
     "compare": [PUMP, "--time", "1"],
     "check": [PUMP, "--property", 'P=? [F<=1 "failed"]'],
     "cut-sets": [COOLING],
@@ -76,7 +77,7 @@ def keys(item, path=""):
 
 
 def json_keys():
-    return {command: sorted(keys(run_json(command, *call))) for command, call in CALLS.items()}
+    return {command: sorted(keys(run_json(*command.split(), *call))) for command, call in CALLS.items()}
 
 
 SURFACES = {"python": python_surface, "flags": flags, "json": json_keys}

@@ -23,16 +23,20 @@ def python(code, **options):
 
 @pytest.fixture
 def kernel(tmp_path):
-    """Runs a kernel whose helper, in another file, gives this number."""
+    """Runs a kernel whose helper, in another file, gets this number from another folder."""
     (tmp_path / "outer.py").write_text(
         "from fmt_storm_plugin.runtime.compiled import kernel\nfrom inner import helper\n"
         "@kernel\ndef outer():\n    return helper()\n"
     )
 
+    (tmp_path / "inner.py").write_text(
+        "from fmt_storm_plugin.runtime.compiled import inlined\nfrom elsewhere.numbers import NUMBER\n"
+        "@inlined\ndef helper():\n    return NUMBER\n"
+    )
+    (tmp_path / "elsewhere").mkdir()
+
     def call(number):
-        (tmp_path / "inner.py").write_text(
-            f"from fmt_storm_plugin.runtime.compiled import inlined\n@inlined\ndef helper():\n    return {number}\n"
-        )
+        (tmp_path / "elsewhere" / "numbers.py").write_text(f"NUMBER = {number}")
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         code = "from outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
         return python(code, cwd=tmp_path, env=environment)
@@ -41,8 +45,22 @@ def kernel(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_changed_helper_renews_the_cache(kernel):
+def test_a_changed_helper_renews_the_cache(kernel, tmp_path):
     assert [kernel(1), kernel(1), kernel(2)] == ["1 0", "1 1", "2 0"]
+    assert len(list(tmp_path.rglob("outer.*.nbi"))) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("plain", "form"), [("0", "pointer_to"), ("1", "_by_value")])
+def test_kernels_work_without_numbas_internals(tmp_path, plain, form):
+    (tmp_path / "pair.py").write_text(
+        "from collections import namedtuple\nimport numpy\n"
+        "from fmt_storm_plugin.runtime.compiled import kernel\n"
+        "from fmt_storm_plugin.runtime.references import by_reference\n"
+        "@kernel\ndef second(pair):\n    return by_reference(pair).right[1]\n"
+        "print(second(namedtuple('Pair', 'left right')(numpy.zeros(2), numpy.arange(2.0))), by_reference.__name__)"
+    )
+    assert python("import pair", cwd=tmp_path, env=os.environ | {"FMT_STORM_PLAIN_KERNELS": plain}) == f"1.0 {form}"
 
 
 @pytest.mark.slow

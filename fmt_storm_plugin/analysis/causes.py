@@ -14,6 +14,7 @@ from .importance import importance
 from .results import Result
 from .solving import analyze, answer, ask, time_of
 
+# A reader takes in about so many causes. Where each needs a solve of its own, so many are worth the wait.
 _MAX_SHOWN = 15
 _MAX_SOLVED_AGAIN = 40
 _LAST_STRAW = "The share of the system's failures in which this component was the last to fail."

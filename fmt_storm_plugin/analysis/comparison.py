@@ -13,14 +13,12 @@ from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote
 from ..common.progress import in_turn
 from ..engines.options import Neighbours, Options, OptionValues
-from ..semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES
+from ..semantics.metrics import EXACT_TO, HIGHER_IS_BETTER, PROBABILITIES
 from ..tree.tree import Tree
 from ..tree.values import constant
 from .keywords import shared_keywords
 from .results import Result, Results
 from .solving import TIMING_NOTE, Metrics, Times, answer, ask, metrics_of, times_of
-
-_SAME = 1e-6
 
 
 class Comparison(Results):
@@ -79,7 +77,7 @@ def _verdict(row: Result, other: Result) -> int | None:
         higher_is_better = not higher_is_better
     if row.time == 0 and row.value == other.value:
         return 0
-    if row.low is None and other.low is None and math.isclose(low, other_low, rel_tol=_SAME):
+    if row.low is None and other.low is None and math.isclose(low, other_low, rel_tol=EXACT_TO):
         return 0
     if low <= other_high and other_low <= high:
         return None

@@ -22,6 +22,7 @@ from ..numerics.diagrams.cuts import minimal_cut_sets
 from ..semantics.features import Feature
 from ..semantics.logic import FALSE, TRUE, AtLeast, Down, Node, Not, cone
 
+# A budget of time: about a minute for a small maintained model.
 _MAX_SOLVES = 400
 
 

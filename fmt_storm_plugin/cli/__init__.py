@@ -18,6 +18,7 @@ from ..common.progress import tell
 from ..version import __version__
 from . import inspecting, planning, presenting
 
+# The shells' convention: 128 plus the number of SIGINT.
 _INTERRUPTED = 130
 
 

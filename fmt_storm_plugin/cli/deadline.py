@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from ..common.progress import out_of_time, shared_deadline, tell
 
+# Time for work that watches the limit itself to stop, and to print what it has.
 _GRACE_SECONDS = 1.5
 _printing = threading.Event()
 

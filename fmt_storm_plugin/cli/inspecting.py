@@ -19,7 +19,8 @@ _parts = click.option("--parts", is_flag=True, help="In CSV, add a row for each 
 
 @click.command()
 @shared.stack(shared.model, shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
-def analyze(form: str, parts: bool, **given: Any) -> None:
+@click.option("--cross-check", is_flag=True, help="Solve with every engine that can; exit 1 if they disagree.")
+def analyze(form: str, parts: bool, cross_check: bool, **given: Any) -> None:
     """Compute reliability, availability, failures and cost.
 
     \b
@@ -27,11 +28,23 @@ def analyze(form: str, parts: bool, **given: Any) -> None:
     """
     from ..output.grids import provenance, result_grids
 
+    if cross_check:
+        _cross_check(form, parts, given)
+        return
     results = fmt.analyze(shared.take_tree(given), progress=True, **given)
     table = results._table(parts=parts)
     shared.emit(form, results.to_dict(), table, lambda: [*result_grids(results), *provenance(results)])
     if results._interrupted:
         raise KeyboardInterrupt
+
+
+def _cross_check(form: str, parts: bool, given: dict[str, Any]) -> None:
+    from ..output.cross_checks import cross_check_blocks, disagreement
+
+    found = fmt.cross_check(shared.take_tree(given), progress=True, **given)
+    shared.emit(form, found.to_dict(), found._table(parts=parts), lambda: cross_check_blocks(found))
+    if found.disagreements:
+        raise fmt.NoAnswerError(disagreement(found))
 
 
 @click.command()

@@ -11,6 +11,7 @@ from . import cgroups
 from .errors import CallError, quote
 
 _PREFIXES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+# The rest is for other programs, and for the error of our estimates.
 _SHARE_OF_FREE = 0.8
 
 

@@ -90,7 +90,7 @@ def choose(question: Question) -> tuple[Engine, Estimate]:
         refusals: Refusals = {}
         engine = next(candidates(question, preferred(question), refusals), None)
         if engine is None:
-            raise _nobody(refusals)
+            raise nobody(refusals)
         return engine, estimate(engine, question)
     engine = ENGINES[question.options.engine]
     try:
@@ -132,7 +132,7 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
         rough = rough or answer
     if rough:
         return rough
-    raise _nobody(refusals)
+    raise nobody(refusals)
 
 
 def _by_metric(question: Question, progress: Progress) -> Answer | None:
@@ -164,7 +164,7 @@ def reasons(refusals: Refusals) -> str:
     return "; ".join(f"{name}: {why}" for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features)
 
 
-def _nobody(refusals: Refusals) -> NoAnswerError:
+def nobody(refusals: Refusals) -> NoAnswerError:
     return NoAnswerError("no engine can answer" + "".join(f"\n  {name}: {why}" for name, why in refusals.items()))
 
 

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 AFFORDABLE_SECONDS = 240
 """What `auto` lets an exact engine take before it prefers to simulate."""
 
+# From here on, 1 minus the complement has three more digits than the probability itself.
 _NEAR_ONE = 1e-3
 
 

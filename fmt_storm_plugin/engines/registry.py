@@ -50,7 +50,7 @@ _ALL = (
         by_metric=True,
     ),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
-    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP}),
+    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )
 ENGINES = {engine.name: engine for engine in _ALL}

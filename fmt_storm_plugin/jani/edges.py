@@ -11,6 +11,7 @@ from ..common.errors import NoAnswerError
 from .expressions import Json, all_of, product
 
 Changes = dict[str, Json]
+# Twelve targets that each succeed or not.
 _MAX_OUTCOMES = 4_096
 
 

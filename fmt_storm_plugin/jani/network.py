@@ -22,11 +22,11 @@ def _require_chain(system: System) -> None:
         raise NoAnswerError(
             f"a Markov chain can't keep to the calendar, and the timing is {system.timing} (try --timing erlang3)"
         )
+    for law, name in system.laws.items():
+        raise NoAnswerError(f"a Markov chain can't hold the {law.name} law of {quote(name)}")
     if system.negates:
         raise NoAnswerError("the JANI model counts failures as if no repair could cause one, so it takes no negation")
     for event in system.events:
-        if event.lifetime:
-            raise NoAnswerError(f"a Markov chain can't hold the Weibull or log-normal event {quote(event.name)}")
         if event.probability_at:
             raise NoAnswerError(f"a Markov chain can't hold the formula of the mission time of {quote(event.name)}")
         if event.has_random_start:

@@ -40,7 +40,7 @@ class Rules:
                 changes[signal] = any_of(signal, *reasons)
         return changes
 
-    def _rivals(self, action: int) -> dict[int, Json]:
+    def _jobs_in_the_way(self, action: int) -> dict[int, Json]:
         """For each job of its crew, when that is the one in the action's way."""
         crew, is_running = self._system.actions[action].crew, self._gates.is_running
         jobs, size = self._crews[crew], self._system.crews[crew].size
@@ -56,16 +56,18 @@ class Rules:
 
     def can_happen(self, check: int) -> Json:
         own = self._system.checks[check]
-        rivals = self._rivals(own.action)
+        blockers = self._jobs_in_the_way(own.action)
         if self._system.actions[own.action].preempts:
-            rivals = {job: holds for job, holds in rivals.items() if own.period is None and job in self._alarm_actions}
-        return negation(any_of(*rivals.values()))
+            blockers = {
+                job: holds for job, holds in blockers.items() if own.period is None and job in self._alarm_actions
+            }
+        return negation(any_of(*blockers.values()))
 
     def start(self, action: int) -> Changes:
         """What becomes of the crew's jobs."""
         jobs, changes = self._gates.jobs, {}
         if self._system.actions[action].preempts:
-            changes = {jobs[job]: choice(holds, 0, jobs[job]) for job, holds in self._rivals(action).items()}
+            changes = {jobs[job]: choice(holds, 0, jobs[job]) for job, holds in self._jobs_in_the_way(action).items()}
         return changes | ({jobs[action]: 1} if action in jobs else {})
 
     def resets(self, action: int) -> Changes:

@@ -20,11 +20,13 @@ rounding of those, both of shape (curves, points). An offset keeps its digits ho
 
 # A fifth of what `exact` promises. It bounds the error of the coarse rule, and the fine one gives the result.
 _TOLERANCE = 2e-7
+# An even number, so that every second point gives the rule that estimates the error.
 _INTERVALS = 12
 # Some 8,000 points are enough to hide the cost of a call, and their values should stay within 128 MB.
 _PANELS_AT_ONCE, _VALUES_AT_ONCE = 600, 2**24
 # A density like t^-0.8 at one end needs about 120 halvings of the panel there.
 _MAX_ROUNDS = 200
+# A budget of time and memory.
 _MAX_PANELS = 1_000_000
 
 

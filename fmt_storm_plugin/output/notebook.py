@@ -7,12 +7,14 @@ from collections.abc import Iterable
 from markupsafe import Markup
 
 from ..analysis.comparison import Comparison
+from ..analysis.cross_checking import CrossCheck
 from ..analysis.results import Results, Table
 from ..common.errors import NoAnswerError
 from ..parametric.fitting.rational import Function
 from ..parametric.optimisation.plan import Plan
 from ..tree.tree import Tree
 from . import descriptions
+from .cross_checks import cross_check_blocks
 from .grids import Grid, provenance, result_grids, table_grid
 from .templating import render
 
@@ -33,6 +35,8 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
                 return [Markup(inline_svg(plot_tree(shown)))]
         except NoAnswerError:
             return [repr(shown)]
+    if isinstance(shown, CrossCheck):
+        return [*cross_check_blocks(shown), *shown.notes]
     if isinstance(shown, Results):
         verdict = [descriptions.verdict_grid(shown)] if isinstance(shown, Comparison) else []
         return [*result_grids(shown), *verdict, *provenance(shown), *shown.notes]

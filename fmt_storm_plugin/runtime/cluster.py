@@ -15,6 +15,7 @@ from ..common.errors import CallError, NoAnswerError, printable, quote
 from ..common.progress import Progress
 from ..version import fingerprint
 
+# Long enough for a slow network and a worker's restart, and short enough to report a wrong address.
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 20
 

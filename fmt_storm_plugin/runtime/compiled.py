@@ -26,7 +26,7 @@ IS_PLAIN = os.environ.get("FMT_STORM_PLAIN_KERNELS") == "1"
 
 
 def _without_reference_counts() -> dict[str, bool]:
-    """Kernels allocate nothing. @COUNTS@"""
+    """Kernels allocate nothing. Counting references to their arrays makes the simulator fifteen times as slow."""
     with suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
 
@@ -35,6 +35,7 @@ def _without_reference_counts() -> dict[str, bool]:
     return {}
 
 
+COUNTS_REFERENCES = not _without_reference_counts()
 _OPTIONS = {"nogil": True, "error_model": "numpy", **_without_reference_counts()}
 
 

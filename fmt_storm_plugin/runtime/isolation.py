@@ -22,6 +22,7 @@ from ..common.progress import Progress
 Report = Callable[[str, float | None], None]
 """How work in the child tells its progress."""
 
+# Storm gives no memory back, so a child that has grown is not kept for the next call.
 _KEEP_BELOW_BYTES = 400 * 2**20
 _idle = threading.local()
 

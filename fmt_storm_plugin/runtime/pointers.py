@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
@@ -33,9 +32,7 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(Reference)
 def _field(_: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
-    value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # a tuple never changes
-    return value
+    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
 
 
 @intrinsic
@@ -43,8 +40,6 @@ def pointer_to(_: Any, target: Any) -> Any:
     """It is valid until the calling kernel returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = cgutils.alloca_once_value(builder, arguments[0])
-        # An empty instruction hands the pointer on, so that no load through it can move before the store.
-        return builder.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0,~{memory}", [pointer], True)
+        return cgutils.alloca_once_value(builder, arguments[0])
 
     return Reference(target)(target), generate

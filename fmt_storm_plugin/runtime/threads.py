@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from .compiled import kernel
 
 T = TypeVar("T")
+# Less work than about a millisecond doesn't pay for waking the threads.
 _WORTH_SHARING = 1_000_000
+# In words of eight bytes. Each member gets 128 bytes, so that no two share a line.
 _CACHE_LINE = 16
 _GONE = 2**62
 

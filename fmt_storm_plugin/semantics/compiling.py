@@ -22,9 +22,9 @@ from .common_cause import check_members, with_common_causes
 from .gates import GateCircuit
 from .maintenance import Maintenance, targets
 from .system import Event, Factor, Prices, System
+from .written_laws import lifetime_of
 
 if TYPE_CHECKING:
-    from ..laws.law import Law
     from .dynamic import DynamicTree
 
 
@@ -168,19 +168,9 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
         repair_on_request=is_inspected and bool(scope.repair_rate(event)),
         starts_failed=value(event.initial if degrades else event.prob),
         can_fail=value(event.prob, ONE) if degrades else ONE,
-        lifetime=_lifetime(event, scope) if event.ages else None,
+        lifetime=lifetime_of(event, scope),
         start_level=int(event.level or 0),
         start_age=value(event.age),
         warning=value(event.pf),
         probability_at=event.probability_at,
     )
-
-
-def _lifetime(event: written.Event, scope: Scope) -> Law:
-    from ..laws.lognormal import LogNormal
-    from ..laws.weibull import Weibull
-
-    value = scope.value
-    if event.shape is not None:
-        return Weibull(value(event.scale or event.rate), value(event.shape), value(event.location))
-    return LogNormal(value(event.mean), value(event.stddev))

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
@@ -19,15 +19,23 @@ from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from .dialect import default_dorm
+from .written_laws import lifetime_of
+
+if TYPE_CHECKING:
+    from ..laws.law import Law
 
 
 @dataclass(frozen=True)
 class StormElement:
-    """An element of Storm's JSON: its type, its children by name, and its further keys."""
+    """An element of Storm's JSON: its type, its children by name, and its further keys.
+
+    An event with a `lifetime` is one that Storm can read and write, but not solve.
+    """
 
     type: str
     children: tuple[str, ...] = ()
     data: Mapping[str, Any] = field(default_factory=dict)
+    lifetime: Law | None = None
 
     @property
     def is_tie(self) -> bool:
@@ -115,7 +123,7 @@ def dynamic_tree(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> DynamicT
     for element in tree.elements:
         name = str(element.name)
         if isinstance(element, Event):
-            elements[name] = StormElement("be", data=_law(element, scope, unwritten_dorm))
+            elements[name] = StormElement("be", (), _law(element, scope, unwritten_dorm), lifetime_of(element, scope))
             if element.prob is not None and (element.mttf or element.lambda_):
                 able, fails = fresh(f"{name}_can_fail"), fresh(f"{name}_fails")
                 elements |= {able: StormElement("be", data=_chance(scope.value(element.prob))), fails: elements[name]}

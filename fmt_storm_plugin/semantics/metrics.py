@@ -17,6 +17,8 @@ PROBABILITIES = tuple(metric for metric in METRICS if metric.endswith("ility"))
 BLIND_TO_STOPS = ("reliability", "unreliability", "failures", "mttf")
 COSTS = ("cost", "long-run-cost")
 HIGHER_IS_BETTER = ("reliability", "availability", "mttf", "long-run-availability")
+EXACT_TO = 1e-6
+"""The relative error that a result called exact stays within."""
 LONG_RUN = math.inf
 """As a time: the mean time to failure, or any total per unit of time in the limit."""
 

@@ -18,6 +18,7 @@ from .joint import GONE, LOSS, JointFlow
 from .tasks import Task
 from .walk import Flow, Tally, Walk, new_tally
 
+# Budgets of time: each state is carried through a whole cycle of the calendar.
 _MAX_CONTROLS = 300
 _MAX_IN_A_MATRIX = 800
 # The share of a present value that may be cut off: a thousandth of what `exact` promises.

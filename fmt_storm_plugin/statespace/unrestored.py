@@ -24,6 +24,7 @@ _NEGLIGIBLE = 1e-9
 # Times in units of one over the discount rate. Most present values are complete at the first, and after the second the
 # weight is below the smallest float.
 _USUALLY_FADED, _FADED = 40, 750
+# Nearly the largest float.
 _LATEST = 1e300
 _UP, _FAILED = 0, 1
 

@@ -12,6 +12,7 @@ from .values import postfix
 
 _WORDS = {1: "a length of time", 0: "a plain number", -1: "a rate"}
 _EXAMPLES = {1: ", such as 2y", 0: "", -1: ", such as 1/2y"}
+# Well within Python's limit on recursion.
 _DEEPEST = 100
 
 

@@ -1,5 +1,6 @@
 import random
 import warnings
+from collections import Counter
 
 import pytest
 from random_trees import maintained_tree
@@ -116,6 +117,7 @@ def test_a_mutated_file_gives_a_tree_or_a_located_error(seed):
     sources = [path.read_text() for path in sorted(MODELS.glob("*.dft")) if path.name != "building.dft"]
     sources.append(maintained_tree(seed, dynamic=("spare", "fdep", "pand", "renewals", "prob")))
     pieces = [*';="()/*-,.0 \n“é\t', "never", "1e400", "param ", " or ", "toplevel ", "9" * 30, "/*", "insp", "rdep="]
+    outcomes = Counter()
     for _ in range(150):
         text = rng.choice(sources)
         for _ in range(rng.randint(1, 3)):
@@ -127,7 +129,10 @@ def test_a_mutated_file_gives_a_tree_or_a_located_error(seed):
             with warnings.catch_warnings(action="ignore"):
                 assert fmt.loads(fmt.export(tree, "galileo")) == tree
                 fmt.export(tree, "jani", timing="erlang2")
+            outcomes["exported"] += 1
         except fmt.ModelError as error:
             assert error.diagnostics[0].line, (text, str(error))
-        except (fmt.NoAnswerError, fmt.CallError):
-            continue
+            outcomes["located"] += 1
+        except (fmt.NoAnswerError, fmt.CallError):  # a valid model that JANI can't hold
+            outcomes["refused"] += 1
+    assert outcomes["refused"] <= 25 and outcomes["exported"] >= 5 and outcomes["located"] >= 50, outcomes

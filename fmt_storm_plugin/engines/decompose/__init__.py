@@ -26,6 +26,7 @@ from ..question import Answer, Question, Solver
 from ..registry import EXACT
 from .splitting import split, stand_in
 
+# A budget of time: each part is solved on its own.
 _MAX_EVENTS = 500
 _COUNTING = Prices(ONE, ONE, ONE)
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .parts import FirstFailure, WorkCosts
     from .totals import Moments
 
+# About what it takes to import SciPy and to set up the groups.
 _START_SECONDS = 1.0
 _COUNTS = ("check", "action", "targets")
 

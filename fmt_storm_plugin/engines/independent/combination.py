@@ -2,6 +2,9 @@
 
 A diagram needs independent variables, and the outputs of a group aren't. But they can be drawn one after the other,
 each given those before it. Every such draw is a variable of its own, and the draws are independent.
+
+The rate of failures is a complex-step derivative: W. Squire and G. Trapp, "Using complex variables to estimate
+derivatives of real functions", SIAM Review 40(1), 1998, 110–112.
 """
 
 from __future__ import annotations
@@ -25,8 +28,11 @@ from ...semantics.logic import Circuit, Down, Node
 from .outputs import Outputs
 from .transients import Transient, transient_of
 
+# Ten outputs in any combination. Each pattern is a branch of the diagram.
 MAX_PATTERNS = 1024
+# The step of the complex-step derivative. It subtracts nothing, so it may be far below the rounding.
 _STEP = 1e-30
+# A few units in the last place of a float.
 _ROUNDING = 1e-15
 
 

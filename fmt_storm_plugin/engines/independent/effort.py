@@ -13,6 +13,7 @@ from ...statespace.effort import estimate_jointly
 from ...statespace.tasks import Task, too_many_states
 from .outputs import Outputs
 
+# The quadrature's 13 points, on a panel and on its two halves.
 _POINTS_PER_PANEL = 40
 
 
@@ -28,7 +29,7 @@ def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Est
         if system.is_one_lifetime:
             continue
         if any(event.lifetime for event in system.events):
-            raise NoAnswerError("a Weibull or log-normal event is maintained, or depends on another")
+            raise NoAnswerError("an event with a lifetime law is maintained, or depends on another")
         if (states := system.states()) > limits.STATES:
             raise NoAnswerError(f"in one group, {too_many_states(states)}")
         starts = system.count_starts()

@@ -18,8 +18,11 @@ from ...semantics.logic import Down
 from .combination import Combination
 from .outputs import Outputs
 
+# Enough to tell 1 from 1 minus the smallest normal float, with 20 digits to spare.
 _DIGITS = 330
+# A few units in the last place of a float.
 _ROUNDING = 1e-15
+# Rounding may take a hundredth of the error that `exact` allows.
 _LOST = 1e-8
 
 

@@ -26,6 +26,7 @@ from ...statespace.long_run import chain_of_cycles
 from ...statespace.space import LevelSpace
 from ...statespace.walk import Walk
 
+# Budgets of time and memory for dense matrices, whose work grows with the cube of the states.
 MAX_IN_BULK = 300
 _MAX_IN_THE_LIMIT = 2_000
 _MAX_STEPS_IN_BULK = 1e7

@@ -16,7 +16,7 @@ from ...semantics.metrics import PROBABILITIES, Totals
 from ...semantics.system import System
 from ...statespace.tasks import Task, solve_tasks, tasks
 from ..question import Answer, Question, Reading, Solver, Source
-from .effort import LADDER, estimate_task
+from .effort import SIZES, estimate_task
 
 if TYPE_CHECKING:
     from .checking import Measured
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 _AGREEMENT = 2e-7
 """Two reductions that agree so well give an exact result. The second is the better one."""
 
+# A safety factor: the gap between two reductions only estimates the error.
 _MARGIN = 20
+# Beyond this a simulation says more.
 _ROUGHEST = 2e-2
 _HOPELESS = {1: 1e-2, 2: 5e-4}
 
@@ -89,15 +91,15 @@ def _measure(question: Question, task: Task, progress: Progress) -> Measured:
 
 
 def _climb(question: Question, task: Task, timings: Sequence[System], progress: Progress) -> Measured:
-    """Up the ladder until two rungs agree, or until there is no hope of that."""
-    from .checking import Ladder
+    """Larger and larger reductions until two agree, or until there is no hope of that."""
+    from .checking import Refinement
 
-    ladder, best, least = Ladder(task, timings, progress), None, float("inf")
-    ladder.climb()
-    while ladder.rung + 1 < len(LADDER):
-        if found := ladder.climb():  # the latest counts, even if two rougher ones happened to agree better
+    refinement, best, least = Refinement(task, timings, progress), None, float("inf")
+    refinement.refine()
+    while refinement.size_index + 1 < len(SIZES):
+        if found := refinement.refine():  # the latest counts, even if two rougher ones happened to agree better
             best, least = found, _roughness(question, task, found)
-        if least <= _AGREEMENT or least > _HOPELESS.get(ladder.rung, float("inf")):
+        if least <= _AGREEMENT or least > _HOPELESS.get(refinement.size_index, float("inf")):
             break
     if best is None or _MARGIN * least > _ROUGHEST:
         apart = f" by {least:.1g} of a value" if best else ""

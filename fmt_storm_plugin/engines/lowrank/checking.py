@@ -22,7 +22,9 @@ from .solving import Graphs, solve
 _PROBES = (Fraction(5, 8), Fraction(13, 16))
 # The weakest directions can be noise that grows. Without them a reduction is rougher, but sane.
 _SHARES_OF_THE_RANK = (1, 0.85, 0.7, 0.5)
+# A reduction that loses this much probability is no use even for a comparison.
 _WILD = 1e-4
+# The weight of differences at earlier times, where values are small and matter less. A rule of thumb.
 _EARLY_SHARE = 0.02
 
 
@@ -35,8 +37,8 @@ class Measured:
     rank: int
 
 
-class Ladder:
-    """Solves a task on one rung after another. `timings` are what the samples are to cover, the task among them."""
+class Refinement:
+    """Solves a task on ever larger reductions. `timings` are what the samples are to cover, the task among them."""
 
     def __init__(self, task: Task, timings: Sequence[System], progress: Progress) -> None:
         self._task, self._timings, self._progress = task, timings, progress
@@ -45,13 +47,13 @@ class Ladder:
         # Two reductions may agree at one time by chance, but hardly at several.
         self._times = sorted({*task.times, *(share * task.times[-1] for share in _PROBES)})
         self._graphs: Graphs = {}
-        self.rung = -1
+        self.size_index = -1
         self._last: Totals = {}
 
-    def climb(self) -> Measured | None:
-        """The next rung, compared with the one before; None if there is nothing to compare."""
-        self.rung += 1
-        small = self._reductions.get(self._task, self._timings, self.rung, self._progress)
+    def refine(self) -> Measured | None:
+        """The next larger reduction, compared with the one before; None if there is nothing to compare."""
+        self.size_index += 1
+        small = self._reductions.get(self._task, self._timings, self.size_index, self._progress)
         for share in _SHARES_OF_THE_RANK:
             tried = small if share == 1 else small.truncated(max(1, int(share * small.rank)))
             with suppress(NotConvergedError):

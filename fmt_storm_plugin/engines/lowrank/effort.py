@@ -9,9 +9,10 @@ from ...semantics.logic import Running
 from ...statespace.effort import branches_of
 from ...statespace.tasks import Task
 
-LADDER = ((280, 1e-12), (460, 1e-13), (850, 1e-13), (1_600, 1e-13))
-"""The samples and the tolerance of each rung."""
+SIZES = ((280, 1e-12), (460, 1e-13), (850, 1e-13), (1_600, 1e-13))
+"""The samples and the tolerance of each size of reduction."""
 
+# Budgets of time. Beyond them the rank, or the work for each sample, outgrows the largest reduction.
 _MAX_CHECKS = 8
 MAX_CONTROLS = 3_000
 _MAX_INSTANTS = 3_000
@@ -20,7 +21,7 @@ _MAX_BRANCHES = 300
 
 
 def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
-    """For the first three rungs, which is what most plants need."""
+    """For the first three sizes, which is what most plants need."""
     system = task.system
     if len(system.checks) > _MAX_CHECKS:
         raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MAX_CHECKS} checks")

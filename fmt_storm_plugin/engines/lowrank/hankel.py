@@ -14,6 +14,7 @@ from ...common.progress import Progress
 from .layers import Layers
 from .plant import Plant
 
+# 240 kB, so that a block stays in the processor's second cache.
 _BLOCK_ENTRIES = 30_000
 
 

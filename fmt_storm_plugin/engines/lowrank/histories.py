@@ -43,10 +43,10 @@ class Recorder(Components[int]):
 
     def notice(self, check: int, mass: int) -> tuple[int | None, int | None]:
         # What is noticed is everything less what is missed. Both are products, so each is followed by itself.
-        quiet, luck = self._quiet[check], self._rng.random()
-        if luck < quiet + (1 - quiet) * quiet / (1 + quiet):
+        quiet, draw = self._quiet[check], self._rng.random()
+        if draw < quiet + (1 - quiet) * quiet / (1 + quiet):
             self._found.append((self._time, check))
-        return (None, mass) if luck < quiet else (mass, None)
+        return (None, mass) if draw < quiet else (mass, None)
 
     def count(self, check: int, mass: int) -> None:
         pass

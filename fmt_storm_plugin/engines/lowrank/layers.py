@@ -11,6 +11,7 @@ from ...common.arrays import Floats, Indices, Mask
 from ...common.errors import NoAnswerError
 from ...numerics.diagrams.diagram import Diagram
 
+# A budget of time: the work for each pair of samples grows with the width.
 MAX_WIDTH = 40
 
 

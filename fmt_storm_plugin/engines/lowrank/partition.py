@@ -14,6 +14,7 @@ from ...semantics.logic import AtLeast, Down, Stored, cone
 from ...semantics.system import System
 from ...tree.modules import Modules
 
+# A unit's maps are dense matrices, of 18 MB each at this size.
 MAX_UNIT_STATES = 1_500
 # A first failure is easiest to follow within a unit, so there it pays to make units large.
 _MERGED_STATES = {True: 700, False: 30}

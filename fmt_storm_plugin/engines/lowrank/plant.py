@@ -19,6 +19,7 @@ from .layers import Layers, fatal_states, layered
 from .partition import partition
 from .units import Unit, unit_of
 
+# Budgets of memory and time. A larger diagram would be too wide anyway.
 _MAX_NODES = 500_000
 _PATTERNS_PER_SHARED_UNIT, _MAX_PATTERNS = 16, 600
 

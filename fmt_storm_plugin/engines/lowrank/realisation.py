@@ -2,6 +2,9 @@
 
 This is the realisation of Ho and Kalman, also known as spectral learning of weighted automata. Nothing bounds its
 error on other histories than those sampled, so `checking` measures it.
+
+B. L. Ho and R. E. Kalman, "Effective construction of linear state-variable models from input/output functions",
+Regelungstechnik 14(12), 1966, 545–548.
 """
 
 from __future__ import annotations
@@ -20,6 +23,7 @@ from .hankel import Futures, Hankel
 from .plant import Plant
 from .samples import Sampler
 
+# More samples than directions keep the least-squares problems well posed. A rule of thumb.
 _OVERSAMPLING = 1.3
 
 

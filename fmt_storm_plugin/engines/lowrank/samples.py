@@ -18,6 +18,7 @@ from .hankel import Futures
 from .histories import Recorder
 from .plant import Plant
 
+# Rules of thumb that spread the samples. They set the rank that is needed; `checking` measures the error.
 _MIN_CHAINS = 12
 _MASKS_PER_HISTORY = 2.5
 _JITTER = 0.15

@@ -15,7 +15,7 @@ from ...statespace.tasks import Task
 from ...tree.formula import ONE, ZERO
 from ..options import Neighbours
 from ..question import Question
-from .effort import LADDER
+from .effort import SIZES
 from .plant import Plant
 from .realisation import Realisation, realise
 
@@ -41,15 +41,15 @@ class Reductions:
         self._plant: Plant | None = None
         self._made: dict[int, Realisation] = {}
 
-    def get(self, task: Task, timings: Sequence[System], rung: int, progress: Progress) -> Realisation:
-        if rung in self._made:  # without waiting for a thread that makes a higher one
-            return self._made[rung]
+    def get(self, task: Task, timings: Sequence[System], size_index: int, progress: Progress) -> Realisation:
+        if size_index in self._made:  # without waiting for a thread that makes a higher one
+            return self._made[size_index]
         with self._lock:
-            if rung not in self._made:
+            if size_index not in self._made:
                 self._plant = self._plant or Plant(untimed(task.system), until_failure=task.until_failure)
-                progress.tick(f"lowrank: reducing on {LADDER[rung][0]:,} samples")
-                self._made[rung] = realise(self._plant, timings, task.times[-1], *LADDER[rung], progress)
-            return self._made[rung]
+                progress.tick(f"lowrank: reducing on {SIZES[size_index][0]:,} samples")
+                self._made[size_index] = realise(self._plant, timings, task.times[-1], *SIZES[size_index], progress)
+            return self._made[size_index]
 
 
 @lru_cache(maxsize=8)

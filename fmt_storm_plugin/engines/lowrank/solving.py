@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from .controls import ControlGraph
     from .stages import Stages
 
+# One shift serves times within about a factor of ten.
 _TIMES_PER_BASIS_RATIO = 10
+# The most terms of the exponential's series; steps are short enough for that.
 _TERMS = 14
 _ONE_AT_A_TIME = threading.Lock()
 """A walk by the calendar is thousands of small products. Threads that trade Python's lock at each halve its speed."""

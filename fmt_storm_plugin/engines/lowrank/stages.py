@@ -13,8 +13,10 @@ from . import sweeps
 from .controls import ControlGraph, Word
 from .maps import Maps
 
+# Budgets of memory for the outer and the inner iteration.
 _MAX_VECTORS = 70
 _MAX_DIRECTIONS = 900
+# A hundredth of the error that `exact` allows.
 _TOLERANCE = 1e-8
 
 

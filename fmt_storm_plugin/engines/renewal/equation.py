@@ -1,4 +1,8 @@
-"""The renewal equation, solved on finer and finer grids until two agree."""
+"""The renewal equation, solved on finer and finer grids until two agree.
+
+The Riemann–Stieltjes method: M. Xie, "On the solution of renewal-type integral equations", Communications in
+Statistics – Simulation and Computation 18(1), 1989, 281–293.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,9 @@ from ...semantics.lifetimes import Life
 from ...semantics.metrics import UPTIME
 from ...statespace.unrestored import Unrestored
 
+# A fiftieth of the error that `exact` allows, since the gap between two grids only estimates it.
 _TOLERANCE = 2e-8
+# The largest grid takes a few seconds.
 _MIN_CELLS, _MAX_CELLS = 2**8, 2**21
 # What the coarsest of the four grids must meet. A cell with 0.4 of a bell's probability is one standard deviation wide.
 _LARGEST_CELL, _ROUGH_MEAN = 0.4, 0.01
@@ -79,6 +85,7 @@ def _on_grid(life: Life, discount: float, cutoff: float, step: float, count: int
 
 
 def _convolved(first: Floats, second: Floats, length: int) -> Floats:
+    """SciPy's `fftconvolve` is no quicker, and importing it takes 0.7 s, which is more than most solves."""
     size = 1 << (len(first) + len(second) - 2).bit_length()
     return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:length]
 

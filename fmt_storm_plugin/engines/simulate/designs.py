@@ -26,14 +26,18 @@ from .intervals import Estimator, Window
 from .layout import lay_out
 from .sampling import Sample, sample
 
+# So that the variance is known well enough to stop by. A long run is an average already, so fewer do.
 MIN_RUNS = 1_000
 _MIN_LONG_RUNS = 200
 # In units of one over the discount rate: when the weight is 1e-13, and when it makes nothing of even the largest float.
 _FADED, _ALL_FADED = 30, 1_500
 # The logarithm of a share that no affordable number of runs could show.
 _UNSEEN = 16
+# A memory fades to exp(-5), under 1%, in one window. The test for a trend catches what is left.
 _SETTLING = 5
+# A window that cuts a period short is then off by 1% of one period's share at most.
 _PERIODS_PER_WINDOW = 100
+# Each is four times as long as the one before.
 _LONGER_TRIES = 3
 
 

@@ -22,7 +22,9 @@ from ...semantics.system import Check, Condition, Effect, System
 from .effort import mean_life
 from .records import Array, Guide
 
+# Each step of a split run walks the whole diagram.
 _MAX_NODES = 1 << 16
+# What a split run should see. Pilot runs correct it.
 _FAILURES_PER_RUN = 2.0
 _TRIGGER_ROUNDS = 2
 """A trigger counts if it speeds up an event directly, or through one other event."""

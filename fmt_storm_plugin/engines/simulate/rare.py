@@ -35,6 +35,7 @@ _RECORD_OF = {
     "point-unavailability": record.DOWN,
 }
 _NEAR_ONE = ("reliability", "availability")
+# These five are rules of thumb that decide only how runs are made. A poor choice costs time, and biases nothing.
 _RARE = 0.01
 _PILOT_STEPS = 2e7
 _MIN_PILOT_RUNS, _MAX_PILOT_RUNS, _MIN_PILOT_HITS = 30, 4000, 4
@@ -42,9 +43,11 @@ _TUNINGS = 6
 _LEAST_GAIN = 2
 _BAND = 8
 """Times within this factor share their runs."""
+# Weights have a heavy tail, so an interval is trusted only with many runs, many hits and no dominant one.
 _MIN_RUNS = 20_000
 _MIN_HITS = 100
 _LARGEST_SHARE = 0.05
+# A rare start is drawn at least this often, unless there are too many of them.
 _SMALLEST_DRAW = 0.02
 
 

@@ -14,6 +14,7 @@ from ...runtime.executors import executor
 from ..options import Options
 from .batches import Experiment, Moments, load_kernel, run_batches
 
+# About 40 ms of work, which hides a thread's overhead. Six hide that of a cluster.
 _STEPS_PER_BATCH = 500_000
 _BATCHES_PER_REMOTE_TASK = 6
 INTERRUPTED = "until interrupted"

@@ -29,7 +29,9 @@ from .workspace import Workspace
 
 _WAITING = np.dtype([("time", "f8"), ("importance", "f8"), ("threshold", "f8"), ("event", "i8")])
 _TALLY = np.dtype([("stream", "u8"), ("waiting", "i8"), ("boost", "f8")])
+# A budget of memory for each thread.
 _BYTES_OF_STATES = 1 << 27
+# More would spread the copies over one step hardly better.
 _MAX_MOMENTS = 64
 
 

@@ -19,9 +19,9 @@ class StormSolver(Solver):
     def estimate(self, question: Question) -> Estimate:
         if dynamic := question.model.dynamic:
             for name, node in dynamic.elements.items():
-                if node.data.get("distribution") in ("weibull", "lognormal") and not _is_in_static_part(question, name):
+                if node.lifetime and not _is_in_static_part(question, name):
                     raise NoAnswerError(
-                        f"Storm's dynamic gates can't hold the Weibull or log-normal event {quote(name)}"
+                        f"Storm's dynamic gates can't hold the {node.lifetime.name} law of {quote(name)}"
                     )
             # Storm's reductions make a bound on the states meaningless, so the limits are enforced while it runs.
             return Estimate(1, 0)

@@ -10,8 +10,6 @@ import networkx as nx
 
 from ...common.arrays import Floats
 from ...common.errors import counted
-from ...laws.lognormal import LogNormal
-from ...laws.weibull import Weibull
 from ...numerics.diagrams.building import small_diagram
 from ...numerics.diagrams.diagram import Diagram
 from ...runtime.isolation import Report
@@ -27,7 +25,9 @@ from ..question import Answer, Question, Reading
 from .module import DynamicModule
 from .splitting import split
 
+# A tenth of the error that `exact` allows.
 _SAME = 1e-7
+# Even without reductions that is only 2^14 sets of failed events.
 _EVENTS_SOLVED_WHOLE = 14
 
 
@@ -70,9 +70,9 @@ def _whole(tree: DynamicTree, modules: dict[str, DynamicModule], report: Report)
     """One model of the whole tree, where that is cheap, or where integrating would not give the true extremes."""
     if tree.top in modules:
         return modules[tree.top]
-    laws = [node.data["distribution"] for node in tree.elements.values() if node.type == "be"]
+    laws = [node.lifetime for node in tree.elements.values() if node.type == "be"]
     wanted = len(laws) <= _EVENTS_SOLVED_WHOLE or any(module.has_choices for module in modules.values())
-    return DynamicModule(tree, report) if wanted and not {"weibull", "lognormal"} & set(laws) else None
+    return DynamicModule(tree, report) if wanted and not any(laws) else None
 
 
 def _enclose(question: Question, key: tuple[str, float], scenarios: list[Totals]) -> Reading:
@@ -101,10 +101,8 @@ def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[st
 
 def _life(name: str, node: StormElement) -> Life:
     data, event = node.data, Event(name, 1, ZERO)
-    if data["distribution"] == "weibull":
-        event = replace(event, lifetime=Weibull(data["rate"], data["shape"]))
-    elif data["distribution"] == "lognormal":
-        event = replace(event, lifetime=LogNormal(data["mean"], data["stddev"]))
+    if node.lifetime:
+        event = replace(event, lifetime=node.lifetime)
     elif "rate" in data:
         event = Event(name, data.get("phases", 1), data["rate"])
     else:

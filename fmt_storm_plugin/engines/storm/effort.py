@@ -6,6 +6,7 @@ from ...common.estimate import Estimate
 from ...semantics.metrics import UPTIME
 from ...statespace.tasks import Task
 
+# Orders of magnitude, for choosing an engine and warning of a long wait. No result depends on them.
 _SECONDS_PER_ENTRY = 1.2e-9
 _SECONDS_PER_BUILT_STATE = 2e-5
 _PASSES_PER_EQUATION_SYSTEM = 20_000

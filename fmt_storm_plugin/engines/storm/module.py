@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from ...numerics.markov.chain import MarkovChain
     from ...numerics.markov.transient import Transient
 
+# The rounding of so many steps of uniformisation stays far below 1e-6.
 _STIFF_STEPS = 1e5
+# 1 minus a probability up to this loses at most two digits.
 _LARGEST_COMPLEMENTED = 0.99
 
 

@@ -21,7 +21,9 @@ from .module import build
 from .operators import innermost_operator, operator_value, temporal_operators
 from .solver import environment, initial_value, parse_jani, satisfying
 
+# A budget of time for rational arithmetic.
 _MAX_EXACT_STATES = 600
+# A tenth of the error that `exact` allows.
 _TOO_CLOSE = 1e-7
 _STORM_ERRORS = (RuntimeError, ValueError, stormpy.exceptions.StormError)
 _COMPARISONS = {"LESS": operator.lt, "LEQ": operator.le, "GREATER": operator.gt, "GEQ": operator.ge}

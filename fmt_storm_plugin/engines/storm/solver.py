@@ -15,6 +15,7 @@ Model = Any
 """One of Storm's sparse models. stormpy has no type information."""
 
 _PRECISION = "1e-9"
+# A budget of memory: the factors of a direct solve fill in.
 _DIRECT_SOLVER_STATES = 5_000
 
 

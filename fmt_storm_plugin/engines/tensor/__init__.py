@@ -14,6 +14,7 @@ from ..options import Options
 from ..question import AFFORDABLE_SECONDS, Answer, Question, Solver
 from .effort import Method, estimate_task, method_for
 
+# For smaller arrays, starting threads costs more than it saves.
 _LEVELS_FOR_THREADS = 1_000_000
 
 

@@ -20,7 +20,9 @@ from ...statespace.stages import Move, moves
 from . import kernels
 
 _NOTHING = np.empty(0)
+# 16 kB, so that a block stays in the processor's first cache.
 _STATES_PER_BLOCK = 2_000
+# A solve that converges at all needs far fewer restarts.
 _MAX_CYCLES = 60
 
 

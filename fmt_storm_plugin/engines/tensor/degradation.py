@@ -15,6 +15,7 @@ from ...semantics.controller import Branches
 from ...statespace.space import LevelSpace
 from ...statespace.walk import Flow, Tally
 
+# Trade-offs of time between dense and sparse steps, and a budget of memory. No result depends on them.
 _MERGE_UP_TO = 40
 _DENSE_UP_TO = 500
 _PENDING_LENGTHS = 8

@@ -12,8 +12,11 @@ from ...statespace.effort import branches_of, estimate_jointly, span_of
 from ...statespace.tasks import Task
 from ...tree.formula import ONE
 
+# NumPy 1 allows 32 axes, and 31 events have more states than the limit anyway.
 _MAX_AXES = 31
+# A budget of time: Python visits each of them.
 _MAX_CONTROL_STATES = 2_000_000
+# Orders of magnitude, for choosing an engine. No result depends on them.
 _SECONDS_PER_STATE_AND_SWEEP = 4e-9
 _SWEEPS = 300
 RESERVED_VECTORS = 30

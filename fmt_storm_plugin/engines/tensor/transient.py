@@ -1,4 +1,7 @@
-"""A chain's measures at given times, and their integrals, by shift-and-invert Krylov or by uniformisation."""
+"""A chain's measures at given times, and their integrals, by shift-and-invert Krylov or by uniformisation.
+
+Both methods are cited in `numerics.markov`: see `krylov` and `poisson`.
+"""
 
 from __future__ import annotations
 
@@ -16,13 +19,18 @@ from ...numerics.markov.poisson import poisson, steps_needed
 from .chain import Chain
 from .effort import RESERVED_VECTORS
 
+# A tenth of the error that `exact` allows.
 TOLERANCE = 1e-7
+# Rules of thumb for speed: the shift, what a basis costs in steps of uniformisation, and the times that it serves.
 SHIFT_TIMES_SPAN = 30.0
 SWEEPS_PER_BASIS = 250
 _TIMES_PER_BASIS_RATIO = 10
+# Where rounding may have grown this much, or so little is left, a second shift must confirm the result.
 _DOUBTFUL_AMPLIFICATION = 1e3
 _DECAYED = 1e-9
+# Up to this size, solving a hundred times as carefully costs next to nothing.
 _CHEAP_STATES = 100_000
+# Budgets of memory and time.
 _MAX_VECTORS = 80
 _MAX_PIECES = 256
 _MAX_UNIFORM_WORK = 2e11

@@ -16,6 +16,7 @@ from .definitions import Definition, Definitions, part_of
 from .document import BadXmlError, Xml
 from .expressions import LAWS, Expressions, MissionFormula, NotLinearError, NoValueError
 
+# Enough for every subset of fourteen members.
 _MAX_COMMON_CAUSES = 20_000
 
 

@@ -18,6 +18,7 @@ from .events import Events
 from .expressions import truth
 from .gates import Formulas, Operand, references
 
+# A year, which is SCRAM's default too.
 _MISSION_HOURS = 8760
 _TOO_DEEP = "parameters and expressions are nested deeper than Python's recursion limit allows, about 150 levels"
 _UNITS_AS_THEY_ARE = ("bool", "int", "float", "hours", "hours-1", "demands")

@@ -18,8 +18,10 @@ from .diagram import Diagram, Layer
 from .modules import modularised, simplified
 from .orders import ORDERS, Module
 
+# Nodes that each order of variables may take. They grow by steps, so that a poor order costs little.
 _QUICK_BUDGETS = (1 << 16, 1 << 19)
 _LARGE_BUDGETS = (1 << 22, 1 << 25)
+# With its share of the hash tables.
 _BYTES_PER_NODE = 80
 
 

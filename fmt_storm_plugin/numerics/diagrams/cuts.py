@@ -1,4 +1,7 @@
-"""Minimal cut sets of a top event without negation."""
+"""Minimal cut sets of a top event without negation.
+
+A. Rauzy, "New algorithms for fault trees analysis", Reliability Engineering and System Safety 40(3), 1993, 203–211.
+"""
 
 from __future__ import annotations
 

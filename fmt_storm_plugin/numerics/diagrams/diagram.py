@@ -1,4 +1,8 @@
-"""The binary decision diagram of a top event, and the probabilities that follow from it."""
+"""The binary decision diagram of a top event, and the probabilities that follow from it.
+
+R. E. Bryant, "Graph-based algorithms for Boolean function manipulation", IEEE Transactions on Computers 35(8), 1986,
+677–691.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,7 @@ from numpy.typing import NDArray
 from ...common.arrays import Indices
 
 FALSE, TRUE = 0, 1
+# A budget of memory: 32 MB for each array.
 _ENTRIES_AT_ONCE = 1 << 22
 
 Numbers = NDArray[Any]

@@ -1,4 +1,8 @@
-"""Simplifies a circuit, and splits it into modules: parts that share nothing with the rest."""
+"""Simplifies a circuit, and splits it into modules: parts that share nothing with the rest.
+
+Y. Dutuit and A. Rauzy, "A linear-time algorithm to find modules of fault trees", IEEE Transactions on Reliability
+45(3), 1996, 422–425.
+"""
 
 from __future__ import annotations
 

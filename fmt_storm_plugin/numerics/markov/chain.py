@@ -14,6 +14,7 @@ from ...common.errors import NoAnswerError
 from .elimination import eliminate
 from .iteration import Tick, UnprovenError, iterate
 
+# Elimination takes the cube of the states: about a second here, and minutes and 800 MB at the limit.
 _ELIMINATED_AT_ONCE = 1_500
 _MAX_ELIMINATED = 10_000
 

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, eye_array
 
 from ...common.arrays import Floats
 
+# Of the Poisson series for a step of at most one expected jump: 1/16! is 5e-14.
 _TERMS = 16
 
 

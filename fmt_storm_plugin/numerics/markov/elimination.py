@@ -1,4 +1,8 @@
-"""Linear equations of a Markov chain, solved without a subtraction."""
+"""Linear equations of a Markov chain, solved without a subtraction.
+
+W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state distributions for Markov
+chains", Operations Research 33(5), 1985, 1107–1116.
+"""
 
 from __future__ import annotations
 

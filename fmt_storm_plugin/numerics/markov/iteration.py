@@ -12,9 +12,12 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 
+# A tenth of the error that `exact` allows.
 _TOLERANCE = 1e-7
+# One unit in the last place of a float, and a floor well above underflow.
 _ROUNDING = 2.3e-16
 _TINY = 1e-290
+# Budgets of time. A poor hub costs rounds, and too few rounds give a refusal.
 _ROUNDS = 25
 _SWEEPS_TO_FIND_THE_HUB = 50
 

@@ -1,4 +1,8 @@
-"""The small exponential of the shift-and-invert Krylov method."""
+"""The small exponential of the shift-and-invert Krylov method.
+
+J. van den Eshof and M. Hochbruck, "Preconditioning Lanczos approximations to the matrix exponential", SIAM Journal on
+Scientific Computing 27(4), 2006, 1438–1457.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from scipy.linalg import expm, schur
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 
+# Times are resolved to 2^-48 of the largest, or found on a grid of so many steps.
 _BITS = 48
 _STEPS = 80
 

@@ -1,4 +1,8 @@
-"""The weights of uniformisation."""
+"""The weights of uniformisation.
+
+Uniformisation: A. Jensen, "Markoff chains as an aid in the study of Markoff processes", Skandinavisk Aktuarietidskrift
+36, 1953, 87–91.
+"""
 
 import math
 

@@ -13,6 +13,7 @@ from .chain import MarkovChain
 from .poisson import poisson, steps_needed
 from .transient import MAX_DENSE_STATES, MAX_STEPS, exponential, too_stiff
 
+# A guess at how often a length of time comes again, and a budget of 160 MB. No result depends on them.
 _REUSES = 8
 _KEPT_ENTRIES = 20_000_000
 

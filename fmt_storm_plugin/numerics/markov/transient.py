@@ -1,4 +1,8 @@
-"""Where a Markov chain is at a given time, and what it has earned by then. All terms are positive."""
+"""Where a Markov chain is at a given time, and what it has earned by then. All terms are positive.
+
+Uniformisation is cited in `poisson`. For scaling and squaring see C. Moler and C. Van Loan, "Nineteen dubious ways to
+compute the exponential of a matrix, twenty-five years later", SIAM Review 45(1), 2003, 3–49.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,9 @@ from .poisson import poisson, steps_needed
 MAX_DENSE_STATES = 1_500
 """The most states for which a dense matrix is squared."""
 
+# Of the Poisson series for a step of at most one expected jump: 1/18! is below the rounding of a float.
 _TERMS = 18
+# The rounding of so many steps stays well below 1e-6.
 MAX_STEPS = 3e7
 
 

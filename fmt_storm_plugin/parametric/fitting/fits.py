@@ -21,10 +21,13 @@ from .interpolation import Index, Interpolant
 from .polynomials import Terms
 from .rational import Function
 
+# Budgets of time.
 _MAX_SOLVES = 2_500
 _MAX_NOISY_SOLVES = 60
 _MAX_FAILED_TESTS = 12
+# A safety factor: test points only sample the error.
 _MARGIN = 4
+# A probability below this is also fitted to three digits of its own, within a budget of solves.
 _SMALL = 0.1
 _THREE_DIGITS = 1e-3
 _MAX_SOLVES_FOR_DIGITS = 600

@@ -25,7 +25,9 @@ from .fits import Fit
 from .polynomials import Terms
 from .rational import Function
 
+# Finer than any decision needs, and a hundred times the error of the solves.
 DEFAULT_TOLERANCE = 1e-4
+# An exact function that takes longer is too large to be of use.
 _EXACT_SECONDS = 30
 _ALTERNATIVE = "leave out --exact for a function that is fitted to exact solves"
 

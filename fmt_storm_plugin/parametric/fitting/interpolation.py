@@ -1,4 +1,8 @@
-"""Polynomial interpolation on nested Chebyshev points, which grows only in the directions that need it."""
+"""Polynomial interpolation on nested Chebyshev points, which grows only in the directions that need it.
+
+A. Chkifa, A. Cohen and C. Schwab, "High-dimensional adaptive sparse polynomial interpolation and applications to
+parametric PDEs", Foundations of Computational Mathematics 14(4), 2014, 601–633.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from numpy.polynomial import polynomial
 from ...common.arrays import Floats
 
 Index = tuple[int, ...]
+# A power of two, so that the Chebyshev points nest.
 MAX_DEGREE = 32
 
 

@@ -13,6 +13,7 @@ from ..solves.space import Axis
 Terms = Mapping[tuple[int, ...], Fraction]
 """The coefficient of each tuple of powers."""
 
+# Parsers recurse on a long sum, so its terms are grouped.
 _TERMS_PER_BRACKET = 100
 
 

@@ -15,6 +15,7 @@ from ..solves.space import Axis
 from .polynomials import Terms
 from .rational import FORMAT, FORMAT_VERSION, Function
 
+# Far above any function that we save, so a larger one means a damaged file.
 _MAX_POWER = 1_000
 
 

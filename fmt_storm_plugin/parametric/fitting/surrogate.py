@@ -17,6 +17,7 @@ from ..solves.study import Study
 from .fits import finite_value, test_coordinates
 from .interpolation import Index, Interpolant
 
+# Budgets of time. A rougher surrogate only leaves more to the true solves.
 _MAX_SOLVES_PER_AXIS = 60
 _MAX_FAILED_TESTS = 4
 _SAMPLES_PER_AXIS = {1: 2001, 2: 121, 3: 29, 4: 13}

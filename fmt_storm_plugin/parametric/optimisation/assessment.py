@@ -34,6 +34,7 @@ from .usable import NEAR_BEST
 
 SEARCHED, OWN = "the searched plan", "the model's own values"
 _AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
+# Budgets of the page, and of the time that a report may take.
 _MAX_CURVES = 4
 _SECONDS_FOR_EXTRAS = 40
 _SECONDS_FOR_THE_CALENDAR = 10
@@ -145,7 +146,7 @@ def assess(
 
 
 def _is_nearly_as_good(own: Candidate, leader: Candidate, goal: Goal, end: float) -> bool:
-    """A change of plan has costs that no model holds, so a tiny gain, or one that may be luck, isn't worth it."""
+    """A change of plan has costs that no model holds, so a tiny gain, or one that may be noise, isn't worth it."""
     row, lead = (each.results.get(goal.objective.metric, end) for each in (own, leader))
     is_close = goal.objective.worsening(row, lead) < NEAR_BEST or not Comparison._differ(row, lead)
     return is_close and not goal.shortfall(_at(own.results, end))

@@ -13,7 +13,9 @@ from ..solves.space import Point, as_floats
 from ..solves.study import Study
 from .goals import Requirement
 
+# A surrogate would take about as many solves as a grid of this size.
 _SOLVED_WHOLE = 150
+# A safety factor on the surrogate's error: points within it are solved.
 _DOUBT = 10
 
 

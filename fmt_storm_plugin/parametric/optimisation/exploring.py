@@ -17,6 +17,7 @@ from .lattice import Lattice, Site, moved
 Rank = Callable[[Results], tuple[float, float]]
 """By how much a result misses the requirements, and its loss. Lower is better."""
 
+# Budgets of time.
 _SECONDS = 20
 _MIN_SOLVES_PER_PARAMETER, _MAX_SOLVES = 110, 5_000
 _REPEATS = 4

@@ -18,7 +18,9 @@ from .goals import Objective, Requirement
 from .lattice import Lattice, Site
 from .search import DIGITS, Problem, finish
 
+# Finer than a plot shows. The points of the front are solved afterwards.
 _TOLERANCE = 3e-3
+# Shares of the ranges, from coarse to fine.
 _RADII = (1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 256, 1e-6)
 
 

@@ -25,8 +25,11 @@ from ..solves.study import Study
 Site = tuple[int, ...]
 """The number of a value of each parameter: first of the ranges, then of the choices."""
 
+# A power of two and one, so that halving a range always lands on a value.
 _SMOOTH_VALUES = 2**16 + 1
+# As many as a solve is exact to.
 _DIGITS = 6
+# A budget of time.
 _COMBINATIONS_TRIED = 32
 
 

@@ -19,10 +19,14 @@ from .goals import Goal, Objective, Requirement
 DIGITS = 6
 """Of the parameters of a point that a search ends on."""
 
+# Budgets of time.
 _STARTS = 6
 _MAX_FINISHED = 3
+# Twenty times the error of a solve, so that a plan at its requirement's edge still meets it.
 _MARGIN = 2e-5
+# Of a finite difference: the square root of a solve's error.
 _STEP = 1e-3
+# Rules of thumb for the optimiser: its objective's scale, and how often the surrogate is corrected.
 _WEIGHT = 10
 _CORRECTIONS = 4
 
@@ -50,13 +54,13 @@ def search(study: Study, chosen: Point, problem: Problem) -> list[Point]:
     optima = _optima(problem, np.zeros(len(problem.required)))
     outcomes = [problem.outcome(problem.surrogate.scores(optimum)) for optimum in optima]
     doubt = 4 * max(problem.surrogate.errors.values())
-    rivals = [
+    candidates = [
         optimum
         for optimum, outcome in zip(optima, outcomes, strict=True)
         if _violation(outcome) <= _violation(outcomes[0]) + doubt
         and (outcome[0] <= outcomes[0][0] + doubt or _violation(outcomes[0]))
     ]
-    return [finish(study, chosen, problem, optimum) for optimum in rivals[:_MAX_FINISHED]]
+    return [finish(study, chosen, problem, optimum) for optimum in candidates[:_MAX_FINISHED]]
 
 
 def finish(study: Study, chosen: Point, problem: Problem, start: Floats) -> Point:
@@ -105,7 +109,7 @@ def _correct_for_noise(study: Study, chosen: Point, problem: Problem) -> list[Po
         points.append(study.space.spread(best.tolist(), chosen, DIGITS))
         (results,) = study.solve(points[-1:], "solving the best point")
         errors = problem.outcome(surrogate.scores(best)) - problem.outcome(surrogate.scores_of(results))
-        # Fresh runs must confirm the point, so leave room for their luck as well as for their interval.
+        # Fresh runs must confirm the point, so leave room for their random error as well as for their interval.
         margins = errors[1:] + [2 * surrogate.scales[n.metric].noise(results.get(n.metric)) for n in problem.required]
     return points
 

@@ -30,11 +30,15 @@ from .plan import Plan
 from .search import Problem, finish_smooth, search
 from .usable import Surroundings, as_text, attempt
 
+# Budgets of time.
 _MAX_RANGES = 12
 _MAX_SURROGATES = 16
+# A surrogate need only find the right valley, since true solves finish the search.
 _OBJECTIVE_TOLERANCE = 3e-3
 _REQUIREMENT_TOLERANCE = 2e-2
+# Sets of fresh runs that a simulated plan may take to meet its requirements.
 _CONFIRMATIONS = 3
+# What the descent on true solves stops at.
 _NEGLIGIBLE_GAIN = 1e-4
 _ALWAYS_COMPARED = ("reliability", "cost")
 
@@ -106,7 +110,13 @@ class _Synthesis:
                 note = f"stopped by {reason} after {len(solves.solved):,} solves: this is only the best plan so far"
                 found = replace(found, notes=(note, *found.notes[1:]), _caveats=(note,))
             else:
-                found = replace(found, notes=(*found.notes, f"{reason} left no time for the round plan and the leeway"))
+                found = replace(
+                    found,
+                    notes=(
+                        *found.notes,
+                        f"{reason} left no time for the round plan and the range that is nearly as good",
+                    ),
+                )
             return replace(found, _interrupted=isinstance(stop, KeyboardInterrupt))
         return found
 
@@ -172,7 +182,7 @@ class _Synthesis:
 
             key = self._preferred or min(solves.solved, key=preference)
             return solves.point(key), solves.solved[key]
-        # The search has favoured lucky points, so only fresh runs give an honest interval.
+        # The search has favoured points with a kind sample, so only fresh runs give an honest interval.
         for trial in range(_CONFIRMATIONS):
             point = solves.point(min(solves.solved, key=lambda key: goal.rank(solves.solved[key], 1.5 + trial)))
             (results,) = solves.solve_afresh([point], "confirming on fresh runs", solves.options.seed + 1 + trial)

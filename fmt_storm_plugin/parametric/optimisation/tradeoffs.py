@@ -198,11 +198,11 @@ def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
     row = first[0]
     is_timed = any(metric in TIMED for metric in solves.metrics)
     when = [f"at time {float(solves.time):g} {solves.tree.timeunit or ''}".strip()] if is_timed else []
-    luck = [f"{row.runs:,} runs with seed {row.seed} per point; low and high enclose 95%"] if row.runs else []
+    sampling = [f"{row.runs:,} runs with seed {row.seed} per point; low and high enclose 95%"] if row.runs else []
     return PointTable(
         columns=columns,
         rows=[{column: row.get(column) for column in columns} for row in rows],
-        notes=(*when, *notes, *luck, *(note for note in first.notes if note == TIMING_NOTE)),
+        notes=(*when, *notes, *sampling, *(note for note in first.notes if note == TIMING_NOTE)),
         _parameters=tuple(solves.space.names),
         _times={metric: solves.time_of(metric) for metric in solves.metrics},
         _timeunit=solves.tree.timeunit,

@@ -1,4 +1,4 @@
-"""What makes a best plan usable: whether it leans on the horizon, its round neighbour, and its leeway."""
+"""Whether a best plan changes with the horizon, the nearest round periods, and the range that is nearly as good."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from ..solves.study import Study
 from .goals import Goal
 from .lattice import Lattice, moved
 
+# No planner knows a price better than this.
 NEAR_BEST = 0.01
+# A budget of time: so many jumps of the metric are crossed on each side.
 _MAX_CELLS = 8
 # Without a step, an end is found to within this many values of the lattice, or this fraction of its distance.
 _NEXT_VALUES, _SHARPNESS = 4, 32

@@ -11,6 +11,7 @@ from ...analysis.results import Result
 from ...common.arrays import Floats
 from ...semantics.metrics import PROBABILITIES
 
+# Nearly the range of a float, so that logarithms stay finite.
 _SMALLEST, _LARGEST = 1e-300, 1e300
 
 

@@ -16,7 +16,7 @@ from ...common.errors import CallError, ModelError, quote
 from ...common.progress import in_turn
 from ...engines.options import Options, OptionValues
 from ...semantics.compiling import compile_model
-from ...semantics.metrics import PROBABILITIES, TIMED
+from ...semantics.metrics import EXACT_TO, PROBABILITIES, TIMED
 from ...semantics.system import System
 from ...tree.tree import Tree
 from ...tree.values import Value
@@ -42,8 +42,8 @@ COLUMNS = (
     "jump_cause",
 )
 _PERCENT, _SMALL, _UNDER_NOISE = Fraction(1, 100), Fraction(1, 400), Fraction(1, 10)
+# Slower solves get the form of difference that needs fewer of them.
 _SLOW_SECONDS = 0.2
-_EXACT = 1e-6
 # Far less than any step, and enough to part instants that coincide.
 _NUDGE = Fraction(1, 10**9)
 # A jump is named only if it is more than this share of the trend, since the trend's own curvature is in it too.
@@ -242,4 +242,4 @@ def _row(given: Input, design: _Design, metric: str, base: Results, solved: Sequ
 
 def _error(row: Result, is_near_one: bool) -> float:
     low, high = row._complement_interval if is_near_one else row._interval
-    return max((high - low) / 2, _EXACT * high) if math.isfinite(high) else 0.0
+    return max((high - low) / 2, EXACT_TO * high) if math.isfinite(high) else 0.0

@@ -13,6 +13,7 @@ from ...semantics.system import System
 from .space import Point, bind
 from .study import Study
 
+# A budget of time.
 _MAX_INSTANTS = 20_000
 
 

@@ -23,6 +23,7 @@ Choices = Mapping[str, Iterable[Value]] | None
 Point = Mapping[str, Fraction | None]
 """A value for each free parameter; None is `never`."""
 
+# The solves of a fit grow steeply with the number of ranges.
 MAX_RANGES = 4
 
 

@@ -27,6 +27,7 @@ from .space import Point, Space, bind
 Key = tuple[Fraction | None, ...]
 """The values of a point, in the order of the names."""
 
+# Rules of thumb for sharing out the time. No result's accuracy depends on them.
 _PILOTS_PER_BUDGET = 20
 _MAX_NEIGHBOURS = 14
 _USUAL_SOLVES_PER_RANGE = 50  # as in the fits and searches on the HVAC
@@ -34,7 +35,7 @@ _FEW_SOLVES = 5
 
 
 class Study:
-    """Simulated points share their seed and number of runs, so that differences between them are not luck."""
+    """Simulated points share their seed and number of runs, so that differences between them are not sampling error."""
 
     def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int, seconds: float) -> None:
         self.tree, self.space, self._pilot, self._pool, self._slots = tree, space, pilot, pool, slots
