@@ -1,7 +1,8 @@
 """A slow second solver in hundreds of digits. It is written from the manual, and shares no code with the package.
 
 A model is a dictionary from each element's name to its attributes, with "kind" and "of" (the children) among them.
-`text` writes it as Galileo, and `solve` gives its metrics. `ageing_oracle` adds lifetimes.
+`text` writes it as Galileo, and `solve` gives its metrics. `ageing_oracle` adds lifetimes, and
+`logistics_oracle` delays, stocks, visits and shared spares.
 """
 
 import math
@@ -28,7 +29,13 @@ def text(model):
         kind = element.get("kind", "")
         if kind == "insp":
             kind, attributes = f"{element['stages'] or ''}insp{element['pace']}", []
-        head = {"costs": "costs", "crew": f"crew {name}", "rdep": name}.get(kind, f"{name} {kind}")
+        head = {
+            "costs": "costs",
+            "timing": "timing",
+            "crew": f"crew {name}",
+            "stock": f"stock {name}",
+            "rdep": name,
+        }.get(kind, f"{name} {kind}")
         lines.append(" ".join([head, *attributes, *element.get("of", ())]) + ";")
     return "\n".join(["toplevel Top;", *lines])
 
@@ -44,6 +51,10 @@ class State(NamedTuple):
     signals: frozenset = frozenset()
     repairs: frozenset = frozenset()
     ages: tuple = ()
+    calls: tuple = ()
+    shelves: tuple = ()
+    visits: frozenset = frozenset()
+    uses: tuple = ()
 
 
 def put(values, index, value):
@@ -107,7 +118,7 @@ class Plant:
             return not self.failed(state, element["of"][0], stopped)
         if element["kind"] in ("pand", "por"):
             return state.marks[self.pands.index(name)] == len(element["of"])
-        needed = {"or": 1, "and": len(element["of"]), "wsp": len(element["of"])}.get(element["kind"])
+        needed = {"or": 1, "inhibit": 2, "and": len(element["of"]), "wsp": len(element["of"])}.get(element["kind"])
         return sum(self.failed(state, child, stopped) for child in element["of"]) >= (
             needed or int(element["kind"][3:])
         )
@@ -153,7 +164,7 @@ class Plant:
         levels = tuple(int(self.model[event].get("level", 0)) for event in self.events)
         timers = [0] * len(self.checks)
         for index, check in enumerate(self.checks):
-            if check["kind"] != "alarm" and not stages(check):
+            if "every" in check and not stages(check):
                 timers[index] = number(check, "first", check["every"])
             elif "first" in check:
                 timers[index] = -stages(check)
@@ -256,6 +267,9 @@ class Plant:
 
     def moves(self, state):
         """Each random transition, with its rate in place of a probability."""
+        return self.settled(move for move in self.own_moves(state) if move[0])
+
+    def own_moves(self, state):
         found = []
         for index, event in enumerate(self.events):
             level, is_failed = state.levels[index], state.levels[index] == self.phases(event)
@@ -281,19 +295,25 @@ class Plant:
                 else:
                     found += [(rate * chance, *rest) for chance, *rest in self.end(state, index)]
         for index, (check, stage) in enumerate(zip(self.checks, state.timers, strict=True)):
-            if check["kind"] != "alarm" and stages(check):
+            if "every" in check and stages(check):
                 rate = stages(check) / number(check, "first" if stage < 0 else "every")
                 if stage not in (-1, stages(check) - 1):
                     found.append((rate, state._replace(timers=put(state.timers, index, stage + 1)), ()))
                 elif self.victim(state, check) != "wait":
                     restarted = state._replace(timers=put(state.timers, index, 0))
                     found += [(rate * chance, *rest) for chance, *rest in self.happen(restarted, check)]
-        return self.settled(move for move in found if move[0])
+        return found
 
     def clocks(self, state):
         """The time left on each timer and job that keeps to the calendar."""
-        timers = {i: state.timers[i] for i, c in enumerate(self.checks) if c["kind"] != "alarm" and not stages(c)}
+        timers = {i: state.timers[i] for i, c in enumerate(self.checks) if "every" in c and not stages(c)}
         return timers, {i: job for i, job in enumerate(state.jobs) if job is not None and not stages(self.actions[i])}
+
+    def times_left(self, state):
+        return [left for clocks in self.clocks(state) for left in clocks.values()]
+
+    def first_charges(self, state):
+        return ()
 
     def after(self, state, time):
         """The outcomes of the instant that is `time` later."""
@@ -342,6 +362,8 @@ class Run:
         vector, state = defaultdict(arb), self.plant.start()
         if self.plant.failed(state, "Top"):
             vector["count"], vector["failures"] = arb(1), precise(number(self.plant.prices, "failure"))
+        for name, amount in self.plant.first_charges(state):
+            vector[name] += precise(amount)
         if not (self.until_failure and vector["count"] == 1):
             self.book(vector, 1, self.plant.after(state, 0))
         return vector
@@ -373,7 +395,7 @@ class Run:
     def advance(self, vector, span):
         while span:
             states = [key for key in vector if isinstance(key, State)]
-            time = min([span, *(left for s in states for clocks in self.plant.clocks(s) for left in clocks.values())])
+            time = min([span, *(left for state in states for left in self.plant.times_left(state))])
             between = defaultdict(arb, {key: total for key, total in vector.items() if key not in states})
             for state in states:
                 for key, chance in self.flow(state, time).items():
@@ -388,7 +410,7 @@ class Run:
     def for_ever(self):
         """The totals over all time, which the discount keeps finite."""
         start = self.start()
-        periods = [number(c, "every") for c in self.plant.checks if c["kind"] != "alarm" and not stages(c)]
+        periods = [number(c, "every") for c in self.plant.checks if "every" in c and not stages(c)]
         if periods:
             cycle = Fraction(math.lcm(*(p.numerator for p in periods)), math.gcd(*(p.denominator for p in periods)))
 
@@ -406,7 +428,11 @@ class Run:
 
 
 def cost_parts(vector, scale=1):
-    parts = {key: total for key, total in vector.items() if isinstance(key, str) and key not in ("up", "down", "count")}
+    parts = {
+        key: total
+        for key, total in vector.items()
+        if isinstance(key, str) and key not in ("up", "down", "count") and " " not in key
+    }
     return {name: plain(total * scale) for name, total in parts.items() if total != 0}
 
 
@@ -429,11 +455,11 @@ def starts(model):
         yield float(math.prod(chance for chance, *_ in way)), {name: element for _, name, element in way}
 
 
-def solve(model, time, *, long_run=True, most_states=120):
-    """Every metric by name, and the parts of the cost under "parts"."""
+def solve(model, time, *, long_run=True, most_states=120, kind=Plant):
+    """Every metric by name, and the parts of the cost under "parts". Amounts of work have a space in their names."""
     found = defaultdict(float, parts=defaultdict(float))
     for chance, started in starts(model):
-        own = solve_one_start(started, time, long_run, most_states)
+        own = solve_one_start(kind(started), time, long_run, most_states)
         for name, value in own.pop("parts").items():
             found["parts"][name] += chance * value
         for name, value in own.items():
@@ -441,9 +467,8 @@ def solve(model, time, *, long_run=True, most_states=120):
     return dict(found)
 
 
-def solve_one_start(model, time, long_run, most_states):
-    plant, time = Plant(model), Fraction(time)
-    discount = number(plant.prices, "discount")
+def solve_one_start(plant, time, long_run, most_states):
+    time, discount = Fraction(time), number(plant.prices, "discount")
     first, whole = Run(plant, True, 0, most_states), Run(plant, False, 0, most_states)
     priced = Run(plant, False, discount, most_states) if discount else whole
     before, vector, costs = (run.advance(run.start(), time) for run in (first, whole, priced))
@@ -456,8 +481,10 @@ def solve_one_start(model, time, long_run, most_states):
         "point-unavailability": float(sum(down)),
         "failures": float(vector["count"]),
         "cost": sum(cost_parts(costs).values()),
+        "failure-frequency": float(vector["count"] / precise(time)),
         "parts": cost_parts(costs),
     }
+    found |= {key: plain(total) for key, total in vector.items() if isinstance(key, str) and " " in key}
     if long_run:
         before, vector = (Run(plant, stops, NEARLY_NOTHING, most_states).for_ever() for stops in (True, False))
         costs = priced.for_ever() if discount else vector
@@ -465,6 +492,7 @@ def solve_one_start(model, time, long_run, most_states):
             "mttf": plain(before["up"] + before["down"]),
             "long-run-availability": plain(vector["up"] * precise(NEARLY_NOTHING)),
             "long-run-unavailability": plain(vector["down"] * precise(NEARLY_NOTHING)),
+            "long-run-failure-frequency": plain(vector["count"] * precise(NEARLY_NOTHING)),
             "long-run-cost": sum(cost_parts(costs, precise(discount or NEARLY_NOTHING)).values()),
         }
     return found

@@ -324,3 +324,78 @@ def ageing_model(seed):
     elif kind == 5:
         swap["Swap"] |= {"kind": "clean", "keep": "0.5"}
     return model | (swap if kind > 1 else {}) | (mend if kind in (2, 3) else {})
+
+
+LOGISTICS = ("delay", "uses", "reorder", "opportunity", "callout", "rate", "named", "shared", "module", "inhibit")
+
+
+def supplied_model(seed, timing):
+    """For `logistics_oracle`: jobs that wait, stocks, visits, opportunities, named prices and shared spares.
+
+    `timing` is "erlang", "fixed" (every time begins on the calendar), or "any" (alarms start fixed times too).
+    """
+    rng = random.Random(f"supplied {timing} {seed}")
+
+    def sometimes(share, **attributes):
+        return attributes if rng.random() < share else {}
+
+    def own_timing():
+        return rng.choice(["erlang1", "erlang1", "erlang1", "erlang2"]) if timing == "erlang" else "fixed"
+
+    shape = rng.choice(["pair", "pair", "pair", "pair", "shared", "shared", "module", "two shared"])
+    events = [f"E{index}" for index in range({"pair": 2, "two shared": 4}.get(shape, 3))]
+    model = {"timing": {"kind": "timing", "of": [own_timing()]}}
+    for event in events:
+        phases = rng.choice([1, 2]) if shape == "pair" else 1
+        model[event] = {"phases": phases, "lambda": f"{rng.randint(3, 14)}/10", "dorm": "0.25"}
+        model[event] |= sometimes(0.1 if shape == "pair" else 0.7, repair=2) | sometimes(
+            0.15 * (shape == "pair"), level=1
+        )
+    if shape == "pair":
+        model["Top"] = {"kind": rng.choice(["or", "and", "inhibit"]), "of": events}
+    elif shape == "module":
+        model["Module"] = {"kind": rng.choice(["or", "and"]), "of": events[1:]}
+        model["Top"] = {"kind": "wsp", "of": rng.sample(["E0", "Module"], 2)}
+    else:
+        model |= {
+            gate: {"kind": "wsp", "of": [own, *rng.sample(events[2:], len(events) - 2)]}
+            for gate, own in (("G", "E0"), ("H", "E1"))
+        }
+        model["Top"] = {"kind": rng.choice(["or", "and"]), "of": ["G", "H"]}
+    size = rng.choice([0, 1, 1, 2, 3])
+    stock = {"kind": "stock", "size": size, "lead": rng.choice(["0", "0.5", "0.75", "1.5"]), "cost": 9, "order_cost": 4}
+    stock |= sometimes(0.7, holding=3) | (sometimes(0.7, reorder=rng.randrange(size)) if size else {})
+    model["X"] = {"kind": "crew", "size": rng.choice([1, 1, 2])} | sometimes(0.6, callout=50) | sometimes(0.5, rate=13)
+    count, checks = rng.choice([1, 2, 2, 2, 3]) if shape == "pair" else 1, {}
+    for index in range(count):
+        action = {"kind": rng.choice(["repair", "replace", "replace", "clean"]), "cost": rng.randint(1, 99)}
+        action |= {"crew": rng.choice("XXXY"), "of": rng.sample(events, rng.randint(1, 2)), "timing": own_timing()}
+        action |= sometimes(0.3, each="yes") | sometimes(0.35, delay=rng.choice(["0", "0.25", "0.5", "1"]))
+        action |= sometimes(0.45, uses="S") | sometimes(0.55, duration=rng.choice(["0.25", "0.5"]))
+        if "duration" in action:
+            action |= sometimes(0.3, stops="yes") | sometimes(0.2, success="0.7")
+        if not {"uses", "delay"} & action.keys():
+            action |= sometimes(0.3, preempt="yes")
+        check = {"do": f"A{index}", "cost": rng.randint(0, 9), "when": rng.choice(["always", "worn", "failed"])}
+        if index and rng.random() < 0.6:
+            check |= {
+                "kind": "opportunity",
+                "with": ",".join(f"A{n}" for n in rng.sample(range(index), rng.randint(1, index))),
+            }
+        elif timing != "fixed" and rng.random() < 0.6:
+            check |= {"kind": "alarm", "when": "failed"}
+        else:
+            check |= {"kind": "periodic", "every": rng.choice(["0.5", "1"]), "timing": own_timing()}
+            check |= sometimes(0.2, detect="0.6")
+        model[f"A{index}"], checks[f"C{index}"] = action, check
+    model |= dict(rng.sample(list(checks.items()), len(checks)))
+    model |= {"S": stock} if any("uses" in element for element in model.values()) else {}
+    named = rng.sample([name for name in model if name[0] in "EGHMT"], 2)
+    model |= sometimes(0.4, named={"kind": "costs", "downtime": 7, "failure": 5, "uptime": 1, "of": named})
+    return model | {"costs": {"kind": "costs", "downtime": 30, "failure": 20} | sometimes(0.2, discount="0.1")}
+
+
+def logistics_in(model):
+    words = {word for element in model.values() for word in (*element, element.get("kind"))}
+    words |= {word for word, name in (("named", "named"), ("shared", "G"), ("module", "Module")) if name in model}
+    return [form for form in LOGISTICS if form in words]

@@ -9,7 +9,7 @@ from support import ROOT
 from fmt_storm_plugin.engines.registry import ENGINES
 
 PACKAGE = ROOT / "fmt_storm_plugin"
-STAGES = ["version", "common", "runtime", "tree", "laws", "formats", "semantics", "jani", "numerics", "statespace"]
+STAGES = ["version", "common", "runtime", "laws", "tree", "formats", "semantics", "jani", "numerics", "statespace"]
 STAGES += ["engines", "analysis", "parametric", "output", "documents", "cli", "__main__", "__init__"]
 RANK = {name: rank for rank, name in enumerate(STAGES)}
 

@@ -38,7 +38,10 @@ def test_results_stay_as_they_are(name, engine):
     pinned, found = json.loads(PINNED.read_text())[f"{name} by {engine}"], results(name, engine)
     # Another processor may round otherwise, and an iteration then stops elsewhere within its tolerance.
     tolerance = 1e-9 if engine == "simulate" else 1e-6
-    assert found == (pinned and {key: exactly(row, tolerance) for key, row in pinned.items()})
+    expected = pinned and {
+        key: [row[0], *(v and exactly(v, tolerance) for v in row[1:])] for key, row in pinned.items()
+    }
+    assert found == expected
 
 
 if __name__ == "__main__":

@@ -13,9 +13,10 @@ from ..common.errors import CallError, NoAnswerError, quote, warn
 from ..jani.document import jani_document
 from ..jani.expressions import Json
 from ..semantics.common_cause import with_common_causes
-from ..semantics.compiling import compile_model, unset_parameters
+from ..semantics.compiling import compile_model, require_real, unset_parameters
 from ..semantics.dialect import beyond_storm, has_maintenance
 from ..semantics.dynamic import dynamic_tree
+from ..tree.elements import Event
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from ..tree.values import symbols
@@ -96,6 +97,7 @@ def _check_digits(values: list[tuple[Json, str]]) -> None:
 def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None) -> Json:
     require_tree(tree)
     names = list(dict.fromkeys(map(str, listed(free))))
+    require_real(tree, names)
     compiled = compile_model(tree, timing=timing, free=names)
     if compiled.system is None:
         raise NoAnswerError(f"no JANI model: {compiled.why_no_system}; use to_dft(), or export --to json")
@@ -108,8 +110,11 @@ def dft_json_of(tree: Tree) -> Json:
         raise NoAnswerError("Storm's dynamic fault trees have no maintenance; use to_storm(), or export --to jani")
     for _, obstacle in beyond_storm(tree):
         raise NoAnswerError(f"{obstacle}, and Storm's dynamic fault trees would give that another meaning")
+    for event in (event for event in tree.all(Event) if event.life):
+        raise NoAnswerError(f"Storm's dynamic fault trees have no life=, which {quote(event.name)} needs")
     compile_model(tree, free=unset_parameters(tree))
-    if lost := [name for name in ("costs", "strategies", "horizon", "timeunit") if getattr(tree, name)]:
+    kinds = ("costs", "element_costs", "stocks", "crews", "strategies", "horizon", "timeunit")
+    if lost := [name.replace("_", " ") for name in kinds if getattr(tree, name)]:
         warn(f"Storm's dynamic fault trees have no place for the model's {', '.join(lost)}")
     diagnostics = Diagnostics(tree.source)
     tree = with_common_causes(tree)

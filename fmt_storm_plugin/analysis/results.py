@@ -13,6 +13,8 @@ from ..common.errors import CallError, NoAnswerError, quote
 from ..tree.values import constant
 
 COLUMNS = ("metric", "time", "value", "low", "high", "engine", "accuracy")
+_AMOUNTS_OF_WORK = ("jobs", "working_time", "busy", "callouts", "parts_used", "waiting_time")
+WORKLOAD_COLUMNS = ("kind", "name", "time", *_AMOUNTS_OF_WORK, "engine", "accuracy")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +79,12 @@ class Table(Displayable):
 
 
 class Results(Displayable, Sequence[Result]):
-    """A sequence of `Result`, with `notes` that a reader of the numbers should know."""
+    """A sequence of `Result`, with `notes` that a reader of the numbers should know.
+
+    `workload` is a `Table` if `analyze` was asked for it.
+    """
+
+    workload: Table | None = None
 
     def __init__(self, rows: Sequence[Result], timeunit: str | None, notes: Sequence[str] = ()) -> None:
         self._rows = tuple(rows)
@@ -123,7 +130,8 @@ class Results(Displayable, Sequence[Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
-        return {"results": [row._to_dict() for row in self], "timeunit": self.timeunit, "notes": list(self.notes)}
+        found = {"results": [row._to_dict() for row in self], "timeunit": self.timeunit, "notes": list(self.notes)}
+        return found | ({"workload": self.workload.to_dict()["rows"]} if self.workload else {})
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with the columns of the CSV; needs the extra `pandas`."""
@@ -138,6 +146,11 @@ class Results(Displayable, Sequence[Result]):
                     rows.append(
                         rows[-1] | {"metric": f"{row.metric}:{name}", "value": value, "low": None, "high": None}
                     )
+        for work in self.workload.rows if self.workload else ():
+            named = {key: f"{key}:{work['kind']}:{work['name']}" for key in _AMOUNTS_OF_WORK if work[key] is not None}
+            rows += [
+                {**work, "metric": name, "value": work[key], "low": None, "high": None} for key, name in named.items()
+            ]
         columns = (*COLUMNS, "strategy") if any(row.strategy for row in self) else COLUMNS
         return Table(columns=columns, rows=rows, notes=self.notes)
 

@@ -9,20 +9,21 @@ from typing import Unpack
 from ..common import limits
 from ..common.arguments import listed
 from ..common.errors import CallError, quote, warn
-from ..common.progress import Progress
+from ..common.progress import Progress, portion
 from ..engines import auto
 from ..engines.options import Options, OptionValues
 from ..engines.question import Answer, Question
 from ..semantics.compiling import compile_model, has_costs
 from ..semantics.dialect import negates, without_history
 from ..semantics.maintenance import timing_is_unchosen
-from ..semantics.metrics import COSTS, LONG_RUN, check_metrics, default_metrics
+from ..semantics.metrics import LONG_RUN, PRICED, check_metrics, default_metrics
 from ..tree.dimensions import Dimensions
 from ..tree.tree import Tree
 from ..tree.values import Value, to_text
 from .instants import warn_of_test_instants
 from .keywords import shared_keywords
 from .results import Result, Results
+from .workload import workload_of, workload_question
 
 Times = Value | Iterable[Value] | None
 Metrics = str | Iterable[str] | None
@@ -34,19 +35,27 @@ TIMING_NOTE = (
 
 
 @shared_keywords()
-def analyze(tree: Tree, *, times: Times = None, metrics: Metrics = None, **options: Unpack[OptionValues]) -> Results:
+def analyze(
+    tree: Tree, *, times: Times = None, metrics: Metrics = None, workload: bool = False, **options: Unpack[OptionValues]
+) -> Results:
     """Compute metrics of a tree.
 
     Keywords:
         times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
             horizon, or else time 1.
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
+        workload: Also give the work of each action, crew and stock up to the last time, as the results' `workload`.
     """
     settings = Options.given(options)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
+    work = workload_question(tree, question.times[-1], settings) if workload else None
     with settings.start_progress() as progress:
-        results = answer(tree, question, progress)
+        with portion(1 / 2 if work else 1):
+            results = answer(tree, question, progress)
         warn_of_test_instants(tree, question, progress, results)
+        if work and not results._interrupted:
+            results.workload = workload_of(tree, work, progress)
+            results.notes += results.workload.notes
     return results
 
 
@@ -62,7 +71,7 @@ def metrics_of(tree: Tree, metrics: Metrics) -> tuple[str, ...]:
         if metrics is None
         else metrics
     )
-    if any(metric in COSTS for metric in chosen) and not has_costs(tree):
+    if any(metric in PRICED for metric in chosen) and not has_costs(tree):
         warn("the model has no prices, so its cost is 0; add a costs statement, or cost= to checks and actions")
     return chosen
 

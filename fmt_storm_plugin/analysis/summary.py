@@ -16,6 +16,7 @@ from ..engines.registry import ENGINES
 from ..runtime.isolation import run_isolated
 from ..semantics.compiling import CompiledModel, compile_model, unset_parameters
 from ..semantics.coupling import influences
+from ..semantics.sizes import count_states
 from ..tree.elements import Action, Check, CommonCause, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.modules import Modules
 from ..tree.tree import Tree
@@ -40,7 +41,7 @@ def summarise(tree: Tree, options: Options) -> dict[str, Any]:
         "parameters": {str(name): text and str(text) for name, text in tree.parameters.items()},
         "strategies": [str(name) for name in tree.strategies],
         "modules": _modules(tree, compiled),
-        "states": system.states() if system and is_chain else None,
+        "states": count_states(system) if system and is_chain else None,
         "engines": [] if unset else _estimates(tree, compiled, options),
     }
 

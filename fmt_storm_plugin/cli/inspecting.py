@@ -19,8 +19,9 @@ _parts = click.option("--parts", is_flag=True, help="In CSV, add a row for each 
 
 @click.command()
 @shared.stack(shared.model, shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
+@click.option("--workload", is_flag=True, help="Add the work of each action, crew and stock.")
 @click.option("--cross-check", is_flag=True, help="Solve with every engine that can; exit 1 if they disagree.")
-def analyze(form: str, parts: bool, cross_check: bool, **given: Any) -> None:
+def analyze(form: str, parts: bool, workload: bool, cross_check: bool, **given: Any) -> None:
     """Compute reliability, availability, failures and cost.
 
     \b
@@ -28,10 +29,12 @@ def analyze(form: str, parts: bool, cross_check: bool, **given: Any) -> None:
     """
     from ..output.grids import provenance, result_grids
 
+    if cross_check and workload:
+        raise fmt.CallError("--cross-check compares metrics; ask for --workload in a call of its own")
     if cross_check:
         _cross_check(form, parts, given)
         return
-    results = fmt.analyze(shared.take_tree(given), progress=True, **given)
+    results = fmt.analyze(shared.take_tree(given), workload=workload, progress=True, **given)
     table = results._table(parts=parts)
     shared.emit(form, results.to_dict(), table, lambda: [*result_grids(results), *provenance(results)])
     if results._interrupted:

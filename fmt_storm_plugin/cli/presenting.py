@@ -72,7 +72,8 @@ def _over_time(tree: Tree, kind: str, by_strategy: bool, given: dict[str, Any]) 
     if kind == "cost":
         given["metrics"] = "cost"
     elif given["times"] is None or len(times) == 1:
-        given["times"] = [times[-1] * step / _STEPS_OVER_TIME for step in range(_STEPS_OVER_TIME + 1)]
+        first = int("failure-frequency" in (given["metrics"] or "").lower())  # it has no value at time 0
+        given["times"] = [times[-1] * step / _STEPS_OVER_TIME for step in range(first, _STEPS_OVER_TIME + 1)]
     results = fmt.compare(tree, **given) if by_strategy else fmt.analyze(tree, **given)
     shared.print_notes(results.notes)
     return fmt.plot_metrics(results) if kind == "time" else fmt.plot_costs(results)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -12,11 +13,13 @@ from ..common import limits
 from ..common.errors import NoAnswerError, OutOfTimeError, quote
 from ..common.estimate import Estimate
 from ..common.machine import show_size
-from ..common.progress import Progress, portion
+from ..common.progress import Progress, in_turn, portion
 from ..semantics.features import Feature
+from ..semantics.metrics import LIVES, LONG_RUN, PERCENTILES
 from ..statespace.tasks import too_many_states
+from .lives import LifeSearch, as_unreliability
 from .question import AFFORDABLE_SECONDS, Answer, Question, Solver
-from .registry import ENGINES, RANKED, Engine
+from .registry import ENGINES, RANKED, SIMULATOR, Engine
 
 Refusals = dict[str, str]
 """Why each engine, by name, gave no answer."""
@@ -47,6 +50,8 @@ def require_support(engine: Engine, question: Question) -> None:
 
 def estimate(engine: Engine, question: Question) -> Estimate:
     """The engine's estimate, if it supports the question and keeps within the limits."""
+    if engine is not SIMULATOR:
+        question = as_unreliability(question)
     require_support(engine, question)
     needs = solver_of(engine).estimate(question)
     if needs.states > limits.STATES:
@@ -104,6 +109,10 @@ def choose(question: Question) -> tuple[Engine, Estimate]:
 def solve(question: Question, progress: Progress, among: Sequence[Engine] | None = None) -> Answer:
     """By the engine that the options name, or by the first `among` these that succeeds."""
     question.require_meaning()
+    if question.options.engine != SIMULATOR.name and len(parts := _by_kind(question)) > 1:
+        return _joined([solve(part, progress, among) for part in in_turn(parts)])
+    if question.options.engine != SIMULATOR.name and question.metrics[0] in LIVES:
+        return _lives(question, progress, among)
     if among is None and question.options.engine != "auto":
         engine, needs = choose(question)
         if needs.states and needs.seconds > 20:
@@ -124,6 +133,8 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
         except NoAnswerError as error:
             refusals[engine.name] = str(error)
             continue
+        if question.metrics[0] in PERCENTILES:  # no exact engine has those, so there is no choice to explain
+            return answer
         if engine.accuracy != "exact":
             note = f"auto chose {engine.name} over an exact engine ({reasons(refusals)})"
             return replace(answer, notes=(note, *answer.notes))
@@ -133,6 +144,41 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
     if rough:
         return rough
     raise nobody(refusals)
+
+
+def _by_kind(question: Question) -> list[Question]:
+    """Percentiles are found in other ways than the rest, which needn't be simulated for their sake."""
+    kinds: dict[tuple[bool, bool], list[str]] = defaultdict(list)
+    for metric in question.metrics:
+        kinds[metric in PERCENTILES, metric in LIVES].append(metric)
+    return [replace(question, metrics=tuple(kinds[kind])) for kind in sorted(kinds)]
+
+
+def _joined(answers: Sequence[Answer]) -> Answer:
+    readings = {key: replace(r, source=each.source_of(r)) for each in answers for key, r in each.readings.items()}
+    notes, interrupted = (note for each in answers for note in each.notes), any(each.interrupted for each in answers)
+    return replace(answers[0], readings=readings, notes=tuple(notes), interrupted=interrupted)
+
+
+class _WouldSimulateError(Exception):
+    pass
+
+
+def _lives(question: Question, progress: Progress, among: Sequence[Engine] | None) -> Answer:
+    def exactly(asked: Question) -> Answer:
+        if asked.options.engine != "auto" or among:
+            return solve(asked, progress, among)
+        if choose(asked)[0] is SIMULATOR:
+            raise _WouldSimulateError
+        return solve(asked, progress, [engine for engine in preferred(asked) if engine is not SIMULATOR])
+
+    try:
+        with portion(0):
+            search = LifeSearch(question, exactly)
+            readings = {(metric, LONG_RUN): search.reading(metric) for metric in question.metrics}
+    except _WouldSimulateError:
+        return solve(replace(question, options=replace(question.options, engine=SIMULATOR.name)), progress)
+    return Answer("", "", "", readings)
 
 
 def _by_metric(question: Question, progress: Progress) -> Answer | None:
@@ -154,14 +200,13 @@ def _by_metric(question: Question, progress: Progress) -> Answer | None:
         raise
     except NoAnswerError:
         return None
-    rest = solve(replace(question, metrics=others), progress)
-    readings = {key: replace(reading, source=exact.source_of(reading)) for key, reading in exact.readings.items()}
-    return replace(rest, readings={**rest.readings, **readings})
+    return _joined([solve(replace(question, metrics=others), progress), replace(exact, notes=())])
 
 
 def reasons(refusals: Refusals) -> str:
-    """Those of the engines that are made for maintenance."""
-    return "; ".join(f"{name}: {why}" for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features)
+    """Those of the engines that are made for maintenance, each cut after its first few features."""
+    made = {name: why.split("), ") for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features}
+    return "; ".join(f"{name}: {'), '.join(why[:2])}{') and more' * (len(why) > 2)}" for name, why in made.items())
 
 
 def nobody(refusals: Refusals) -> NoAnswerError:

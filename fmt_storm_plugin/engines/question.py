@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ..common.errors import NoAnswerError, quote
+from ..common.errors import CallError, NoAnswerError, quote
 from ..common.estimate import Estimate
 from ..common.progress import Progress
 from ..semantics.compiling import CompiledModel
@@ -19,6 +19,7 @@ from ..semantics.metrics import (
     COMPLEMENTS,
     COSTS,
     LONG_RUN,
+    PRICED,
     PROBABILITIES,
     TIMED,
     Quantity,
@@ -105,7 +106,7 @@ class Question:
     def relevant(self) -> System:
         """The system, less all that can't matter to these metrics."""
         keep_stops = any(metric not in BLIND_TO_STOPS for metric in self.metrics)
-        return reduce(self.system, keep_costs=any(metric in COSTS for metric in self.metrics), keep_stops=keep_stops)
+        return reduce(self.system, keep_costs=any(metric in PRICED for metric in self.metrics), keep_stops=keep_stops)
 
     def features(self, *, as_storm_tree: bool) -> dict[Feature, str]:
         """What an engine must support. One that takes dynamic trees as they are needs nothing of the system."""
@@ -115,6 +116,8 @@ class Question:
     def require_meaning(self) -> None:
         """With negation a repair can bring the top event about, and a failure end it, so nothing is counted. Nor
         is anything where an event is only a probability at each time."""
+        if "failure-frequency" in self.metrics and not self.times[0]:
+            raise CallError("failure-frequency is the failures over the time, so it needs a time above 0")
         formulas = (
             [event.name for event in self.model.system.events if event.probability_at] if self.model.system else []
         )
@@ -125,8 +128,9 @@ class Question:
             )
         if not (self.model.system and self.model.system.negates) or self.relevant.is_constant:
             return
+        counts_failures = self.model.prices.failure or any(element.failure for element in self.model.system.priced)
         for metric in self.metrics:
-            if metric in BLIND_TO_STOPS or (metric in COSTS and self.model.prices.failure):
+            if metric in BLIND_TO_STOPS or (metric in PRICED and counts_failures):
                 raise NoAnswerError(
                     f"{metric} has no meaning in a tree with negation, where a failure can end the top event; "
                     "ask for point-unavailability or unavailability"
@@ -204,9 +208,9 @@ class Solver(ABC):
 
 
 class SolverForAnyLaw(Solver):
-    """One that needs no more of a law than every `Law` offers."""
+    """One that needs no more of a law than every `Law` offers, and a density."""
 
     def laws(self) -> Collection[type[Law]]:
         from ..laws.registry import LAWS
 
-        return LAWS
+        return [law for law in LAWS if law.has_density]

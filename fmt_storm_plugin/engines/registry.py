@@ -11,13 +11,14 @@ from ..semantics.features import Feature as F
 class Engine:
     """`accuracy` is the best that its results can have. `auto` tries the lowest `rank` first, within a rank the
     quickest, and none without a rank. An engine that works `by_metric` is given the metrics that it can answer, even
-    if others must then be simulated."""
+    if others must then be simulated. `error` is the relative error that it checks an exact probability to."""
 
     name: str
     accuracy: str
     rank: int | None
     features: frozenset[F]
     by_metric: bool = False
+    error: float = 3e-7
 
 
 _LIMITS = frozenset({F.MTTF, F.LONG_RUN})
@@ -28,10 +29,13 @@ _PRACTICE = frozenset(
     {F.CREW_SIZE, F.ONLY, F.COST_EACH, F.SUCCESS, F.STOPS, F.FIRST, F.DETECT, F.RESET, F.LEVEL, F.DISCOUNT}
 )
 _STARTS = frozenset({F.RANDOM_START, F.INITIAL})
-_MARKOV = _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
+_LOGISTICS = frozenset({F.QUEUE, F.STOCK, F.OPPORTUNITY, F.CREW_PRICES, F.ELEMENT_PRICES, F.WORKLOAD})
+_MARKOV = _LOGISTICS | _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
 
 _ALL = (
-    Engine("bdd", "exact", 1, _LIMITS | _AGEING | _STARTS | {F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME}),
+    Engine(
+        "bdd", "exact", 1, _LIMITS | _AGEING | _STARTS | {F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME}, error=1e-11
+    ),
     Engine(
         "renewal",
         "exact",
@@ -50,11 +54,17 @@ _ALL = (
         by_metric=True,
     ),
     Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
-    Engine("simulate", "statistical", 9, _MARKOV | _AGEING | {F.FIXED_TIMING, F.KEEP}),
+    Engine(
+        "simulate",
+        "statistical",
+        9,
+        _MARKOV | _AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP, F.KEEP_NEW, F.OLDER, F.PERCENTILE},
+    ),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )
 ENGINES = {engine.name: engine for engine in _ALL}
 RANKED = sorted((engine for engine in _ALL if engine.rank), key=lambda engine: engine.rank or 0)
 EXACT = [engine for engine in RANKED if engine.accuracy == "exact"]
 (BY_GROUPS,) = (engine for engine in _ALL if engine.by_metric)
+(SIMULATOR,) = (engine for engine in _ALL if F.PERCENTILE in engine.features)
 CHOICES = ("auto", *ENGINES)

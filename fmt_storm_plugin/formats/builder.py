@@ -27,7 +27,7 @@ class Statements:
         return self._element(name, None, (), attributes)
 
     def gate(self, name: str, kind: str, /, *children: str) -> Self:
-        """A gate, such as "or", "and", "2of3", "pand" or "wsp"; or a "seq", "mutex" or "fdep"."""
+        """A gate, such as "or", "and", "2of3", "inhibit", "pand" or "wsp"; or a "seq", "mutex" or "fdep"."""
         return self._element(name, kind, children, {})
 
     def rdep(self, name: str, factor: Value, trigger: str, /, *dependents: str) -> Self:
@@ -42,17 +42,27 @@ class Statements:
         """A "clean", "repair" or "replace", as in `action("Clean", "clean", duration="1d", cost=100)`."""
         return self._element(name, kind, targets, attributes)
 
-    def check(self, name: str, kind: str, /, *targets: str, **attributes: Value) -> Self:
-        """An "inspection", "periodic" or "alarm", as in `check("Look", "inspection", every=1, do="Clean")`."""
-        return self._element(name, kind, targets, attributes)
+    def check(
+        self, name: str, kind: str, /, *targets: str, with_: str | Sequence[str] = (), **attributes: Value
+    ) -> Self:
+        """An "inspection", "periodic", "alarm" or "opportunity", as in `check("Look", "inspection", every=1,
+        do="Clean")`. `with_` is the action, or the actions, whose jobs an opportunity goes with."""
+        self._element(name, kind, targets, attributes)
+        occasions = [with_] if isinstance(with_, str) else with_
+        self._statements[-1].items.extend(Attribute(word("with"), _name(action)) for action in occasions)
+        return self
 
     def ccf(self, name: str, beta: Value, /, *events: str) -> Self:
         """A common cause, which takes the share `beta` of each event's failures and fails them all."""
         return self._element(name, "ccf", events, {"beta": beta})
 
-    def crew(self, name: str, /, *, size: int | str = 1) -> Self:
-        """A crew that runs up to `size` jobs at once, or "unlimited"."""
-        return self._directive("crew", _name(name), *_attributes({"size": size}))
+    def crew(self, name: str, /, *, size: int | str = 1, **prices: Value) -> Self:
+        """A crew that runs up to `size` jobs at once, or "unlimited". Its prices are `callout` and `rate`."""
+        return self._directive("crew", _name(name), *_attributes({"size": size, **prices}))
+
+    def stock(self, name: str, /, **attributes: Value) -> Self:
+        """Spare parts, with `size` and `lead`, and perhaps `reorder`, `cost`, `order_cost` and `holding`."""
+        return self._directive("stock", _name(name), *_attributes(attributes))
 
     def param(self, name: str, value: Value | None = None, /) -> Self:
         """A parameter, with or without a default value."""
@@ -62,9 +72,10 @@ class Statements:
         """A named set of parameter values."""
         return self._directive("strategy", _name(name), *_attributes(values))
 
-    def costs(self, **prices: Value) -> Self:
-        """The prices `uptime`, `downtime`, `stop` (per unit of time) and `failure`, and the rate `discount`."""
-        return self._directive("costs", *_attributes(prices))
+    def costs(self, *elements: str, **prices: Value) -> Self:
+        """The prices `uptime`, `downtime`, `stop` (per unit of time) and `failure`, and the rate `discount`. They are
+        those of the top event, or of each of the `elements`."""
+        return self._directive("costs", *_attributes(prices), *map(_name, elements))
 
     def _directive(self, keyword: str, *items: Item) -> Self:
         self._statements.append(Statement(word(keyword), list(items)))

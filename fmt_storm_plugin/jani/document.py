@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 from ..common.errors import warn
+from ..common.formula import Number
 from ..semantics.prices import price_list
 from ..semantics.system import System
-from ..tree.formula import Number
 from .expressions import Json, negation, real
 from .network import Network
 

@@ -55,15 +55,15 @@ def assignments(values: Mapping[str, Json], index: int = 0) -> list[Json]:
     return [{"ref": name, "value": value, **({"index": index} if index else {})} for name, value in values.items()]
 
 
-def merged(members: Sequence[Sequence[Edge]], later: Sequence[Changes]) -> Iterator[Edge]:
-    """Plain edges that do what a synchronisation of these members' edges would."""
+def merged(members: Sequence[Sequence[Edge]], first: Changes, later: Sequence[Changes]) -> Iterator[Edge]:
+    """Plain edges that do what a synchronisation of these members' edges would. Their own changes override `first`."""
     for edges in combinations(*members):
         if math.prod(len(each.outcomes) for each in edges) > _MAX_OUTCOMES:
             raise NoAnswerError(f"beside alarms, an action may have at most {_MAX_OUTCOMES:,} outcomes in JANI")
         outcomes = [
             (
                 product(chance for chance, _ in ways if chance != 1),
-                {name: value for _, changes in ways for name, value in changes.items()},
+                first | {name: value for _, changes in ways for name, value in changes.items()},
             )
             for ways in combinations(*(each.outcomes for each in edges))
         ]

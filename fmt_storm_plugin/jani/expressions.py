@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from ..tree.formula import Formula
+from ..common.formula import Formula
 
 Json = Any
 

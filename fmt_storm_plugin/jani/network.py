@@ -6,15 +6,17 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 from ..common.errors import NoAnswerError, quote
+from ..common.formula import ONE, Formula, Number
 from ..semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
-from ..semantics.prices import price_list
+from ..semantics.prices import of_element, price_list
 from ..semantics.system import Check, Delay, Effect, System
-from ..tree.formula import ONE, Formula, Number
 from .edges import Changes, Edge, assignments, edge, merged
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, product, real, total
-from .rules import Amounts, Rules
+from .rules import Rules
+from .settling import Settling, follows_at_once, instant_actions
 from .start import Start
 from .structure import GateFunctions
+from .supply import Amounts
 
 
 def _require_chain(system: System) -> None:
@@ -40,6 +42,7 @@ class Network:
 
     `down_label` holds while the system is not available. `at_start` counts what happens at time 0, before the model
     begins. With a discount, the model has `expired_label`: it comes to hold at that rate, and ends all cost.
+    With called jobs or opportunities it has `settled_label`, which must hold in every state: nothing is left to happen.
     """
 
     def __init__(self, system: System, *, free: Collection[str] = (), causes: bool = False) -> None:
@@ -54,12 +57,14 @@ class Network:
         self.labels = {name: names.new(name) for name in sorted(dict.fromkeys(elements), key=_needs_respelling)}
         self._gates = GateFunctions(system, names)
         self._timers = {i: names.new(f"stage_{check.name}") for i, check in enumerate(system.checks) if check.period}
-        self._rules = Rules(system, self._gates, self._timers)
+        self._rules = Rules(system, self._gates, self._timers, names)
         self.rewards = {UPTIME: "uptime", DOWNTIME: "downtime", FAILURES: "failures"}
         self.rewards |= {quantity: names.new(name) for quantity, name in dict(self._further_rewards(causes)).items()}
 
-        self._alarms = [index for index, check in enumerate(system.checks) if check.period is None]
-        mends_at_once = any(not system.actions[system.checks[alarm].action].duration for alarm in self._alarms)
+        self._has_alarms = any(check.is_alarm for check in system.checks)
+        self._settling = Settling(system, self._gates, self._rules, names) if follows_at_once(system) else None
+        self.settled_label = names.new("settled") if self._rules.due or self._rules.supply.calls else None
+        mends_at_once = bool(instant_actions(system))
         self._just_failed = names.new("just_failed") if mends_at_once else None
         self.down_label = names.new("down") if mends_at_once or system.out_of_service is not None else "failed"
         self._expired = names.new("is_expired") if system.prices.discount else None
@@ -82,6 +87,9 @@ class Network:
             yield from ((Quantity("cause", event.name), f"causes_{event.name}") for event in system.events)
         if system.out_of_service is not None:
             yield from ((TIME_FAILED, "time_failed"), (TIME_STOPPED, "time_stopped"))
+        for quantity in self._prices:
+            if quantity.kind not in ("check", "action", "targets") and (quantity.name or quantity.kind == "callouts"):
+                yield quantity, f"{quantity.kind}_{quantity.name}"
 
     def _document(self) -> Json:
         system = self._system
@@ -98,8 +106,9 @@ class Network:
             self._automaton(f"crew_{own.name or 'crew'}", [each for index in jobs for each in self._job(index)])
         if system.memory:
             self._memory()
-        if self._alarms:
-            self._alarm_scans()
+        self._supplies()
+        if self._settling:
+            self._settle(self._settling)
         if self._expired:
             self._flag(self._expired, False)
             self._automaton(
@@ -157,6 +166,8 @@ class Network:
     def _syncs_that_end(self, action: int) -> list[str]:
         if self._system.actions[action].duration:
             return [self._ends[action]]
+        if self._system.actions[action].queues:
+            return []
         return [start for check, start in self._starts.items() if self._system.checks[check].action == action]
 
     def _earned(self, amounts: Amounts) -> Changes:
@@ -171,7 +182,7 @@ class Network:
         legend = f"{event.name}: 0 is new, {event.phases} is failed"
         self._counter(level, (0, event.phases), self._start.levels[index], legend)
         own = None
-        if system.memory or self._alarms:
+        if system.memory or self._has_alarms:
             own = self._names.new(f"change_{event.name}")
             self._level_changes.append(self._join(own, own))
 
@@ -188,7 +199,8 @@ class Network:
                     edge(guard, rate, {level: binary("+", level, 1), **self._rules.raised(index, fails=False)}, own)
                 )
             fatal = choice(gates.brings_about(index, system.top), 1.0, 0.0)
-            earned = self._earned({FAILURES: fatal, Quantity("cause", event.name): fatal})
+            named = {of_element(e)[-1]: choice(gates.brings_about(index, e.failed), 1.0, 0.0) for e in system.priced}
+            earned = self._earned({FAILURES: fatal, Quantity("cause", event.name): fatal} | named)
             changes = {level: event.phases, **earned, **self._rules.raised(index, fails=True)}
             edges.append(edge(all_of(last, moving), rate, changes, own))
         if renewal := event.rate * event.renewal:
@@ -219,14 +231,13 @@ class Network:
         assert check.period
         first = -check.first.stages if check.first else 0
         legend = f"the stage of the period of {check.name}" + ("; the first period's are negative" if first else "")
-        self._counter(stage, (first, check.period.stages - 1), self._start.timers[index], legend)
+        self._counter(stage, (first, check.period.stages - 1), self._start.control.timers[index], legend)
         happens = {stage: 0, **self._earned(rules.of_check(index))}
         if signal := self._gates.signals.get(index):
             self._flag(signal, self._system.starts_signalled(check))
             happens[signal] = False
-        starts = happens | rules.start(check.action)
-        if not self._system.actions[check.action].duration:
-            starts |= rules.resets(check.action) | self._earned(rules.of_check(index) | rules.of_end(check.action))
+        changes, amounts = self._noticing(check.action)
+        starts = happens | changes | self._earned(rules.of_check(index) | amounts)
         sync, condition, missed = (
             self._join(self._starts[index], self._starts[index]),
             rules.condition(index),
@@ -249,6 +260,18 @@ class Network:
                 edges.append(edge(all_of(due, condition, bool(check.detect)), noticing, starts, sync))
         self._automaton(f"timer_{check.name}", edges)
 
+    def _noticing(self, index: int) -> tuple[Changes, Amounts]:
+        """What a timed check does if it notices something. The events' automata see to the levels."""
+        action, rules = self._system.actions[index], self._rules
+        if action.queues:
+            return rules.supply.call(index)
+        changes, amounts = rules.start(index), rules.of_start(index, rules.is_at_work(action.crew))
+        if self._settling and (present := self._settling.present.get(action.crew)):
+            changes[present] = True
+        if action.duration:
+            return changes, amounts
+        return changes | rules.resets(index), amounts | rules.of_end(index)
+
     def _missed(self, check: Check) -> Json:
         return product(
             choice(self._gates.meets(each), self._real(ONE - check.detect), 1.0) for each in check.conditions
@@ -259,16 +282,13 @@ class Network:
         assert action.duration
         last, rate = action.duration.stages, self._real(action.duration.stage_rate)
         self._counter(
-            job, (0, last), int(index in self._start.running), f"the stage of {action.name}; 0 is not running"
+            job, (0, last), int(index in self._start.control.running), f"the stage of {action.name}; 0 is not running"
         )
         ends = {job: 0, **self._rules.resets(index), **self._earned(self._rules.of_end(index))}
         edges = [edge(binary("=", job, last), rate, ends, self._join(self._ends[index], self._ends[index]))]
         if last > 1:
             edges.append(edge(all_of(binary(">", job, 0), binary("<", job, last)), rate, {job: binary("+", job, 1)}))
         return edges
-
-    def _remembering(self) -> Changes:
-        return {bit: self._gates.holds(node) for bit, node in zip(self._gates.bits, self._system.memory, strict=True)}
 
     def _memory(self) -> None:
         remember = self._names.new("remember")
@@ -277,35 +297,35 @@ class Network:
         ending = [sync for index in range(len(self._system.actions)) for sync in self._syncs_that_end(index)]
         for sync in self._level_changes + ending:
             self._join(sync, remember)
-        self._automaton("memory", [edge(True, 1, self._remembering(), remember)])
+        self._automaton("memory", [edge(True, 1, self._gates.remembering(), remember)])
 
-    def _alarm_scans(self) -> None:
-        """Alarms take no time, so they are later assignments of every transition that may set one off.
+    def _supplies(self) -> None:
+        supply, edges = self._rules.supply, []
+        first = supply.values(self._start.control)
+        for name, highest, legend in supply.variables():
+            self._counter(name, (0, highest), first[name], legend)
+        for index, due in self._rules.due.items():
+            self._flag(due, index in self._start.control.waiting)
+        for guard, rate, count, changes, is_last in supply.stages():
+            sync = self._join(name := self._names.new("supply"), name) if is_last else None
+            edges.append(edge(guard, product([self._real(rate), *[count] * (count != 1)]), changes, sync))
+        if edges:
+            self._automaton("supplies", edges)
 
-        Storm 2.0 multiplies the rewards of such a transition by its rate if it is synchronised, so none is.
-        """
-        system, rules, gates = self._system, self._rules, self._gates
-        fires = self._names.new("fires")
-        self._flag(fires, False, transient=True)
+    def _settle(self, settling: Settling) -> None:
+        """Storm 2.0 multiplies the rewards of a transition with later assignments by its rate if it is synchronised,
+        so none is."""
+        for name in (settling.fires, *settling.present.values()):
+            self._flag(name, False, transient=True)
         steps: list[Changes] = []
         if self._just_failed:
-            self._flag(self._just_failed, system.starts_down)
+            self._flag(self._just_failed, self._system.starts_down)
             steps.append({self._just_failed: binary(">", "failures", 0.0)})
-        for alarm in self._alarms * rules.scans():
-            action = system.checks[alarm].action
-            changes, amounts = rules.start(action), rules.of_check(alarm)
-            if not system.actions[action].duration:
-                changes |= {
-                    gates.levels[effect.event]: rules.new_level(effect) for effect in system.actions[action].effects
-                }
-                changes |= rules.resets(action) | self._remembering()
-                amounts |= rules.of_end(action)
-            changes |= {reward: binary("+", reward, amount) for reward, amount in self._earned(amounts).items()}
-            steps.append({fires: all_of(rules.condition(alarm), rules.can_happen(alarm))})
-            steps.append({name: choice(fires, value, name) for name, value in changes.items()})
+        steps += settling.steps(self._earned)
+        first = {present: self._rules.is_at_work(crew) for crew, present in settling.present.items()}
         automata, edges = list(self._automata.values()), list[Edge]()
         for members in self._syncs.values():
-            edges += merged([[e for e in automata[index] if e.action == own] for index, own in members.items()], steps)
+            edges += merged([[e for e in automata[i] if e.action == own] for i, own in members.items()], first, steps)
         self._automata = {name: [e for e in own if e.action is None] for name, own in self._automata.items()}
         self._syncs.clear()
         self._automaton("changes", edges)
@@ -324,6 +344,8 @@ class Network:
         labels |= {self.labels[name]: gates.holds(node) for name, node in system.labels.items()}
         if self.expired_label:
             labels[self.expired_label] = self._expired
+        if self._settling and self.settled_label:
+            labels[self.settled_label] = self._settling.is_done()
         originals = {label: name for name, label in self.labels.items()}
         for name in labels:
             comment = {"comment": originals[name]} if originals.get(name, name) != name else {}
@@ -336,7 +358,10 @@ class Network:
             TIME_FAILED: failed,
             TIME_STOPPED: all_of(down, negation(failed)),
         }
-        rates = self._earned({quantity: choice(holds, 1.0, 0.0) for quantity, holds in times.items()})
+        for element in system.priced:
+            up, out, _ = of_element(element)
+            times |= {up: negation(gates.holds(element.down)), out: gates.holds(element.down)}
+        rates = self._earned({q: choice(holds, 1.0, 0.0) for q, holds in times.items()} | self._rules.amounts())
         # Storm earns no reward in a state without transitions, so a model that can come to rest loops there.
         edges = []
         if not self._timers:

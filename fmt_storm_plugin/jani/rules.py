@@ -6,21 +6,22 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from ..semantics.metrics import Quantity
-from ..semantics.prices import checks_done, jobs_ended, targets_treated
+from ..semantics.prices import callouts, checks_done, jobs_ended, targets_treated, time_working
 from ..semantics.system import Effect, System
 from .edges import Changes
-from .expressions import Json, all_of, any_of, binary, choice, negation, total
+from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, total
 from .structure import GateFunctions
-
-Amounts = dict[Quantity, Json]
+from .supply import Amounts, Supply
 
 
 class Rules:
-    """`timers` names the variable of each timed check."""
+    """`timers` names the variable of each timed check, and `due` that of each opportunity."""
 
-    def __init__(self, system: System, gates: GateFunctions, timers: Mapping[int, str]) -> None:
+    def __init__(self, system: System, gates: GateFunctions, timers: Mapping[int, str], names: Identifiers) -> None:
         self._system, self._gates, self._timers = system, gates, timers
-        self._alarm_actions = {check.action for check in system.checks if check.period is None}
+        self.supply = Supply(system, names)
+        self.due = {i: names.new(f"due_{check.name}") for i, check in enumerate(system.checks) if check.is_opportunity}
+        self._alarm_actions = {check.action for check in system.checks if check.is_alarm}
         self._crews: dict[int, list[int]] = defaultdict(list)
         for index in sorted(gates.jobs, key=lambda index: system.actions[index].place):
             self._crews[system.actions[index].crew].append(index)
@@ -56,18 +57,30 @@ class Rules:
 
     def can_happen(self, check: int) -> Json:
         own = self._system.checks[check]
+        if self._system.actions[own.action].queues:
+            return negation(any_of(self._gates.is_running(own.action), self.supply.is_called(own.action)))
         blockers = self._jobs_in_the_way(own.action)
         if self._system.actions[own.action].preempts:
-            blockers = {
-                job: holds for job, holds in blockers.items() if own.period is None and job in self._alarm_actions
-            }
+            blockers = {job: holds for job, holds in blockers.items() if own.is_alarm and job in self._alarm_actions}
         return negation(any_of(*blockers.values()))
 
+    def can_start(self, action: int) -> Json:
+        """Of a job that was called."""
+        return all_of(self.supply.is_ready(action), negation(any_of(*self._jobs_in_the_way(action).values())))
+
+    def is_at_work(self, crew: int) -> Json:
+        return any_of(*map(self._gates.is_running, self._crews[crew]))
+
+    def of_start(self, action: int, is_there: Json) -> Amounts:
+        """`is_there` tells whether the crew needs no call-out."""
+        return {callouts(self._system.crews[self._system.actions[action].crew]): choice(is_there, 0.0, 1.0)}
+
     def start(self, action: int) -> Changes:
-        """What becomes of the crew's jobs."""
-        jobs, changes = self._gates.jobs, {}
+        """What becomes of the crew's jobs, and which opportunities fall due."""
+        jobs = self._gates.jobs
+        changes: Changes = {due: True for i, due in self.due.items() if action in self._system.checks[i].occasions}
         if self._system.actions[action].preempts:
-            changes = {jobs[job]: choice(holds, 0, jobs[job]) for job, holds in self._jobs_in_the_way(action).items()}
+            changes |= {jobs[job]: choice(holds, 0, jobs[job]) for job, holds in self._jobs_in_the_way(action).items()}
         return changes | ({jobs[action]: 1} if action in jobs else {})
 
     def resets(self, action: int) -> Changes:
@@ -91,12 +104,9 @@ class Rules:
             amounts[targets_treated(own)] = total(choice(self._applies(effect), 1.0, 0.0) for effect in own.effects)
         return amounts
 
-    def scans(self) -> int:
-        """How often the alarms must be gone through. An alarm can make an earlier one due only by an action that takes
-        no time: by leaving a failed event at a level that is noticed, or by freeing a slot of a crew."""
-        system, alarms = self._system, [check for check in self._system.checks if check.period is None]
-        instant = [system.actions[alarm.action] for alarm in alarms if not system.actions[alarm.action].duration]
-        watched = {c.event for alarm in alarms for c in alarm.conditions if c.lowest < system.events[c.event].phases}
-        revived = {e.event for action in instant for e in action.effects if e.from_failed and e.event in watched}
-        freed = {job for action in instant if action.preempts for job in self._crews[action.crew]}
-        return 1 + len(revived) + len(freed)
+    def amounts(self) -> Amounts:
+        """How fast the times of jobs and stocks grow."""
+        running: dict[Quantity, list[Json]] = defaultdict(list)
+        for index in self._gates.jobs:
+            running[time_working(self._system.actions[index])].append(choice(self._gates.is_running(index), 1.0, 0.0))
+        return {quantity: total(each) for quantity, each in running.items()} | self.supply.amounts()

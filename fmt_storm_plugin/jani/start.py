@@ -14,14 +14,13 @@ _Levels = tuple[int, ...]
 
 
 class Start(Components[_Levels]):
-    """`levels`, the actions `running`, and the `counts` of what happened on the way."""
+    """`levels`, the `control`, and the `counts` of what happened on the way."""
 
     def __init__(self, system: System) -> None:
         self._system = system
         self.counts: Counter[Quantity] = Counter()
         first = tuple(event.first_level for event in system.events)
-        ((control, self.levels),) = Controller(system).begin(first, self).items()
-        self.running, self.timers = control.running, control.timers
+        ((self.control, self.levels),) = Controller(system).begin(first, self).items()
 
     def notice(self, check: int, mass: _Levels) -> tuple[_Levels | None, _Levels | None]:
         events, conditions = self._system.events, self._system.checks[check].conditions
@@ -31,11 +30,14 @@ class Start(Components[_Levels]):
     def count(self, check: int, mass: _Levels) -> None:
         self.counts[checks_done(self._system.checks[check])] += 1
 
+    def book(self, quantity: Quantity, mass: _Levels) -> None:
+        self.counts[quantity] += 1
+
     def end(self, action: int, mass: _Levels) -> _Levels:
         own, levels = self._system.actions[action], list(mass)
         if self._system.memory:
             raise NoAnswerError(
-                f"a JANI model can't start with a pand whose children {quote(own.name)} mends at time 0"
+                f"JANI can't start with a pand or shared spare whose children {quote(own.name)} mends at time 0"
             )
         self.counts[jobs_ended(own)] += 1
         for effect in own.effects:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..semantics.logic import AtLeast, Down, Not, Running, Stored, cone
 from ..semantics.system import Condition, System
+from .decisions import Decision, decisions
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, total
 
 
@@ -17,6 +18,7 @@ class GateFunctions:
         # 0 while the action isn't running, and otherwise its stage from 1.
         self.jobs = {i: identifiers.new(f"job_{a.name}") for i, a in enumerate(system.actions) if a.duration}
         self.signals = {i: identifiers.new(f"signal_{c.name}") for i, c in enumerate(system.checks) if c.latches}
+        self._decisions = decisions(system.nodes) if system.memory else {}
         self._argument = identifiers.new("event")
         names = {node: name for name, node in reversed(list(system.labels.items()))}
 
@@ -25,6 +27,7 @@ class GateFunctions:
             return {index: identifiers.new(f"{prefix}_{names.get(index, index)}") for index in gates}
 
         signalling = [node for check in system.checks for node in check.signals]
+        signalling += [element.failed for element in system.priced]
         self._now = functions("is_down", list(range(len(system.nodes))))
         self._next = functions("would_be_down", cone(system.nodes, [system.top, *signalling]))
 
@@ -56,6 +59,10 @@ class GateFunctions:
         """Whether the node would come to hold if the event failed now."""
         return all_of(negation(self.holds(node)), self.holds(node, event))
 
+    def remembering(self) -> dict[str, Json]:
+        """What the bits of memory become just before a change of levels."""
+        return {bit: self.holds(node) for bit, node in zip(self.bits, self._system.memory, strict=True)}
+
     def is_running(self, action: int) -> Json:
         return action in self.jobs and binary(">", self.jobs[action], 0)
 
@@ -63,7 +70,15 @@ class GateFunctions:
         level, phases = self.levels[condition.event], self._system.events[condition.event].phases
         return all_of(binary("≥", level, condition.lowest), condition.failed or binary("<", level, phases))
 
+    def _decided(self, decision: Decision, event: Json) -> Json:
+        if isinstance(decision, bool):
+            return decision
+        leaf, if_so, if_not = decision
+        return choice(self.holds(leaf, event), self._decided(if_so, event), self._decided(if_not, event))
+
     def _gate(self, index: int, event: Json) -> Json:
+        if index in self._decisions:
+            return self._decided(self._decisions[index], event)
         gate = self._system.nodes[index]
         assert isinstance(gate, AtLeast)
         children = [self.holds(child, event) for child in gate.children]

@@ -1,1 +1,1 @@
-"""The distributions of lifetimes: a class for each, which every engine uses."""
+"""The distributions of lifetimes and durations: a class for each, which every engine uses."""

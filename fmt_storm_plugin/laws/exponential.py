@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Floats
-from ..tree.formula import Formula
-from .law import SampledLaw, with_limits
+from ..common.formula import ONE, Formula
+from .law import Argument, Law, SampledLaw, with_limits
 from .random_streams import erlang
 
 
@@ -18,8 +19,16 @@ class Exponential(SampledLaw):
     """The hazard is the constant `rate`."""
 
     name = "exponential"
+    forms = ((Argument("mean"),),)
 
     rate: Formula
+
+    @classmethod
+    def written(cls, given: Mapping[str, Formula]) -> Law:
+        return cls(ONE / given["mean"])
+
+    def as_erlang(self) -> tuple[int, Formula]:
+        return 1, ONE / self.rate
 
     @with_limits
     def cumulative_hazard(self, ages: Floats) -> Floats:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Floats
-from ..tree.formula import Formula
-from .law import SampledLaw, with_limits
+from ..common.formula import Formula, Number
+from .fixed import Fixed
+from .law import Argument, Law, SampledLaw, with_limits
 from .random_streams import erlang, gamma, uniform
 
 # Below this the tail nears the smallest float, and its continued fraction takes over. That is so far out that twenty
 # terms give all digits.
 _FAR_TAIL, _TERMS = 1e-280, 20
+# Of the deviation over the mean. The shape is then 1e8, and the logarithm of the density keeps only seven digits.
+_NARROWEST = 1e-4
 
 
 @dataclass(frozen=True)
@@ -23,9 +28,25 @@ class Gamma(SampledLaw):
     """With a whole `shape` this is Erlang's distribution: that many exponential phases, each of this `rate`."""
 
     name = "gamma"
+    forms = ((Argument("mean"), Argument("sd", may_be_zero=True)),)
 
     shape: Formula
     rate: Formula
+
+    @classmethod
+    def written(cls, given: Mapping[str, Formula]) -> Law:
+        mean, spread = given["mean"], given["sd"]
+        return cls(mean * mean / (spread * spread), mean / (spread * spread)) if spread else Fixed(mean)
+
+    @staticmethod
+    def fault(given: Mapping[str, Fraction]) -> tuple[str, str] | None:
+        if given["sd"] and not _NARROWEST <= given["sd"] / given["mean"] <= 1 / _NARROWEST:
+            return "sd", f"0, or within a factor of {1 / _NARROWEST:,.0f} of the mean"
+        return None
+
+    def as_erlang(self) -> tuple[int, Formula] | None:
+        is_whole = isinstance(self.shape, Number) and self.shape.value.denominator == 1
+        return (int(self.shape.exact), self.shape / self.rate) if is_whole else None
 
     @with_limits
     def cumulative_hazard(self, ages: Floats) -> Floats:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from fractions import Fraction
 from functools import cached_property, wraps
-from typing import Any, ClassVar, ParamSpec, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
 from ..common.arrays import Floats
+from ..common.formula import Formula
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -36,20 +38,53 @@ def with_limits(method: Callable[P, R]) -> Callable[P, R]:
     return quietly
 
 
+class Argument(NamedTuple):
+    """What a model gives a law. `time` is 1 for a length of time, -1 for a rate, and 0 for a plain number."""
+
+    name: str
+    time: int = 1
+    may_be_zero: bool = False
+
+
 @dataclass(frozen=True)
 class Law(ABC):
     """The distribution of a length of time. Its fields are its parameters, as formulas.
 
     Each method takes an array of any shape, from 0 to infinity, and gives one of the same shape without a NaN. Results
-    keep their relative accuracy in both tails. `name` is the law's word in messages.
+    keep their relative accuracy in both tails. `name` is the law's word in messages, and without capitals and hyphens
+    its keyword. `forms` are the sets of arguments that a model may give it.
     """
 
     name: ClassVar[str]
+    forms: ClassVar[tuple[tuple[Argument, ...], ...]]
+    has_density: ClassVar[bool] = True
+
+    @classmethod
+    def keyword(cls) -> str:
+        return cls.name.lower().replace("-", "")
+
+    @classmethod
+    def written(cls, given: Mapping[str, Formula]) -> Law:
+        """From the arguments of one of its forms. Where they leave no spread, that is another law."""
+        return cls(**given)
+
+    @staticmethod
+    def fault(given: Mapping[str, Fraction]) -> tuple[str, str] | None:
+        """The argument that doesn't go with the others, and what it must be."""
+        return None
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))
+
+    def as_erlang(self) -> tuple[int, Formula] | None:
+        """Its stages and its mean, if it is a sum of equal exponential times."""
+        return None
 
     @cached_property
     def parameters(self) -> tuple[float, ...]:
         """The fields as numbers, in their order."""
-        return tuple(float(getattr(self, field.name)) for field in fields(self))
+        return tuple(map(float, self.formulas))
 
     @abstractmethod
     def cumulative_hazard(self, ages: Floats) -> Floats:
@@ -70,6 +105,9 @@ class Law(ABC):
     @property
     def variance(self) -> float:
         return self._expectation(lambda ages: (ages - self.mean) ** 2)
+
+    def can_reach(self, age: float) -> bool:
+        return bool(np.isfinite(self.cumulative_hazard(np.array(age))))
 
     def survival(self, ages: Floats) -> Floats:
         return np.exp(-self.cumulative_hazard(ages))
@@ -109,7 +147,7 @@ class SampledLaw(Law):
     """A law that the simulator can draw from.
 
     It compiles these two functions with Numba. So they work on single floats, with `math`, `random_streams` and plain
-    functions of their own file. Both get the law's `parameters` as the first entries of an array.
+    functions of the laws' files. Both get the law's `parameters` as the first entries of an array.
     """
 
     @staticmethod

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Floats
-from ..tree.formula import Formula
-from .law import SampledLaw, with_limits
+from ..common.formula import ONE, Formula, derived, number
+from .fixed import Fixed
+from .law import Argument, Law, SampledLaw, with_limits
+from .normal import normal_hazard
 from .random_streams import normal_above
+
+_SCORE_OF_95 = 1.6448536269514722  # the 95th percentile of the standard normal distribution
 
 
 @dataclass(frozen=True)
@@ -19,9 +25,29 @@ class LogNormal(SampledLaw):
     """The logarithm of the time is normal, with the mean `log_mean` and the standard deviation `log_deviation`."""
 
     name = "log-normal"
+    forms = ((Argument("mean"), Argument("sd", may_be_zero=True)), (Argument("median"), Argument("factor", time=0)))
 
     log_mean: Formula
     log_deviation: Formula
+
+    @classmethod
+    def written(cls, given: Mapping[str, Formula]) -> Law:
+        """`mean` and `sd` are of the time itself, and `factor` is its 95th percentile over its `median`."""
+        if "median" in given:
+            median, factor = given["median"], given["factor"]
+            deviation = derived(lambda excess: math.log1p(excess) / _SCORE_OF_95, factor - ONE)
+            return cls(derived(math.log, median), deviation) if deviation else Fixed(median)
+        mean, spread = given["mean"], given["sd"]
+        variance = derived(lambda ratio: math.log1p(ratio**2) if ratio < 1e9 else 2 * math.log(ratio), spread / mean)
+        return (
+            cls(derived(math.log, mean) - variance / number(2), derived(math.sqrt, variance))
+            if variance
+            else Fixed(mean)
+        )
+
+    @staticmethod
+    def fault(given: Mapping[str, Fraction]) -> tuple[str, str] | None:
+        return ("factor", "1 or more") if given.get("factor", 1) < 1 else None
 
     def _scores(self, ages: Floats) -> Floats:
         log_mean, log_deviation = self.parameters
@@ -69,10 +95,3 @@ class LogNormal(SampledLaw):
     def hazard_at(parameters: Floats, age: float) -> float:
         log_mean, log_deviation = parameters[0], parameters[1]
         return float(normal_hazard((math.log(age) - log_mean) / log_deviation) / (log_deviation * age))
-
-
-def normal_hazard(score: float) -> float:
-    """The standard normal density over its upper tail."""
-    if score > 30:  # both underflow, and the asymptotic series is good to 1e-7
-        return score + 1 / score - 2 / score**3
-    return math.exp(-score * score / 2) * math.sqrt(2 / math.pi) / math.erfc(score / math.sqrt(2))

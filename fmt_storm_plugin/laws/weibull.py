@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Floats
-from ..tree.formula import ZERO, Formula
-from .law import SampledLaw, with_limits
+from ..common.formula import ZERO, Formula
+from .law import Argument, SampledLaw, with_limits
 from .random_streams import erlang
 
 
@@ -19,6 +19,7 @@ class Weibull(SampledLaw):
     """The cumulative hazard is ((t - location) / scale) ^ shape, from the `location` on."""
 
     name = "Weibull"
+    forms = ((Argument("scale"), Argument("shape", time=0)),)
 
     scale: Formula
     shape: Formula

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.comparison import Comparison
 from ..common.errors import counted
 from ..formats.galileo.writer import keyword
-from ..semantics.maintenance import conditions
 from ..semantics.metrics import HIGHER_IS_BETTER
-from ..tree.elements import Action, Check, DftcalcInspection, attributes
+from ..semantics.targets import conditions
+from ..tree.elements import Action, Check, Crew, DftcalcInspection, Stock, attributes
 from ..tree.tree import Tree
 from ..tree.units import HOURS, readable
 from .grids import Grid, number, provenance, reading
@@ -37,13 +37,26 @@ def maintenance_text(tree: Tree, element: Action | Check | DftcalcInspection) ->
     if isinstance(element, DftcalcInspection):
         return f"{keyword(element)}: renews {some(element.children)}"
     if isinstance(element, Check):
-        when = sorted(conditions(element))
+        when = sorted(conditions(element)) + (
+            [f"older than {value_text(tree, element.older)}"] if element.older else []
+        )
         condition = "always" if "always" in when else f"if {some(element.children) or 'any'} {' or '.join(when)}"
         period = f" every {value_text(tree, element.every)}" if element.every else ""
+        period += f" with {some(element.occasions)}" if element.occasions else ""
         more = (f"{key} {value_text(tree, text)}" for key, _, text in attributes(element) if key in _CHECK_DETAILS)
         return ", ".join([f"{element.kind}{period}; starts {element.do} {condition}", *more])
     details = ", ".join(f"{key} {value_text(tree, text)}" for key, _, text in attributes(element))
     return f"{element.kind} {some(element.children) or 'all events'}" + (f" ({details})" if details else "")
+
+
+def crew_text(tree: Tree, crew: Crew) -> str:
+    prices = (f"{key} {value_text(tree, text)}" for key, _, text in attributes(crew) if key != "size")
+    return ", ".join([f"{value_text(tree, crew.size or '1')} jobs at once", *prices])
+
+
+def stock_text(tree: Tree, stock: Stock) -> str:
+    users = some([action.name for action in tree.all(Action) if action.uses == stock.name]) or "nothing"
+    return ", ".join([*(f"{key} {value_text(tree, text)}" for key, _, text in attributes(stock)), f"used by {users}"])
 
 
 def when_text(time: float | None, timeunit: str | None) -> str:
@@ -77,7 +90,7 @@ def elasticity_text(function: Function) -> str:
 def parameter_text(plan: Plan, name: str, value: float) -> str:
     timeunit = plan.results.timeunit
     if name in plan._stepped and timeunit and name in plan._durations and value < math.inf:
-        days = value * HOURS[timeunit] / 24
+        days = value * float(HOURS[timeunit]) / 24
         if math.isclose(days, round(days)) and not readable(value, timeunit).split()[0].isdigit():
             return counted(round(days), "day").replace(",", "")
     return readable(value, timeunit) if name in plan._durations or value == math.inf else number(value, 6)

@@ -17,6 +17,10 @@ def to_dot(tree: Tree) -> str:
         label = "\\n".join(map(_escape, (element.name, " ".join(filter(None, details)))))
         border = ", peripheries=2" if element.name == tree.top else ""
         lines.append(f'{ids[element.name]} [label="{label}", shape={_SHAPES.get(type(element), "octagon")}{border}];')
+    stocks = {stock.name: f"s{index}" for index, stock in enumerate(tree.stocks)}
+    for stock in tree.stocks:
+        label = "\\n".join(map(_escape, (stock.name, " ".join(f"{key}={text}" for key, _, text in attributes(stock)))))
+        lines.append(f'{stocks[stock.name]} [label="{label}", shape=cylinder];')
     for element in tree.elements:
         for position, child in enumerate(getattr(element, "children", ())):
             if isinstance(element, Dependency) and not position:
@@ -27,6 +31,9 @@ def to_dot(tree: Tree) -> str:
                 )
         if isinstance(element, Check):
             lines.append(f'{ids[element.name]} -> {ids[str(element.do)]} [label="starts"];')
+            lines += [f'{ids[name]} -> {ids[element.name]} [label="occasions"];' for name in element.occasions]
+        if isinstance(element, Action) and element.uses:
+            lines.append(f'{stocks[element.uses]} -> {ids[element.name]} [label="supplies"];')
     return "digraph tree {\n  ordering=out;\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
 
 

@@ -84,6 +84,26 @@ def result_grids(results: Results, digits: int = 7) -> list[Grid]:
                     [number(found[cost].parts.get(p, 0), min(digits, 6)) for p in parts] for found in by_place.values()
                 ]
                 grids.append(_parts_grid(f"{cost} in parts", labels, list(by_place), parts, columns))
+    return grids + (workload_grids(results.workload, results.timeunit) if results.workload else [])
+
+
+def workload_grids(table: Table, timeunit: str | None) -> list[Grid]:
+    unit = f" ({timeunit})" if timeunit else ""
+    headings = {
+        "action": {"jobs": "jobs", "working_time": f"working time{unit}"},
+        "crew": {"busy": "share busy", "working_time": f"working time{unit}", "callouts": "call-outs"},
+        "stock": {"parts_used": "parts used", "waiting_time": f"time that claims waited{unit}"},
+    }
+    grids: list[Grid] = []
+    for kind, columns in headings.items():
+        if rows := [row for row in table.rows if row["kind"] == kind]:
+            digits = 6 if rows[0]["accuracy"] == "exact" else 3
+            body = [
+                [row["name"], *("" if row[key] is None else number(row[key], digits) for key in columns)]
+                for row in rows
+            ]
+            title = "" if grids else f"workload up to {rows[0]['time']:g} {timeunit or ''}".strip()
+            grids.append(Grid(title, [kind, *columns.values()], body))
     return grids
 
 

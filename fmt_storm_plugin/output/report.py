@@ -19,12 +19,12 @@ from ..parametric.optimisation.plan import Plan
 from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__
-from . import commands, descriptions, findings
+from . import commands, descriptions, findings, logistics
 from .figures.picture import plot_tree
-from .figures.planning import plot_calendar, plot_curves, plot_sensitivity
+from .figures.planning import plot_calendar, plot_curves, plot_sensitivity, plot_spread
 from .figures.plots import plot_costs, plot_metrics, plot_parameters
 from .figures.style import inline_svg, plain_style
-from .grids import Grid, provenance, reading, result_grids
+from .grids import Grid, provenance, reading, result_grids, workload_grids
 from .templating import render
 
 if TYPE_CHECKING:
@@ -72,13 +72,14 @@ def draw_report(assessment: Assessment) -> str:
             if isinstance(results, Comparison)
             else [],
             **_about_the_best(assessment),
+            **_about_logistics(assessment),
             plots=[(f"{metric} over time", _svg(plot_metrics(_only(drawn, metric=metric)))) for metric in final],
             cost_plot=any(row.parts for row in _only(drawn, metric="cost")) and _svg(plot_costs(drawn)),
             causes=assessment.causes,
             under=under,
             plan=plan and descriptions.plan_blocks(plan, _DIGITS),
             plan_plot=plan and 0 < len(plan._ranges) <= 2 and _svg(plot_parameters(plan)),
-            methods=_methods(results, plan),
+            methods=[*_methods(results, plan), *logistics.methods(assessment.logistics)],
             versions=_versions(),
             values=result_grids(Results([row for row in results if row.time != 0], tree.timeunit), _DIGITS),
             settings=", ".join(f"{name} = {tree.parameters[name]}" for name in sorted(tree.bound)),
@@ -99,6 +100,16 @@ def _about_the_best(assessment: Assessment) -> dict[str, object]:
         "all_sensitivities": table
         and any(note.startswith("only ") for note in table.notes)
         and commands.all_sensitivities(assessment),
+    }
+
+
+def _about_logistics(assessment: Assessment) -> dict[str, object]:
+    found, results = assessment.logistics, assessment.best.results
+    return {
+        "spread": found.spread and _svg(plot_spread(found.spread, results.get("cost", assessment.end).value)),
+        "budget": found.spread and logistics.budget_text(found.spread),
+        "workload": found.workload and workload_grids(found.workload, assessment.tree.timeunit),
+        "stocks": [logistics.stock_grid(stock, _DIGITS) for stock in found.stocks],
     }
 
 

@@ -7,19 +7,21 @@ from collections.abc import Iterator
 from itertools import chain
 
 from ..common.errors import Diagnostic, quote, suggest
+from ..common.formula import Number
 from ..tree.dimensions import has_names
 from ..tree.elements import Action, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
-from ..tree.formula import Number
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
 from .common_cause import with_common_causes
 from .compiling import used_parameters
 from .dialect import default_dorm, left_to_dialect
-from .maintenance import action_of, conditions, noticed, signal_level, targets
+from .targets import action_of, conditions, noticed, signal_level, targets
+from .whole_numbers import with_whole_numbers
 
 
 def advice(tree: Tree) -> Iterator[Diagnostic]:
-    doubts = chain(_doubts(with_common_causes(tree)), _about_dimensions(tree))
+    settled = with_whole_numbers(tree, tree.scope(Diagnostics(tree.source)))
+    doubts = chain(_doubts(with_common_causes(settled)), _about_parameters(tree), _about_dimensions(tree))
     return (tree.source.diagnose(at, message) for at, message in doubts)
 
 
@@ -34,6 +36,24 @@ def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
     yield from _about_dropped_children(tree)
     yield from _about_dialect(tree)
     yield from _about_unwritten_intervals(tree)
+    yield from _about_logistics(tree)
+
+
+def _about_logistics(tree: Tree) -> Iterator[tuple[str, str]]:
+    actions = tree.all(Action)
+    for stock in tree.stocks:
+        if not any(action.uses == stock.name for action in actions):
+            yield stock.name, f"nothing uses the stock {quote(stock.name)}; name it in the uses= of an action"
+    for crew in tree.crews:
+        own = [action for action in actions if action.crew == crew.name]
+        if crew.rate and own and not any(action.duration for action in own):
+            yield crew.rate, f"rate= has no effect, as no action of {quote(crew.name)} has a duration="
+    for check in tree.all(Check):
+        if check.older and (ageless := [event.name for event in targets(tree, check) if not event.ages]):
+            yield check.older, f"older= has no effect on {quote(ageless[0])}, which has no lifetime and so no age"
+
+
+def _about_parameters(tree: Tree) -> Iterator[tuple[str, str]]:
     used = used_parameters(tree, (text for _, _, text in tree.values()))
     used |= used_parameters(tree, (text for values in tree.strategies.values() for text in values.values()))
     for name in tree.parameters:
@@ -46,7 +66,7 @@ def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
     for check in tree.all(Check):
         when, action, events = conditions(check), action_of(tree, check), targets(tree, check)
         never = f"{quote(check.name)} can never start {quote(action.name)}"
-        if "always" not in when and not any(noticed(event, when) for event in events):
+        if "always" not in when and not check.older and not any(noticed(event, when) for event in events):
             reason = "no target has a degraded level before it fails; add phases= or pf=, or use when=degraded,failed"
             yield check.name, f"{never}: {reason}"
         if action.each == "yes":
@@ -76,7 +96,7 @@ def _about_actions(tree: Tree) -> Iterator[tuple[str, str]]:
     for action in actions:
         if action.name not in started:
             yield action.name, f"nothing starts {quote(action.name)}; name it in the do= of a check"
-        if action.stops == "yes" and not scope.value(action.duration) and not has_names(action.duration or "0"):
+        if action.stops == "yes" and not has_names(action.duration or "0") and not scope.value(action.duration):
             yield action.stops, f"stops= has no effect, as {quote(action.name)} takes no time; give it a duration="
         if action.only and "always" not in (only := set(action.only.split(","))):
             found = [noticed(event, only) for event in targets(tree, action)]

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..common.errors import CallError, ModelError, quote
+from ..common.formula import ONE, Number
 from ..common.graphs import reachable
 from ..tree import elements as written
 from ..tree.amounts import BadValueError
-from ..tree.formula import ONE, Number
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
@@ -20,9 +20,11 @@ from ..tree.values import symbols
 from . import dialect
 from .common_cause import check_members, with_common_causes
 from .gates import GateCircuit
-from .maintenance import Maintenance, targets
-from .system import Event, Factor, Prices, System
-from .written_laws import lifetime_of
+from .maintenance import Maintenance
+from .system import Event, Factor, PricedElement, Prices, System
+from .targets import targets
+from .whole_numbers import computed_whole_numbers, with_whole_numbers
+from .written_laws import lifetime_of, without_needless_ages
 
 if TYPE_CHECKING:
     from .dynamic import DynamicTree
@@ -30,12 +32,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CompiledModel:
-    """At least one of `system` and `dynamic` is there. If both are, they say the same."""
+    """At least one of `system` and `dynamic` is there. If both are, they say the same, except that `dynamic` knows
+    nothing of the `further_prices`, those of stocks and named elements."""
 
     system: System | None
     dynamic: DynamicTree | None
     prices: Prices
     why_no_system: str = ""
+    further_prices: bool = False
 
 
 def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str] = ()) -> CompiledModel:
@@ -46,9 +50,10 @@ def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str
     scope = tree.scope(diagnostics, [tree.parameter(name) for name in free])
     _check_values(tree, scope, free, diagnostics)
     check_members(tree, scope, diagnostics)
-    tree, costs = with_common_causes(tree), tree.costs or written.Costs()
-    texts = costs.uptime, costs.downtime, costs.failure, costs.stop or costs.downtime, costs.discount
-    prices = Prices(*map(scope.value, texts))
+    further = bool(tree.element_costs) or any(stock.holding for stock in tree.stocks)
+    tree, costs = with_common_causes(with_whole_numbers(tree, scope)), tree.costs or written.Costs()
+    uptime, downtime, failure = map(scope.value, (costs.uptime, costs.downtime, costs.failure))
+    prices = Prices(uptime, downtime, failure, scope.value(costs.stop, downtime), scope.value(costs.discount))
 
     dynamic = None
     objections = list(dialect.beyond_system(tree))
@@ -62,14 +67,14 @@ def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str
         obstacles = list(dialect.beyond_storm(tree))
         if not obstacles and objections:
             reason = f"outside Storm's dynamic fault trees, {objections[0][1]}"
-            return CompiledModel(None, dynamic_tree(tree, scope, diagnostics), prices, reason)
+            return CompiledModel(None, dynamic_tree(tree, scope, diagnostics), prices, reason, further)
         if not obstacles:
             with suppress(ModelError):  # what can't be put to Storm still has its meaning as a system
                 dynamic = dynamic_tree(tree, scope, Diagnostics(tree.source))
         for at, message in objections:
             diagnostics.add(at, f"{obstacles[0][1]}, so Storm's meaning can't be used, and without it {message}")
     diagnostics.raise_if_any()
-    return CompiledModel(_system(tree, scope, prices, timing, diagnostics), dynamic, prices)
+    return CompiledModel(_system(tree, scope, prices, timing, diagnostics), dynamic, prices, "", further)
 
 
 def check_timing(timing: str) -> None:
@@ -95,6 +100,17 @@ def used_parameters(tree: Tree, texts: Iterable[str]) -> set[str]:
     return set(reachable(roots, lambda name: named_in(tree.parameters[name])))
 
 
+def whole_parameters(tree: Tree) -> set[str]:
+    """Those that a size or a threshold depends on."""
+    return used_parameters(tree, computed_whole_numbers(tree))
+
+
+def require_real(tree: Tree, free: Collection[str]) -> None:
+    """A formula can't hold a parameter that shapes the state space."""
+    for name in sorted(whole_parameters(tree).intersection(free)):
+        raise CallError(f"{name} is a size or a threshold, so it can't stay open; set it, or vary it with sweep")
+
+
 def unset_parameters(tree: Tree) -> list[str]:
     """The parameters that the model needs and has no value for."""
     used = used_parameters(tree, (text for _, _, text in tree.values()))
@@ -107,8 +123,7 @@ def _check_values(tree: Tree, scope: Scope, free: Collection[str], diagnostics: 
             diagnostics.add(
                 name, f"the parameter {name} has no value; give one with --set {name}=VALUE, or with bind()"
             )
-    for keyword, domain, text in tree.values():
-        scope.check(keyword, domain, text)
+    tree.check_values(diagnostics, scope)
     diagnostics.raise_if_any()
     for event in dialect.possibly_dormant(tree):
         if isinstance(dorm := scope.value(event.dorm, ONE), Number) and dorm.value > 1:
@@ -131,16 +146,18 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagno
             for event in tree.events_under(dependency.dependents):
                 factors[event.name].append(Factor(labels[dependency.name], scope.value(dependency.rdep, ONE)))
     unwritten_dorm = dialect.default_dorm(tree)
-    for gate in dialect.spare_gates(tree):
-        for name, node in structure.dormant(gate).items():
-            factors[name].append(Factor(node, scope.value(events[index[name]].dorm, unwritten_dorm)))
+    for name, node in structure.dormant().items():
+        factors[name].append(Factor(node, scope.value(events[index[name]].dorm, unwritten_dorm)))
     inspected = {event.name for each in tree.all(written.DftcalcInspection) for event in targets(tree, each)}
     lowered = tuple(_event(event, factors.get(event.name, []), scope, event.name in inspected) for event in events)
 
     maintenance = Maintenance(tree, scope, index, structure.failed, timing, diagnostics)
-    out_of_service = structure.out_of_service(maintenance.stoppers) if maintenance.stoppers else None
+    named = [name for costs in tree.element_costs for name in costs.children]
+    stoppers = maintenance.stoppers
+    down = structure.out_of_service(stoppers, [tree.top, *named]) if stoppers else structure.failed
+    _check_ages(events, lowered, diagnostics)
     diagnostics.raise_if_any()
-    return System(
+    system = System(
         events=lowered,
         nodes=structure.circuit.nodes,
         top=structure.failed[tree.top],
@@ -149,10 +166,33 @@ def _system(tree: Tree, scope: Scope, prices: Prices, timing: str | None, diagno
         actions=tuple(maintenance.actions),
         crews=tuple(maintenance.crews),
         prices=prices,
-        out_of_service=out_of_service,
+        out_of_service=down[tree.top] if stoppers else None,
         negates=dialect.negates(tree),
+        stocks=tuple(maintenance.stocks),
+        priced=_priced(tree, scope, structure.failed, down),
         labels=labels,
     )
+    return without_needless_ages(system)
+
+
+def _priced(tree: Tree, scope: Scope, failed: Mapping[str, int], down: Mapping[str, int]) -> tuple[PricedElement, ...]:
+    """The prices of an element that is named in several statements add up."""
+    found: dict[str, PricedElement] = {}
+    for costs in tree.element_costs:
+        for name in costs.children:
+            own = found.get(name) or PricedElement(str(name), failed[name], down[name])
+            more = {key: getattr(own, key) + scope.value(text) for key, _, text in written.attributes(costs)}
+            found[name] = replace(own, **more)
+    return tuple(found.values())
+
+
+def _check_ages(events: Sequence[written.Event], lowered: Sequence[Event], diagnostics: Diagnostics) -> None:
+    for event, own in zip(events, lowered, strict=True):
+        law = own.lifetime
+        is_known = event.life and law and all(isinstance(each, Number) for each in (own.start_age, *law.formulas))
+        if law and is_known and not law.can_reach(float(own.start_age)):
+            problem = "is beyond its longest life" if event.age else "must last longer than 0"
+            diagnostics.add(event.age or event.life, f"{quote(event.name)} {problem}")
 
 
 def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspected: bool) -> Event:

@@ -1,4 +1,4 @@
-"""The rules of timers, crews, waiting and pre-emption, for every timing.
+"""The rules of timers, crews, waiting and pre-emption, for every timing. `supply` has those of delays and stocks.
 
 The controller says which of the components' maps applies when. It never looks at levels itself: an engine hands it a
 mass of its own kind, such as a vector of probabilities, with the `Components` that act on that. Time on the calendar is
@@ -15,49 +15,28 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..common.errors import NoAnswerError, quote
+from .control import Control, OffCalendarError, Owner
+from .metrics import Quantity
+from .prices import called_out, callouts, time_working
+from .supply import Supply
 from .system import Delay, System
 
 Mass = TypeVar("Mass", bound=Any)
 """What an engine knows of the levels. Masses must support `+`."""
 
 
-class Control(NamedTuple):
-    """The state of all timers and crews.
-
-    An Erlang timer is its stage, which is negative in a first period of its own. A fixed one that can be reset is the
-    tick at which it falls due, and any other is 0. A job is its action with its stage, or with the tick at which it
-    ends. `waiting` are the checks of the calendar that are due.
-    """
-
-    timers: tuple[int, ...]
-    jobs: tuple[tuple[int, int], ...] = ()
-    waiting: frozenset[int] = frozenset()
-
-    @property
-    def running(self) -> tuple[int, ...]:
-        return tuple(action for action, _ in self.jobs)
-
-    def with_timer(self, check: int, value: int) -> Control:
-        return self._replace(timers=(*self.timers[:check], value, *self.timers[check + 1 :]))
-
-    def without_job(self, action: int | None) -> Control:
-        return self._replace(jobs=tuple(job for job in self.jobs if job[0] != action))
-
-    def with_job(self, action: int, value: int) -> Control:
-        return self._replace(jobs=tuple(sorted([*self.without_job(action).jobs, (action, value)])))
-
-
 Branches = dict[Control, Mass]
 
 
 class Step(NamedTuple):
-    """An Erlang stage passes, at `rate`. If it was the last, the `check` happens or the action `ends`."""
+    """An Erlang stage passes, at `rate`. If it was the last, the `check` happens, the action `ends`, or a delay or
+    a lead time is over, which `supplies`."""
 
     rate: float
     control: Control
     check: int | None = None
     ends: int | None = None
+    supplies: bool = False
 
 
 class Components(ABC, Generic[Mass]):
@@ -75,10 +54,9 @@ class Components(ABC, Generic[Mass]):
     def end(self, action: int, mass: Mass) -> Mass:
         """The action ends. Gives the mass after its effect."""
 
-
-class OffCalendarError(NoAnswerError):
-    def __init__(self, name: str) -> None:
-        super().__init__(f"the fixed time of {quote(name)} can start at a random moment, which no Markov chain holds")
+    def book(self, quantity: Quantity, mass: Mass) -> None:
+        """A crew is called out, an order placed or a part taken, in this mass. Most engines take no such model."""
+        raise NotImplementedError
 
 
 def ticks_per_unit(system: System, times: Iterable[Fraction]) -> int:
@@ -101,6 +79,13 @@ def merge(branches: Branches[Mass], control: Control, mass: Mass) -> None:
     branches[control] = branches[control] + mass if control in branches else mass
 
 
+def _gathered(outcomes: Iterable[tuple[Control, Mass]]) -> Branches[Mass]:
+    branches: Branches[Mass] = {}
+    for control, mass in outcomes:
+        merge(branches, control, mass)
+    return branches
+
+
 class Controller:
     """`times` will be asked for, so they must be whole ticks. From the tick `lead` on, the calendar repeats every
     `cycle` ticks. Wherever a method takes `now`, None is a random moment between instants."""
@@ -113,13 +98,20 @@ class Controller:
         self._durations = self._in_ticks(action.duration for action in system.actions)
         self._regular = [index for index in self._periods if not system.checks[index].reset_by]
         self._resettable = [index for index in self._periods if system.checks[index].reset_by]
-        self._alarms = frozenset(index for index, check in enumerate(system.checks) if check.period is None)
+        self._alarms = frozenset(index for index, check in enumerate(system.checks) if check.is_alarm)
         self._alarm_actions = {system.checks[index].action for index in self._alarms}
+        self._without_period = frozenset(index for index, check in enumerate(system.checks) if not check.period)
         self._resets: dict[int, list[int]] = defaultdict(list)
+        self._opportunities: dict[int, list[int]] = defaultdict(list)
         for index, check in enumerate(system.checks):
             for action in check.reset_by:
                 self._resets[action].append(index)
-        self.start = Control(tuple(-check.first.stages if check.first else 0 for check in system.checks))
+            for action in check.occasions:
+                self._opportunities[action].append(index)
+        self._supply, self._called_out = Supply(system, self.ticks_per_unit), called_out(system)
+        self._queues = any(action.queues for action in system.actions)
+        timers = tuple(-check.first.stages if check.first else 0 for check in system.checks)
+        self.start = Control(timers, shelves=self._supply.start)
         for index in self._resettable:
             self.start = self.start.with_timer(index, self._firsts[index])
         self.has_calendar = bool(self._periods)
@@ -134,15 +126,17 @@ class Controller:
     # Who may start
 
     def can_happen(self, index: int, control: Control) -> bool:
-        """A check waits while its action runs or its crew is full, unless the action pre-empts."""
-        action, blocker = self._checks[index].action, self._job_in_the_way(index, control)
-        if blocker is None:
+        """A check waits while its action runs or its crew is full, unless the action pre-empts. If the action
+        queues, the check waits only for that action's own job."""
+        action = self._checks[index].action
+        if self._actions[action].queues:
+            return action not in control.running and all(call.action != action for call in control.calls)
+        if (blocker := self._job_in_the_way(action, control)) is None:
             return True
         return self._actions[action].preempts and not (index in self._alarms and blocker in self._alarm_actions)
 
-    def _job_in_the_way(self, index: int, control: Control) -> int | None:
-        """The job in the way of a check's action: its own, or the one of a full crew that stands last in the file."""
-        action = self._checks[index].action
+    def _job_in_the_way(self, action: int, control: Control) -> int | None:
+        """The action's own job, or the one of a full crew that stands last in the file."""
         crew = self._actions[action].crew
         running = [other for other, _ in control.jobs if self._actions[other].crew == crew]
         if action in running:
@@ -154,19 +148,35 @@ class Controller:
     # What happens
 
     def settle(self, branches: Branches[Mass], components: Components[Mass], now: int | None) -> Branches[Mass]:
-        """Waiting checks and alarms happen in file order, again and again until none can."""
-        while True:
-            may_free_others = False
-            for index in sorted(self._alarms.union(*(control.waiting for control in branches))):
+        """Parts go to claims, ready jobs start, and the checks that are due happen, each in file order. And again,
+        until nothing can."""
+        goes_on = True
+        while goes_on:
+            goes_on = False
+            if self._queues:
+                branches = _gathered(self._start_ready(*branch, components, now) for branch in branches.items())
+            for index in sorted(self._without_period.union(*(control.waiting for control in branches))):
                 after: Branches[Mass] = {}
                 for control, mass in branches.items():
                     if (index in self._alarms or index in control.waiting) and self.can_happen(index, control):
-                        may_free_others |= self._happen(index, control, mass, components, now, after)
+                        goes_on |= self._happen(index, control, mass, components, now, after)
                     else:
                         merge(after, control, mass)
                 branches = after
-            if not may_free_others:
-                return branches
+        if not self._called_out:
+            return branches
+        return _gathered((control._replace(present=frozenset()), mass) for control, mass in branches.items())
+
+    def _start_ready(
+        self, control: Control, mass: Mass, components: Components[Mass], now: int | None
+    ) -> tuple[Control, Mass]:
+        control, taken = self._supply.hand_out(control)
+        for quantity in taken:
+            components.book(quantity, mass)
+        for call in self._supply.in_file_order(control):
+            if call.is_ready and self._job_in_the_way(call.action, control) is None:
+                control, mass = self._start(call.action, control.without_call(call.action), mass, components, now)
+        return control, mass
 
     def _happen(
         self,
@@ -177,30 +187,50 @@ class Controller:
         now: int | None,
         after: Branches[Mass],
     ) -> bool:
-        """Adds the outcomes to `after`. True if it changed levels or freed a crew, which may let others happen."""
-        check, blocker = self._checks[index], self._job_in_the_way(index, control)
+        """Adds the outcomes to `after`. True if that may let an earlier check happen, or a job start."""
+        check = self._checks[index]
         noticed, missed = (mass, None) if check.always else components.notice(index, mass)
-        if (happening := mass if check.period else noticed) is not None:
+        if (happening := noticed if check.is_alarm else mass) is not None:
             components.count(index, happening)
         control = control._replace(waiting=control.waiting - {index})
         if missed is not None:
             merge(after, control, missed)
         if noticed is None:
             return False
-        action, control = self._actions[check.action], control.without_job(blocker)
-        if action.duration is None:
-            merge(after, self._after_job(control, check.action, now), components.end(check.action, noticed))
-            return True
-        if action.duration.is_erlang:
-            merge(after, control.with_job(check.action, 0), noticed)
-        elif now is None:
-            raise OffCalendarError(action.name)
+        action = self._actions[check.action]
+        if action.queues:
+            control, ordered = self._supply.call(control, check.action, now)
+            for quantity in ordered:
+                components.book(quantity, noticed)
+            merge(after, control, noticed)
         else:
-            merge(after, control.with_job(check.action, now + self._durations[check.action]), noticed)
-        return False
+            merge(after, *self._start(check.action, control, noticed, components, now))
+        return action.queues or action.duration is None or check.action in self._opportunities
+
+    def _start(
+        self, index: int, control: Control, mass: Mass, components: Components[Mass], now: int | None
+    ) -> tuple[Control, Mass]:
+        """A job in its way is abandoned."""
+        action = self._actions[index]
+        if action.crew in self._called_out:
+            at_work = {self._actions[other].crew for other in control.running}
+            if action.crew not in at_work | control.present:
+                components.book(callouts(self._crews[action.crew]), mass)
+        control = control.without_job(self._job_in_the_way(index, control))
+        if index in self._opportunities:
+            control = control._replace(waiting=control.waiting.union(self._opportunities[index]))
+        if action.duration is None:
+            return self._after_job(control, index, now), components.end(index, mass)
+        if action.duration.is_erlang:
+            return control.with_job(index, 0), mass
+        if now is None:
+            raise OffCalendarError(action.name)
+        return control.with_job(index, now + self._durations[index]), mass
 
     def _after_job(self, control: Control, action: int, now: int | None) -> Control:
         control = control.without_job(action)
+        if (crew := self._actions[action].crew) in self._called_out:
+            control = control._replace(present=control.present | {crew})
         for index in self._resets.get(action, ()):
             if index not in self._periods:
                 control = control.with_timer(index, 0)
@@ -210,6 +240,11 @@ class Controller:
                 control = control.with_timer(index, now + self._periods[index])
                 control = control._replace(waiting=control.waiting - {index})
         return control
+
+    def amounts(self, control: Control) -> Iterator[tuple[Quantity, int]]:
+        """How fast the times of jobs and stocks grow in this state. A quantity may come several times."""
+        yield from ((time_working(self._actions[action]), 1) for action in control.running)
+        yield from self._supply.amounts(control)
 
     # Erlang timing
 
@@ -223,6 +258,8 @@ class Controller:
                     yield Step(rate, control.with_job(action, stage + 1))
                 else:
                     yield Step(rate, control, ends=action)
+        if self._queues:
+            yield from (Step(rate, after, supplies=is_last) for rate, after, is_last in self._supply.steps(control))
         for index, (check, stage) in enumerate(zip(self._checks, control.timers, strict=True)):
             if check.period and check.period.is_erlang:
                 rate = _stage_rate(check.first if check.first and stage < 0 else check.period)
@@ -237,9 +274,12 @@ class Controller:
             self._happen(step.check, step.control, mass, components, None, after)
         elif step.ends is not None:
             after[self._after_job(step.control, step.ends, None)] = components.end(step.ends, mass)
+        elif step.supplies:
+            after[step.control] = mass
         else:
             return {step.control: mass}
-        return self.settle(after, components, None) if self._alarms or self.has_calendar else after
+        may_follow = self._without_period or self.has_calendar or self._queues or self._called_out
+        return self.settle(after, components, None) if may_follow else after
 
     # The calendar
 
@@ -270,28 +310,36 @@ class Controller:
             yield from (tick for _, tick in self.deadlines(control))
 
     def pass_instant(self, now: int, branches: Branches[Mass], components: Components[Mass]) -> Branches[Mass]:
-        """Jobs end first, in the order of their actions. Then the checks that are due happen."""
+        """Jobs end first, in the order of their actions; delays end and orders arrive. Then all is settled."""
         due = {i for i in self._regular if now >= self._firsts[i] and (now - self._firsts[i]) % self._periods[i] == 0}
         after: Branches[Mass] = {}
         for control, mass in branches.items():
             for action, end in control.jobs:
                 if action in self._durations and end == now:
                     control, mass = self._after_job(control, action, now), components.end(action, mass)
+            if self._queues:
+                control = self._supply.at_instant(control, now)
             own = {index for index in self._resettable if control.timers[index] == now}
             for index in own:
                 control = control.with_timer(index, now + self._periods[index])
             merge(after, control._replace(waiting=control.waiting | due | own), mass)
         return self.settle(after, components, now)
 
-    def deadlines(self, control: Control) -> tuple[tuple[int, int], ...]:
-        """The ticks in a state, each with its job's action, or with the inverted bits of its check."""
-        timers = ((~index, control.timers[index]) for index in self._resettable)
-        return (*timers, *(job for job in control.jobs if job[0] in self._durations))
+    def deadlines(self, control: Control) -> tuple[tuple[Owner, int], ...]:
+        """The ticks in a state."""
+        timers = ((("timer", index, 0), control.timers[index]) for index in self._resettable)
+        jobs = ((("job", action, 0), tick) for action, tick in control.jobs if action in self._durations)
+        return *timers, *jobs, *(self._supply.deadlines(control) if self._queues else ())
 
-    def with_deadlines(self, control: Control, tick_of: Callable[[int], int]) -> Control:
+    def with_deadlines(self, control: Control, tick_of: Callable[[Owner], int]) -> Control:
         for owner, _ in self.deadlines(control):
-            tick = tick_of(owner)
-            control = control.with_timer(~owner, tick) if owner < 0 else control.with_job(owner, tick)
+            (kind, index, _), tick = owner, tick_of(owner)
+            if kind == "timer":
+                control = control.with_timer(index, tick)
+            elif kind == "job":
+                control = control.with_job(index, tick)
+            else:
+                control = self._supply.with_deadline(control, owner, tick)
         return control
 
     def a_cycle_earlier(self, control: Control) -> Control:

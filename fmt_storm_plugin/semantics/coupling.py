@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from .logic import Down, Running, Stored
+from .prices import called_out
 from .system import System
 
 Vertex = tuple[str, int]
-"""A "node", "event", "check", "action" or "crew", with its index."""
+"""A "node", "event", "check", "action", "crew" or "stock", with its index."""
 
 
 def influences(system: System, *, mutual: bool = False) -> Iterator[tuple[Vertex, Vertex]]:
@@ -33,17 +34,23 @@ def influences(system: System, *, mutual: bool = False) -> Iterator[tuple[Vertex
 
 
 def maintenance_influences(system: System) -> Iterator[tuple[Vertex, Vertex]]:
-    """Edges from each event, action, crew and check to whatever decides what it does, or what is done to it."""
-    contested = contested_crews(system)
+    """Edges from each event, action, crew, stock and check to whatever decides what it does, or what is done to it."""
+    contested, visiting = contested_crews(system), called_out(system)
     for index, action in enumerate(system.actions):
         yield from ((("event", effect.event), ("action", index)) for effect in action.effects)
-        if action.crew in contested:
+        if action.stock is not None:
+            yield from ((("action", index), ("stock", action.stock)), (("stock", action.stock), ("action", index)))
+        if action.crew in visiting:  # whether a job needs a call-out depends on the crew's other jobs
+            yield from ((("action", index), ("crew", action.crew)), (("crew", action.crew), ("action", index)))
+        elif action.crew in contested:
             yield ("action", index), ("crew", action.crew)
             if action.duration or action.preempts:  # otherwise it never stands in the way of the crew's other actions
                 yield ("crew", action.crew), ("action", index)
     for index, check in enumerate(system.checks):
         yield ("action", check.action), ("check", index)
-        yield from ((("check", index), ("action", action)) for action in (check.action, *check.reset_by))
+        yield from (
+            (("check", index), ("action", action)) for action in (check.action, *check.reset_by, *check.occasions)
+        )
         yield from ((("check", index), ("event", condition.event)) for condition in check.conditions)
         yield from ((("check", index), ("node", node)) for node in check.signals)
 

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..common.errors import quote
+from ..common.formula import ONE, ZERO, Formula
 from ..tree.elements import ORDER_GATES, SPARE_GATES, Check, Dependency, DftcalcInspection, Event, Gate, Restriction
-from ..tree.formula import ONE, ZERO, Formula
 from ..tree.tree import Tree
+from .spares import SpareModules, spare_gates
 
 DIALECTS = ("storm", "dftcalc")
 
@@ -48,10 +49,6 @@ def left_to_dialect(tree: Tree) -> list[Event]:
     return [event for event in possibly_dormant(tree) if event.dorm is None]
 
 
-def spare_gates(tree: Tree) -> list[Gate]:
-    return [gate for gate in tree.all(Gate) if gate.kind in SPARE_GATES]
-
-
 def is_dynamic(tree: Tree) -> bool:
     """Whether the order of failures matters. An fdep among static gates is plain logic."""
     return any(
@@ -87,20 +84,15 @@ def beyond_storm(tree: Tree) -> Iterator[Objection]:
 
 def beyond_system(tree: Tree) -> Iterator[Objection]:
     """What has no meaning in a `System`."""
-    owners: dict[str, str] = {}
     for element in tree.elements:
         kind = getattr(element, "kind", "")
         if kind in ("por", "por-excl", "pand-excl", "seq", "mutex", "pdep"):
             yield element.name, f"the {kind} {quote(element.name)} has no meaning"
         elif isinstance(element, Event) and element.transient == "yes":
             yield element.name, f"the transient event {quote(element.name)} has no meaning"
-        elif isinstance(element, Gate) and kind in SPARE_GATES:
-            for child in tree.inputs(element):
-                if not isinstance(tree.by_name[child], Event):
-                    yield child, f"the spare gate {quote(element.name)} over the gate {quote(child)} has no meaning"
-                elif owners.setdefault(child, element.name) != element.name:
-                    gates = f"{quote(owners[child])} and {quote(element.name)}"
-                    yield child, f"{quote(child)} is shared by the spare gates {gates}, which has no meaning"
+    for name, modules in SpareModules(tree).overlaps.items():
+        both = " and ".join(map(quote, modules))
+        yield name, f"{quote(name)} is a part of both the spare modules {both}, which has no meaning"
 
 
 def unlike_storm(tree: Tree) -> Iterator[Objection]:
@@ -118,8 +110,14 @@ def unlike_storm(tree: Tree) -> Iterator[Objection]:
             yield event.name, f"the order in which {quote(event.name)} fails at time 0 under a pand is left open"
     parents = Counter(child for gate in tree.all(Gate) for child in tree.inputs(gate))
     in_tree = set(tree.under([tree.top]))
+    modules = SpareModules(tree)
     for gate in spare_gates(tree):
         for position, child in enumerate(tree.inputs(gate)):
+            if isinstance(tree.by_name[child], Gate):
+                yield child, f"the spare gate {quote(gate.name)} over the gate {quote(child)} has no meaning"
+            elif len(gates := modules.gates_over[child]) > 1:
+                names = f"{quote(gates[0].name)} and {quote(gates[1].name)}"
+                yield child, f"{quote(child)} is shared by the spare gates {names}, which has no meaning"
             if is_plain(child) and (
                 gate.name not in in_tree or (position and (parents[child] > 1 or child == tree.top))
             ):

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from ..common.errors import quote
+from ..common.formula import ONE, ZERO, Formula, Number
 from ..common.graphs import reachable
 from ..tree.elements import SPARE_GATES, Dependency, Event, Gate, Restriction
-from ..tree.formula import ONE, ZERO, Formula, Number
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
@@ -185,6 +185,8 @@ def _chance(probability: Formula) -> dict[str, Any]:
 
 
 def _law(event: Event, scope: Scope, unwritten_dorm: Formula) -> dict[str, Any]:
+    if event.life is not None:  # Storm has no word for it
+        return {"distribution": "life"}
     if event.shape is not None:
         return {
             "distribution": "weibull",

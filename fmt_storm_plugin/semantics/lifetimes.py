@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Floats
+from ..common.formula import ONE, ZERO, number
 from ..laws.exponential import Exponential
 from ..laws.gamma import Gamma
 from ..laws.law import Law, with_limits
-from ..tree.formula import ONE, ZERO, number
 from .system import Event
 
 

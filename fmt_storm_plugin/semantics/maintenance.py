@@ -6,69 +6,39 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from ..common.errors import quote
+from ..common.formula import ONE, Formula, number
 from ..tree import elements as written
 from ..tree.elements import erlang_stages
-from ..tree.formula import ONE, Formula, number
+from ..tree.laws import is_law
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
-from .system import Action, Check, Condition, Crew, Delay, Effect, Timing
+from .system import Action, Check, Condition, Crew, Delay, Effect, Stock, Timing
+from .targets import action_of, conditions, noticed, signal_level, targets
+from .written_laws import delay_of
 
 DEFAULT_TIMING = "erlang3"
 SHARED_CREW = ""
-_DEFAULT_CONDITIONS = {"inspection": "degraded", "periodic": "worn", "alarm": "failed"}
-
-
-def targets(tree: Tree, element: written.Action | written.Check | written.DftcalcInspection) -> list[written.Event]:
-    """A common cause is a target wherever one of its members is."""
-    if isinstance(element, written.DftcalcInspection):  # a gate among its children only signals
-        children = (tree.by_name[name] for name in dict.fromkeys(element.children))
-        events = [child for child in children if isinstance(child, written.Event)]
-    elif element.children:
-        events = tree.events_under(element.children)
-    elif isinstance(element, written.Check):
-        return targets(tree, action_of(tree, element))
-    else:
-        return tree.all(written.Event)
-    causes = (tree.causes[event.name] for event in events if event.name in tree.causes)
-    return list({event.name: event for event in (*events, *causes)}.values())
-
-
-def action_of(tree: Tree, check: written.Check) -> written.Action:
-    action = tree.by_name[str(check.do)]
-    assert isinstance(action, written.Action)
-    return action
-
-
-def conditions(check: written.Check) -> set[str]:
-    return set((check.when or _DEFAULT_CONDITIONS[check.kind]).split(","))
-
-
-def noticed(event: written.Event, when: set[str]) -> tuple[int, bool] | None:
-    """The lowest working level that is noticed, and whether failure is; None if nothing is."""
-    threshold = min(int(event.threshold or 1), event.failed_level)
-    lowest = 1 if "worn" in when else threshold if "degraded" in when else event.failed_level
-    failed = bool(when & {"worn", "failed"})
-    return (lowest, failed) if failed or lowest < event.failed_level else None
-
-
-def signal_level(event: written.Event) -> int:
-    """The level at which an event signals to one of DFTCalc's inspections."""
-    is_given = event.threshold is not None and int(event.threshold) <= int(event.phases or 1)
-    return int(event.threshold or 0) if is_given else event.failed_level
 
 
 def timing_is_unchosen(tree: Tree) -> bool:
-    """Whether some period or duration gets the default timing."""
+    """Whether some period or length of time gets the default timing."""
+
+    def is_plain(*lengths: str | None) -> bool:
+        return any(text and not is_law(text) for text in lengths)
+
     checks, actions = tree.all(written.Check), tree.all(written.Action)
-    timings = [check.timing for check in checks if check.every] + [each.timing for each in actions if each.duration]
+    timings = [check.timing for check in checks if check.every]
+    timings += [action.timing for action in actions if is_plain(action.duration, action.delay)]
+    timings += [None for stock in tree.stocks if is_plain(stock.lead)]
     return bool(checks) and tree.timing is None and None in timings
 
 
 class Maintenance:
-    """The checks that are switched on, the actions that they start, and the crews of those.
+    """The checks that are switched on, the actions that they start, the crews of those, and the stocks.
 
     `stoppers` maps an event to the actions whose jobs take it out of service.
     """
@@ -93,6 +63,9 @@ class Maintenance:
         self._action_index: dict[tuple[str, str], int] = {}
         self._crew_index: dict[str, int] = {}
         self._resetting: dict[int, list[written.Event]] = {}
+        self._opportunities: dict[int, tuple[str, ...]] = {}
+        self._stock_index = {stock.name: index for index, stock in enumerate(tree.stocks)}
+        self.stocks = [self._stock(stock) for stock in tree.stocks]
         for element in tree.elements:
             if isinstance(element, written.Action):
                 self._check_keep(element)
@@ -101,11 +74,30 @@ class Maintenance:
             elif isinstance(element, written.DftcalcInspection):
                 self._add_dftcalc_inspection(element)
         self._link_resets()
+        self._link_opportunities()
         self._size_crews()
 
     def _delay(self, mean: Formula, own_timing: str | None) -> Delay:
         stages = erlang_stages(self._timing or own_timing or self._tree.timing or DEFAULT_TIMING)
         return Delay(Timing.FIXED, mean) if stages is None else Delay(Timing.ERLANG, mean, stages)
+
+    def _length(self, text: str | None, own_timing: str | None) -> Delay | None:
+        """A duration, delay or lead time; None if it takes no time."""
+        if text and is_law(text):
+            return delay_of(text, self._scope)
+        return self._delay(mean, own_timing) if (mean := self._scope.value(text)) else None
+
+    def _stock(self, stock: written.Stock) -> Stock:
+        size, prices = int(stock.size or 0), map(self._scope.value, (stock.cost, stock.order_cost, stock.holding))
+        reorder = size - 1 if stock.reorder is None else int(stock.reorder)
+        return Stock(str(stock.name), size, reorder, self._length(stock.lead, None), *prices)
+
+    def _watched(self, check: written.Check, event: written.Event, *, sees_age: bool) -> Condition | None:
+        condition = self._condition(event, conditions(check), sees_age=sees_age)
+        if not (check.older and event.ages):
+            return condition
+        never = Condition(self._event_index[event.name], event.failed_level, False)
+        return replace(condition or never, older=self._scope.value(check.older))
 
     def _condition(self, event: written.Event, when: set[str], *, sees_age: bool) -> Condition | None:
         levels = noticed(event, when)
@@ -123,6 +115,9 @@ class Maintenance:
                 self._diagnostics.add(check.first, "first=0 needs fixed timing: an Erlang period can't have the mean 0")
         action, when = action_of(self._tree, check), conditions(check)
         seen, treated = targets(self._tree, check), targets(self._tree, action)
+        if check.older and not any(event.ages for event in seen):
+            problem = f"no target of {quote(check.name)} has an age"
+            self._diagnostics.add(check.older, f"older= is for events with a lifetime, such as Weibull, and {problem}")
         copies = [(seen, treated)]
         if action.each == "yes":
             both = {self._event_index[e.name] for e in seen} & {self._event_index[e.name] for e in treated}
@@ -130,7 +125,7 @@ class Maintenance:
         # A repair lowers no age of a working event, so its check has always looked for failures alone.
         sees_age = action.kind != "repair"
         for seen, treated in copies:
-            found = (self._condition(event, when, sees_age=sees_age) for event in seen)
+            found = (self._watched(check, event, sees_age=sees_age) for event in seen)
             lowered = Check(
                 name=str(check.name),
                 period=period,
@@ -140,10 +135,13 @@ class Maintenance:
                 cost=self._scope.value(check.cost),
                 first=None if first == period else first,
                 detect=ONE if "always" in when else self._scope.value(check.detect, ONE),
+                is_opportunity=check.kind == "opportunity",
             )
+            if check.occasions:
+                self._opportunities[len(self.checks)] = check.occasions
             if check.reset == "yes":
                 self._resetting[len(self.checks)] = seen
-            if period is None and self._may_ring_for_ever(lowered):
+            if lowered.is_alarm and self._may_ring_for_ever(lowered):
                 problem = f"{quote(action.name)} takes no time and may leave its condition standing"
                 advice = "give the action a duration=, or let it clear the condition"
                 self._diagnostics.add(
@@ -153,13 +151,18 @@ class Maintenance:
 
     def _may_ring_for_ever(self, alarm: Check) -> bool:
         action = self.actions[alarm.action]
-        if action.duration:
+        if action.duration or action.delay:
             return False
         effects = {effect.event: effect for effect in action.effects}
         for condition in alarm.conditions:
             event, effect = self._events[condition.event], effects.get(condition.event)
             shows = condition.shows(event.failed_level)
-            if effect is None or action.success != ONE or condition.aged or (effect.keep and any(shows[:-1])):
+            if (
+                effect is None
+                or action.success != ONE
+                or condition.aged
+                or ((effect.keep or effect.keeps_old_age) and any(shows[:-1]))
+            ):
                 return True
             if any(shows[level] and shows[after] for level, after in enumerate(effect.after(event.failed_level))):
                 return True
@@ -169,8 +172,8 @@ class Maintenance:
         key = action.name, treated[0].name if action.each == "yes" else ""
         if key not in self._action_index:
             self._action_index[key], value = len(self.actions), self._scope.value
-            mean = value(action.duration)
-            if action.stops == "yes" and mean:
+            duration = self._length(action.duration, action.timing)
+            if action.stops == "yes" and duration:
                 for event in treated:
                     self.stoppers[event.name].append(len(self.actions))
             self.actions.append(
@@ -180,10 +183,13 @@ class Maintenance:
                     crew=self._crew(str(action.crew or SHARED_CREW)),
                     cost=value(action.cost),
                     place=(self._places[action.name], self._event_index.get(key[1], 0)),
-                    duration=self._delay(mean, action.timing) if mean else None,
+                    duration=duration,
                     preempts=action.preempt == "yes",
                     cost_each=value(action.cost_each),
                     success=value(action.success, ONE),
+                    queues=action.uses is not None or action.delay is not None,
+                    delay=self._length(action.delay, action.timing),
+                    stock=self._stock_index.get(action.uses or ""),
                 )
             )
         return self._action_index[key]
@@ -200,33 +206,35 @@ class Maintenance:
         for crew in self._tree.crews:
             if (index := self._crew_index.get(crew.name)) is not None:
                 size = jobs[index] if crew.size == "unlimited" else min(int(crew.size or 1), jobs[index])
-                self.crews[index] = Crew(str(crew.name), size)
+                self.crews[index] = Crew(str(crew.name), size, *map(self._scope.value, (crew.callout, crew.rate)))
 
     def _effect(self, action: written.Action, event: written.Event) -> Effect:
         index, last = self._event_index[event.name], event.failed_level
-        keep = self._scope.value(action.keep if event.ages else None)
+        keep = self._scope.value(action.keep or action.keep_new if event.ages else None)
+        ageing: dict[str, Any] = {"keep": keep, "keeps_old_age": event.ages and action.keep_new is not None}
         only, when = None, set((action.only or "always").split(","))
         if "always" not in when:
             only = self._condition(event, when, sees_age=True) or Condition(index, last, False)
         if action.kind == "repair":
             if only or action.cost_each:
                 only = Condition(index, last, only is None or only.failed)
-            return Effect(index, 0, 0 if event.ages else min(int(action.to or 0), last - 1), only=only, keep=keep)
+            return Effect(index, 0, 0 if event.ages else min(int(action.to or 0), last - 1), only=only, **ageing)
         back = min(int(action.steps or 1), last) if action.kind == "clean" and not event.ages else last
-        return Effect(index, back, last if action.failed == "no" else last - back, only=only, keep=keep)
+        return Effect(index, back, last if action.failed == "no" else last - back, only=only, **ageing)
 
     def _check_keep(self, action: written.Action) -> None:
         """Only a clean, which counts steps too, may give `keep` for some of its targets."""
-        if action.keep is None and action.kind != "clean":
+        keyword, keep = ("keep_new", action.keep_new) if action.keep_new else ("keep", action.keep)
+        if keep is None and action.kind != "clean":
             return
         treated = targets(self._tree, action)
         ageing, phased = [e.name for e in treated if e.ages], [e.name for e in treated if not e.ages]
-        if action.keep is None and ageing:
-            what = f"{quote(action.name)} cleans the Weibull or log-normal event {quote(ageing[0])}"
+        if keep is None and ageing:
+            what = f"{quote(action.name)} cleans {quote(ageing[0])}, which has a lifetime"
             self._diagnostics.add(action.name, f"{what}, so it needs keep=, the share of the age that remains")
-        elif action.keep and phased and not (ageing and action.kind == "clean"):
-            problem = f"keep= is for Weibull and log-normal events, but {quote(phased[0])} has phases"
-            self._diagnostics.add(action.keep, f"{problem}; list other targets, or use steps= or to=")
+        elif keep and phased and not (ageing and action.kind == "clean"):
+            problem = f"{keyword}= is for events with a lifetime, such as Weibull, but {quote(phased[0])} has phases"
+            self._diagnostics.add(keep, f"{problem}; list other targets, or use steps= or to=")
 
     def _link_resets(self) -> None:
         if not self._resetting:
@@ -238,6 +246,14 @@ class Maintenance:
         for index, seen in self._resetting.items():
             actions = {action for event in seen for action in treating[self._event_index[event.name]]}
             self.checks[index] = replace(self.checks[index], reset_by=tuple(sorted(actions)))
+
+    def _link_opportunities(self) -> None:
+        copies: dict[str, list[int]] = defaultdict(list)
+        for (name, _), index in self._action_index.items():
+            copies[name].append(index)
+        for index, names in self._opportunities.items():
+            occasions = {action for name in names for action in copies[name]}
+            self.checks[index] = replace(self.checks[index], occasions=tuple(sorted(occasions)))
 
     def _add_dftcalc_inspection(self, inspection: written.DftcalcInspection) -> None:
         name, events, pace = str(inspection.name), targets(self._tree, inspection), self._scope.value(inspection.pace)

@@ -6,11 +6,22 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ..common.formula import ZERO
 from ..common.graphs import reachable
-from ..tree.formula import ZERO
 from .coupling import Vertex, influences, maintenance_influences
 from .logic import FALSE, Down, Node, Running, Stored, cone
-from .prices import checks_done, jobs_ended, price_list, targets_treated
+from .prices import (
+    callouts,
+    checks_done,
+    jobs_ended,
+    orders_placed,
+    parts_taken,
+    price_list,
+    targets_treated,
+    time_held,
+    time_working,
+    without_shared_prices,
+)
 from .system import Action, Check, Condition, Effect, Event, System
 
 _Places = Mapping[int, int]
@@ -19,6 +30,10 @@ _Places = Mapping[int, int]
 
 def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> System:
     """An equivalent system for the top event, for all costs if `keep_costs`, and for stops if `keep_stops`."""
+    if not keep_costs:
+        system = replace(without_shared_prices(system), priced=())
+    elif system.prices.workload:
+        system = replace(system, priced=())
     needs: dict[Vertex, list[Vertex]] = defaultdict(list)
     for vertex, other in (*influences(system), *maintenance_influences(system)):
         needs[vertex].append(other)
@@ -32,17 +47,22 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
         out_of_service=system.out_of_service if keep_stops else None,
     )
     nodes = {index: system.nodes[index] for index in needed["node"]}
-    return restricted(system, nodes, needed["event"], needed["action"], needed["check"])
+    return restricted(system, nodes, needed["event"], needed["action"], needed["check"], needed["stock"])
 
 
 def _priced(system: System) -> Iterator[Vertex]:
     priced = price_list(system)
     for index, action in enumerate(system.actions):
-        if jobs_ended(action) in priced or targets_treated(action) in priced:
+        own = jobs_ended(action), targets_treated(action), time_working(action), callouts(system.crews[action.crew])
+        if not priced.keys().isdisjoint(own):
             yield "action", index
         if targets_treated(action) in priced:
             yield from (("event", effect.event) for effect in action.effects)
     yield from (("check", index) for index, check in enumerate(system.checks) if checks_done(check) in priced)
+    yield from (("node", node) for element in system.priced for node in (element.failed, element.down))
+    for index, stock in enumerate(system.stocks):
+        if not priced.keys().isdisjoint((orders_placed(stock), time_held(stock), parts_taken(stock))):
+            yield "stock", index
 
 
 def restricted(
@@ -51,10 +71,12 @@ def restricted(
     own_events: Iterable[int],
     own_actions: Iterable[int],
     checks: Iterable[int],
+    own_stocks: Iterable[int],
 ) -> System:
-    """The system with just these nodes, events, actions and checks, which must refer to no others."""
+    """The system with just these nodes, events, actions, checks and stocks, which must refer to no others."""
     nodes, events, actions = _renumbered(kept), _renumbered(own_events), _renumbered(own_actions)
     crews = _renumbered(sorted({system.actions[index].crew for index in actions}))
+    stocks = _renumbered(own_stocks)
     slots = _renumbered(node.slot for node in kept.values() if isinstance(node, Stored))
 
     def moved_check(check: Check) -> Check:
@@ -64,11 +86,13 @@ def restricted(
             conditions=tuple(replace(each, event=events[each.event]) for each in check.conditions),
             signals=tuple(nodes[node] for node in check.signals),
             reset_by=tuple(actions[action] for action in check.reset_by),
+            occasions=tuple(actions[action] for action in check.occasions),
         )
 
     def moved_action(action: Action) -> Action:
         effects = (_moved_effect(each, events) for each in action.effects if each.event in events)
-        return replace(action, crew=crews[action.crew], effects=tuple(effects))
+        stock = None if action.stock is None else stocks[action.stock]
+        return replace(action, crew=crews[action.crew], effects=tuple(effects), stock=stock)
 
     # Only what holds an index is replaced, so any other field survives.
     return replace(
@@ -81,6 +105,8 @@ def restricted(
         actions=tuple(moved_action(system.actions[index]) for index in actions),
         crews=tuple(system.crews[index] for index in crews),
         out_of_service=None if system.out_of_service is None else nodes.get(system.out_of_service),
+        stocks=tuple(system.stocks[index] for index in stocks),
+        priced=tuple(replace(each, failed=nodes[each.failed], down=nodes[each.down]) for each in system.priced),
         labels={name: nodes[node] for name, node in system.labels.items() if node in nodes},
     )
 

@@ -18,6 +18,10 @@ def unread_by_storm(tree: Tree) -> Iterator[str]:
     yield from (f"{name};" for name in ("timeunit", "timing", "horizon", "costs") if getattr(tree, name))
     if tree.crews:
         yield "crew;"
+    if tree.stocks:
+        yield "stock;"
+    if tree.element_costs:
+        yield "costs;"
     if tree.strategies:
         yield "strategy;"
     if any(text is not None for text in tree.parameters.values()):
@@ -32,6 +36,8 @@ def unread_by_storm(tree: Tree) -> Iterator[str]:
             yield f"the action {quote(element.name)}"
         elif isinstance(element, CommonCause):
             yield f"the ccf {quote(element.name)}"
+        elif isinstance(element, Gate) and element.inhibits:
+            yield f"the inhibit {quote(element.name)}"
         elif isinstance(element, Event):
             yield from _in_event(tree, element)
         elif isinstance(element, Dependency):
@@ -44,7 +50,7 @@ def unread_by_storm(tree: Tree) -> Iterator[str]:
 
 def _in_event(tree: Tree, event: Event) -> Iterator[str]:
     given = {keyword for keyword, _, _ in attributes(event)}
-    yield from (f"{keyword}=" for keyword in ("mttf", "threshold", "transient", "scale") if keyword in given)
+    yield from (f"{keyword}=" for keyword in ("mttf", "threshold", "transient", "scale", "life") if keyword in given)
     if "prob" in given and given & {"lambda", "phases"}:
         yield "prob= beside lambda= or phases="
     if event.dorm and _NUMBER.fullmatch(event.dorm) and (tree.number(event.dorm, "dorm") or 0) > 1:

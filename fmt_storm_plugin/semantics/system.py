@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
-from itertools import pairwise, product
+from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..common import limits
 from ..common.errors import NoAnswerError
-from ..tree.formula import ONE, ZERO, Formula, number
+from ..common.formula import ONE, ZERO, Formula, number
 from .features import Basic, Feature, Members, features_of
 from .logic import Node, evaluate
 
@@ -134,13 +134,14 @@ class Delay:
 class Condition:
     """Levels of one event: the working ones from `lowest` up, and the last if `failed`.
 
-    With `aged`, an event with a lifetime also meets it at any age above 0.
+    With `aged`, an event with a lifetime also meets it at any age above 0, and with `older` from that age on.
     """
 
     event: Basic[int]
     lowest: Basic[int]
     failed: Basic[bool]
     aged: Annotated[bool, Feature.LIFETIME] = False
+    older: Annotated[Formula, Feature.OLDER] = ZERO
 
     def shows(self, phases: int) -> list[bool]:
         """Whether each level meets it."""
@@ -151,8 +152,9 @@ class Condition:
 class Effect:
     """What an action does to one event: a failed one goes to `from_failed`, any other `back` levels back.
 
-    An event with a lifetime loses its age in the same cases, but for the share `keep`. With `only`, the action applies
-    just where that is met. With `requests_repair`, the event's own repair starts unless it is new.
+    An event with a lifetime loses its age in the same cases, but for the share `keep`. If it `keeps_old_age`, it
+    loses only of the age gained since an action last took hold. With `only`, the action applies just where that is
+    met. With `requests_repair`, the event's own repair starts unless it is new.
     """
 
     event: Basic[int]
@@ -161,6 +163,7 @@ class Effect:
     requests_repair: Annotated[bool, Feature.REQUESTED_REPAIR] = False
     only: Annotated[Members[Condition | None], Feature.ONLY] = None
     keep: Annotated[Formula, Feature.KEEP] = ZERO
+    keeps_old_age: Annotated[bool, Feature.KEEP_NEW] = False
 
     def age_kept(self, phases: int, *, failed: bool) -> Formula | None:
         """The share of its age at which a failed or working event begins a life; None if its life just goes on."""
@@ -170,7 +173,7 @@ class Effect:
 
     def renews(self, phases: int) -> bool:
         """Whether it leaves the event new, whatever its level and age."""
-        return not any(self.after(phases)) and self.age_kept(phases, failed=False) == ZERO
+        return not (any(self.after(phases)) or self.keeps_old_age) and self.age_kept(phases, failed=False) == ZERO
 
     def applies(self, phases: int) -> list[bool]:
         """Whether the action applies at each level."""
@@ -188,6 +191,9 @@ class Action:
     takes hold with the probability `success`.
 
     `place` orders the actions as the file does. The copies of an action for each target share its name.
+
+    If it `queues`, a check only calls the job. That is ready once its `delay` has passed and it has its part from the
+    `stock`, and then waits for the crew.
     """
 
     name: Basic[str]
@@ -199,10 +205,13 @@ class Action:
     preempts: Annotated[bool, Feature.PREEMPTION] = False
     cost_each: Annotated[Formula, Feature.COST_EACH] = ZERO
     success: Annotated[Formula, Feature.SUCCESS] = ONE
+    queues: Annotated[bool, Feature.QUEUE] = False
+    delay: Annotated[Members[Delay | None], Feature.QUEUE] = None
+    stock: Annotated[int | None, Feature.STOCK] = None
 
 
 def _alarm(check: Check) -> Feature | None:
-    return Feature.ALARM if check.period is None else None
+    return Feature.ALARM if check.is_alarm else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -213,7 +222,8 @@ class Check:
     steps up to its condition's lowest level or fails, and when one of the nodes `signals` comes to hold. The action of
     such a check takes no time, and no other check starts it.
 
-    Without a `period` it is an alarm. The end of an action in `reset_by` starts its period again. The copies of a
+    Without a `period` it is an alarm, or an opportunity that falls due when a job of one of its `occasions` starts.
+    The end of an action in `reset_by` starts its period again. The copies of a
     check for each target share its name.
     """
 
@@ -228,23 +238,66 @@ class Check:
     first: Annotated[Members[Delay | None], Feature.FIRST] = None
     detect: Annotated[Formula, Feature.DETECT] = ONE
     reset_by: Annotated[tuple[int, ...], Feature.RESET] = ()
+    is_opportunity: Annotated[bool, Feature.OPPORTUNITY] = False
+    occasions: Annotated[tuple[int, ...], Feature.OPPORTUNITY] = ()
+
+    @property
+    def is_alarm(self) -> bool:
+        return self.period is None and not self.is_opportunity
 
 
 @dataclass(frozen=True, slots=True)
 class Crew:
-    """It runs up to `size` jobs at once, each of a different action."""
+    """It runs up to `size` jobs at once, each of a different action. A visit costs `callout`, and each job `rate` for
+    a unit of time."""
 
     name: Basic[str]
     size: Annotated[int, Feature.CREW_SIZE] = 1
+    callout: Annotated[Formula, Feature.CREW_PRICES] = ZERO
+    rate: Annotated[Formula, Feature.CREW_PRICES] = ZERO
+
+
+@dataclass(frozen=True, slots=True)
+class Stock:
+    """It starts with `size` parts. When its position falls to `reorder`, a `batch` is ordered, and arrives after the
+    `lead`; without one, at once."""
+
+    name: Basic[str]
+    size: Basic[int]
+    reorder: Basic[int]
+    lead: Members[Delay | None] = None
+    cost: Basic[Formula] = ZERO
+    order_cost: Basic[Formula] = ZERO
+    holding: Basic[Formula] = ZERO
+
+    @property
+    def batch(self) -> int:
+        """The position falls by one at a time, so every order is alike."""
+        return self.size - self.reorder
+
+
+@dataclass(frozen=True, slots=True)
+class PricedElement:
+    """An event or gate with prices of its own. Its node `failed` is for failures, and `down` for the price of time."""
+
+    name: Basic[str]
+    failed: Basic[int]
+    down: Basic[int]
+    uptime: Basic[Formula] = ZERO
+    downtime: Basic[Formula] = ZERO
+    failure: Basic[Formula] = ZERO
 
 
 @dataclass(frozen=True, slots=True)
 class Prices:
+    """With `workload`, all prices give way to one of 1 for each amount of work. A cost's parts are then those."""
+
     uptime: Basic[Formula] = ZERO
     downtime: Basic[Formula] = ZERO
     failure: Basic[Formula] = ZERO
     stop: Basic[Formula] = ZERO
     discount: Annotated[Formula, Feature.DISCOUNT] = ZERO
+    workload: Annotated[bool, Feature.WORKLOAD] = False
 
 
 @dataclass(frozen=True)
@@ -267,6 +320,8 @@ class System:
     prices: Members[Prices] = Prices()
     out_of_service: Annotated[int | None, Feature.STOPS] = None
     negates: Annotated[bool, Feature.NEGATION] = False
+    stocks: Annotated[Members[tuple[Stock, ...]], Feature.STOCK] = ()
+    priced: Annotated[Members[tuple[PricedElement, ...]], Feature.ELEMENT_PRICES] = ()
     labels: Basic[Mapping[str, int]] = field(default_factory=dict, compare=False)
 
     @cached_property
@@ -277,19 +332,55 @@ class System:
     @property
     def delays(self) -> list[Delay]:
         periods = [delay for check in self.checks for delay in (check.period, check.first) if delay]
-        return periods + [action.duration for action in self.actions if action.duration]
+        return periods + [delay for delay, _ in self._times_of_work]
+
+    @property
+    def _times_of_work(self) -> list[tuple[Delay, str]]:
+        times = [(delay, action.name) for action in self.actions for delay in (action.duration, action.delay)]
+        return [(delay, name) for delay, name in times + [(stock.lead, stock.name) for stock in self.stocks] if delay]
 
     @property
     def laws(self) -> dict[type[Law], str]:
-        """Each law of a lifetime or a duration, with the name of an element that has it."""
+        """Each law of a lifetime or a delay, with the name of an element that has it."""
         lives = [(event.lifetime, event.name) for event in self.events]
-        times = [(action.duration.law, action.name) for action in self.actions if action.duration]
+        times = [(delay.law, name) for delay, name in self._times_of_work]
         return {type(law): name for law, name in reversed(lives + times) if law}
 
     @property
     def depth(self) -> int:
         """How many jumps of its Markov chain take every event and every delay from start to end."""
-        return sum(event.phases for event in self.events) + sum(delay.stages for delay in self.delays)
+        jumps = sum(event.phases for event in self.events) + sum(delay.stages for delay in self.delays)
+        return jumps + sum(stock.size * self._jumps_per_part(index) for index, stock in enumerate(self.stocks))
+
+    def _jumps_per_part(self, stock: int) -> int:
+        """A stock runs out only after that many jobs, each of which may need a life, a period and its own times."""
+        checks = [
+            (check, self.actions[check.action]) for check in self.checks if self.actions[check.action].stock == stock
+        ]
+        times = ((check.period, action.delay, action.duration) for check, action in checks)
+        stages = max((sum(delay.stages for delay in own if delay) for own in times), default=0)
+        return stages + max((event.phases for event in self.events), default=0)
+
+    def users(self, stock: int) -> list[int]:
+        """The actions that take its parts, in file order."""
+        using = (index for index, action in enumerate(self.actions) if action.stock == stock)
+        return sorted(using, key=lambda index: self.actions[index].place)
+
+    def most_orders(self, stock: int) -> int:
+        """How many can be under way at once: for every part, and for a claim of every user."""
+        own = self.stocks[stock]
+        return (own.size + len(self.users(stock))) // own.batch if own.lead else 0
+
+    def fixed_ends(self, check: Check) -> list[tuple[str, Formula]]:
+        """What can end a fixed time after this check happens: the names, and the times."""
+        action = self.actions[check.action]
+        stock = None if action.stock is None else self.stocks[action.stock]
+        waits = [(f"the delay of {action.name}", action.delay), (stock.name if stock else "", stock and stock.lead)]
+        ends = [(name, delay.mean) for name, delay in waits if delay and delay.is_fixed]
+        if action.duration and action.duration.is_fixed:
+            starts = [time for _, time in ends] + [ZERO] * (action.delay is None)
+            ends += [(action.name, start + action.duration.mean) for start in starts]
+        return ends
 
     @property
     def down(self) -> int:
@@ -299,7 +390,7 @@ class System:
     @property
     def acts_at_start(self) -> bool:
         """Whether a check may happen at time 0."""
-        return any(check.period is None or (check.first and not check.first.mean) for check in self.checks)
+        return any(check.is_alarm or (check.first and not check.first.mean) for check in self.checks)
 
     @property
     def timing(self) -> str:
@@ -324,45 +415,16 @@ class System:
     @property
     def starts_down(self) -> bool:
         """Whether the top event holds at time 0, in a system without random starts."""
-        return self._holds_at_start(self.top)
+        return self.holds_at_start(self.top)
 
     def starts_signalled(self, check: Check) -> bool:
         """Whether the signal of a check that latches stands at time 0, in a system without random starts."""
         is_worn = any(self.events[each.event].first_level >= each.lowest for each in check.conditions)
-        return is_worn or any(map(self._holds_at_start, check.signals))
+        return is_worn or any(map(self.holds_at_start, check.signals))
 
-    def _holds_at_start(self, node: int) -> bool:
+    def holds_at_start(self, node: int) -> bool:
         failed = [event.first_level == event.phases for event in self.events]
         return bool(evaluate(self.nodes, failed.__getitem__, [node])[node])
-
-    @property
-    def control_states(self) -> int:
-        """At most so many joint states of all timers and crews, not counting the deadlines of the calendar."""
-        # For each crew, the ways to run 0, 1, 2, ... jobs. Sixty jobs at once are beyond every limit already.
-        ways = [[1] + [0] * min(crew.size, 60) for crew in self.crews]
-        for action in self.actions:
-            if action.duration:
-                own = ways[action.crew]
-                own[1:] = [more + fewer * max(action.duration.stages, 1) for fewer, more in pairwise(own)]
-        timers = (sum(delay.stages for delay in (check.period, check.first) if delay) for check in self.checks)
-        return math.prod(map(sum, ways)) * math.prod(max(stages, 1) for stages in timers)
-
-    def sizes(self, *, until_failure: bool = False) -> list[int]:
-        """The levels of each event; `until_failure` leaves out a last level that alone fails the top event."""
-        sizes = [event.levels for event in self.events]
-        if until_failure and not self.memory and len(sizes) <= 64:
-            for index, event in enumerate(self.events):
-                fails_alone = evaluate(self.nodes, index.__eq__, [self.top])[self.top]
-                if fails_alone and sizes[index] > 1 and event.first_level < event.phases:
-                    sizes[index] -= 1
-        return sizes
-
-    def states(self, *, until_failure: bool = False) -> float:
-        """An upper bound on the states of the Markov chain."""
-        counts = [*self.sizes(until_failure=until_failure), *[2] * len(self.memory)]
-        counts += [2 for event in self.events if event.repair_on_request]
-        counts += [2 for check in self.checks if check.latches]
-        return math.prod(map(float, counts), start=float(min(self.control_states, 10**300)))
 
     def count_starts(self) -> int:
         """How many `starts` there are at most, if that is within the limit."""

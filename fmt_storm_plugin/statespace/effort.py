@@ -11,9 +11,12 @@ from dataclasses import replace
 from ..common import limits
 from ..common.errors import NoAnswerError
 from ..common.estimate import Estimate
-from ..semantics.controller import Controller, OffCalendarError, instants_until
-from ..semantics.system import System
-from ..tree.formula import ONE
+from ..common.formula import ONE
+from ..semantics.control import OffCalendarError
+from ..semantics.controller import Controller, instants_until
+from ..semantics.coupling import contested_crews
+from ..semantics.sizes import count_controls, count_states
+from ..semantics.system import Delay, System
 from .tasks import Task
 
 # About how many cycles of the calendar are walked until the long run has been found and confirmed.
@@ -22,11 +25,12 @@ _CYCLES = 150
 
 def estimate_jointly(task: Task) -> Estimate:
     system = task.system
-    alarms = [system.actions[check.action] for check in system.checks if check.period is None]
-    for action in alarms:
-        if action.duration and action.duration.is_fixed and any(event.rate for event in system.events):
-            raise OffCalendarError(action.name)
-    states, controls = system.states(until_failure=task.until_failure), float(min(system.control_states, 10**100))
+    _require_calendar(system)
+    alarms = [check for check in system.checks if not check.period]
+    states, controls = (
+        count_states(system, until_failure=task.until_failure),
+        float(min(count_controls(system), 10**100)),
+    )
     is_random = system.timing != "fixed"
     outcomes = sum(1.7 ** min(len(a.effects), 99) for a in system.actions if is_random and a.success != ONE)
     entries = states * (1 + len(system.events) + len(system.checks) + len(system.crews) + outcomes / 3)
@@ -41,6 +45,43 @@ def estimate_jointly(task: Task) -> Estimate:
     exploring = entries * 3e-7 + controls * 2e-3 * (1 + len(alarms)) + intervals * controls * 5e-5
     solving = entries * 1e-5 if task.limiting else 0
     return Estimate(exploring + min(stepping, squaring) + solving, 120 * entries + 100 * states, states)
+
+
+def _require_calendar(system: System) -> None:
+    """Declines where a fixed time would start at a random moment. The controller would too, but only on meeting it."""
+    changes, actions = any(event.rate for event in system.events), system.actions
+    called = {check.action for check in system.checks if check.is_alarm and changes}
+    started = set(called)
+    if any(action.queues for action in actions) or any(check.is_opportunity for check in system.checks):
+        called |= {check.action for check in system.checks if check.period and check.period.is_erlang}
+        called, started = _at_random_moments(system, called)
+    for index, action in enumerate(actions):
+        stock = None if action.stock is None else system.stocks[action.stock]
+        times = [(action.duration, action.name)] * (index in started)
+        times += [(action.delay, action.name), *([(stock.lead, stock.name)] if stock else [])] * (index in called)
+        for delay, name in times:
+            if delay and delay.is_fixed:
+                raise OffCalendarError(name)
+
+
+def _at_random_moments(system: System, called: set[int]) -> tuple[set[int], set[int]]:
+    """The actions that may be called at a random moment, and those that may start at one."""
+    actions, contested, started = system.actions, contested_crews(system), set[int]()
+
+    def is_random(*delays: Delay | None) -> bool:
+        return any(delay and delay.is_erlang for delay in delays)
+
+    for index, action in enumerate(actions):
+        if is_random(action.delay, None if action.stock is None else system.stocks[action.stock].lead):
+            started.add(index)
+    while True:
+        before, started = len(called) + len(started), started | called
+        ending = started | {index for index, action in enumerate(actions) if is_random(action.duration)}
+        freed = contested & {actions[index].crew for index in ending if actions[index].duration}
+        started |= {index for index, action in enumerate(actions) if action.crew in freed}
+        called = called | ending | {check.action for check in system.checks if started.intersection(check.occasions)}
+        if len(called) + len(started) == before:
+            return called, started
 
 
 def span_of(task: Task) -> tuple[float, float]:
@@ -72,6 +113,9 @@ def branches_of(system: System) -> float:
         action = system.actions[check.action]
         if check.period and check.period.is_fixed and check.reset_by:
             timers *= 3
+        if check.period and action.queues:  # each call within a delay or a lead time may or may not have happened
+            waits = sum(float(time) for _, time in system.fixed_ends(check))
+            timers *= 2 ** min(waits / float(check.period.mean), 100)
         if check.period and action.duration and action.duration.is_fixed:
             ways = max(0.5, float(action.duration.mean) / float(check.period.mean))
             is_single = system.crews[action.crew].size == 1

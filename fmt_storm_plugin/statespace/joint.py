@@ -18,7 +18,8 @@ from ..common.arrays import Floats, Indices
 from ..common.progress import Progress
 from ..numerics.markov.chain import MarkovChain
 from ..numerics.markov.propagation import Propagator
-from ..semantics.controller import Branches, Components, Control, Controller, merge
+from ..semantics.control import Control, Owner
+from ..semantics.controller import Branches, Components, Controller, merge
 from ..semantics.metrics import Quantity
 from ..semantics.prices import checks_done, jobs_ended, targets_treated
 from .space import LevelSpace
@@ -89,6 +90,9 @@ class JointFlow(Flow, Components[_Transitions]):
     def count(self, check: int, mass: _Transitions) -> None:
         self._earn(checks_done(self._space.system.checks[check]), mass.sources, mass.rates)
 
+    def book(self, quantity: Quantity, mass: _Transitions) -> None:
+        self._earn(quantity, mass.sources, mass.rates)
+
     def end(self, action: int, mass: _Transitions) -> _Transitions:
         own = self._space.system.actions[action]
         self._earn(jobs_ended(own), mass.sources, mass.rates)
@@ -127,6 +131,8 @@ class JointFlow(Flow, Components[_Transitions]):
         states, stops = self._numbers[control][levels], self._space.system.out_of_service is not None
         for quantity, rates in self._rates_of(control.running if stops else ()):
             self._earn(quantity, states, rates[levels])
+        for quantity, amount in self._controller.amounts(control):
+            self._earn(quantity, states, np.full(len(states), float(amount)))
         reached = self._changed(control, states, levels)
         for step in self._controller.steps(control):
             leaving = _Transitions(states, levels, np.full(len(states), step.rate))
@@ -186,16 +192,14 @@ class JointFlow(Flow, Components[_Transitions]):
 
     def advance(self, branches: Branches[Floats], time: float, tally: Tally) -> Branches[Floats]:
         # A random move can end a deadline but never set one, so masses with different deadlines must stay apart.
-        groups: dict[tuple[tuple[int, int], ...], Branches[Floats]] = defaultdict(dict)
+        groups: dict[tuple[tuple[Owner, int], ...], Branches[Floats]] = defaultdict(dict)
         for control, mass in branches.items():
             groups[self._controller.deadlines(control)][control] = mass
         after: Branches[Floats] = {}
         for deadlines, group in groups.items():
             vector = self.vector(group)
             if self._propagator is None:
-                system = self._space.system
-                depth = system.depth
-                self._propagator = Propagator(*self.chain(vector), depth)
+                self._propagator = Propagator(*self.chain(vector), self._space.system.depth)
             vector, earned = self._propagator.advance(vector, time)
             for quantity in tally:
                 tally[quantity] = tally[quantity] + earned[..., self.columns[quantity]]

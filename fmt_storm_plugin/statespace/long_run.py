@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 from ..common.arrays import Floats, Mask
 from ..common.errors import NoAnswerError
 from ..numerics.markov.chain import MarkovChain
-from ..semantics.controller import Branches, Control, instants_until
+from ..semantics.control import Control
+from ..semantics.controller import Branches, instants_until
 from ..semantics.metrics import FAILURE, UPTIME, Quantity
 from .joint import GONE, LOSS, JointFlow
 from .tasks import Task
@@ -157,6 +158,7 @@ def _until_faded(walk: Walk, start: Branches[Floats], wanted: list[Quantity], le
     rates += sum(float(delay.stage_rate) for delay in system.delays)
     # In a cycle, each change and each instant can set off every check, and each of those treat every event.
     most = length + (rates * length + 2 * instants_until(system, length)) * len(system.checks) * len(system.events)
+    most += length * (len(system.actions) + sum(stock.size for stock in system.stocks))
     most /= -math.expm1(-discount * length)
     while (left := sum(mass.sum() for mass in start.values())) > 1e-300:
         if left * most <= _NEGLIGIBLE * min(map(float, tally.values())):

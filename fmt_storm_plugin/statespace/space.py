@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..common.arrays import Floats, Indices, Mask
 from ..common.errors import NoAnswerError
+from ..common.formula import ONE
 from ..semantics.logic import Down, cone, evaluate
 from ..semantics.metrics import (
     DOWN,
@@ -26,8 +27,9 @@ from ..semantics.metrics import (
     UPTIME,
     Quantity,
 )
-from ..semantics.system import Effect, System
-from ..tree.formula import ONE
+from ..semantics.prices import of_element
+from ..semantics.sizes import levels_of
+from ..semantics.system import Effect, PricedElement, System
 
 Table = NDArray[Any]
 """An array of a space's shape, which may keep length 1 on an axis that it doesn't depend on."""
@@ -50,7 +52,7 @@ class LevelSpace:
         latching = (index for index, check in enumerate(system.checks) if check.latches)
         self._signals = {check: bit for bit, check in enumerate(latching, self._memory.stop + len(self._requests))}
         bits = [*self._memory, *self._requests.values(), *self._signals.values()]
-        self._sizes = system.sizes(until_failure=until_failure) + [2] * len(bits)
+        self._sizes = levels_of(system, until_failure=until_failure) + [2] * len(bits)
         self.groups = sorted(self._coupled(), key=lambda group: (-max(self._sizes[e] for e in group), group))
         self.axes = [event for group in self.groups for event in group if self._sizes[event] > 1] + bits
         self.shape = tuple(self._sizes[axis] for axis in self.axes)
@@ -62,6 +64,7 @@ class LevelSpace:
             self.strides[bit] for c, bit in self._signals.items() if system.starts_signalled(system.checks[c])
         )
         wanted = [system.top, *system.memory, *(factor.node for event in events for factor in event.factors)]
+        wanted += [element.failed for element in system.priced]
         self._holds = self.nodes([*wanted, *(node for check in system.checks for node in check.signals)])
         self.detection, self.outcomes = cache(self._detection), cache(self._outcomes)
         self.treated, self._fatal = cache(self._treated), cache(partial(self._brings_about, node=system.top))
@@ -208,6 +211,9 @@ class LevelSpace:
             return self.flat(sum(self.climb(event) * self._fatal(event) for event in events))
         if quantity == TIME_FAILED:
             return self.down.astype(float)
+        for element in self.system.priced:
+            if quantity in of_element(element):
+                return self._rates_of_element(element, running)[of_element(element).index(quantity)]
         if quantity not in (UPTIME, SURVIVAL, MTTF, DOWNTIME, DOWN, TIME_STOPPED):
             return None
         out = self.down
@@ -216,6 +222,10 @@ class LevelSpace:
         if quantity == TIME_STOPPED:
             return (out & ~self.down).astype(float)
         return (out if quantity in (DOWNTIME, DOWN) else ~out).astype(float)
+
+    def _rates_of_element(self, element: PricedElement, running: Collection[int]) -> tuple[Floats, Floats, Floats]:
+        down, events = self.flat(self.nodes([element.down], running)[element.down]), range(len(self.system.events))
+        return 1 - down, down, self.flat(sum(self.climb(e) * self._brings_about(e, element.failed) for e in events))
 
     def _brings_about(self, event: int, node: int) -> Table:
         """Where the event's next step makes the node hold."""
@@ -236,6 +246,6 @@ class LevelSpace:
         stuck = np.flatnonzero((self.climbing == 0) & ~(self.down & self.until_failure))
         if not len(stuck):
             return None
-        if list(stuck) != [self.size - 1] or self._sizes != self.system.sizes():
+        if list(stuck) != [self.size - 1] or self._sizes != levels_of(self.system):
             raise NoAnswerError("degradation can come to rest in several states, so the long run is not one regime")
         return self.size - 1

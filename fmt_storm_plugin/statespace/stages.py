@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..common.graphs import reachable
-from ..semantics.controller import Components, Control, Controller
+from ..semantics.control import Control
+from ..semantics.controller import Components, Controller
 from ..semantics.system import System
 
 

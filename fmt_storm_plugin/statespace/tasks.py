@@ -12,11 +12,13 @@ from typing import Protocol
 from ..common import limits
 from ..common.errors import NoAnswerError
 from ..common.estimate import Estimate
+from ..common.formula import ZERO
 from ..common.progress import in_turn
 from ..semantics.metrics import DOWN, FAILURE, FAILURES, LONG_RUN, SURVIVAL, Quantity, Totals
+from ..semantics.prices import of_element
 from ..semantics.reduction import reduce
+from ..semantics.sizes import count_states
 from ..semantics.system import System
-from ..tree.formula import ZERO
 
 
 class Asked(Protocol):
@@ -74,7 +76,7 @@ def tasks(question: Asked) -> Iterator[tuple[float, Task]]:
 
 
 def estimate_tasks(question: Asked, estimate: Callable[[Task], Estimate]) -> Estimate:
-    if (states := question.relevant.states(until_failure=True)) > 1e18:
+    if (states := count_states(question.relevant, until_failure=True)) > 1e18:
         raise NoAnswerError(too_many_states(states))
     estimates = [estimate(task) for _, task in tasks(question) if not task.is_settled] or [Estimate(0, 0, 1)]
     return Estimate(
@@ -99,6 +101,11 @@ def solve_tasks(question: Asked, solve: Callable[[Task], Totals]) -> Totals:
 
 def _from_start(task: Task, times: Sequence[Fraction]) -> Iterator[tuple[tuple[Quantity, float], float]]:
     """What an engine doesn't see: a top event at time 0 is a failure, though it is no transition."""
+    for element in task.system.priced:
+        if task.system.holds_at_start(element.failed):
+            *_, failures = of_element(element)
+            yield from (((failures, float(time)), 1.0) for time in times)
+            yield (failures, LONG_RUN), task.discount
     if not task.system.starts_down:
         if task.until_failure:
             yield (SURVIVAL, 0.0), 1.0

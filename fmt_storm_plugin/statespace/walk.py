@@ -50,13 +50,15 @@ class Walk(Components[Floats]):
         return noticed if noticed.any() else None, missed if missed.any() else None
 
     def count(self, check: int, mass: Floats) -> None:
-        if (quantity := checks_done(self.space.system.checks[check])) in self._tally:
+        self.book(checks_done(self.space.system.checks[check]), mass)
+
+    def book(self, quantity: Quantity, mass: Floats) -> None:
+        if quantity in self._tally:
             self._tally[quantity] = self._tally[quantity] + mass.sum(axis=-1)
 
     def end(self, action: int, mass: Floats) -> Floats:
         own = self.space.system.actions[action]
-        if (quantity := jobs_ended(own)) in self._tally:
-            self._tally[quantity] = self._tally[quantity] + mass.sum(axis=-1)
+        self.book(jobs_ended(own), mass)
         if (quantity := targets_treated(own)) in self._tally:
             self._tally[quantity] = self._tally[quantity] + mass @ self.space.treated(action)
         for chance, destinations in self.space.outcomes(action):

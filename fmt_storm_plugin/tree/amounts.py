@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..common import limits
-from .formula import Formula, Number
+from ..common.formula import Formula, Number
 
 Program = tuple[tuple[str, Any], ...]
 """The amounts, symbols, operators and powers of a value, in the order of their evaluation."""

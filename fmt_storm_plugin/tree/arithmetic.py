@@ -10,8 +10,8 @@ from lark import Token, Transformer, UnexpectedInput
 
 from ..common import limits
 from ..common.errors import quote
+from ..common.formula import ZERO
 from .amounts import BadValueError, Program, amount_of
-from .formula import ZERO
 from .syntax import parser
 
 
@@ -57,6 +57,8 @@ def parsed(text: str) -> Program:
 
 
 def _why_unreadable(text: str) -> str:
+    if re.search(r"\w\(\s*\w+\s*=", text):
+        return "a law can only be the whole value of duration=, delay=, lead= or life=; its arguments may be parameters"
     if re.search(r"\d,\d", text):
         return (
             f"{quote(text)} has a comma; write decimals with a point, as in {quote(text.replace(',', '.'))}, "

@@ -52,7 +52,7 @@ class Dimensions:
             stack: list[_Dimension] = []
             for kind, item in postfix(text):
                 if kind == "amount":
-                    stack.append(_Dimension(1, True) if item[1] else _Dimension())
+                    stack.append(_Dimension(units.power(item[1]), True) if item[1] else _Dimension())
                 elif kind == "symbol":
                     stack.append(self._of_symbol(item, depth))
                 elif kind == "power":
@@ -66,7 +66,7 @@ class Dimensions:
 
     def _of_symbol(self, name: str, depth: int) -> _Dimension:
         if name not in self._parameters:
-            return _Dimension(1, True) if name.lower() in units.SPELLINGS else _Dimension()
+            return _Dimension(units.power(name), True) if units.power(name) else _Dimension()
         text = self._parameters[name]
         found = _Dimension() if text is None or depth > _DEEPEST else self._of(text, depth + 1)
         return found if found.has_unit else _Dimension(slack=1)

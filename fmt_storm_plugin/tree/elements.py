@@ -12,6 +12,7 @@ from typing import Any
 from ..common import limits
 from ..common.errors import quote
 from .amounts import BadValueError
+from .laws import is_law, read_law, time_power_of
 
 
 class Domain(Enum):
@@ -25,7 +26,12 @@ class Domain(Enum):
     PERIOD = "above 0, or never"
     COUNT = "a whole number from 1"
     LEVEL = "a whole number from 0"
+    # These three may be parameters too.
+    THRESHOLD = "a whole number, 1 or more"
+    PARTS = "a whole number, 0 or more"
     SIZE = "a whole number from 1, or unlimited"
+    LENGTH = "0 or more, or a law"
+    LAW = "a law"
     SWITCH = "yes or no"
     NEUTRAL = "1"
     NAME = "a name"
@@ -34,9 +40,13 @@ class Domain(Enum):
 
 
 ARITHMETIC = {Domain.REAL, Domain.POSITIVE, Domain.NON_NEGATIVE, Domain.PRICE, Domain.PROBABILITY, Domain.PERIOD}
+WHOLE = {Domain.THRESHOLD, Domain.PARTS, Domain.SIZE}
 CONDITIONS = ("degraded", "worn", "failed", "always")
 SPARE_GATES = ("wsp", "csp", "hsp", "spare")
 INSPECTION_RATE, INSPECTION_PERIOD = "the inspection's rate", "the inspection's period"
+CREW_RATE = "the crew's rate"
+LENGTHS = ("every", "first", "duration", "delay", "lead")
+"""The attributes that timing applies to."""
 TIMED_CHECKS = ("inspection", "periodic")
 ORDER_GATES = ("pand", "pand-excl", "por", "por-excl")
 
@@ -58,7 +68,7 @@ class Event:
     phases: str | None = _attribute(Domain.COUNT)
     mttf: str | None = _attribute(Domain.POSITIVE, time=1)
     lambda_: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
-    threshold: str | None = _attribute(Domain.COUNT)
+    threshold: str | None = _attribute(Domain.THRESHOLD)
     prob: str | None = _attribute(Domain.PROBABILITY)
     rate: str | None = _attribute(Domain.POSITIVE, time=1)
     scale: str | None = _attribute(Domain.POSITIVE, time=1)
@@ -66,6 +76,7 @@ class Event:
     shape: str | None = _attribute(Domain.POSITIVE)
     mean: str | None = _attribute(Domain.REAL)
     stddev: str | None = _attribute(Domain.POSITIVE)
+    life: str | None = _attribute(Domain.LAW)
     dorm: str | None = _attribute(Domain.NON_NEGATIVE)
     repair: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
     mttr: str | None = _attribute(Domain.POSITIVE, time=1)
@@ -87,18 +98,22 @@ class Event:
 
     @property
     def ages(self) -> bool:
-        """Whether it has a Weibull or log-normal lifetime in place of levels."""
-        return self.shape is not None or self.stddev is not None
+        """Whether it has a lifetime with a law in place of levels."""
+        return self.shape is not None or self.stddev is not None or self.life is not None
 
 
 @dataclass(frozen=True, slots=True)
 class Gate:
-    """A static or dynamic gate. A `vot` fails with `votes` of its children. Only Open-PSA has a `not`."""
+    """A static or dynamic gate. A `vot` fails with `votes` of its children. Only Open-PSA has a `not`.
+
+    An `and` that `inhibits` is written and drawn as INHIBIT.
+    """
 
     name: str
     kind: str
     children: tuple[str, ...]
     votes: int = 0
+    inhibits: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -153,8 +168,11 @@ class Action:
     only: str | None = _attribute(Domain.CONDITION)
     success: str | None = _attribute(Domain.PROBABILITY)
     keep: str | None = _attribute(Domain.PROBABILITY)
+    keep_new: str | None = _attribute(Domain.PROBABILITY)
     stops: str | None = _attribute(Domain.SWITCH)
-    duration: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
+    uses: str | None = _attribute(Domain.NAME)
+    delay: str | None = _attribute(Domain.LENGTH, time=1)
+    duration: str | None = _attribute(Domain.LENGTH, time=1)
     cost: str | None = _attribute(Domain.PRICE)
     cost_each: str | None = _attribute(Domain.PRICE)
     crew: str | None = _attribute(Domain.NAME)
@@ -164,7 +182,8 @@ class Action:
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """An `inspection`, `periodic` check or `alarm` of its children, the targets, which may start the action `do`."""
+    """An `inspection`, `periodic` check, `alarm` or `opportunity` on its children, the targets, which may start the
+    action `do`. The `occasions` are the actions in an opportunity's `with=`."""
 
     name: str
     kind: str
@@ -173,18 +192,35 @@ class Check:
     first: str | None = _attribute(Domain.NON_NEGATIVE, kinds=TIMED_CHECKS, time=1)
     do: str | None = _attribute(Domain.NAME)
     when: str | None = _attribute(Domain.CONDITION)
+    older: str | None = _attribute(Domain.POSITIVE, kinds=("opportunity",), time=1)
     detect: str | None = _attribute(Domain.PROBABILITY, kinds=TIMED_CHECKS)
     reset: str | None = _attribute(Domain.SWITCH, kinds=TIMED_CHECKS)
     cost: str | None = _attribute(Domain.PRICE)
     timing: str | None = _attribute(Domain.TIMING, kinds=TIMED_CHECKS)
+    occasions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Crew:
-    """How many jobs a crew runs at once."""
+    """How many jobs a crew runs at once, and its prices for a visit and for a unit of working time."""
 
     name: str
     size: str | None = _attribute(Domain.SIZE)
+    callout: str | None = _attribute(Domain.PRICE)
+    rate: str | None = _attribute(Domain.PRICE, time=-1)
+
+
+@dataclass(frozen=True, slots=True)
+class Stock:
+    """Spare parts, of which an order brings the position up to `size` once it has fallen to `reorder`."""
+
+    name: str
+    size: str | None = _attribute(Domain.PARTS)
+    reorder: str | None = _attribute(Domain.PARTS)
+    lead: str | None = _attribute(Domain.LENGTH, time=1)
+    cost: str | None = _attribute(Domain.PRICE)
+    order_cost: str | None = _attribute(Domain.PRICE)
+    holding: str | None = _attribute(Domain.PRICE, time=-1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,16 +235,22 @@ class DftcalcInspection:
 
 @dataclass(frozen=True, slots=True)
 class Costs:
-    """The price of time up, of time down, of a failure of the top event and of a planned stop; and the discount."""
+    """The price of time up, of time down, of a failure of the top event and of a planned stop; and the discount.
+
+    With `children`, the first three are the prices of each of those elements instead.
+    """
 
     uptime: str | None = _attribute(Domain.PRICE, time=-1)
     downtime: str | None = _attribute(Domain.PRICE, time=-1)
     failure: str | None = _attribute(Domain.PRICE)
     stop: str | None = _attribute(Domain.PRICE, time=-1)
     discount: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
+    children: tuple[str, ...] = ()
 
 
 Element = Event | Gate | Restriction | Dependency | CommonCause | Action | Check | DftcalcInspection
+Part = Element | Costs | Crew | Stock
+"""Whatever has attributes."""
 
 
 @cache
@@ -224,22 +266,46 @@ def schema(owner: Any, kind: str | None = None) -> dict[str, tuple[str, Domain]]
 @cache
 def time_power(keyword: str) -> int:
     """1 if the value after this keyword is a length of time, -1 if it is a rate, and otherwise 0."""
+    if " of " in keyword:
+        return time_power_of(keyword)
     slots = (
         slot
-        for owner in (Event, Dependency, CommonCause, Action, Check, Costs)
+        for owner in (Event, Dependency, CommonCause, Action, Check, Costs, Stock)
         for slot in fields(owner)
         if slot.metadata
     )
     powers = {slot.name.rstrip("_"): slot.metadata["time"] for slot in slots}
-    return int({**powers, "horizon": 1, INSPECTION_PERIOD: 1, INSPECTION_RATE: -1}[keyword])
+    return int(
+        {**powers, "horizon": 1, INSPECTION_PERIOD: 1, INSPECTION_RATE: -1, CREW_RATE: -1, "callout": 0}[keyword]
+    )
 
 
-def attributes(element: Element | Costs | Crew) -> Iterator[tuple[str, Domain, str]]:
+def attributes(element: Part) -> Iterator[tuple[str, Domain, str]]:
     """The keyword, domain and text of each attribute that is given."""
     owner: Any = type(element)
     for keyword, (name, domain) in schema(owner, getattr(element, "kind", None)).items():
         if (text := getattr(element, name)) is not None:
             yield keyword, domain, text
+
+
+def numbers(part: Part) -> Iterator[tuple[str, Domain, str]]:
+    """The attributes that are arithmetic, a law's arguments among them. Each comes with its word for messages."""
+    for keyword, domain, text in attributes(part):
+        if domain in ARITHMETIC:
+            yield CREW_RATE if keyword == "rate" and isinstance(part, Crew) else keyword, domain, text
+        elif domain in WHOLE and is_computed(text):
+            yield keyword, domain, text
+        elif domain is Domain.LENGTH and not is_law(text):
+            yield keyword, Domain.NON_NEGATIVE, text
+        elif domain in (Domain.LENGTH, Domain.LAW):
+            law = read_law(text)
+            for each, own in law.arguments.items():
+                yield law.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, own
+
+
+def is_computed(whole_number: str | None) -> bool:
+    """Whether it is arithmetic, and not written out."""
+    return whole_number not in (None, "unlimited") and not re.fullmatch("[0-9]+", str(whole_number))
 
 
 def erlang_stages(timing: str) -> int | None:

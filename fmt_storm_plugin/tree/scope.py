@@ -7,9 +7,9 @@ from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
 from ..common.errors import quote
+from ..common.formula import ONE, ZERO, Formula, Number, Open, number
 from .amounts import BadValueError
 from .elements import Domain, Event
-from .formula import ONE, ZERO, Formula, Number, Open, number
 from .source import Diagnostics
 from .values import evaluate, symbols
 
@@ -20,6 +20,9 @@ _ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
     Domain.NON_NEGATIVE: lambda value: value >= 0,
     Domain.PRICE: lambda value: value >= 0,
     Domain.PROBABILITY: lambda value: 0 <= value <= 1,
+    Domain.PARTS: lambda value: value.denominator == 1 and value >= 0,
+    Domain.THRESHOLD: lambda value: value.denominator == 1 and value >= 1,
+    Domain.SIZE: lambda value: value.denominator == 1 and value >= 1,
 }
 
 
@@ -61,6 +64,14 @@ class Scope:
         value = default if text is None else self.evaluate(text)
         assert value is not None
         return value
+
+    def known(self, text: str | None) -> Fraction | None:
+        """The value, if it is given, has no fault, and depends on no open parameter."""
+        try:
+            value = None if text is None else self.evaluate(text)
+        except BadValueError:
+            return None
+        return value.value if isinstance(value, Number) else None
 
     def step_rate(self, event: Event) -> Formula:
         return number(event.failed_level) / self.value(event.mttf) if event.mttf else self.value(event.lambda_)

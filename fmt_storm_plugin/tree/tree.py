@@ -6,15 +6,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeVar
+from itertools import islice
+from typing import Any, TypeVar
 
 from ..common.display import Displayable
 from ..common.errors import CallError, ModelError, counted, quote, suggest, warn
+from ..common.formula import Number
 from ..common.graphs import reachable
 from .amounts import BadValueError
 from .dimensions import Dimensions, has_names
 from .elements import (
-    ARITHMETIC,
     INSPECTION_PERIOD,
     INSPECTION_RATE,
     CommonCause,
@@ -25,10 +26,12 @@ from .elements import (
     Element,
     Event,
     Gate,
-    attributes,
+    Part,
+    Stock,
+    numbers,
     time_power,
 )
-from .formula import Number
+from .relations import check_relations
 from .scope import Scope
 from .source import Diagnostics, Source
 from .values import Value, to_text
@@ -53,6 +56,8 @@ class Tree(Displayable):
     horizon: str | None = None
     costs: Costs | None = None
     crews: tuple[Crew, ...] = ()
+    stocks: tuple[Stock, ...] = ()
+    element_costs: tuple[Costs, ...] = ()
     dialect: str | None = field(default=None, compare=False)
     is_top_chosen: bool = field(default=False, compare=False)
     source: Source = field(default=Source(), compare=False)
@@ -124,17 +129,33 @@ class Tree(Displayable):
 
     def values(self) -> Iterator[tuple[str, Domain, str]]:
         """The keyword, domain and text of every arithmetic value outside `param` and `strategy`."""
-        for element in (*self.elements, self.costs or Costs()):
-            yield from (entry for entry in attributes(element) if entry[1] in ARITHMETIC)
+        for element in self.parts:
+            yield from numbers(element)
             if isinstance(element, DftcalcInspection):
                 yield INSPECTION_RATE if element.stages else INSPECTION_PERIOD, Domain.POSITIVE, element.pace
         if self.horizon is not None:
             yield "horizon", Domain.POSITIVE, self.horizon
 
-    def check_values(self, diagnostics: Diagnostics) -> None:
-        scope = self.scope(diagnostics)
+    def check_values(self, diagnostics: Diagnostics, scope: Scope | None = None) -> None:
+        scope = scope or self.scope(diagnostics)
         for keyword, domain, text in self.values():
             scope.check(keyword, domain, text)
+        is_dftcalc = bool(self.all(DftcalcInspection))
+        for part in self.parts:
+            check_relations(part, scope, diagnostics, is_dftcalc=is_dftcalc)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return *self.elements, self.costs or Costs(), *self.element_costs, *self.crews, *self.stocks
+
+    def with_parts(self, parts: Iterable[Part]) -> Tree:
+        """With these in the places of its `parts`."""
+        given: Iterator[Any] = iter(parts)
+        elements, (costs,), element_costs, crews, stocks = (
+            tuple(islice(given, len(own))) for own in (self.elements, [0], self.element_costs, self.crews, self.stocks)
+        )
+        changed = replace(self, elements=elements, element_costs=element_costs, crews=crews, stocks=stocks)
+        return replace(changed, costs=self.costs and costs)
 
     @cached_property
     def _own_scope(self) -> Scope:

@@ -2,19 +2,34 @@
 
 from fractions import Fraction
 
-HOURS = {"hours": 1, "days": 24, "weeks": 168, "months": 730, "years": 8760}
-_SHORT = {"hours": "h", "days": "d", "weeks": "w", "months": "mo", "years": "y"}
-SPELLINGS = {spelling: unit for unit in HOURS for spelling in (unit, unit[:-1], _SHORT[unit])} | {
-    "hr": "hours",
-    "hrs": "hours",
-    "yr": "years",
-    "yrs": "years",
+HOURS = {"seconds": Fraction(1, 3600), "minutes": Fraction(1, 60)}
+HOURS |= {
+    "hours": Fraction(1),
+    "days": Fraction(24),
+    "weeks": Fraction(168),
+    "months": Fraction(730),
+    "years": Fraction(8760),
 }
+_SHORT = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "weeks": "w", "months": "mo", "years": "y"}
+SPELLINGS = {spelling: unit for unit in HOURS for spelling in (unit, unit[:-1], _SHORT[unit])}
+SPELLINGS |= {"hr": "hours", "hrs": "hours", "yr": "years", "yrs": "years", "mins": "minutes", "sec": "seconds"}
+FIT = "fit"
+"""The one unit of rate: a failure in 10^9 hours."""
+
+
+def power(spelling: str) -> int:
+    """1 for a unit of time, -1 for one of rate, and 0 for any other word."""
+    return 1 if spelling.lower() in SPELLINGS else -(spelling.lower() == FIT)
+
+
+def value(spelling: str, timeunit: str) -> Fraction:
+    """Of a unit of time or rate, in the model's time unit."""
+    return HOURS[timeunit] / 10**9 if spelling.lower() == FIT else size(SPELLINGS[spelling.lower()], timeunit)
 
 
 def size(unit: str, timeunit: str) -> Fraction:
     """How many of the model's time units one `unit` is."""
-    return Fraction(HOURS[unit], HOURS[timeunit])
+    return HOURS[unit] / HOURS[timeunit]
 
 
 def readable(time: float, timeunit: str | None) -> str:
@@ -23,7 +38,8 @@ def readable(time: float, timeunit: str | None) -> str:
         return "never"
     if timeunit is None:
         return f"{time:.6g}"
-    hours = time * HOURS[timeunit]
-    unit = next((unit for unit in ("years", "months", "days") if hours >= HOURS[unit] * (1 - 1e-9)), "hours")
-    count = f"{hours / HOURS[unit]:.4g}"
+    hours = time * float(HOURS[timeunit])
+    least = timeunit if HOURS[timeunit] < 1 else "hours"
+    unit = next((unit for unit in ("years", "months", "days", "hours") if hours >= HOURS[unit] * (1 - 1e-9)), least)
+    count = f"{hours / float(HOURS[unit]):.4g}"
     return f"{count} {unit[:-1] if count == '1' else unit}"

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
-from graphlib import CycleError
+from graphlib import CycleError, TopologicalSorter
 
 from ..common import limits
 from ..common.errors import quote, suggest
@@ -15,7 +15,6 @@ from .elements import (
     Check,
     CommonCause,
     Dependency,
-    DftcalcInspection,
     Element,
     Event,
     Gate,
@@ -25,7 +24,7 @@ from .elements import (
 from .source import Diagnostics
 from .tree import Tree
 
-_LIFETIMES = ({"scale", "shape"}, {"rate", "shape"}, {"mean", "stddev"})
+_LIFETIMES = ({"scale", "shape"}, {"rate", "shape"}, {"mean", "stddev"}, {"life"})
 _LAWS = ({"mttf"}, {"lambda"}, {"prob"}, {"prob", "lambda"}, {"prob", "mttf"}, *_LIFETIMES)
 _LAW_KEYWORDS = set().union(*_LAWS)
 
@@ -33,14 +32,14 @@ _LAW_KEYWORDS = set().union(*_LAWS)
 def validate(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
     """`unread` names the statements that had errors of their own: nobody is blamed for using those."""
     _check_names(tree, diagnostics, unread)
-    is_dftcalc = bool(tree.all(DftcalcInspection))
     for element in tree.elements:
         if isinstance(element, Event):
-            _check_event(element, diagnostics, is_dftcalc=is_dftcalc)
+            _check_event(element, diagnostics)
         else:
             _check_children(tree, element, diagnostics, unread)
     _check_common_causes(tree, diagnostics)
     _check_cycles(tree, diagnostics)
+    _check_logistics(tree, diagnostics, unread)
     tree.check_values(diagnostics)
     _check_strategies(tree, diagnostics)
 
@@ -57,11 +56,35 @@ def _check_names(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) 
     if tree.top and tree.top not in unread:
         _expect_event_or_gate(tree, tree.top, "the top event", diagnostics)
     for check in tree.all(Check):
-        if check.do is None or check.do in unread or isinstance(tree.by_name.get(check.do), Action):
-            continue
-        hint = suggest(check.do, (action.name for action in tree.all(Action)))
-        what = "is not an action" if check.do in tree.by_name else "is not defined"
-        diagnostics.add(check.do, f"do= needs a clean, repair or replace, and {quote(check.do)} {what}{hint}")
+        for keyword, action in (("do", check.do), *(("with", name) for name in check.occasions)):
+            if action is None or action in unread or isinstance(tree.by_name.get(action), Action):
+                continue
+            hint = suggest(action, (each.name for each in tree.all(Action)))
+            what = "is not an action" if action in tree.by_name else "is not defined"
+            diagnostics.add(action, f"{keyword}= needs a clean, repair or replace, and {quote(action)} {what}{hint}")
+    for name in (name for costs in tree.element_costs for name in costs.children if name not in unread):
+        _expect_event_or_gate(tree, name, "what costs names", diagnostics)
+
+
+def _check_logistics(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
+    stocks = [stock.name for stock in tree.stocks]
+    for action in tree.all(Action):
+        if action.uses is not None and action.uses not in (*stocks, *unread):
+            hint = suggest(action.uses, stocks) or f"; declare it with: stock {quote(action.uses)} size=1 lead=1;"
+            diagnostics.add(action.uses, f"the stock {quote(action.uses)} is not defined{hint}")
+        if action.preempt == "yes" and (action.uses or action.delay):
+            waits = "uses=" if action.uses else "delay="
+            diagnostics.add(action.preempt, f"preempt=yes can't go with {waits}: such a job waits for its crew")
+        if action.keep and action.keep_new:
+            diagnostics.add(action.keep_new, "keep= and keep_new= are two models of repair; give one of them")
+    follows: dict[str, list[str]] = defaultdict(list)
+    for check in tree.all(Check):
+        follows[str(check.do)] += check.occasions
+    try:
+        TopologicalSorter(follows).prepare()
+    except CycleError as error:
+        cycle = error.args[1]
+        diagnostics.add(cycle[0], f"the opportunities form a cycle: {' -> '.join(map(quote, cycle[:12]))}")
 
 
 def _expect_event_or_gate(tree: Tree, name: str, role: str, diagnostics: Diagnostics) -> None:
@@ -85,23 +108,27 @@ def _check_children(tree: Tree, element: Element, diagnostics: Diagnostics, unre
                 diagnostics.add(child, f"{quote(element.name)} lists {quote(child)} {count} times")
     if isinstance(element, Gate) and all(child in tree.by_name for child in element.children):
         needed, inputs = max(element.votes, 1), len(tree.inputs(element))
-        if inputs < needed:
+        if element.inhibits and (inputs != 2 or len(set(element.children)) != 2):
+            diagnostics.add(element.name, f"the inhibit {quote(element.name)} needs an event and a condition")
+        elif inputs < needed:
             diagnostics.add(
                 element.name, f"{quote(element.name)} needs {needed} or more events or gates, but has {inputs}"
             )
 
 
-def _check_event(event: Event, diagnostics: Diagnostics, *, is_dftcalc: bool) -> None:
+def _check_event(event: Event, diagnostics: Diagnostics) -> None:
     given = {keyword for keyword, _, _ in attributes(event)}
     law = given & _LAW_KEYWORDS
     if law not in _LAWS and not event.probability_at:
         has = f"has {' with '.join(f'{keyword}=' for keyword in sorted(law))}" if law else "has no failure law"
-        choices = "mttf=, lambda=, prob=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
+        choices = "mttf=, lambda=, prob=, life=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
         diagnostics.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
     elif not law & {"mttf", "lambda"} and (int(event.phases or 1) > 1 or event.res):
         diagnostics.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
     elif event.level and not law & {"mttf", "lambda"}:
-        diagnostics.add(event.level, "level= needs mttf= or lambda=; a Weibull or log-normal event takes age=")
+        diagnostics.add(
+            event.level, "level= needs mttf= or lambda=; an event with a lifetime, such as Weibull, takes age="
+        )
     elif event.initial and (event.level or law - {"mttf", "lambda"}):
         diagnostics.add(event.initial, "initial= needs mttf= or lambda=, and neither prob= nor level=")
     elif event.location and not event.shape:
@@ -110,7 +137,7 @@ def _check_event(event: Event, diagnostics: Diagnostics, *, is_dftcalc: bool) ->
         diagnostics.add(event.level, "level= and prob= both say how the event starts; give one of them")
     elif (event.age or event.pf) and not event.ages:
         keyword, other = ("age", "level") if event.age else ("pf", "threshold")
-        message = f"{keyword}= is for Weibull and log-normal events; one with phases takes {other}="
+        message = f"{keyword}= is for events with a lifetime, such as Weibull; one with phases takes {other}="
         diagnostics.add(event.age or event.pf, message)
     if event.repair and event.mttr:
         diagnostics.add(event.mttr, "mttr= and repair= say the same; give one of them")
@@ -122,8 +149,6 @@ def _check_event(event: Event, diagnostics: Diagnostics, *, is_dftcalc: bool) ->
         )
     if event.failed_level > limits.PHASES:
         diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
-    if int(event.threshold or 1) > int(event.phases or 1) and not is_dftcalc:  # there it means: only once failed
-        diagnostics.add(event.threshold, f"the threshold must be at most the number of phases, {event.phases or 1}")
 
 
 def _check_common_causes(tree: Tree, diagnostics: Diagnostics) -> None:

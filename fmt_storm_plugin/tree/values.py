@@ -14,9 +14,9 @@ from functools import lru_cache
 from ..common import limits
 from ..common.arguments import float_text, in_hours, scalar
 from ..common.errors import CallError, quote, suggest
+from ..common.formula import ONE, Formula, Number, combine
 from . import units
 from .amounts import TOO_LONG, BadValueError, Program, amount_of, within_limits
-from .formula import ONE, Formula, Number, combine
 
 Value = str | int | float | Fraction | timedelta
 """A value from Python: a number in the model's time unit, a length of time, or text such as "6mo"."""
@@ -90,19 +90,20 @@ def _symbol(name: str, parameters: Mapping[str, Formula | None], timeunit: str |
         return parameters[name]
     if name.lower() == "never":
         return None
-    if name.lower() in units.SPELLINGS:
+    if units.power(name):
         return _unit(name, timeunit)
     hint = suggest(name, [*parameters, *units.HOURS, "never"]) or f"; declare it with: param {name};"
     raise BadValueError(f"unknown parameter {quote(name)}{hint}")
 
 
 def _unit(spelling: str, timeunit: str | None) -> Formula:
-    unit = units.SPELLINGS.get(spelling.lower())
-    if unit is None:
-        raise BadValueError(f"unknown unit {quote(spelling)}; the units are h, d, w, mo, y and their long forms")
+    if not units.power(spelling):
+        known = "s, min, h, d, w, mo, y and their long forms, and fit"
+        raise BadValueError(f"unknown unit {quote(spelling)}; the units are {known}")
     if timeunit is None:
+        unit = units.SPELLINGS.get(spelling.lower(), "hours")
         raise BadValueError(f"the unit {quote(spelling)} needs a time unit in the model, such as: timeunit {unit};")
-    return Number(units.size(unit, timeunit))
+    return Number(units.value(spelling, timeunit))
 
 
 @lru_cache(maxsize=limits.STATEMENTS)

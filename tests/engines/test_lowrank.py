@@ -99,7 +99,7 @@ def test_an_uncertain_result_is_not_called_exact(monkeypatch):
     from fmt_storm_plugin.engines import lowrank
 
     tree = fmt.load(MODELS / "hvac.dft")
-    monkeypatch.setattr(lowrank, "LADDER", lowrank.LADDER[:2])
+    monkeypatch.setattr(lowrank, "SIZES", lowrank.SIZES[:2])
     monkeypatch.setattr(lowrank, "_AGREEMENT", 1e-13)
     (row,) = fmt.analyze(tree, times=25, metrics="reliability", engine="lowrank")
     assert (row.accuracy, row.low < 0.42427443 < row.high) == ("approximate", True)

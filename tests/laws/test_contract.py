@@ -11,9 +11,9 @@ import pytest
 from scipy import integrate, stats
 from support import exactly
 
+from fmt_storm_plugin.common.formula import number
 from fmt_storm_plugin.laws.law import SampledLaw
 from fmt_storm_plugin.laws.registry import LAWS
-from fmt_storm_plugin.tree.formula import number
 
 HAZARDS = np.array([1e-12, 1e-6, 1e-3, 0.1, 0.7, 2, 10])
 SOURCE = np.dtype([("stream", "u8")])
@@ -27,6 +27,8 @@ def example(kind, seed):
         "shape": [0.3, 1, 2.5, 20, 200][seed % 5],
         "rate": 1 / size,
         "location": size * (seed % 3 == 2),
+        "centre": size,
+        "deviation": size * [0.01, 0.5, 5][seed % 3],
         "log_mean": math.log(size),
         "log_deviation": [0.01, 0.5, 2][seed % 3],
     }
@@ -35,7 +37,10 @@ def example(kind, seed):
     return kind(*(number(Fraction(f"{value:.4g}")) for value in values))
 
 
-@pytest.fixture(params=[(kind, seed) for kind in LAWS for seed in range(10)], ids=lambda p: f"{p[0].name}-{p[1]}")
+@pytest.fixture(
+    params=[(kind, seed) for kind in LAWS if kind.has_density for seed in range(10)],
+    ids=lambda p: f"{p[0].name}-{p[1]}",
+)
 def law(request):
     return example(*request.param)
 
@@ -105,3 +110,13 @@ def test_the_simulator_sees_the_same_hazard(law):
         pytest.skip("the simulator declines it")
     _, ages = resolved(law, np.append(HAZARDS, 600))
     assert [law.hazard_at(np.array(law.parameters), age) for age in ages.tolist()] == exactly(law.hazard(ages))
+
+
+@pytest.mark.parametrize("kind", [kind for kind in LAWS if not kind.has_density])
+def test_a_law_without_a_density_ends_where_its_inverse_says(kind):
+    law = example(kind, 2)
+    ages = law.inverse_cumulative_hazard(HAZARDS)
+    assert (law.cumulative_hazard(ages * (1 - 1e-9)) <= HAZARDS).all() and (
+        law.cumulative_hazard(ages) >= HAZARDS
+    ).all()
+    assert law.draw(np.array(law.parameters), ages[0] / 4, None) == exactly(0.75 * ages[0])

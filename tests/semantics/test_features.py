@@ -9,6 +9,7 @@ from random_trees import practised_model
 from support import EVERY_METRIC, ROOT, exactly, quietly
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin.common.formula import ONE
 from fmt_storm_plugin.engines import question
 from fmt_storm_plugin.engines.registry import ENGINES
 from fmt_storm_plugin.semantics import system
@@ -16,7 +17,6 @@ from fmt_storm_plugin.semantics.compiling import compile_model
 from fmt_storm_plugin.semantics.features import Feature, features_of, marks
 from fmt_storm_plugin.semantics.reduction import reduce
 from fmt_storm_plugin.statespace import tasks
-from fmt_storm_plugin.tree.formula import ONE
 
 KINDS = [
     kind for kind in vars(system).values() if dataclasses.is_dataclass(kind) and kind.__module__ == system.__name__

@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
 from ...common.errors import counted
 from ...common.estimate import Estimate
 from ...common.progress import Progress
-from ..question import Answer, Question, SolverForAnyLaw
+from ..question import Answer, Question, Solver
+
+if TYPE_CHECKING:
+    from ...laws.law import Law
 
 
-class BddSolver(SolverForAnyLaw):
+class BddSolver(Solver):
+    def laws(self) -> Collection[type[Law]]:
+        from ...laws.registry import LAWS
+
+        return LAWS
+
     def estimate(self, question: Question) -> Estimate:
         return Estimate(1e-4 * len(question.relevant.nodes), 0)
 

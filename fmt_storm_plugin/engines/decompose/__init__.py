@@ -14,13 +14,14 @@ from fractions import Fraction
 
 from ...common.errors import NoAnswerError
 from ...common.estimate import Estimate
+from ...common.formula import ONE, number
 from ...common.progress import Progress, in_turn
 from ...semantics.compiling import CompiledModel
 from ...semantics.metrics import DOWNTIME, FAILURE, FAILURES, SURVIVAL, UPTIME, Quantity, Totals
 from ...semantics.prices import charges
+from ...semantics.sizes import count_states
 from ...semantics.system import Event, Prices, System
 from ...statespace.tasks import Task, solve_tasks, tasks
-from ...tree.formula import ONE, number
 from .. import auto
 from ..question import Answer, Question, Solver
 from ..registry import EXACT
@@ -69,7 +70,7 @@ class Decomposer(Solver):
 
         def solve_task(task: Task) -> Totals:
             parts = _parts(question, task)
-            sizes.append([part.states() for part in parts])
+            sizes.append([count_states(part) for part in parts])
             return _BottomUp(question, task, parts, progress).totals()
 
         readings = question.readings(solve_tasks(question, solve_task))

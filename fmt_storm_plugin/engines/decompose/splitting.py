@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import networkx as nx
 
+from ...common.formula import ONE, ZERO
 from ...semantics.coupling import influences
 from ...semantics.logic import AtLeast, Down, cone
 from ...semantics.reduction import reduce
+from ...semantics.sizes import count_controls, count_states, levels_of
 from ...semantics.system import Event, System
-from ...tree.formula import ONE, ZERO
 from ...tree.modules import Modules
 
 
@@ -33,8 +34,8 @@ def stand_in(module: int) -> str:
 def split(system: System, budget: int) -> list[System]:
     """The modules from the bottom up; the last has the top event."""
     modules: list[System] = []
-    while (states := system.states()) > budget:
-        sizes = system.sizes()
+    while (states := count_states(system)) > budget:
+        sizes = levels_of(system)
         options = []
         for cut in _cuts(system, budget):
             size = math.prod(float(sizes[event]) for event in cut.events)
@@ -63,12 +64,12 @@ def _control_states(system: System, events: frozenset[int]) -> int:
     checks = tuple(check for check, kept in zip(system.checks, _touched(system, events), strict=True) if kept)
     started = {check.action for check in checks}
     actions = tuple(action for index, action in enumerate(system.actions) if index in started)
-    return replace(system, checks=checks, actions=actions).control_states
+    return count_controls(replace(system, checks=checks, actions=actions))
 
 
 def _cuts(system: System, budget: int) -> Iterator[_Cut]:
     graph = nx.DiGraph(list(influences(system, mutual=True)))
-    found, sizes = Modules(graph, ("node", system.top)), system.sizes()
+    found, sizes = Modules(graph, ("node", system.top)), levels_of(system)
     under = {
         index: frozenset(event for kind, event in found.members(("node", index)) if kind == "event")
         for index in cone(system.nodes, [system.top])

@@ -11,6 +11,7 @@ from ...common.errors import NoAnswerError, counted
 from ...common.estimate import Estimate
 from ...common.progress import Progress, portion
 from ...semantics.metrics import COSTS, Totals
+from ...semantics.prices import WORK
 from ..question import Answer, Question, SolverForAnyLaw
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 # About what it takes to import SciPy and to set up the groups.
 _START_SECONDS = 1.0
-_COUNTS = ("check", "action", "targets")
 
 
 class _Work:
@@ -28,7 +28,7 @@ class _Work:
     def __init__(self, question: Question) -> None:
         system = question.relevant
         is_static = not (system.restores or system.memory or any(event.factors for event in system.events))
-        if is_static and question.options.engine == "auto":
+        if is_static and not system.priced and not system.stocks and question.options.engine == "auto":
             raise NoAnswerError("nothing restores or couples the events, so a decision diagram alone will do")
         from .groups import Groups, without_costs
 
@@ -40,7 +40,7 @@ class _Work:
         from .parts import FirstFailure, WorkCosts
         from .totals import Moments
 
-        wanted = {(quantity, time) for quantity, time in question.quantities() if quantity.kind not in _COUNTS}
+        wanted = {(quantity, time) for quantity, time in question.quantities() if quantity.kind not in WORK}
         until_failure = {(quantity, time) for quantity, time in wanted if quantity.stops_at_failure and time}
         self.first: FirstFailure | None = FirstFailure(question, self.groups) if until_failure else None
         self.moments: Moments = Moments(self.groups, wanted - until_failure, max(question.times, default=Fraction(0)))

@@ -9,6 +9,7 @@ from ...common.errors import NoAnswerError
 from ...common.estimate import Estimate
 from ...semantics.controller import instants_until
 from ...semantics.metrics import DOWN
+from ...semantics.sizes import count_states
 from ...statespace.effort import estimate_jointly
 from ...statespace.tasks import Task, too_many_states
 from .outputs import Outputs
@@ -30,7 +31,7 @@ def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Est
             continue
         if any(event.lifetime for event in system.events):
             raise NoAnswerError("an event with a lifetime law is maintained, or depends on another")
-        if (states := system.states()) > limits.STATES:
+        if (states := count_states(system)) > limits.STATES:
             raise NoAnswerError(f"in one group, {too_many_states(states)}")
         starts = system.count_starts()
         needs = estimate_jointly(Task(system, False, (end,), (DOWN,), ()))

@@ -1,4 +1,4 @@
-"""Groups of events that share no check, crew or dependency with any other."""
+"""Groups of events that share no check, crew, stock or dependency with any other."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from dataclasses import replace
 
 import networkx as nx
 
+from ...common.formula import ONE, ZERO
 from ...semantics.coupling import contested_crews, influences, maintenance_influences
 from ...semantics.logic import FALSE, Down, Node, Running, Stored, cone
+from ...semantics.prices import without_shared_prices
 from ...semantics.reduction import restricted
 from ...semantics.system import Action, Check, Effect, Prices, System
-from ...tree.formula import ONE, ZERO
 
 Member = tuple[str, int]
-"""An "event", "slot" of memory, "check", "action" or "crew", with its index."""
+"""An "event", "slot" of memory, "check", "action", "crew" or "stock", with its index."""
 
 
 def _member(node: Node) -> Member | None:
@@ -30,10 +31,11 @@ class Groups:
     """`members[g]` are those of group g."""
 
     def __init__(self, system: System) -> None:
-        self.system = replace(system, labels={})
+        self.system, self.priced = replace(system, labels={}, priced=()), system.priced
         self._stored = {node.slot: index for index, node in enumerate(system.nodes) if isinstance(node, Stored)}
         graph = nx.Graph(list(self._ties()))
         graph.add_nodes_from(("event", index) for index in range(len(system.events)))
+        graph.add_nodes_from(("stock", index) for index in range(len(system.stocks)))
         self.members = sorted(sorted(group) for group in nx.connected_components(graph))
         self._group = {member: number for number, group in enumerate(self.members) for member in group}
 
@@ -61,7 +63,7 @@ class Groups:
     ) -> tuple[System, tuple[int, ...]]:
         """These groups alone, with the places of the `outputs` among their nodes. The top event never holds.
 
-        `nodes` are the system's, with any more after them. Only checks and actions keep their prices.
+        `nodes` are the system's, with any more after them. Only the work keeps its prices.
         """
         system, own = self.system, defaultdict(list)
         for kind, index in sorted(member for group in groups for member in self.members[group]):
@@ -70,7 +72,9 @@ class Groups:
         roots += [factor.node for index in own["event"] for factor in system.events[index].factors]
         roots += [node for index in own["check"] for node in system.checks[index].signals]
         kept = cone(nodes, roots)
-        part = restricted(system, {index: nodes[index] for index in kept}, own["event"], own["action"], own["check"])
+        part = restricted(
+            system, {index: nodes[index] for index in kept}, own["event"], own["action"], own["check"], own["stock"]
+        )
         places = sorted(action.place for action in part.actions)
         part = replace(
             part,
@@ -102,7 +106,8 @@ def _nameless(system: System) -> System:
     return replace(
         system,
         events=tuple(replace(event, name="") for event in system.events),
-        crews=tuple(replace(crew, name="") for crew in system.crews),
+        crews=tuple(replace(crew, name=str(index)) for index, crew in enumerate(system.crews)),
+        stocks=tuple(replace(stock, name=str(index)) for index, stock in enumerate(system.stocks)),
         checks=tuple(replace(check, name=names[check.name]) for check in system.checks),
         actions=tuple(replace(action, name=names[action.name]) for action in system.actions),
     )
@@ -114,6 +119,8 @@ def without_costs(system: System) -> System:
     It is the same if the check keeps to the calendar, the action takes no time and never waits, and no target is
     changed just because another was noticed. A proof test of a whole system is like that.
     """
+    system = without_shared_prices(system)
+    occasions = {action for check in system.checks for action in check.occasions}
     starters: dict[int, list[Check]] = defaultdict(list)
     for check in system.checks:
         starters[check.action].append(check)
@@ -121,7 +128,9 @@ def without_costs(system: System) -> System:
     actions = [replace(action, cost=ZERO, cost_each=ZERO) for action in system.actions]
     copies: dict[int, dict[int, int]] = {}
     for index, action in enumerate(actions[:]):
-        is_free = not action.duration and action.crew not in contested and index not in resetting
+        is_free = not (
+            action.duration or action.queues or action.crew in contested or index in resetting or index in occasions
+        )
         if is_free and action.effects and all(_is_separable(system, check, action) for check in starters[index]):
             first, *others = action.effects
             copies[index] = {first.event: index} | {e.event: len(actions) + n for n, e in enumerate(others)}

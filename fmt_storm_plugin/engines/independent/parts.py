@@ -1,4 +1,4 @@
-"""What other engines compute for each part alone: the first failure, and the cost of checks and actions."""
+"""What other engines compute for each part alone: the first failure, and the cost of the work."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ class WorkCosts:
 
     def __init__(self, question: Question, groups: Groups) -> None:
         prices, metrics = (
-            Prices(discount=question.model.prices.discount),
+            Prices(discount=question.model.prices.discount, workload=question.model.prices.workload),
             tuple(m for m in question.metrics if m in COSTS),
         )
         self._names: dict[System, list[dict[str, str]]] = defaultdict(list)

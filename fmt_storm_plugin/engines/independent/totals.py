@@ -18,6 +18,7 @@ from ...semantics.controller import instants_until
 from ...semantics.logic import AtLeast, Not
 from ...semantics.metrics import (
     DOWN,
+    DOWNTIME,
     FAILURE,
     FAILURES,
     LONG_RUN,
@@ -28,6 +29,7 @@ from ...semantics.metrics import (
     Quantity,
     Totals,
 )
+from ...semantics.prices import of_element
 from .combination import Combination
 from .groups import Groups
 from .outputs import Outputs, outputs_of
@@ -45,11 +47,17 @@ class Moments:
         nodes = [*system.nodes, Not((system.top,)), AtLeast(2, (system.down, len(system.nodes)))]
         about = {each.kind: system.top for each in (FAILURES, TIME_FAILED, SURVIVAL, FAILURE)}
         about[TIME_STOPPED.kind] = len(nodes) - 1
+        # Of a named element, the same is asked as of the top event, but about its own nodes.
+        self._as_of_top, roots = dict[Quantity, Quantity](), dict[Quantity, int]()
+        for element in groups.priced:
+            self._as_of_top |= zip(of_element(element), (UPTIME, DOWNTIME, FAILURES), strict=True)
+            roots |= zip(of_element(element), (element.down, element.down, element.failed), strict=True)
         by_root: dict[tuple[int, bool], list[tuple[Quantity, float]]] = defaultdict(list)
         for quantity, time in sorted(wanted):
             if time == LONG_RUN and quantity.discount:
                 raise NoAnswerError("it doesn't discount in the long run")
-            by_root[about.get(quantity.kind, system.down), time == LONG_RUN].append((quantity, time))
+            root = roots.get(quantity._replace(discount=0.0), about.get(quantity.kind, system.down))
+            by_root[root, time == LONG_RUN].append((quantity, time))
         outputs = {root: outputs_of(groups, nodes, root) for root, _ in by_root}
         self.jobs = [
             (outputs[root], _common_cycle(outputs[root]) if long_run else horizon, long_run, own)
@@ -66,12 +74,13 @@ class Moments:
         for outputs, end, long_run, wanted in in_turn(self.jobs):
             combination = Combination(outputs, end, memory, progress, long_run=long_run)
             progress.tick("independent: combining the groups")
-            if long_run:
-                found = _totals(combination, [(quantity, float(end)) for quantity, _ in wanted], from_start=False)
-                totals |= {(quantity, LONG_RUN): value / float(end) for (quantity, _), value in found.items()}
-            else:
-                totals |= _totals(combination, wanted, from_start=True)
+            asked = {(own, time): (self._plain(own), float(end) if long_run else time) for own, time in wanted}
+            found = _totals(combination, list(dict.fromkeys(asked.values())), from_start=not long_run)
+            totals |= {key: found[plain] / (float(end) if long_run else 1) for key, plain in asked.items()}
         return totals
+
+    def _plain(self, quantity: Quantity) -> Quantity:
+        return self._as_of_top.get(quantity._replace(discount=0.0), quantity)._replace(discount=quantity.discount)
 
 
 def _common_cycle(outputs: Outputs) -> Fraction:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.graphs import reachable
-from ...semantics.controller import Components, Control, Controller
+from ...semantics.control import Control
+from ...semantics.controller import Components, Controller
 from .effort import MAX_CONTROLS
 from .network import Transition, network_of
 

@@ -6,6 +6,7 @@ from ...common.errors import NoAnswerError
 from ...common.estimate import Estimate
 from ...semantics.controller import instants_until
 from ...semantics.logic import Running
+from ...semantics.sizes import count_controls
 from ...statespace.effort import branches_of
 from ...statespace.tasks import Task
 
@@ -25,7 +26,7 @@ def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
     system = task.system
     if len(system.checks) > _MAX_CHECKS:
         raise NoAnswerError(f"each check multiplies the rank, so it takes at most {_MAX_CHECKS} checks")
-    if system.control_states > MAX_CONTROLS:
+    if count_controls(system) > MAX_CONTROLS:
         raise NoAnswerError(f"the timers and crews have more than the limit of {MAX_CONTROLS:,} states")
     if branches_of(system) > _MAX_BRANCHES:
         raise NoAnswerError(
@@ -38,7 +39,7 @@ def estimate_task(task: Task, *, is_shared: bool) -> Estimate:
     events = len(system.events)
     reducing = 0.2 + 0.012 * events + instants * (3e-3 + 2e-4 * events)
     intervals = (2 * instants + len(task.times)) * branches_of(system)
-    solving = {"erlang": 0.03 + 0.0015 * system.control_states, "mixed": 0.03 * intervals}.get(
+    solving = {"erlang": 0.03 + 0.0015 * count_controls(system), "mixed": 0.03 * intervals}.get(
         system.timing, 6e-4 * intervals
     )
     return Estimate(solving + (reducing / 20 if is_shared else reducing), 2e8 + 5e5 * events)

@@ -9,7 +9,8 @@ from fractions import Fraction
 from functools import cache
 from itertools import accumulate
 
-from ...semantics.controller import Branches, Components, Control, Controller, Step
+from ...semantics.control import Control
+from ...semantics.controller import Branches, Components, Controller, Step
 from ...semantics.system import System
 
 History = list[tuple[float, int]]

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ...common.arrays import Floats
-from ...semantics.controller import Control
+from ...semantics.control import Control
 from ...semantics.metrics import (
     DOWN,
     DOWNTIME,

@@ -7,12 +7,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+from ...common.formula import ONE, ZERO
 from ...common.progress import Progress
 from ...semantics.metrics import BLIND_TO_STOPS, COSTS
 from ...semantics.reduction import reduce
 from ...semantics.system import Delay, Prices, System, Timing
 from ...statespace.tasks import Task
-from ...tree.formula import ONE, ZERO
 from ..options import Neighbours
 from ..question import Question
 from .effort import SIZES

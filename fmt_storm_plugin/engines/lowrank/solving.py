@@ -14,7 +14,8 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
-from ...semantics.controller import Branches, Components, Control, Controller, merge
+from ...semantics.control import Control, Owner
+from ...semantics.controller import Branches, Components, Controller, merge
 from ...semantics.metrics import Totals
 from ...statespace.tasks import Task
 from .maps import Maps
@@ -144,7 +145,7 @@ class _Walk(Components[Floats]):
 
     def _mixed(self, branches: Branches[Floats], time: float) -> Branches[Floats]:
         controller, after = self._controller, dict[Control, Floats]()
-        groups: dict[tuple[tuple[int, int], ...], Branches[Floats]] = defaultdict(dict)
+        groups: dict[tuple[tuple[Owner, int], ...], Branches[Floats]] = defaultdict(dict)
         for control, mass in branches.items():
             groups[controller.deadlines(control)][controller.with_deadlines(control, lambda _: 0)] = mass
         for deadlines, group in groups.items():

@@ -7,9 +7,9 @@ from enum import Enum
 from fractions import Fraction
 
 from ...common.errors import NoAnswerError
+from ...common.formula import ONE, ZERO
 from ...semantics.logic import evaluate
 from ...semantics.system import Action, Check, Event, System
-from ...tree.formula import ONE, ZERO
 
 
 class OnFailure(Enum):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...common.formula import ZERO
 from ...numerics.landmarks import merged, of_markov_chain
 from ...numerics.quadrature import integrals, of_one_curve
 from ...semantics.lifetimes import Life, life_of
@@ -17,7 +18,6 @@ from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, MTTF, SURVIV
 from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.system import Event
 from ...statespace.unrestored import Unrestored
-from ...tree.formula import ZERO
 from .equation import expected_renewals
 from .policy import OnFailure, Policy
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ...common.estimate import Estimate
 from ...common.progress import Progress, in_turn
-from ...semantics.metrics import TIMED
+from ...semantics.metrics import LIVES, PERCENTILES, TIMED
 from ..question import Answer, Question, Reading, Solver, Source
 from .effort import SECONDS_PER_STEP, require_feasible
 
@@ -33,6 +33,18 @@ class Simulator(Solver):
         return Estimate(seconds if options.runs else min(seconds, options.time_budget), memory)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
+        if "failure-frequency" not in question.metrics:
+            return self._solve(question, progress)
+        counted = dict.fromkeys("failures" if metric == "failure-frequency" else metric for metric in question.metrics)
+        answer = self._solve(replace(question, metrics=tuple(counted)), progress)
+        readings = dict(answer.readings)
+        for time in map(float, question.times):
+            count = readings["failures", time]
+            value, low, high = ((each or 0.0) / time for each in (count.value, count.low, count.high))
+            readings["failure-frequency", time] = Reading(value, low, high, source=count.source)
+        return replace(answer, readings=readings)
+
+    def _solve(self, question: Question, progress: Progress) -> Answer:
         from .sampling import INTERRUPTED, as_share
 
         designs, options = _designs(question, progress), question.options
@@ -58,7 +70,7 @@ class Simulator(Solver):
 
 
 def _designs(question: Question, progress: Progress) -> list[Callable[..., Outcome]]:
-    from . import designs, rare, survival
+    from . import designs, percentiles, rare, survival
 
     found: list[Callable[..., Outcome]] = []
     steady = [metric for metric in question.metrics if metric.startswith("long-run-")]
@@ -69,12 +81,17 @@ def _designs(question: Question, progress: Progress) -> list[Callable[..., Outco
         found.append(partial(designs.steady_state, metrics=steady))
     if "mttf" in question.metrics:
         found.append(designs.until_failure)
+    if lives := [metric for metric in question.metrics if metric in LIVES]:
+        found.append(partial(percentiles.of_life, metrics=lives))
     if any(metric in TIMED for metric in question.metrics):
         require_feasible(question.relevant, float(question.times[-1]), len(question.times))
         splittings = rare.splittings(question, progress)
         found += splittings
         split = {key for each in splittings for key in each.windows}
         plain = [key for key in question.wanted() if key[0] in TIMED and key not in split]
+        if ordered := [key for key in plain if key[0] in PERCENTILES]:
+            found.append(partial(percentiles.of_totals, keys=ordered))
+            plain = [key for key in plain if key[0] not in PERCENTILES]
         survivals = [key for key in plain if key[0] in ("reliability", "unreliability")]
         if survivals and survival.pays(question):
             found.append(partial(survival.without_fatal_events, keys=survivals))

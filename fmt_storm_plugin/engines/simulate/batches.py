@@ -16,18 +16,22 @@ from .workspace import RECORDS, Workspace, workspace
 
 
 class Experiment(NamedTuple):
-    """With `in_windows`, a record holds what was added since the horizon before. With a `guide`, runs are split."""
+    """With `in_windows`, a record holds what was added since the horizon before. With a `guide`, runs are split.
+
+    Of the records that are `kept`, every run's value is returned.
+    """
 
     model: Model
     seed: int
     in_windows: bool = False
     guide: Guide | None = None
+    kept: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class Moments:
     """Per horizon and record: the mean, the sum of squared deviations, the largest value, and the runs in which it was
-    not 0. `counts` and `steps` are sums."""
+    not 0. `counts` and `steps` are sums. `values` has an array (runs, horizons, kept records) for each batch."""
 
     runs: int
     mean: Array
@@ -36,6 +40,7 @@ class Moments:
     hits: Array
     counts: Array
     steps: int
+    values: tuple[Array, ...] = ()
 
     def __add__(self, other: Moments) -> Moments:
         runs, gap = self.runs + other.runs, other.mean - self.mean
@@ -47,6 +52,7 @@ class Moments:
             self.hits + other.hits,
             self.counts + other.counts,
             self.steps + other.steps,
+            self.values + other.values,
         )
 
     @property
@@ -59,7 +65,7 @@ class EndlessRunError(NoAnswerError):
 
 
 def _run(experiment: Experiment, work: Workspace, first: int, records: Array) -> None:
-    model, seed, _, guide = experiment
+    model, seed, guide = experiment.model, experiment.seed, experiment.guide
     if guide is None:
         if not simulate(model, work, seed, first, records):
             raise EndlessRunError(f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps")
@@ -78,13 +84,14 @@ def run_batch(experiment: Experiment, runs: range) -> Moments:
     _run(experiment, work, runs.start, records)
     if experiment.in_windows:
         records = np.diff(records, axis=1, prepend=0)
+    values = (records[..., list(experiment.kept)],) if experiment.kept else ()
     first, largest, hits = records[0].copy(), records.max(axis=0), np.count_nonzero(records, axis=0)
     records -= first  # so that a constant has no variance at all
     mean = records.mean(axis=0)
     records -= mean
     squares = np.einsum("ijk,ijk->jk", records, records)
     counts = work.counts if experiment.in_windows else work.counts.cumsum(axis=0)
-    return Moments(len(runs), first + mean, squares, largest, hits, counts, int(work.steps[1]))
+    return Moments(len(runs), first + mean, squares, largest, hits, counts, int(work.steps[1]), values)
 
 
 def load_kernel(experiment: Experiment) -> None:

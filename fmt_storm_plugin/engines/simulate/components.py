@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 
-from numba import uint64
-
 from ...laws.random_streams import erlang, uniform
 from ...runtime.compiled import inlined, kernel
-from .accounts import count_failure, count_time
+from .accounts import count_elements, count_failure, count_time
+from .bits import put
 from .clocks import schedule
 from .draws import draw
 from .records import NONE, REPAIR_CLOCK, Model
-from .workspace import BROKEN, IDLE, STOPPED, UP, Workspace
+from .workspace import BROKEN, IDLE, NOT_CALLED, STOPPED, UP, Workspace
 
 
 @inlined
@@ -51,7 +50,7 @@ def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     """Draw the rest of a life, given this age. Gives the level: 1 if it is within its warning already."""
     event, clock = model.events[index], work.clocks[index]
     rest = draw(model, event.law, age, clock)
-    clock.age, clock.since, clock.able = age, work.now[0].time, 1
+    clock.age, clock.marked_age, clock.since, clock.able = age, age, work.now[0].time, 1
     is_warned = event.warning > 0 and rest <= event.warning
     clock.exposure = max(rest if is_warned else rest - event.warning, 0.0)
     return 1 if is_warned else 0
@@ -74,6 +73,10 @@ def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
         reschedule_at_new_rate(model, work, model.links[link])
     for link in range(node.first_signal, node.end_signal if holds else 0):
         work.noticed[model.links[link]] = 1
+    for link in range(node.first_priced, node.end_priced):
+        if not work.elements[model.links[link]].is_touched:
+            work.elements[model.links[link]].is_touched, work.touched[now.touched] = True, model.links[link]
+            now.touched += 1
 
 
 @kernel
@@ -105,6 +108,8 @@ def observe(model: Model, work: Workspace, cause: int) -> None:
     if work.now[0].queued:
         _propagate(model, work)
     now, settings = work.now[0], model.settings[0]
+    if now.touched:
+        count_elements(model, work)
     service = BROKEN if work.holds[settings.top] else STOPPED if work.holds[settings.down] else UP
     if service != now.service:
         count_time(model, work, now.time)
@@ -115,16 +120,14 @@ def observe(model: Model, work: Workspace, cause: int) -> None:
 
 @inlined
 def set_due(work: Workspace, check: int, is_due: bool) -> None:
-    word, bit = check >> 6, uint64(1) << uint64(check & 63)
-    if ((work.due[word] & bit) != 0) != is_due:
-        work.due[word] ^= bit
-        work.now[0].due += 1 if is_due else -1
+    work.now[0].due += put(work.due, check, is_due)
 
 
 @inlined
 def review(model: Model, work: Workspace, alarm: int) -> None:
-    """An alarm is due while its condition holds and its action isn't running."""
-    is_due = work.noticed[alarm] > 0 and work.slot_of[model.checks[alarm].action] == IDLE
+    """An alarm is due while its condition holds and its action is neither called nor running."""
+    action = model.checks[alarm].action
+    is_due = work.noticed[alarm] > 0 and work.slot_of[action] == IDLE and work.calls[action] == NOT_CALLED
     set_due(work, alarm, is_due)
     work.now[0].alarm_pending |= is_due
 

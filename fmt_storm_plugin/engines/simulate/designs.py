@@ -12,16 +12,16 @@ from fractions import Fraction
 
 from ...common import limits
 from ...common.errors import NoAnswerError, quote
+from ...common.formula import ONE, ZERO
 from ...common.progress import Progress, portion
 from ...semantics.controller import Controller
 from ...semantics.metrics import LONG_RUN
 from ...semantics.reduction import reduce
 from ...semantics.system import Delay, Event, System
-from ...tree.formula import ONE, ZERO
 from ..question import Question
 from . import workspace as record
 from .batches import Experiment, Moments, run_batch
-from .effort import mean_life, minimal_repairs, require_feasible, steps_per_run
+from .effort import calls_per_time, mean_life, minimal_repairs, require_feasible, steps_per_run
 from .intervals import Estimator, Window
 from .layout import lay_out
 from .sampling import Sample, sample
@@ -107,16 +107,24 @@ def _never_younger(system: System) -> Iterator[tuple[Event, float]]:
     """The events that are mended at once and keep all their age, and so may fail ever more often. Each comes with the
     longest time between two replacements that are sure to happen."""
     patched, longest = set[int](), dict[int, float]()
-    is_never_busy = not any(action.duration for action in system.actions)
+    is_never_busy = not any(action.duration or action.queues for action in system.actions)
     for check in system.checks:
         action = system.actions[check.action]
         effects = [(effect, system.events[effect.event].phases) for effect in action.effects]
         if check.period is None and not action.duration:
-            patched |= {effect.event for effect, phases in effects if effect.age_kept(phases, failed=True) == ONE}
+            patched |= {
+                effect.event
+                for effect, phases in effects
+                if effect.keeps_old_age or effect.age_kept(phases, failed=True) == ONE
+            }
         elif check.period and check.always and not check.reset_by and action.success == ONE:
             delays = [delay for delay in (check.period, check.first) if delay]
             if is_never_busy and all(delay.is_fixed for delay in delays):
-                renewed = (e.event for e, phases in effects if e.age_kept(phases, failed=False) == ZERO and not e.only)
+                renewed = (
+                    e.event
+                    for e, phases in effects
+                    if e.age_kept(phases, failed=False) == ZERO and not (e.only or e.keeps_old_age)
+                )
                 longest |= dict.fromkeys(renewed, max(float(delay.mean) for delay in delays))
     return ((system.events[index], longest.get(index, math.inf)) for index in sorted(patched))
 
@@ -196,6 +204,12 @@ def _window(system: System) -> Fraction:
             mean, slowest = mean_life(event), min([1.0, *(float(f.times) for f in event.factors if f.times)])
             variation = event.lifetime.variance / mean**2 if event.lifetime else 1 / event.phases
             memories.append(_memory(mean, variation) / slowest)
+    for index, stock in enumerate(system.stocks):  # it starts full, and a batch lasts for that many jobs
+        demand = sum(
+            calls_per_time(system, check) for check in system.checks if system.actions[check.action].stock == index
+        )
+        if demand:
+            memories.append(_memory(stock.batch / min(demand, 1e100), 1 / stock.batch))
     length = min(_SETTLING * max(memories, default=1.0), 1e100)
     controller = Controller(system)
     if controller.has_calendar:

@@ -7,7 +7,7 @@ import math
 from ...common import limits
 from ...common.errors import NoAnswerError
 from ...semantics.controller import instants_until
-from ...semantics.system import Event, System
+from ...semantics.system import Check, Event, System
 
 SECONDS_PER_STEP = 8e-8  # measured on the HVAC
 # A bound is used as it is if it is this small, or within this factor of a run in which nothing speeds up.
@@ -19,6 +19,15 @@ def mean_life(event: Event) -> float:
     if event.lifetime:
         return max(1e-100, min(event.lifetime.mean, 1e100))
     return event.phases / float(event.rate) if event.rate else math.inf
+
+
+def calls_per_time(system: System, check: Check) -> float:
+    """Roughly how often a check starts its action."""
+    wear = sum(1 / mean_life(system.events[each.event]) for each in check.conditions)
+    visits = 1 / float(check.period.mean) if check.period else math.inf
+    if check.is_opportunity:
+        visits = sum(calls_per_time(system, other) for other in system.checks if other.action in check.occasions)
+    return visits if check.always else min(visits, wear)
 
 
 def steps_per_run(system: System, horizon: float, times: int = 1) -> float:
@@ -40,7 +49,7 @@ def _steps(system: System, horizon: float, *, at_worst: bool) -> float:
     steps = len(system.nodes) + 2 * checks
     called = [system.actions[check.action] for check in system.checks if check.period is None]
     alarmed = {effect.event for action in called for effect in action.effects}
-    patched = {effect.event for action in called for effect in action.effects if effect.keep}
+    patched = {effect.event for action in called for effect in action.effects if effect.keep or effect.keeps_old_age}
     for index, event in enumerate(system.events):
         ageing = horizon * (event.fastest_factor if at_worst else 1.0)
         climbs = ageing / mean_life(event) if event.lifetime else float(event.rate) * ageing
@@ -52,9 +61,9 @@ def _steps(system: System, horizon: float, *, at_worst: bool) -> float:
         action = system.actions[check.action]
         if check.period:
             steps += horizon / float(check.period.mean) * (len(check.conditions) + len(action.effects)) / 20
-        elif check.always and action.duration:
-            steps += horizon / float(action.duration.mean)
-    return steps
+        elif check.always and check.is_alarm:
+            steps += 2 * horizon / sum(float(delay.mean) for delay in (action.duration, action.delay) if delay)
+    return steps + sum(map(system.most_orders, range(len(system.stocks))))
 
 
 def minimal_repairs(event: Event, ageing: float) -> float:

@@ -18,8 +18,8 @@ from ...numerics.diagrams.building import TooLargeError, search
 from ...numerics.diagrams.diagram import Diagram
 from ...semantics.lifetimes import life_of
 from ...semantics.logic import TRUE, Circuit, Down, Node, Not, Running, Stored
-from ...semantics.system import Check, Condition, Effect, System
-from .effort import mean_life
+from ...semantics.system import Action, Check, Condition, Effect, System
+from .effort import calls_per_time
 from .records import Array, Guide
 
 # Each step of a split run walks the whole diagram.
@@ -42,6 +42,8 @@ class _Odds:
 
 def guide_to(system: System, top: int, horizon: float) -> tuple[Guide, Floats] | None:
     """Also each event's share in the failures. None if the diagram is too large, or failure seems impossible."""
+    if any(event.lifetime and not event.lifetime.has_density for event in system.events):
+        return None  # a failure at a set age can't be forced
     rough = _RoughModel(system, horizon)
     try:
         diagram = search(*rough.circuit(top), True, (_MAX_NODES,))
@@ -126,11 +128,8 @@ class _RoughModel:
         return self._constants[key]
 
     def _share_running(self, action: int) -> float:
-        system, starts = self._system, 0.0
-        for check in (check for check in system.checks if check.action == action):
-            wear = sum(1 / mean_life(system.events[each.event]) for each in check.conditions)
-            visits = 1 / float(check.period.mean) if check.period else math.inf
-            starts += visits if check.always else min(visits, wear)
+        system = self._system
+        starts = sum(calls_per_time(system, check) for check in system.checks if check.action == action)
         duration = system.actions[action].duration
         return min(0.5, starts * float(duration.mean)) if duration else 0.0
 
@@ -177,10 +176,16 @@ class _RoughModel:
                 wait += float(check.period.mean) / min(
                     level - seen_from + 2, check.period.stages if check.period.is_erlang else math.inf
                 )
-            wait += float(action.duration.mean) if action.duration else 0.0
+            wait += sum(float(delay.mean) for delay in (action.duration, action.delay) if delay)
+            wait += self._wait_for_part(action) + check.is_opportunity * self._horizon
             wait += 1 / float(event.repair) if effect.requests_repair else 0.0
             total += float(check.detect) * float(action.success) / wait
         return total
+
+    def _wait_for_part(self, action: Action) -> float:
+        """As if each part of the stock halved the chance that it has run out."""
+        stock = None if action.stock is None else self._system.stocks[action.stock]
+        return float(stock.lead.mean) * 0.5 ** (stock.reorder + 1) if stock and stock.lead else 0.0
 
     def _first_level_seen(self, check: Check, condition: Condition | None, level: int) -> int | None:
         if check.always or check.signals:

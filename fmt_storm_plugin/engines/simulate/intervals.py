@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...semantics.metrics import COSTS, FAILURES, Quantity, Totals
-from ...semantics.prices import charges
+from ...semantics.prices import LENGTHS_OF_TIME, charges
 from ..question import Question, Reading
 from . import workspace as record
 from .batches import Moments
@@ -18,7 +18,6 @@ from .layout import counted_quantities
 Z = 1.959963984540054
 # After so many runs with downtime, the largest seen stands for the largest possible. A rule of thumb.
 _OFTEN_SEEN = 200
-_TIMES = ("uptime", "downtime", "failed", "stopped")
 RECORD_OF = {
     "reliability": record.FAILED,
     "unreliability": record.FAILED,
@@ -26,6 +25,7 @@ RECORD_OF = {
     "unavailability": record.DOWNTIME,
     "point-unavailability": record.DOWN,
     "failures": record.FAILURES,
+    "failure-frequency": record.FAILURES,
     "cost": record.COST,
     "mttf": record.LIFETIME,
 }
@@ -73,7 +73,7 @@ class Estimator:
             jump, highest = most_failures, math.inf
         elif own == record.COST:
             sizes = {
-                **dict.fromkeys(_TIMES, window.length),
+                **dict.fromkeys(LENGTHS_OF_TIME, window.length),
                 FAILURES.kind: most_failures,
                 "targets": self._most_targets,
             }

@@ -9,12 +9,12 @@ from numba import uint64
 from ...laws.random_streams import GOLDEN, erlang, mix, uniform
 from ...runtime.compiled import inlined, kernel
 from ...runtime.references import by_reference
-from .accounts import count_time
+from .accounts import count_time, move_gauge
 from .clocks import end_of, sink, tick_time
 from .components import begin_life, flip, next_step, observe, review, set_level, step
 from .maintenance import instant, settle
 from .records import CHECK_CLOCK, EVENT_CLOCK, NONE, REPAIR_CLOCK, Array, Model
-from .workspace import DOWN, IDLE, UP, Workspace
+from .workspace import DOWN, IDLE, NOT_CALLED, UP, Workspace
 
 
 @inlined
@@ -47,6 +47,21 @@ def _begin_event(model: Model, work: Workspace, index: int) -> float:
     return next_step(model, work, index)
 
 
+@inlined
+def _begin_logistics(model: Model, work: Workspace) -> None:
+    now = work.now[0]
+    now.ready, now.may_hand_out, now.touched = 0, 0, len(model.priced)
+    work.left[:], work.calls[:], work.ready[:], work.claims[:] = -1.0, NOT_CALLED, 0, 0
+    for index in range(len(model.stocks)):
+        shelf = work.shelves[index]
+        shelf.on_hand, shelf.position, shelf.orders = model.stocks[index].size, model.stocks[index].size, 0
+    for index in range(len(model.gauges)):
+        work.gauges[index].level, work.gauges[index].since = model.gauges[index].start, 0.0
+    for index in range(len(model.priced)):
+        element, work.touched[index] = work.elements[index], index
+        element.is_failed, element.is_down, element.is_touched = False, False, True
+
+
 @kernel
 def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     key = mix(mix(uint64(seed)) + uint64(run) * uint64(GOLDEN))
@@ -55,6 +70,7 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     now.high = now.low = now.failures = now.horizon = now.due = now.queued = now.alarm_pending = 0
     now.service, now.weight = UP, 1.0
     work.steps[0], work.sums[:], work.due[:], work.busy[:], work.slot_of[:] = 0, 0.0, 0, 0, IDLE
+    _begin_logistics(model, work)
     for index in range(len(model.nodes)):
         work.inputs[index], work.holds[index] = model.nodes[index].inputs, model.nodes[index].holds
     for index in range(len(model.checks)):
@@ -64,10 +80,10 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     for index in range(len(work.clocks) - 1, -1, -1):
         clock, own = work.clocks[index], model.clocks[index]
         clock.stream = mix(key + own.stream)
-        clock.origin, clock.job, clock.place, work.heap[index], work.crew_slots[index] = -1.0, IDLE, index, index, index
+        clock.origin, clock.job, clock.place, work.heap[index], work.slots[index] = -1.0, IDLE, index, index, index
         if own.kind == EVENT_CLOCK:
             work.times[index] = _begin_event(model, work, index)
-        elif own.kind == CHECK_CLOCK and not model.checks[own.owner].is_alarm:
+        elif own.kind == CHECK_CLOCK and model.checks[own.owner].period != NONE:
             clock.period = model.checks[own.owner].first_period
             work.times[index] = end_of(model, now, clock, clock.period)
         else:
@@ -111,6 +127,8 @@ def after_step(model: Model, work: Workspace, cause: int, must_observe: bool) ->
 def pass_horizon(model: Model, work: Workspace, end: float) -> None:
     now = work.now[0]
     count_time(model, work, end)
+    for gauge in range(len(model.gauges)):
+        move_gauge(model, work, gauge, 0, end)
     if now.service != UP:
         work.sums[now.horizon, DOWN] += now.weight
     now.horizon += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -17,7 +18,19 @@ from ...laws.registry import SAMPLED_LAWS
 from ...semantics.controller import ticks_per_unit
 from ...semantics.logic import AtLeast, Down, Not, Running, Stored, evaluate
 from ...semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
-from ...semantics.prices import checks_done, jobs_ended, price_list, targets_treated
+from ...semantics.prices import (
+    callouts,
+    checks_done,
+    jobs_ended,
+    of_element,
+    orders_placed,
+    parts_taken,
+    price_list,
+    targets_treated,
+    time_held,
+    time_waited,
+    time_working,
+)
 from ...semantics.system import Condition, Delay, Effect, System
 from . import records as rec
 from .records import NONE, TICK_WORD_BASE, Model, array_of
@@ -28,7 +41,7 @@ def counted_quantities(system: System) -> list[Quantity]:
     fixed = [UPTIME, DOWNTIME, TIME_FAILED, TIME_STOPPED, FAILURES]
     causes = [Quantity("cause", event.name) for event in system.events]
     work = *map(checks_done, system.checks), *map(jobs_ended, system.actions), *map(targets_treated, system.actions)
-    return [*fixed, *causes, *dict.fromkeys(work)]
+    return list(dict.fromkeys([*fixed, *causes, *work, *price_list(system)]))
 
 
 def lay_out(system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False) -> Model:
@@ -44,6 +57,22 @@ def _span(name: str, shared: list[Any], items: Iterable[Any]) -> dict[str, int]:
     first = len(shared)
     shared.extend(items)
     return {f"first_{name}": first, f"end_{name}": len(shared)}
+
+
+def _next_unlike(values: Sequence[int | None]) -> list[int]:
+    """For each place, the first later one with another value. None is unlike everything."""
+    ends = list(range(1, len(values) + 1))
+    for index in reversed(range(len(values) - 1)):
+        if values[index] is not None and values[index] == values[index + 1]:
+            ends[index] = ends[index + 1]
+    return ends
+
+
+def _least_age(condition: Condition | None) -> float:
+    """An age is a difference of two floats, which may round to just below the age that it stands for."""
+    if condition and (condition.aged or condition.older):
+        return 0.0 if condition.aged else float(condition.older) * (1 - 1e-9)
+    return math.inf
 
 
 class _Layout:
@@ -62,6 +91,9 @@ class _Layout:
         self._rows: dict[tuple[int, ...], int] = {}
         self._delays: dict[Delay, int] = {}
         self._laws: dict[Law, int] = {}
+        self._gauges: list[rec.GaugeRecord] = []
+        queueing = (index for index, action in enumerate(system.actions) if action.queues)
+        self._in_turn = sorted(queueing, key=lambda index: system.actions[index].place)
 
     def model(self, stops_at_failure: bool) -> Model:
         system, prices = self._system, price_list(self._system)
@@ -73,7 +105,6 @@ class _Layout:
             tick=1 / self._scale if self._scale else 0.0,
             discount=float(system.prices.discount),
         )
-        crews = (rec.CrewRecord(self._clock_of[rec.JOB_CLOCK, i], crew.size) for i, crew in enumerate(system.crews))
         memory = [(i, system.memory[node.slot]) for i, node in enumerate(system.nodes) if isinstance(node, Stored)]
         # The records that refer to shared lists come first, since they fill them.
         return Model(
@@ -83,7 +114,11 @@ class _Layout:
             nodes=array_of(rec.NodeRecord, self._nodes()),
             checks=array_of(rec.CheckRecord, self._checks()),
             actions=array_of(rec.ActionRecord, self._actions()),
-            crews=array_of(rec.CrewRecord, crews),
+            crews=array_of(rec.CrewRecord, self._crews()),
+            turns=array_of(rec.TurnRecord, self._turns()),
+            stocks=array_of(rec.StockRecord, self._stocks()),
+            priced=array_of(rec.PricedRecord, self._priced()),
+            gauges=array_of(rec.GaugeRecord, self._gauges),
             delays=array_of(rec.DelayRecord, map(self._delay_record, self._delays)),
             horizons=array_of(rec.DelayRecord, map(self._on_calendar, self._times)),
             factors=array_of(rec.FactorRecord, self._factors),
@@ -107,6 +142,9 @@ class _Layout:
         clocks += [
             (rec.REPAIR_CLOCK, i, f"repair {e.name}") for i, e in enumerate(system.events) if e.repair_on_request
         ]
+        clocks += [(rec.DELAY_CLOCK, i, f"delay {each.name}") for i, each in enumerate(system.actions) if each.delay]
+        for index, stock in enumerate(system.stocks):
+            clocks += [(rec.ORDER_CLOCK, index, f"order {stock.name}")] * system.most_orders(index)
         for kind, owner, name in clocks:
             own = f'{name}"{seen[name]}' if seen[name] else name
             seen[name] += 1
@@ -148,7 +186,7 @@ class _Layout:
     def _events(self) -> Iterator[rec.EventRecord]:
         system, watchers = self._system, defaultdict(list)
         for index, check in enumerate(system.checks):
-            if check.period is None or check.latches:
+            if check.is_alarm or check.latches:
                 for condition in check.conditions:
                     watchers[condition.event].append(rec.WatcherRecord(check=index, shows=self._shows(condition)))
         down = {node.event: index for index, node in enumerate(system.nodes) if isinstance(node, Down)}
@@ -175,7 +213,10 @@ class _Layout:
 
     def _nodes(self) -> Iterator[rec.NodeRecord]:
         system = self._system
-        parents, dependents, signals = (defaultdict[int, list[int]](list) for _ in range(3))
+        parents, dependents, signals, priced = (defaultdict[int, list[int]](list) for _ in range(4))
+        for index, element in enumerate(system.priced):
+            for own in {element.failed, element.down}:
+                priced[own].append(index)
         for index, node in enumerate(system.nodes):
             for child in node.children:
                 parents[child].append(index)
@@ -189,6 +230,7 @@ class _Layout:
         for index, node in enumerate(system.nodes):
             lists: dict[str, Any] = _span("parent", self._links, parents[index])
             lists |= _span("dependent", self._links, dependents[index]) | _span("signal", self._links, signals[index])
+            lists |= _span("priced", self._links, priced[index])
             yield rec.NodeRecord(
                 needed=node.count if isinstance(node, AtLeast) else 1,
                 negated=isinstance(node, Not),
@@ -199,14 +241,12 @@ class _Layout:
 
     def _checks(self) -> Iterator[rec.CheckRecord]:
         checks, actions = self._system.checks, self._system.actions
-        crews = [None if actions[check.action].preempts else actions[check.action].crew for check in checks]
-        ends = list(range(1, len(checks) + 1))
-        for index in reversed(range(len(checks) - 1)):
-            if crews[index] is not None and crews[index] == crews[index + 1]:
-                ends[index] = ends[index + 1]
+        started = (actions[check.action] for check in checks)
+        ends = _next_unlike([None if action.preempts or action.queues else action.crew for action in started])
         for index, check in enumerate(checks):
             conditions = (
-                rec.ConditionRecord(event=c.event, shows=self._shows(c), aged=c.aged) for c in check.conditions
+                rec.ConditionRecord(event=c.event, shows=self._shows(c), least_age=_least_age(c))
+                for c in check.conditions
             )
             yield rec.CheckRecord(
                 action=check.action,
@@ -214,7 +254,7 @@ class _Layout:
                 period=self._delay(check.period),
                 first_period=self._delay(check.first or check.period),
                 counter=self._counters[checks_done(check)],
-                is_alarm=check.period is None,
+                is_alarm=check.is_alarm,
                 always=check.always,
                 latches=check.latches,
                 # An age is above 0 at once, so an alarm on that is always due.
@@ -225,11 +265,14 @@ class _Layout:
             )
 
     def _actions(self) -> Iterator[rec.ActionRecord]:
-        system, resets, alarms = self._system, defaultdict(list), defaultdict(list)
+        system, turns = self._system, {action: turn for turn, action in enumerate(self._in_turn)}
+        resets, alarms, opportunities = (defaultdict[int, list[int]](list) for _ in range(3))
         for index, check in enumerate(system.checks):
             for resetting in check.reset_by:
                 resets[resetting].append(index)
-            if check.period is None:
+            for occasion in check.occasions:
+                opportunities[occasion].append(index)
+            if check.is_alarm:
                 alarms[check.action].append(index)
         running = {node.action: index for index, node in enumerate(system.nodes) if isinstance(node, Running)}
         places = {place: rank for rank, place in enumerate(sorted(action.place for action in system.actions))}
@@ -237,6 +280,11 @@ class _Layout:
             yield rec.ActionRecord(
                 crew=action.crew,
                 duration=self._delay(action.duration),
+                turn=turns.get(index, NONE),
+                delay=self._delay(action.delay),
+                delay_clock=self._clock_of.get((rec.DELAY_CLOCK, index), NONE),
+                stock=NONE if action.stock is None else action.stock,
+                working_gauge=self._gauge(time_working(action)),
                 preempts=action.preempts,
                 place=places[action.place],
                 node=running.get(index, NONE),
@@ -245,7 +293,52 @@ class _Layout:
                 **_span("effect", self._effects, map(self._effect, action.effects)),
                 **_span("reset", self._links, resets[index]),
                 **_span("alarm", self._links, alarms[index]),
+                **_span("opportunity", self._links, opportunities[index]),
                 success=float(action.success),
+            )
+
+    def _gauge(self, quantity: Quantity, start: int = 0) -> int:
+        """Only what has a price is followed."""
+        if quantity not in self._counters:
+            return NONE
+        self._gauges.append(rec.GaugeRecord(counter=self._counters[quantity], start=start))
+        return len(self._gauges) - 1
+
+    def _crews(self) -> Iterator[rec.CrewRecord]:
+        for index, crew in enumerate(self._system.crews):
+            counter = self._counters.get(callouts(crew), NONE)
+            yield rec.CrewRecord(
+                first_slot=self._clock_of[rec.JOB_CLOCK, index], size=crew.size, callout_counter=counter
+            )
+
+    def _turns(self) -> Iterator[rec.TurnRecord]:
+        actions = [self._system.actions[index] for index in self._in_turn]
+        crews, stocks = _next_unlike([each.crew for each in actions]), _next_unlike([each.stock for each in actions])
+        for action, crew, stock in zip(self._in_turn, crews, stocks, strict=True):
+            yield rec.TurnRecord(action=action, next_of_other_crew=crew, next_of_other_stock=stock)
+
+    def _stocks(self) -> Iterator[rec.StockRecord]:
+        for index, stock in enumerate(self._system.stocks):
+            yield rec.StockRecord(
+                size=stock.size,
+                reorder=stock.reorder,
+                lead=self._delay(stock.lead),
+                first_slot=self._clock_of.get((rec.ORDER_CLOCK, index), NONE),
+                order_counter=self._counters.get(orders_placed(stock), NONE),
+                taken_counter=self._counters.get(parts_taken(stock), NONE),
+                held_gauge=self._gauge(time_held(stock), stock.size),
+                waited_gauge=self._gauge(time_waited(stock)),
+            )
+
+    def _priced(self) -> Iterator[rec.PricedRecord]:
+        for element in self._system.priced:
+            up, down, failures = of_element(element)
+            yield rec.PricedRecord(
+                failed=element.failed,
+                down=element.down,
+                failure_counter=self._counters.get(failures, NONE),
+                up_gauge=self._gauge(up, 1),
+                down_gauge=self._gauge(down),
             )
 
     def _effect(self, effect: Effect) -> rec.EffectRecord:
@@ -255,7 +348,9 @@ class _Layout:
             event=effect.event,
             after=self._row(effect.after(event.phases)),
             applies=self._row(effect.applies(event.phases)),
-            aged=bool(effect.only and effect.only.aged),
+            least_age=_least_age(effect.only),
+            keeps_old_age=effect.keeps_old_age,
+            marks_age=effect.back > 0,
             requests=effect.requests_repair,
             is_idle_when_new=not event.lifetime,
             kept_if_failed=-1.0 if if_failed is None else float(if_failed),

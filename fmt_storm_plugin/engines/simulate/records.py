@@ -18,8 +18,9 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 NONE = -1
 TICK_WORD_BASE = 2**62
 """Ticks are held in two integers of this base, so that long decimals still compare exactly."""
-EVENT_CLOCK, CHECK_CLOCK, JOB_CLOCK, REPAIR_CLOCK = range(4)
-"""What a clock times: an event's next step, a check's period, the job in a crew's slot, or a requested repair."""
+EVENT_CLOCK, CHECK_CLOCK, JOB_CLOCK, REPAIR_CLOCK, DELAY_CLOCK, ORDER_CLOCK = range(6)
+"""What a clock times: an event's next step, a check's period, the job in a crew's slot, a requested repair, the delay
+of a job that is called, or an order."""
 FIXED, ERLANG, LAW = range(3)
 """The kinds of delay."""
 COUNT_UP, COUNT_DOWN, COUNT_FAILED, COUNT_STOPPED, COUNT_FAILURES, COUNT_CAUSES = range(6)
@@ -36,7 +37,10 @@ class SettingsRecord(NamedTuple):
 
 
 class ClockRecord(NamedTuple):
-    """The `owner` is an event, a check or a crew, as the `kind` says. An event's clock has the event's own index."""
+    """The `owner` is an event, check, crew, action or stock, as the `kind` says.
+
+    An event's clock has the event's own index.
+    """
 
     kind: int
     owner: int
@@ -80,6 +84,8 @@ class NodeRecord(NamedTuple):
     end_dependent: int
     first_signal: int
     end_signal: int
+    first_priced: int
+    end_priced: int
     inputs: int
     holds: bool
 
@@ -117,10 +123,15 @@ class CheckRecord(NamedTuple):
 
 
 class ActionRecord(NamedTuple):
-    """`duration` is a delay, and `node` holds while its job runs."""
+    """`duration` and `delay` are delays, and `node` holds while its job runs. If it queues, it has a `turn`."""
 
     crew: int
     duration: int
+    turn: int
+    delay: int
+    delay_clock: int
+    stock: int
+    working_gauge: int
     preempts: bool
     place: int
     node: int
@@ -132,6 +143,8 @@ class ActionRecord(NamedTuple):
     end_reset: int
     first_alarm: int
     end_alarm: int
+    first_opportunity: int
+    end_opportunity: int
     success: float
 
 
@@ -140,6 +153,45 @@ class CrewRecord(NamedTuple):
 
     first_slot: int
     size: int
+    callout_counter: int
+
+
+class TurnRecord(NamedTuple):
+    """The actions that queue, in file order. Each names the first later turn that may get what it can't."""
+
+    action: int
+    next_of_other_crew: int
+    next_of_other_stock: int
+
+
+class StockRecord(NamedTuple):
+    """Each of its slots is the clock of an order, and `lead` is a delay."""
+
+    size: int
+    reorder: int
+    lead: int
+    first_slot: int
+    order_counter: int
+    taken_counter: int
+    held_gauge: int
+    waited_gauge: int
+
+
+class PricedRecord(NamedTuple):
+    """A named element, with its two nodes."""
+
+    failed: int
+    down: int
+    failure_counter: int
+    up_gauge: int
+    down_gauge: int
+
+
+class GaugeRecord(NamedTuple):
+    """A level whose integral over time goes to a counter."""
+
+    counter: int
+    start: int
 
 
 class FactorRecord(NamedTuple):
@@ -148,9 +200,11 @@ class FactorRecord(NamedTuple):
 
 
 class ConditionRecord(NamedTuple):
+    """An age above `least_age` meets it too."""
+
     event: int
     shows: int
-    aged: bool
+    least_age: float
 
 
 class WatcherRecord(NamedTuple):
@@ -161,12 +215,15 @@ class WatcherRecord(NamedTuple):
 
 
 class EffectRecord(NamedTuple):
-    """The shares of age that are kept are negative where the life just goes on."""
+    """The shares of age that are kept are negative where the life just goes on. It `marks_age` if it
+    applies even then."""
 
     event: int
     after: int
     applies: int
-    aged: bool
+    least_age: float
+    keeps_old_age: bool
+    marks_age: bool
     requests: bool
     is_idle_when_new: bool
     kept_if_failed: float
@@ -186,6 +243,10 @@ class Model(NamedTuple):
     checks: Array
     actions: Array
     crews: Array
+    turns: Array
+    stocks: Array
+    priced: Array
+    gauges: Array
     delays: Array
     horizons: Array
     factors: Array

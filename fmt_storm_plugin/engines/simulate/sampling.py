@@ -43,6 +43,7 @@ def sample(
     fewest: int,
     options: Options,
     progress: Progress,
+    most: float = math.inf,
 ) -> Sample:
     """Runs until the `relative_width`, the largest half-width as a share of its value, is within the precision."""
     ranges, total = batches(steps_per_run, options.runs), None
@@ -63,6 +64,9 @@ def sample(
                         continue
                     if (width := relative_width(total)) <= options.precision and total.runs >= fewest:
                         ending = f"until each half-width was within {options.precision * 100:g}% of its value"
+                        break
+                    if total.runs >= most:
+                        ending = "until they filled the memory that is set aside for them"
                         break
                     if progress.elapsed > deadline:
                         ending = f"until the time budget of {options.time_budget:.3g} s ended"

@@ -10,12 +10,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from ...common.formula import ZERO
 from ...common.graphs import reachable
 from ...common.progress import Progress
 from ...semantics.logic import AtLeast, Down
 from ...semantics.reduction import reduce
 from ...semantics.system import Event, System
-from ...tree.formula import ZERO
 from ..question import Question
 from .batches import Experiment, Moments
 from .designs import MIN_RUNS, Outcome

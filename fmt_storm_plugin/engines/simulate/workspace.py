@@ -17,20 +17,29 @@ IDLE = -1
 
 # A timer is due `high` and `low` ticks after its `origin`. That is 0 on the calendar, and else a random moment.
 # A crew slot's clock has the action of its `job`, and a check's has the delay that it is in as its `period`.
+# An event's has the `marked_age` at which an action last left it.
 CLOCK = np.dtype(
     [("stream", "u8")]
-    + [(name, "f8") for name in ("pace", "exposure", "origin", "age", "since")]
+    + [(name, "f8") for name in ("pace", "exposure", "origin", "age", "since", "marked_age")]
     + [(name, "i8") for name in ("place", "high", "low", "able", "job", "period")]
 )
 NOW = np.dtype(
     [(name, "f8") for name in ("time", "since", "origin", "weight", "importance", "threshold", "base")]
     + [(name, "i8") for name in ("high", "low", "service", "failures", "horizon", "due", "queued", "alarm_pending")]
+    + [(name, "i8") for name in ("ready", "may_hand_out", "touched")]
 )
+# What a job that is called still waits for. One that waits only for its crew is ready.
+NOT_CALLED, FOR_CREW, FOR_DELAY, FOR_PART = 0, 1, 2, 4
+SHELF = np.dtype([(name, "i8") for name in ("on_hand", "position", "orders")])
+GAUGE = np.dtype([("level", "i8"), ("since", "f8")])
+ELEMENT = np.dtype([(name, "?") for name in ("is_failed", "is_down", "is_touched")])
 
 
 class Workspace(NamedTuple):
     """`heap` and `times` order the clocks. `due` has a bit for each check that is due. `slot_of` gives the clock of
-    each running action, and each crew's free clocks follow its `busy` ones in `crew_slots`.
+    each running action, and each crew's free clocks follow its `busy` ones in `slots`, as each stock's follow its
+    orders. `left` is when each crew last ended a job. `ready` and `claims` have a bit for each turn. `touched` lists
+    the named elements whose nodes have changed.
 
     All before `state` are views of it, so that a run can be copied at once. `sums` holds what a run adds before each
     horizon, `counts` adds up over runs, and `steps` counts a run's steps and those of all runs.
@@ -47,8 +56,16 @@ class Workspace(NamedTuple):
     due: Array
     noticed: Array
     slot_of: Array
-    crew_slots: Array
+    slots: Array
     busy: Array
+    left: Array
+    calls: Array
+    ready: Array
+    claims: Array
+    shelves: Array
+    gauges: Array
+    elements: Array
+    touched: Array
     state: Array
     scratch: Array
     queue: Array
@@ -71,8 +88,16 @@ def workspace(model: Model) -> Workspace:
         "due": (checks // 64 + 1, np.uint64),
         "noticed": (checks, np.int64),
         "slot_of": (len(model.actions), np.int64),
-        "crew_slots": (clocks, np.int64),
+        "slots": (clocks, np.int64),
         "busy": (len(model.crews), np.int64),
+        "left": (len(model.crews), np.float64),
+        "calls": (len(model.actions), np.int8),
+        "ready": (len(model.turns) // 64 + 1, np.uint64),
+        "claims": (len(model.turns) // 64 + 1, np.uint64),
+        "shelves": (len(model.stocks), SHELF),
+        "gauges": (len(model.gauges), GAUGE),
+        "elements": (len(model.priced), ELEMENT),
+        "touched": (len(model.priced), np.int64),
     }
     words = [length * np.dtype(kind).itemsize // 8 + 1 for length, kind in shapes.values()]
     state, starts = np.zeros(sum(words), np.int64), np.cumsum([0, *words])

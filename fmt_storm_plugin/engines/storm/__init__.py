@@ -9,7 +9,7 @@ from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
 from ...common.estimate import Estimate
 from ...common.progress import Progress
 from ...runtime.isolation import run_isolated
-from ...semantics.metrics import TIMED, Totals
+from ...semantics.metrics import COSTS, TIMED, Totals
 from ...statespace.tasks import Task, estimate_tasks, solve_tasks
 from ..question import AFFORDABLE_SECONDS, Answer, Question, Solver
 from .effort import estimate_task
@@ -18,6 +18,8 @@ from .effort import estimate_task
 class StormSolver(Solver):
     def estimate(self, question: Question) -> Estimate:
         if dynamic := question.model.dynamic:
+            if question.model.further_prices and any(metric in COSTS for metric in question.metrics):
+                raise NoAnswerError("Storm's dynamic fault trees have no prices for stocks or named elements")
             for name, node in dynamic.elements.items():
                 if node.lifetime and not _is_in_static_part(question, name):
                     raise NoAnswerError(

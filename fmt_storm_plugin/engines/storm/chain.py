@@ -9,6 +9,7 @@ from itertools import product
 import stormpy
 
 from ...common.arrays import Floats, Mask
+from ...common.errors import NoAnswerError
 from ...jani.network import Network
 from ...runtime.isolation import Report
 from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity, Totals
@@ -24,10 +25,13 @@ def solve(task: Task, report: Report) -> tuple[Totals, int]:
     jani = parse_jani(network.model)
     report("Storm is building the model", None)
     if task.until_failure:  # given this one property, Storm stops exploring at the top event
-        kept = ['P=? [F "failed"]']
+        kept = [f'P=? ["{network.settled_label}" U "failed"]' if network.settled_label else 'P=? [F "failed"]']
     else:
         kept = [formula(network, quantity, 1.0) for quantity in {*task.timed, *task.limiting, UPTIME, DOWNTIME}]
+        kept += [f'P=? [F "{network.settled_label}"]'] if network.settled_label else []
     model = stormpy.build_model(jani, stormpy.parse_properties(";".join(kept)))
+    if network.settled_label and len(list(model.labeling.get_states(network.settled_label))) < model.nr_states:
+        raise NoAnswerError("more happens at one instant than the JANI model provides for")
     if task.timed and (task.discount or is_small_and_stiff(task)):
         totals = _on_its_matrix(model, network, task)
     else:
@@ -97,9 +101,7 @@ def _on_its_matrix(model: Model, network: Network, task: Task) -> Totals:
         chain = chain.stopped_in(labelled(model, "failed"))
     if task.discount:
         chain, rewards = chain.fading(task.discount, rewards)
-    system = task.system
-    depth = system.depth
-    transient = Transient(chain, rewards, depth)
+    transient = Transient(chain, rewards, task.system.depth)
     totals: Totals = {}
     for time in map(float, task.times):
         for quantity, present, so_far in zip(task.timed, *transient.at(time), strict=True):

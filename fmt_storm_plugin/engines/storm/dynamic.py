@@ -10,6 +10,8 @@ import networkx as nx
 
 from ...common.arrays import Floats
 from ...common.errors import counted
+from ...common.formula import ZERO
+from ...common.formula import number as exactly
 from ...numerics.diagrams.building import small_diagram
 from ...numerics.diagrams.diagram import Diagram
 from ...runtime.isolation import Report
@@ -19,8 +21,6 @@ from ...semantics.logic import Circuit, Down
 from ...semantics.metrics import FAILURES, LONG_RUN, MTTF, Totals
 from ...semantics.system import Event
 from ...statespace.unrestored import Unrestored
-from ...tree.formula import ZERO
-from ...tree.formula import number as exactly
 from ..question import Answer, Question, Reading
 from .module import DynamicModule
 from .splitting import split

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...common.estimate import Estimate
 from ...semantics.metrics import UPTIME
+from ...semantics.sizes import count_states
 from ...statespace.tasks import Task
 
 # Orders of magnitude, for choosing an engine and warning of a long wait. No result depends on them.
@@ -25,13 +26,13 @@ def _passes(task: Task) -> float:
 
 def is_small_and_stiff(task: Task) -> bool:
     """Whether squaring a dense matrix is far quicker than Storm's passes."""
-    return task.system.states() <= _SMALL_STATES and _passes(task) > _STIFF_PASSES
+    return count_states(task.system) <= _SMALL_STATES and _passes(task) > _STIFF_PASSES
 
 
 def estimate_task(task: Task) -> Estimate:
     system = task.system
-    explored = system.states(until_failure=task.until_failure)
-    built = min(system.states(), explored * (1 + len(system.events) / 3))
+    explored = count_states(system, until_failure=task.until_failure)
+    built = min(count_states(system), explored * (1 + len(system.events) / 3))
     entries = explored * (len(system.events) + len(system.checks) + len(system.crews))
     passes = _STIFF_PASSES if is_small_and_stiff(task) else _passes(task)
     memory = 200 * built + 64 * entries

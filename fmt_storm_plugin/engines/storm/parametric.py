@@ -12,11 +12,11 @@ from typing import Any
 import stormpy
 
 from ...common.errors import NoAnswerError
+from ...common.formula import Formula
 from ...jani.network import Network
 from ...runtime.isolation import Report
 from ...semantics.compiling import CompiledModel
 from ...semantics.reduction import reduce
-from ...tree.formula import Formula
 from .module import build
 from .solver import initial_value, parse_jani
 
@@ -24,8 +24,10 @@ _FORMULAS = {
     "mttf": 'T=? [F "failed"]',
     "long-run-availability": 'LRA=? [!"failed"]',
     "long-run-unavailability": 'LRA=? ["failed"]',
+    "long-run-failure-frequency": 'R{"failures"}=? [LRA]',
     "long-run-cost": 'R{"cost"}=? [LRA]',
 }
+_OF_REWARDS = ("long-run-failure-frequency", "long-run-cost")
 Terms = dict[tuple[int, ...], Fraction]
 
 
@@ -48,9 +50,9 @@ def solve(compiled: CompiledModel, metric: str, free: Sequence[str], report: Rep
         assert compiled.dynamic
         formula, names = stormpy.parse_property(_FORMULAS[metric]), list(free)
         model = build(compiled.dynamic, value_type=stormpy.RationalFunction)
-        if model.is_nondeterministic_model or metric == "long-run-cost":
+        if model.is_nondeterministic_model or metric in _OF_REWARDS:
             raise NoAnswerError("Storm has no parametric method for this metric on this dynamic tree")
-    if metric != "long-run-cost":  # lumping keeps labels, but not the rewards of transitions
+    if metric not in _OF_REWARDS:  # lumping keeps labels, but not the rewards of transitions
         model = stormpy.transformations.perform_bisimulation(model, formula)
     report(f"Storm is solving {model.nr_states:,} states symbolically", None)
     function = initial_value(model, formula)

@@ -8,6 +8,7 @@ from ...common.errors import NoAnswerError, OutOfTimeError, counted
 from ...common.estimate import Estimate
 from ...common.progress import Progress
 from ...semantics.metrics import Totals
+from ...semantics.sizes import levels_of
 from ...statespace.effort import estimate_jointly
 from ...statespace.tasks import Task, estimate_tasks, solve_tasks
 from ..options import Options
@@ -62,7 +63,7 @@ def _solve_by(method: Method, task: Task, options: Options, progress: Progress) 
             return solve_by_stages(task, options.cores, options.memory_share - estimate_task(task).memory, progress)
     from .stepping import solve_by_steps
 
-    with blas_threads(options.cores if math.prod(task.system.sizes()) > _LEVELS_FOR_THREADS else 1):
+    with blas_threads(options.cores if math.prod(levels_of(task.system)) > _LEVELS_FOR_THREADS else 1):
         return solve_by_steps(task, options.memory_limit, progress, jointly=method is Method.JOINT)
 
 

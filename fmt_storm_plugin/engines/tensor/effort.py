@@ -7,10 +7,11 @@ from enum import Enum
 
 from ...common.errors import NoAnswerError
 from ...common.estimate import Estimate
+from ...common.formula import ONE
 from ...semantics.features import Feature as F
+from ...semantics.sizes import count_controls, levels_of
 from ...statespace.effort import branches_of, estimate_jointly, span_of
 from ...statespace.tasks import Task
-from ...tree.formula import ONE
 
 # NumPy 1 allows 32 axes, and 31 events have more states than the limit anyway.
 _MAX_AXES = 31
@@ -45,7 +46,7 @@ def method_for(task: Task) -> Method:
 
 def estimate_task(task: Task) -> Estimate:
     system, method = task.system, method_for(task)
-    sizes = system.sizes(until_failure=task.until_failure)
+    sizes = levels_of(system, until_failure=task.until_failure)
     levels = math.prod(map(float, sizes))
     if sum(size > 1 for size in sizes) > _MAX_AXES:
         raise NoAnswerError(f"it holds at most {_MAX_AXES} events that can change")
@@ -53,7 +54,7 @@ def estimate_task(task: Task) -> Estimate:
     tables = levels * (48 + 8 * maps + 16 * len(system.checks) + 8 * len(task.timed))
     if method is Method.DEGRADATION:
         return _estimate_calendar(task, levels, tables)
-    controls = system.control_states
+    controls = count_controls(system)
     if controls > _MAX_CONTROL_STATES:
         raise NoAnswerError(f"the timers and crews alone have more than {_MAX_CONTROL_STATES:,} states")
     if method is Method.JOINT:

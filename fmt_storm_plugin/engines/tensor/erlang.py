@@ -11,6 +11,7 @@ from ...common.progress import Progress
 from ...numerics.linear import stationary
 from ...runtime.threads import ThreadPool
 from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, LONG_RUN, MTTF, SURVIVAL, UPTIME, Quantity, Totals
+from ...semantics.sizes import count_controls
 from ...statespace.space import LevelSpace
 from ...statespace.tasks import Task
 from .chain import Chain
@@ -22,7 +23,7 @@ _STATES_PER_THREAD = 500_000
 
 def solve_by_stages(task: Task, cores: int, spare_memory: float, progress: Progress) -> tuple[Totals, int, list[str]]:
     space = LevelSpace(task.system, until_failure=task.until_failure)
-    states = space.size * task.system.control_states
+    states = space.size * count_controls(task.system)
     conserved = [SURVIVAL, FAILURE] if task.until_failure else [UPTIME, DOWNTIME]
     quantities = list(dict.fromkeys([*conserved, *task.timed, *(q for q in task.limiting if q != MTTF)]))
     progress.tick(

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from ...common.errors import quote, suggest
 from ...tree.amounts import BadValueError
 from ...tree.elements import (
     CONDITIONS,
+    WHOLE,
     Action,
     Check,
     CommonCause,
@@ -22,9 +25,10 @@ from ...tree.elements import (
     schema,
     stage_count,
 )
+from ...tree.laws import BadLawError, is_law, read_law
 from ...tree.source import Diagnostics, Word, respell
 from .keywords import ALIASES, KINDS, REFUSED_ATTRIBUTES, REFUSED_KINDS, RENEWAL, VALUED_KINDS, VOTING
-from .statements import Attribute, Statement
+from .statements import Attribute, Item, Statement
 
 _SWITCH = {"yes": "yes", "true": "yes", "no": "no", "false": "no"}
 
@@ -58,6 +62,11 @@ def _read(statement: Statement, diagnostics: Diagnostics) -> Element | None:
         _refuse_names(names, diagnostics)
         return Event(name, **read_attributes(Event, None, statement, diagnostics))
     keyword = "" if first.quoted else first.lower()
+    if keyword == "opportunity":
+        return _opportunity(statement, diagnostics)
+    if keyword == "inhibit":
+        read_attributes(Gate, keyword, statement, diagnostics)
+        return Gate(name, "and", tuple(names[1:]), inhibits=True)
     if keyword in KINDS:
         return _with_children(*KINDS[keyword], statement, names[1:], diagnostics)
     if found := VOTING.fullmatch(keyword):
@@ -101,6 +110,34 @@ def _with_children(
     return element
 
 
+def _opportunity(statement: Statement, diagnostics: Diagnostics) -> Element:
+    """The lexer has cut a list such as with="A", "B" into words."""
+    items, occasions, waiting = list[Item](), list[Word](), deque(statement.items)
+    while waiting:
+        item = waiting.popleft()
+        if not isinstance(item, Attribute) or item.key.lower() != "with":
+            items.append(item)
+            continue
+        pieces = [item.value]
+        while waiting and isinstance(after := waiting[0], Word) and _are_joined(pieces[-1], after):
+            pieces.append(after)
+            waiting.popleft()
+        for piece in pieces:
+            occasions += (
+                [piece] if piece.quoted else [respell(piece, name.strip()) for name in piece.split(",") if name]
+            )
+    if not occasions:
+        diagnostics.add(statement.head, f'the opportunity {quote(statement.head)} needs with=, as in with="Repair"')
+    rest = Statement(statement.head, items)
+    check = _with_children(Check, "opportunity", rest, rest.names[1:], diagnostics)
+    assert isinstance(check, Check)
+    return replace(check, occasions=tuple(occasions))
+
+
+def _are_joined(first: Word, second: Word) -> bool:
+    return (not first.quoted and first.endswith(",")) or (not second.quoted and second.startswith(","))
+
+
 def _renewal(statement: Statement, found: re.Match[str], diagnostics: Diagnostics) -> DftcalcInspection | None:
     keyword, *children = statement.names
     read_attributes(DftcalcInspection, "inspection", statement, diagnostics)
@@ -139,8 +176,8 @@ def read_attributes(owner: type, kind: str | None, statement: Statement, diagnos
         try:
             values[field] = _normal_form(keyword, domain, value)
         except BadValueError as error:
-            diagnostics.add(value, str(error))
-            values[field] = value
+            diagnostics.add(error.at if isinstance(error, BadLawError) else value, str(error))
+            values[field] = None if domain in (Domain.LAW, Domain.LENGTH) else value
     return values
 
 
@@ -149,11 +186,15 @@ def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
     wrong = f"{keyword} must be {domain.value}, not {quote(value)}"
     if domain is Domain.SIZE and folded == "unlimited":
         return respell(value, folded)
-    if domain in (Domain.COUNT, Domain.LEVEL, Domain.SIZE):
+    if domain is Domain.LAW or (domain is Domain.LENGTH and is_law(value)):
+        read_law(value)
+    if domain in WHOLE and not re.fullmatch(r"[-+]?[0-9.,]*", value):
+        return value
+    if domain in (Domain.COUNT, Domain.LEVEL, *WHOLE):
         found = re.fullmatch(r"([0-9]+)(\.0*)?", value)
         if found and len(found[1]) > 18:
             raise BadValueError(f"{keyword} has more than the limit of 18 digits")
-        if not found or (domain is not Domain.LEVEL and int(found[1]) == 0):
+        if not found or (domain not in (Domain.LEVEL, Domain.PARTS) and int(found[1]) == 0):
             raise BadValueError(wrong)
         return respell(value, str(int(found[1])))
     if domain is Domain.NEUTRAL and not re.fullmatch(r"0*1(\.0*)?(e[+-]?0+)?", folded):

@@ -5,16 +5,17 @@ import re
 from ...tree.elements import SPARE_GATES, Action, Check, CommonCause, Dependency, Event, Gate, Restriction, schema
 from .statements import Attribute, Item, Statement
 
-DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs", "crew")
+DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs", "crew", "stock")
 
 KINDS: dict[str, tuple[type, str]] = {
     **{kind: (Gate, kind) for kind in ("or", "and", *SPARE_GATES)},
     **{gate + suffix: (Gate, gate) for gate in ("pand", "por") for suffix in ("", "-incl", "-inc", "<=")},
     **{gate + suffix: (Gate, f"{gate}-excl") for gate in ("pand", "por") for suffix in ("-excl", "-ex", "<")},
     **{kind: (Restriction, kind) for kind in ("seq", "mutex")},
+    "inhibit": (Gate, "and"),
     "fdep": (Dependency, "fdep"),
     **{kind: (Action, kind) for kind in ("clean", "repair", "replace")},
-    **{kind: (Check, kind) for kind in ("inspection", "periodic", "alarm")},
+    **{kind: (Check, kind) for kind in ("inspection", "periodic", "alarm", "opportunity")},
     "ccf": (CommonCause, "ccf"),
 }
 VALUED_KINDS = ("rdep", "pdep")
@@ -42,6 +43,9 @@ REFUSED_ATTRIBUTES = {
 }
 
 
+# Statements that name something of their own, with the attributes that no element has.
+_SIZED = {"crew": ("size", "callout", "rate"), "stock": ("size", "lead")}
+_NEVER_ALONE = ("inhibit", "opportunity")
 _OPENING_ATTRIBUTES = {*schema(Event), *ALIASES, *VALUED_KINDS}
 
 
@@ -65,8 +69,11 @@ def directive_of(statement: Statement) -> str | None:
         return None
     if not items or not defines_element(items[0]):
         return keyword
-    if keyword == "crew":  # `crew clean;` is an action, and `crew clean size=2;` a crew
-        return keyword if any(key.lower() == "size" for key, _ in statement.attributes) else None
+    if keyword in _SIZED:  # `crew clean;` is an action, and `crew clean size=2;` a crew
+        if isinstance(items[0], Attribute):
+            return None
+        is_told = any(key.lower() in _SIZED[keyword] for key, _ in statement.attributes)
+        return keyword if is_told or (len(items) == 1 and items[0].lower() in _NEVER_ALONE) else None
     if isinstance(items[0], Attribute):  # `param rate = 2;` is a parameter, though rate= is an attribute too
         return keyword if keyword == "param" and len(items) == 1 else None
     return keyword if len(items) == 1 or (keyword == "strategy" and len(statement.names) == 1) else None

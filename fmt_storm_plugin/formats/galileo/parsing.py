@@ -95,6 +95,8 @@ def _explain(error: UnexpectedInput, text: str) -> tuple[int, str]:
     if token.type == "$END":
         return max((token.end_pos or 1) - 1, 0), "the last statement has no ';' at its end"
     offset = token.start_pos or 0
+    if token == "=" and "(" in text[text.rfind("=", 0, offset) + 1 : offset]:
+        return offset, "can't read this law; close its brackets, and name each argument, as in gamma(mean=8w, sd=2w)"
     if token == "=":
         return offset, "unexpected '='; an attribute is name=value and follows the element's name: \"Pump\" mttf=10;"
     return offset, f"a value is missing before {quote(token)}"

@@ -9,7 +9,7 @@ from typing import Any
 from ...common.errors import quote, suggest
 from ...tree import units
 from ...tree.amounts import BadValueError
-from ...tree.elements import Costs, Crew, Element, erlang_stages
+from ...tree.elements import Costs, Crew, Element, Stock, erlang_stages
 from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
 from ...tree.validation import validate
@@ -50,6 +50,8 @@ class _Reader:
         self.parameters: dict[str, str | None] = {}
         self.strategies: dict[str, dict[str, str]] = {}
         self.crews: dict[str, Crew] = {}
+        self.stocks: dict[str, Stock] = {}
+        self.element_costs: list[Costs] = []
         self.settings: dict[str, Any] = {}
 
     def read(self, statement: Statement) -> None:
@@ -59,12 +61,14 @@ class _Reader:
         elif directive == "strategy":
             self._strategy(statement)
         elif directive == "crew":
-            self._crew(statement)
+            self._declare(Crew, self.crews, statement)
+        elif directive == "stock":
+            self._stock(statement)
+        elif directive == "costs" and statement.names:
+            self._element_costs(statement)
         elif directive in self.settings:
             self.diagnostics.add(statement.head, f"{directive} is given twice")
         elif directive == "costs":
-            for name in statement.names[:1]:
-                self.diagnostics.add(name, f"unexpected {quote(name)}; costs takes only attributes, such as downtime=")
             self.settings[directive] = Costs(**read_attributes(Costs, "costs", statement, self.diagnostics))
         elif directive:
             self.settings[directive] = self._setting(directive, statement)
@@ -82,7 +86,8 @@ class _Reader:
                 0 if self.diagnostics.source.text else None, 'no top event; name it with: toplevel "System";'
             )
         top = self.settings.pop("toplevel", None) or ""
-        source, self.settings["crews"] = self.diagnostics.source, tuple(self.crews.values())
+        source, self.settings["element_costs"] = self.diagnostics.source, tuple(self.element_costs)
+        self.settings |= {"crews": tuple(self.crews.values()), "stocks": tuple(self.stocks.values())}
         tree = Tree(top, tuple(self.elements), self.parameters, self.strategies, source=source, **self.settings)
         validate(tree, self.diagnostics, self.unread)
         self.diagnostics.raise_if_any()
@@ -144,11 +149,35 @@ class _Reader:
                 self.diagnostics.add(key, f"{quote(key)} is given twice")
             values[key] = value
 
-    def _crew(self, statement: Statement) -> None:
+    def _declare(self, kind: Any, declared: dict[str, Any], statement: Statement) -> Word | None:
+        """A crew or a stock. Gives its name."""
+        keyword = kind.__name__.lower()
         if len(statement.names) != 1 or not isinstance(name := statement.items[0], Word):
-            self.diagnostics.add(statement.head, 'write a crew as: crew "Name" size=2;')
-            return
+            example = "size=2 lead=8w" if kind is Stock else "size=2"
+            self.diagnostics.add(statement.head, f'write a {keyword} as: {keyword} "Name" {example};')
+            return None
         check_name(name, self.diagnostics)
-        if name in self.crews:
-            self.diagnostics.add(name, f"the crew {quote(name)} is defined twice")
-        self.crews[name] = Crew(name, **read_attributes(Crew, "crew", statement, self.diagnostics))
+        if name in declared:
+            self.diagnostics.add(name, f"the {keyword} {quote(name)} is defined twice")
+        declared[name] = kind(name, **read_attributes(kind, keyword, statement, self.diagnostics))
+        return name
+
+    def _stock(self, statement: Statement) -> None:
+        if name := self._declare(Stock, self.stocks, statement):
+            given = {key.lower() for key, _ in statement.attributes}
+            for keyword, meaning in (
+                ("size", "the parts that it starts with"),
+                ("lead", "the time that an order takes"),
+            ):
+                if keyword not in given:
+                    self.diagnostics.add(name, f"the stock {quote(name)} needs {keyword}=, {meaning}")
+
+    def _element_costs(self, statement: Statement) -> None:
+        prices = read_attributes(Costs, "costs", statement, self.diagnostics)
+        for keyword in prices.keys() & {"stop", "discount"}:
+            self.diagnostics.add(
+                prices[keyword], f"{keyword}= is for the whole model; give it in a costs without names"
+            )
+        if not statement.attributes:
+            self.diagnostics.add(statement.head, "costs needs a price, such as downtime= or failure=")
+        self.element_costs.append(Costs(**prices, children=tuple(dict.fromkeys(statement.names))))

@@ -1,6 +1,6 @@
 """Writes a `Tree` as Galileo text that reads back as the same tree."""
 
-from ...tree.elements import Costs, Crew, Dependency, DftcalcInspection, Domain, Element, Event, Gate, attributes
+from ...tree.elements import Dependency, DftcalcInspection, Domain, Element, Event, Gate, Part, attributes
 from ...tree.tree import Tree
 
 
@@ -11,7 +11,8 @@ def write_galileo(tree: Tree) -> str:
         [f"param {name}" + ("" if text is None else f" = {_value(text)}") for name, text in tree.parameters.items()],
         [f'toplevel "{tree.top}"', *map(_element, tree.elements)],
         [" ".join([f'crew "{crew.name}"', *_attributes(crew)]) for crew in tree.crews],
-        [" ".join(["costs", *_attributes(tree.costs)])] if tree.costs else [],
+        [" ".join([f'stock "{stock.name}"', *_attributes(stock)]) for stock in tree.stocks],
+        [" ".join(["costs", *_attributes(c), *_children(c)]) for c in (tree.costs, *tree.element_costs) if c],
         [
             " ".join([f'strategy "{name}"', *(f"{key}={_value(text)}" for key, text in values.items())])
             for name, values in tree.strategies.items()
@@ -26,17 +27,24 @@ def keyword(element: Element) -> str:
         return f"{element.stages or ''}insp{element.pace}"
     if isinstance(element, Gate) and element.kind == "vot":
         return f"{element.votes}of{len(element.children)}"
+    if isinstance(element, Gate) and element.inhibits:
+        return "inhibit"
     if isinstance(element, Event) or (isinstance(element, Dependency) and element.kind != "fdep"):
         return ""
     return element.kind
 
 
 def _element(element: Element) -> str:
-    children = [f'"{child}"' for child in getattr(element, "children", ())]
-    return " ".join(filter(None, [f'"{element.name}"', keyword(element), *_attributes(element), *children]))
+    occasions = ",".join(f'"{name}"' for name in getattr(element, "occasions", ()))
+    head = [f'"{element.name}"', keyword(element), occasions and f"with={occasions}"]
+    return " ".join(filter(None, [*head, *_attributes(element), *_children(element)]))
 
 
-def _attributes(element: Element | Costs | Crew) -> list[str]:
+def _children(part: Part) -> list[str]:
+    return [f'"{child}"' for child in getattr(part, "children", ())]
+
+
+def _attributes(element: Part) -> list[str]:
     return [
         f'{key}="{text}"' if domain is Domain.NAME else f"{key}={_value(text)}"
         for key, domain, text in attributes(element)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from contextlib import suppress
-from fractions import Fraction
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from xml.parsers import expat
 
 from ...common.errors import NoAnswerError, quote, warn
 from ...common.graphs import reachable
 from ...tree import units
-from ...tree.elements import Action, Check, Dependency, Event, Gate, attributes
+from ...tree.elements import Action, Check, Dependency, Domain, Event, Gate, attributes
+from ...tree.laws import is_law
 from ...tree.tree import Tree
 
 _HELD = {
@@ -54,9 +54,13 @@ class _Writer:
                 for dependent in element.dependents:
                     self._triggers[dependent].append(element.trigger)
             elif type(element) in _HELD:
-                for keyword, _, _ in attributes(element):
+                for keyword, _, text in attributes(element):
                     if keyword not in _HELD[type(element)]:
                         raise _refusal(f"{keyword}= on {name}")
+                    if is_law(text):
+                        raise _refusal(f"the law of {keyword}= on {name}")
+                if kind == "opportunity":
+                    raise _refusal(f"the opportunity {name}")
             elif not isinstance(element, Gate) or kind not in ("and", "or", "vot", "not"):
                 raise _refusal(f"the {kind} {name}")
         for check in tree.all(Check):
@@ -64,7 +68,7 @@ class _Writer:
         self._names = {name: name if _is_valid(name) else self._new_name(name) for name in tree.graph}
 
     def _number(self, text: str | None, power: int = 0) -> float:
-        return float((self._tree.number(text or 0, "value") or 0) * Fraction(self._hours) ** power)
+        return float((self._tree.number(text or 0, "value") or 0) * self._hours**power)
 
     def _add_test(self, check: Check) -> None:
         """A test that mends at once couples nothing. One that takes time must have its event and crew to itself."""
@@ -112,7 +116,12 @@ class _Writer:
             self._reference(self._define("gate", self._new_name("top")), tree.top)
         for name in names:
             self._element(name)
-        if tree.costs or tree.strategies or any(getattr(element, "cost", None) for element in tree.elements):
+        if (
+            tree.strategies
+            or tree.stocks
+            or tree.costs
+            or any(domain is Domain.PRICE for _, domain, _ in tree.values())
+        ):
             warn("Open-PSA has no place for prices and strategies, so they are left out")
         if renamed := [f"{quote(name)} to {quote(self._names[name])}" for name in names if self._names[name] != name]:
             warn(f"Open-PSA allows only some characters in a name, so these are renamed: {', '.join(renamed)}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import textwrap
 from collections import defaultdict
@@ -15,7 +16,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from ...analysis.solving import require_tree
 from ...semantics.common_cause import with_common_causes
-from ...semantics.maintenance import targets
+from ...semantics.targets import targets
 from ...tree.elements import (
     SPARE_GATES,
     Action,
@@ -27,10 +28,11 @@ from ...tree.elements import (
     Event,
     Gate,
     Restriction,
+    Stock,
     attributes,
 )
 from ...tree.tree import Tree
-from ..descriptions import maintenance_text, some, value_text
+from ..descriptions import crew_text, maintenance_text, some, stock_text, value_text
 from .layout import Place, lay_out
 from .style import COLOURS, INK, MUTED, Picture, literal, literal_text
 
@@ -47,6 +49,10 @@ _OR = np.column_stack(
 )
 _BOX = np.array([[-0.5, 0], [0.5, 0], [0.5, 1], [-0.5, 1]])
 _CIRCLE = np.column_stack([[*_SWEEP / 2, *-_SWEEP / 2], [*(0.5 - _ARC / 2), *(0.5 + _ARC / 2)]])
+_HEXAGON = np.array([[0, 0], [0.5, 0.25], [0.5, 0.75], [0, 1], [-0.5, 0.75], [-0.5, 0.25]])
+_BARREL = np.column_stack([[*_SWEEP / 2, *-_SWEEP / 2], [*(0.15 - 0.15 * _ARC), *(0.85 + 0.15 * _ARC)]])
+# The room of each stock in the row below the tree.
+_STOCK_WIDTH, _STOCK_HEIGHT = 2.1, 0.5
 _TRANSFER = np.array([[0, 0], [0.5, 0.9], [-0.5, 0.9]])
 _MARKS = {
     "not": "NOT",
@@ -81,6 +87,8 @@ class _Drawing:
         width, height = (across, along + 0.55) if self._upright else (along + 2.6, across + 0.1)
         self._left = max(0, 6.5 - width) / 2 if notes and self._upright else 0
         width = max(width, 6.5) if notes else width
+        per_row = int(width / _STOCK_WIDTH) or 1
+        stocks_top, height = height, height + _STOCK_HEIGHT * math.ceil(len(tree.stocks[:_MAX_NOTES]) / per_row)
         lines = [line for note in notes for line in textwrap.wrap(note, int(width / 0.068), subsequent_indent="      ")]
         self.figure = Picture(figsize=(width + 0.2, height + _LINE * len(lines) + 0.2))
         self._axes = self.figure.add_axes(
@@ -91,6 +99,10 @@ class _Drawing:
         self._wires: list[Any] = []
         for place in places:
             self._draw(place)
+        for number, stock in enumerate(tree.stocks[:_MAX_NOTES]):
+            self._stock(
+                stock, np.array([number % per_row * _STOCK_WIDTH, stocks_top + number // per_row * _STOCK_HEIGHT])
+            )
         self._axes.add_collection(LineCollection(self._wires, colors=MUTED, linewidths=0.9, zorder=1))
         outlines, fills = zip(*self._shapes, strict=True)
         self._axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=INK, linewidths=0.9, zorder=2))
@@ -106,12 +118,13 @@ class _Drawing:
         notes = (
             ["A circle shows the event's number of phases."] if any(event.phases for event in tree.all(Event)) else []
         )
-        for number, action in enumerate((e for e in tree.elements if isinstance(e, Action | DftcalcInspection)), 1):
+        for number, action in self._actions():
             notes.append(f"[{number}] {action.name}: {maintenance_text(tree, action)}")
             for event in targets(tree, action):
                 self._tags[event.name].append(str(number))
         notes += [f"{check.name}: {maintenance_text(tree, check)}" for check in tree.all(Check)]
-        notes += [f"Crew {crew.name}: {crew.size or 1} jobs at once" for crew in tree.crews]
+        notes += [f"Crew {crew.name}: {crew_text(tree, crew)}" for crew in tree.crews]
+        notes += [f"Stock {stock.name} (barrel): {stock_text(tree, stock)}" for stock in tree.stocks]
         for cause in self._written.all(CommonCause):
             share = value_text(tree, str(cause.beta))
             notes.append(f"{cause.name} (dashed): the common cause of {some(cause.children)}, with beta {share}")
@@ -144,6 +157,7 @@ class _Drawing:
         if isinstance(element, Gate) and not place.repeats:
             outline = _BOX if element.kind in (*SPARE_GATES, "not") else _AND if "and" in element.kind else _OR
             mark = f"{element.votes}/{len(place.children)}" if element.kind == "vot" else _MARKS.get(element.kind, "")
+            outline, mark = (_HEXAGON, "INH") if element.inhibits else (outline, mark)
         elif isinstance(element, Event) and not place.repeats:
             outline, mark = _CIRCLE, element.phases or ""
             self._describe(place, element, end)
@@ -159,6 +173,20 @@ class _Drawing:
         for child in place.children:
             offset = (child.across - place.across) * self._pitch[0]
             self._wires.append(self._at(place, np.array([0, offset, offset]), np.array([rail, rail, self._pitch[1]])))
+
+    def _stock(self, stock: Stock, corner: Any) -> None:
+        """A barrel with its size, and beside it the numbers of the actions that use it."""
+        users = ",".join(str(number) for number, action in self._actions() if getattr(action, "uses", "") == stock.name)
+        self._shapes.append((np.add(corner, [0.2, 0]) + _BARREL * [0.34, 0.38], "#e3f1dc"))
+        self._text(
+            np.add(corner, [0.2, 0.19]), literal(self._tree.parameters.get(stock.size or "") or str(stock.size), 4), 7
+        )
+        self._text(
+            np.add(corner, [0.45, 0.19]), literal(stock.name + (f" [{users}]" if users else ""), 26), 8, ha="left"
+        )
+
+    def _actions(self) -> Iterator[tuple[int, Action | DftcalcInspection]]:
+        return enumerate((e for e in self._tree.elements if isinstance(e, Action | DftcalcInspection)), 1)
 
     def _name(self, name: str) -> str:
         if not self._upright:
@@ -176,7 +204,9 @@ class _Drawing:
 
     def _describe(self, place: Place, event: Event, end: float) -> None:
         law = [
-            f"{key} {text}" for key, _, text in self._attributes(event) if key not in ("phases", "threshold", "dorm")
+            text if key == "life" else f"{key} {text}"
+            for key, _, text in self._attributes(event)
+            if key not in ("phases", "threshold", "dorm")
         ]
         tags = f"[{','.join(self._tags[event.name])}]" if self._tags[event.name] else ""
         if self._upright:

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analysis.results import Table
+from ...analysis.results import Results, Table
 from ...common.errors import CallError
 from ...parametric.solves.sensitivities import SensitivityTable
+from ...semantics.metrics import percentile_of
 from ...semantics.system import System
 from ...tree.units import readable
 from ..grids import time_heading
@@ -82,4 +83,21 @@ def plot_curves(curves: Mapping[str, Table], values: Mapping[str, float], metric
             places[own], heights[own], "*", markersize=15, markerfacecolor=COLOURS[1], markeredgecolor=INK, zorder=5
         )
         panel.set(xlabel=literal(name) + (f" ({timeunit})" if timeunit else ""), ylabel=metric_label(metric, timeunit))
+    return figure
+
+
+@literal_text()
+def plot_spread(percentiles: Results, mean: float | None) -> Figure:
+    """How likely each budget is to hold, with the 95% interval of each percentile."""
+    figure, (panel,) = new_panels(1, 6.4, 3.0)
+    chances = [100 * (percentile_of(row.metric) or ("", 0.0))[1] for row in percentiles]
+    lows, highs = zip(*(row._interval for row in percentiles), strict=True)
+    panel.fill_betweenx(chances, lows, highs, color=COLOURS[0], alpha=0.2, linewidth=0)
+    panel.plot([row.value or 0.0 for row in percentiles], chances, "o-", color=COLOURS[0], markersize=3)
+    panel.plot(percentiles.value("cost-p90"), 90, "o", color=COLOURS[1], label="holds nine times in ten")
+    if mean is not None:
+        panel.axvline(mean, color=MUTED, linestyle="--", linewidth=1, label="expected cost")
+    panel.set(xlabel="budget", ylabel="chance that it holds (%)", ylim=(0, 100))
+    panel.locator_params(axis="x", nbins=6)
+    panel.legend(loc="lower right", frameon=False)
     return figure

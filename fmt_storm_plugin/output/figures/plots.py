@@ -35,6 +35,7 @@ def metric_label(metric: str, timeunit: str | None, time: float | None = None) -
         "point-unavailability": "point unavailability (probability)",
         "long-run-unavailability": "long-run unavailability (share of time)",
         "failures": "failures (expected number)",
+        "failure-frequency": "failures (expected, per unit of time)",
         "cost": "cost (expected total)",
         "mttf": f"mean time to failure ({unit})",
         "long-run-availability": "long-run availability (share of time)",

@@ -15,8 +15,8 @@ from ...common.arguments import positive_number
 from ...common.errors import CallError, NoAnswerError, OutOfTimeError
 from ...engines.options import Options, OptionValues
 from ...runtime.isolation import run_isolated
-from ...semantics.compiling import compile_model
-from ...semantics.metrics import TIMED, TIMELESS
+from ...semantics.compiling import compile_model, require_real
+from ...semantics.metrics import LIMITS, TIMED
 from ...tree.tree import Tree
 from ...tree.values import Value
 from ..solves.space import Axis, Ranges, Space, as_floats, space_of
@@ -75,12 +75,14 @@ def functions(
         exact: Let Storm derive the function, which it can for `mttf` and the long run of small models.
     """
     names, settings = metrics_of(tree, metrics), Options.given(options)
-    if exact and (timed := [metric for metric in names if metric in TIMED]):
+    if exact and (timed := [metric for metric in names if metric not in LIMITS]):
         raise CallError(
-            f"{timed[0]} at a given time is not a rational function of the parameters (only {', '.join(TIMELESS)} "
+            f"{timed[0]}{' at a given time' * (timed[0] in TIMED)} is not a rational function of the parameters "
+            f"(only {', '.join(LIMITS)} "
             f"are); {_ALTERNATIVE}"
         )
     space, at = space_of(tree, ranges), time_of(tree, time)
+    require_real(tree, space.names)
     for name in filter(keyword.iskeyword, space.names):
         raise CallError(f"the parameter {name} is a keyword of Python, so no expression can name it; rename it")
     if exact:

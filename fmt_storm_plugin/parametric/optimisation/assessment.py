@@ -10,6 +10,7 @@ from typing import Any
 
 from ...analysis.causes import Causes, causes
 from ...analysis.comparison import Comparison, chosen_strategies, compare_strategies
+from ...analysis.logistics import Logistics, logistics_of
 from ...analysis.results import Results, Table
 from ...analysis.solving import Times, answer, ask, metrics_of, times_of
 from ...common.arguments import listed
@@ -69,6 +70,7 @@ class Assessment:
     own: Candidate | None
     system: System | None
     causes: Causes
+    logistics: Logistics
     curves: Mapping[str, Table]
     sensitivity: Table | None
     has_random_periods: bool
@@ -96,6 +98,7 @@ def assess(
     )
     end, defaults = float(at[-1]), metrics_of(tree, None)
     metrics = metrics_of(tree, [*defaults, goal.objective.metric, *(need.metric for need in goal.required)])
+    at = at[1:] if "failure-frequency" in metrics else at  # it has no value at time 0
     chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
     plan, candidates, own = None, list[Candidate](), None
     if search["ranges"] or search["choices"]:
@@ -124,6 +127,8 @@ def assess(
     by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
     with portion(4 / 5):
         curves, sensitivity = _around(best, goal, at[-1], options)
+    with portion(1 / 2):
+        logistics = logistics_of(best.tree, at[-1], settings)
     return Assessment(
         tree=tree,
         end=end,
@@ -136,6 +141,7 @@ def assess(
         own=own,
         system=system,
         causes=causes(best.tree, best.results.get("failures", end), options),
+        logistics=logistics,
         curves=curves,
         sensitivity=sensitivity,
         has_random_periods=is_random,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from fractions import Fraction
 from typing import Literal
 
 from ...analysis.results import Results
@@ -26,6 +28,19 @@ def edges_of(lattice: Lattice, point: Point) -> dict[str, Side]:
         for side, index in zip(sides, (0, each.size - 1), strict=True)
         if each.axis and point[each.name] in (each.value(index), getattr(each.axis, side))
     }
+
+
+def whole_edges_of(study: Study, point: Point) -> dict[str, Side]:
+    """The same for ranges of whole numbers, where the model would take a value beyond."""
+    found: dict[str, Side] = {}
+    sides: tuple[tuple[Side, int], ...] = (("low", -1), ("high", 1))
+    for name in (name for name in study.space.choices if name in study.space.whole):
+        for side, step in sides:
+            if (beyond := (point[name] or Fraction(0)) + step) not in study.space.choices[name]:
+                with suppress(ModelError):
+                    bind(study.tree, {**point, name: beyond})
+                    found[name] = side
+    return found
 
 
 def better_edge(study: Study, goal: Goal, dimension: Dimension, point: Point, results: Results) -> Point | None:

@@ -114,7 +114,7 @@ class Goal:
 def requirements(tree: Tree, texts: Required) -> tuple[Requirement, ...]:
     found = []
     for text in listed(texts):
-        parts = re.fullmatch(r"\s*([\w-]+)\s*(>=|<=|>|<)\s*(\S.*)", str(text).replace("≥", ">=").replace("≤", "<="))
+        parts = re.fullmatch(r"\s*([\w.-]+)\s*(>=|<=|>|<)\s*(\S.*)", str(text).replace("≥", ">=").replace("≤", "<="))
         if not parts:
             raise CallError(
                 f"can't read the requirement {quote(str(text))}; write it in quotes, like 'reliability>=0.9'"

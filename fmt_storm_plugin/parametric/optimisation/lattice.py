@@ -13,10 +13,11 @@ from itertools import islice
 import numpy as np
 
 from ...common.errors import CallError, warn
+from ...common.formula import Formula
 from ...semantics.compiling import compile_model, used_parameters
 from ...semantics.metrics import TIMED
 from ...tree import units
-from ...tree.formula import Formula
+from ...tree.elements import LENGTHS
 from ...tree.values import Value
 from ..solves.smoothness import jumping
 from ..solves.space import Axis, Point, bind
@@ -44,7 +45,7 @@ def steps_of(study: Study, step: Value | None) -> dict[str, Fraction]:
     size = tree.number(step, "step")
     if size is None or size <= 0:
         raise CallError(f"the step must be above 0, not {step}")
-    delays = used_parameters(tree, (text for key, _, text in tree.values() if key in ("every", "first", "duration")))
+    delays = used_parameters(tree, (text for key, _, text in tree.values() if key in LENGTHS))
     stepped = [axis for axis in axes.values() if axis.name in delays or axis.name in study.space.durations]
     for axis in stepped:
         if size > axis.high - axis.low:
@@ -104,7 +105,8 @@ class Lattice:
         self._rhythms, self.point = cache(self._rhythms_for), cache(self._point)
 
     def _point(self, site: Site) -> Point:
-        return {each.name: each.value(index) for each, index in zip(self.dimensions, site, strict=True)}
+        values = {each.name: each.value(index) for each, index in zip(self.dimensions, site, strict=True)}
+        return self._study.space.allowed(values)
 
     def site_near(self, point: Point) -> Site:
         return tuple(
@@ -118,14 +120,18 @@ class Lattice:
         point = {
             each.name: each.value(index) for each, index in zip(self.dimensions[len(ranges) :], chosen, strict=True)
         }
-        system, found = compile_model(bind(study.tree, point), timing=study.options.timing, free=ranges).system, []
+        system, found = (
+            compile_model(
+                bind(study.tree, study.space.allowed(point)), timing=study.options.timing, free=ranges
+            ).system,
+            [],
+        )
         assert system
         for check in system.checks:
             if check.period and check.period.is_fixed:
-                first, action = (check.first or check.period).mean, system.actions[check.action]
+                first = (check.first or check.period).mean
                 found.append((check.name, first, check.period.mean))
-                if action.duration and action.duration.is_fixed:
-                    found.append((action.name, first + action.duration.mean, check.period.mean))
+                found += [(name, first + time, check.period.mean) for name, time in system.fixed_ends(check)]
         return list(dict.fromkeys(found))
 
     def periods(self, site: Site) -> set[Fraction]:

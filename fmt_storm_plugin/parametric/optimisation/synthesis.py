@@ -22,7 +22,7 @@ from ...tree.values import Value
 from ..fitting.surrogate import Surrogate, survey
 from ..solves.space import MAX_RANGES, Choices, Point, Ranges, as_floats, space_of
 from ..solves.study import Key, Study, study
-from .boundary import better_edge, edge_note, edges_of, never_note
+from .boundary import better_edge, edge_note, edges_of, never_note, whole_edges_of
 from .exploring import Explorer
 from .goals import Goal, Objective, Required, requirements
 from .lattice import Lattice, steps_of
@@ -249,7 +249,8 @@ class _Synthesis:
         return self._with_edges(replace(found[-1], notes=(*notes, *caveats), _caveats=tuple(caveats)))
 
     def _with_edges(self, plan: Plan) -> Plan:
-        edges, notes = edges_of(self._lattice, plan._point), list(plan.notes)
+        edges = edges_of(self._lattice, plan._point) | whole_edges_of(self._study, plan._point)
+        notes = list(plan.notes)
         caveats: list[str] = []
         for name, side in edges.items():
             caveats.append(edge_note(name, side))

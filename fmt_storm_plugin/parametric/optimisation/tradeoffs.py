@@ -178,7 +178,8 @@ def _checked_points(points: int, ranges: int, combinations: int) -> int:
 def _grid(space: Space, points: int) -> list[Point]:
     points = _checked_points(points, len(space.axes), math.prod(map(len, space.choices.values())))
     steps = [[a.low + (a.high - a.low) * Fraction(step, points - 1) for step in range(points)] for a in space.axes]
-    return [dict(zip(space.names, values, strict=True)) for values in product(*steps, *space.choices.values())]
+    grid = (dict(zip(space.names, values, strict=True)) for values in product(*steps, *space.choices.values()))
+    return [point for point in grid if space.allowed(point) == point]
 
 
 def _row(point: Point, results: Results, *, with_ends: bool = False) -> dict[str, Any]:

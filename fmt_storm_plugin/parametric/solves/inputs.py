@@ -5,68 +5,95 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ...semantics.compiling import used_parameters
-from ...tree.elements import ARITHMETIC, CommonCause, Costs, DftcalcInspection, Domain, Element, attributes, schema
+from ...semantics.compiling import used_parameters, whole_parameters
+from ...tree.elements import ARITHMETIC, CommonCause, Costs, DftcalcInspection, Domain, Part, attributes, schema
+from ...tree.laws import is_law, read_law
 from ...tree.tree import Tree
 
+if TYPE_CHECKING:
+    from ...laws.law import Argument
+
 _KINDS = {
-    **dict.fromkeys(("mttf", "lambda", "scale", "rate", "shape", "mean", "stddev", "pf", "age"), "lifetime"),
+    **dict.fromkeys(("mttf", "lambda", "scale", "rate", "shape", "mean", "stddev", "life", "pf", "age"), "lifetime"),
     **dict.fromkeys(("every", "first"), "period"),
-    **dict.fromkeys(("duration", "mttr", "repair"), "duration"),
+    **dict.fromkeys(("duration", "mttr", "repair", "delay", "lead"), "duration"),
 }
+_INVERSES = {"mttf": "lambda", "lambda": "mttf", "mttr": "repair", "repair": "mttr"}
 
 
 @dataclass(frozen=True)
 class Input:
-    """An attribute of the `owners`, of which there are several only in a common cause; without any, a parameter.
+    """An attribute of the tree's parts at these `places`, of which there are several only in a common cause; without
+    any, a parameter. Of a law, it is one `argument`.
 
     `parameter` names the one that the attribute is, if that stands nowhere else.
     """
 
-    owners: tuple[str | None, ...]
+    name: str
+    places: tuple[int, ...]
     keyword: str
     kind: str
     value: Fraction
     is_probability: bool = False
     parameter: str | None = None
-
-    @property
-    def name(self) -> str:
-        return f"{'+'.join(owner or 'costs' for owner in self.owners)}.{self.keyword}" if self.owners else self.keyword
+    argument: str = ""
 
 
 def inputs_of(tree: Tree) -> list[Input]:
-    """All that are neither 0 nor never."""
+    """All that are neither 0, nor never, nor whole numbers."""
     texts = [text for keyword, _, text in tree.values() if keyword != "horizon"]
     named = used_parameters(tree, (text for text in texts if text not in tree.parameters or texts.count(text) > 1))
     named |= used_parameters(tree, filter(None, tree.parameters.values())) & used_parameters(tree, texts)
-    groups = {member: cause.children for cause in tree.all(CommonCause) for member in cause.children}
+    parts, places = tree.parts, {element.name: place for place, element in enumerate(tree.elements)}
+    groups = {
+        places[m]: tuple(places[n] for n in each.children) for each in tree.all(CommonCause) for m in each.children
+    }
     found: dict[object, Input] = {}
-    for owner, keyword, domain, text in _written(tree):
-        if value := tree.number(text, keyword):
-            kind = "price" if domain is Domain.PRICE else _KINDS.get(keyword, "other")
-            owners = groups.get(owner or "", (owner,)) if keyword != "dorm" else (owner,)
-            own = str(text) if text in tree.parameters and text not in named else None
-            is_share = domain is Domain.PROBABILITY or keyword == "dorm"
-            found.setdefault(
-                (owners, kind, keyword if len(owners) == 1 or kind == "other" else ""),
-                Input(tuple(owners), keyword, kind, value, is_share, own),
-            )
-    shared = ((name, tree.number(name, name)) for name in tree.parameters if name in named)
+    for place, part in enumerate(parts):
+        for keyword, argument, domain, text in _written(part, tree):
+            if value := tree.number(text, keyword):
+                kind = "price" if domain is Domain.PRICE else _KINDS.get(keyword, "other")
+                owners = groups.get(place, (place,)) if keyword != "dorm" else (place,)
+                name = ".".join(filter(None, ["+".join(_name(parts[each]) for each in owners), keyword, argument]))
+                own = str(text) if text in tree.parameters and text not in named else None
+                is_share = domain is Domain.PROBABILITY or keyword == "dorm"
+                found.setdefault(
+                    (owners, kind, keyword if len(owners) == 1 or kind == "other" else "", argument),
+                    Input(name, owners, keyword, kind, value, is_share, own, argument),
+                )
+    real = named - whole_parameters(tree)
+    shared = ((str(name), tree.number(name, name)) for name in tree.parameters if name in real)
     return [
         *found.values(),
-        *(Input((), str(name), "parameter", value, parameter=str(name)) for name, value in shared if value),
+        *(Input(name, (), name, "parameter", value, parameter=name) for name, value in shared if value),
     ]
 
 
-def _written(tree: Tree) -> Iterator[tuple[str | None, str, Domain, str]]:
-    for element in tree.elements:
-        yield from ((str(element.name), *each) for each in attributes(element) if each[1] in ARITHMETIC)
-        if isinstance(element, DftcalcInspection):
-            yield str(element.name), "every" if not element.stages else "pace", Domain.POSITIVE, element.pace
-    yield from ((None, *each) for each in attributes(tree.costs or Costs()))
+def _name(part: Part) -> str:
+    return " ".join(["costs", *part.children]) if isinstance(part, Costs) else str(part.name)
+
+
+def _written(part: Part, tree: Tree) -> Iterator[tuple[str, str, Domain, str]]:
+    """The keyword, the argument of a law, the domain and the text of each real number."""
+    for keyword, domain, text in attributes(part):
+        if domain in (Domain.LENGTH, Domain.LAW) and is_law(text):
+            yield from ((keyword, each.name, Domain.POSITIVE, own) for each, own in _free_arguments(text, tree))
+        elif domain in ARITHMETIC or domain is Domain.LENGTH:
+            yield keyword, "", domain, text
+    if isinstance(part, DftcalcInspection):
+        yield "pace" if part.stages else "every", "", Domain.POSITIVE, part.pace
+
+
+def _free_arguments(text: str, tree: Tree) -> Iterator[tuple[Argument, str]]:
+    """Those that can move either way. A mode at the end of its range can't."""
+    law = read_law(text)
+    values = {each.name: tree.number(own, each.name) or Fraction(0) for each, own in law.arguments.items()}
+    for each, own in law.arguments.items():
+        moved = ({**values, each.name: values[each.name] * Fraction(percent, 100)} for percent in (95, 105))
+        if not any(map(law.kind.fault, moved)):
+            yield each, own
 
 
 def with_factors(tree: Tree, inputs: Sequence[Input]) -> tuple[Tree, list[str]]:
@@ -75,27 +102,30 @@ def with_factors(tree: Tree, inputs: Sequence[Input]) -> tuple[Tree, list[str]]:
     while any(name.startswith(stem) for name in tree.parameters):
         stem += "_"
     names = [f"{stem}{number}" for number in range(len(inputs))]
-    elements: dict[str | None, Any] = {element.name: element for element in tree.elements}
-    elements[None] = tree.costs
-    parameters = {**tree.parameters, **dict.fromkeys(names, "1")}
+    parts, parameters = list(tree.parts), {**tree.parameters, **dict.fromkeys(names, "1")}
     for each, name in zip(inputs, names, strict=True):
-        if not each.owners:
+        if not each.places:
             parameters[each.keyword] = f"({parameters[each.keyword]})*{name}"
-        for owner in each.owners:
-            elements[owner] = _scaled(elements[owner], each.keyword, name)
-    costs = elements.pop(None)
-    return replace(tree, elements=tuple(elements.values()), costs=costs, parameters=parameters, horizon=None), names
+        for place in each.places:
+            parts[place] = _scaled(parts[place], each, name)
+    return replace(tree.with_parts(parts), parameters=parameters, horizon=None), names
 
 
-def _scaled(element: Element | Costs, keyword: str, factor: str) -> Element | Costs:
-    if isinstance(element, DftcalcInspection):
-        return replace(element, pace=f"({element.pace})*{factor}")
-    owner: Any = type(element)
-    fields = {key: field for key, (field, _) in schema(owner, getattr(element, "kind", None)).items()}
-    if getattr(element, fields[keyword]) is None:  # a member of a common cause that gives the inverse
-        keyword, factor = (
-            {"mttf": "lambda", "lambda": "mttf", "mttr": "repair", "repair": "mttr"}[keyword],
-            f"(1/{factor})",
-        )
-    changes: Any = {fields[keyword]: f"({getattr(element, fields[keyword])})*{factor}"}
-    return replace(element, **changes)
+def _scaled(part: Part, own: Input, factor: str) -> Part:
+    if isinstance(part, DftcalcInspection):
+        return replace(part, pace=f"({part.pace})*{factor}")
+    owner: Any = type(part)
+    fields, keyword = (
+        {key: field for key, (field, _) in schema(owner, getattr(part, "kind", None)).items()},
+        own.keyword,
+    )
+    if getattr(part, fields[keyword]) is None:  # a member of a common cause that gives the inverse
+        keyword, factor = _INVERSES[keyword], f"(1/{factor})"
+    text = getattr(part, fields[keyword])
+    if own.argument:
+        law = read_law(text)
+        arguments = {
+            each: f"({old})*{factor}" if each.name == own.argument else old for each, old in law.arguments.items()
+        }
+    changes: Any = {fields[keyword]: str(law._replace(arguments=arguments)) if own.argument else f"({text})*{factor}"}
+    return replace(part, **changes)

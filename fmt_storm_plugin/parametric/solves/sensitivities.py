@@ -18,6 +18,7 @@ from ...engines.options import Options, OptionValues
 from ...semantics.compiling import compile_model
 from ...semantics.metrics import EXACT_TO, PROBABILITIES, TIMED
 from ...semantics.system import System
+from ...tree.elements import LENGTHS
 from ...tree.tree import Tree
 from ...tree.values import Value
 from .inputs import Input, inputs_of, with_factors
@@ -92,10 +93,12 @@ def sensitivities(
         return replace(first, rows=both, notes=tuple(dict.fromkeys((*first.notes, *second.notes))))
     varied, factors = with_factors(tree, inputs)
     own: Point = dict.fromkeys(factors, Fraction(1))
-    delays = [
-        name for name, each in zip(factors, inputs, strict=True) if each.keyword in ("every", "first", "duration")
+    delays = [name for name, each in zip(factors, inputs, strict=True) if each.keyword in LENGTHS]
+    spanning = [
+        own,
+        *({**own, name: 1 + _PERCENT} for name, each in zip(factors, inputs, strict=True) if each.argument),
     ]
-    spanning = [own, *({**own, **dict.fromkeys(delays, 1 + side * _PERCENT)} for side in (-1, 1))]
+    spanning += [*({**own, **dict.fromkeys(delays, 1 + side * _PERCENT)} for side in (-1, 1))]
     with study(
         varied,
         Space((), dict.fromkeys(factors, (Fraction(1),)), frozenset()),

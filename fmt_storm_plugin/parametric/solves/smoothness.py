@@ -53,7 +53,8 @@ def has_one_rhythm(system: System) -> bool:
     """Without a horizon, one period has nothing to cross, as long as its jobs end within it."""
     periods = {check.period.mean.exact for check in system.checks if check.period and check.period.is_fixed}
     firsts = {check.first for check in system.checks if check.period and check.period.is_fixed}
-    busy = sum(action.duration.mean.exact for action in system.actions if action.duration and action.duration.is_fixed)
+    times = [delay for action in system.actions for delay in (action.duration, action.delay)]
+    busy = sum(each.mean.exact for each in (*times, *(stock.lead for stock in system.stocks)) if each and each.is_fixed)
     return len(periods) <= 1 and len(firsts) <= 1 and all(busy < period for period in periods)
 
 
@@ -62,9 +63,8 @@ def instants_within(system: System, horizon: Fraction) -> dict[tuple[int, str], 
     counts = {}
     for index, check in enumerate(system.checks):
         if check.period and check.period.is_fixed:
-            action, firsts = system.actions[check.action], {check.name: (check.first or check.period).mean.exact}
-            if action.duration and action.duration.is_fixed:
-                firsts[action.name] = firsts[check.name] + action.duration.mean.exact
+            firsts = {check.name: (check.first or check.period).mean.exact}
+            firsts |= {name: firsts[check.name] + time.exact for name, time in system.fixed_ends(check)}
             for name, first in firsts.items():
                 counts[index, name] = max(0, (horizon - first) // check.period.mean.exact + 1)
     return counts
@@ -76,13 +76,12 @@ def _order(system: System, horizon: Fraction) -> tuple[frozenset[object], ...] |
     for index, check in enumerate(system.checks):
         if check.period is None or not check.period.is_fixed:
             continue
-        first, duration = (check.first or check.period).mean.exact, system.actions[check.action].duration
+        first, ends = (check.first or check.period).mean.exact, [time.exact for _, time in system.fixed_ends(check)]
         count = max(0, (horizon - first) // check.period.mean.exact + 1)
         if len(instants) + count > _MAX_INSTANTS:
             return None
         for number in range(count):
             instants.append((due := first + number * check.period.mean.exact, (index, number)))
-            if duration and duration.is_fixed and due + duration.mean.exact <= horizon:
-                instants.append((due + duration.mean.exact, (index, number, "end")))
+            instants += [(due + time, (index, number, end)) for end, time in enumerate(ends) if due + time <= horizon]
     instants.sort(key=lambda instant: instant[0])
     return tuple(frozenset(name for _, name in group) for _, group in groupby(instants, lambda instant: instant[0]))

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
 
 import numpy as np
 
+from ...common import limits
 from ...common.arguments import listed
 from ...common.arrays import Floats
-from ...common.errors import CallError, quote
-from ...semantics.compiling import used_parameters
+from ...common.errors import CallError, ModelError, counted, quote, warn
+from ...semantics.compiling import used_parameters, whole_parameters
 from ...tree.elements import Domain, time_power
 from ...tree.tree import Tree
 from ...tree.values import Value, to_text
@@ -81,11 +82,20 @@ class Axis:
 
 @dataclass(frozen=True)
 class Space:
-    """`durations` names the free parameters that stand alone as a length of time."""
+    """`durations` names the free parameters that stand alone as a length of time.
+
+    A range of whole numbers is among the choices, and named in `whole`. Where sizes and reorder points don't go
+    together, `stand_ins` has the nearest of their combinations that does.
+    """
 
     axes: tuple[Axis, ...]
     choices: Mapping[str, tuple[Fraction | None, ...]]
     durations: frozenset[str]
+    whole: frozenset[str] = frozenset()
+    stand_ins: Sequence[tuple[Point, Point]] = ()
+
+    def allowed(self, point: Point) -> Point:
+        return next(({**point, **good} for bad, good in self.stand_ins if bad.items() <= point.items()), point)
 
     @property
     def names(self) -> list[str]:
@@ -101,7 +111,8 @@ class Space:
         return list(self.each_combination())
 
     def each_combination(self) -> Iterator[Point]:
-        return (dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values()))
+        points = (dict(zip(self.choices, values, strict=True)) for values in product(*self.choices.values()))
+        return (point for point in points if self.allowed(point) == point)
 
     def corners(self) -> list[Sequence[int]]:
         """The coordinates of the middle and the corners; of many ranges, only those where all or all but one agree."""
@@ -113,10 +124,16 @@ class Space:
         ]
 
     def point(self, coordinates: Sequence[float], chosen: Point) -> Point:
-        return {**{axis.name: axis.value_at(u) for axis, u in zip(self.axes, coordinates, strict=True)}, **chosen}
+        return {
+            **{axis.name: axis.value_at(u) for axis, u in zip(self.axes, coordinates, strict=True)},
+            **self.allowed(chosen),
+        }
 
     def spread(self, places: Sequence[float], chosen: Point, digits: int = 12) -> Point:
-        return {**{axis.name: axis.spread(u, digits) for axis, u in zip(self.axes, places, strict=True)}, **chosen}
+        return {
+            **{axis.name: axis.spread(u, digits) for axis, u in zip(self.axes, places, strict=True)},
+            **self.allowed(chosen),
+        }
 
 
 def as_floats(point: Point) -> dict[str, float]:
@@ -139,6 +156,12 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
             raise CallError(f"nothing in the model depends on the parameter {name}")
         if name in (ranges or ()) and name in (choices or ()):
             raise CallError(f"{name} has both a range and choices; give one of them")
+    counts = whole_parameters(tree)
+    whole = {name: _whole_numbers(tree, name, ends) for name, ends in (ranges or {}).items() if name in counts}
+    ranges, choices = (
+        {name: ends for name, ends in (ranges or {}).items() if name not in whole},
+        {**whole, **(choices or {})},
+    )
     if len(ranges or ()) > most_ranges:
         raise CallError(f"at most {most_ranges} parameters can have a range")
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
@@ -146,6 +169,8 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
     lengths = {text for keyword, _, text in tree.values() if time_power(keyword) == 1}
     durations = frozenset(name for name in (*(ranges or ()), *(choices or ())) if name in lengths)
     space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()}, durations)
+    sizes = {name: values for name, values in space.choices.items() if name in counts}
+    space = replace(space, whole=frozenset(whole), stand_ins=_stand_ins(tree, sizes))
     # Let a value that the model can't take fail now, with its place, rather than in the middle of the work.
     first = {name: values[0] for name, values in space.choices.items()}
     for corner in space.corners():
@@ -154,6 +179,38 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
         for value in values:
             bind(tree, space.point([0] * len(axes), first | {name: value}))
     return space
+
+
+def _whole_numbers(tree: Tree, name: str, ends: tuple[Value, Value] | str) -> range:
+    axis = _axis(tree, name, ends, linear=True)
+    values = range(math.ceil(axis.low), math.floor(axis.high) + 1)
+    if not 0 < values.stop - values.start <= limits.WHOLE_NUMBERS:
+        raise CallError(f"{name} is a whole number, and its range must hold from 1 to {limits.WHOLE_NUMBERS:,} of them")
+    return values
+
+
+def _stand_ins(tree: Tree, sizes: Mapping[str, tuple[Fraction | None, ...]]) -> list[tuple[Point, Point]]:
+    """If no combination is possible there are none, and the first is an error."""
+    if len(sizes) < 2 or not any(stock.reorder for stock in tree.stocks):
+        return []
+    stocks = replace(tree, elements=(), costs=None, element_costs=(), crews=())
+    sizes = {name: values for name, values in sizes.items() if name in whole_parameters(stocks)}
+    if math.prod(map(len, sizes.values())) > limits.WHOLE_NUMBERS:
+        raise CallError(f"sizes and reorder points may have at most {limits.WHOLE_NUMBERS:,} combinations")
+    good, bad = list[Point](), list[Point]()
+    for point in (dict(zip(sizes, values, strict=True)) for values in product(*sizes.values())):
+        try:
+            bind(stocks, point)
+            good.append(point)
+        except ModelError:
+            bad.append(point)
+
+    def nearest(point: Point) -> Point:
+        return min(good, key=lambda other: sum(abs(as_floats(other)[n] - as_floats(point)[n]) for n in sizes))
+
+    if good and bad:
+        warn(f"{counted(len(bad), 'combination')} of {' and '.join(sizes)} can't be stocked, and won't be solved")
+    return [(point, nearest(point)) for point in bad] if good else []
 
 
 def _axis(tree: Tree, name: str, ends: tuple[Value, Value] | str, *, linear: bool) -> Axis:
@@ -188,7 +245,9 @@ def _how_to_call(tree: Tree) -> str:
     examples = {}
     for name in names:
         own = tree.scope_values().get(name)
-        if name in chances or own is None:
+        if name in whole_parameters(tree):
+            examples[name] = (own is None, f"{own or 1:g}:{(own or 1) + 3:g}")
+        elif name in chances or own is None:
             examples[name] = (own is None, "0.1:0.9" if name in chances else "0.5:1")
         else:
             examples[name] = (False, ":".join(f"{end:g}" for end in sorted((own / 2, own * 2))) if own else "0:1")

@@ -16,11 +16,13 @@ from ...common.progress import Progress, portion
 from ...engines import auto
 from ...engines.options import Neighbours, Options
 from ...engines.question import Answer, Question
-from ...engines.registry import ENGINES, EXACT
+from ...engines.registry import ENGINES, EXACT, SIMULATOR
 from ...runtime.blas import blas_threads
 from ...runtime.executors import Executor, executor
-from ...semantics.compiling import compile_model
+from ...semantics.compiling import compile_model, whole_parameters
 from ...semantics.metrics import TIMED
+from ...tree.elements import attributes
+from ...tree.laws import is_law
 from ...tree.tree import Tree
 from .space import Point, Space, bind
 
@@ -138,17 +140,25 @@ def study(
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
     middle = bind(tree, space.point([0] * len(space.axes), chosen))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
-        options = replace(
-            options, memory=pool.memory, neighbours=_neighbours(tree, spanning or _spanning(space), options.timing)
-        )
+        spanning = spanning or _spanning(space)
+        options = replace(options, memory=pool.memory, neighbours=_neighbours(tree, spanning, options.timing))
         pilot = ask(middle, metrics, (time,), options, complements=complements)
         engine, needs = auto.choose(pilot)
+        if engine is not SIMULATOR and _changes_in_kind(tree):
+            others = (ask(bind(tree, point), metrics, (time,), options) for point in spanning)
+            if any(auto.choose(question)[0] is SIMULATOR for question in others):
+                engine = SIMULATOR
         if engine.accuracy == "statistical":
             brief = replace(options, engine=engine.name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
             runs = options.runs or _runs(replace(pilot, options=brief), progress)
             pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
         yield Study(tree, space, pilot, pool, slots, auto.estimate(engine, pilot).seconds)
+
+
+def _changes_in_kind(tree: Tree) -> bool:
+    """Whether a parameter can take it beyond the exact engines: by a size, or a law that is Erlang at some values."""
+    return bool(whole_parameters(tree)) or any(is_law(text) for part in tree.parts for _, _, text in attributes(part))
 
 
 def _runs(pilot: Question, progress: Progress) -> int:

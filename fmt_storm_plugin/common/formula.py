@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial, reduce
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -84,6 +85,23 @@ class Operation(Formula):
 
     def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
         return join(self.symbol, self.left.fold(leaf, join), self.right.fold(leaf, join))
+
+
+@dataclass(frozen=True)
+class Derived(Formula):
+    """More than arithmetic, of inputs that are still open. Only its parameters are known."""
+
+    inputs: tuple[Formula, ...]
+
+    def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
+        return reduce(partial(join, "?"), (each.fold(leaf, join) for each in self.inputs))
+
+
+def derived(function: Callable[..., float], *inputs: Formula) -> Formula:
+    """A function of floats, applied to formulas."""
+    if all(isinstance(each, Number) for each in inputs):
+        return number(function(*map(float, inputs)))
+    return Derived(inputs)
 
 
 def number(value: float | Fraction) -> Number:

@@ -1,0 +1,107 @@
+"""What follows a transition at once: parts go to claims, ready jobs start, and alarms and opportunities happen.
+
+It takes no time, so it is written as later assignments of the transition, for as many rounds as can be needed.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cache
+
+from ..common.errors import NoAnswerError, quote
+from ..common.formula import ONE
+from ..semantics.prices import called_out
+from ..semantics.system import System
+from .edges import Changes
+from .expressions import Identifiers, Json, all_of, any_of, choice, negation
+from .rules import Rules
+from .structure import GateFunctions
+from .supply import Amounts, plus
+
+_Move = tuple[Json, Changes, Amounts]
+"""When it happens, what it changes, and what it counts."""
+
+
+def follows_at_once(system: System) -> bool:
+    return any(not check.period for check in system.checks) or any(action.queues for action in system.actions)
+
+
+def instant_actions(system: System) -> set[int]:
+    """Those that start and end within the rounds."""
+    started = {check.action for check in system.checks if not check.period or system.actions[check.action].queues}
+    return {index for index in started if not system.actions[index].duration}
+
+
+class Settling:
+    """`fires` tells whether the next move happens, and `present` whether a crew has worked at this instant."""
+
+    def __init__(self, system: System, gates: GateFunctions, rules: Rules, names: Identifiers) -> None:
+        self._system, self._gates, self._rules = system, gates, rules
+        self.fires = names.new("fires")
+        self.present = {crew: names.new(f"present_{system.crews[crew].name}") for crew in sorted(called_out(system))}
+        for index in instant_actions(system):
+            if (action := system.actions[index]).success != ONE:
+                raise NoAnswerError(
+                    f"JANI can't hold success= on {quote(action.name)}, which takes no time and starts without a "
+                    "period of its own; give it a duration="
+                )
+
+    def steps(self, earned: Callable[[Amounts], Changes]) -> Iterator[Changes]:
+        for happens, changes, amounts in [*self._moves()] * self._rounds():
+            rewards = {reward: plus(reward, amount) for reward, amount in earned(amounts).items()}
+            yield {self.fires: happens}
+            yield {name: choice(self.fires, value, name) for name, value in (changes | rewards).items()}
+
+    def is_done(self) -> Json:
+        return negation(any_of(*(happens for happens, _, _ in self._moves())))
+
+    def _moves(self) -> Iterator[_Move]:
+        """Those of one round."""
+        system, rules, supply = self._system, self._rules, self._rules.supply
+        yield from supply.hand_out()
+        for action in sorted(supply.calls, key=lambda action: system.actions[action].place):
+            changes, amounts = self._start(action)
+            yield rules.can_start(action), changes | {supply.calls[action]: 0}, amounts
+        for index, check in enumerate(system.checks):
+            if check.period:
+                continue
+            changes, amounts = (supply.call if system.actions[check.action].queues else self._start)(check.action)
+            can_happen, condition = rules.can_happen(index), rules.condition(index)
+            if check.is_opportunity:
+                due = rules.due[index]
+                yield all_of(due, can_happen, negation(condition)), {due: False}, rules.of_check(index)
+                can_happen, changes = all_of(due, can_happen), changes | {due: False}
+            yield all_of(condition, can_happen), changes, rules.of_check(index) | amounts
+
+    def _start(self, index: int) -> tuple[Changes, Amounts]:
+        action, rules = self._system.actions[index], self._rules
+        changes, amounts = rules.start(index), {}
+        if present := self.present.get(action.crew):
+            changes[present], amounts = True, rules.of_start(index, present)
+        if not action.duration:
+            changes |= {self._gates.levels[effect.event]: rules.new_level(effect) for effect in action.effects}
+            changes |= rules.resets(index) | self._gates.remembering()
+            amounts |= rules.of_end(index)
+        return changes, amounts
+
+    def _rounds(self) -> int:
+        """An action that takes no time can make an earlier alarm due: by leaving a failed event at a level that is
+        noticed, or by freeing a crew. Each of those may begin a chain of calls and opportunities."""
+        system = self._system
+        instant = [system.actions[index] for index in instant_actions(system)]
+        conditions = (each for check in system.checks if check.is_alarm for each in check.conditions)
+        watched = {each.event for each in conditions if each.lowest < system.events[each.event].phases}
+        revived = {e.event for action in instant for e in action.effects if e.from_failed and e.event in watched}
+        crews = {action.crew for action in instant if action.preempts}
+        freed = [job for job in self._gates.jobs if system.actions[job].crew in crews]
+        starters = Counter(check.action for check in system.checks)
+
+        @cache
+        def chain(action: int) -> int:
+            following = [chain(check.action) for check in system.checks if action in check.occasions]
+            if not (following or system.actions[action].queues):
+                return 0
+            return starters[action] + max(following, default=0)
+
+        return (1 + len(revived) + len(freed)) * (1 + max(map(chain, starters), default=0))
