@@ -71,3 +71,15 @@ def safety_site(trains: int) -> str:
             lines.append(f"H{own} lambda={hidden:.5f}; R{own} lambda={seen:.5f} mttr=0.05;")
         lines.append(f"Fix{n} repair H{n}_0 H{n}_1 H{n}_2; Test{n} periodic every={1 + n % 2} do=Fix{n} when=failed;")
     return "\n".join(lines)
+
+
+def supplied_workshop(components: int) -> str:
+    """The same, with parts from a stock that seldom runs out, and a price for each visit of the fitters."""
+    text = (
+        workshop(components)
+        .replace("cost=9;", "cost=9 uses=Parts;")
+        .replace("Fitters size=", "Fitters callout=1/1000 size=")
+    )
+    return (
+        f"{text} stock Parts size={components // 5} reorder={components // 10} lead=gamma(mean=0.05, sd=0.02) cost=1;"
+    )

@@ -15,15 +15,18 @@ from pathlib import Path
 
 import measure
 from answers import WrongAnswerError
+from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
 from planning import function, report, sensitivity, synthesize
-from simulation import alarms, precision, simulate
+from simulation import alarms, precision, simulate, stocks
 from unmaintained import aralia, dynamic, industrial, reading
 
 EXACT = reading, tensor, decompose, lowrank, practice, independent, dynamic, industrial
-BENCHMARKS = {
-    each.__name__: each for each in (*EXACT, function, synthesize, sensitivity, report, precision, simulate, alarms)
-}
+PLANS, SIMULATED = (
+    (function, synthesize, sensitivity, report, station),
+    (precision, simulate, alarms, stocks, logistics),
+)
+BENCHMARKS = {each.__name__: each for each in (*EXACT, *PLANS, *SIMULATED)}
 
 
 def main(names: list[str]) -> int:

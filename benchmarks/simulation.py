@@ -1,5 +1,6 @@
 """The simulator."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import generated
@@ -48,16 +49,29 @@ def simulate(folder: Path) -> None:
     print(f"simulate, two local Dask workers beside two threads: {overhead:+.0%}", flush=True)
 
 
-def alarms(folder: Path) -> None:
-    """Repairs are short and fitters many, so the cost is within 1% of that of repairs which take no time."""
-    pair, seconds = 0.0, []
+def failures_of_a_pair(folder: Path) -> float:
+    """If repairs took no time. In the workshops they are short and the fitters many, so that is right to 1%."""
+    pair = 0.0
     for law in ("phases=2 mttf=6", "scale=8 shape=2"):
-        alone = written(folder, "alone.dft", f"toplevel A; A {law}; Mend repair cost=9; Call alarm do=Mend;")
-        pair += values_of(untimed(alone, "--metrics cost --time 20"))["cost", 20]
+        alone = written(folder, "alone.dft", f"toplevel A; A {law}; Mend repair; Call alarm do=Mend;")
+        pair += values_of(untimed(alone, "--metrics failures --time 20"))["failures", 20]
+    return pair
+
+
+def growth(folder: Path, name: str, workshop: Callable[[int], str], price: float) -> None:
+    pair, seconds = failures_of_a_pair(folder) * price, []
     for size in (200, 2_000):
-        model = written(folder, f"workshop_{size}.dft", generated.workshop(size))
+        model = written(folder, f"workshop_{size}.dft", workshop(size))
         seconds.append(seconds_per_run(model, 12_000_000 // size, pair * size / 2, 0.01))
-    at_most("with alarms, a run of 2,000 to 200", seconds[1] / seconds[0], 15, f"{seconds[0] * 1e6:.0f} µs at 200")
+    at_most(f"{name}, a run of 2,000 to 200", seconds[1] / seconds[0], 15, f"{seconds[0] * 1e6:.0f} µs at 200")
+
+
+def alarms(folder: Path) -> None:
+    growth(folder, "with alarms", generated.workshop, 9)
+
+
+def stocks(folder: Path) -> None:
+    growth(folder, "with a stock and call-outs", generated.supplied_workshop, 9 + 1)
 
 
 def precision(_: Path) -> None:

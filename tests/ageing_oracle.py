@@ -5,12 +5,13 @@ The distributions are SciPy's.
 """
 
 import math
+import re
 from collections import defaultdict
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
-import oracle
+from logistics_oracle import SuppliedPlant
 from oracle import number, put
 from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
@@ -31,12 +32,20 @@ def survival(law, age):
     return stats.lognorm.sf(float(age), given["stddev"], scale=math.exp(given["mean"]))
 
 
-class AgeingPlant(oracle.Plant):
+class AgeingPlant(SuppliedPlant):
     """Within its warning, an event's age is minus the time that it has left. A life that has just begun is marked by
-    a signal of its event's name."""
+    a signal of its event's name. After the ages come those at which an action last left each event.
+
+    A duration may be uniform, and an opportunity may have `older` as its whole condition.
+    """
 
     def __init__(self, model, step):
         super().__init__(model)
+        for action in self.actions:
+            if ends := re.fullmatch(r"uniform\(low=(.*), high=(.*)\)", action.get("duration", "")):
+                action |= {"shortest": ends[1], "duration": ends[2]}
+        for check in self.checks:
+            check.setdefault("when", f"older {check.get('older')}")
         self.step, keys = step, ("scale", "shape", "mean", "stddev")
         self.laws = {
             index: tuple((key, model[event][key]) for key in keys if key in model[event])
@@ -44,12 +53,26 @@ class AgeingPlant(oracle.Plant):
             if has_lifetime(model[event])
         }
 
+    def meets(self, state, event, conditions):
+        if conditions.startswith("older "):
+            return state.ages[self.events.index(event)] >= Fraction(conditions.split()[1])
+        return super().meets(state, event, conditions)
+
+    def begin_job(self, state, index, victim=None):
+        found, action = super().begin_job(state, index, victim), self.actions[index]
+        if "shortest" not in action:
+            return found
+        ((_, after, charges),) = found
+        count = int((number(action, "duration") - number(action, "shortest")) / self.step)
+        lengths = (number(action, "duration") - k * self.step for k in range(count))
+        return [(Fraction(1, count), after._replace(jobs=put(after.jobs, index, left)), charges) for left in lengths]
+
     def phases(self, event):
         return 2 if "pf" in self.model[event] else super().phases(event)
 
     def start(self):
         ages = tuple(number(self.model[event], "age") for event in self.events)
-        return super().start()._replace(ages=ages, signals=frozenset(self.laws))
+        return super().start()._replace(ages=ages * 2, signals=frozenset(self.laws))
 
     def speed(self, state, event):
         index, warning = self.events.index(event), number(self.model[event], "pf")
@@ -65,7 +88,9 @@ class AgeingPlant(oracle.Plant):
         for place in self.laws:
             event = self.events[place]
             if event in action["of"] and (action["kind"] != "repair" or self.failed(state, event)):
-                ages[place] *= number(action, "keep")
+                old = ages[place + len(self.events)] if "keep_new" in action else 0
+                ages[place] = old + (ages[place] - old) * number(action, "keep_new", action.get("keep", 0))
+                ages[place + len(self.events)] = ages[place] if "keep_new" in action else 0
                 born.add(place)
         for chance, after, charges in super().end(state, index):
             yield chance, after._replace(ages=tuple(ages), signals=after.signals | born), charges
@@ -123,7 +148,9 @@ def chain(plant, steps, most_states):
         steps, current, front = steps - 1, front, []
         for state in current:
             for name, amount in plant.earnings(state).items():
-                totals[name if name in ("up", "down") else "cost"][places[state]] += float(amount * plant.step)
+                totals[name if name in ("up", "down") or " " in name else "cost"][places[state]] += float(
+                    amount * plant.step
+                )
             for chance, after, charges in plant.one_step(state):
                 if after not in places:
                     places[after] = len(places)
@@ -132,7 +159,7 @@ def chain(plant, steps, most_states):
                 entries.append((places[state], places[after], chance, chance * (not is_fatal)))
                 totals["lost"][places[state]] += chance * is_fatal
                 for name, amount in charges:
-                    totals["count" if name == "count" else "cost"][places[state]] += chance * float(amount)
+                    totals[name if name == "count" or " " in name else "cost"][places[state]] += chance * float(amount)
     rows, columns, *chances = zip(*entries, strict=True)
     matrices = [sparse.csr_array((each, (columns, rows)), shape=(len(places),) * 2) for each in chances]
     earned = {

@@ -302,7 +302,7 @@ def unmaintained_model(seed):
 def ageing_model(seed):
     """For `ageing_oracle`: lifetimes left alone, under the classic policies, and with inspections."""
     rng = random.Random(f"ageing {seed}")
-    kind, period = seed % 6, rng.choice(["0.75", "1", "1.25"])
+    kind, period = seed % 9, rng.choice(["0.75", "1", "1.25"])
     model = {"W": lifetime(rng) | rng.choice([{}, {"age": "0.5"}]), "Top": {"kind": "or", "of": ["W"]}}
     model["costs"] = {"kind": "costs", "downtime": 30, "failure": 20} | rng.choice([{}, {"discount": "0.25"}])
     swap = {"Swap": {"kind": "replace", "cost": 5, "of": ["W"]}}
@@ -311,7 +311,7 @@ def ageing_model(seed):
         "Mend": {"kind": "repair", "cost": 9, "of": ["W"]},
         "Call": {"kind": "alarm", "do": "Mend", "when": "failed"},
     }
-    if kind in (0, 1, 5):
+    if kind in (0, 1, 5, 7):
         model |= {"V": {"phases": 2, "lambda": "0.8"}, "Top": {"kind": rng.choice(["or", "and"]), "of": ["W", "V"]}}
     if kind in (1, 4):
         model["W"]["pf"] = "0.5"
@@ -323,6 +323,14 @@ def ageing_model(seed):
         swap["Plan"] |= {"kind": "inspection", "when": "degraded,failed"}
     elif kind == 5:
         swap["Swap"] |= {"kind": "clean", "keep": "0.5"}
+    elif kind == 6:
+        swap["Swap"] |= {"kind": "clean", "keep_new": "0.5"}
+    elif kind == 7:
+        swap["Plan"] |= {"do": "Other", "every": "0.5"}
+        swap["Other"] = {"kind": "replace", "of": ["V"]}
+        swap["Also"] = {"kind": "opportunity", "with": "Other", "do": "Swap", "older": period}
+    elif kind == 8:
+        swap["Swap"] |= {"duration": "uniform(low=0.25, high=0.5)", "timing": "fixed"}
     return model | (swap if kind > 1 else {}) | (mend if kind in (2, 3) else {})
 
 

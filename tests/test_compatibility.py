@@ -20,6 +20,7 @@ SOME = ["--choices", "T_insp=3mo,1y"]
 CALLS = {
     "analyze": [PUMP, "--engine", "simulate", "--runs", "100"],
     "analyze --cross-check": [COOLING, "--runs", "100"],
+    "analyze --workload": [PUMP, "--time", "1"],
     "compare": [PUMP, "--time", "1"],
     "check": [PUMP, "--property", 'P=? [F<=1 "failed"]'],
     "cut-sets": [COOLING],

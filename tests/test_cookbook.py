@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
+from scipy.stats import poisson
 from support import ROOT, exactly, value
 
 import fmt_storm_plugin as fmt
@@ -78,7 +79,7 @@ def test_closed_forms(name, metric, time, truth):
 
 
 def test_every_recipe_is_tested():
-    assert {row[0] for row in EXPECTED} | {"bearing"} == set(RECIPES)
+    assert {row[0] for row in EXPECTED} | {"bearing", "store", "fitters", "visit", "budget"} == set(RECIPES)
 
 
 def test_two_out_of_three():
@@ -100,3 +101,38 @@ def test_a_warning_period():
         survives.append(up(n / 2 + warning) + sum(renewals))
     (row,) = fmt.analyze(fmt.loads(RECIPES["bearing"]), times=8, metrics="reliability")
     assert row.value == pytest.approx(survives[16], abs=row.high - row.low)
+
+
+def birth_and_death(births, deaths):
+    weights = np.cumprod([1, *np.divide(births, deaths)])
+    return weights / weights.sum()
+
+
+@pytest.mark.parametrize("spares", range(5))
+def test_how_many_spares(spares):
+    orders = np.arange(spares + 4)
+    working = 3 - np.maximum(orders - spares, 0)
+    shares = birth_and_death(working[:-1] / 2, orders[1:] * 4)
+    truth = shares @ (900 * working / 2 + 400 * np.maximum(spares - orders, 0) + 200 * 365 * (working < 3))
+    assert value(fmt.loads(RECIPES["store"]).bind(Spares=spares), "long-run-cost") == exactly(truth)
+
+
+@pytest.mark.parametrize("fitters", [1, 2, 3])
+def test_a_second_fitter(fitters):
+    down = np.arange(5)
+    shares = birth_and_death((4 - down[:-1]) / 20, np.minimum(down[1:], fitters) / 4)
+    truth = 250 * fitters + 2000 * shares @ down
+    assert value(fmt.loads(RECIPES["fitters"]).bind(N=fitters), "long-run-cost") == exactly(truth)
+
+
+@pytest.mark.parametrize("level", [1, 2, 3, 4])
+def test_a_bundled_renewal(level):
+    """From that level on, the gearbox's next failure comes before the generator's next step once in three."""
+    fails = (2 / 3) ** (4 - level)
+    life = level + (1 - fails) * 2
+    truth = 29_000 / 2 + (29_000 * fails + 6_000 * (1 - fails)) / life
+    assert value(fmt.loads(RECIPES["visit"]).bind(Level=level), "long-run-cost") == exactly(truth)
+
+
+def test_a_safe_budget():
+    assert value(fmt.loads(RECIPES["budget"]), "cost-p90", 10) == 2500 * poisson(10).ppf(0.9)

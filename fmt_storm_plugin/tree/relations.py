@@ -22,8 +22,9 @@ def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_df
     elif isinstance(part, Stock):
         laws = (part.lead,)
         _check_stock(part, scope, diagnostics)
-    for text in filter(is_law, laws):
-        _check_law(str(text), scope, diagnostics)
+    for text in laws:
+        if text and is_law(text):
+            _check_law(text, scope, diagnostics)
 
 
 def _check_stock(stock: Stock, scope: Scope, diagnostics: Diagnostics) -> None:

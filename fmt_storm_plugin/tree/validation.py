@@ -79,7 +79,7 @@ def _check_logistics(tree: Tree, diagnostics: Diagnostics, unread: Collection[st
             diagnostics.add(action.keep_new, "keep= and keep_new= are two models of repair; give one of them")
     follows: dict[str, list[str]] = defaultdict(list)
     for check in tree.all(Check):
-        follows[str(check.do)] += check.occasions
+        follows[check.do or ""] += check.occasions
     try:
         TopologicalSorter(follows).prepare()
     except CycleError as error:

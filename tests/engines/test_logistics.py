@@ -75,12 +75,16 @@ def test_tensor_and_storm_on_the_exported_file():
     def compare(model, tree, exact):
         if any("level" in element for element in model.values()):
             raise oracle.TooLargeError  # a file has no place for what is charged at time 0
-        jani, properties = stormpy.parse_jani_model_from_string(fmt.export(tree, "jani", times=3))
-        wanted = [each for each in properties if each.name in ("cost_3", "failures_3", "unreliability_3")]
-        chain = stormpy.build_model(jani, wanted)
-        for each in wanted:
-            found = stormpy.model_checking(chain, each).get_value(chain.initial_states[0])
-            assert found == pytest.approx(exact.value(each.name.removesuffix("_3"), 3), rel=1e-5)
+        jani, _ = stormpy.parse_jani_model_from_string(fmt.export(tree, "jani"))
+        chain = stormpy.build_model(jani)
+        asked = {
+            "cost": 'R{"cost"}=? [C<=3]',
+            "failures": 'R{"failures"}=? [C<=3]',
+            "unreliability": 'P=? [F<=3 "failed"]',
+        }
+        for metric, text in asked.items():
+            found = stormpy.model_checking(chain, stormpy.parse_property(text)).get_value(chain.initial_states[0])
+            assert found == pytest.approx(exact.value(metric, 3), rel=1e-5)
 
     assert min(models_per_form("erlang", range(100, 150), compare).values()) >= 2
 

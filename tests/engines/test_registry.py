@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import cache
 
 import ageing_oracle
+import logistics_oracle
 import oracle
 import pytest
-from random_trees import ageing_model, inspected_model, practised_model, unmaintained_model
+from random_trees import ageing_model, inspected_model, practised_model, supplied_model, unmaintained_model
 from support import quietly
 
 import fmt_storm_plugin as fmt
@@ -26,6 +27,9 @@ GROUPS = [
     ["mttf"],
     ["long-run-availability", "long-run-unavailability", "long-run-cost"],
 ]
+# These are no metrics of the oracle's. `test_logistics.py` holds the workload to it, and `test_percentiles.py` the
+# percentiles to closed forms.
+ELSEWHERE = {Feature.WORKLOAD, Feature.PERCENTILE}
 WITH_NEGATION = ["unavailability", "point-unavailability"]
 
 
@@ -66,6 +70,7 @@ def cases():
     found = [mission_case(share) for share in (0.25, 0.5, 1)]
     for seed in range(200):
         models = [practised_model(seed, timing) for timing in ("erlang", "fixed", "mixed")]
+        models.append(supplied_model(seed, "erlang"))
         for model in (
             *models,
             as_in_the_paper(models[0]),
@@ -85,6 +90,8 @@ def truth(case):
     if any(map(ageing_oracle.has_lifetime, model.values())):
         return ageing_oracle.solve(model, TIME, long_run="Call" in model)
     try:
+        if "timing" in model:
+            return logistics_oracle.solve(model, TIME, most_states=45), Counter()
         return oracle.solve(model, TIME, most_states=45), Counter()
     except oracle.TooLargeError:
         return {}, {}
@@ -136,5 +143,5 @@ def test_every_feature_that_an_engine_lists(engine):
             except fmt.NoAnswerError as error:
                 refusals[str(error)] += 1
         models.update(answered)
-    untested = {feature.name: models[feature] for feature in engine.features if models[feature] < ENOUGH}
+    untested = {feature.name: models[feature] for feature in engine.features - ELSEWHERE if models[feature] < ENOUGH}
     assert not untested, f"after {refusals.total()} refusals: {refusals.most_common(5)}"

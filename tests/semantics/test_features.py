@@ -22,7 +22,7 @@ KINDS = [
     kind for kind in vars(system).values() if dataclasses.is_dataclass(kind) and kind.__module__ == system.__name__
 ]
 EVERYTHING = """
-toplevel T; T or P W L R Q N Both; P pand A B; Both and A B; crew X size=2;
+toplevel T; T or P W L R Q N Both; P pand A B; Both and A B; crew X size=2 callout=1 rate=2;
 A phases=3 lambda=1 level=1 res=0.1; B lambda=1 prob=0.9 repair=2; Q prob=0.1; R lambda=1 repair=3;
 W scale=2 shape=2 age=1 pf=0.1; L mean=0 stddev=1; N lambda=1; D rdep=2 A B;
 Mend repair each=yes duration=0.1 preempt=yes crew=X cost=1 cost_each=2 success=0.9 stops=yes A B;
@@ -30,6 +30,9 @@ Call alarm do=Mend cost=1;
 Wash clean keep=0.5 only=worn cost=3 crew=X W L;
 Look periodic every=1 first=0.5 detect=0.8 reset=yes do=Wash timing=fixed cost=1;
 Other 2insp1 R P;
+stock S size=3 reorder=1 lead=gamma(mean=2, sd=1.5) cost=1 order_cost=2 holding=3;
+Swap replace uses=S delay=0.1 keep_new=0.2 cost=1 W; Also opportunity with=Mend do=Swap older=1;
+costs uptime=1 downtime=2 failure=3 Both;
 costs uptime=1 downtime=2 failure=3 stop=4 discount=0.05;
 """
 
@@ -60,12 +63,19 @@ def test_every_field_survives_reduction():
     ]
     events[-1] = dataclasses.replace(events[-1], probability_at=abs, starts_failed=ONE)
     whole = dataclasses.replace(whole, events=tuple(events), negates=True)
+    prices = dataclasses.replace(whole.prices, workload=True)
     unused = {(kind, field.name) for kind in KINDS for field in dataclasses.fields(kind)}
-    for item in members(whole):
+    for item in members((whole, prices)):
         unused -= {(type(item), f.name) for f in dataclasses.fields(item) if getattr(item, f.name) != f.default}
     assert unused == set(), "give these fields a value in EVERYTHING"
     assert reduce(whole, keep_costs=True) == whole
-    assert set(Feature) - set(features_of(whole)) == {Feature.STORM_GATES, Feature.MTTF, Feature.LONG_RUN}
+    assert set(Feature) - set(features_of(whole)) == {
+        Feature.STORM_GATES,
+        Feature.MTTF,
+        Feature.LONG_RUN,
+        Feature.WORKLOAD,
+        Feature.PERCENTILE,
+    }
 
 
 @pytest.mark.slow

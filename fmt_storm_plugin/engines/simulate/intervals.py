@@ -59,6 +59,7 @@ class Estimator:
         self._question, self.windows, system = question, windows, question.relevant
         self._prices = [(float(price), quantity) for _, price, quantity in charges(system.prices, system)]
         self._counted = counted_quantities(system)
+        self._counters = {quantity: index for index, quantity in enumerate(self._counted)}
         self._most_targets = max((len(action.effects) for action in system.actions), default=1)
 
     def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
@@ -72,13 +73,7 @@ class Estimator:
         elif own == record.FAILURES:
             jump, highest = most_failures, math.inf
         elif own == record.COST:
-            sizes = {
-                **dict.fromkeys(LENGTHS_OF_TIME, window.length),
-                FAILURES.kind: most_failures,
-                "targets": self._most_targets,
-            }
-            jump = max((price * sizes.get(quantity.kind, 1.0) for price, quantity in self._prices), default=0.0) / unit
-            highest = math.inf
+            jump, highest = self._largest_charge(moments, window, most_failures) / unit, math.inf
         elif own == record.LIFETIME:
             jump, highest = float(moments.largest[index, own]), math.inf
         value = float(moments.mean[index, own]) / unit
@@ -86,6 +81,21 @@ class Estimator:
             value = 1 - value
         half = half_width(moments.variance[index, own] / unit**2, moments.runs, jump)
         return min(max(value, 0.0), highest), max(value - half, 0.0), min(value + half, highest)
+
+    def _largest_charge(self, moments: Moments, window: Window, most_failures: float) -> float:
+        """What an outcome that the runs have missed may cost. A price of time may run for all of it; but once many
+        runs have been down, the dearest of them bounds each such price that has been paid at all."""
+        sizes = {FAILURES.kind: most_failures, "targets": self._most_targets}
+        is_often_down = moments.hits[window.horizon, record.DOWNTIME] >= _OFTEN_SEEN
+        charges = [0.0]
+        for price, quantity in self._prices:
+            if quantity.kind not in LENGTHS_OF_TIME:
+                charges.append(price * sizes.get(quantity.kind, 1.0))
+            elif is_often_down and moments.counts[window.horizon, self._counters[quantity]]:
+                charges.append(min(price * window.length, float(moments.largest[window.horizon, record.COST])))
+            else:
+                charges.append(price * window.length)
+        return max(charges)
 
     def relative_width(self, moments: Moments) -> float:
         """The largest half-width as a share of its value. What is still 0 at time 0 has nothing to be a share of."""

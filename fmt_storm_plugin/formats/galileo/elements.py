@@ -177,7 +177,7 @@ def read_attributes(owner: type, kind: str | None, statement: Statement, diagnos
             values[field] = _normal_form(keyword, domain, value)
         except BadValueError as error:
             diagnostics.add(error.at if isinstance(error, BadLawError) else value, str(error))
-            values[field] = None if domain in (Domain.LAW, Domain.LENGTH) else value
+            values[field] = None if domain in (Domain.LAW, Domain.LENGTH, *WHOLE) else value
     return values
 
 

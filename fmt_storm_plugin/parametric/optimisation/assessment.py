@@ -197,7 +197,9 @@ def _around(
     tree, metric, settings = best.tree, goal.objective.metric, Options.given(options)
     engine, needs = auto.choose(ask(tree, (metric,), (time,), settings))
     if engine.accuracy == "statistical":
-        options = {**options, "runs": max(2, (best.results.get(metric, float(time)).runs or 0) // 20)}
+        # A twentieth of the runs, unless a rarer metric has driven their number far beyond what this one needs.
+        runs = min((best.results.get(metric, float(time)).runs or 0) // 20, settings.runs or settings.precision**-2)
+        options = {**options, "runs": max(2, int(runs))}
     affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds / (20 if engine.accuracy == "statistical" else 1) + 0.02))
     inputs = sorted(inputs_of(tree), key=lambda each: each.kind == "lifetime")
     periods = {text for keyword, _, text in tree.values() if keyword == "every" and text in tree.scope_values()}

@@ -21,6 +21,8 @@ Rank = Callable[[Results], tuple[float, float]]
 _SECONDS = 20
 _MIN_SOLVES_PER_PARAMETER, _MAX_SOLVES = 110, 5_000
 _REPEATS = 4
+# Near an optimum, places closer than this differ by less than the noise of a simulation.
+_FINEST_IF_SIMULATED = 1 / 16
 _AFTER_THE_SEARCH = 20  # solves for each parameter: rounding it, and finding how far it may move
 _RATIOS = sorted({Fraction(a, b) for a in range(1, 13) for b in range(1, 5)} | {Fraction(1, a) for a in range(1, 13)})
 
@@ -75,6 +77,7 @@ class Explorer:
         finest = min(
             abs(each.place(each.size - 1) - each.place(max(each.size - 2, 0))) or 1 for each in self._dimensions
         )
+        finest = max(finest, _FINEST_IF_SIMULATED * self._study.is_statistical)
         radius = 0.25 if count > 2 else 1 / int((self._budget / 4) ** (1 / count))
         radii = [radius / 2**level for level in range(max(1, math.ceil(math.log2(radius / finest))))]
         leaders = max(2, self._budget // (min(len(radii), 6) * 2 * (2 * count + 4)))

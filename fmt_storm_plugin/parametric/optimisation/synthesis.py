@@ -38,6 +38,8 @@ _OBJECTIVE_TOLERANCE = 3e-3
 _REQUIREMENT_TOLERANCE = 2e-2
 # Sets of fresh runs that a simulated plan may take to meet its requirements.
 _CONFIRMATIONS = 3
+# An interval of ten times the precision on each side is of no use. Ten more solves are few beside the search.
+_WIDE, _MORE_RUNS = 20, 10
 # What the descent on true solves stops at.
 _NEGLIGIBLE_GAIN = 1e-4
 _ALWAYS_COMPARED = ("reliability", "cost")
@@ -76,11 +78,20 @@ def synthesize(
     metrics = metrics_of(tree, [goal.objective.metric, *(need.metric for need in goal.required)])
     space = space_of(tree, ranges, choices, most_ranges=_MAX_RANGES)
     with study(tree, space, metrics, time_of(tree, time), Options.given(options)) as solves:
-        return _Synthesis(solves, goal, steps_of(solves, step), is_step_given=step is not None).plan()
+        return _Synthesis(
+            solves,
+            goal,
+            steps_of(solves, step),
+            is_step_given=step is not None,
+            are_runs_given=bool(options.get("runs")),
+        ).plan()
 
 
 class _Synthesis:
-    def __init__(self, solves: Study, goal: Goal, steps: Mapping[str, Fraction], *, is_step_given: bool) -> None:
+    def __init__(
+        self, solves: Study, goal: Goal, steps: Mapping[str, Fraction], *, is_step_given: bool, are_runs_given: bool
+    ) -> None:
+        self._are_runs_given = are_runs_given
         self._study, self._goal, self._steps, self._lattice = solves, goal, steps, Lattice(solves, steps)
         self._surrogates: dict[Key, Surrogate] = {}
         self._finished: list[Point] = []
@@ -185,10 +196,17 @@ class _Synthesis:
         # The search has favoured points with a kind sample, so only fresh runs give an honest interval.
         for trial in range(_CONFIRMATIONS):
             point = solves.point(min(solves.solved, key=lambda key: goal.rank(solves.solved[key], 1.5 + trial)))
-            (results,) = solves.solve_afresh([point], "confirming on fresh runs", solves.options.seed + 1 + trial)
+            seed, more = solves.options.seed + 1 + trial, self._runs_to_confirm(point)
+            (results,) = solves.solve_afresh([point], "confirming on fresh runs", seed, more=more)
             if not goal.shortfall(results):
                 break
         return point, results
+
+    def _runs_to_confirm(self, point: Point) -> int:
+        """As a multiple of the search's. Those were chosen at a pilot point, and may be too few for this one."""
+        low, high = self._study.solved[self._study.key(point)].get(self._goal.objective.metric)._interval
+        is_wide = high - low > _WIDE * self._study.options.precision * high
+        return _MORE_RUNS if is_wide and not self._are_runs_given else 1
 
     def _plan_at(self, point: Point, results: Results) -> Plan:
         solves, space, baseline, goal = self._study, self._study.space, self._baseline, self._goal

@@ -88,15 +88,22 @@ class Study:
         return is_alike and needs.seconds <= _FEW_SOLVES * self.seconds_per_solve + 1
 
     def solve_afresh(
-        self, points: Sequence[Point], purpose: str, seed: int | None = None, metrics: tuple[str, ...] = ()
+        self,
+        points: Sequence[Point],
+        purpose: str,
+        seed: int | None = None,
+        metrics: tuple[str, ...] = (),
+        more: int = 1,
     ) -> Iterator[Results]:
-        """Without the memory of earlier solves. `seed` gives independent runs, and `metrics` replace the study's."""
+        """Without the memory of earlier solves. `seed` gives independent runs, `more` so many times as many, and
+        `metrics` replace the study's."""
         # A search may always take longer than usual, by about as much again as it has taken.
         self._expected = max(self._expected, self._finished + len(points) + self._is_open_ended * self._finished)
         threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._slots, len(points)), 1)
         options = replace(
             self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
         )
+        options = replace(options, runs=options.runs and more * options.runs)
         questions, sent = tee(
             ask(
                 bind(self.tree, self._changed(point)),
@@ -138,6 +145,10 @@ def study(
     The points to come lie between those `spanning`, which by default span the space.
     """
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
+    # The least size is seldom the best, and its shortages would call for far more runs than the others need.
+    for name in space.whole:
+        own, values = tree.scope_values().get(name), space.choices[name]
+        chosen[name] = next((value for value in values if value == own), values[len(values) // 2])
     middle = bind(tree, space.point([0] * len(space.axes), chosen))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
         spanning = spanning or _spanning(space)
