@@ -168,9 +168,15 @@ def _lives(question: Question, progress: Progress, among: Sequence[Engine] | Non
     def exactly(asked: Question) -> Answer:
         if asked.options.engine != "auto" or among:
             return solve(asked, progress, among)
-        if choose(asked)[0] is SIMULATOR:
-            raise _WouldSimulateError
-        return solve(asked, progress, [engine for engine in preferred(asked) if engine is not SIMULATOR])
+        try:
+            if choose(asked)[0] is not SIMULATOR:
+                return solve(asked, progress, [engine for engine in preferred(asked) if engine is not SIMULATOR])
+        except OutOfTimeError:
+            raise
+        except NoAnswerError:
+            if asked.model.system is None:
+                raise
+        raise _WouldSimulateError
 
     try:
         with portion(0):

@@ -32,7 +32,9 @@ class LifeSearch:
     """`solve` answers a question without simulating."""
 
     def __init__(self, question: Question, solve: Callable[[Question], Answer]) -> None:
-        self._question, self._solve = replace(question, complements=True), solve
+        # What engines share among neighbours is made for one time.
+        self._question = replace(question, complements=True, options=replace(question.options, neighbours=None))
+        self._solve = solve
         self._known: dict[float, tuple[float, float, Source]] = {}
 
     def _at(self, time: float) -> tuple[float, float, Source]:

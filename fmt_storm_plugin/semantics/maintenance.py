@@ -88,7 +88,8 @@ class Maintenance:
         return self._delay(mean, own_timing) if (mean := self._scope.value(text)) else None
 
     def _stock(self, stock: written.Stock) -> Stock:
-        size, prices = int(stock.size or 0), map(self._scope.value, (stock.cost, stock.order_cost, stock.holding))
+        size = int(stock.size or int(stock.reorder or 0) + 1)  # a parameter may have no value yet
+        prices = map(self._scope.value, (stock.cost, stock.order_cost, stock.holding))
         reorder = size - 1 if stock.reorder is None else int(stock.reorder)
         return Stock(str(stock.name), size, reorder, self._length(stock.lead, None), *prices)
 
@@ -254,6 +255,18 @@ class Maintenance:
         for index, names in self._opportunities.items():
             occasions = {action for name in names for action in copies[name]}
             self.checks[index] = replace(self.checks[index], occasions=tuple(sorted(occasions)))
+        self._refuse_endless_preemption()
+
+    def _refuse_endless_preemption(self) -> None:
+        """An alarm restarts a job that an opportunity has abandoned, and that start may be an opportunity again."""
+        opportunities = [check for check in self.checks if check.is_opportunity]
+        restarted = {check.action for check in self.checks if check.is_alarm}
+        restarted &= {action for check in opportunities for action in check.occasions}
+        victims = {self.actions[index].crew: self.actions[index] for index in restarted if self.actions[index].duration}
+        for action in (self.actions[check.action] for check in opportunities):
+            if action.preempts and (victim := victims.get(action.crew)):
+                problem = f"{quote(action.name)} could abandon {quote(victim.name)} for ever, as an alarm restarts it"
+                self._diagnostics.add(self._tree.by_name[action.name].name, f"{problem}; leave out preempt=yes")
 
     def _add_dftcalc_inspection(self, inspection: written.DftcalcInspection) -> None:
         name, events, pace = str(inspection.name), targets(self._tree, inspection), self._scope.value(inspection.pace)

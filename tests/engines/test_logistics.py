@@ -7,7 +7,7 @@ import oracle
 import pytest
 import stormpy
 from random_trees import LOGISTICS, logistics_in, supplied_model
-from support import EVERY_METRIC, EVERY_TIMED, assert_covered, assert_equal, exactly, quietly
+from support import EVERY_METRIC, EVERY_TIMED, TIMED, assert_covered, assert_equal, exactly, quietly, run_json
 
 import fmt_storm_plugin as fmt
 
@@ -100,3 +100,35 @@ def test_tensor_and_the_simulator(timing):
         assert dict.fromkeys(work, 0) | work_in(simulated) == pytest.approx(work, rel=0.03, abs=0.03)
 
     assert min(models_per_form(timing, range(70), compare).values()) >= 5
+
+
+@pytest.mark.parametrize(
+    "gates", ["G wsp A S; H wsp B S;", "G wsp A S R; H wsp B R S;", "G wsp A M; H wsp B M; M or S R;"]
+)
+@pytest.mark.parametrize("timing", ["fixed", "erlang2"])
+def test_shared_spares_in_the_low_rank_engine(gates, timing):
+    events = "".join(f"{name} lambda={rate} dorm=0.3;" for name, rate in zip("ABSRX", range(1, 6), strict=True))
+    tree = quietly(f"toplevel T; T 2of3 G H X; {gates} {events} N replace; P periodic every=0.4 do=N when=failed;")
+    found = (
+        fmt.analyze(tree, times=2, metrics=TIMED[:4], engine=name, timing=timing) for name in ("lowrank", "tensor")
+    )
+    assert_equal(*found)
+
+
+@pytest.mark.parametrize("more", ["", "Y wsp B S; Z wsp C S; U and Y Z; S lambda=1e-4 dorm=0.1 mttr=1;"])
+def test_rare_failures_with_a_stock(more):
+    tree = quietly(f"""timing erlang2; toplevel T; T and A {"U" if more else "B C"}; {more}
+    A lambda=1e-4; B lambda=2e-4; C lambda=1e-4; stock P size=1 lead=20;
+    R repair each=yes uses=P delay=2 duration=1 A B C; K alarm do=R;""")
+    exact, simulated = (
+        fmt.analyze(tree, times=100, metrics="unreliability", engine=e, precision=0.05) for e in ("tensor", "simulate")
+    )
+    assert exact[0].value < 1e-6 and simulated[0].high < 2 * exact[0].value
+    assert_covered(simulated, exact)
+
+
+def test_a_size_without_a_value_can_be_checked(tmp_path):
+    (tmp_path / "open.dft").write_text(
+        "param N; toplevel A; A lambda=1; stock S size=N reorder=0 lead=1; R repair uses=S; C alarm do=R;"
+    )
+    assert run_json("check", tmp_path / "open.dft")["parameters"] == {"N": None}

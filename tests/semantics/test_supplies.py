@@ -196,6 +196,7 @@ def test_an_export_refuses_by_name(text, to, cause):
         ("R repair; O opportunity do=R;", "O opp", "needs with="),
         ("R repair; O opportunity with=A do=R;", "A do", "not an action"),
         ("R repair; N replace; O opportunity with=R do=N older=2;", "2;", "with a lifetime"),
+        ("R repair duration=1; C alarm do=R; N replace preempt=yes; O opportunity with=R do=N;", "N rep", "for ever"),
         ("costs downtime=1 Nothing;", "Nothing", "not defined"),
         ("costs discount=0.1 A;", "0.1", "whole model"),
         ("G inhibit A;", "G", "an event and a condition"),

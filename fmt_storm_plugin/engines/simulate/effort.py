@@ -26,7 +26,8 @@ def calls_per_time(system: System, check: Check) -> float:
     wear = sum(1 / mean_life(system.events[each.event]) for each in check.conditions)
     visits = 1 / float(check.period.mean) if check.period else math.inf
     if check.is_opportunity:
-        visits = sum(calls_per_time(system, other) for other in system.checks if other.action in check.occasions)
+        occasions = set(check.occasions)
+        visits = sum(calls_per_time(system, other) for other in system.checks if other.action in occasions)
     return visits if check.always else min(visits, wear)
 
 
