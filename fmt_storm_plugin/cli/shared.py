@@ -44,6 +44,7 @@ def listed(*names: str, **settings: Any) -> Decorator:
 model_file = stack(
     click.argument("model"),
     click.option("--set", "settings", multiple=True, metavar="X=VALUE", help="Give a parameter a value."),
+    click.option("--base", metavar="FOLDER", help="Where the files are that the model names.  [default: beside it]"),
     click.option("--top", metavar="GATE", help="The top event, as for an Open-PSA model that has several."),
     click.option(
         "--dialect",
@@ -127,7 +128,7 @@ def take_tree(given: dict[str, Any], *outputs: str | None) -> Tree:
     from ..analysis.loading import load, loads
 
     path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
-    reading = {name: given.pop(name) for name in ("dialect", "top")}
+    reading = {name: given.pop(name) for name in ("dialect", "top", "base")}
     if path != "-":
         tree = load(path, **reading)
     elif sys.stdin is None:

@@ -97,7 +97,7 @@ class Derived(Formula):
         return reduce(partial(join, "?"), (each.fold(leaf, join) for each in self.inputs))
 
 
-def derived(function: Callable[..., float], *inputs: Formula) -> Formula:
+def derived(function: Callable[..., float | Fraction], *inputs: Formula) -> Formula:
     """A function of floats, applied to formulas."""
     if all(isinstance(each, Number) for each in inputs):
         return number(function(*map(float, inputs)))

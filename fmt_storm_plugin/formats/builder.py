@@ -65,8 +65,12 @@ class Statements:
         return self._directive("stock", _name(name), *_attributes(attributes))
 
     def param(self, name: str, value: Value | None = None, /) -> Self:
-        """A parameter, with or without a default value."""
+        """A parameter, with or without a default value. An uncertain one has a value such as "~gamma(mean=3, sd=1)"."""
         return self._directive("param", *([_name(name)] if value is None else _attributes({name: value})))
+
+    def correlate(self, first: str, second: str, /, *, rho: Value) -> Self:
+        """Two uncertain parameters, whose normal scores have the correlation `rho`."""
+        return self._directive("correlate", _name(first), _name(second), *_attributes({"rho": rho}))
 
     def strategy(self, name: str, /, **values: Value) -> Self:
         """A named set of parameter values."""

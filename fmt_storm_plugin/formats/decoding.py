@@ -27,11 +27,11 @@ _DECLARED_BY_XML = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([A-Za-z][\w
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
-def decode(data: bytes, name: str) -> str:
+def decode(data: bytes, name: str, kind: str = "model") -> str:
     _check_size(len(data), name)
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise ModelError(Diagnostic(f"this is {what}, not a model; save the model as plain text", name))
+            raise ModelError(Diagnostic(f"this is {what}, not a {kind}; save the {kind} as plain text", name))
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if not encoding and (text := _as_declared(data, name)) is not None:
         return text
@@ -77,7 +77,7 @@ def tidy(text: str, name: str) -> str:
 
 def _check_size(size: int, name: str) -> None:
     if size > limits.FILE_BYTES:
-        raise ModelError(Diagnostic(f"the model is larger than the limit of {limits.FILE_BYTES // 2**20} MiB", name))
+        raise ModelError(Diagnostic(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB", name))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -83,7 +83,7 @@ def draw_report(assessment: Assessment) -> str:
             versions=_versions(),
             values=result_grids(Results([row for row in results if row.time != 0], tree.timeunit), _DIGITS),
             settings=", ".join(f"{name} = {tree.parameters[name]}" for name in sorted(tree.bound)),
-            model=tree.source.text or write_galileo(tree),
+            model=tree.source.whole_text or write_galileo(tree),
         )
 
 

@@ -15,7 +15,7 @@ _NUMBER = re.compile(r"-?[0-9.]+([eE][-+]?[0-9]+)?|[0-9]+/[0-9]+")
 
 def unread_by_storm(tree: Tree) -> Iterator[str]:
     """Each such form in a tree without maintenance, in words."""
-    yield from (f"{name};" for name in ("timeunit", "timing", "horizon", "costs") if getattr(tree, name))
+    yield from (f"{name};" for name in ("timeunit", "timing", "horizon", "start", "costs") if getattr(tree, name))
     if tree.crews:
         yield "crew;"
     if tree.stocks:

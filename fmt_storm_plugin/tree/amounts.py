@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from ..common import limits
+from ..common.errors import quote
 from ..common.formula import Formula, Number
 
 Program = tuple[tuple[str, Any], ...]
-"""The amounts, symbols, operators and powers of a value, in the order of their evaluation."""
+"""The amounts, symbols, dates, operators and powers of a value, in the order of their evaluation."""
 
 _AMOUNT = re.compile(r"([0-9.]+)(?:[eE]([+-]?[0-9]+))?(.*)")
 _LARGEST = Fraction(10) ** limits.DECIMAL_EXPONENT
@@ -44,3 +47,10 @@ def amount_of(text: str) -> tuple[Formula, str]:
     if abs(int(exponent or 0)) > limits.VALUE_CHARACTERS + limits.DECIMAL_EXPONENT:
         raise BadValueError(_OUT_OF_RANGE)
     return within_limits(Number(Fraction(Decimal(f"{digits}e{int(exponent or 0)}")))), unit
+
+
+def day_of(text: str) -> date:
+    with suppress(ValueError):
+        if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text.strip()):
+            return date.fromisoformat(text.strip())
+    raise BadValueError(f"{quote(text)} is no date; write year, month and day, as in 2027-03-01")

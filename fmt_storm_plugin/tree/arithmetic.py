@@ -11,7 +11,7 @@ from lark import Token, Transformer, UnexpectedInput
 from ..common import limits
 from ..common.errors import quote
 from ..common.formula import ZERO
-from .amounts import BadValueError, Program, amount_of
+from .amounts import BadValueError, Program, amount_of, day_of
 from .syntax import parser
 
 
@@ -30,6 +30,9 @@ class _ToPostfix(Transformer[Token, Program]):
 
     def symbol(self, tokens: list[Token]) -> Program:
         return (("symbol", str(tokens[0])),)
+
+    def date(self, tokens: list[Token]) -> Program:
+        return (("date", day_of(tokens[0].partition("(")[2][:-1])),)
 
     def negate(self, operands: list[Program]) -> Program:
         return (("amount", (ZERO, "")), *operands[0], ("operator", "-"))

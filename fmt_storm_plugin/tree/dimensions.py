@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..common.errors import quote
 from . import units
+from .laws import read_law, uncertain_law
 from .values import postfix
 
 _WORDS = {1: "a length of time", 0: "a plain number", -1: "a rate"}
@@ -55,6 +56,8 @@ class Dimensions:
                     stack.append(_Dimension(units.power(item[1]), True) if item[1] else _Dimension())
                 elif kind == "symbol":
                     stack.append(self._of_symbol(item, depth))
+                elif kind == "date":
+                    stack.append(_Dimension(1, True))
                 elif kind == "power":
                     base = stack.pop()
                     stack.append(base._replace(power=base.power * item, slack=base.slack * item))
@@ -68,6 +71,8 @@ class Dimensions:
         if name not in self._parameters:
             return _Dimension(units.power(name), True) if units.power(name) else _Dimension()
         text = self._parameters[name]
+        if law := uncertain_law(text):  # its first argument that is a time has the law's own unit
+            text = next((own for each, own in read_law(law).arguments.items() if each.time == 1), None)
         found = _Dimension() if text is None or depth > _DEEPEST else self._of(text, depth + 1)
         return found if found.has_unit else _Dimension(slack=1)
 

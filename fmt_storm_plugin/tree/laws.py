@@ -39,8 +39,14 @@ class WrittenLaw(NamedTuple):
 
 
 def is_law(text: str | None) -> bool:
-    """No arithmetic has a name before a bracket."""
-    return text is not None and "(" in text and _OPENING.match(text) is not None
+    """In arithmetic, only a date has a name before a bracket."""
+    opening = _OPENING.match(text) if text is not None and "(" in text else None
+    return opening is not None and opening[1].lower() != "date"
+
+
+def uncertain_law(text: str | None) -> Word | None:
+    """The law of a parameter whose value is `~law`."""
+    return _part(text, 1, len(text)) if text and text.startswith("~") else None
 
 
 def read_law(text: str) -> WrittenLaw:

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
 from ..common import limits
 from ..common.errors import quote
-from .elements import Action, Event, Part, Stock
-from .laws import is_law, read_law
+from .doubts import Correlation
+from .elements import Action, Domain, Event, Part, Stock
+from .laws import is_law
 from .scope import Scope
 from .source import Diagnostics
+
+if TYPE_CHECKING:
+    from ..common.arrays import Floats
 
 
 def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_dftcalc: bool) -> None:
@@ -24,7 +31,7 @@ def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_df
         _check_stock(part, scope, diagnostics)
     for text in laws:
         if text and is_law(text):
-            _check_law(text, scope, diagnostics)
+            scope.check_law(text)
 
 
 def _check_stock(stock: Stock, scope: Scope, diagnostics: Diagnostics) -> None:
@@ -35,15 +42,28 @@ def _check_stock(stock: Stock, scope: Scope, diagnostics: Diagnostics) -> None:
         diagnostics.add(stock.reorder, f"reorder must be below the size of {quote(stock.name)}, {size}, not {reorder}")
 
 
-def _check_law(text: str, scope: Scope, diagnostics: Diagnostics) -> None:
-    law = read_law(text)
-    texts = {each.name: own for each, own in law.arguments.items()}
-    values = {name: value for name, own in texts.items() if (value := scope.known(own)) is not None}
-    if len(values) < len(texts) or any(
-        values[a.name] < 0 or not (values[a.name] or a.may_be_zero) for a in law.arguments
-    ):
-        return
-    if fault := law.kind.fault(values):
-        name, wanted = fault
-        found = f"{quote(texts[name])} is {float(values[name]):g}"
-        diagnostics.add(texts[name], f"{law.label(name)} must be {wanted}, but {found}")
+def check_correlations(correlations: Sequence[Correlation], scope: Scope, diagnostics: Diagnostics) -> None:
+    values = {}
+    for each in correlations:
+        scope.check("rho", Domain.REAL, each.rho)
+        if (rho := scope.known(each.rho)) is not None and abs(rho) > 1:
+            diagnostics.add(each.rho, f"rho must be between -1 and 1, but {quote(each.rho)} is {float(rho):g}")
+        elif rho is not None:
+            values[each] = float(rho)
+    for names, matrix in correlation_blocks(values) if len(values) > 1 else ():
+        import numpy as np
+
+        if np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            last = next(each for each in reversed(correlations) if each.first in names)
+            problem = f"the correlations of {', '.join(names[:10])} contradict each other"
+            diagnostics.add(last.rho, f"{problem}; a pair that no statement names has rho=0")
+
+
+def correlation_blocks(values: Mapping[Correlation, float]) -> Iterator[tuple[list[str], Floats]]:
+    """Each set of parameters that correlations join, with its matrix."""
+    import networkx as nx
+    import numpy as np
+
+    graph = nx.Graph((each.first, each.second, {"weight": rho}) for each, rho in values.items())
+    for names in map(sorted, nx.connected_components(graph)):
+        yield names, np.eye(len(names)) + nx.to_numpy_array(graph, names)

@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
 
+from ..common import limits
 from ..common.errors import quote
-from ..common.formula import ONE, ZERO, Formula, Number, Open, number
+from ..common.formula import ONE, ZERO, Formula, Number, Open, derived, number
 from .amounts import BadValueError
 from .elements import Domain, Event
+from .laws import BadLawError, read_law, uncertain_law
 from .source import Diagnostics
 from .values import evaluate, symbols
+
+if TYPE_CHECKING:
+    from ..laws.law import Law
 
 _ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
     Domain.REAL: lambda _: True,
@@ -27,10 +33,16 @@ _ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
 
 
 class Scope:
-    """Evaluates values. A parameter without a value, or with a faulty one, stays open."""
+    """Evaluates values. A parameter without a value, or with a faulty one, stays open.
 
-    def __init__(self, parameters: Mapping[str, str | None], timeunit: str | None, diagnostics: Diagnostics) -> None:
-        self._timeunit, self._faults = timeunit, diagnostics
+    An uncertain parameter has the mean of its law as its value, and that law is in `laws`.
+    """
+
+    def __init__(
+        self, parameters: Mapping[str, str | None], timeunit: str | None, start: str | None, diagnostics: Diagnostics
+    ) -> None:
+        self._timeunit, self._start, self._faults = timeunit, start, diagnostics
+        self.laws: dict[str, Law] = {}
         self._known: dict[str, Formula | None] = {}
         self.parameters: dict[str, Formula | None] = {name: Open(name) for name in parameters}
         uses: dict[str, list[str]] = {}
@@ -39,7 +51,7 @@ class Scope:
                 if text is not None:
                     uses[name] = [symbol for symbol in symbols(text) if symbol in parameters]
             except BadValueError as error:
-                diagnostics.add(text, str(error))
+                diagnostics.add(error.at if isinstance(error, BadLawError) else text, str(error))
         try:
             order = [name for name in TopologicalSorter(uses).static_order() if name in uses]
         except CycleError as error:
@@ -48,15 +60,52 @@ class Scope:
                 parameters[cycle[0]], f"the parameters define each other in a cycle: {' -> '.join(cycle[:12])}"
             )
             order = []
+        doubtful: set[str] = set()
         for name in order:
+            law, inherited = uncertain_law(parameters[name]), doubtful.intersection(uses[name])
+            if law or inherited:
+                doubtful.add(name)
             try:
-                self.parameters[name] = evaluate(str(parameters[name]), self.parameters, timeunit)
+                if law and inherited:
+                    raise BadValueError(f"the law of {name} can't depend on {min(inherited)}, which is uncertain too")
+                own = (
+                    self._mean(name, law) if law else evaluate(str(parameters[name]), self.parameters, timeunit, start)
+                )
+                self.parameters[name] = own
             except BadValueError as error:
                 diagnostics.add(parameters[name], str(error))
 
+    def _mean(self, name: str, text: str) -> Formula:
+        kind, arguments = written = read_law(text)
+        before = len(self._faults.found)
+        for each, own in arguments.items():
+            self.check(written.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, own)
+        self.check_law(text)
+        if len(self._faults.found) > before:
+            return Open(name)
+        law = self.laws[name] = kind.written({each.name: self.value(own) for each, own in arguments.items()})
+        if all(isinstance(each, Number) for each in law.formulas) and not 0 <= law.mean < 10.0**limits.DECIMAL_EXPONENT:
+            raise BadValueError(f"the mean of {name} is beyond the range of numbers")
+        # So few digits make a mean that was written out that very number, as a calendar needs.
+        return derived(lambda *_: Fraction(f"{law.mean:.13g}"), *law.formulas)
+
+    def check_law(self, text: str) -> None:
+        """That its arguments go together, if each is known and allowed."""
+        law = read_law(text)
+        texts = {each.name: own for each, own in law.arguments.items()}
+        values = {name: value for name, own in texts.items() if (value := self.known(own)) is not None}
+        if len(values) < len(texts) or any(
+            values[a.name] < 0 or not (values[a.name] or a.may_be_zero) for a in law.arguments
+        ):
+            return
+        if fault := law.kind.fault(values):
+            name, wanted = fault
+            found = f"{quote(texts[name])} is {float(values[name]):g}"
+            self._faults.add(texts[name], f"{law.label(name)} must be {wanted}, but {found}")
+
     def evaluate(self, text: str) -> Formula | None:
         if text not in self._known:
-            self._known[text] = evaluate(text, self.parameters, self._timeunit)
+            self._known[text] = evaluate(text, self.parameters, self._timeunit, self._start)
         return self._known[text]
 
     def value(self, text: str | None, default: Formula = ZERO) -> Formula:

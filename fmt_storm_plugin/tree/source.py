@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..common import limits
 from ..common.errors import Diagnostic, ModelError
@@ -27,26 +28,65 @@ def respell(original: str, text: str) -> Word:
     return word(text, getattr(original, "offset", None))
 
 
+class Origin(NamedTuple):
+    """Where else a word may come from: an included file, or the text of a template in one `instance`."""
+
+    name: str
+    text: str
+    instance: str = ""
+
+
+# An offset holds the number of its origin in the bits above these, which are enough for any file.
+_POSITION_BITS = 32
+
+
+def position(offset: int) -> int:
+    """Within its file."""
+    return offset & ((1 << _POSITION_BITS) - 1)
+
+
+def start_of(offset: int) -> int:
+    """The offset at which its origin begins; 0 for the model's own text."""
+    return offset - position(offset)
+
+
 @dataclass(frozen=True)
 class Source:
     """The file that a tree came from. A tree built in Python has no text.
 
-    `files` are the absolute paths of what was read for it, which nothing may overwrite.
+    `files` are the absolute paths of what was read for it, which nothing may overwrite. The `origins` grow while it
+    is being read.
     """
 
     name: str = ""
     text: str = field(default="", repr=False)
     files: tuple[str, ...] = ()
     is_openpsa: bool = False
+    origins: list[Origin] = field(default_factory=list, repr=False, compare=False)
+
+    def add(self, origin: Origin) -> int:
+        """The offset at which its text begins."""
+        self.origins.append(origin)
+        return len(self.origins) << _POSITION_BITS
+
+    def origin(self, offset: int) -> Origin:
+        number = offset >> _POSITION_BITS
+        return self.origins[number - 1] if number else Origin(self.name, self.text)
+
+    @property
+    def whole_text(self) -> str:
+        """With that of the files that it includes."""
+        included = (f"\n// {each.name}\n{each.text}" for each in self.origins if not each.instance)
+        return "".join([self.text, *included])
 
     def diagnose(self, at: str | int | None, message: str) -> Diagnostic:
         offset = at if isinstance(at, int) else getattr(at, "offset", None)
         if offset is None:
             return Diagnostic(message, self.name)
-        start = self.text.rfind("\n", 0, offset) + 1
-        end = self.text.find("\n", offset)
-        line = self.text[start : end if end >= 0 else None]
-        return Diagnostic(message, self.name, self.text.count("\n", 0, offset) + 1, offset - start + 1, line)
+        (name, text, instance), offset = self.origin(offset), position(offset)
+        start, end = text.rfind("\n", 0, offset) + 1, text.find("\n", offset)
+        line, message = text[start : end if end >= 0 else None], f"{message} (in {instance})" if instance else message
+        return Diagnostic(message, name, text.count("\n", 0, offset) + 1, offset - start + 1, line)
 
 
 class Diagnostics:
@@ -68,4 +108,6 @@ class Diagnostics:
             raise ModelError(*self._in_order())
 
     def _in_order(self) -> list[Diagnostic]:
-        return sorted(self.found, key=lambda fault: (not fault.line, fault.line, fault.column))
+        return sorted(
+            self.found, key=lambda fault: (fault.file != self.source.name, not fault.line, fault.line, fault.column)
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -15,6 +16,7 @@ from ..common.formula import Number
 from ..common.graphs import reachable
 from .amounts import BadValueError
 from .dimensions import Dimensions, has_names
+from .doubts import Correlation, Deviates
 from .elements import (
     INSPECTION_PERIOD,
     INSPECTION_RATE,
@@ -31,7 +33,9 @@ from .elements import (
     numbers,
     time_power,
 )
-from .relations import check_relations
+from .instances import Instances
+from .laws import uncertain_law
+from .relations import check_correlations, check_relations
 from .scope import Scope
 from .source import Diagnostics, Source
 from .values import Value, to_text
@@ -58,6 +62,10 @@ class Tree(Displayable):
     crews: tuple[Crew, ...] = ()
     stocks: tuple[Stock, ...] = ()
     element_costs: tuple[Costs, ...] = ()
+    start: str | None = None
+    correlations: tuple[Correlation, ...] = ()
+    instances: Instances = field(default_factory=Instances, compare=False)
+    deviates: Deviates = field(default_factory=Deviates, compare=False)
     dialect: str | None = field(default=None, compare=False)
     is_top_chosen: bool = field(default=False, compare=False)
     source: Source = field(default=Source(), compare=False)
@@ -103,9 +111,11 @@ class Tree(Displayable):
         return replace(self, parameters={**self.parameters, **values})
 
     def parameter(self, name: str) -> str:
-        """`name`, if the model declares it."""
+        """`name`, if the model declares it. That of an instance may be spelt like its elements: North.T for North_T."""
+        if name not in self.parameters and "." in name and (own := re.sub(r"\W", "_", name)) in self.parameters:
+            return own
         if name not in self.parameters:
-            known = ", ".join(self.parameters) or "none"
+            known = ", ".join(islice(self.parameters, 30)) + ", ..." * (len(self.parameters) > 30) or "none"
             raise CallError(f"unknown parameter {quote(name)} (the model has {known}){suggest(name, self.parameters)}")
         return name
 
@@ -120,7 +130,7 @@ class Tree(Displayable):
         return None if formula is None else formula.exact
 
     def scope(self, diagnostics: Diagnostics, free: Iterable[str] = ()) -> Scope:
-        return Scope({**self.parameters, **dict.fromkeys(free)}, self.timeunit, diagnostics)
+        return Scope({**self.parameters, **dict.fromkeys(free)}, self.timeunit, self.start, diagnostics)
 
     def scope_values(self) -> dict[str, float]:
         """The parameters whose values are numbers."""
@@ -143,6 +153,13 @@ class Tree(Displayable):
         is_dftcalc = bool(self.all(DftcalcInspection))
         for part in self.parts:
             check_relations(part, scope, diagnostics, is_dftcalc=is_dftcalc)
+        check_correlations(self.correlations, scope, diagnostics)
+
+    @cached_property
+    def uncertain(self) -> list[str]:
+        """The parameters that are known only so well, and haven't been set."""
+        drawn = self.deviates.parameters.keys() - self.bound
+        return [name for name, text in self.parameters.items() if name in drawn or uncertain_law(text)]
 
     @property
     def parts(self) -> tuple[Part, ...]:

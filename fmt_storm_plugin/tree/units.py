@@ -10,8 +10,8 @@ HOURS |= {
     "months": Fraction(730),
     "years": Fraction(8760),
 }
-_SHORT = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "weeks": "w", "months": "mo", "years": "y"}
-SPELLINGS = {spelling: unit for unit in HOURS for spelling in (unit, unit[:-1], _SHORT[unit])}
+SHORT = {"seconds": "s", "minutes": "min", "hours": "h", "days": "d", "weeks": "w", "months": "mo", "years": "y"}
+SPELLINGS = {spelling: unit for unit in HOURS for spelling in (unit, unit[:-1], SHORT[unit])}
 SPELLINGS |= {"hr": "hours", "hrs": "hours", "yr": "years", "yrs": "years", "mins": "minutes", "sec": "seconds"}
 FIT = "fit"
 """The one unit of rate: a failure in 10^9 hours."""

@@ -40,6 +40,7 @@ def validate(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> N
     _check_common_causes(tree, diagnostics)
     _check_cycles(tree, diagnostics)
     _check_logistics(tree, diagnostics, unread)
+    _check_correlated(tree, diagnostics)
     tree.check_values(diagnostics)
     _check_strategies(tree, diagnostics)
 
@@ -67,9 +68,9 @@ def _check_names(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) 
 
 
 def _check_logistics(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
-    stocks = [stock.name for stock in tree.stocks]
+    stocks = {stock.name for stock in tree.stocks}
     for action in tree.all(Action):
-        if action.uses is not None and action.uses not in (*stocks, *unread):
+        if action.uses is not None and action.uses not in stocks and action.uses not in unread:
             hint = suggest(action.uses, stocks) or f"; declare it with: stock {quote(action.uses)} size=1 lead=1;"
             diagnostics.add(action.uses, f"the stock {quote(action.uses)} is not defined{hint}")
         if action.preempt == "yes" and (action.uses or action.delay):
@@ -85,6 +86,21 @@ def _check_logistics(tree: Tree, diagnostics: Diagnostics, unread: Collection[st
     except CycleError as error:
         cycle = error.args[1]
         diagnostics.add(cycle[0], f"the opportunities form a cycle: {' -> '.join(map(quote, cycle[:12]))}")
+
+
+def _check_correlated(tree: Tree, diagnostics: Diagnostics) -> None:
+    pairs, uncertain = set[frozenset[str]](), set(tree.uncertain)
+    for first, second, _ in tree.correlations:
+        for name in {first, second} - uncertain:
+            hint = "" if name in tree.parameters else suggest(name, uncertain)
+            hint = hint or f"; declare it like: param {name} ~ lognormal(median=1, factor=2);"
+            diagnostics.add(name, f"correlate needs uncertain parameters, and {quote(name)} is none{hint}")
+        if first == second:
+            diagnostics.add(second, "correlate needs two different parameters")
+        elif (pair := frozenset((first, second))) in pairs:
+            diagnostics.add(first, f"the correlation of {first} and {second} is given twice")
+        else:
+            pairs.add(pair)
 
 
 def _expect_event_or_gate(tree: Tree, name: str, role: str, diagnostics: Diagnostics) -> None:

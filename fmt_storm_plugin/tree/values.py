@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -14,9 +14,10 @@ from functools import lru_cache
 from ..common import limits
 from ..common.arguments import float_text, in_hours, scalar
 from ..common.errors import CallError, quote, suggest
-from ..common.formula import ONE, Formula, Number, combine
+from ..common.formula import ONE, ZERO, Formula, Number, combine, number
 from . import units
-from .amounts import TOO_LONG, BadValueError, Program, amount_of, within_limits
+from .amounts import TOO_LONG, BadValueError, Program, amount_of, day_of, within_limits
+from .laws import read_law, uncertain_law
 
 Value = str | int | float | Fraction | timedelta
 """A value from Python: a number in the model's time unit, a length of time, or text such as "6mo"."""
@@ -29,6 +30,8 @@ def to_text(value: object) -> str:
     value = scalar(value, keep_precision=True)
     if isinstance(value, str):
         return value.strip()
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return f"date({value})"
     if (hours := in_hours(value)) is not None:
         return f"{hours.numerator}h/{hours.denominator}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
@@ -44,11 +47,15 @@ def to_text(value: object) -> str:
 
 def symbols(text: str) -> list[str]:
     """The parameters, and the units standing alone, that a value names."""
+    if law := uncertain_law(text):
+        return [name for own in read_law(law).arguments.values() for name in symbols(own)]
     return [item for kind, item in postfix(text) if kind == "symbol"]
 
 
-def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str | None) -> Formula | None:
-    """The value of `text`; None is `never`."""
+def evaluate(
+    text: str, parameters: Mapping[str, Formula | None], timeunit: str | None, start: str | None = None
+) -> Formula | None:
+    """The value of `text`; None is `never`. `start` is the date of time 0."""
     program = postfix(text)
     stack: list[Formula] = []
     for kind, item in program:
@@ -61,6 +68,10 @@ def evaluate(text: str, parameters: Mapping[str, Formula | None], timeunit: str 
                     return None
                 raise BadValueError(f"{quote(item)} means never, which is a whole value and can't be part of a sum")
             stack.append(meaning)
+        elif kind == "date":
+            if start is None:
+                raise BadValueError(f"a date needs the date of time 0 in the model, such as: start {item};")
+            stack.append(number((item - day_of(start)).days) * _unit("days", timeunit))
         elif kind == "power":
             result: Formula = ONE
             base = stack.pop()
@@ -90,6 +101,8 @@ def _symbol(name: str, parameters: Mapping[str, Formula | None], timeunit: str |
         return parameters[name]
     if name.lower() == "never":
         return None
+    if name.lower() == "start":
+        return ZERO
     if units.power(name):
         return _unit(name, timeunit)
     hint = suggest(name, [*parameters, *units.HOURS, "never"]) or f"; declare it with: param {name};"

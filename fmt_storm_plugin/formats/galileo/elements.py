@@ -88,7 +88,7 @@ def _unknown_kind(name: Word, kind: Word) -> str:
         return f"{quote(name)} needs a kind, such as or, and or 2of3, without quotes, before its children"
     if kind.lower() in schema(Event):
         return f"{kind} needs a '=' before its value"
-    hint = suggest(kind, KINDS) or "; if this is a title or a remark, start it with //"
+    hint = suggest(kind, [*KINDS, "use"]) or "; if this is a title or a remark, start it with //"
     return f"unknown kind of element {quote(kind)}{hint}"
 
 
@@ -110,8 +110,8 @@ def _with_children(
     return element
 
 
-def _opportunity(statement: Statement, diagnostics: Diagnostics) -> Element:
-    """The lexer has cut a list such as with="A", "B" into words."""
+def without_occasions(statement: Statement) -> tuple[Statement, list[Word]]:
+    """The rest of an opportunity, and the names in its with=. The lexer has cut a list such as "A", "B" into words."""
     items, occasions, waiting = list[Item](), list[Word](), deque(statement.items)
     while waiting:
         item = waiting.popleft()
@@ -126,9 +126,13 @@ def _opportunity(statement: Statement, diagnostics: Diagnostics) -> Element:
             occasions += (
                 [piece] if piece.quoted else [respell(piece, name.strip()) for name in piece.split(",") if name]
             )
+    return Statement(statement.head, items), occasions
+
+
+def _opportunity(statement: Statement, diagnostics: Diagnostics) -> Element:
+    rest, occasions = without_occasions(statement)
     if not occasions:
         diagnostics.add(statement.head, f'the opportunity {quote(statement.head)} needs with=, as in with="Repair"')
-    rest = Statement(statement.head, items)
     check = _with_children(Check, "opportunity", rest, rest.names[1:], diagnostics)
     assert isinstance(check, Check)
     return replace(check, occasions=tuple(occasions))

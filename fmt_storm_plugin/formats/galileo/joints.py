@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ...tree.source import Diagnostics, Word
-from .keywords import DIRECTIVES, defines_element, directive_of, is_gate
+from ...tree.source import Diagnostics, Word, position
+from .keywords import DIRECTIVES, LATER_DIRECTIVES, defines_element, directive_of, is_gate, is_use
 from .statements import Attribute, Item, Statement
 
 
@@ -14,6 +14,9 @@ def separate(statements: list[Statement], diagnostics: Diagnostics) -> Iterator[
     defined = {statement.head for statement in statements if not directive_of(statement)}
     for statement in statements:
         head, items, start = statement.head, statement.items, 0
+        if is_use(statement) or directive_of(statement) in LATER_DIRECTIVES:
+            yield statement
+            continue
         for index, item in enumerate(items):
             if not isinstance(item, Word) or item.offset is None or index + 1 == len(items):
                 continue
@@ -39,8 +42,8 @@ def separate(statements: list[Statement], diagnostics: Diagnostics) -> Iterator[
 
 
 def _starts_line(word: Word, diagnostics: Diagnostics) -> bool:
-    text = diagnostics.source.text
-    return not text[text.rfind("\n", 0, word.offset) + 1 : word.offset].strip()
+    text, place = diagnostics.source.origin(word.offset or 0).text, position(word.offset or 0)
+    return not text[text.rfind("\n", 0, place) + 1 : place].strip()
 
 
 def _last_word(item: Item) -> Word:

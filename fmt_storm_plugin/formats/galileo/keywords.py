@@ -7,6 +7,9 @@ from .statements import Attribute, Item, Statement
 
 DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs", "crew", "stock")
 
+# These were names before they were keywords, and stay so wherever the statement could define an element.
+LATER_DIRECTIVES = ("template", "end", "include", "start", "correlate")
+
 KINDS: dict[str, tuple[type, str]] = {
     **{kind: (Gate, kind) for kind in ("or", "and", *SPARE_GATES)},
     **{gate + suffix: (Gate, gate) for gate in ("pand", "por") for suffix in ("", "-incl", "-inc", "<=")},
@@ -62,11 +65,22 @@ def is_gate(item: Item) -> bool:
     return (folded in KINDS and KINDS[folded][0] is Gate) or bool(VOTING.fullmatch(folded))
 
 
+def is_use(statement: Statement) -> bool:
+    """Whether it has the shape of an instance of a template. A directive with that shape is the directive."""
+    first = statement.items[0] if statement.items else None
+    if first is None or isinstance(first, Attribute) or first.quoted or first.lower() != "use":
+        return False
+    return statement.head.quoted or statement.head.lower() not in DIRECTIVES
+
+
 def directive_of(statement: Statement) -> str | None:
     """The directive that a statement is. An element may have a directive's name, so the shape decides."""
     keyword, items = statement.head.lower(), statement.items
-    if statement.head.quoted or keyword not in DIRECTIVES:
+    if statement.head.quoted or (keyword not in DIRECTIVES and keyword not in LATER_DIRECTIVES):
         return None
+    if keyword in LATER_DIRECTIVES:
+        is_element = bool(items) and (isinstance(items[0], Attribute) or defines_element(items[0]))
+        return None if is_element or is_use(statement) else keyword
     if not items or not defines_element(items[0]):
         return keyword
     if keyword in _SIZED:  # `crew clean;` is an action, and `crew clean size=2;` a crew

@@ -19,6 +19,14 @@ def _word(token: Token) -> Word:
     return word(token[1:-1] if quoted else token, token.start_pos, quoted=quoted)
 
 
+def _item(token: Token) -> Item:
+    """`X ~ law` is an attribute whose value begins with the sign."""
+    if token.type != "UNCERTAIN":
+        return _word(token)
+    sign = token.index("~")
+    return Attribute(word(token[:sign].strip(), token.start_pos), word(token[sign:], (token.start_pos or 0) + sign))
+
+
 def _open_brackets(text: str) -> int:
     return text.count("(") - text.count(")")
 
@@ -48,7 +56,7 @@ class _ToStatements(Transformer[Token, list[Statement]]):
         return statements
 
     def statement(self, items: list[Any]) -> Statement:
-        rest = [item if isinstance(item, Attribute) else _word(item) for item in items[1:]]
+        rest = [item if isinstance(item, Attribute) else _item(item) for item in items[1:]]
         return Statement(_word(items[0]), _join_brackets(rest))
 
     def attribute(self, tokens: list[Token]) -> Attribute:

@@ -4,28 +4,36 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...common.errors import quote, suggest
 from ...tree import units
-from ...tree.amounts import BadValueError
+from ...tree.amounts import BadValueError, day_of
+from ...tree.doubts import Correlation
 from ...tree.elements import Costs, Crew, Element, Stock, erlang_stages
 from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
 from ...tree.validation import validate
+from ..folders import Folder
 from .elements import check_name, read_attributes, read_element
 from .joints import separate
-from .keywords import DIRECTIVES, defines_element, directive_of
+from .keywords import DIRECTIVES, LATER_DIRECTIVES, defines_element, directive_of
 from .statements import Statement
 
-_EXAMPLES = {"toplevel": '"System"', "timeunit": "years", "timing": "erlang3", "horizon": "25y"}
+_EXAMPLES = {"toplevel": '"System"', "timeunit": "years", "timing": "erlang3", "horizon": "25y", "start": "2027-01-01"}
 
 
-def read_galileo(source: Source) -> Tree:
-    from .parsing import parse  # other formats assemble their statements without loading the parser
+def read_galileo(source: Source, folder: Folder) -> Tree:
+    """`folder` gives the files that it names."""
+    from ..templates.expansion import expanded
+    from .including import with_included  # other formats assemble their statements without loading the parser
 
     diagnostics = Diagnostics(source)
-    return assemble(list(separate(parse(diagnostics), diagnostics)), diagnostics)
+    statements = list(separate(with_included(diagnostics, folder), diagnostics))
+    statements, instances = expanded(statements, folder, diagnostics)
+    tree = assemble(statements, diagnostics)
+    return replace(tree, instances=instances, source=replace(source, files=tuple(folder.read)))
 
 
 def assemble(statements: list[Statement], diagnostics: Diagnostics, lowered: Sequence[Element] = ()) -> Tree:
@@ -52,6 +60,7 @@ class _Reader:
         self.crews: dict[str, Crew] = {}
         self.stocks: dict[str, Stock] = {}
         self.element_costs: list[Costs] = []
+        self.correlations: list[Correlation] = []
         self.settings: dict[str, Any] = {}
 
     def read(self, statement: Statement) -> None:
@@ -60,6 +69,8 @@ class _Reader:
             self._parameter(statement)
         elif directive == "strategy":
             self._strategy(statement)
+        elif directive == "correlate":
+            self._correlate(statement)
         elif directive == "crew":
             self._declare(Crew, self.crews, statement)
         elif directive == "stock":
@@ -88,6 +99,7 @@ class _Reader:
         top = self.settings.pop("toplevel", None) or ""
         source, self.settings["element_costs"] = self.diagnostics.source, tuple(self.element_costs)
         self.settings |= {"crews": tuple(self.crews.values()), "stocks": tuple(self.stocks.values())}
+        self.settings["correlations"] = tuple(self.correlations)
         tree = Tree(top, tuple(self.elements), self.parameters, self.strategies, source=source, **self.settings)
         validate(tree, self.diagnostics, self.unread)
         self.diagnostics.raise_if_any()
@@ -96,7 +108,7 @@ class _Reader:
     def _misspelt_directive(self, statement: Statement) -> str:
         if statement.head.quoted or not statement.items:
             return ""
-        return "" if defines_element(statement.items[0]) else suggest(statement.head, DIRECTIVES)
+        return "" if defines_element(statement.items[0]) else suggest(statement.head, DIRECTIVES + LATER_DIRECTIVES)
 
     def _setting(self, directive: str, statement: Statement) -> str | None:
         names = statement.names
@@ -115,6 +127,12 @@ class _Reader:
                 hint = suggest(value, units.HOURS) or f"; use one of {', '.join(units.HOURS)}"
                 self.diagnostics.add(value, f"unknown time unit {quote(value)}{hint}")
             return units.SPELLINGS.get(value.lower(), "years")
+        elif directive == "start":
+            try:
+                day_of(value)
+            except BadValueError as error:
+                self.diagnostics.add(value, str(error))
+                return "2000-01-01"
         elif directive == "timing":
             try:
                 erlang_stages(value)
@@ -126,6 +144,8 @@ class _Reader:
     def _parameter(self, statement: Statement) -> None:
         if len(statement.items) != 1:
             message = "write param X; or param X = value; a value has spaces only inside brackets"
+            if any("~" in name for name in statement.names):
+                message = "write an uncertain parameter with a law, as in: param X ~ lognormal(median=8, factor=2);"
             self.diagnostics.add(statement.head, message)
         for item in statement.items[:1]:
             name, value = (item, None) if isinstance(item, Word) else item
@@ -135,6 +155,13 @@ class _Reader:
                 self.diagnostics.add(name, f"the parameter {quote(name)} is declared twice")
             else:
                 self.parameters[name] = value
+
+    def _correlate(self, statement: Statement) -> None:
+        names, attributes = statement.names, statement.attributes
+        if len(names) != 2 or [key.lower() for key, _ in attributes] != ["rho"]:
+            self.diagnostics.add(statement.head, "write a correlation as: correlate X Y rho=0.5;")
+        else:
+            self.correlations.append(Correlation(names[0], names[1], attributes[0].value))
 
     def _strategy(self, statement: Statement) -> None:
         if len(statement.names) != 1 or not isinstance(name := statement.items[0], Word):

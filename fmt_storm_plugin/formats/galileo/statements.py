@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...tree.source import Word
+from ...tree.source import Word, position, word
 
 
 class Attribute(NamedTuple):
@@ -28,3 +28,9 @@ class Statement:
     @property
     def attributes(self) -> list[Attribute]:
         return [item for item in self.items if isinstance(item, Attribute)]
+
+
+def moved(own: Word, start: int, text: str | None = None) -> Word:
+    """The same place in the origin that begins at `start`, perhaps with other text."""
+    offset = None if own.offset is None else start + position(own.offset)
+    return word(own if text is None else text, offset, quoted=own.quoted)

@@ -1,14 +1,16 @@
 """Writes a `Tree` as Galileo text that reads back as the same tree."""
 
 from ...tree.elements import Dependency, DftcalcInspection, Domain, Element, Event, Gate, Part, attributes
+from ...tree.laws import read_law, uncertain_law
 from ...tree.tree import Tree
 
 
 def write_galileo(tree: Tree) -> str:
-    settings = {"timeunit": tree.timeunit, "timing": tree.timing, "horizon": tree.horizon}
+    settings = {"timeunit": tree.timeunit, "timing": tree.timing, "horizon": tree.horizon, "start": tree.start}
     blocks = [
         [f"{keyword} {_value(value)}" for keyword, value in settings.items() if value is not None],
-        [f"param {name}" + ("" if text is None else f" = {_value(text)}") for name, text in tree.parameters.items()],
+        [_parameter(name, text) for name, text in tree.parameters.items()],
+        [f"correlate {first} {second} rho={_value(rho)}" for first, second, rho in tree.correlations],
         [f'toplevel "{tree.top}"', *map(_element, tree.elements)],
         [" ".join([f'crew "{crew.name}"', *_attributes(crew)]) for crew in tree.crews],
         [" ".join([f'stock "{stock.name}"', *_attributes(stock)]) for stock in tree.stocks],
@@ -19,6 +21,12 @@ def write_galileo(tree: Tree) -> str:
         ],
     ]
     return "\n".join("".join(f"{statement};\n" for statement in block) for block in blocks if block)
+
+
+def _parameter(name: str, text: str | None) -> str:
+    if law := uncertain_law(text):
+        return f"param {name} ~ {read_law(law)}"
+    return f"param {name}" + ("" if text is None else f" = {_value(text)}")
 
 
 def keyword(element: Element) -> str:
@@ -56,6 +64,6 @@ def _value(text: str) -> str:
     depth = 0
     for sign in text:
         depth += (sign == "(") - (sign == ")")
-        if sign.isspace() and (not depth or "  " in text):
+        if sign == "~" or (sign.isspace() and (not depth or "  " in text)):
             return f'"{text}"'
     return text

@@ -1,0 +1,118 @@
+"""The dates of a column, in any usual spelling. Nothing is guessed."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+
+from ...common.errors import quote
+from .table import Column
+
+_MONTHS = (
+    "january januar",
+    "february februar",
+    "march märz mrz",
+    "april",
+    "may mai",
+    "june juni",
+    "july juli",
+    "august",
+    "september",
+    "october oktober",
+    "november",
+    "december dezember",
+)
+_CLOCK = re.compile(r"(.+?)(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年] ?)(\d\d?)(?:[-/.月] ?)(\d\d?)[.日]?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_DAY, _MONTH, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[^\W\d]{3,9})", r"(?P<year>\d{4}|\d\d)"
+_NAMED = [
+    re.compile("[-/., ]+".join(order))
+    for order in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR), (r"(?P<year>\d{4})", _MONTH, _DAY))
+]
+# A spreadsheet counts days from here. These numbers of days are the years from 1927 to 2118.
+_FIRST_DAY, _SERIALS = datetime(1899, 12, 30), (10_000, 80_000)
+# As in POSIX, two digits from here on are of the last century.
+_CENTURY_PIVOT = 69
+_DAY_FIRST, _MONTH_FIRST = "day", "month"
+
+
+def _made(year: str, month: int, day: str, since_midnight: timedelta) -> datetime | None:
+    century = 0 if len(year) == 4 else 1900 if int(year) >= _CENTURY_PIVOT else 2000
+    with suppress(ValueError, OverflowError):
+        return datetime(century + int(year), month, int(day)) + since_midnight
+    return None
+
+
+def _readings(cell: str) -> dict[str, datetime | None]:
+    """What it is if days come first, and if months do; None where there is no such day. Empty if it is no date."""
+    text, clock = _WEEKDAY.sub("", unicodedata.normalize("NFKC", cell[:100]).lower()), timedelta()
+    if found := _CLOCK.fullmatch(text):
+        hours = int(found[2]) % 12 + 12 * (found[5] == "pm") if found[5] else int(found[2])
+        text, clock = found[1], timedelta(hours=hours, minutes=int(found[3]), seconds=int(found[4] or 0))
+    if found := _YEAR_LAST.fullmatch(text):
+        first, _, second, year = found.groups()
+        return {
+            _DAY_FIRST: _made(year, int(second), first, clock),
+            _MONTH_FIRST: _made(year, int(first), second, clock),
+        }
+    if found := _YEAR_FIRST.fullmatch(text):
+        return dict.fromkeys((_DAY_FIRST, _MONTH_FIRST), _made(found[1], int(found[2]), found[3], clock))
+    for found in filter(None, (pattern.fullmatch(text) for pattern in _NAMED)):
+        for month, names in enumerate(_MONTHS, 1):
+            if any(name.startswith(found["month"]) for name in names.split()):
+                return dict.fromkeys((_DAY_FIRST, _MONTH_FIRST), _made(found["year"], month, found["day"], clock))
+    return {}
+
+
+def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
+    """None for a cell that is empty, or holds no date. With `numbers_too`, 20240131 is a date, and so is 45322."""
+    texts = {cell: _readings(cell) for cell in set(column.cells) if isinstance(cell, str)}
+    orders = {
+        next(order for order, moment in own.items() if moment)
+        for own in texts.values()
+        if sum(map(bool, own.values())) == 1
+    }
+    if pattern := re.match(r"(d)d?\W?m|(m)m?\W?d", column.unit.lower()):  # as in: Installed (dd/mm/yyyy)
+        orders.add(_DAY_FIRST if pattern[1] else _MONTH_FIRST)
+    found, has_serials = list[datetime | None](), False
+    for index, cell in enumerate(column.cells):
+        moment = None
+        if isinstance(cell, date):
+            moment = datetime(*cell.timetuple()[:6])
+        elif isinstance(cell, str) and (readings := texts[cell]):
+            moment = _settled(column, index, readings, orders)
+        elif numbers_too and re.fullmatch(r"(19|20)\d{6}", text := column.text(index)):
+            moment = _made(text[:4], int(text[4:6]), text[6:], timedelta())
+        elif numbers_too and re.fullmatch(r"\d{5}([.,]\d+)?", text):
+            if _SERIALS[0] <= (days := float(text.replace(",", "."))) <= _SERIALS[1]:
+                moment, has_serials = _FIRST_DAY + timedelta(days), True
+        elif numbers_too and re.fullmatch(r"(19|20)\d\d", text):
+            raise column.fault(index, f"{quote(text)} is only a year; give the whole date, as in {text}-07-01")
+        found.append(moment)
+    if has_serials:
+        column.table.notes.append(f"the numbers in {quote(column.title)} are read as a spreadsheet's dates")
+    return found
+
+
+def _settled(column: Column, index: int, readings: dict[str, datetime | None], orders: set[str]) -> datetime:
+    text, possible = quote(column.text(index)), {moment for moment in readings.values() if moment}
+    if not possible:
+        raise column.fault(index, f"there is no such date as {text}")
+    if len(set(readings.values())) > 1 and len(orders) != 1:
+        either = " or ".join(f"{moment.day} {moment:%B %Y}" for moment in sorted(possible))
+        problem = "the column has the day first in some dates, and the month in others"
+        problem = problem if orders else f"{text} may be {either}, and no other date in the column settles it"
+        raise column.fault(index, f"{problem}; write dates like {min(possible):%Y-%m-%d}")
+    return readings[min(orders, default=_DAY_FIRST)] or possible.pop()
+
+
+def date_of(given: object) -> datetime | None:
+    """A caller's date, if it can be read in only one way."""
+    if isinstance(given, date):
+        return datetime(*given.timetuple()[:6])
+    possible = {moment for moment in _readings(str(given).strip()).values() if moment}
+    return possible.pop() if len(possible) == 1 else None

@@ -1,0 +1,27 @@
+"""What is left of templates once they are written out: which names belong to like instances."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Instances:
+    """`folded` takes a name such as Floors.3.Fan to that of all its likes, Floors.*.Fan. `tops` takes the name of an
+    instance to that of its top event."""
+
+    folded: Mapping[str, str] = field(default_factory=dict)
+    tops: Mapping[str, str] = field(default_factory=dict)
+
+    def fold(self, name: str) -> str:
+        return self.folded.get(name, name)
+
+    def summed(self, amounts: Mapping[str, float]) -> dict[str, float]:
+        """Those of like instances, added up. A key is a name, or a kind, a colon and a name."""
+        totals: dict[str, float] = {}
+        for key, amount in amounts.items():
+            kind, colon, name = key.partition(":")
+            own = self.fold(key) if key in self.folded else kind + colon + self.fold(name)
+            totals[own] = totals.get(own, 0.0) + amount
+        return totals
