@@ -15,6 +15,7 @@ from pathlib import Path
 
 import measure
 from answers import WrongAnswerError
+from data import fit, register, uncertainty
 from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
 from planning import function, report, sensitivity, synthesize
@@ -26,7 +27,7 @@ PLANS, SIMULATED = (
     (function, synthesize, sensitivity, report, station),
     (precision, simulate, alarms, stocks, logistics),
 )
-BENCHMARKS = {each.__name__: each for each in (*EXACT, *PLANS, *SIMULATED)}
+BENCHMARKS = {each.__name__: each for each in (*EXACT, *PLANS, *SIMULATED, register, fit, uncertainty)}
 
 
 def main(names: list[str]) -> int:

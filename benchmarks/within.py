@@ -2,6 +2,8 @@
 
 within.py simulate MODEL RUNS CORES [dask]
 within.py ours|storm [FIRST_MODEL] MODEL
+within.py load MODEL
+within.py surpyval RECORDS
 """
 
 import json
@@ -62,11 +64,32 @@ def storm(model: str) -> float:
     return dft.analyze_dft(dft.prepare_for_analysis(load(model)), asked, environment=settings)[0]
 
 
+def load(model: str) -> dict:
+    import fmt_storm_plugin as fmt
+
+    fmt.loads("toplevel A; A lambda=1;")
+    seconds, tree = clocked(lambda: fmt.load(model))
+    return {"seconds": seconds, "elements": len(tree.elements)}
+
+
+def surpyval(records: str) -> dict:
+    """The laws that both have. This one is timed from outside."""
+    import numpy as np
+    import surpyval as other
+
+    times, failed, entries = np.loadtxt(records, delimiter=",", skiprows=1).T
+    laws = other.Weibull, other.Exponential, other.LogNormal, other.Gamma, other.Normal
+    fits = [law.fit(x=times, c=(1 - failed).astype(int), tl=entries) for law in laws]
+    return {"weibull": dict(zip(("scale", "shape"), fits[0].params.tolist(), strict=True))}
+
+
+SINGLE = {each.__name__: each for each in (simulate, load, surpyval)}
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     work, *arguments = sys.argv[1:]
-    if work == "simulate":
-        print(json.dumps(simulate(*arguments)))
+    if work in SINGLE:
+        print(json.dumps(SINGLE[work](*arguments)))
     else:
         solve, (*first, model) = {"ours": ours, "storm": storm}[work], arguments
         list(map(solve, first))

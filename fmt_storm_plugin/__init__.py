@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from .common.errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
     from .documents.exporting import export
     from .documents.reporting import report
+    from .output.figures.fitted import plot_fit
     from .output.figures.picture import plot_tree
     from .output.figures.planning import plot_sensitivity
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
+    from .parametric.doubts.uncertainty import Uncertainty, uncertainty
     from .parametric.fitting.functions import function, functions
     from .parametric.fitting.rational import Function
     from .parametric.fitting.storage import load_function
@@ -28,12 +30,15 @@ if TYPE_CHECKING:
     from .parametric.optimisation.synthesis import synthesize
     from .parametric.optimisation.tradeoffs import pareto, region, sweep
     from .parametric.solves.sensitivities import sensitivity
+    from .records.fits import Fit, Fits, fit
     from .tree.tree import Tree
 
 __all__ = [
     "CallError",
     "Comparison",
     "CrossCheck",
+    "Fit",
+    "Fits",
     "FmtError",
     "FmtWarning",
     "Function",
@@ -45,12 +50,14 @@ __all__ = [
     "Table",
     "Tree",
     "TreeBuilder",
+    "Uncertainty",
     "__version__",
     "analyze",
     "compare",
     "cross_check",
     "cut_sets",
     "export",
+    "fit",
     "from_dft",
     "function",
     "functions",
@@ -60,6 +67,7 @@ __all__ = [
     "loads",
     "pareto",
     "plot_costs",
+    "plot_fit",
     "plot_metrics",
     "plot_parameters",
     "plot_pareto",
@@ -72,6 +80,7 @@ __all__ = [
     "synthesize",
     "to_dft",
     "to_storm",
+    "uncertainty",
 ]
 
 # Each name is imported on first use, so that Storm, Numba and Matplotlib load only when they are needed.
@@ -97,6 +106,9 @@ _HOMES = {
     "parametric.optimisation.tradeoffs": ("pareto", "region", "sweep"),
     "analysis.results": ("Result", "Results", "Table"),
     "tree.tree": ("Tree",),
+    "parametric.doubts.uncertainty": ("Uncertainty", "uncertainty"),
+    "output.figures.fitted": ("plot_fit",),
+    "records.fits": ("Fit", "Fits", "fit"),
 }
 
 

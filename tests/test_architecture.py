@@ -10,7 +10,7 @@ from fmt_storm_plugin.engines.registry import ENGINES
 
 PACKAGE = ROOT / "fmt_storm_plugin"
 STAGES = ["version", "common", "runtime", "laws", "tree", "formats", "semantics", "jani", "numerics", "statespace"]
-STAGES += ["engines", "analysis", "parametric", "output", "documents", "cli", "__main__", "__init__"]
+STAGES += ["engines", "analysis", "records", "parametric", "output", "documents", "cli", "__main__", "__init__"]
 RANK = {name: rank for rank, name in enumerate(STAGES)}
 
 
@@ -28,9 +28,11 @@ def test_imports_point_back():
 
 
 def test_optimisation_builds_on_fitting_and_that_on_solves():
-    order = ["solves", "fitting", "optimisation"]
+    order = ["solves", "doubts", "fitting", "optimisation"]
     pairs = {(source[1], target[1]) for source, target in imports() if source[0] == target[0] == "parametric"}
-    assert pairs == {(later, earlier) for place, later in enumerate(order) for earlier in order[: place + 1]}
+    assert pairs == {(later, earlier) for place, later in enumerate(order) for earlier in order[: place + 1]} - {
+        ("fitting", "doubts")
+    }
 
 
 def test_no_engine_imports_another():

@@ -16,11 +16,14 @@ from fmt_storm_plugin.engines.options import OptionValues
 
 DATA = ROOT / "tests" / "data"
 PUMP, COOLING = MODELS / "pump.dft", MODELS / "cooling.dft"
+STARTER = ROOT / "fmt_storm_plugin" / "starter"
 SOME = ["--choices", "T_insp=3mo,1y"]
 CALLS = {
     "analyze": [PUMP, "--engine", "simulate", "--runs", "100"],
     "analyze --cross-check": [COOLING, "--runs", "100"],
     "analyze --workload": [PUMP, "--time", "1"],
+    "fit": [STARTER / "failures.csv", "--law", "weibull"],
+    "uncertainty": [DATA / "doubtful.dft"],
     "compare": [PUMP, "--time", "1"],
     "check": [PUMP, "--property", 'P=? [F<=1 "failed"]'],
     "cut-sets": [COOLING],

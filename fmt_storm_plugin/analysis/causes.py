@@ -33,8 +33,8 @@ def causes(tree: Tree, failures: Result, options: OptionValues) -> Causes:
         return Causes("No failure was found, or the tree gives only bounds on failure, so there is no ranking.", [])
     try:
         if has_maintenance(tree):
-            return _ranked(_LAST_STRAW, _last_straws(tree, failures, Options.given(options)))
-        return _ranked(_IF_PERFECT, _if_perfect(tree, failures, options))
+            return _ranked(_LAST_STRAW, tree.instances.summed(_last_straws(tree, failures, Options.given(options))))
+        return _ranked(_IF_PERFECT, _largest_of_likes(tree, _if_perfect(tree, failures, options)))
     except OutOfTimeError:
         raise
     except NoAnswerError as error:
@@ -65,6 +65,14 @@ def _if_perfect(tree: Tree, failures: Result, options: OptionValues) -> dict[str
         without = analyze(replace(tree, elements=elements), times=failures.time, metrics="failures", **options)
         shares[event.name] = 1 - without.value("failures") / (failures.value or 1)
     return shares
+
+
+def _largest_of_likes(tree: Tree, shares: dict[str, float]) -> dict[str, float]:
+    """These shares overlap, so those of like instances can't be summed."""
+    likes: dict[str, list[float]] = {}
+    for name, share in shares.items():
+        likes.setdefault(tree.instances.fold(name), []).append(share)
+    return {name + f" (the largest of {len(own)})" * (len(own) > 1): max(own) for name, own in likes.items()}
 
 
 def _ranked(explanation: str, shares: dict[str, float]) -> Causes:

@@ -18,7 +18,7 @@ from ..tree.tree import Tree
 from ..tree.values import constant
 from .keywords import shared_keywords
 from .results import Result, Results
-from .solving import TIMING_NOTE, Metrics, Times, answer, ask, metrics_of, times_of
+from .solving import MEANS_NOTE, TIMING_NOTE, Metrics, Times, answer, ask, metrics_of, times_of
 
 
 class Comparison(Results):
@@ -137,5 +137,5 @@ def compare_strategies(
             if results._interrupted:
                 raise KeyboardInterrupt
             rows += [replace(row, strategy=name) for row in results]
-            notes += [note if note == TIMING_NOTE else f"{name}: {note}" for note in results.notes]
+            notes += [note if note in (TIMING_NOTE, MEANS_NOTE) else f"{name}: {note}" for note in results.notes]
     return Comparison(rows, tree.timeunit, notes)

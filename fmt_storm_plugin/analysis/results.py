@@ -13,8 +13,8 @@ from ..common.errors import CallError, NoAnswerError, quote
 from ..tree.values import constant
 
 COLUMNS = ("metric", "time", "value", "low", "high", "engine", "accuracy")
-_AMOUNTS_OF_WORK = ("jobs", "working_time", "busy", "callouts", "parts_used", "waiting_time")
-WORKLOAD_COLUMNS = ("kind", "name", "time", *_AMOUNTS_OF_WORK, "engine", "accuracy")
+AMOUNTS_OF_WORK = ("jobs", "working_time", "busy", "callouts", "parts_used", "waiting_time")
+WORKLOAD_COLUMNS = ("kind", "name", "time", *AMOUNTS_OF_WORK, "engine", "accuracy")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +39,12 @@ class Result:
     runs: int | None = None
     strategy: str | None = None
     _complement: tuple[float, float] | None = field(default=None, repr=False, compare=False)
+    _summed_parts: Mapping[str, float] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def _shown_parts(self) -> Mapping[str, float]:
+        """Tables and plots sum those of like instances."""
+        return self._summed_parts or self.parts
 
     @property
     def _complement_interval(self) -> tuple[float, float]:
@@ -147,7 +153,7 @@ class Results(Displayable, Sequence[Result]):
                         rows[-1] | {"metric": f"{row.metric}:{name}", "value": value, "low": None, "high": None}
                     )
         for work in self.workload.rows if self.workload else ():
-            named = {key: f"{key}:{work['kind']}:{work['name']}" for key in _AMOUNTS_OF_WORK if work[key] is not None}
+            named = {key: f"{key}:{work['kind']}:{work['name']}" for key in AMOUNTS_OF_WORK if work[key] is not None}
             rows += [
                 {**work, "metric": name, "value": work[key], "low": None, "high": None} for key, name in named.items()
             ]

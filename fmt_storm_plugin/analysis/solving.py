@@ -32,6 +32,11 @@ TIMING_NOTE = (
     "no timing is chosen, so periods vary at random (erlang3): a yearly check comes after 3 months to over 2 years; "
     "for the calendar write: timing fixed;"
 )
+MEANS_NOTE = "each uncertain parameter counts as its mean; for what the doubt does, use the command uncertainty"
+
+
+def notes_on_means(tree: Tree) -> list[str]:
+    return [MEANS_NOTE] if tree.uncertain or tree.deviates.unsampled else []
 
 
 @shared_keywords()
@@ -139,9 +144,10 @@ def to_results(tree: Tree, question: Question, found: Answer) -> Results:
                 seed=question.options.seed if source.runs else None,
                 runs=source.runs,
                 _complement=reading.complement,
+                _summed_parts=tree.instances.summed(reading.parts) if tree.instances.folded else None,
             )
         )
     is_unchosen = bool(timings) and question.options.timing is None and timing_is_unchosen(tree)
-    results = Results(rows, tree.timeunit, (*found.notes, TIMING_NOTE) if is_unchosen else found.notes)
+    results = Results(rows, tree.timeunit, (*found.notes, *[TIMING_NOTE] * is_unchosen, *notes_on_means(tree)))
     results._interrupted = found.interrupted
     return results

@@ -16,14 +16,14 @@ import click
 from ..common.errors import CallError, FmtError, FmtWarning, ModelError, printable
 from ..common.progress import tell
 from ..version import __version__
-from . import inspecting, planning, presenting
+from . import data, inspecting, planning, presenting
 
 # The shells' convention: 128 plus the number of SIGINT.
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[*inspecting.COMMANDS, *planning.COMMANDS, *presenting.COMMANDS],
+    commands=[*data.COMMANDS, *inspecting.COMMANDS, *planning.COMMANDS, *presenting.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="MODEL is a Galileo or Open-PSA file, or - for standard input. "
     "Exit status: 0 done, 1 no answer, 2 a bad model or call.",

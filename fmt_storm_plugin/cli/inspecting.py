@@ -99,7 +99,7 @@ def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
     \b
     fmt-storm export models/hvac.dft --to jani --free T_insp -o hvac.jani
     """
-    tree = shared.take_tree(given, output)
+    tree = shared.take_tree(given, output, draws=True)  # an export warns for itself
     shared.deliver(fmt.export(tree, to, free=free.split(",") if free else (), **given), output)
 
 

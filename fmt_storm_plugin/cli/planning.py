@@ -27,8 +27,10 @@ _tolerance = click.option(
 @shared.listed("--metric", "metrics", required=True, metavar="M,...", help="Several metrics share their solves.")
 @shared.stack(shared.time, shared.ranges, _tolerance)
 @click.option("--exact", is_flag=True, help="Derive mttf or a long-run metric symbolically, on a small model.")
-@click.option("--format", "form", type=click.Choice(["table", "json", "csv", "latex"]), default="table")
-@click.option("-o", "--output", metavar="FILE", help="Also save the function as JSON.")
+@click.option("--format", "form", type=click.Choice([*shared.FORMATS, "latex"]), default="table")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Also save the function as JSON; with --format xlsx, the workbook."
+)
 @shared.solving
 def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
     """A metric as a formula in one to four parameters.
@@ -38,6 +40,9 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
     """
     from ..output import descriptions
 
+    if form == "xlsx":
+        shared.send_results_to(output)
+        output = None
     if output and "," in metrics:
         raise CallError("a file holds one function; with -o, name one metric")
     found = list(fmt.functions(shared.take_tree(given, output), metrics, progress=True, **given).values())
@@ -70,6 +75,7 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
     shared.output_format,
     shared.solving,
 )
+@click.option("--uncertain", is_flag=True, help="Optimise and require the means over the uncertain parameters.")
 def synthesize(form: str, **given: Any) -> None:
     """Find the best values of parameters. Exits with 1 if none meets the requirements.
 
@@ -79,7 +85,7 @@ def synthesize(form: str, **given: Any) -> None:
     """
     from ..output.descriptions import plan_blocks
 
-    plan = fmt.synthesize(shared.take_tree(given), progress=True, **given)
+    plan = fmt.synthesize(shared.take_tree(given, draws=given["uncertain"]), progress=True, **given)
     results = plan.results._table()
     point = {"feasible": plan.feasible} | {f"parameter:{name}": value for name, value in plan.parameters.items()}
     notes = tuple(note for note in plan.notes if form != "table" or note not in plan._caveats)  # those lead the table

@@ -108,7 +108,7 @@ def report(output: str, **given: Any) -> None:
     \b
     fmt-storm report models/pump.dft --require 'reliability>=0.7' --range T_insp=1mo:1y -o pump.html
     """
-    shared.deliver(fmt.report(shared.take_tree(given, output), progress=True, **given), output)
+    shared.deliver(fmt.report(shared.take_tree(given, output, draws=True), progress=True, **given), output)
 
 
 COMMANDS = (plot, report)

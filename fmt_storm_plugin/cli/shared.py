@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -64,7 +66,23 @@ metrics = listed(
     metavar="M,...",
     help=f"Any of {', '.join(METRICS)}.  [default: reliability, availability, failures, cost]",
 )
-output_format = click.option("--format", "form", type=click.Choice(["table", "json", "csv"]), default="table")
+FORMATS = ["table", "json", "csv", "xlsx"]
+
+
+def _remember(context: click.Context, _parameter: click.Parameter | None, path: str | None) -> None:
+    context.meta["destination"] = None if path == "-" else path
+
+
+def send_results_to(path: str | None) -> None:
+    _remember(click.get_current_context(), None, path)
+
+
+output_format = stack(
+    click.option("--format", "form", type=click.Choice(FORMATS), default="table", help="xlsx needs -o."),
+    click.option(
+        "-o", "--output", metavar="FILE", callback=_remember, expose_value=False, help="Write the results here."
+    ),
+)
 
 
 def _start_deadline(context: click.Context, _parameter: click.Parameter, seconds: float | None) -> float | None:
@@ -123,9 +141,13 @@ goal = stack(
 )
 
 
-def take_tree(given: dict[str, Any], *outputs: str | None) -> Tree:
-    """Load the model, and take its arguments out of `given`. The `outputs` are the files to be written."""
+def take_tree(given: dict[str, Any], *outputs: str | None, draws: bool = False) -> Tree:
+    """Load the model, and take its arguments out of `given`. The `outputs` are the files to be written.
+
+    Unless the command `draws` uncertain parameters, it says that it takes their means.
+    """
     from ..analysis.loading import load, loads
+    from ..analysis.solving import notes_on_means
 
     path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
     reading = {name: given.pop(name) for name in ("dialect", "top", "base")}
@@ -135,15 +157,29 @@ def take_tree(given: dict[str, Any], *outputs: str | None) -> Tree:
         raise CallError("standard input is closed; name a file in place of -")
     else:
         tree = loads(sys.stdin.buffer.read(limits.FILE_BYTES + 1), name="<stdin>", **reading)
-    inputs: list[str | int] = [*tree.source.files, *[_STANDARD_INPUT] * (path == "-")]
-    for output in outputs:
-        if output not in (None, "-"):
-            check_writable(str(output), inputs)
-    if any(is_same_file(_STANDARD_OUTPUT, each) for each in inputs):
-        raise CallError("won't write the results: standard output is the file that the model was read from")
+    check_outputs([*tree.source.files, *[_STANDARD_INPUT] * (path == "-")], *outputs)
     if (strategy := given.pop("strategy", None)) is not None:
         tree = tree.with_strategy(strategy)
-    return tree.bind(**{name: _as_printed(text) for name, text in values.items()}) if values else tree
+    tree = tree.bind(**{name: _as_printed(text) for name, text in values.items()}) if values else tree
+    print_notes([] if draws else notes_on_means(tree))
+    return tree
+
+
+def check_outputs(inputs: Sequence[str | int], *outputs: str | None) -> None:
+    """Before any work: that these files and the results can be written, and that no input is lost by it."""
+    context = click.get_current_context()
+    destination = context.meta.get("destination")
+    if context.params.get("form") == "xlsx" and not destination:
+        raise CallError("a workbook needs a file; add: -o results.xlsx")
+    if str(destination).lower().endswith(".xlsx") and context.params.get("form") != "xlsx":
+        raise CallError(f"{quote(str(destination))} would be no workbook; add: --format xlsx")
+    paths = [str(output) for output in (*outputs, destination) if output not in (None, "-")]
+    if len(set(map(os.path.realpath, paths))) < len(paths):
+        raise CallError("two outputs would go to one file; give each a file of its own")
+    for path in paths:
+        check_writable(path, inputs)
+    if any(is_same_file(_STANDARD_OUTPUT, each) for each in inputs):
+        raise CallError("won't write the results: standard output is the file that the model was read from")
 
 
 def _as_printed(text: str) -> str | float:
@@ -158,21 +194,33 @@ def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[G
     """Print results in the chosen format. Notes go to standard error, except in JSON, which holds them too."""
     from ..output import data
 
+    content: str | bytes
     if form == "table":
         from ..output.terminal import rendered
 
-        text = rendered(blocks())
+        content = rendered(blocks())
+    elif form == "xlsx":
+        from ..output.workbook import to_workbook
+
+        content = to_workbook(table, document)
     else:
-        text = data.to_json(document) if form == "json" else data.to_csv(table)
+        content = data.to_json(document) if form == "json" else data.to_csv(table)
     results_begin()
-    sys.stdout.write(text)
-    sys.stdout.flush()
+    if destination := click.get_current_context().meta.get("destination"):
+        write_atomically(destination, content if isinstance(content, bytes) else re.sub("\x1b\\[[01]m", "", content))
+    else:
+        sys.stdout.write(str(content))
+        sys.stdout.flush()
     print_notes(table.notes)
 
 
 def print_notes(notes: Iterable[str]) -> None:
+    """Each once in a command."""
+    told = click.get_current_context().meta.setdefault("notes", set())
     for note in notes:
-        tell(f"note: {printable(note)}")
+        if note not in told:
+            told.add(note)
+            tell(f"note: {printable(note)}")
 
 
 def emit_table(form: str, table: Table) -> None:

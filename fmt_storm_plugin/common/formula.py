@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -28,6 +28,13 @@ class Formula:
 
     def parameters(self) -> frozenset[str]:
         return self.fold(lambda leaf: frozenset([leaf] if isinstance(leaf, str) else []), lambda _, a, b: a | b)
+
+    def over(self, values: Mapping[str, Any]) -> Any:
+        """Its value in floats, where the open parameters may be arrays."""
+        return self.fold(
+            lambda leaf: values[leaf] if isinstance(leaf, str) else float(leaf),
+            lambda symbol, left, right: _OPERATIONS[symbol](left, right),
+        )
 
     def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
         """Its value where the open parameters have these."""

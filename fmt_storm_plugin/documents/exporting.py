@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ..analysis.interop import dft_json_of, jani_of
-from ..analysis.solving import Times, require_tree
+from ..analysis.solving import Times, notes_on_means, require_tree
 from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote, warn
 from ..formats.galileo.writer import write_galileo
@@ -43,6 +43,12 @@ def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None
     require_tree(tree)
     if to not in FORMATS:
         raise CallError(f"unknown format {quote(to)}; the formats are {', '.join(FORMATS)}")
+    if (
+        to != "dot"
+        and notes_on_means(tree)
+        and (to != "galileo" or tree.deviates.parameters or tree.deviates.unsampled)
+    ):
+        warn("each uncertain parameter is written as its mean")
     if to == "jani":
         return json.dumps(jani_of(tree, free, times, timing), indent=1, ensure_ascii=False) + "\n"
     if listed(free) or times is not None:

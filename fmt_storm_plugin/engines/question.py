@@ -34,6 +34,7 @@ from ..semantics.system import System
 from .options import Options
 
 if TYPE_CHECKING:
+    from ..common.arrays import Floats
     from ..laws.law import Law
 
 AFFORDABLE_SECONDS = 240
@@ -80,6 +81,14 @@ class Answer:
 
     def source_of(self, reading: Reading) -> Source:
         return reading.source or Source(self.engine, self.accuracy, self.method, self.runs)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """For each metric and time, a value at each of many points."""
+
+    source: Source
+    values: Mapping[tuple[str, float], Floats]
 
 
 @dataclass(frozen=True)
@@ -194,6 +203,8 @@ class Question:
 class Solver(ABC):
     """The working side of an engine. It is asked only about what the registry says it supports."""
 
+    takes_batches = False
+
     def laws(self) -> Collection[type[Law]]:
         """The laws that it takes, wherever its features allow one."""
         return ()
@@ -205,6 +216,10 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, question: Question, progress: Progress) -> Answer:
         """Calls `progress.tick` often, for the display and the time limit."""
+
+    def solve_many(self, question: Question, values: Mapping[str, Floats], progress: Progress) -> Batch | None:
+        """At each of these values of the question's open parameters, if it `takes_batches` and can take this one."""
+        return None
 
 
 class SolverForAnyLaw(Solver):

@@ -17,7 +17,7 @@ from .law import Argument, Law, SampledLaw, with_limits
 from .normal import normal_hazard
 from .random_streams import normal_above
 
-_SCORE_OF_95 = 1.6448536269514722  # the 95th percentile of the standard normal distribution
+SCORE_OF_95 = 1.6448536269514722  # the 95th percentile of the standard normal distribution
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class LogNormal(SampledLaw):
         """`mean` and `sd` are of the time itself, and `factor` is its 95th percentile over its `median`."""
         if "median" in given:
             median, factor = given["median"], given["factor"]
-            deviation = derived(lambda excess: math.log1p(excess) / _SCORE_OF_95, factor - ONE)
+            deviation = derived(lambda excess: math.log1p(excess) / SCORE_OF_95, factor - ONE)
             return cls(derived(math.log, median), deviation) if deviation else Fixed(median)
         mean, spread = given["mean"], given["sd"]
         variance = derived(lambda ratio: math.log1p(ratio**2) if ratio < 1e9 else 2 * math.log(ratio), spread / mean)

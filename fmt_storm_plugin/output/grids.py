@@ -78,10 +78,11 @@ def result_grids(results: Results, digits: int = 7) -> list[Grid]:
         body = [[*place, *(reading(found[m], digits) for m in metrics)] for place, found in by_place.items()]
         grids.append(Grid("", [*labels, *metrics], body, len(labels)))
         for cost in (metric for metric in metrics if metric in COSTS):
-            parts = list(dict.fromkeys(part for found in by_place.values() for part in found[cost].parts))
+            parts = list(dict.fromkeys(part for found in by_place.values() for part in found[cost]._shown_parts))
             if len(parts) > 1:
                 columns = [
-                    [number(found[cost].parts.get(p, 0), min(digits, 6)) for p in parts] for found in by_place.values()
+                    [number(found[cost]._shown_parts.get(p, 0), min(digits, 6)) for p in parts]
+                    for found in by_place.values()
                 ]
                 grids.append(_parts_grid(f"{cost} in parts", labels, list(by_place), parts, columns))
     return grids + (workload_grids(results.workload, results.timeunit) if results.workload else [])

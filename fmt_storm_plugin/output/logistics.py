@@ -2,9 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 from ..analysis.logistics import Logistics, StockValue
-from ..analysis.results import Results
+from ..analysis.results import AMOUNTS_OF_WORK, Results, Table
+from ..tree.instances import Instances
 from .grids import Grid, provenance, reading
+
+
+def folded_workload(table: Table, instances: Instances) -> Table:
+    """A row for all like instances: their mean share of time busy, and the sum of every other amount."""
+    likes: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
+    for row in table.rows:
+        likes.setdefault((row["kind"], instances.fold(row["name"])), []).append(row)
+    rows = []
+    for (_, name), own in likes.items():
+        sums = {key: sum(row[key] or 0 for row in own) for key in AMOUNTS_OF_WORK if own[0][key] is not None}
+        rows.append({**own[0], **sums, "name": name} | ({"busy": sums["busy"] / len(own)} if "busy" in sums else {}))
+    return replace(table, rows=rows)
 
 
 def budget_text(spread: Results) -> str:

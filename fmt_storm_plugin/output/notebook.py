@@ -10,11 +10,15 @@ from ..analysis.comparison import Comparison
 from ..analysis.cross_checking import CrossCheck
 from ..analysis.results import Results, Table
 from ..common.errors import NoAnswerError
+from ..parametric.doubts.uncertainty import Uncertainty
 from ..parametric.fitting.rational import Function
 from ..parametric.optimisation.plan import Plan
+from ..records.fits import Fits
 from ..tree.tree import Tree
 from . import descriptions
 from .cross_checks import cross_check_blocks
+from .doubts import uncertainty_blocks
+from .fits import fit_blocks
 from .grids import Grid, provenance, result_grids, table_grid
 from .templating import render
 
@@ -43,6 +47,10 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
     if isinstance(shown, Table):
         rest = [f"{len(shown.rows) - _MAX_ROWS:,} more rows are not shown."] if len(shown.rows) > _MAX_ROWS else []
         return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MAX_ROWS])), *rest, *shown.notes]
+    if isinstance(shown, Fits):
+        return [*fit_blocks(shown), *shown.notes]
+    if isinstance(shown, Uncertainty):
+        return [*uncertainty_blocks(shown), *shown.notes]
     if isinstance(shown, Plan):
         return [*descriptions.plan_blocks(shown), *(note for note in shown.notes if note not in shown._caveats)]
     assert isinstance(shown, Function)

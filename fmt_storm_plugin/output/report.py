@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
-from ..analysis.solving import TIMING_NOTE
+from ..analysis.solving import MEANS_NOTE, TIMING_NOTE
 from ..common.errors import NoAnswerError
 from ..formats.galileo.writer import write_galileo
 from ..parametric.optimisation.assessment import SEARCHED, Assessment
@@ -20,8 +20,9 @@ from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__
 from . import commands, descriptions, findings, logistics
+from .doubts import doubt_sentences, uncertainty_blocks
 from .figures.picture import plot_tree
-from .figures.planning import plot_calendar, plot_curves, plot_sensitivity, plot_spread
+from .figures.planning import plot_calendar, plot_curves, plot_sensitivity, plot_spread, with_band
 from .figures.plots import plot_costs, plot_metrics, plot_parameters
 from .figures.style import inline_svg, plain_style
 from .grids import Grid, provenance, reading, result_grids, workload_grids
@@ -57,13 +58,15 @@ def draw_report(assessment: Assessment) -> str:
         drawn = Results([*results, *(replace(row, strategy="Recommended") for row in best.results)], tree.timeunit)
     else:
         drawn = results if isinstance(results, Comparison) else best.results
+    spread = assessment.robustness.spread if assessment.robustness else None
     with plain_style():
         return render(
             "report.html",
             top=tree.top,
             kind="Maintenance report" if has_maintenance(tree) else "Reliability report",
             answer=sentences,
-            caveats=findings.caveats(assessment),
+            caveats=[*doubt_sentences(assessment), *findings.caveats(assessment)],
+            doubts=spread and list(uncertainty_blocks(spread, last_only=True)),
             figures_caption=f"Over {findings.span_text(end, tree.timeunit)}{under}:",
             figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
             tree=_tree_picture(tree),
@@ -73,13 +76,21 @@ def draw_report(assessment: Assessment) -> str:
             else [],
             **_about_the_best(assessment),
             **_about_logistics(assessment),
-            plots=[(f"{metric} over time", _svg(plot_metrics(_only(drawn, metric=metric)))) for metric in final],
+            plots=[
+                (f"{metric} over time", _svg(with_band(plot_metrics(_only(drawn, metric=metric)), spread, metric)))
+                for metric in final
+            ],
             cost_plot=any(row.parts for row in _only(drawn, metric="cost")) and _svg(plot_costs(drawn)),
             causes=assessment.causes,
             under=under,
             plan=plan and descriptions.plan_blocks(plan, _DIGITS),
             plan_plot=plan and 0 < len(plan._ranges) <= 2 and _svg(plot_parameters(plan)),
-            methods=[*_methods(results, plan), *logistics.methods(assessment.logistics)],
+            methods=[
+                *_methods(results, plan),
+                *logistics.methods(assessment.logistics),
+                *assessment.notes,
+                *(spread.notes if spread else ()),
+            ],
             versions=_versions(),
             values=result_grids(Results([row for row in results if row.time != 0], tree.timeunit), _DIGITS),
             settings=", ".join(f"{name} = {tree.parameters[name]}" for name in sorted(tree.bound)),
@@ -89,14 +100,18 @@ def draw_report(assessment: Assessment) -> str:
 
 def _about_the_best(assessment: Assessment) -> dict[str, object]:
     timeunit, metric, table = assessment.tree.timeunit, assessment.goal.objective.metric, assessment.sensitivity
-    calendar = assessment.system and plot_calendar(assessment.system, assessment.end, timeunit)
-    values = assessment.best.tree.scope_values()
+    calendar = assessment.system and plot_calendar(
+        assessment.system, assessment.end, timeunit, assessment.tree.instances
+    )
+    values, bands = assessment.best.tree.scope_values(), assessment.robustness.bands if assessment.robustness else {}
     return {
         "objective": metric,
         "calendar": calendar and _svg(calendar),
-        "curves": assessment.curves and _svg(plot_curves(assessment.curves, values, metric, timeunit)),
+        "curves": assessment.curves and _svg(plot_curves(assessment.curves, values, metric, timeunit, bands)),
         "tornado": table and any(row["change"] for row in table.rows) and _svg(plot_sensitivity(table)),
-        "tornado_notes": "; ".join(note for note in table.notes if note != TIMING_NOTE) if table else "",
+        "tornado_notes": "; ".join(note for note in table.notes if note not in (TIMING_NOTE, MEANS_NOTE))
+        if table
+        else "",
         "all_sensitivities": table
         and any(note.startswith("only ") for note in table.notes)
         and commands.all_sensitivities(assessment),
@@ -104,11 +119,12 @@ def _about_the_best(assessment: Assessment) -> dict[str, object]:
 
 
 def _about_logistics(assessment: Assessment) -> dict[str, object]:
-    found, results = assessment.logistics, assessment.best.results
+    found, results, tree = assessment.logistics, assessment.best.results, assessment.tree
     return {
         "spread": found.spread and _svg(plot_spread(found.spread, results.get("cost", assessment.end).value)),
         "budget": found.spread and logistics.budget_text(found.spread),
-        "workload": found.workload and workload_grids(found.workload, assessment.tree.timeunit),
+        "workload": found.workload
+        and workload_grids(logistics.folded_workload(found.workload, tree.instances), tree.timeunit),
         "stocks": [logistics.stock_grid(stock, _DIGITS) for stock in found.stocks],
     }
 

@@ -25,8 +25,8 @@ class Correlation(NamedTuple):
 
 @dataclass(frozen=True)
 class Deviates:
-    """Open-PSA's random numbers, by name. Each of the tree's `parameters` here is a function of their draws, and
-    depends on those that are named beside it. `unsampled` says why some can't be drawn."""
+    """Open-PSA's random numbers, by name. Each of the tree's `parameters` here is a function of the normal scores of
+    those that are named beside it. `unsampled` says why some can't be drawn."""
 
     quantiles: Mapping[str, Quantiles] = field(default_factory=dict)
     parameters: Mapping[str, tuple[tuple[str, ...], Callable[..., Floats]]] = field(default_factory=dict)

@@ -125,9 +125,9 @@ def test_a_parameter_can_be_set():
     assert value(tree.bind(T_test="1w"), "unavailability", 8760) < value(tree, "unavailability", 8760)
 
 
-def test_a_deviate_gets_a_warning():
-    with pytest.warns(fmt.FmtWarning, match="counts as its mean"):
-        fmt.loads(single(f"<normal-deviate>{floats(0.1, 0.01)}</normal-deviate>"))
+def test_a_deviate_gets_a_note():
+    tree = fmt.loads(single(f"<normal-deviate>{floats(0.1, 0.01)}</normal-deviate>"))
+    assert "counts as its mean" in fmt.analyze(tree).notes[0]
 
 
 def test_several_top_gates():

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from ...common.errors import counted
 from ...common.estimate import Estimate
 from ...common.progress import Progress
-from ..question import Answer, Question, Solver
+from ..question import Answer, Batch, Question, Solver
 
 if TYPE_CHECKING:
+    from ...common.arrays import Floats
     from ...laws.law import Law
 
 
 class BddSolver(Solver):
+    takes_batches = True
+
     def laws(self) -> Collection[type[Law]]:
         from ...laws.registry import LAWS
 
@@ -24,7 +27,6 @@ class BddSolver(Solver):
         return Estimate(1e-4 * len(question.relevant.nodes), 0)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
-        from ...common.arrays import Floats
         from ...numerics.diagrams.building import diagram_of
         from ...semantics.lifetimes import life_of
         from ...statespace.unrestored import Unrestored
@@ -41,6 +43,11 @@ class BddSolver(Solver):
             Unrestored(curve, lives, is_constant=system.is_constant).totals(question.quantities())
         )
         return Answer("bdd", "exact", f"a binary decision diagram of {counted(diagram.size, 'node')}", readings)
+
+    def solve_many(self, question: Question, values: Mapping[str, Floats], progress: Progress) -> Batch | None:
+        from .batches import solve_many
+
+        return solve_many(question, values, progress)
 
 
 SOLVER = BddSolver()

@@ -9,10 +9,12 @@ from contextlib import suppress
 from itertools import combinations
 
 from ...common.errors import quote
+from ...tree.doubts import Deviates
 from ...tree.elements import Event
 from ...tree.source import Source, Word, word
 from ..builder import Statements
 from .definitions import Definition, Definitions, part_of
+from .deviates import Drawn
 from .document import BadXmlError, Xml
 from .expressions import LAWS, Expressions, MissionFormula, NotLinearError, NoValueError
 
@@ -39,9 +41,20 @@ class Events:
         self.formulas: list[Event] = []
         self.parameters: dict[Definition, str] = {}
         self._causes: dict[Definition, dict[str, list[str]]] = {}
+        self._event, self._names = "", set[str]()
+        # The name of each deviate, and of the parameter that each expression with deviates becomes.
+        self._deviates, self._random = dict[Xml, str](), dict[Xml, str]()
+        self._quantiles, self._drawn = dict[str, Drawn](), dict[str, tuple[tuple[str, ...], Drawn]]()
+        self._unsampled: list[Xml] = []
+
+    @property
+    def deviates(self) -> Deviates:
+        places = "the factors of a common cause, a formula of the mission time, or an argument whose mean is 0"
+        faults = (self._source.diagnose(xml.offset, f"a deviate can't be drawn in {places}") for xml in self._unsampled)
+        return Deviates(self._quantiles, self._drawn, next(faults, None))
 
     def add(self, event: Definition) -> None:
-        name = word(event.name, event.xml.offset)
+        name, self._event = word(event.name, event.xml.offset), (event.group or event).name
         if event.group:
             if event.group not in self._causes:
                 self._causes[event.group] = self._group(event.group)
@@ -56,16 +69,42 @@ class Events:
         name = re.sub(r"\W", "_", parameter.name) if parameter else ""
         if parameter and parameter not in self._fixed and name.isidentifier() and name.lower() != "never":
             if parameter not in self.parameters:
-                while name in self.parameters.values():
-                    name += "_"
-                self.parameters[parameter] = name
-                self._statements.param(name, word(_text(self.expressions.number(own, own_scope)), own.offset))
+                self.parameters[parameter] = self._declared(name, own, own_scope)
             name = self.parameters[parameter]
-            return word(name if times == 1 else f"{name}*{_text(times)}", xml.offset)
-        return word(_text(self.expressions.number(xml, scope) * times), xml.offset)
+        elif self.expressions.deviates(xml, scope):
+            self.expressions.number(xml, scope)
+            if own not in self._random:
+                stem = re.sub(r"\W", "_", self._event, flags=re.ASCII)
+                self._random[own] = self._declared(f"random_{stem}", own, own_scope)
+            name = self._random[own]
+        else:
+            return word(_text(self.expressions.number(xml, scope) * times), xml.offset)
+        return word(name if times == 1 else f"{name}*{_text(times)}", xml.offset)
+
+    def _declared(self, name: str, xml: Xml, scope: str) -> str:
+        """A new parameter, whose value is that of the expression at the means of its deviates."""
+        while name in self._names:
+            name += "_"
+        self._names.add(name)
+        self._statements.param(name, word(_text(self.expressions.number(xml, scope)), xml.offset))
+        deviates = self.expressions.deviates(xml, scope)
+        for own, (inner, parameter) in deviates.items():
+            if own not in self._deviates:
+                label = parameter.name if parameter else self._event
+                while label in self._quantiles:
+                    label += "'"
+                self._deviates[own], self._quantiles[label] = label, Drawn(own, inner, [own], self._definitions)
+        if deviates:
+            self._drawn[name] = (
+                tuple(map(self._deviates.__getitem__, deviates)),
+                Drawn(xml, scope, list(deviates), self._definitions),
+            )
+        return name
 
     def _is_zero(self, xml: Xml, scope: str) -> bool:
-        return self.expressions.followed(xml, scope)[2] is None and not self.expressions.number(xml, scope)
+        if is_zero := self.expressions.followed(xml, scope)[2] is None and not self.expressions.number(xml, scope):
+            self._unsampled += self.expressions.deviates(xml, scope)
+        return is_zero
 
     def _is_constant(self, xml: Xml, scope: str) -> bool:
         try:
@@ -81,11 +120,13 @@ class Events:
             with suppress(NotLinearError):
                 value = self._trial.value(time, scope)
                 if not value.constant and value.slope > 0 and all(self._is_constant(each, scope) for each in others):
+                    self._unsampled += self.expressions.deviates(time, scope)
                     return self.expressions.value(time, scope).slope
         return None
 
     def _formula(self, name: Word, xml: Xml, scope: str) -> None:
         self.expressions.visit(xml, scope)
+        self._unsampled += self.expressions.deviates(xml, scope)
         with suppress(NoValueError):  # a fault of form shows at any time, but one of value only at some
             Expressions(self._definitions, 1.0).number(xml, scope)
         formula = MissionFormula(str(name), xml, scope, self._definitions, self._source)
@@ -168,6 +209,7 @@ class Events:
             if level in factors or not lowest <= level <= size:
                 raise BadXmlError(factor, f"the levels of {model} run from {lowest} to {size}, each at most once")
             factors[level] = self.expressions.number(factor.expect(1)[0], group.scope)
+            self._unsampled += self.expressions.deviates(factor.children[0], group.scope)
             if not 0 <= factors[level] <= 1:
                 raise BadXmlError(factor, f"a factor must be between 0 and 1, not {factors[level]:g}")
         if (

@@ -72,7 +72,7 @@ class Linear(NamedTuple):
 
 
 class Expressions:
-    """`deviates` lists those that were met, and `computed_with` the parameters that went into a computation.
+    """`computed_with` has the parameters that went into a computation.
 
     Without a `mission_time` that stays open.
     """
@@ -80,7 +80,6 @@ class Expressions:
     def __init__(self, definitions: Definitions, mission_time: float | None = None) -> None:
         self._definitions, self._mission_time = definitions, mission_time
         self._values: dict[Definition, Linear | None] = {}
-        self.deviates: list[Xml] = []
         self.computed_with: set[Definition] = set()
 
     def followed(self, xml: Xml, scope: str) -> tuple[Xml, str, Definition | None]:
@@ -100,15 +99,17 @@ class Expressions:
         return value.constant
 
     def visit(self, xml: Xml, scope: str) -> None:
-        """Take note of every parameter and deviate in an expression, whichever branch it is in."""
+        """Take note of every parameter in an expression, whichever branch it is in."""
+        self.computed_with.update(parameter for _, _, parameter in self._within(xml, scope) if parameter)
 
-        def inside(place: tuple[Xml, str]) -> list[tuple[Xml, str]]:
-            own, own_scope, parameter = self.followed(*place)
-            self.computed_with.update(filter(None, [parameter]))
-            self.deviates += [own] * _is_random(own)
-            return [(child, own_scope) for child in own.children]
+    def deviates(self, xml: Xml, scope: str) -> dict[Xml, tuple[str, Definition | None]]:
+        """Those in an expression, each with its scope and the parameter that it is."""
+        return {own: (inner, parameter) for own, inner, parameter in self._within(xml, scope) if _is_random(own)}
 
-        reachable([(xml, scope)], inside)
+    def _within(self, xml: Xml, scope: str) -> list[tuple[Xml, str, Definition | None]]:
+        return reachable(
+            [self.followed(xml, scope)], lambda place: [self.followed(child, place[1]) for child in place[0].children]
+        )
 
     def value(self, xml: Xml, scope: str) -> Linear:
         xml, scope, parameter = self.followed(xml, scope)
@@ -148,8 +149,6 @@ class Expressions:
             return self._sum(xml, scope)
         if tag in _LINEAR:
             return self._arithmetic(xml, [self.value(child, scope) for child in _arguments(xml, _LINEAR[tag])])
-        if _is_random(xml):
-            self.deviates.append(xml)
         if tag == "histogram":
             first, *bins = _arguments(xml, range(2, 10**6))
             ends, weights = zip(*([self.number(each, scope) for each in one.expect(2)] for one in bins), strict=True)

@@ -36,9 +36,6 @@ def read_openpsa(source: Source, top: str | None) -> Tree:
         raise ModelError(source.diagnose(error.offset, str(error))) from None
     except RecursionError:
         raise ModelError(source.diagnose(0, _TOO_DEEP)) from None
-    if deviates := set(events.expressions.deviates):
-        first = min(deviates, key=lambda xml: xml.offset)
-        warn(source.diagnose(first.offset, f"each random deviate counts as its mean; the model has {len(deviates)}"))
     for parameter in events.expressions.computed_with | events.parameters.keys():
         if (unit := parameter.xml.attributes.get("unit", "float")) not in _UNITS_AS_THEY_ARE:
             message = f"the unit {quote(unit)} converts nothing: the value is used as it stands, and time is in hours"
@@ -47,9 +44,10 @@ def read_openpsa(source: Source, top: str | None) -> Tree:
         statements.event(word(chosen.name, chosen.xml.offset), prob=int(constant))
     settings = {"timeunit": "hours", "timing": "fixed", "horizon": str(_MISSION_HOURS)}
     lowered: list[Element] = [*gates[::-1], *events.formulas]
-    return statements._assemble(
+    tree = statements._assemble(
         chosen.name, replace(source, is_openpsa=True), dialect="storm", lowered=lowered, **settings
     )
+    return replace(tree, deviates=events.deviates)
 
 
 def _gates(definitions: Definitions, top: str | None) -> tuple[Definition, list[Gate], bool | None]:

@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...common.arguments import float_text
 from ...common.errors import quote
 from .table import Column
 from .units import Unit, unit_of
@@ -62,7 +61,7 @@ def amounts(column: Column) -> list[Amount | None]:
     for index, cell in enumerate(column.cells):
         number, unit = None, usual
         if isinstance(cell, int | float):
-            number = float_text(cell) if isinstance(cell, float) else str(cell)
+            number = repr(cell)
         elif isinstance(cell, str) and not may_group and _PLAIN.fullmatch(cell):
             number = cell
         elif isinstance(cell, str) and (parts := _parts(cell)) and (readings := _readings(parts[2])):

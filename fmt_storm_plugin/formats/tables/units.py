@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...common.arguments import float_text
 from ...tree import units
 
 _MONEY = r"[€$£¥]|eur|euros?|usd|gbp|chf|jpy|cny|inr|cad|aud|sek|nok|dkk|pln|dollars?"
@@ -22,9 +23,12 @@ class Unit(NamedTuple):
     factor: Fraction = Fraction(1)
 
     def written(self, number: str) -> str:
-        """An amount of it, as a value in a model."""
+        """An amount of it, as a value in a model. A float stands for its simple fraction, such as 1/12."""
         scale = "" if self.factor == 1 else f"/{1 / self.factor}"
         time = ("/1" if self.power < 0 else "") + units.SHORT.get(self.time, "")
+        number = float_text(float(number)) if number == repr(float(number)) else number
+        if "/" in number:  # a unit would bind to the denominator
+            number = f"({number})" + "*1" * (self.power > 0)
         return number + time + scale
 
 

@@ -33,6 +33,7 @@ from ...tree.elements import (
 )
 from ...tree.tree import Tree
 from ..descriptions import crew_text, maintenance_text, some, stock_text, value_text
+from .folding import folded
 from .layout import Place, lay_out
 from .style import COLOURS, INK, MUTED, Picture, literal, literal_text
 
@@ -66,15 +67,19 @@ _MARKS = {
 
 @literal_text()
 def plot_tree(tree: Tree) -> Figure:
-    """The tree with its gates, dependencies and maintenance. A wide tree is drawn from left to right."""
+    """The tree with its gates, dependencies and maintenance. Like instances are drawn once.
+
+    A wide tree is drawn from left to right."""
     require_tree(tree)
     return _Drawing(tree).figure
 
 
 class _Drawing:
     def __init__(self, tree: Tree) -> None:
-        self._written, tree = tree, with_common_causes(tree)
-        self._tree, places = tree, lay_out(tree)
+        self._written, drawn = folded(tree).tree, folded(with_common_causes(tree))
+        self._tree = tree = drawn.tree
+        self._inputs, places = drawn.copies, lay_out(tree)
+        self._copies = {id(child): self._inputs[p.name][child.name] for p in places for child in p.children}
         leaves, depth = sum(not p.children for p in places), 1 + max(place.depth for place in places)
         self._upright = leaves <= _UPRIGHT_LEAVES
         # The size of a name's box across and along the tree, of a symbol, and the distances between places.
@@ -152,11 +157,15 @@ class _Drawing:
         start, end = deep + 0.06, deep + 0.06 + size
         fill = "#ffe9c7" if place.name == self._tree.top else "#f5f7fa" if isinstance(element, Gate) else "white"
         self._shapes.append((self._at(place, _BOX[:, 0] * wide, _BOX[:, 1] * deep), fill))
-        self._text(self._at(place, 0, deep / 2), self._name(place.name), 8 if self._upright else 7.5, linespacing=1.05)
+        self._text(self._at(place, 0, deep / 2), self._name(place), 8 if self._upright else 7.5, linespacing=1.05)
         outline, mark = _TRANSFER, ""
         if isinstance(element, Gate) and not place.repeats:
             outline = _BOX if element.kind in (*SPARE_GATES, "not") else _AND if "and" in element.kind else _OR
-            mark = f"{element.votes}/{len(place.children)}" if element.kind == "vot" else _MARKS.get(element.kind, "")
+            mark = (
+                f"{element.votes}/{self._inputs[place.name].total()}"
+                if element.kind == "vot"
+                else _MARKS.get(element.kind, "")
+            )
             outline, mark = (_HEXAGON, "INH") if element.inhibits else (outline, mark)
         elif isinstance(element, Event) and not place.repeats:
             outline, mark = _CIRCLE, element.phases or ""
@@ -188,11 +197,15 @@ class _Drawing:
     def _actions(self) -> Iterator[tuple[int, Action | DftcalcInspection]]:
         return enumerate((e for e in self._tree.elements if isinstance(e, Action | DftcalcInspection)), 1)
 
-    def _name(self, name: str) -> str:
+    def _name(self, place: Place) -> str:
+        """Within like instances a name is short, and their top event stands for their number."""
+        group, is_folded, name = place.name.rpartition(".*.")
+        if is_folded and (copies := self._copies.get(id(place), 1)) > 1:
+            name = f"{copies}× {group.rpartition('.*.')[2]}"
         if not self._upright:
             return literal(name, 25)
         lines = [""]
-        for piece in re.split(r"(?<=[ _-])|(?<=[a-z])(?=[A-Z])", name):
+        for piece in re.split(r"(?<=[ ._-])|(?<=[a-z])(?=[A-Z])", name):
             if lines[-1] and len(lines[-1] + piece) > 14 and len(lines) < 2:
                 lines.append("")
             lines[-1] += piece
@@ -200,7 +213,7 @@ class _Drawing:
 
     def _attributes(self, event: Event) -> Iterator[tuple[str, Domain, str]]:
         """As written, before a common cause took its share."""
-        return attributes(self._written.by_name[event.name])
+        return attributes(self._written.by_name.get(event.name, event))
 
     def _describe(self, place: Place, event: Event, end: float) -> None:
         law = [

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...analysis.results import Results, Table
+from ...common.arrays import Floats
 from ...common.errors import CallError
+from ...parametric.doubts.uncertainty import Uncertainty
 from ...parametric.solves.sensitivities import SensitivityTable
 from ...semantics.metrics import percentile_of
-from ...semantics.system import System
+from ...semantics.system import Check, System
+from ...tree.instances import Instances
 from ...tree.units import readable
 from ..grids import time_heading
 from .plots import metric_label, new_panels, with_errors
@@ -20,6 +25,7 @@ from .style import COLOURS, INK, MUTED, literal, literal_text
 _MAX_BARS = 12
 _MAX_LANES = 16
 _MAX_TICKS = 500
+_BAND: dict[str, Any] = {"color": COLOURS[4], "alpha": 0.25, "linewidth": 0, "gid": "doubt"}
 
 
 @literal_text()
@@ -47,9 +53,16 @@ def plot_sensitivity(table: Table) -> Figure:
 
 
 @literal_text()
-def plot_calendar(system: System, end: float, timeunit: str | None) -> Figure | None:
+def plot_calendar(system: System, end: float, timeunit: str | None, instances: Instances) -> Figure | None:
     """When each check falls due; None if there is no timed check. Erlang periods are drawn at their means."""
-    checks = list({check.name: check for check in system.checks if check.period}.values())[:_MAX_LANES]
+    lanes: dict[object, dict[str, Check]] = {}
+    for check in (check for check in system.checks if check.period):
+        lanes.setdefault((instances.fold(check.name), check.period, check.first), {})[check.name] = check
+    checks = [
+        replace(own[name], name=instances.fold(name) if others else name)
+        for own in list(lanes.values())[:_MAX_LANES]
+        for name, *others in [own]
+    ]
     if not checks:
         return None
     figure, (panel,) = new_panels(1, 8.4, 0.9 + 0.42 * len(checks))
@@ -72,12 +85,20 @@ def plot_calendar(system: System, end: float, timeunit: str | None) -> Figure | 
 
 
 @literal_text()
-def plot_curves(curves: Mapping[str, Table], values: Mapping[str, float], metric: str, timeunit: str | None) -> Figure:
-    """The objective as each period moves alone, with a star at the plan's own value."""
+def plot_curves(
+    curves: Mapping[str, Table],
+    values: Mapping[str, float],
+    metric: str,
+    timeunit: str | None,
+    bands: Mapping[str, Floats],
+) -> Figure:
+    """The objective as each period moves alone, with a star at the plan's own value, and any `bands` of doubt."""
     figure, panels = new_panels(len(curves))
     for panel, (name, table) in zip(panels, curves.items(), strict=True):
         places, (heights, errors) = np.array([row[name] for row in table.rows]), with_errors(table.rows, metric)
         panel.errorbar(places, heights, errors, fmt="o-", color=COLOURS[0], ecolor=MUTED, markersize=4, linewidth=1)
+        if name in bands:
+            panel.fill_between(places, bands[name][0], bands[name][1], **_BAND)
         own = np.abs(places - values[name]).argmin()
         panel.plot(
             places[own], heights[own], "*", markersize=15, markerfacecolor=COLOURS[1], markeredgecolor=INK, zorder=5
@@ -100,4 +121,12 @@ def plot_spread(percentiles: Results, mean: float | None) -> Figure:
     panel.set(xlabel="budget", ylabel="chance that it holds (%)", ylim=(0, 100))
     panel.locator_params(axis="x", nbins=6)
     panel.legend(loc="lower right", frameon=False)
+    return figure
+
+
+def with_band(figure: Figure, spread: Uncertainty | None, metric: str) -> Figure:
+    """A plot of the metric over time, with the 5th to the 95th percentile of its doubt."""
+    if rows := [row for row in (spread.results.rows if spread else ()) if row["metric"] == metric]:
+        times, low, high = np.array([[row["time"], row["p5"], row["p95"]] for row in rows]).T
+        figure.axes[0].fill_between(times, low, high, **_BAND)
     return figure

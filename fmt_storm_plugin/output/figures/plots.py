@@ -103,11 +103,13 @@ def plot_costs(results: Results) -> Figure:
     if rows[0].strategy:
         rows = [row for row in rows if row.time == rows[-1].time]
     rows = [row for row in rows if row.time != 0] or rows
-    totals = {part: sum(row.parts.get(part, 0) for row in rows) for row in rows for part in row.parts}
+    totals = {part: sum(row._shown_parts.get(part, 0) for row in rows) for row in rows for part in row._shown_parts}
     largest = sorted(totals, key=lambda part: -totals[part])[: _MAX_PARTS - (len(totals) > _MAX_PARTS)]
-    bars = {part_name(part): [row.parts.get(part, 0.0) for row in rows] for part in totals if part in largest}
+    bars = {part_name(part): [row._shown_parts.get(part, 0.0) for row in rows] for part in totals if part in largest}
     if len(largest) < len(totals):
-        bars["all other parts"] = [sum(v for part, v in row.parts.items() if part not in largest) for row in rows]
+        bars["all other parts"] = [
+            sum(v for part, v in row._shown_parts.items() if part not in largest) for row in rows
+        ]
     figure, (panel,) = new_panels(1, 5.6, 1.9 + 0.34 * len(rows))
     left, handles = np.zeros(len(rows)), {}
     for colour, (name, widths) in zip(COLOURS, bars.items(), strict=False):

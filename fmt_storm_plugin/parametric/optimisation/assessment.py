@@ -29,9 +29,10 @@ from ..solves.sensitivities import sensitivities
 from ..solves.space import bind
 from .goals import Goal, Objective, Required, requirements
 from .plan import Plan
+from .robustness import Robustness, robustness_of
 from .synthesis import synthesize
 from .tradeoffs import sweep
-from .usable import NEAR_BEST
+from .usable import NEAR_BEST, attempt
 
 SEARCHED, OWN = "the searched plan", "the model's own values"
 _AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
@@ -57,6 +58,7 @@ class Assessment:
 
     `curves` has a sweep around it for each of its periods that is a parameter. If its periods are random, `by_calendar`
     has its results under fixed timing, where those are quick to get. `step` and `timing` are as the caller gave them.
+    `notes` say what is left out.
     """
 
     tree: Tree
@@ -77,6 +79,8 @@ class Assessment:
     by_calendar: Results | None
     step: Value | None
     timing: str | None
+    robustness: Robustness | None
+    notes: tuple[str, ...]
 
 
 def assess(
@@ -127,6 +131,14 @@ def assess(
     by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
     with portion(4 / 5):
         curves, sensitivity = _around(best, goal, at[-1], options)
+    extras, notes = list[Robustness | None](), list[str]()
+    rivals = {each.name: each.tree for each in candidates if each.results is not best.results}
+    with portion(1 / 2 if tree.uncertain else 0):
+        attempt(
+            lambda: extras.append(robustness_of(best.tree, rivals, curves, goal, metrics, at, settings)),
+            notes,
+            "the effect of the uncertain parameters",
+        )
     with portion(1 / 2):
         logistics = logistics_of(best.tree, at[-1], settings)
     return Assessment(
@@ -148,6 +160,8 @@ def assess(
         by_calendar=by_calendar,
         step=search["step"],
         timing=settings.timing,
+        robustness=next(iter(extras), None),
+        notes=tuple(notes),
     )
 
 

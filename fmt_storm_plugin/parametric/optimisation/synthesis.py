@@ -26,6 +26,7 @@ from .boundary import better_edge, edge_note, edges_of, never_note, whole_edges_
 from .exploring import Explorer
 from .goals import Goal, Objective, Required, requirements
 from .lattice import Lattice, steps_of
+from .on_average import best_on_average
 from .plan import Plan
 from .search import Problem, finish_smooth, search
 from .usable import Surroundings, as_text, attempt
@@ -56,6 +57,7 @@ def synthesize(
     ranges: Ranges = None,
     choices: Choices = None,
     step: Value | None = None,
+    uncertain: bool = False,
     **options: Unpack[OptionValues],
 ) -> Plan:
     """The parameter values that minimise or maximise a metric.
@@ -72,19 +74,22 @@ def synthesize(
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
         step: Periods are whole multiples of it. By default only where metrics jump: of a day, or of a hundredth of
             the range if that is less.
+        uncertain: Optimise and require the means over the uncertain parameters, not the values at their means.
     """
     require_tree(tree)
     goal = Goal(Objective.given(minimize, maximize), requirements(tree, require))
     metrics = metrics_of(tree, [goal.objective.metric, *(need.metric for need in goal.required)])
     space = space_of(tree, ranges, choices, most_ranges=_MAX_RANGES)
-    with study(tree, space, metrics, time_of(tree, time), Options.given(options)) as solves:
-        return _Synthesis(
-            solves,
-            goal,
-            steps_of(solves, step),
-            is_step_given=step is not None,
-            are_runs_given=bool(options.get("runs")),
-        ).plan()
+    at, settings = time_of(tree, time), Options.given(options)
+
+    def searched(solves: Study, aim: Goal) -> Plan:
+        given = {"is_step_given": step is not None, "are_runs_given": bool(options.get("runs"))}
+        return _Synthesis(solves, aim, steps_of(solves, step), **given).plan()
+
+    if uncertain:
+        return best_on_average(tree, space, goal, metrics, at, settings, searched)
+    with study(tree, space, metrics, at, settings) as solves:
+        return searched(solves, goal)
 
 
 class _Synthesis:

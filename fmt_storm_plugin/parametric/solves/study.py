@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -30,7 +30,7 @@ Key = tuple[Fraction | None, ...]
 """The values of a point, in the order of the names."""
 
 # Rules of thumb for sharing out the time. No result's accuracy depends on them.
-_PILOTS_PER_BUDGET = 20
+PILOTS_PER_BUDGET = 20
 _MAX_NEIGHBOURS = 14
 _USUAL_SOLVES_PER_RANGE = 50  # as in the fits and searches on the HVAC
 _FEW_SOLVES = 5
@@ -41,7 +41,7 @@ class Study:
 
     def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int, seconds: float) -> None:
         self.tree, self.space, self._pilot, self._pool, self._slots = tree, space, pilot, pool, slots
-        self.metrics, (self.time,), self.options = pilot.metrics, pilot.times, pilot.options
+        self.metrics, self.time, self.options = pilot.metrics, pilot.times[-1], pilot.options
         self.seconds_per_solve = seconds
         self.solved: dict[Key, Results] = {}
         self._finished, self._expected = 0, _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
@@ -97,27 +97,31 @@ class Study:
     ) -> Iterator[Results]:
         """Without the memory of earlier solves. `seed` gives independent runs, `more` so many times as many, and
         `metrics` replace the study's."""
-        # A search may always take longer than usual, by about as much again as it has taken.
-        self._expected = max(self._expected, self._finished + len(points) + self._is_open_ended * self._finished)
-        threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._slots, len(points)), 1)
+        options = self.options_for(len(points))
         options = replace(
-            self.options, threads=threads, scheduler=None, seed=self.options.seed if seed is None else seed
+            options, seed=options.seed if seed is None else seed, runs=options.runs and more * options.runs
         )
-        options = replace(options, runs=options.runs and more * options.runs)
-        questions, sent = tee(
-            ask(
-                bind(self.tree, self._changed(point)),
-                metrics or self.metrics,
-                (self.time,),
-                options,
-                complements=self._pilot.complements,
-            )
-            for point in points
-        )
+        questions = (self.question(point, options, metrics) for point in points)
+        return self.answers(questions, len(points), purpose)
+
+    def options_for(self, count: int) -> Options:
+        """Those of each of so many solves that run side by side."""
+        threads = 1 if self._pool.is_remote else self.options.cores // max(min(self._slots, count), 1)
+        return replace(self.options, threads=threads, scheduler=None)
+
+    def question(self, point: Point, options: Options, metrics: tuple[str, ...] = ()) -> Question:
+        tree, pilot = bind(self.tree, self._changed(point)), self._pilot
+        return ask(tree, metrics or self.metrics, pilot.times, options, complements=pilot.complements)
+
+    def answers(self, questions: Iterable[Question], count: int, purpose: str) -> Iterator[Results]:
+        """To at most `count` questions."""
+        # A search may always take longer than usual, by about as much again as it has taken.
+        self._expected = max(self._expected, self._finished + count + self._is_open_ended * self._finished)
+        questions, sent = tee(questions)
         with closing(self._pool.map(_solve, sent, self._slots if self._slots < self._pool.slots else None)) as answers:
-            for count, question in enumerate(questions):
+            for number, question in enumerate(questions, 1):
                 with portion(1 / (self._expected - self._finished)):
-                    self._pool.progress.tick(f"{purpose}: solve {count + 1} of {len(points)}")
+                    self._pool.progress.tick(f"{purpose}: solve {number} of {count}")
                     answer = next(answers)
                 self._finished += 1
                 yield to_results(self.tree, question, answer)
@@ -139,10 +143,12 @@ def study(
     *,
     complements: bool = True,
     spanning: Sequence[Point] = (),
+    earlier: Sequence[Fraction] = (),
 ) -> Iterator[Study]:
     """A pilot point, with every check switched on, settles the engine and how many solves fit in memory.
 
-    The points to come lie between those `spanning`, which by default span the space.
+    The points to come lie between those `spanning`, which by default span the space. Each is solved at the
+    `earlier` times too.
     """
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
     # The least size is seldom the best, and its shortages would call for far more runs than the others need.
@@ -151,16 +157,16 @@ def study(
         chosen[name] = next((value for value in values if value == own), values[len(values) // 2])
     middle = bind(tree, space.point([0] * len(space.axes), chosen))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
-        spanning = spanning or _spanning(space)
+        spanning = spanning or spanning_points(space)
         options = replace(options, memory=pool.memory, neighbours=_neighbours(tree, spanning, options.timing))
-        pilot = ask(middle, metrics, (time,), options, complements=complements)
+        pilot = ask(middle, metrics, (*earlier, time), options, complements=complements)
         engine, needs = auto.choose(pilot)
         if engine is not SIMULATOR and _changes_in_kind(tree):
             others = (ask(bind(tree, point), metrics, (time,), options) for point in spanning)
             if any(auto.choose(question)[0] is SIMULATOR for question in others):
                 engine = SIMULATOR
         if engine.accuracy == "statistical":
-            brief = replace(options, engine=engine.name, time_budget=options.time_budget / _PILOTS_PER_BUDGET)
+            brief = replace(options, engine=engine.name, time_budget=options.time_budget / PILOTS_PER_BUDGET)
             runs = options.runs or _runs(replace(pilot, options=brief), progress)
             pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
@@ -180,7 +186,7 @@ def _runs(pilot: Question, progress: Progress) -> int:
     return max(answer.runs or 0, 2)
 
 
-def _spanning(space: Space) -> list[Point]:
+def spanning_points(space: Space) -> list[Point]:
     """The ends of all ranges and choices, and seeded points between."""
     rng, points = random.Random(0), []
     choices = {

@@ -1,0 +1,66 @@
+"""What uncertain parameters do, as grids and sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..parametric.doubts.uncertainty import Uncertainty
+from .descriptions import when_text
+from .grids import Grid, number, time_heading
+
+if TYPE_CHECKING:
+    from ..parametric.optimisation.assessment import Assessment
+
+_MAX_DRIVERS = 10
+
+
+def _cells(row: Mapping[str, Any]) -> list[str]:
+    """Near 1, with the digits that tell the percentiles apart."""
+    digits = next((n for n in range(4, 13) if f"{row['p5']:.{n - 1}g}" != f"{row['p95']:.{n - 1}g}"), 4) + 1
+    return [*(number(row[key], digits) for key in ("mean", "p5", "p50", "p95")), number(row["error"], 2)]
+
+
+def uncertainty_blocks(found: Uncertainty, *, last_only: bool = False) -> Iterator[Grid | str]:
+    last = {row["metric"]: row["time"] for row in found.results.rows}
+    shown = [row for row in found.results.rows if not last_only or row["time"] == last[row["metric"]]]
+    rows = [[row["metric"], "" if row["time"] is None else f"{row['time']:.10g}", *_cells(row)] for row in shown]
+    yield Grid(
+        "", ["metric", time_heading(found.timeunit), "mean", "5%", "median", "95%", "error of the mean"], rows, 2
+    )
+    shares: dict[str, dict[str, float]] = {}
+    for row in (row for row in found.drivers.rows if row["time"] == last[row["metric"]]):
+        shares.setdefault(row["parameter"], {})[row["metric"]] = row["share"]
+    if names := sorted(shares, key=lambda name: -max(map(abs, shares[name].values())))[:_MAX_DRIVERS]:
+        cells = [[name, *(f"{shares[name][m]:.1%}" if m in shares[name] else "" for m in last)] for name in names]
+        time = max((time for time in last.values() if time is not None), default=None)
+        cut = f", the first {len(names)} of {len(shares):,}" * (len(names) < len(shares))
+        yield Grid(f"shares of the variance{when_text(time, found.timeunit)}{cut}", ["parameter", *last], cells)
+    for engine, method in dict.fromkeys((row["engine"], row["method"]) for row in found.results.rows):
+        yield f"Statistical, with seed {found.seed}. Engine {engine}: {method}."
+
+
+def doubt_sentences(assessment: Assessment) -> list[str]:
+    """For the head of a report."""
+    if not (found := assessment.robustness):
+        return []
+    metric, sentences = assessment.goal.objective.metric, []
+    row = [row for row in found.spread.results.rows if row["metric"] == metric][-1]
+    mean, low, _, high, _ = _cells(row)
+    text = f"With the doubt in its parameters, the {metric} is {mean} on average, "
+    text += f"and between {low} and {high} nine times in ten."
+    drivers = (each for each in found.spread.drivers.rows if (each["metric"], each["time"]) == (metric, row["time"]))
+    if top := next(drivers, None):
+        text += f" The doubt that matters most is {top['parameter']}, with {top['share']:.0%} of the variance."
+    sentences.append(text)
+    if assessment.goal.required:
+        sentences.append(f"The plan meets the requirements in {found.meets:.0%} of {found.draws} draws.")
+    if found.rivals:
+        leader = max(found.rivals, key=lambda rival: rival.gain)
+        chance = f"In {found.stays_best:.0%} of {found.draws} draws no plan compared is 1% better."
+        if leader.is_worth_it:
+            verdict = f"The plan doesn't stay best: on average {leader.name} is {leader.gain:.1%} better."
+        else:
+            verdict = "On average the plan stays best."
+        sentences.append(f"{verdict} {chance}")
+    return sentences

@@ -1,0 +1,1 @@
+"""Parameters that are known only so well, and what that does to the results."""

@@ -1,0 +1,163 @@
+"""A tree's results at every draw of its uncertain parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from ...analysis.results import Result, Results
+from ...analysis.solving import MEANS_NOTE, ask, to_results
+from ...common import limits
+from ...common.arrays import Floats, Mask
+from ...common.errors import ModelError
+from ...engines import auto
+from ...engines.options import Options
+from ...engines.question import Answer, Question, Reading
+from ...engines.registry import SIMULATOR
+from ...semantics.compiling import compile_model, require_real
+from ...tree.elements import Domain
+from ...tree.source import Diagnostics
+from ...tree.tree import Tree
+from ..solves.space import Point, Space, bind
+from ..solves.study import PILOTS_PER_BUDGET, Study, spanning_points, study
+from .draws import Draws
+
+USUAL_POINTS, POINTS_IF_SIMULATED = 1024, 128
+# Beyond this share of draws that the model can't take, the rest say little about the laws as they were written.
+_MOST_LEFT_OUT = 0.5
+_SPANNING_DRAWS = 8
+_NO_SPACE = Space((), {}, frozenset())
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`values` has a row for each of the results in `first`, and a column for each draw that is `kept`. `every` has
+    each draw's results, unless they were solved as one batch."""
+
+    draws: Draws
+    kept: Mask
+    first: Results
+    values: Floats
+    every: Sequence[Results]
+    notes: tuple[str, ...]
+
+    @property
+    def weights(self) -> Floats:
+        return self.draws.weights[self.kept] / self.draws.weights[self.kept].sum()
+
+    def noise(self, place: int) -> float:
+        """The mean half-width of a simulated result."""
+        widths = [np.ptp(each[place]._interval) / 2 if each[place].low is not None else 0.0 for each in self.every]
+        return float(self.weights @ widths) if self.every else 0.0
+
+
+def is_simulated(tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options) -> bool:
+    return auto.choose(ask(tree, metrics, times, options))[0] is SIMULATOR
+
+
+def studying(
+    tree: Tree,
+    draws: Draws,
+    metrics: tuple[str, ...],
+    times: tuple[Fraction, ...],
+    options: Options,
+    space: Space = _NO_SPACE,
+) -> AbstractContextManager[Study]:
+    """If it is simulated, all draws together keep to about the time budget."""
+    require_real(tree, draws.values)
+    ends = dict.fromkeys(int(end(own)) for own in draws.values.values() for end in (np.argmin, np.argmax))
+    points: list[Point] = []
+    for index, own in enumerate([*ends, *range(_SPANNING_DRAWS)][: 2 * _SPANNING_DRAWS]):
+        around = spanning_points(space)
+        point = {**around[index % len(around)], **draws.point(own)}
+        points += [point] * (_fault(tree, point, options) is None)
+    budget = options.time_budget * min(PILOTS_PER_BUDGET / len(draws), 1)
+    brief = replace(options, time_budget=budget)
+    return study(tree, space, metrics, times[-1], brief, spanning=points, earlier=times[:-1])
+
+
+def _fault(tree: Tree, point: Point, options: Options) -> ModelError | None:
+    try:
+        compile_model(bind(tree, point), timing=options.timing)
+    except ModelError as error:
+        return error
+    return None
+
+
+def sample_of(
+    tree: Tree, draws: Draws, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
+) -> Sample:
+    if batch := _as_one_batch(tree, draws, metrics, times, options):
+        return batch
+    with studying(tree, draws, metrics, times, options) as solves:
+        solves.expect(len(draws))
+        return sample_at(solves, {}, draws, "drawing")
+
+
+def sample_at(solves: Study, point: Point, draws: Draws, purpose: str, metrics: tuple[str, ...] = ()) -> Sample:
+    kept, options, faults = np.ones(len(draws), bool), solves.options_for(len(draws)), list[ModelError]()
+
+    def questions() -> Iterator[Question]:
+        for index in range(len(draws)):
+            try:
+                yield solves.question({**point, **draws.point(index)}, options, metrics)
+            except ModelError as error:
+                kept[index] = False
+                faults.extend([error] * (not faults))
+
+    every = list(solves.answers(questions(), len(draws), purpose))
+    notes = _left_out(draws, kept, faults[0]) if faults else ()
+    values = np.array([[_single(row) for row in results] for results in every]).T
+    return Sample(draws, kept, every[0], values, every, (*notes, *(n for n in every[0].notes if n != MEANS_NOTE)))
+
+
+def _single(row: Result) -> float:
+    return Results([row], None).value(row.metric) if row.value is None else row.value
+
+
+def _left_out(draws: Draws, kept: Mask, first: ModelError) -> tuple[str, ...]:
+    share, fault = float(draws.weights[~kept].sum() / draws.weights.sum()), first.diagnostics[0]
+    amount = f"{np.sum(~kept):,} of {len(draws):,} draws, with {100 * share:.2g}% of the probability,"
+    if share > _MOST_LEFT_OUT:
+        raise ModelError(replace(fault, message=f"{amount} are values that the model can't take; {fault.message}"))
+    place = f" in line {fault.line}" if fault.line else ""
+    return (f"{amount} are left out, as the model can't take them. The first{place}: {fault.message}",)
+
+
+def _as_one_batch(
+    tree: Tree, draws: Draws, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
+) -> Sample | None:
+    """If the engine takes many values at once."""
+    require_real(tree, draws.values)
+    at_means = ask(tree, metrics, times, options)
+    solver = auto.solver_of(auto.choose(at_means)[0])
+    if not solver.takes_batches:
+        return None
+    kept = _within_domains(tree, draws)
+    faults = (_fault(tree, draws.point(index), options) for index in np.flatnonzero(~kept).tolist())
+    notes = _left_out(draws, kept, fault) if (fault := next(filter(None, faults), None)) else ()
+    question = replace(at_means, model=compile_model(tree, timing=options.timing, free=draws.values))
+    with options.start_progress() as progress:
+        batch = solver.solve_many(question, {name: own[kept] for name, own in draws.values.items()}, progress)
+    if batch is None:
+        return None
+    readings = {key: Reading(float(own[0]), source=batch.source) for key, own in batch.values.items()}
+    first = to_results(tree, at_means, Answer("", "", "", readings))
+    return Sample(draws, kept, first, np.array([batch.values[key] for key in at_means.wanted()]), (), notes)
+
+
+def _within_domains(tree: Tree, draws: Draws) -> Mask:
+    """What `bind` checks of each value alone, for all draws at once."""
+    scope, kept = tree.scope(Diagnostics(tree.source), draws.values), np.ones(len(draws), bool)
+    tests: Mapping[Domain, tuple[float, float]] = {Domain.REAL: (-np.inf, np.inf), Domain.PROBABILITY: (0, 1)}
+    for _, domain, text in tree.values():
+        if (formula := scope.evaluate(text)) and formula.parameters():
+            with np.errstate(all="ignore"):
+                values, (low, high) = formula.over(draws.values), tests.get(domain, (0, np.inf))
+            kept &= (low <= values) & (values <= high) & (np.abs(values) < 10.0**limits.DECIMAL_EXPONENT)
+            kept &= (values > 0) | (domain not in (Domain.POSITIVE, Domain.PERIOD))
+    return kept

@@ -1,0 +1,95 @@
+"""What a sample says: means with their errors, percentiles, and which doubt matters most."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis.results import Result, Results
+from ...common.arrays import Floats
+from ...semantics.metrics import PROBABILITIES
+from .draws import BLOCKS
+from .samples import Sample
+
+_STUDENT = 2.365  # the 97.5th percentile of Student's distribution, for the 7 degrees of freedom of 8 blocks
+# A regression keeps so many points for each of its terms. That is a rule of thumb.
+_POINTS_PER_TERM, _MAX_TERMS = 5, 4
+
+
+def mean_and_error(sample: Sample, place: int) -> tuple[float, float]:
+    """The error is the half-width of a 95% interval, from the spread of the blocks' means. That is on the safe side,
+    since the blocks fill each other's gaps."""
+    values, weights = sample.values[place], sample.weights
+    if not math.isfinite(mean := float(weights @ values)) or not np.ptp(values):
+        return mean if np.ptp(np.nan_to_num(values)) else float(values[0]), sample.noise(place) if math.isfinite(
+            mean
+        ) else 0.0
+    blocks = np.flatnonzero(sample.kept) * BLOCKS // len(sample.kept)
+    excesses = BLOCKS * np.bincount(blocks, weights * (values - mean), BLOCKS)
+    return mean, float(_STUDENT * excesses.std(ddof=1) / math.sqrt(BLOCKS)) + sample.noise(place)
+
+
+def percentiles(values: Floats, weights: Floats, shares: tuple[float, ...]) -> list[float]:
+    """Each is a mean over the few values nearest to it, which is steadier than the one in the middle."""
+    order = np.argsort(values)
+    values, middles = np.minimum(values[order], 1e300), np.cumsum(weights[order]) - weights[order] / 2
+    around = np.linspace(-1, 1, 41) / math.sqrt(len(values))
+    found = (float(np.interp(p + around * math.sqrt(p * (1 - p)), middles, values).mean()) for p in shares)
+    return [min(max(each, float(values[0])), float(values[-1])) if each < 1e290 else math.inf for each in found]
+
+
+def variance_shares(sample: Sample, place: int) -> dict[str, float]:
+    """A sum of one function of each source of doubt is fitted to the values. A share is the covariance of its function
+    with them, over their variance. Without correlations that is Sobol's first-order index."""
+    values, weights, draws = sample.values[place], sample.weights, sample.draws
+    if not np.isfinite(values).all() or not np.ptp(values):
+        return {}
+
+    def standard(own: Floats) -> Floats:
+        own = np.nan_to_num(own - own[0])
+        own = own / (np.abs(own).max() or 1)
+        own = own - weights @ own
+        return own * np.sqrt(weights) / (math.sqrt(weights @ own**2) or 1)
+
+    terms, target = min(_MAX_TERMS, len(values) // (_POINTS_PER_TERM * len(draws.scores))), standard(values)
+    curves = [
+        [standard(own[sample.kept]) for own in (draws.amounts[name], score, score**2, score**3)[: max(terms, 1)]]
+        for name, score in draws.scores.items()
+    ]
+    covariances = np.array(curves) @ target
+    # With too few points for one regression, each source has its own.
+    matrix = np.reshape(curves, (-1, len(values))).T
+    slopes = np.linalg.lstsq(matrix, target, rcond=1e-8)[0].reshape(covariances.shape) if terms else covariances
+    shares = (slopes * covariances).sum(axis=1)
+    return dict(zip(draws.scores, (shares if draws.is_correlated else shares.clip(0, 1)).tolist(), strict=True))
+
+
+def method_of(sample: Sample, row: Result) -> str:
+    return f"{len(sample.draws):,} scrambled Sobol points, each by {row.method}"
+
+
+def means_of(sample: Sample, *, with_errors: bool) -> Results:
+    """As the results of one solve. Without errors they are smooth, for a search."""
+    rows, weights = [], sample.weights
+    for place, row in enumerate(sample.first):
+        mean, error = mean_and_error(sample, place)
+        error *= with_errors
+        own = [results[place] for results in sample.every]
+        ends = max(mean - error, 0.0), min(mean + error, 1.0 if row.metric in PROBABILITIES else math.inf)
+        rest = float(weights @ [sum(each._complement_interval) / 2 for each in own]) if row._complement else None
+        rows.append(
+            replace(
+                row,
+                value=mean,
+                low=ends[0] if with_errors else None,
+                high=ends[1] if with_errors else None,
+                accuracy="statistical",
+                method=f"the mean over {method_of(sample, row)}",
+                parts={name: float(weights @ [each.parts.get(name, 0.0) for each in own]) for name in row.parts},
+                _complement=None if rest is None else (max(rest - error, 0.0), min(rest + error, 1.0)),
+                _summed_parts=None,
+            )
+        )
+    return Results(rows, sample.first.timeunit, sample.notes)

@@ -1,0 +1,92 @@
+"""How uncertain the results are, given how uncertain the parameters are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+from ...analysis.keywords import shared_keywords
+from ...analysis.results import Table
+from ...analysis.solving import Metrics, Times, metrics_of, times_of
+from ...common.display import Displayable
+from ...common.progress import shared_deadline
+from ...engines.options import Options, OptionValues
+from ...tree.tree import Tree
+from .draws import count_of, draws_of
+from .samples import POINTS_IF_SIMULATED, USUAL_POINTS, Sample, is_simulated, sample_of
+from .statistics import mean_and_error, method_of, percentiles, variance_shares
+
+_COLUMNS = ("metric", "time", "mean", "p5", "p50", "p95", "error", "engine", "accuracy", "method")
+_CORRELATED = "correlated parameters share their effect, and one that offsets another has a share below 0"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uncertainty(Displayable):
+    """`results` is a `Table` with the `mean` and the percentiles `p5`, `p50` and `p95` of each `metric` at each `time`.
+    Its `error` is half the width of a 95% interval for the mean.
+
+    `drivers` is a `Table` with each `parameter`'s `share` of the variance of each result, the largest first. What the
+    shares leave of 1 is due to several parameters together.
+    """
+
+    results: Table
+    drivers: Table
+    points: int
+    seed: int
+    timeunit: str | None
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--format json` prints."""
+        tables = {"results": self.results.to_dict()["rows"], "drivers": self.drivers.to_dict()["rows"]}
+        return tables | {"points": self.points, "seed": self.seed, "timeunit": self.timeunit, "notes": list(self.notes)}
+
+
+@shared_keywords()
+def uncertainty(
+    tree: Tree,
+    *,
+    times: Times = None,
+    metrics: Metrics = None,
+    points: int | None = None,
+    **options: Unpack[OptionValues],
+) -> Uncertainty:
+    """The spread of the metrics that follows from the tree's uncertain parameters.
+
+    Keywords:
+        times: As in `analyze`.
+        metrics: As in `analyze`.
+        points: How many sets of values to solve, rounded up to a power of 2. By default 1,024, or 128 if each must be
+            simulated.
+    """
+    with shared_deadline():
+        names, at, settings = metrics_of(tree, metrics), times_of(tree, times), Options.given(options)
+        if points is None:
+            points = POINTS_IF_SIMULATED if is_simulated(tree, names, at, settings) else USUAL_POINTS
+        return summary_of(
+            sample_of(tree, draws_of(tree, count_of(points), settings.seed), names, at, settings), settings.seed
+        )
+
+
+def summary_of(sample: Sample, seed: int) -> Uncertainty:
+    rows, drivers, notes = [], [], list(sample.notes)
+    for place, row in enumerate(sample.first):
+        (mean, error), where = mean_and_error(sample, place), {"metric": row.metric, "time": row.time}
+        values = mean, *percentiles(sample.values[place], sample.weights, (0.05, 0.5, 0.95)), error
+        how = row.engine, "statistical", method_of(sample, row)
+        rows.append(dict(zip(_COLUMNS, (*where.values(), *values, *how), strict=True)))
+        shares = sorted(variance_shares(sample, place).items(), key=lambda each: -abs(each[1]))
+        drivers += [where | {"parameter": name, "share": share} for name, share in shares]
+    if any(row.accuracy != "exact" for row in sample.first):
+        notes.append(
+            "the points themselves are not exact: their error is in that of the mean, and blurs the percentiles"
+        )
+    notes += [_CORRELATED] * sample.draws.is_correlated
+    return Uncertainty(
+        results=Table(columns=_COLUMNS, rows=rows, notes=tuple(notes)),
+        drivers=Table(columns=("metric", "time", "parameter", "share"), rows=drivers),
+        points=len(sample.draws),
+        seed=seed,
+        timeunit=sample.first.timeunit,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""Laws of life, fitted to failure records."""

@@ -1,0 +1,123 @@
+"""Maximum likelihood, with confidence limits from the profile of the likelihood.
+
+A limit is the value of one argument at which the best log-likelihood over the other has fallen by half of the 95th
+percentile of chi-squared with one degree of freedom.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize, minimize_scalar
+
+from ..common import limits
+from ..common.arrays import Floats
+from ..laws.law import Law, with_limits
+from .families import PHASES, Family
+
+SCORE_OF_LIMITS = 1.959963984540054  # the 97.5th percentile of the standard normal distribution
+_DROP = SCORE_OF_LIMITS**2 / 2
+# Coordinates are logarithms. A model can't write a number beyond the first, and a limit beyond the second is none.
+_LARGEST, _REACH = math.log(10) * (limits.DECIMAL_EXPONENT - 1), 30.0
+# A standard error of more than 30 in a logarithm means a ridge that rises for ever, and one below 1e-9 a spike.
+_FLATTEST, _SHARPEST = 1 / 30**2, 1e18
+# In place of a likelihood of 0, since the optimisers subtract values.
+_IMPOSSIBLE = 1e100
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """All in the family's coordinates. A limit that the records don't set is infinite."""
+
+    family: Family
+    best: Floats
+    low: Floats
+    high: Floats
+    covariance: Floats
+
+
+Loss = Callable[[Sequence[float] | Floats], float]
+
+
+@with_limits
+def estimate(family: Family, likelihood: Callable[[Law], float], weibull: tuple[float, float]) -> Estimate | None:
+    """From the scale and shape of a Weibull law that is roughly right. None if the likelihood has no maximum."""
+
+    def loss(coordinates: Sequence[float] | Floats) -> float:
+        if not max(map(abs, coordinates)) < _LARGEST:
+            return _IMPOSSIBLE
+        try:
+            return min(-likelihood(family.law(list(coordinates))), _IMPOSSIBLE)
+        except (OverflowError, ValueError):
+            return _IMPOSSIBLE
+
+    values = zip(family.unknowns, family.start(*weibull), strict=True)
+    best = np.log([value - each.least for each, value in values])
+    for size in (0.3, 0.003):  # a simplex may collapse too early, so it starts twice
+        simplex = best + size * np.eye(len(best) + 1, len(best), -1)
+        settings = {"initial_simplex": simplex, "xatol": size * 3e-5, "fatol": math.inf, "maxfev": 600}
+        found = minimize(loss, best, method="Nelder-Mead", options=settings)
+        best = found.x
+    if not found.success or found.fun >= _IMPOSSIBLE or (curvature := _curvature(loss, best)) is None:
+        return None
+    covariance = np.linalg.inv(curvature).astype(float)
+    centre, level = best, loss(best) + _DROP
+    if family is PHASES:
+        if not best[0] < math.log(limits.PHASES):
+            return None
+        wholes = {max(1, whole(math.exp(best[0]))) for whole in (math.floor, math.ceil)}
+        best = min((_held(loss, covariance, best, 0, math.log(whole)) for whole in wholes), key=loss)
+        level = loss(best) + _DROP
+    low, high = (
+        np.array([_limit(loss, covariance, centre, axis, side, level) for axis in range(len(best))]) for side in (-1, 1)
+    )
+    return Estimate(family, best, low, high, covariance)
+
+
+def _curvature(loss: Loss, best: Floats) -> Floats | None:
+    """The Hessian by differences, over steps that are small beside the standard errors. None unless it is a minimum."""
+    least, steps = loss(best), np.eye(len(best)) * 0.01
+    for step in steps:
+        while loss(best + step) + loss(best - step) - 2 * least > 0.01 and step.max() > 1e-12:
+            step /= 4
+    matrix = np.array(
+        [
+            [loss(best + a + b) - loss(best + a - b) - loss(best - a + b) + loss(best - a - b) for a in steps]
+            for b in steps
+        ]
+    ) / (4 * np.outer(np.diag(steps), np.diag(steps)))
+    values = np.linalg.eigvalsh(matrix)
+    return matrix if values[0] > _FLATTEST and values[-1] < _SHARPEST else None
+
+
+def _held(loss: Loss, covariance: Floats, near: Floats, axis: int, value: float) -> Floats:
+    """The best point at which this coordinate has this value, from one that is `near`."""
+    point = near + covariance[axis] / covariance[axis, axis] * (value - near[axis])
+    if len(point) == 1:
+        return point
+    step = np.eye(2)[1 - axis] * math.sqrt(np.linalg.det(covariance) / covariance[axis, axis])
+    point = min(point, np.where(step, near, point), key=loss)
+    # The tolerance is relative, so the search starts away from 0.
+    found = minimize_scalar(lambda x: loss(point + (x - 100) * step), (100, 100.3), options={"xtol": 1e-5})
+    return point + (found.x - 100) * step if found.fun < loss(point) else point
+
+
+def _limit(loss: Loss, covariance: Floats, best: Floats, axis: int, side: int, level: float) -> float:
+    error, points = math.sqrt(covariance[axis, axis]), {0.0: best}
+
+    def excess(distance: float) -> float:
+        """Of the root of the drop, which is nearly a straight line."""
+        if distance not in points:
+            near = points[min(points, key=lambda other: abs(other - distance))]
+            points[distance] = _held(loss, covariance, near, axis, best[axis] + side * distance)
+        return math.sqrt(max(loss(points[distance]) - least, 0)) - math.sqrt(level - least)
+
+    least, inner, outer = loss(best), 0.0, min(2.1 * error, 1.0)
+    while excess(outer) < 0:
+        if outer > max(_REACH, 10 * error):
+            return side * math.inf
+        inner, outer = outer, outer * 1.7
+    return float(best[axis] + side * brentq(excess, inner, outer, xtol=1e-4 * min(error, 1.0)))
