@@ -16,12 +16,16 @@ if TYPE_CHECKING:
     from .analysis.results import Result, Results, Table
     from .analysis.solving import analyze
     from .common.errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
+    from .decisions.policies import Policy, policy
+    from .decisions.rules import Rule, load_rule
     from .documents.exporting import export
     from .documents.reporting import report
+    from .documents.schedules import schedule
     from .output.figures.fitted import plot_fit
     from .output.figures.picture import plot_tree
     from .output.figures.planning import plot_sensitivity
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
+    from .output.figures.rules import plot_policy
     from .parametric.doubts.uncertainty import Uncertainty, uncertainty
     from .parametric.fitting.functions import function, functions
     from .parametric.fitting.rational import Function
@@ -45,8 +49,10 @@ __all__ = [
     "ModelError",
     "NoAnswerError",
     "Plan",
+    "Policy",
     "Result",
     "Results",
+    "Rule",
     "Table",
     "Tree",
     "TreeBuilder",
@@ -64,6 +70,7 @@ __all__ = [
     "importance",
     "load",
     "load_function",
+    "load_rule",
     "loads",
     "pareto",
     "plot_costs",
@@ -71,10 +78,13 @@ __all__ = [
     "plot_metrics",
     "plot_parameters",
     "plot_pareto",
+    "plot_policy",
     "plot_sensitivity",
     "plot_tree",
+    "policy",
     "region",
     "report",
+    "schedule",
     "sensitivity",
     "sweep",
     "synthesize",
@@ -106,6 +116,10 @@ _HOMES = {
     "parametric.optimisation.tradeoffs": ("pareto", "region", "sweep"),
     "analysis.results": ("Result", "Results", "Table"),
     "tree.tree": ("Tree",),
+    "output.figures.rules": ("plot_policy",),
+    "decisions.rules": ("Rule", "load_rule"),
+    "decisions.policies": ("Policy", "policy"),
+    "documents.schedules": ("schedule",),
     "parametric.doubts.uncertainty": ("Uncertainty", "uncertainty"),
     "output.figures.fitted": ("plot_fit",),
     "records.fits": ("Fit", "Fits", "fit"),

@@ -10,7 +10,18 @@ from fmt_storm_plugin.engines.registry import ENGINES
 
 PACKAGE = ROOT / "fmt_storm_plugin"
 STAGES = ["version", "common", "runtime", "laws", "tree", "formats", "semantics", "jani", "numerics", "statespace"]
-STAGES += ["engines", "analysis", "records", "parametric", "output", "documents", "cli", "__main__", "__init__"]
+STAGES += [
+    "engines",
+    "analysis",
+    "records",
+    "parametric",
+    "decisions",
+    "output",
+    "documents",
+    "cli",
+    "__main__",
+    "__init__",
+]
 RANK = {name: rank for rank, name in enumerate(STAGES)}
 
 

@@ -16,6 +16,8 @@ from ..semantics.common_cause import with_common_causes
 from ..semantics.compiling import compile_model, require_real, unset_parameters
 from ..semantics.dialect import beyond_storm, has_maintenance
 from ..semantics.dynamic import dynamic_tree
+from ..semantics.open_checks import open_names
+from ..semantics.phase_types import with_phase_types
 from ..tree.elements import Event
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
@@ -29,15 +31,17 @@ _made_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 def to_storm(
-    tree: Tree, *, free: Iterable[str] = (), times: Times = None, timing: str | None = None
+    tree: Tree, *, free: Iterable[str] = (), times: Times = None, timing: str | None = None, decide: Iterable[str] = ()
 ) -> tuple[Any, list[Any]]:
     """The tree as a stormpy `JaniModel`, and a property for each metric at each of the `times`.
 
-    The `free` parameters stay open as constants. `timing` replaces every timing in the model.
+    The `free` parameters stay open as constants. `timing` replaces every timing in the model. A law becomes a chain of
+    phases, and a warning says how close that is. With checks to `decide`, it is a Markov automaton in which their
+    conditions are open choices.
     """
     import stormpy
 
-    document = jani_of(tree, free, times, timing)
+    document = jani_of(tree, free, times, timing, decide)
     model, properties = stormpy.parse_jani_model_from_string(json.dumps(document, ensure_ascii=False))
     return model, list(properties)
 
@@ -94,14 +98,19 @@ def _check_digits(values: list[tuple[Json, str]]) -> None:
         warn(f"Storm hands out only six digits, so the numbers of {', '.join(long[:5])} may be rounded; {advice}")
 
 
-def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None) -> Json:
+def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None, decide: Iterable[str]) -> Json:
     require_tree(tree)
+    checks = open_names(tree, given) if (given := list(map(str, listed(decide)))) else []
     names = list(dict.fromkeys(map(str, listed(free))))
     require_real(tree, names)
     compiled = compile_model(tree, timing=timing, free=names)
     if compiled.system is None:
         raise NoAnswerError(f"no JANI model: {compiled.why_no_system}; use to_dft(), or export --to json")
-    return jani_document(compiled.system, times_of(tree, times), names)
+    system, how_far = with_phase_types(compiled.system)
+    document = jani_document(system, times_of(tree, times), names, checks)
+    if how_far:
+        warn(f"the JANI model is approximate: {how_far}")
+    return document | ({"metadata": {"description": f"Approximate: {how_far}."}} if how_far else {})
 
 
 def dft_json_of(tree: Tree) -> Json:

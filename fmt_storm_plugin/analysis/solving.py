@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Unpack
+from typing import Protocol, Unpack, runtime_checkable
 
 from ..common import limits
 from ..common.arguments import listed
@@ -35,13 +35,28 @@ TIMING_NOTE = (
 MEANS_NOTE = "each uncertain parameter counts as its mean; for what the doubt does, use the command uncertainty"
 
 
+@runtime_checkable
+class Followed(Protocol):
+    """What `analyze` needs of a rule."""
+
+    @property
+    def time(self) -> float | None: ...
+    def _follow(self, tree: Tree, question: Question, progress: Progress) -> Results: ...
+
+
 def notes_on_means(tree: Tree) -> list[str]:
     return [MEANS_NOTE] if tree.uncertain or tree.deviates.unsampled else []
 
 
 @shared_keywords()
 def analyze(
-    tree: Tree, *, times: Times = None, metrics: Metrics = None, workload: bool = False, **options: Unpack[OptionValues]
+    tree: Tree,
+    *,
+    times: Times = None,
+    metrics: Metrics = None,
+    workload: bool = False,
+    policy: Followed | None = None,
+    **options: Unpack[OptionValues],
 ) -> Results:
     """Compute metrics of a tree.
 
@@ -50,8 +65,11 @@ def analyze(
             horizon, or else time 1.
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
         workload: Also give the work of each action, crew and stock up to the last time, as the results' `workload`.
+        policy: A `Rule`, which takes the place of the conditions of its checks. The times end with its own by default.
     """
     settings = Options.given(options)
+    if policy is not None:
+        return _under_a_rule(tree, policy, times, metrics, settings, workload=workload)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
     work = workload_question(tree, question.times[-1], settings) if workload else None
     with settings.start_progress() as progress:
@@ -62,6 +80,18 @@ def analyze(
             results.workload = workload_of(tree, work, progress)
             results.notes += results.workload.notes
     return results
+
+
+def _under_a_rule(
+    tree: Tree, rule: Followed, times: Times, metrics: Metrics, options: Options, *, workload: bool
+) -> Results:
+    if not isinstance(rule, Followed):
+        raise CallError(f"policy takes a Rule, not a {type(rule).__name__}; get one from policy().rule or load_rule()")
+    if workload:
+        raise CallError("the workload can't be computed under a rule; the parts of the cost show the work")
+    question = ask(tree, metrics_of(tree, metrics), times_of(tree, rule.time if times is None else times), options)
+    with options.start_progress() as progress:
+        return rule._follow(tree, question, progress)
 
 
 def require_tree(tree: object) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..common.errors import NoAnswerError
+from ..common.errors import NoAnswerError, warn
 from ..engines import auto
 from ..engines.options import Options
 from ..engines.question import Question
@@ -16,6 +16,7 @@ from ..engines.registry import ENGINES
 from ..runtime.isolation import run_isolated
 from ..semantics.compiling import CompiledModel, compile_model, unset_parameters
 from ..semantics.coupling import influences
+from ..semantics.phase_types import with_phase_types
 from ..semantics.sizes import count_states
 from ..tree.elements import Action, Check, CommonCause, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.modules import Modules
@@ -48,6 +49,11 @@ def summarise(tree: Tree, options: Options) -> dict[str, Any]:
 
 def ask_storm(tree: Tree, properties: Sequence[str], options: Options) -> list[dict[str, Any]]:
     compiled = compile_model(tree, timing=options.timing)
+    if compiled.system and not compiled.dynamic:
+        system, how_far = with_phase_types(compiled.system)
+        compiled = replace(compiled, system=system)
+        if how_far:
+            warn(f"Storm's answers are approximate: {how_far}")
     with options.start_progress() as progress:
         target = "engines.storm.properties:solve"
         values = run_isolated(target, compiled, properties, progress=progress, memory=options.memory_limit)

@@ -21,7 +21,8 @@ _parts = click.option("--parts", is_flag=True, help="In CSV, add a row for each 
 @shared.stack(shared.model, shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
 @click.option("--workload", is_flag=True, help="Add the work of each action, crew and stock.")
 @click.option("--cross-check", is_flag=True, help="Solve with every engine that can; exit 1 if they disagree.")
-def analyze(form: str, parts: bool, workload: bool, cross_check: bool, **given: Any) -> None:
+@click.option("--policy", metavar="FILE", help="Follow a rule that the command policy has saved.")
+def analyze(form: str, parts: bool, workload: bool, cross_check: bool, policy: str | None, **given: Any) -> None:
     """Compute reliability, availability, failures and cost.
 
     \b
@@ -31,10 +32,15 @@ def analyze(form: str, parts: bool, workload: bool, cross_check: bool, **given: 
 
     if cross_check and workload:
         raise fmt.CallError("--cross-check compares metrics; ask for --workload in a call of its own")
+    if cross_check and policy:
+        raise fmt.CallError("to check a rule, follow it once more with --engine simulate")
+    if policy:
+        shared.check_outputs([policy])
     if cross_check:
         _cross_check(form, parts, given)
         return
-    results = fmt.analyze(shared.take_tree(given), workload=workload, progress=True, **given)
+    tree, rule = shared.take_tree(given), fmt.load_rule(policy) if policy else None
+    results = fmt.analyze(tree, workload=workload, policy=rule, progress=True, **given)
     table = results._table(parts=parts)
     shared.emit(form, results.to_dict(), table, lambda: [*result_grids(results), *provenance(results)])
     if results._interrupted:
@@ -92,6 +98,9 @@ def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
 )
 @click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")
 @shared.listed("--free", metavar="X,...", help="jani: leave these parameters open as constants.")
+@click.option(
+    "--decide", multiple=True, metavar="CHECK", help="jani: leave this check's condition open, in a Markov automaton."
+)
 @shared.stack(shared.times, shared.timing)
 def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
     """Write the model as JANI, Galileo, DOT, Storm's DFT JSON or Open-PSA.

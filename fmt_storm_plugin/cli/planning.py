@@ -10,6 +10,7 @@ import click
 import fmt_storm_plugin as fmt
 
 from ..common.errors import CallError
+from ..common.files import write_atomically
 from . import shared
 
 
@@ -76,7 +77,11 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
     shared.solving,
 )
 @click.option("--uncertain", is_flag=True, help="Optimise and require the means over the uncertain parameters.")
-def synthesize(form: str, **given: Any) -> None:
+@click.option(
+    "--multiples-of", metavar="BASE", help="Periods are multiples of one base, such as 3mo, or the best in 1mo:1y."
+)
+@click.option("--schedule", metavar="FILE", help="Also write the tasks with their dates, as .csv or .ics.")
+def synthesize(form: str, schedule: str | None, **given: Any) -> None:
     """Find the best values of parameters. Exits with 1 if none meets the requirements.
 
     \b
@@ -85,7 +90,12 @@ def synthesize(form: str, **given: Any) -> None:
     """
     from ..output.descriptions import plan_blocks
 
-    plan = fmt.synthesize(shared.take_tree(given, draws=given["uncertain"]), progress=True, **given)
+    tree = shared.take_tree(given, schedule, draws=given["uncertain"])
+    if schedule:
+        from ..documents.schedules import check_schedule
+
+        check_schedule(tree, schedule)
+    plan = fmt.synthesize(tree, progress=True, **given)
     results = plan.results._table()
     point = {"feasible": plan.feasible} | {f"parameter:{name}": value for name, value in plan.parameters.items()}
     notes = tuple(note for note in plan.notes if form != "table" or note not in plan._caveats)  # those lead the table
@@ -95,6 +105,8 @@ def synthesize(form: str, **given: Any) -> None:
         raise KeyboardInterrupt
     if not plan.feasible:
         raise fmt.NoAnswerError("no point was found that meets the requirements; the closest is shown")
+    if schedule:
+        fmt.schedule(tree.bind(**plan.settings), schedule, until=given["time"], timing=given["timing"])
 
 
 @click.command()
@@ -149,4 +161,41 @@ def sensitivity(form: str, **given: Any) -> None:
     shared.emit(form, table.to_dict(), table, lambda: sensitivity_grids(table))
 
 
-COMMANDS = (function, synthesize, sensitivity, sweep, pareto, region)
+@click.command()
+@shared.model
+@click.option("--decide", multiple=True, required=True, metavar="CHECK", help="A check whose condition is left open.")
+@click.option(
+    "--minimize",
+    default="cost",
+    show_default=True,
+    metavar="M",
+    help="Or unavailability, unreliability, or a long-run form.",
+)
+@click.option("--save", metavar="FILE", help="Save the rule, for analyze --policy.")
+@click.option("--plot", metavar="FILE", help="Draw the rule, in a file ending in .svg, .png or .pdf.")
+@shared.stack(shared.time, shared.output_format, shared.timing, shared.resources)
+def policy(form: str, save: str | None, plot: str | None, **given: Any) -> None:
+    """Find the best rule for when a check should start its action.
+
+    \b
+    fmt-storm policy models/pump.dft --decide Inspection --minimize cost --save rule.json
+    """
+    from ..output.rules import policy_blocks
+
+    if plot:
+        from ..output.figures.style import format_of, plain_style, render
+
+        format_of(plot)
+    found = fmt.policy(shared.take_tree(given, save, plot), progress=True, **given)
+    named = {"best": found.results, "short": found.short_results, "own": found.own}
+    rows = [{**own._table().rows[0], "rule": name} for name, own in named.items()]
+    table = fmt.Table(columns=(*found.results._table().columns, "rule"), rows=rows, notes=found.notes)
+    shared.emit(form, found.to_dict() if form in ("json", "xlsx") else {}, table, lambda: policy_blocks(found))
+    if save:
+        found.rule.save(save)
+    if plot:
+        with plain_style():
+            write_atomically(plot, render(fmt.plot_policy(found), format_of(plot)))
+
+
+COMMANDS = (function, synthesize, policy, sensitivity, sweep, pareto, region)

@@ -40,7 +40,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike | int] = ()) -> Non
     """Fail before long work rather than after it. None of the `inputs` may be overwritten."""
     file = Path(path)
     if any(is_same_file(file, each) for each in inputs):
-        raise CallError(f"won't write {quote(str(file))}: an input was read from it; name another file")
+        raise CallError(f"won't write {quote(str(file))}: the model was read from it, or its data; name another file")
     if os.path.isdir(file):
         raise CallError(f"can't write {quote(str(file))}: it is a folder")
     if not os.path.isdir(file.parent):

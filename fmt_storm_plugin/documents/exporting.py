@@ -31,7 +31,15 @@ from ..tree.tree import Tree
 FORMATS = ("jani", "galileo", "dot", "json", "openpsa")
 
 
-def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None, timing: str | None = None) -> str:
+def export(
+    tree: Tree,
+    to: str,
+    *,
+    free: Iterable[str] = (),
+    times: Times = None,
+    timing: str | None = None,
+    decide: Iterable[str] = (),
+) -> str:
     """The tree as text.
 
     Keywords:
@@ -39,6 +47,7 @@ def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None
         free: For JANI, the parameters to leave open as constants.
         times: For JANI, the times of its properties.
         timing: "fixed" or "erlangK", in place of every timing in the model.
+        decide: For JANI, the checks whose conditions are left open as the choices of a Markov automaton.
     """
     require_tree(tree)
     if to not in FORMATS:
@@ -50,9 +59,9 @@ def export(tree: Tree, to: str, *, free: Iterable[str] = (), times: Times = None
     ):
         warn("each uncertain parameter is written as its mean")
     if to == "jani":
-        return json.dumps(jani_of(tree, free, times, timing), indent=1, ensure_ascii=False) + "\n"
-    if listed(free) or times is not None:
-        raise CallError(f"open parameters and times apply only to jani, not to {to}")
+        return json.dumps(jani_of(tree, free, times, timing, decide), indent=1, ensure_ascii=False) + "\n"
+    if listed(free) or listed(decide) or times is not None:
+        raise CallError(f"open parameters, open checks and times apply only to jani, not to {to}")
     if timing is not None:
         tree = _with_timing(tree, timing)
     if to == "json":

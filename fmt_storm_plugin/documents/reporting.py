@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import astuple
 from typing import Unpack
 
 from ..analysis.keywords import shared_keywords
-from ..analysis.solving import Times, require_tree
+from ..analysis.results import Results
+from ..analysis.solving import Times, require_tree, time_of
 from ..common.files import PathLike, check_writable, write_atomically
 from ..common.progress import shared_deadline
-from ..engines.options import OptionValues
+from ..decisions.policies import room_for_rules
+from ..engines.options import Options, OptionValues
 from ..output.report import draw_report
-from ..parametric.optimisation.assessment import assess
+from ..parametric.optimisation.assessment import Assessment, assess
 from ..parametric.optimisation.goals import Objective, Required
 from ..parametric.solves.space import Choices, Ranges
+from ..semantics.targets import conditions
+from ..tree.elements import Check
 from ..tree.tree import Tree
 from ..tree.values import Value
+
+# A budget of time.
+_SECONDS_FOR_RULES = 10
 
 
 @shared_keywords()
@@ -54,7 +62,23 @@ def report(
         objective = Objective.given(minimize, maximize) if minimize or maximize else None
         search = {"ranges": ranges, "choices": choices, "step": step}
         assessment = assess(tree, strategies, times, objective, require, search, options)
-    page = draw_report(assessment)
+        room = _room_for_rules(assessment, Options.given(options))
+    page = draw_report(assessment, room)
     if path is not None:
         write_atomically(path, page)
     return page
+
+
+def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str, ...], Results] | None:
+    """The checks of the recommended plan that go by what they see, and the results under the best rule for those."""
+    tree, (metric, sign) = assessment.best.tree, astuple(assessment.goal.objective)
+    timed = (
+        own
+        for own in tree.all(Check)
+        if own.every and tree.number(own.every, "period") and "always" not in conditions(own)
+    )
+    checks = tuple(str(own.name) for own in timed if tree.number(own.detect or 1, "detect") == 1)
+    if not checks or sign < 0:
+        return None
+    best = room_for_rules(tree, checks, metric, time_of(tree, assessment.end), options, _SECONDS_FOR_RULES)
+    return (checks, best) if best else None

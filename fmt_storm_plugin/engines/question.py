@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..common.errors import CallError, NoAnswerError, quote
 from ..common.estimate import Estimate
@@ -116,6 +116,11 @@ class Question:
         """The system, less all that can't matter to these metrics."""
         keep_stops = any(metric not in BLIND_TO_STOPS for metric in self.metrics)
         return reduce(self.system, keep_costs=any(metric in PRICED for metric in self.metrics), keep_stops=keep_stops)
+
+    @cached_property
+    def prepared(self) -> dict[object, Any]:
+        """What an engine has worked out for an estimate, and needs again to solve."""
+        return {}
 
     def features(self, *, as_storm_tree: bool) -> dict[Feature, str]:
         """What an engine must support. One that takes dynamic trees as they are needs nothing of the system."""

@@ -31,6 +31,10 @@ _PRACTICE = frozenset(
 _STARTS = frozenset({F.RANDOM_START, F.INITIAL})
 _LOGISTICS = frozenset({F.QUEUE, F.STOCK, F.OPPORTUNITY, F.CREW_PRICES, F.ELEMENT_PRICES, F.WORKLOAD})
 _MARKOV = _LOGISTICS | _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
+_LAWS = frozenset({F.FIXED_TIMING, F.LAW_TIMING, F.KEEP})
+_HISTORY = frozenset({F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL})
+BY_PHASE_TYPES = frozenset({F.LIFETIME, F.AGE, F.LAW_TIMING})
+"""Storm takes these only when it is asked by name, and its result is then approximate."""
 
 _ALL = (
     Engine(
@@ -40,8 +44,14 @@ _ALL = (
         "renewal",
         "exact",
         4,
-        _LIMITS | {F.LIFETIME, F.AGE, F.CHECKS, F.FIXED_TIMING, F.ALARM, F.RESET, F.KEEP, F.DISCOUNT},
+        _LIMITS
+        | _AGEING
+        | _LAWS
+        | _JOBS - {F.PREEMPTION}
+        | _PRACTICE
+        | {F.ALARM, F.REPAIR, F.QUEUE, F.CREW_PRICES, F.ELEMENT_PRICES},
     ),
+    Engine("ageing", "exact", 5, _MARKOV - _HISTORY | _LAWS | {F.LIFETIME, F.AGE}),
     Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING, F.NEGATION}),
     Engine(
         "lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING, F.NEGATION}
@@ -50,10 +60,10 @@ _ALL = (
         "independent",
         "exact",
         2,
-        _MARKOV - {F.MTTF} | _AGEING | {F.FIXED_TIMING, F.NEGATION, F.MISSION_TIME},
+        _MARKOV | _AGEING | _LAWS | {F.NEGATION, F.MISSION_TIME},
         by_metric=True,
     ),
-    Engine("storm", "exact", 3, _MARKOV | {F.STORM_GATES}),
+    Engine("storm", "exact", 3, _MARKOV | BY_PHASE_TYPES | {F.STORM_GATES}),
     Engine(
         "simulate",
         "statistical",

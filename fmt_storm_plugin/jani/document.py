@@ -13,8 +13,10 @@ from .expressions import Json, negation, real
 from .network import Network
 
 
-def jani_document(system: System, times: Sequence[Fraction], free: Collection[str]) -> Json:
-    network, properties = Network(system, free=free), dict[str, Json]()
+def jani_document(
+    system: System, times: Sequence[Fraction], free: Collection[str], decide: Collection[str] = ()
+) -> Json:
+    network, properties = Network(system, free=free, decide=decide), dict[str, Json]()
     if any(quantity in price_list(system) for quantity in network.at_start):
         warn("a JANI model has no place for a cost at time 0, so its rewards leave out the alarms that fire then")
     for time in filter(None, times):
@@ -26,6 +28,9 @@ def jani_document(system: System, times: Sequence[Fraction], free: Collection[st
             properties[f"{reward}_{suffix}"] = total
     properties["mttf"] = {"op": "Emin", "exp": 1, "accumulate": ["time"], "reach": "failed"}
     properties["long_run_availability"] = {"op": "Smin", "exp": negation(network.down_label)}
+    if decide:  # the best rule has the most uptime and the longest life
+        for name in (name for name in properties if name.startswith(("uptime", "mttf", "long_run"))):
+            properties[name]["op"] = properties[name]["op"].replace("min", "max")
     filtered = [
         {"name": name, "expression": {"op": "filter", "fun": "values", "values": value, "states": {"op": "initial"}}}
         for name, value in properties.items()

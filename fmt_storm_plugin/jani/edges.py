@@ -11,6 +11,8 @@ from ..common.errors import NoAnswerError
 from .expressions import Json, all_of, product
 
 Changes = dict[str, Json]
+AT_ONCE = "at once"
+"""In place of a rate: a choice of a Markov automaton, which takes no time."""
 # Twelve targets that each succeed or not.
 _MAX_OUTCOMES = 4_096
 
@@ -42,7 +44,7 @@ class Edge:
             "location": "l",
             **({"action": self.action} if self.action else {}),
             **({} if self.guard is True else {"guard": {"exp": self.guard}}),
-            "rate": {"exp": self.rate},
+            **({} if self.rate == AT_ONCE else {"rate": {"exp": self.rate}}),
             "destinations": destinations,
         }
 

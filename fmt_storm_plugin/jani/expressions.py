@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -68,6 +68,12 @@ def total(operands: Iterable[Json]) -> Json:
 
 def product(operands: Iterable[Json]) -> Json:
     return _balanced("*", list(operands), 1)
+
+
+def by_stage(variable: str, first: int, rates: Sequence[float]) -> tuple[Json, Json]:
+    """A guard and a rate, from a rate for each value of a variable from the `first` on."""
+    own = [(binary("=", variable, first + place), rate) for place, rate in enumerate(rates) if rate]
+    return any_of(*(holds for holds, _ in own)), total(choice(holds, rate, 0.0) for holds, rate in own)
 
 
 def real(formula: Formula, constants: Mapping[str, str]) -> Json:

@@ -10,8 +10,8 @@ from ..common.formula import ONE, Formula, Number
 from ..semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
 from ..semantics.prices import of_element, price_list
 from ..semantics.system import Check, Delay, Effect, System
-from .edges import Changes, Edge, assignments, edge, merged
-from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, product, real, total
+from .edges import AT_ONCE, Changes, Edge, assignments, edge, merged
+from .expressions import Identifiers, Json, all_of, any_of, binary, by_stage, choice, negation, product, real, total
 from .rules import Rules
 from .settling import Settling, follows_at_once, instant_actions
 from .start import Start
@@ -43,10 +43,14 @@ class Network:
     `down_label` holds while the system is not available. `at_start` counts what happens at time 0, before the model
     begins. With a discount, the model has `expired_label`: it comes to hold at that rate, and ends all cost.
     With called jobs or opportunities it has `settled_label`, which must hold in every state: nothing is left to happen.
+    With checks to `decide` it is a Markov automaton, in which each of those is a choice between yes and no.
     """
 
-    def __init__(self, system: System, *, free: Collection[str] = (), causes: bool = False) -> None:
+    def __init__(
+        self, system: System, *, free: Collection[str] = (), causes: bool = False, decide: Collection[str] = ()
+    ) -> None:
         _require_chain(system)
+        self._decide = decide
         self._system, self._prices, self._start = system, price_list(system), Start(system)
         self.at_start = self._start.counts
         self._names = names = Identifiers()
@@ -109,6 +113,8 @@ class Network:
         self._supplies()
         if self._settling:
             self._settle(self._settling)
+        elif self._decide:
+            self._merge_syncs({}, [])
         if self._expired:
             self._flag(self._expired, False)
             self._automaton(
@@ -129,7 +135,7 @@ class Network:
         return {
             "jani-version": 1,
             "name": "fault_maintenance_tree",
-            "type": "ctmc",
+            "type": "ma" if self._decide else "ctmc",
             "features": ["derived-operators", "functions"],
             "actions": [{"name": name} for name in used],
             "constants": [{"name": name, "type": "real"} for name in self.constants.values()],
@@ -193,11 +199,12 @@ class Network:
         speed = [choice(all_of(working, holds), self._real(times), 1.0) for holds, times in factors if times]
         if step := event.rate * (ONE - event.renewal):
             rate, last = product([self._real(step), *speed]), binary("=", level, event.phases - 1)
-            if event.phases > 1:
-                guard = all_of(binary("<", level, event.phases - 1), moving)
-                edges.append(
-                    edge(guard, rate, {level: binary("+", level, 1), **self._rules.raised(index, fails=False)}, own)
-                )
+            earlier, onward = event.phases > 1 and binary("<", level, event.phases - 1), rate
+            if event.steps:
+                (earlier, onward), (last, rate) = (by_stage(level, 0, each) for each in zip(*event.steps, strict=True))
+                onward, rate = product([onward, *speed]), product([rate, *speed])
+            higher = {level: binary("+", level, 1), **self._rules.raised(index, fails=False)}
+            edges.append(edge(all_of(earlier, moving), onward, higher, own))
             fatal = choice(gates.brings_about(index, system.top), 1.0, 0.0)
             named = {of_element(e)[-1]: choice(gates.brings_about(index, e.failed), 1.0, 0.0) for e in system.priced}
             earned = self._earned({FAILURES: fatal, Quantity("cause", event.name): fatal} | named)
@@ -244,14 +251,22 @@ class Network:
             self._missed(check),
         )
         periods: list[tuple[int, Delay]] = [(0, check.period), *([(first, check.first)] if check.first else [])]
-        edges = []
+        edges, deciding = [], check.name in self._decide and self._names.new(f"deciding_{check.name}")
+        if deciding:
+            self._flag(deciding, False)
+            edges += [
+                edge(deciding, AT_ONCE, happens | {deciding: False}),
+                edge(deciding, AT_ONCE, starts | {deciding: False}, sync),
+            ]
         for lowest, delay in periods:
             last, rate = lowest + delay.stages - 1, self._real(delay.stage_rate)
             if lowest < last:
                 guard = all_of(binary("≥", stage, lowest), binary("<", stage, last))
                 edges.append(edge(guard, rate, {stage: binary("+", stage, 1)}))
             due = all_of(binary("=", stage, last), rules.can_happen(index))
-            if check.detect == ONE:
+            if deciding:
+                edges.append(edge(all_of(due, negation(deciding)), rate, {deciding: True}))
+            elif check.detect == ONE:
                 edges.append(edge(all_of(due, negation(condition)), rate, happens))
                 edges.append(edge(all_of(due, condition), rate, starts, sync))
             else:
@@ -285,10 +300,16 @@ class Network:
             job, (0, last), int(index in self._start.control.running), f"the stage of {action.name}; 0 is not running"
         )
         ends = {job: 0, **self._rules.resets(index), **self._earned(self._rules.of_end(index))}
-        edges = [edge(binary("=", job, last), rate, ends, self._join(self._ends[index], self._ends[index]))]
-        if last > 1:
-            edges.append(edge(all_of(binary(">", job, 0), binary("<", job, last)), rate, {job: binary("+", job, 1)}))
-        return edges
+        onward, ending = (
+            (last > 1 and all_of(binary(">", job, 0), binary("<", job, last)), rate),
+            (binary("=", job, last), rate),
+        )
+        if action.duration.steps:
+            onward, ending = (by_stage(job, 1, each) for each in zip(*action.duration.steps, strict=True))
+        return [
+            edge(*ending, ends, self._join(self._ends[index], self._ends[index])),
+            edge(*onward, {job: binary("+", job, 1)}),
+        ]
 
     def _memory(self) -> None:
         remember = self._names.new("remember")
@@ -323,6 +344,9 @@ class Network:
             steps.append({self._just_failed: binary(">", "failures", 0.0)})
         steps += settling.steps(self._earned)
         first = {present: self._rules.is_at_work(crew) for crew, present in settling.present.items()}
+        self._merge_syncs(first, steps)
+
+    def _merge_syncs(self, first: Changes, steps: list[Changes]) -> None:
         automata, edges = list(self._automata.values()), list[Edge]()
         for members in self._syncs.values():
             edges += merged([[e for e in automata[i] if e.action == own] for i, own in members.items()], first, steps)

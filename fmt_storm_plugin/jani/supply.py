@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from ..common.formula import Formula
+from ..common.formula import ONE, Formula, number
 from ..semantics.control import Control
 from ..semantics.metrics import Quantity
 from ..semantics.prices import orders_placed, parts_taken, time_held, time_waited
 from ..semantics.system import System
 from .edges import Changes
-from .expressions import Identifiers, Json, all_of, binary, choice, total
+from .expressions import Identifiers, Json, all_of, binary, by_stage, choice, total
 
 Amounts = dict[Quantity, Json]
 
@@ -92,7 +92,11 @@ class Supply:
     def stages(self) -> Iterator[tuple[Json, Formula, Json, Changes, bool]]:
         """Each stage that can pass: its guard, its rate, how many are in it, its changes, and whether it is a last."""
         for index, name in self.calls.items():
-            if delay := self._system.actions[index].delay:
+            if (delay := self._system.actions[index].delay) and delay.steps:
+                (goes_on, onward), (ends, ending) = (by_stage(name, 1, own) for own in zip(*delay.steps, strict=True))
+                yield goes_on, ONE, onward, {name: plus(name, 1)}, False
+                yield ends, ONE, ending, {name: self._passed(index)}, True
+            elif delay:
                 is_last, onward = binary("=", name, delay.stages), {name: plus(name, 1)}
                 if delay.stages > 1:
                     yield (
@@ -104,11 +108,18 @@ class Supply:
                     )
                 yield is_last, delay.stage_rate, 1, onward, True
         for stock, on_hand, orders in zip(self._system.stocks, self.on_hand, self.orders, strict=True):
-            for name, following in zip(orders, [*orders[1:], on_hand], strict=False):
+            for stage, (name, following) in enumerate(zip(orders, [*orders[1:], on_hand], strict=False)):
                 assert stock.lead
-                arrives = following == on_hand
-                changes = {name: plus(name, -1), following: plus(following, stock.batch if arrives else 1)}
-                yield binary(">", name, 0), stock.lead.stage_rate, name, changes, arrives
+                ways = [(stock.lead.stage_rate, following)]
+                if stock.lead.steps:
+                    ways = [
+                        (number(rate), to)
+                        for rate, to in zip(stock.lead.steps[stage], (following, on_hand), strict=True)
+                        if rate
+                    ]
+                for rate, to in ways:
+                    changes = {name: plus(name, -1), to: plus(to, stock.batch if to == on_hand else 1)}
+                    yield binary(">", name, 0), rate, name, changes, to == on_hand
 
     def amounts(self) -> Amounts:
         """How fast the times of each stock grow."""

@@ -106,6 +106,11 @@ class Law(ABC):
     def variance(self) -> float:
         return self._expectation(lambda ages: (ages - self.mean) ** 2)
 
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """The ages between its earliest and its latest at which its density is not smooth."""
+        return ()
+
     def can_reach(self, age: float) -> bool:
         return bool(np.isfinite(self.cumulative_hazard(np.array(age))))
 

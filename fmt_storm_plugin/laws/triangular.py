@@ -68,6 +68,10 @@ class Triangular(SampledLaw):
         return np.minimum(np.where(before <= mode - low, low + np.sqrt(before * (mode - low)), mode + beyond), high)
 
     @property
+    def kinks(self) -> tuple[float, ...]:
+        return self.parameters[1:2]
+
+    @property
     def mean(self) -> float:
         return sum(self.parameters) / 3
 

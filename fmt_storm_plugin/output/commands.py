@@ -31,6 +31,13 @@ def all_sensitivities(assessment: Assessment) -> str:
     )
 
 
+def best_rule(assessment: Assessment, checks: Iterable[str]) -> str:
+    flags = [word for name in dict.fromkeys(map(assessment.tree.instances.fold, checks)) for word in ("--decide", name)]
+    return _command(
+        assessment, "policy", [*_from_the_best(assessment), *flags, "--minimize", assessment.goal.objective.metric]
+    )
+
+
 def _command(assessment: Assessment, verb: str, flags: list[str]) -> str:
     tree = assessment.tree
     words = ["fmt-storm", verb, tree.source.name if tree.source.files else "MODEL"]
@@ -47,7 +54,8 @@ def _settings(values: Iterable[tuple[str, str]]) -> list[str]:
 def _from_the_best(assessment: Assessment) -> list[str]:
     name, timing = assessment.best.name, ["--timing", assessment.timing] if assessment.timing else []
     if name == SEARCHED and assessment.plan:
-        return [*_settings(assessment.plan.settings.items()), *timing]
+        origin = ["--strategy", assessment.origin] if assessment.origin else []
+        return [*origin, *_settings(assessment.plan.settings.items()), *timing]
     return timing if name == OWN else ["--strategy", name, *timing]
 
 

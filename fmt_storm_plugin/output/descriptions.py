@@ -97,7 +97,7 @@ def parameter_text(plan: Plan, name: str, value: float) -> str:
 
 
 def setting_text(plan: Plan) -> str:
-    return ", ".join(f"{name} = {parameter_text(plan, name, value)}" for name, value in plan.parameters.items())
+    return some([f"{name} = {parameter_text(plan, name, value)}" for name, value in plan.parameters.items()], 12)
 
 
 def plan_headline(plan: Plan) -> str:
@@ -113,6 +113,8 @@ def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
     columns = {"best" if plan.feasible else "closest": (plan.parameters, plan.results)}
     if plan.rounded:
         columns["rounded"] = plan.rounded.parameters, plan.rounded.results
+    if plan.free:
+        columns["free"] = plan.free.parameters, plan.free.results
     if plan.baseline:
         columns["as modelled"] = plan._own_values, plan.baseline
     rows = [[name, *(parameter_text(plan, name, own[name]) for own, _ in columns.values())] for name in plan.parameters]
@@ -121,6 +123,7 @@ def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
         rows.append([row.metric + when_text(row.time, plan.results.timeunit), *cells])
     flags = " ".join(f"--set {name}={text}" for name, text in plan.settings.items())
     sentences = [
+        _multiples_text(plan),
         gain_text(plan),
         _sacrifice_text(plan),
         _rounding_text(plan),
@@ -161,6 +164,20 @@ def _sacrifice_text(plan: Plan) -> str:
     new, old = plan._side_effects or ((), ())
     given_up = sacrifices([*plan.results, *new], [*plan.baseline, *old], plan._goal.objective.metric)
     return given_up and f"In return {given_up}."
+
+
+def _multiples_text(plan: Plan) -> str:
+    if not plan.free or plan.multiples_cost is None:
+        return ""
+    rounds: dict[int, list[str]] = {}
+    for name, multiple in sorted(plan.multiples.items(), key=lambda pair: pair[1]):
+        rounds.setdefault(multiple, []).append(name)
+    listed = "; ".join(
+        f"every {counted(multiple, 'round').removeprefix('1 ')}, {some(names, 6)}" for multiple, names in rounds.items()
+    )
+    effect = f"{abs(plan.multiples_cost):.2%} {'worse' if plan.multiples_cost >= 0 else 'better'}"
+    beside = f"The {plan._goal.objective.metric} is {effect} than in the free plan."
+    return f"With a round every {plan._base_text}: {listed}. {beside}"
 
 
 def _rounding_text(plan: Plan) -> str:

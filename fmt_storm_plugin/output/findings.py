@@ -136,7 +136,9 @@ def caveats(assessment: Assessment) -> list[str]:
 
 def _choice(assessment: Assessment, candidate: Candidate) -> str:
     if assessment.plan and candidate.name == SEARCHED:
-        return setting_text(assessment.plan)
+        return (f"the strategy {assessment.origin}, but with " if assessment.origin else "") + setting_text(
+            assessment.plan
+        )
     own = assessment.tree.parameters
     values = ", ".join(f"{name} = {text}" for name, text in candidate.tree.parameters.items() if text != own[name])
     return OWN if candidate.name == OWN else f"the strategy {candidate.name}" + (f" ({values})" if values else "")

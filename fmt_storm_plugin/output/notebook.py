@@ -10,6 +10,7 @@ from ..analysis.comparison import Comparison
 from ..analysis.cross_checking import CrossCheck
 from ..analysis.results import Results, Table
 from ..common.errors import NoAnswerError
+from ..decisions.policies import Policy
 from ..parametric.doubts.uncertainty import Uncertainty
 from ..parametric.fitting.rational import Function
 from ..parametric.optimisation.plan import Plan
@@ -20,6 +21,7 @@ from .cross_checks import cross_check_blocks
 from .doubts import uncertainty_blocks
 from .fits import fit_blocks
 from .grids import Grid, provenance, result_grids, table_grid
+from .rules import policy_blocks
 from .templating import render
 
 _MAX_ROWS = 60
@@ -47,6 +49,8 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
     if isinstance(shown, Table):
         rest = [f"{len(shown.rows) - _MAX_ROWS:,} more rows are not shown."] if len(shown.rows) > _MAX_ROWS else []
         return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MAX_ROWS])), *rest, *shown.notes]
+    if isinstance(shown, Policy):
+        return [*policy_blocks(shown), *shown.notes]
     if isinstance(shown, Fits):
         return [*fit_blocks(shown), *shown.notes]
     if isinstance(shown, Uncertainty):

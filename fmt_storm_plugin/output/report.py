@@ -26,6 +26,7 @@ from .figures.planning import plot_calendar, plot_curves, plot_sensitivity, plot
 from .figures.plots import plot_costs, plot_metrics, plot_parameters
 from .figures.style import inline_svg, plain_style
 from .grids import Grid, provenance, reading, result_grids, workload_grids
+from .rules import room_text
 from .templating import render
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ _TIMINGS = {
 }
 
 
-def draw_report(assessment: Assessment) -> str:
+def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results] | None) -> str:
+    """`room` has some checks, and the results under the best rule for them."""
     tree, results, end, plan = assessment.tree, assessment.results, assessment.end, assessment.plan
     best, goal = assessment.best, assessment.goal
     has_choice = isinstance(results, Comparison) or plan is not None
@@ -52,6 +54,8 @@ def draw_report(assessment: Assessment) -> str:
         sentences = findings.recommendation(assessment)
     else:
         sentences = findings.about_model(tree.top, results, end, goal.required)
+    if room:
+        sentences.append(room_text(*room, best.results, commands.best_rule(assessment, room[0])))
     under = f" under {best.name}" if has_choice else ""
     final = {metric: best.results.get(metric, end) for metric in assessment.default_metrics}
     if isinstance(results, Comparison) and best.name == SEARCHED:
@@ -84,6 +88,7 @@ def draw_report(assessment: Assessment) -> str:
             causes=assessment.causes,
             under=under,
             plan=plan and descriptions.plan_blocks(plan, _DIGITS),
+            origin=assessment.origin,
             plan_plot=plan and 0 < len(plan._ranges) <= 2 and _svg(plot_parameters(plan)),
             methods=[
                 *_methods(results, plan),

@@ -309,9 +309,14 @@ class Controller:
         for control in controls:
             yield from (tick for _, tick in self.deadlines(control))
 
+    def due(self, now: int) -> frozenset[int]:
+        """The checks of the calendar that fall due now, whatever has happened."""
+        regular = ((index, now - self._firsts[index]) for index in self._regular)
+        return frozenset(index for index, since in regular if since >= 0 and since % self._periods[index] == 0)
+
     def pass_instant(self, now: int, branches: Branches[Mass], components: Components[Mass]) -> Branches[Mass]:
         """Jobs end first, in the order of their actions; delays end and orders arrive. Then all is settled."""
-        due = {i for i in self._regular if now >= self._firsts[i] and (now - self._firsts[i]) % self._periods[i] == 0}
+        due = self.due(now)
         after: Branches[Mass] = {}
         for control, mass in branches.items():
             for action, end in control.jobs:

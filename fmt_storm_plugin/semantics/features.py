@@ -57,6 +57,7 @@ class Feature(Enum):
     OLDER = "`older=`"
     CREW_PRICES = "a crew's `callout=` and `rate=`"
     ELEMENT_PRICES = "prices for named elements"
+    PHASE_TYPE = "phases that stand for a law"
     WORKLOAD = "the workload"
     PERCENTILE = "percentiles of totals"
     MTTF = "the metric `mttf`"

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 else:  # the annotations are read at run time, and a model without a law needn't wait for NumPy
     Law = Any
 
+Steps = tuple[tuple[float, float], ...]
+"""In place of one rate for all phases or stages: for each, the rates of going on to the next, and of ending."""
+
 
 @dataclass(frozen=True, slots=True)
 class Factor:
@@ -58,6 +61,7 @@ class Event:
     start_age: Annotated[Formula, Feature.AGE] = ZERO
     warning: Annotated[Formula, Feature.WARNING] = ZERO
     probability_at: Annotated[Callable[[float], float] | None, Feature.MISSION_TIME] = None
+    steps: Annotated[Steps, Feature.PHASE_TYPE] = ()
 
     @property
     def levels(self) -> int:
@@ -111,6 +115,7 @@ class Delay:
     mean: Basic[Formula]
     stages: Annotated[int, Feature.ERLANG_TIMING] = 0
     law: Annotated[Law | None, Feature.LAW_TIMING] = None
+    steps: Annotated[Steps, Feature.PHASE_TYPE] = ()
 
     @property
     def is_fixed(self) -> bool:

@@ -25,7 +25,8 @@ _CYCLES = 150
 
 def estimate_jointly(task: Task) -> Estimate:
     system = task.system
-    _require_calendar(system)
+    for name in off_calendar(system, at_worst=False).values():  # the controller would decline only on meeting it
+        raise OffCalendarError(name)
     alarms = [check for check in system.checks if not check.period]
     states, controls = (
         count_states(system, until_failure=task.until_failure),
@@ -47,21 +48,24 @@ def estimate_jointly(task: Task) -> Estimate:
     return Estimate(exploring + min(stepping, squaring) + solving, 120 * entries + 100 * states, states)
 
 
-def _require_calendar(system: System) -> None:
-    """Declines where a fixed time would start at a random moment. The controller would too, but only on meeting it."""
-    changes, actions = any(event.rate for event in system.events), system.actions
+def off_calendar(system: System, *, at_worst: bool = True) -> dict[tuple[str, int], str]:
+    """Each fixed "duration" or "delay" of an action and "lead" of a stock that may start at a random moment, with the
+    name of its owner. Unless `at_worst`, a job that starts only because another has left the crew may be missed."""
+    changes, actions = any(event.changes for event in system.events), system.actions
     called = {check.action for check in system.checks if check.is_alarm and changes}
     started = set(called)
-    if any(action.queues for action in actions) or any(check.is_opportunity for check in system.checks):
+    is_indirect = any(action.queues for action in actions) or any(check.is_opportunity for check in system.checks)
+    if is_indirect or at_worst:
         called |= {check.action for check in system.checks if check.period and check.period.is_erlang}
         called, started = _at_random_moments(system, called)
+    found: dict[tuple[str, int], str] = {}
     for index, action in enumerate(actions):
-        stock = None if action.stock is None else system.stocks[action.stock]
-        times = [(action.duration, action.name)] * (index in started)
-        times += [(action.delay, action.name), *([(stock.lead, stock.name)] if stock else [])] * (index in called)
-        for delay, name in times:
-            if delay and delay.is_fixed:
-                raise OffCalendarError(name)
+        times = [("duration", index, action.duration, action.name)] * (index in started)
+        times += [("delay", index, action.delay, action.name)] * (index in called)
+        if action.stock is not None and index in called:
+            times.append(("lead", action.stock, system.stocks[action.stock].lead, system.stocks[action.stock].name))
+        found |= {(kind, owner): name for kind, owner, delay, name in times if delay and delay.is_fixed}
+    return found
 
 
 def _at_random_moments(system: System, called: set[int]) -> tuple[set[int], set[int]]:
@@ -69,7 +73,7 @@ def _at_random_moments(system: System, called: set[int]) -> tuple[set[int], set[
     actions, contested, started = system.actions, contested_crews(system), set[int]()
 
     def is_random(*delays: Delay | None) -> bool:
-        return any(delay and delay.is_erlang for delay in delays)
+        return any(delay and not delay.is_fixed for delay in delays)
 
     for index, action in enumerate(actions):
         if is_random(action.delay, None if action.stock is None else system.stocks[action.stock].lead):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ...common.errors import NoAnswerError, counted
@@ -13,6 +12,7 @@ from ...common.progress import Progress, portion
 from ...semantics.metrics import COSTS, Totals
 from ...semantics.prices import WORK
 from ..question import Answer, Question, SolverForAnyLaw
+from ..refinement import Readings, answer_within, are_possible, refined
 
 if TYPE_CHECKING:
     from .parts import FirstFailure, WorkCosts
@@ -30,6 +30,8 @@ class _Work:
         is_static = not (system.restores or system.memory or any(event.factors for event in system.events))
         if is_static and not system.priced and not system.stocks and question.options.engine == "auto":
             raise NoAnswerError("nothing restores or couples the events, so a decision diagram alone will do")
+        if len(system.events) + len(system.stocks) < 2 and question.options.engine == "auto":
+            raise NoAnswerError("all events are in one group")
         from .groups import Groups, without_costs
 
         if question.causes:
@@ -43,19 +45,49 @@ class _Work:
         wanted = {(quantity, time) for quantity, time in question.quantities() if quantity.kind not in WORK}
         until_failure = {(quantity, time) for quantity, time in wanted if quantity.stops_at_failure and time}
         self.first: FirstFailure | None = FirstFailure(question, self.groups) if until_failure else None
-        self.moments: Moments = Moments(self.groups, wanted - until_failure, max(question.times, default=Fraction(0)))
+        self.moments: Moments = Moments(self.groups, wanted - until_failure, question.times)
         has_costs = any(metric in COSTS for metric in question.metrics)
         self.costs: WorkCosts | None = WorkCosts(question, Groups(system)) if has_costs else None
+
+    @staticmethod
+    def of(question: Question) -> _Work:
+        """Cutting up a large plant takes longer than solving it, so an estimate and a solve share that."""
+        if _Work not in question.prepared:
+            question.prepared[_Work] = _Work(question)
+        work: _Work = question.prepared[_Work]
+        return work
+
+    @property
+    def has_grids(self) -> bool:
+        return (
+            self.moments.has_grids
+            or bool(self.first and self.first.has_grids)
+            or bool(self.costs and self.costs.batches)
+        )
+
+    def readings(self, question: Question, level: int, progress: Progress) -> tuple[Readings, bool]:
+        with portion(1 / 3 if self.first else 0):
+            totals: Totals = defaultdict(float, self.first.solve(level, progress) if self.first else {})
+        with portion(1 / 2 if self.costs else 1):
+            totals |= self.moments.solve(question.options.memory_limit, level, progress)
+        readings = question.readings(totals)
+        for key, own in (self.costs.solve(level, progress) if self.costs else {}).items():
+            parts = {**readings[key].parts, **own}
+            readings[key] = replace(readings[key], value=sum(parts.values()), parts=parts)
+        return readings, are_possible(totals)
 
 
 class IndependentSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
-        work = _Work(question)
+        work, times = _Work.of(question), len(question.times)
         from .effort import estimate_combination
         from .parts import needs_of
 
-        needs = [estimate_combination(outputs, end, len(question.times)) for outputs, end, _, _ in work.moments.jobs]
-        needs += [needs_of(own) for part in (work.first, work.costs) if part for own in part.asked]
+        needs = [
+            estimate_combination(outputs, end, times, takes_grids=True) for outputs, end, _, _ in work.moments.jobs
+        ]
+        needs += work.first.needs() if work.first else []
+        needs += map(needs_of, work.costs.asked.values() if work.costs else ())
         seconds = _START_SECONDS + sum(each.seconds for each in needs)
         return Estimate(
             seconds, max((each.memory for each in needs), default=0), max((each.states for each in needs), default=0)
@@ -64,17 +96,17 @@ class IndependentSolver(SolverForAnyLaw):
     def solve(self, question: Question, progress: Progress) -> Answer:
         from ...runtime.blas import blas_threads
 
-        work = _Work(question)
-        with portion(1 / 3 if work.first else 0):
-            totals: Totals = defaultdict(float, work.first.solve(progress) if work.first else {})
-        with portion(1 / 2 if work.costs else 1), blas_threads(1):
-            totals |= work.moments.solve(question.options.memory_limit, progress)
-        readings = question.readings(totals)
-        for key, own in (work.costs.solve(progress) if work.costs else {}).items():
-            parts = {**readings[key].parts, **own}
-            readings[key] = replace(readings[key], value=sum(parts.values()), parts=parts)
+        work, error = _Work.of(question), 0.0
+        with blas_threads(1):
+            if work.has_grids:
+                readings, error = refined(lambda level: work.readings(question, level, progress), question, progress)
+            else:
+                readings, _ = work.readings(question, 0, progress)
+        error = max([error, *(part.error for part in (work.first, work.costs) if part)])
         method = f"{counted(len(work.groups.members), 'independent group')}, solved apart and combined"
-        return Answer("independent", "exact", method, readings)
+        return answer_within(
+            "independent", method + ", on finer grids until they agree" * work.has_grids, readings, error
+        )
 
 
 SOLVER = IndependentSolver()

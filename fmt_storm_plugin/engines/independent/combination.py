@@ -14,6 +14,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,8 +26,13 @@ from ...numerics.diagrams.building import diagram_of
 from ...numerics.diagrams.diagram import Chances, Diagram, Numbers
 from ...numerics.landmarks import merged
 from ...semantics.logic import Circuit, Down, Node
+from ...semantics.metrics import LONG_RUN
+from .ageing import Fineness, OnGrid, course_of, is_never_down, needs_grid, repeated
 from .outputs import Outputs
-from .transients import Transient, transient_of
+from .transients import Mixture, Transient, transient_of
+
+if TYPE_CHECKING:
+    from ...statespace.ageing.course import Course
 
 # Ten outputs in any combination. Each pattern is a branch of the diagram.
 MAX_PATTERNS = 1024
@@ -78,7 +84,7 @@ class Combination:
     """The node at the root of the `outputs`, from time 0 to `end`. Groups that are alike are solved once.
 
     Each of the `probed` outputs gets two more variables after the draws, which never hold: one would make it hold, and
-    one would keep it from holding.
+    one would keep it from holding. Groups with laws and batches need a `fineness`.
     """
 
     def __init__(
@@ -90,13 +96,39 @@ class Combination:
         *,
         long_run: bool = False,
         probed: Collection[int] = (),
+        fineness: Fineness | None = None,
     ) -> None:
         self.outputs, self._memory, self._progress, self._probed = outputs, memory, progress, list(probed)
-        kinds = {part: number for number, part in enumerate(dict.fromkeys(outputs.parts))}
-        self.kind_of, self.transients = [kinds[part] for part in outputs.parts], list[Transient]()
-        for part, number in kinds.items():
+        kinds = outputs.kinds
+        batches, singles = outputs.batches if fineness else ([], range(len(kinds)))
+        averages = long_run and all(is_never_down(system) for system, _ in kinds)
+
+        def on_grid(course: Course) -> Transient:
+            course = course.summed(course.until(LONG_RUN)) if averages else course
+            return OnGrid(repeated(course, float(end)) if long_run else course)
+
+        # The transient of each kind, and its place among that one's systems.
+        self.transients, places = list[Transient](), dict[int, tuple[int, int]]()
+        for number in singles:
             progress.tick("independent: solving the groups", number / len(kinds) / 2)  # combining is the other half
-            self.transients.append(transient_of(*part, end, memory, progress, long_run=long_run))
+            system, own = kinds[number]
+            places[number] = len(self.transients), 0
+            if fineness and needs_grid(system):
+                ways = [(p, on_grid(course_of(way, own, fineness, progress))) for p, way in system.starts()]
+                self.transients.append(ways[0][1] if len(ways) == 1 else Mixture(ways))
+                continue
+            if (key := (number, end, long_run)) not in outputs.solved:
+                outputs.solved[key] = transient_of(system, own, end, memory, progress, long_run=long_run)
+            self.transients.append(outputs.solved[key])
+        for batch in batches:
+            assert fineness
+            places |= {member: (len(self.transients), place) for place, member in enumerate(batch.members)}
+            own = kinds[batch.members[0]][1]
+            self.transients.append(
+                on_grid(batch.course(own, fineness.times, fineness.level, progress, for_curves=True))
+            )
+        self._places = [places[kind] for kind in outputs.kind_of]
+        self.kind_of = [kind for kind, _ in self._places]
         self._draws = [_Draws(transient) for transient in self.transients]
         self.firsts = np.cumsum([0, *(self._draws[kind].count for kind in self.kind_of)]).tolist()
 
@@ -125,16 +157,18 @@ class Combination:
 
     def chances(self, patterns: Sequence[Numbers], cases: int) -> Chances:
         self._progress.tick()
-        drawn = [draws.chances(own) for draws, own in zip(self._draws, patterns, strict=True)]
+        drawn = [
+            [(up.reshape(-1, cases), failed.reshape(-1, cases)) for up, failed in draws.chances(own)]
+            for draws, own in zip(self._draws, patterns, strict=True)
+        ]
         never = np.zeros(cases, np.result_type(float, *patterns[:1]))
-        return [pair for kind in self.kind_of for pair in drawn[kind]] + [(1 + never, never)] * (
-            2 * len(self._probed) + 1
-        )
+        pairs = [(up[place], failed[place]) for kind, place in self._places for up, failed in drawn[kind]]
+        return pairs + [(1 + never, never)] * (2 * len(self._probed) + 1)
 
     def at_start(self) -> tuple[float, float]:
         """The probabilities of up and of failed, before any check at time 0."""
         up, failed = self.diagram.probabilities(
-            self.chances([transient.start()[:, None] for transient in self.transients], 1)
+            self.chances([transient.start().reshape(-1, transient.systems) for transient in self.transients], 1)
         )
         return float(up[0]), float(failed[0])
 

@@ -12,14 +12,15 @@ from ...semantics.metrics import DOWN
 from ...semantics.sizes import count_states
 from ...statespace.effort import estimate_jointly
 from ...statespace.tasks import Task, too_many_states
+from .ageing import estimate_grid, needs_grid
 from .outputs import Outputs
 
 # The quadrature's 13 points, on a panel and on its two halves.
 _POINTS_PER_PANEL = 40
 
 
-def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Estimate:
-    kinds = [system for system, _ in set(outputs.parts)]
+def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1, *, takes_grids: bool = False) -> Estimate:
+    kinds = outputs.samples if takes_grids else [system for system, _ in outputs.kinds]
     calendars = {(check.period, check.first): check for system in kinds for check in system.checks}
     timed = [check for check in calendars.values() if check.period and check.period.is_fixed]
     points = _POINTS_PER_PANEL * (
@@ -29,8 +30,12 @@ def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1) -> Est
     for system in kinds:
         if system.is_one_lifetime:
             continue
-        if any(event.lifetime for event in system.events):
-            raise NoAnswerError("an event with a lifetime law is maintained, or depends on another")
+        if takes_grids and needs_grid(system):
+            needs = estimate_grid(system, float(end))
+            seconds, memory, most = seconds + needs.seconds, max(memory, needs.memory), max(most, needs.states)
+            continue
+        if system.laws:
+            raise NoAnswerError("an event with a lifetime law is maintained, or depends on another, or a job has a law")
         if (states := count_states(system)) > limits.STATES:
             raise NoAnswerError(f"in one group, {too_many_states(states)}")
         starts = system.count_starts()

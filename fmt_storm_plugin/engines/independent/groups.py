@@ -94,10 +94,10 @@ class Alike:
         self._first: dict[System, System] = {}
 
     def __call__(self, system: System) -> System:
-        return self._first.setdefault(_nameless(system), system)
+        return self._first.setdefault(nameless(system), system)
 
 
-def _nameless(system: System) -> System:
+def nameless(system: System) -> System:
     """Checks and actions get numbers, since those of one name are counted together."""
     names = {
         name: str(n)

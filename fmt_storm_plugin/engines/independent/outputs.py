@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from ...semantics.logic import AtLeast, Down, Node, Not, cone
 from ...semantics.system import System
+from .ageing import needs_grid
+from .batches import Batch, batches_of
 from .groups import Alike, Groups
+from .transients import Transient
 
 _MIXED = -1
 
@@ -25,6 +29,31 @@ class Outputs:
     parts: list[Part]
     numbers: list[list[int]]
     sources: list[Node]
+    solved: dict[object, Transient] = field(default_factory=dict)  # those that stay the same on finer grids
+
+    @cached_property
+    def kind_of(self) -> list[int]:
+        """The place of each part among the `kinds`. Like systems are one object."""
+        places: dict[tuple[int, tuple[int, ...]], int] = {}
+        return [places.setdefault((id(system), outputs), len(places)) for system, outputs in self.parts]
+
+    @cached_property
+    def kinds(self) -> list[Part]:
+        return list(dict(zip(self.kind_of, self.parts, strict=True)).values())
+
+    @cached_property
+    def batches(self) -> tuple[list[Batch], list[int]]:
+        return batches_of([system for system, _ in self.kinds], [outputs for _, outputs in self.kinds])
+
+    @cached_property
+    def has_grids(self) -> bool:
+        return bool(self.batches[0]) or any(needs_grid(system) for system, _ in self.kinds)
+
+    @property
+    def samples(self) -> list[System]:
+        """The systems that are solved alone, and one of each batch."""
+        batches, singles = self.batches
+        return [self.kinds[place][0] for place in (*singles, *(batch.members[0] for batch in batches))]
 
 
 def outputs_of(groups: Groups, nodes: list[Node], root: int, *, per_event: bool = False) -> Outputs:

@@ -6,8 +6,12 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
+from itertools import chain, product
+from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.estimate import Estimate
@@ -15,14 +19,18 @@ from ...common.graphs import reachable
 from ...common.progress import Progress, in_turn
 from ...semantics.compiling import CompiledModel
 from ...semantics.logic import AtLeast
-from ...semantics.metrics import COSTS, FAILURE, SURVIVAL, Totals
+from ...semantics.metrics import COSTS, FAILURE, LONG_RUN, MTTF, SURVIVAL, TIMED, Quantity, Totals
 from ...semantics.prices import charges
-from ...semantics.system import Prices, System
+from ...semantics.system import Action, Check, Crew, Prices, System
+from ...statespace.ageing.course import outputs_of, total
 from .. import auto
 from ..question import Answer, Question
 from ..registry import EXACT
+from .batches import Batch, batches_of
 from .groups import Alike, Groups
+from .mean_time import MeanTime
 
+_OWNERS = {"check": Check, "callouts": Crew}
 _OTHERS = [engine for engine in EXACT if not engine.by_metric]
 
 
@@ -37,30 +45,73 @@ def needs_of(question: Question) -> Estimate:
     raise NoAnswerError(f"no exact engine takes one of the parts ({auto.reasons(refusals)})")
 
 
-def _solved(question: Question, progress: Progress) -> Answer:
-    answer = auto.solve(question, progress, _OTHERS)
-    if any(answer.source_of(reading).accuracy != "exact" for reading in answer.readings.values()):
-        raise NoAnswerError("one of the parts has no exact answer")
-    return answer
+class Parts:
+    """Systems of which the same is asked. Those in no batch are put to the other engines, each once.
+
+    `error` is the largest relative error of such an answer, if one was not exact.
+    """
+
+    def __init__(self, question: Question, systems: list[System], metrics: tuple[str, ...]) -> None:
+        self.batches, singles = batches_of(systems)
+        self.asked = {place: _about(question, systems[place], metrics) for place in singles if metrics}
+        self.error, self._answers = 0.0, dict[int, Answer]()
+
+    def answers(self, progress: Progress) -> dict[int, Answer]:
+        for place, question in in_turn(() if self._answers else self.asked.items()):
+            answer = self._answers[place] = auto.solve(question, progress, _OTHERS)
+            for own in (own for own in answer.readings.values() if answer.source_of(own).accuracy != "exact"):
+                if own.low is None or own.high is None or not own.value:
+                    raise NoAnswerError("one of the parts has no exact answer")
+                self.error = max(
+                    self.error, (own.high - own.low) / 2 / min(own.value, (own.complement or (math.inf,))[0])
+                )
+        return self._answers
 
 
-class FirstFailure:
+class FirstFailure(Parts):
     """An or-gate has never failed if none of its children has. No other gate is like that, once events are restored."""
 
     def __init__(self, question: Question, groups: Groups) -> None:
-        self._counts = Counter(map(Alike(), _in_series(groups)))
-        if self._counts.total() < 2:
-            raise NoAnswerError("reliability combines only where the top event is an or-gate of independent parts")
-        self.asked = [_about(question, system, ("unreliability",)) for system in self._counts]
+        first_like, self._question = Alike(), question
+        likes = [first_like(system) for system in _in_series(groups)]
+        if len(likes) < 2:
+            raise NoAnswerError(
+                "reliability and mttf combine only where the top event is an or-gate of independent parts"
+            )
+        self._systems = list({id(system): system for system in likes}.values())
+        self._counts = np.array(list(Counter(map(id, likes)).values()))
+        self._is_timed = any(
+            quantity.stops_at_failure and 0 < time < LONG_RUN for quantity, time in question.quantities()
+        )
+        self._mean_time = MeanTime(self._systems, self._counts) if "mttf" in question.metrics else None
+        super().__init__(question, self._systems, ("unreliability",) * self._is_timed)
 
-    def solve(self, progress: Progress) -> Totals:
+    @property
+    def has_grids(self) -> bool:
+        return bool(self.batches or self._mean_time)
+
+    def needs(self) -> list[Estimate]:
+        return [*map(needs_of, self.asked.values()), *(self._mean_time.needs(self.batches) if self._mean_time else ())]
+
+    def solve(self, level: int, progress: Progress) -> Totals:
         hazards: dict[float, float] = defaultdict(float)
-        for question, count in in_turn(zip(self.asked, self._counts.values(), strict=True)):
-            for (_, time), reading in _solved(question, progress).readings.items():
+        for place, answer in self.answers(progress).items():
+            for (_, time), reading in answer.readings.items():
                 failed, up = reading.value or 0.0, (reading.complement or (0.0,))[0]
-                hazards[time] -= count * (math.log1p(-failed) if failed < up else math.log(up) if up else -math.inf)
-        survival = {(SURVIVAL, time): math.exp(-hazard) for time, hazard in hazards.items()}
-        return survival | {(FAILURE, time): -math.expm1(-hazard) for time, hazard in hazards.items()}
+                own = math.log1p(-failed) if failed < up else math.log(up) if up else -math.inf
+                hazards[time] -= int(self._counts[place]) * own
+        for batch in self.batches * self._is_timed:
+            course = batch.course(outputs_of(batch.shape), self._question.times, level, progress, until_failure=True)
+            for time in map(float, self._question.times):
+                total(course, batch.shape, SURVIVAL, time)  # which declines if it has lost its digits
+                hazards[time] -= float(
+                    self._counts[batch.members] @ np.log1p(-total(course, batch.shape, FAILURE, time))
+                )
+        totals = {(SURVIVAL, time): math.exp(-hazard) for time, hazard in hazards.items()}
+        totals |= {(FAILURE, time): -math.expm1(-hazard) for time, hazard in hazards.items()}
+        return totals | (
+            {(MTTF, LONG_RUN): self._mean_time.solve(self.batches, level, progress)} if self._mean_time else {}
+        )
 
 
 def _in_series(groups: Groups) -> Iterator[System]:
@@ -78,29 +129,58 @@ def _in_series(groups: Groups) -> Iterator[System]:
         yield replace(part, nodes=(*part.nodes[:-1], AtLeast(1, outputs)))
 
 
-class WorkCosts:
+class WorkCosts(Parts):
     """Expected costs add up, whatever the gates are."""
 
     def __init__(self, question: Question, groups: Groups) -> None:
-        prices, metrics = (
-            Prices(discount=question.model.prices.discount, workload=question.model.prices.workload),
-            tuple(m for m in question.metrics if m in COSTS),
-        )
-        self._names: dict[System, list[dict[str, str]]] = defaultdict(list)
+        self._prices = Prices(discount=question.model.prices.discount, workload=question.model.prices.workload)
+        self._question = question
+        # For each kind of group: its system, and for each group of the kind the name of each part of its cost.
+        kinds: dict[int, tuple[System, list[dict[str, str]]]] = {}
         first_like = Alike()
         for group in range(len(groups.members)):
-            named = replace(groups.cut([group], groups.system.nodes, [])[0], prices=prices)
-            pairs = zip(charges(prices, part := first_like(named)), charges(prices, named), strict=True)
-            if names := {first.part: own.part for first, own in pairs}:
-                self._names[part].append(names)
-        self.asked = [_about(question, part, metrics) for part in self._names]
+            named = replace(groups.cut([group], groups.system.nodes, [])[0], prices=self._prices)
+            if own := charges(self._prices, named):
+                part = first_like(named)
+                pairs = zip(own if part is named else charges(self._prices, part), own, strict=True)
+                kinds.setdefault(id(part), (part, []))[1].append({first.part: its.part for first, its in pairs})
+        self._kinds = list(kinds.values())
+        super().__init__(question, [part for part, _ in self._kinds], tuple(m for m in question.metrics if m in COSTS))
 
-    def solve(self, progress: Progress) -> dict[tuple[str, float], dict[str, float]]:
+    def solve(self, level: int, progress: Progress) -> dict[tuple[str, float], dict[str, float]]:
         """For each metric and time, the parts of the cost."""
         found: dict[tuple[str, float], dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        for question, groups in in_turn(zip(self.asked, self._names.values(), strict=True)):
-            for key, reading in _solved(question, progress).readings.items():
-                for names in groups:
-                    for part, cost in reading.parts.items():
-                        found[key][names[part]] += cost
+        singles = (
+            (place, key, *part)
+            for place, answer in self.answers(progress).items()
+            for key, own in answer.readings.items()
+            for part in own.parts.items()
+        )
+        for place, key, part, cost in chain(singles, *(self._of_batch(each, level, progress) for each in self.batches)):
+            for names in self._kinds[place][1]:
+                found[key][names[part]] += cost
         return found
+
+    def _of_batch(
+        self, batch: Batch, level: int, progress: Progress
+    ) -> Iterator[tuple[int, tuple[str, float], str, float]]:
+        discount, shape = float(self._prices.discount), batch.shape
+        for metric in (metric for metric in self._question.metrics if metric in COSTS):
+            times = self._question.times if metric in TIMED else None
+            course = batch.course(outputs_of(shape), times, level, progress, discount=discount)
+            amounts = cache(
+                lambda quantity, time, own=course: total(
+                    own, shape, quantity._replace(discount=discount), time
+                ).tolist()
+            )
+            for column, place in enumerate(batch.members):
+                own = self._kinds[place][0]
+                pairs: Iterator[tuple[Any, Any]] = zip(
+                    (*own.checks, *own.actions, *own.crews), (*shape.checks, *shape.actions, *shape.crews), strict=True
+                )
+                names = {(type(mine), mine.name): shared.name for mine, shared in pairs}
+                for (part, price, quantity), time in product(
+                    charges(self._prices, own), map(float, times or [LONG_RUN])
+                ):
+                    plain = Quantity(quantity.kind, names[_OWNERS.get(quantity.kind, Action), quantity.name])
+                    yield place, (metric, time), part, float(price) * amounts(plain, time)[column]

@@ -30,6 +30,7 @@ from ...semantics.metrics import (
     Totals,
 )
 from ...semantics.prices import of_element
+from .ageing import Fineness, is_never_down, needs_grid
 from .combination import Combination
 from .groups import Groups
 from .outputs import Outputs, outputs_of
@@ -42,8 +43,8 @@ _LOST, _MISSED = 1e-7, 5e-7
 class Moments:
     """The `wanted` quantities, sorted by the node that they are about and by whether they are of the long run."""
 
-    def __init__(self, groups: Groups, wanted: Collection[tuple[Quantity, float]], horizon: Fraction) -> None:
-        system = groups.system
+    def __init__(self, groups: Groups, wanted: Collection[tuple[Quantity, float]], times: tuple[Fraction, ...]) -> None:
+        system, self._times, horizon = groups.system, times, max(times, default=Fraction(0))
         nodes = [*system.nodes, Not((system.top,)), AtLeast(2, (system.down, len(system.nodes)))]
         about = {each.kind: system.top for each in (FAILURES, TIME_FAILED, SURVIVAL, FAILURE)}
         about[TIME_STOPPED.kind] = len(nodes) - 1
@@ -64,15 +65,18 @@ class Moments:
             for (root, long_run), own in by_root.items()
         ]
         for own, end, _, _ in self.jobs:
-            if (
-                count := sum(instants_until(part, float(end)) for part, _ in set(own.parts))
-            ) > limits.CALENDAR_INSTANTS:
+            if (count := sum(instants_until(part, float(end)) for part in own.samples)) > limits.CALENDAR_INSTANTS:
                 raise NoAnswerError(f"the calendars have {count:.3g} instants, more than {limits.CALENDAR_INSTANTS:,}")
 
-    def solve(self, memory: int, progress: Progress) -> Totals:
+    @property
+    def has_grids(self) -> bool:
+        return any(outputs.has_grids for outputs, _, _, _ in self.jobs)
+
+    def solve(self, memory: int, level: int, progress: Progress) -> Totals:
         totals: Totals = {}
         for outputs, end, long_run, wanted in in_turn(self.jobs):
-            combination = Combination(outputs, end, memory, progress, long_run=long_run)
+            fineness = Fineness(level, None if long_run else self._times)
+            combination = Combination(outputs, end, memory, progress, long_run=long_run, fineness=fineness)
             progress.tick("independent: combining the groups")
             asked = {(own, time): (self._plain(own), float(end) if long_run else time) for own, time in wanted}
             found = _totals(combination, list(dict.fromkeys(asked.values())), from_start=not long_run)
@@ -84,7 +88,10 @@ class Moments:
 
 
 def _common_cycle(outputs: Outputs) -> Fraction:
-    checks = (check for part, _ in outputs.parts for check in part.checks)
+    """Where no group is ever down, none affects another, and the average of each will do."""
+    if all(map(is_never_down, outputs.samples)):
+        return Fraction(1)
+    checks = (check for part in outputs.samples for check in part.checks if not (check.reset_by and needs_grid(part)))
     periods = {check.period.mean.exact for check in checks if check.period and check.period.is_fixed} or {Fraction(1)}
     cycle = Fraction(math.lcm(*(each.numerator for each in periods)), math.gcd(*(each.denominator for each in periods)))
     if cycle > min(periods) * limits.CALENDAR_INSTANTS:
@@ -144,12 +151,12 @@ def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, f
             rows.append(np.array([known.density(anchors + offsets), none]))
         return np.array(rows)[:, 0], np.array(rows)[:, 1]
 
-    values, noise = integrals(integrand, combination.edges, np.array(ends))
+    values, noise = integrals(integrand, combination.edges, np.array(ends), width=4 * len(combination.kind_of))
     if known and abs(values[-1, -1] - known.total) > _MISSED * known.total:
         raise NoAnswerError("the integral over time misses some of an event's probability of failure")
     for row, quantity in enumerate(quantities):
         own = values[row] + (failed_at_start if quantity.kind == FAILURES.kind else 0.0)
-        if (noise[row] > _LOST * own).any():
+        if (noise[row] > _LOST * np.abs(own)).any():
             raise NoAnswerError("the rate of failures is lost to rounding")
         totals |= {(quantity, time): float(value) for time, value in zip(ends, own, strict=True)}
     return totals

@@ -36,10 +36,11 @@ _FINEST_OFFSET = 1e-14
 
 class Transient(ABC):
     """`patterns` has a row for each way that the outputs can hold. A time is an anchor and an offset after it, with
-    none of the `instants` between."""
+    none of the `instants` between. If it stands for several `systems`, each has its times in turn."""
 
     patterns: Mask
     instants: Floats
+    systems = 1
 
     @abstractmethod
     def landmarks(self) -> list[Floats]:
@@ -100,7 +101,7 @@ class Mixture(Transient):
         return [each for transient in self._transients for each in transient.landmarks()]
 
     def start(self) -> Floats:
-        return np.asarray(self._mixing @ np.concatenate([transient.start() for transient in self._transients]))
+        return np.asarray(self._mixing @ np.concatenate([transient.start().ravel() for transient in self._transients]))
 
     def at(self, anchors: Floats, offsets: Floats, *, with_flow: bool) -> tuple[Floats, Floats | None]:
         chances, flows = zip(

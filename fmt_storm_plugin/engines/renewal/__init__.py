@@ -1,28 +1,83 @@
-"""The `renewal` engine: age replacement, block replacement and minimal repair of one component, exactly."""
+"""The `renewal` engine: one component with any life and any durations, by renewal theory."""
 
 from __future__ import annotations
 
+from contextlib import suppress
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from ...common.errors import NoAnswerError, OutOfTimeError
 from ...common.estimate import Estimate
 from ...common.progress import Progress
 from ...semantics.metrics import LONG_RUN, Totals
+from ...semantics.prices import WORK
+from ...statespace.tasks import Task, tasks
 from ..question import Answer, Question, SolverForAnyLaw
-from .policy import policy_of
+from .textbook import Policy, require_follows, textbook_policy
+
+if TYPE_CHECKING:
+    from ...statespace.ageing.course import Course
 
 
 class RenewalSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
+        with suppress(NoAnswerError):
+            _textbook_policy(question)
+            return Estimate(0.02 * len(question.times), 2**20)
+        from ...statespace.ageing.policy import policy_of
+
         policy_of(question.relevant)
-        return Estimate(0.02 * len(question.times), 2**20)
+        if any(quantity.stops_at_failure for quantity, _ in question.quantities()):
+            require_follows(question.relevant)
+        return Estimate(0.05 * len(list(tasks(question))), 2**26)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
-        from .totals import total
+        try:
+            return _by_formulas(question, progress)
+        except OutOfTimeError:
+            raise
+        except NoAnswerError as error:
+            from ...statespace.ageing.policy import policy_of
 
-        policy, times = policy_of(question.relevant), {float(time): time for time in question.times}
-        totals: Totals = {}
-        for quantity, time in question.quantities():
-            progress.tick()
-            totals[quantity, time] = total(policy, quantity, None if time == LONG_RUN else times[time])
-        return Answer("renewal", "exact", f"renewal theory for {policy}", question.readings(totals))
+            try:
+                policy_of(question.relevant)
+            except NoAnswerError:
+                raise error from None
+        from ..by_courses import readings_by
+        from ..refinement import answer_within
+
+        readings, error_left = readings_by(_course, question, progress)
+        return answer_within("renewal", "the renewal equation, on finer grids until they agree", readings, error_left)
+
+
+def _textbook_policy(question: Question) -> Policy:
+    policy = textbook_policy(question.relevant)
+    if any(quantity.kind not in WORK for quantity, _ in question.quantities()):
+        require_follows(question.relevant)
+    return policy
+
+
+def _by_formulas(question: Question, progress: Progress) -> Answer:
+    policy, times = _textbook_policy(question), {float(time): time for time in question.times}
+    from .totals import total
+
+    totals: Totals = {}
+    for quantity, time in question.quantities():
+        progress.tick()
+        totals[quantity, time] = total(policy, quantity, None if time == LONG_RUN else times[time])
+    return Answer("renewal", "exact", f"renewal theory for {policy}", question.readings(totals))
+
+
+def _course(task: Task, times: tuple[Fraction, ...] | None, level: int) -> Course:
+    from ...statespace.ageing.component import course_of_component
+    from ...statespace.ageing.course import outputs_of
+    from ...statespace.ageing.policy import policy_of
+
+    system = task.system
+    policy, outputs = policy_of(system), outputs_of(system)
+    return course_of_component(
+        system, policy, outputs, times, level, until_failure=task.until_failure, discount=task.discount
+    )
 
 
 SOLVER = RenewalSolver()

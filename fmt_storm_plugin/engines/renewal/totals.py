@@ -19,7 +19,7 @@ from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.system import Event
 from ...statespace.unrestored import Unrestored
 from .equation import expected_renewals
-from .policy import OnFailure, Policy
+from .textbook import OnFailure, Policy
 
 _PLANNED = Quantity("planned")
 # In units of one over the discount rate. After so long, even the largest float weighs less than the smallest.

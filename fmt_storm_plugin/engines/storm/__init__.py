@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import cast
 
 from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
@@ -10,12 +11,13 @@ from ...common.estimate import Estimate
 from ...common.progress import Progress
 from ...runtime.isolation import run_isolated
 from ...semantics.metrics import COSTS, TIMED, Totals
+from ...semantics.phase_types import with_phase_types
 from ...statespace.tasks import Task, estimate_tasks, solve_tasks
-from ..question import AFFORDABLE_SECONDS, Answer, Question, Solver
+from ..question import AFFORDABLE_SECONDS, Answer, Question, SolverForAnyLaw
 from .effort import estimate_task
 
 
-class StormSolver(Solver):
+class StormSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
         if dynamic := question.model.dynamic:
             if question.model.further_prices and any(metric in COSTS for metric in question.metrics):
@@ -27,7 +29,12 @@ class StormSolver(Solver):
                     )
             # Storm's reductions make a bound on the states meaningless, so the limits are enforced while it runs.
             return Estimate(1, 0)
-        return estimate_tasks(question, estimate_task)
+        if question.options.engine == "auto" and (laws := question.relevant.laws):
+            law, name = next(iter(laws.items()))
+            raise NoAnswerError(
+                f"it would only approximate the {law.name} law ({quote(name)}); force it with --engine storm"
+            )
+        return estimate_tasks(_as_chain(question)[0], estimate_task)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
         memory = question.options.memory_limit
@@ -40,10 +47,17 @@ class StormSolver(Solver):
             sizes.append(states)
             return dict(totals)
 
-        readings = question.readings(solve_tasks(question, solve_task))
-        return Answer(
-            "storm", "exact", f"Storm on the JANI model, {counted(max(sizes), 'state')}", readings, max(sizes)
-        )
+        chain, how_far = _as_chain(question)
+        readings = question.readings(solve_tasks(chain, solve_task))
+        method = "; ".join(filter(None, [f"Storm on the JANI model, {counted(max(sizes), 'state')}", how_far]))
+        return Answer("storm", "approximate" if how_far else "exact", method, readings, max(sizes))
+
+
+def _as_chain(question: Question) -> tuple[Question, str]:
+    if not question.relevant.laws:
+        return question, ""
+    system, how_far = with_phase_types(question.relevant)
+    return replace(question, model=replace(question.model, system=system)), how_far
 
 
 def _is_in_static_part(question: Question, event: str) -> bool:

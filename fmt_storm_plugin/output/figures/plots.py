@@ -61,7 +61,7 @@ def new_panels(count: int, width: float = 4.8, height: float = 3.4) -> tuple[Fig
     return figure, panels
 
 
-def _legend(figure: Figure, handles: Mapping[str, Any]) -> None:
+def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
     if handles:
         labels = [literal(label, 40) for label in handles]
         columns = max(1, min(len(labels), int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, labels))))))
@@ -90,7 +90,7 @@ def plot_metrics(results: Results) -> Figure:
                 low, high = np.array([row._interval for row in rows]).T
                 panel.fill_between(times, low, high, color=style["color"], alpha=0.25, linewidth=0.5)
         panel.set(xlabel=time_heading(results.timeunit), ylabel=metric_label(metric, results.timeunit))
-    _legend(figure, {name: line for name, line in handles.items() if name})
+    legend(figure, {name: line for name, line in handles.items() if name})
     return figure
 
 
@@ -122,7 +122,7 @@ def plot_costs(results: Results) -> Figure:
     at = rows[0].time if rows[0].strategy else None
     panel.set_xlabel(metric_label(rows[0].metric, results.timeunit, at).replace("\n", " "))
     panel.set_ylabel("strategy" if rows[0].strategy else time_heading(results.timeunit))
-    _legend(figure, handles)
+    legend(figure, handles)
     return figure
 
 
@@ -181,7 +181,7 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
             x, y = [*(point[name] for name in names), results.value(metric)][:2]
             style = {"markerfacecolor": COLOURS[1] if marker == "*" else "white", "markeredgecolor": INK}
             (handles[name],) = panel.plot(x, y, marker, markersize=size, clip_on=False, zorder=5, **style)
-    _legend(figure, handles)
+    legend(figure, handles)
     return figure
 
 
@@ -209,7 +209,7 @@ def _plot_solves(plan: Plan) -> Figure:
     x, y = [*(plan.parameters[name] for name in names), plan.results.value(metric)][:2]
     star: dict[str, Any] = {"markersize": 15, "markerfacecolor": COLOURS[1], "markeredgecolor": INK, "clip_on": False}
     (handles["best" if plan.feasible else "closest"],) = panel.plot(x, y, "*", **star)
-    _legend(figure, handles)
+    legend(figure, handles)
     return figure
 
 
@@ -256,5 +256,5 @@ def plot_pareto(front: Table) -> Figure:
     panel.margins(x=0.12, y=0.08)
     panel.set(xlabel=_table_label(front, first).replace("\n", " "), ylabel=_table_label(front, second))
     names = (_parameter_label(name, front._durations, front._timeunit) for name in front._parameters)
-    _legend(figure, {", ".join(names): line})
+    legend(figure, {", ".join(names): line})
     return figure

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from ...analysis.results import Results
-from ..solves.space import Point
+from ...tree.tree import Tree
+from ..solves.space import Point, Space
 from ..solves.study import Study
 from .draws import Draws
 from .samples import sample_at
@@ -21,6 +22,9 @@ class AveragedStudy(Study):
         )
         self.single, self._draws = single, draws
         self.expect(self._expected, exactly=False)
+
+    def about(self, tree: Tree, space: Space) -> Study:
+        return AveragedStudy(self.single.about(tree, space), self._draws)
 
     def expect(self, solves: int, *, exactly: bool = True) -> None:
         self.single.expect(solves * len(self._draws), exactly=exactly)

@@ -58,7 +58,7 @@ class Assessment:
 
     `curves` has a sweep around it for each of its periods that is a parameter. If its periods are random, `by_calendar`
     has its results under fixed timing, where those are quick to get. `step` and `timing` are as the caller gave them.
-    `notes` say what is left out.
+    `notes` say what is left out. If the `plan` was searched from a strategy, that is its `origin`.
     """
 
     tree: Tree
@@ -67,6 +67,7 @@ class Assessment:
     default_metrics: tuple[str, ...]
     results: Results
     plan: Plan | None
+    origin: str | None
     leader: Candidate
     best: Candidate
     own: Candidate | None
@@ -105,12 +106,17 @@ def assess(
     at = at[1:] if "failure-frequency" in metrics else at  # it has no value at time 0
     chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
     plan, candidates, own = None, list[Candidate](), None
-    if search["ranges"] or search["choices"]:
+
+    def searched_from(start: Tree) -> Plan:
         keyword: Any = {"minimize" if goal.objective.sign > 0 else "maximize": goal.objective.metric}
-        with portion(1 / 2):
-            plan = synthesize(tree, **keyword, require=require, time=at[-1], **search, **options)
-        if plan._interrupted:
+        with portion(1 / 3):
+            found = synthesize(start, **keyword, require=require, time=at[-1], **search, **options)
+        if found._interrupted:
             raise KeyboardInterrupt
+        return found
+
+    if search["ranges"] or search["choices"]:
+        plan = searched_from(tree)
     with portion(1 / 4 if chosen else 0):
         results = compare_strategies(tree, chosen, metrics, at, settings) if chosen else None
     for name in chosen:
@@ -124,6 +130,13 @@ def assess(
         searched = bind(tree, plan._point)
         candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings)))
     leader = min(candidates, key=lambda each: goal.rank(_at(each.results, end)))
+    origin = None
+    if plan and leader.name in chosen and _differ_beyond(plan, leader.tree, tree):
+        again = searched_from(leader.tree)
+        searched = bind(leader.tree, again._point)
+        rival = Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings))
+        if goal.rank(_at(rival.results, end)) < goal.rank(_at(leader.results, end)):
+            plan, origin, leader, candidates[-1] = again, leader.name, rival, rival
     best = own if own and _is_nearly_as_good(own, leader, goal, end) else leader
     system = compile_model(best.tree, timing=settings.timing).system
     written = {check.name for check in tree.all(Check)}
@@ -148,6 +161,7 @@ def assess(
         default_metrics=defaults,
         results=results or candidates[0].results,
         plan=plan,
+        origin=origin,
         leader=leader,
         best=best,
         own=own,
@@ -163,6 +177,12 @@ def assess(
         robustness=next(iter(extras), None),
         notes=tuple(notes),
     )
+
+
+def _differ_beyond(plan: Plan, strategy: Tree, own: Tree) -> bool:
+    """Whether a strategy changes a parameter that the search had to keep."""
+    new, old = strategy.scope_values(), own.scope_values()
+    return any(new.get(name) != old.get(name) for name in own.parameters if name not in plan.parameters)
 
 
 def _is_nearly_as_good(own: Candidate, leader: Candidate, goal: Goal, end: float) -> bool:

@@ -60,6 +60,7 @@ def best_on_average(
                 break
             aim = replace(goal, required=tuple(_corrected(need, plan.results, results) for need in goal.required))
         own = plan.baseline and confirmed({name: tree.number(name, name) for name in space.names})
+        free = plan.free and _with(plan.free, confirmed(plan.free._point), own, goal)
         rounded = plan.rounded and _with(plan.rounded, confirmed(plan.rounded._point), own, goal)
     note = (
         f"the search and the ranges that are nearly as good rest on {len(few)} draws, and the results on {len(draws):,}"
@@ -69,6 +70,8 @@ def best_on_average(
     return replace(
         _with(plan, results, own, goal),
         rounded=rounded,
+        free=free,
+        multiples_cost=goal.objective.worsening(results.get(metric), free.results.get(metric)) if free else None,
         rounding_cost=goal.objective.worsening(rounded.results.get(metric), results.get(metric)) if rounded else None,
         notes=(*(each for each in plan.notes if each not in plan.results.notes), note, *results.notes),
     )

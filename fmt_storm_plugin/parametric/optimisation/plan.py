@@ -28,6 +28,9 @@ class Plan(Displayable):
     nearest plan in whole weeks or months, whose objective is worse by the share `rounding_cost`. `leeway` has the
     stretch of each range that stays within 1% of the best and meets the requirements, with the others unchanged.
     `edges` says "low" or "high" for each parameter that is at that end of its range.
+
+    With a `base` period, `multiples` has that of each period. `free` is the best plan without a base, and the objective
+    is worse than its by the share `multiples_cost`, which is below 0 if the rounds save.
     """
 
     feasible: bool
@@ -43,6 +46,11 @@ class Plan(Displayable):
     rounding_cost: float | None = None
     leeway: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     edges: Mapping[str, str] = field(default_factory=dict)
+    base: float | None = None
+    multiples: Mapping[str, int] = field(default_factory=dict)
+    free: Plan | None = None
+    multiples_cost: float | None = None
+    _base_text: str = field(default="", repr=False)
     _goal: Goal = field(repr=False)
     _point: Point = field(repr=False)
     _space: Space = field(repr=False)
@@ -73,7 +81,17 @@ class Plan(Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
-        other = self.rounded and self.rounded.to_dict()
+
+        def briefly(plan: Plan | None) -> dict[str, Any] | None:
+            whole = plan.to_dict() if plan else {}
+            return {key: whole[key] for key in ("feasible", "parameters", "settings", "results")} if plan else None
+
+        rounds = {
+            "base": self.base,
+            "multiples": dict(self.multiples),
+            "free": briefly(self.free),
+            "multiples_cost": self.multiples_cost,
+        }
         return {
             "feasible": self.feasible,
             "parameters": dict(self.parameters),
@@ -84,8 +102,9 @@ class Plan(Displayable):
             "settings": dict(self.settings),
             "proven": self.proven,
             "complete": self.complete,
-            "rounded": other and {key: other[key] for key in ("feasible", "parameters", "settings", "results")},
+            "rounded": briefly(self.rounded),
             "rounding_cost": self.rounding_cost,
             "leeway": {name: list(ends) for name, ends in self.leeway.items()},
             "edges": dict(self.edges),
+            **(rounds if self.free else {}),
         }

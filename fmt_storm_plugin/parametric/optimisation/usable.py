@@ -34,6 +34,19 @@ def as_text(value: Fraction | None, timeunit: str | None) -> str:
     return decimal if Fraction(decimal) == value else str(value)
 
 
+def nearest_round_values(study: Study, point: Point) -> dict[str, list[Fraction]]:
+    """For each length of time with a range, the nearest whole weeks or months on both sides, unless it is one."""
+    timeunit, options = study.tree.timeunit, {}
+    for axis in study.space.axes:
+        if timeunit and axis.name in study.space.durations and (value := point[axis.name]):
+            sizes = [units.size(unit, timeunit) for unit in ("weeks", "months")]
+            sizes = sizes[1:] if value > 6 * sizes[1] else sizes
+            near = {size * whole(value / size) for size in sizes for whole in (math.floor, math.ceil)}
+            if inside := sorted(each for each in near if axis.low <= each <= axis.high):
+                options[axis.name] = [value] if value in near else inside
+    return options
+
+
 class Surroundings:
     """Around the best `point`."""
 
@@ -71,14 +84,7 @@ class Surroundings:
 
     def rounded(self) -> tuple[Point, Results] | None:
         """The best of the nearest plans in whole weeks or months; None if the plan is one already."""
-        timeunit, options = self._study.tree.timeunit, {}
-        for axis in self._study.space.axes:
-            if timeunit and axis.name in self._study.space.durations and (value := self._point[axis.name]):
-                sizes = [units.size(unit, timeunit) for unit in ("weeks", "months")]
-                sizes = sizes[1:] if value > 6 * sizes[1] else sizes
-                near = {size * whole(value / size) for size in sizes for whole in (math.floor, math.ceil)}
-                if inside := sorted(each for each in near if axis.low <= each <= axis.high):
-                    options[axis.name] = [value] if value in near else inside
+        options = nearest_round_values(self._study, self._point)
         if all(values == [self._point[name]] for name, values in options.items()):
             return None
         best = {**self._point, **{name: values[0] for name, values in options.items()}}

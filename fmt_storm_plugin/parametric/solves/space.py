@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
 from ...common import limits
 from ...common.arguments import listed
 from ...common.arrays import Floats
-from ...common.errors import CallError, ModelError, counted, quote, warn
+from ...common.errors import CallError, ModelError, counted, quote, suggest, warn
 from ...semantics.compiling import used_parameters, whole_parameters
 from ...tree.elements import Domain, time_power
 from ...tree.tree import Tree
 from ...tree.values import Value, to_text
 
+T = TypeVar("T")
 Ranges = Mapping[str, tuple[Value, Value] | str] | None
 Choices = Mapping[str, Iterable[Value]] | None
 Point = Mapping[str, Fraction | None]
@@ -26,6 +29,8 @@ Point = Mapping[str, Fraction | None]
 
 # The solves of a fit grow steeply with the number of ranges.
 MAX_RANGES = 4
+# Beyond this many, nothing may be done once for each range on the whole model.
+MANY_RANGES = 12
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,12 @@ class Space:
         )
         return is_within and all(point[name] in values for name, values in self.choices.items())
 
+    def only(self, names: Collection[str]) -> Space:
+        stand_ins = [pair for pair in self.stand_ins if all(name in names for name in pair[0])]
+        choices = {name: values for name, values in self.choices.items() if name in names}
+        axes = tuple(axis for axis in self.axes if axis.name in names)
+        return Space(axes, choices, self.durations.intersection(names), self.whole.intersection(names), stand_ins)
+
     def combinations(self) -> list[Point]:
         return list(self.each_combination())
 
@@ -119,6 +130,8 @@ class Space:
         count = len(self.axes)
         if count <= MAX_RANGES:
             return [(0,) * count, *product((-1, 1), repeat=count)]
+        if count > MANY_RANGES:
+            return [(-1,) * count, (1,) * count]
         return [
             [-end if place == odd else end for place in range(count)] for end in (-1, 1) for odd in range(-1, count)
         ]
@@ -151,8 +164,9 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
     if not ranges and not choices:
         raise CallError(_how_to_call(tree))
     used = used_parameters(tree, (text for _, _, text in tree.values()))
-    for name in (*(ranges or ()), *(choices or ())):
-        if tree.parameter(name) not in used:
+    ranges, choices = _by_name(tree, ranges or {}, used), _by_name(tree, choices or {}, used)
+    for name in (*ranges, *choices):
+        if name not in used:
             raise CallError(f"nothing in the model depends on the parameter {name}")
         if name in (ranges or ()) and name in (choices or ()):
             raise CallError(f"{name} has both a range and choices; give one of them")
@@ -163,7 +177,7 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
         {**whole, **(choices or {})},
     )
     if len(ranges or ()) > most_ranges:
-        raise CallError(f"at most {most_ranges} parameters can have a range")
+        raise CallError(f"at most {most_ranges:,} parameters can have a range")
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
     axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
     lengths = {text for keyword, _, text in tree.values() if time_power(keyword) == 1}
@@ -175,10 +189,30 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
     first = {name: values[0] for name, values in space.choices.items()}
     for corner in space.corners():
         bind(tree, space.point(corner, first))
-    for name, values in space.choices.items():
-        for value in values:
-            bind(tree, space.point([0] * len(axes), first | {name: value}))
+    together = len(space.choices) > MANY_RANGES and not space.stand_ins
+    for names in [list(space.choices)] if together else ([name] for name in space.choices):
+        for place in range(max(len(space.choices[name]) for name in names)):
+            own = {name: space.choices[name][place] for name in names if place < len(space.choices[name])}
+            bind(tree, space.point([0] * len(axes), first | own))
     return space
+
+
+def _by_name(tree: Tree, given: Mapping[str, T], used: set[str]) -> dict[str, T]:
+    """A name with a * stands for every parameter that it matches, unless that one is named itself.
+
+    If it matches both a template's parameter and those of its instances, it means the instances'.
+    """
+    found = {tree.parameter(name): value for name, value in given.items() if "*" not in name}
+    for wildcard, value in ((name, value) for name, value in given.items() if "*" in name):
+        pattern = re.compile(".*".join(re.sub(r"\W", "_", piece) for piece in wildcard.split("*")))
+        names = [
+            name for name in tree.parameters if name in used and name not in tree.uncertain and pattern.fullmatch(name)
+        ]
+        followed = {tree.parameters[name] for name in names}
+        if not names:
+            raise CallError(f"{quote(wildcard)} matches no parameter that the model uses{suggest(wildcard, used)}")
+        found |= {str(name): value for name in names if name not in followed and name not in found}
+    return found
 
 
 def _whole_numbers(tree: Tree, name: str, ends: tuple[Value, Value] | str) -> range:

@@ -24,7 +24,7 @@ from ...semantics.metrics import TIMED
 from ...tree.elements import attributes
 from ...tree.laws import is_law
 from ...tree.tree import Tree
-from .space import Point, Space, bind
+from .space import MANY_RANGES, Point, Space, bind
 
 Key = tuple[Fraction | None, ...]
 """The values of a point, in the order of the names."""
@@ -34,6 +34,7 @@ PILOTS_PER_BUDGET = 20
 _MAX_NEIGHBOURS = 14
 _USUAL_SOLVES_PER_RANGE = 50  # as in the fits and searches on the HVAC
 _FEW_SOLVES = 5
+_SMALL_SECONDS = 0.3
 
 
 class Study:
@@ -46,6 +47,17 @@ class Study:
         self.solved: dict[Key, Results] = {}
         self._finished, self._expected = 0, _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
         self._is_open_ended = True
+
+    def about(self, tree: Tree, space: Space) -> Study:
+        """The same question about a part of the tree. It is solved exactly if it can be, though the whole can't."""
+        middle, options = bind(tree, middle_of(tree, space)), replace(self.options, neighbours=None)
+        pilot = ask(middle, self.metrics, self._pilot.times, replace(options, engine="auto"), complements=True)
+        engine, needs = auto.choose(pilot)
+        pilot = replace(pilot, options=options) if engine is SIMULATOR and self.is_statistical else pilot
+        # Small solves are mostly Python's own work, which threads would only slow down.
+        return Study(
+            tree, space, pilot, self._pool, self._slots if needs.seconds > _SMALL_SECONDS else 1, needs.seconds
+        )
 
     def expect(self, solves: int, *, exactly: bool = True) -> None:
         """So many more solves are to come. This is only for the display of progress."""
@@ -150,14 +162,9 @@ def study(
     The points to come lie between those `spanning`, which by default span the space. Each is solved at the
     `earlier` times too.
     """
-    chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
-    # The least size is seldom the best, and its shortages would call for far more runs than the others need.
-    for name in space.whole:
-        own, values = tree.scope_values().get(name), space.choices[name]
-        chosen[name] = next((value for value in values if value == own), values[len(values) // 2])
-    middle = bind(tree, space.point([0] * len(space.axes), chosen))
+    middle = bind(tree, middle_of(tree, space))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
-        spanning = spanning or spanning_points(space)
+        spanning = spanning or spanning_points(space)[: 4 if len(space.names) > MANY_RANGES else None]
         options = replace(options, memory=pool.memory, neighbours=_neighbours(tree, spanning, options.timing))
         pilot = ask(middle, metrics, (*earlier, time), options, complements=complements)
         engine, needs = auto.choose(pilot)
@@ -171,6 +178,16 @@ def study(
             pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
         yield Study(tree, space, pilot, pool, slots, auto.estimate(engine, pilot).seconds)
+
+
+def middle_of(tree: Tree, space: Space) -> Point:
+    """With every check switched on."""
+    chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
+    # The least size is seldom the best, and its shortages would call for far more runs than the others need.
+    for name in space.whole:
+        own, values = tree.scope_values().get(name), space.choices[name]
+        chosen[name] = next((value for value in values if value == own), values[len(values) // 2])
+    return space.point([0] * len(space.axes), chosen)
 
 
 def _changes_in_kind(tree: Tree) -> bool:

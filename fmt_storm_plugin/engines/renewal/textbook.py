@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from ...common.errors import NoAnswerError
 from ...common.formula import ONE, ZERO
+from ...semantics.features import Feature as F
 from ...semantics.logic import evaluate
 from ...semantics.system import Action, Check, Event, System
 
@@ -34,11 +35,20 @@ class Policy:
         return f"{kind} with {self.on_failure.value}"
 
 
-def policy_of(system: System) -> Policy:
-    _require(len(system.events) == 1, "it takes one component")
-    (event,), top = system.events, system.top
+_FEATURES = {F.LIFETIME, F.AGE, F.CHECKS, F.FIXED_TIMING, F.ALARM, F.RESET, F.KEEP, F.DISCOUNT}
+
+
+def require_follows(system: System) -> None:
+    top = system.top
     follows = all(evaluate(system.nodes, lambda _, down=down: down, [top])[top] == down for down in (False, True))  # type: ignore[misc]
-    _require(follows and bool(event.lifetime or event.rate), "the top event must be the failure of a component")
+    _require(follows, "the top event must be the failure of a component")
+
+
+def textbook_policy(system: System) -> Policy:
+    _require(len(system.events) == 1, "it takes one component")
+    _require(system.features.keys() <= _FEATURES, "its formulas are for jobs that take no time")
+    (event,) = system.events
+    _require(bool(event.lifetime or event.rate), "the component must be able to fail")
     pairs = [(check, system.actions[check.action]) for check in system.checks]
     alarms, planned = [p for p in pairs if p[0].period is None], [p for p in pairs if p[0].period]
     _require(len(alarms) <= 1 and len(planned) <= 1, "it takes one alarm and one planned replacement")

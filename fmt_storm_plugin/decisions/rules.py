@@ -1,0 +1,147 @@
+"""A rule for a model's open checks, which can be saved, read and followed."""
+
+from __future__ import annotations
+
+import base64
+import json
+import os
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from ..analysis.results import Results
+from ..analysis.solving import to_results
+from ..common import limits
+from ..common.errors import CallError, quote
+from ..common.files import PathLike, check_writable, read_bytes, write_atomically
+from ..common.progress import Progress
+from ..engines.question import Question
+from ..runtime.blas import blas_threads
+from ..semantics.metrics import LIMITS
+from ..semantics.open_checks import open_names
+from ..tree.tree import Tree
+from .answers import AnswerTable
+from .evaluation import evaluate
+from .parts import Part, parts_of
+
+FORMAT, VERSION = "fmt-storm rule", 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """When each of the `checks` starts its action. It was made for the `metric`, up to the `time` or for the long run.
+
+    Give it to `analyze` as `policy`. The model's rates and prices may have changed, but not its events, its maintenance
+    or its calendar.
+    """
+
+    checks: tuple[str, ...]
+    metric: str
+    time: float | None
+    _horizon: Fraction | None = field(repr=False)
+    _timing: str | None = field(repr=False)
+    _parts: Sequence[tuple[dict[str, Any], AnswerTable]] = field(repr=False)
+    _inputs: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes."""
+
+        def written(table: AnswerTable) -> dict[str, Any]:
+            return {
+                key: [
+                    [str(time), base64.b64encode(zlib.compress(bits)).decode()] for time, bits in zip(*own, strict=True)
+                ]
+                for key, own in table.entries.items()
+            }
+
+        parts = [
+            {"shape": shape, "cycle": own.cycle and str(own.cycle), "answers": written(own)}
+            for shape, own in self._parts
+        ]
+        about = {"checks": list(self.checks), "metric": self.metric, "horizon": self._horizon and str(self._horizon)}
+        return {"format": FORMAT, "version": VERSION, **about, "timing": self._timing, "parts": parts}
+
+    def save(self, path: PathLike) -> None:
+        """As JSON, which `load_rule` reads in this and every later release."""
+        check_writable(path, self._inputs)
+        if len(text := json.dumps(self.to_dict()) + "\n") > limits.FILE_BYTES:
+            raise CallError(f"the rule is larger than the limit of {limits.FILE_BYTES // 2**20} MiB for a file")
+        write_atomically(path, text)
+
+    def _follow(self, tree: Tree, question: Question, progress: Progress) -> Results:
+        is_beyond = any(metric in LIMITS for metric in question.metrics) or question.times[-1] > (self._horizon or 0)
+        if self._horizon and is_beyond:
+            raise CallError(f"the rule was made for the time up to {self.time:g}, and says nothing beyond it")
+        try:
+            parts = parts_of(tree, open_names(tree, self.checks), question.options.timing, apart=len(self._parts) > 1)
+        except CallError as error:
+            raise CallError(f"the rule is for another model: {error}") from None
+        self._require_like(parts)
+        with blas_threads(1):
+            answer = evaluate(
+                [(part, own) for part, (_, own) in zip(parts, self._parts, strict=True)], question, progress
+            )
+        return to_results(tree, question, answer)
+
+    def _require_like(self, parts: Sequence[Part]) -> None:
+        if len(parts) != len(self._parts):
+            raise CallError(f"the rule is for another model: one of {len(self._parts)} parts, not of {len(parts)}")
+        for part, (saved, table) in zip(parts, self._parts, strict=True):
+            for kind, own in part.shape().items():
+                if own != saved.get(kind):
+                    name = next(
+                        (each[0] for each in own if isinstance(each, list) and each not in (saved.get(kind) or ())),
+                        None,
+                    )
+                    hint = f"; it was made with --timing {self._timing}" if self._timing else ""
+                    raise CallError(
+                        f"the rule is for another model: its {kind} differ{f' at {quote(name)}' if name else ''}{hint}"
+                    )
+            size = -(-part.levels // 8)
+            if any(len(bits) != size for _, own in table.entries.values() for bits in own):
+                raise CallError("the rule is damaged: its answers don't fit the model's levels")
+
+
+def load_rule(path: PathLike) -> Rule:
+    """Read what `Rule.save` wrote."""
+    name, content = quote(os.fspath(path)), read_bytes(path)
+
+    def unpacked(text: str) -> bytes:
+        return zlib.decompressobj().decompress(base64.b64decode(text, validate=True), limits.DECIDED_LEVELS)
+
+    def table(own: dict[str, Any]) -> AnswerTable:
+        entries = {
+            key: ([_time(t) for t, _ in rows], [unpacked(bits) for _, bits in rows])
+            for key, rows in own["answers"].items()
+            if rows
+        }
+        return AnswerTable(own["cycle"] and _time(own["cycle"]), entries)
+
+    try:
+        document = json.loads(content)
+        document = document.get("rule", document)  # as `policy --format json` prints it
+        if document["format"] != FORMAT:
+            raise KeyError
+        if document["version"] != VERSION:
+            raise CallError(
+                f"{name} is a rule of format {document['version']}, and this release reads {VERSION}; update it"
+            )
+        horizon = document["horizon"] and _time(document["horizon"])
+        return Rule(
+            checks=tuple(map(str, document["checks"])),
+            metric=str(document["metric"]),
+            time=float(horizon) if horizon else None,
+            _horizon=horizon,
+            _timing=document["timing"] and str(document["timing"]),
+            _parts=[(dict(own["shape"]), table(own)) for own in document["parts"]],
+        )
+    except CallError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError, RecursionError, zlib.error):
+        raise CallError(f"{name} is no saved rule, or a damaged one; write one with: fmt-storm policy --save") from None
+
+
+def _time(text: str) -> Fraction:
+    return Fraction(*map(int, text.split("/")))

@@ -1,0 +1,41 @@
+"""A plan's tasks with their dates, as a table or a file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..analysis.results import Table
+from ..analysis.scheduling import require_dates, schedule_of
+from ..common.errors import CallError, quote
+from ..common.files import PathLike, check_writable, write_atomically
+from ..output.calendar import to_icalendar
+from ..output.data import to_csv
+from ..tree.tree import Tree
+from ..tree.values import Value
+
+
+def check_schedule(tree: Tree, path: PathLike) -> None:
+    require_dates(tree)
+    if Path(path).suffix.lower() not in (".csv", ".ics"):
+        raise CallError(f"{quote(str(path))} must end in .csv, or in .ics for a calendar program")
+    check_writable(path, tree.source.files)
+
+
+def schedule(
+    tree: Tree, path: PathLike | None = None, *, until: Value | None = None, timing: str | None = None
+) -> Table:
+    """Each timed check with the dates on which it falls due, from the model's `start`.
+
+    For a `Plan`, give it `tree.bind(**plan.settings)`.
+
+    Keywords:
+        path: Also write it to this file: CSV, or iCalendar if it ends in .ics.
+        until: By default the model's horizon, or else until every task has been due once.
+        timing: "fixed" or "erlangK", in place of every timing in the model.
+    """
+    if path is not None:
+        check_schedule(tree, path)
+    table = schedule_of(tree, until, timing)
+    if path is not None:
+        write_atomically(path, to_icalendar(table, tree.top) if Path(path).suffix.lower() == ".ics" else to_csv(table))
+    return table

@@ -1,0 +1,93 @@
+"""Steps of y' = y Q by the Galerkin method in time, for generators whose entries have any sign.
+
+A step is the Padé approximant of the exponential that Radau's methods have. It damps what is too fast for it, and the
+integral over the step keeps the balance of mass exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, eye_array
+
+from ..common.arrays import Floats, Indices
+from .cells import TooFineError, basis, derivatives, gauss
+
+Step = Callable[[Floats], tuple[Floats, Floats]]
+"""From masses in the shape (systems, rows, states) to those after a step, and to the rates at which they earn each
+reward at its nodes, in the shape (systems, rows, nodes, rewards)."""
+
+MAX_DENSE = 400
+# Up to here factoring the whole matrix is quicker than iterating.
+_MAX_DIRECT = 700
+
+
+@cache
+def _poles(order: int) -> list[tuple[complex, Any]]:
+    """With their residues at the nodes and at the end. Of two conjugates one stands for both."""
+    weights, end = gauss(order)[1], basis(order, 1.0)
+    poles, vectors = np.linalg.eig((np.outer(end, end) - derivatives(order).T * weights) / weights[:, None])
+    residues = np.vstack([vectors, end @ vectors]) * np.linalg.solve(vectors, basis(order, 0.0) / weights)
+    return [
+        (complex(pole), own * (1 + (pole.imag > 0)))
+        for pole, own in zip(poles, residues.T, strict=True)
+        if pole.imag >= 0
+    ]
+
+
+def inverted(matrices: Any) -> Any:
+    """Each row is scaled first, or the rounding of the fastest states would swamp the slow ones."""
+    scales = 1 / np.abs(matrices).max(axis=-1, keepdims=True)
+    return np.linalg.inv(scales * matrices) * scales.swapaxes(-1, -2)
+
+
+def dense_step(generators: Floats, rewards: Floats, length: float, order: int) -> Step:
+    """For many systems at once: (systems, states, states) and (systems, states, rewards)."""
+    count, states, width = rewards.shape
+    ends, earned = np.zeros_like(generators), np.zeros((count, states, order, width))
+    for pole, residues in _poles(order):
+        inverse = inverted(pole * np.eye(states) - length * generators)
+        ends += (residues[-1] * inverse).real
+        earned += (residues[:-1, None] * (inverse @ rewards)[:, :, None]).real
+    flat = earned.reshape(count, states, -1)
+    return lambda masses: (masses @ ends, (masses @ flat).reshape(*masses.shape[:2], order, width))
+
+
+def sparse_step(generator: Any, rewards: Floats, length: float, order: int, blocks: Indices) -> Step:
+    """For one system and one row. Most moves lead to a later one of the `blocks` that the states are in."""
+    solvers = [(resolvent(length * generator, pole, blocks), residues) for pole, residues in _poles(order)]
+
+    def step(masses: Floats) -> tuple[Floats, Floats]:
+        values = sum(np.outer(residues, solve(masses[0, 0])).real for solve, residues in solvers)
+        return values[-1][None, None], (values[:-1] @ rewards)[None, None]  # type: ignore[index]
+
+    return step
+
+
+def resolvent(generator: Any, shift: complex, blocks: Indices | None = None) -> Callable[[Floats], Any]:
+    """Solves x (shift - generator) = y. With `blocks` a large one is solved by GMRES, after a sweep of Gauss–Seidel."""
+    from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+    matrix = csc_array((shift * eye_array(generator.shape[0]) - generator).T)
+    if blocks is None or generator.shape[0] <= _MAX_DIRECT:
+        whole = splu(matrix)
+        return lambda masses: whole.solve(masses.astype(matrix.dtype))
+    entries = matrix.tocoo()
+    is_forward = blocks[entries.row] >= blocks[entries.col]
+    forward, backward = (
+        csc_array((entries.data[own], (entries.row[own], entries.col[own])), matrix.shape)
+        for own in (is_forward, ~is_forward)
+    )
+    sweep = splu(csc_array(forward.T), permc_spec="NATURAL", diag_pivot_thresh=0.01)
+    operator = LinearOperator(matrix.shape, lambda x: x + backward @ sweep.solve(x, "T"), dtype=matrix.dtype)
+
+    def solve(masses: Floats) -> Any:
+        found, failed = gmres(operator, masses.astype(matrix.dtype), rtol=1e-12, restart=80, maxiter=3)
+        if failed:
+            raise TooFineError("its linear equations don't converge")
+        return sweep.solve(found, "T")
+
+    return solve

@@ -1,0 +1,58 @@
+"""A plan for many parameters, from a descent over modules."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...common.errors import counted
+from ..solves.study import Study
+from .as_a_whole import Synthesis
+from .descent import Descent
+from .goals import Goal
+from .plan import Plan
+from .usable import attempt, nearest_round_values
+
+
+class ModularSynthesis(Synthesis):
+    def __init__(
+        self, solves: Study, goal: Goal, descent: Descent, *, is_step_given: bool, are_runs_given: bool
+    ) -> None:
+        super().__init__(solves, goal, descent.steps, is_step_given=is_step_given, are_runs_given=are_runs_given)
+        self._descent = descent
+
+    def _search(self) -> None:
+        lattice, descent = self._lattice, self._descent
+        start = self._finished[0] if self._finished else lattice.point(lattice.site_near(descent.start))
+        descent.descend(start, descent.slices)
+
+    def _has_met_better(self, plan: Plan) -> bool:
+        return False
+
+    def _made_usable(self, plan: Plan) -> Plan:
+        """The range that is nearly as good would take a dozen solves of the whole model for each parameter."""
+        found, notes, metric = [plan], list(plan.notes), self._goal.objective.metric
+
+        def round_it() -> None:
+            near = nearest_round_values(self._study, plan._point)
+            point = {
+                **plan._point,
+                **{
+                    name: min((abs(each - (plan._point[name] or 0)), each) for each in own)[1]
+                    for name, own in near.items()
+                },
+            }
+            if point != plan._point:
+                other = replace(
+                    self._plan_at(point, next(self._study.solve_afresh([point], "rounding the plan"))), notes=()
+                )
+                extra = self._goal.objective.worsening(other.results.get(metric), plan.results.get(metric))
+                found.append(replace(plan, rounded=other, rounding_cost=extra))
+
+        attempt(round_it, notes, "the round plan")
+        return self._with_edges(replace(found[-1], notes=tuple(notes)))
+
+    def _how(self, is_exact: bool) -> str:
+        how = f"each parameter was searched in those of {counted(self._descent.count, 'module')} that it touches"
+        how += ", without call-outs" * (self._descent.has_callouts and self._descent.pays)
+        how += f", and {counted(len(self._study.solved), 'plan')} solved on the whole model: the best found, not proven"
+        return how + self._confirmation()

@@ -1,0 +1,208 @@
+"""Plans whose periods are all multiples of one base period, so that crews go out in rounds."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from ...common.arguments import listed
+from ...common.arrays import Floats, Indices
+from ...common.errors import CallError, NoAnswerError, counted, quote
+from ...semantics.metrics import COSTS, TIMED
+from ...semantics.targets import action_of
+from ...tree import units
+from ...tree.elements import Check
+from ...tree.tree import Tree
+from ...tree.values import Value
+from ..solves.space import Axis, Point, Space
+from ..solves.study import Key, Study
+from .as_a_whole import Synthesis
+from .burdens import allocate
+from .descent import Descent
+from .plan import Plan
+from .usable import as_text
+
+# Budgets of time: bases that are tried on the tables, those that are searched on true solves, and further plans that
+# are solved on the whole model. Bundles are sought at so many multiples of a base, and counted over so many rounds.
+_BASES, _SEARCHED, _CONFIRMED, _BUNDLES, _ROUNDS, _MOST_MULTIPLES = 150, 2, 5, 12, 2520, 2_000
+
+
+@dataclass(frozen=True)
+class Bases:
+    """The `values` that the base may take, and the ranges of the `periods` that are its multiples."""
+
+    values: tuple[Fraction, ...]
+    periods: tuple[Axis, ...]
+
+    def multiples(self, base: Fraction) -> dict[str, range]:
+        return {own.name: range(max(math.ceil(own.low / base), 1), own.high // base + 1) for own in self.periods}
+
+
+def bases_of(tree: Tree, space: Space, given: Value | tuple[Value, Value], step: Value | None) -> Bases:
+    if step is not None:
+        raise CallError("a base period is a step too; give one of them")
+    ends = [tree.number(end, "base period") for end in listed(given, ":")]
+    if not (1 <= len(ends) <= 2 and (low := ends[0]) and (high := ends[-1]) and 0 < low <= high):
+        raise CallError(
+            f"the base period must be above 0, as in 3mo, or a range such as 1mo:1y; got {quote(str(given))}"
+        )
+    written = {check.every for check in tree.all(Check)}
+    followed = written | {tree.parameters.get(name or "") for name in written}
+    if not (periods := tuple(axis for axis in space.axes if axis.name in followed)):
+        raise CallError("no period has a range, so there is nothing to make a multiple of the base")
+    values = {Fraction(f"{value:.3g}") for value in np.geomspace(float(low), float(high), _BASES)}
+    for unit in ("days", "months") if tree.timeunit else ():  # whole ones, where the range has several
+        size = units.size(unit, str(tree.timeunit))
+        whole = {round(value / size) * size for value in values}
+        values = whole | (values if unit == "months" or high - low < 10 * size else set())
+    bases = Bases(tuple(sorted({low, high} | {value for value in values if low < value < high})), periods)
+    if not (
+        usable := tuple(
+            base
+            for base in bases.values
+            if all(0 < len(own) <= _MOST_MULTIPLES for own in bases.multiples(base).values())
+        )
+    ):
+        raise CallError(f"each period's range must hold from 1 to {_MOST_MULTIPLES:,} multiples of the base {given}")
+    return replace(bases, values=usable)
+
+
+class _Visits:
+    """What the call-outs would add to the objective if every check that is due led to a job."""
+
+    def __init__(self, solves: Study, metric: str, names: list[str]) -> None:
+        tree, crews = solves.tree, defaultdict(set)
+        for check in (own for own in tree.all(Check) if own.reset != "yes" and metric in COSTS):
+            for name in {check.every, tree.parameters.get(check.every or "")}.intersection(names):
+                crews[action_of(tree, check).crew].add(names.index(str(name)))
+        self._crews = [
+            (float(tree.number(own.callout, "callout") or 0), sorted(crews[own.name]))
+            for own in tree.crews
+            if own.callout
+        ]
+        self._horizon = solves.time if metric in TIMED else None
+
+    def __bool__(self) -> bool:
+        return any(members for _, members in self._crews)
+
+    def __call__(self, base: Fraction, multiples: Indices) -> float:
+        rounds, total = _ROUNDS if self._horizon is None else min(self._horizon // base, 100 * _ROUNDS), 0.0
+        for price, members in self._crews:
+            is_due = np.zeros(rounds + 1, bool)
+            for multiple in set(multiples[members].tolist()):
+                is_due[multiple::multiple] = True
+            total += price * int(is_due.sum())
+        return total / (_ROUNDS * float(base)) if self._horizon is None else total
+
+
+class _InMultiples(Synthesis):
+    def __init__(self, free: Plan, solves: Study, descent: Descent, bases: Bases, *, are_runs_given: bool) -> None:
+        super().__init__(solves, descent.goal, {}, is_step_given=True, are_runs_given=are_runs_given)
+        self._free, self._descent, self._bases = free, descent, bases
+        self._slices = [own for own in descent.slices if any(own.name == axis.name for axis in bases.periods)]
+        self._visits = _Visits(solves, descent.goal.objective.metric, [own.name for own in self._slices])
+        self.base_of: dict[Key, Fraction] = {}
+
+    def _solve_own_values(self) -> None:
+        self._baseline = self._free.baseline
+
+    def _eligible(self) -> list[Key]:
+        return [key for key in self.base_of if key in self._study.solved]
+
+    def _search(self) -> None:
+        """Tables of the slices rank all bases. The best are searched on true solves, and the whole model decides."""
+        descent, free = self._descent, self._free._point
+        for own in self._slices:
+            own.scan(free)
+        guesses = sorted(guess for base in self._bases.values for guess in self._guesses(base))
+        distinct: dict[Key, tuple[Fraction, Point]] = {}
+        for *_, base, point in guesses:
+            distinct.setdefault(self._study.key(point), (base, point))
+        for number, (base, point) in enumerate(list(distinct.values())[: _SEARCHED + _CONFIRMED]):
+            self.base_of.setdefault(self._study.key(point), base)
+            descent.whole(point)
+            if number < _SEARCHED:
+                choices = {name: [base * n for n in own] for name, own in self._bases.multiples(base).items()}
+                for other in descent.descend(point, descent.sliced(choices)):
+                    self.base_of.setdefault(self._study.key(other), base)
+
+    def _guesses(self, base: Fraction) -> Iterator[tuple[bool, float, float, int, Fraction, Point]]:
+        """Each with what ranks it: whether it seems to miss a requirement, and its objective."""
+        free, allowed = self._free._point, self._bases.multiples(base)
+        room, multiples = (
+            self._descent.burdens.room(self._free.results),
+            [np.array(allowed[own.name]) for own in self._slices],
+        )
+        axes = {axis.name: axis for axis in self._bases.periods}
+        tables = [
+            own.changes(axes[own.name].place(float(base) * n), free[own.name])
+            for own, n in zip(self._slices, multiples, strict=True)
+        ]
+        for bundle in range(1, 1 + (_BUNDLES if self._visits and len(self._bases.values) == 1 else 1)):
+            rows = [
+                np.flatnonzero(own % bundle == 0) if (own % bundle == 0).any() else np.arange(len(own))
+                for own in multiples
+            ]
+            picks, prices = allocate([table[own] for table, own in zip(tables, rows, strict=True)], room)
+            chosen = np.array([own[pick] for own, pick in zip(rows, picks.tolist(), strict=True)])
+            for version, found in enumerate(
+                [chosen, self._bundled(base, multiples, tables, chosen, prices)] if self._visits else [chosen]
+            ):
+                sums = np.sum([table[row] for table, row in zip(tables, found, strict=True)], axis=0)
+                counts = np.array([own[row] for own, row in zip(multiples, found, strict=True)])
+                point = {**free, **{own.name: base * n for own, n in zip(self._slices, counts.tolist(), strict=True)}}
+                loss = float(sums[0]) + self._visits(base, counts)
+                yield bool((sums[1:] > room).any()), loss, -float(base), 2 * bundle + version, base, point
+
+    def _bundled(
+        self, base: Fraction, multiples: list[Indices], tables: list[Floats], start: Indices, prices: Floats
+    ) -> Indices:
+        """Each period in turn takes the multiple that is best with the visits that the others need anyway."""
+        rows = start.copy()
+        counts = np.array([own[row] for own, row in zip(multiples, rows, strict=True)])
+        for _ in range(2):
+            for place, (own, table) in enumerate(zip(multiples, tables, strict=True)):
+                losses = {}
+                for row in {int(rows[place]), *np.argsort(table @ prices)[:5].tolist()}:
+                    counts[place] = own[row]
+                    losses[row] = float(table[row] @ prices) + self._visits(base, counts)
+                rows[place] = min(losses, key=losses.__getitem__)
+                counts[place] = own[rows[place]]
+        return rows
+
+    def _has_met_better(self, plan: Plan) -> bool:
+        return False
+
+    def _made_usable(self, plan: Plan) -> Plan:
+        return plan
+
+    def _with_edges(self, plan: Plan) -> Plan:
+        return plan
+
+    def _how(self, is_exact: bool) -> str:
+        tried = (
+            f"{counted(len(self._bases.values), 'base period')} and {counted(len(self.base_of), 'plan')} of multiples"
+        )
+        return f"of {tried}, this is the best found, not proven{self._confirmation()}"
+
+
+def in_multiples(free: Plan, solves: Study, descent: Descent, bases: Bases, *, are_runs_given: bool) -> Plan:
+    search = _InMultiples(free, solves, descent, bases, are_runs_given=are_runs_given)
+    plan = search.plan()
+    if (base := search.base_of.get(solves.key(plan._point))) is None:
+        raise NoAnswerError("no plan of multiples was solved")
+    multiples: Mapping[str, int] = {own.name: int((plan._point[own.name] or 0) / base) for own in bases.periods}
+    objective = descent.goal.objective
+    return replace(
+        plan,
+        base=float(base),
+        multiples=multiples,
+        free=free,
+        multiples_cost=objective.worsening(plan.results.get(objective.metric), free.results.get(objective.metric)),
+        _base_text=as_text(base, solves.tree.timeunit),
+    )

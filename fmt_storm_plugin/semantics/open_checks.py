@@ -1,0 +1,30 @@
+"""Which checks a user may leave open, to be decided anew each time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..common.errors import CallError, quote, suggest
+from ..tree.elements import Check
+from ..tree.tree import Tree
+
+
+def open_names(tree: Tree, decide: Sequence[str]) -> list[str]:
+    """The checks that these names stand for. One such as Pumps.*.Look stands for those of all like instances."""
+    checks, names = {str(check.name): check for check in tree.all(Check)}, list[str]()
+    if not decide:
+        raise CallError(f"name a check to decide; the model has {', '.join(map(quote, list(checks)[:12])) or 'none'}")
+    for name in decide:
+        if not (found := [own for own in checks if name in (own, tree.instances.fold(own))]):
+            raise CallError(
+                f"the model has no check {quote(name)}{suggest(name, [*checks, *map(tree.instances.fold, checks)])}"
+            )
+        names += found
+    for check in map(checks.__getitem__, names):
+        if check.every is None:
+            raise CallError(f"{quote(check.name)} has no period; only an inspection or a periodic check can be decided")
+        if tree.number(check.every, "period") is None:
+            raise CallError(f"{quote(check.name)} is switched off, so there is nothing to decide")
+        if check.detect and tree.number(check.detect, "detect") != 1:
+            raise CallError(f"{quote(check.name)} has detect= below 1, so the levels aren't known when it happens")
+    return list(dict.fromkeys(names))

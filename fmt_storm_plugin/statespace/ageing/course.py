@@ -1,0 +1,124 @@
+"""What happens over time in a small system, as polynomials, and the totals that follow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import NoAnswerError
+from ...numerics.cells import Cells, basis
+from ...semantics.metrics import (
+    DOWN,
+    DOWNTIME,
+    FAILURE,
+    FAILURES,
+    LONG_RUN,
+    MTTF,
+    SURVIVAL,
+    TIME_FAILED,
+    TIME_STOPPED,
+    UPTIME,
+    Quantity,
+)
+from ...semantics.prices import of_element
+from ...semantics.system import System
+
+Pattern = tuple[bool, ...]
+"""Which of some nodes hold."""
+
+GLANCE = 1e-6
+"""The cell after a time that is asked for is this share of the time long, so that it gives the value at that time."""
+# As shares of a curve's mean, and of 1: what is rounding.
+_NOISE, _LEAST_SURVIVAL = 1e-11, 1e-9
+ONE_CELL = Cells(np.zeros(1), np.ones(1), 1)
+
+
+@dataclass(frozen=True)
+class Course:
+    """All arrays are masses in the shape (cells, order, systems): the time `spent` in each pattern, the failures that
+    lead from one to another, and the `counts` of the work. It `starts` in a pattern.
+
+    A course of the long run is one cycle that repeats. Without a calendar that is `ONE_CELL`, which also holds limits
+    that are no rates: the mean time to failure, and the discount times a present value.
+    """
+
+    cells: Cells
+    starts: Pattern
+    spent: Mapping[Pattern, Floats]
+    failures: Mapping[tuple[Pattern, Pattern], Floats]
+    counts: Mapping[Quantity, Floats]
+
+    @property
+    def systems(self) -> int:
+        return next(iter(self.spent.values())).shape[-1]
+
+    def summed(self, weights: Floats | float) -> Course:
+        """In `ONE_CELL`. The `weights` are those of the nodes, or of the nodes and systems."""
+        factors = np.reshape(weights, (*np.shape(weights), *[1] * (np.ndim(weights) == 2)))
+
+        def weighted(own: Mapping[Any, Floats]) -> dict[Any, Floats]:
+            return {key: (masses * factors).sum(axis=(0, 1), keepdims=True) for key, masses in own.items()}
+
+        return Course(ONE_CELL, self.starts, weighted(self.spent), weighted(self.failures), weighted(self.counts))
+
+    def until(self, time: float, discount: float = 0.0) -> Floats:
+        """The weight of each node in a total."""
+        cells = self.cells
+        if time == LONG_RUN:
+            return np.full(cells.nodes.shape, 1 / cells.ends[-1])
+        return np.asarray(
+            (cells.starts + cells.lengths / 2 <= time * (1 + 1e-14))[:, None] * np.exp(-discount * cells.nodes)
+        )
+
+    def rates(self, masses: Floats, anchors: Floats, offsets: Floats) -> Floats:
+        """For each of some masses, stacked on a last axis, its density at these times: (masses, systems, times)."""
+        cells = self.cells
+        inside = np.searchsorted(cells.starts, anchors * (1 + 1e-14), "right") - 1
+        places = (anchors - cells.starts[inside] + offsets) / cells.lengths[inside]
+        factors, found = (
+            basis(cells.order, places.clip(0, 1)) / cells.weights[inside],
+            np.empty((len(anchors), *masses.shape[2:])),
+        )
+        if masses[0].size < 1_000:
+            return np.asarray(np.einsum("tn,tnsm->mst", factors, masses[inside]))
+        for cell in np.unique(inside):
+            found[inside == cell] = np.tensordot(factors[inside == cell], masses[cell], 1)
+        return found.T
+
+    def chance(self, masses: Floats, time: float) -> Floats:
+        """The rate just after a time that was asked for."""
+        rates = self.rates(masses[..., None], np.array([time]), np.zeros(1))[0, :, 0]
+        return np.where(np.abs(rates) > _NOISE * np.abs(masses.sum(axis=(0, 1))) / self.cells.ends[-1], rates, 0.0)
+
+
+def outputs_of(system: System) -> tuple[int, ...]:
+    """The nodes that `total` needs in the patterns."""
+    return system.top, system.down, *(node for element in system.priced for node in (element.failed, element.down))
+
+
+def total(course: Course, system: System, quantity: Quantity, time: float) -> Floats:
+    """For each system. A failure at the start isn't counted."""
+    plain, top = quantity._replace(discount=0.0), 0
+    for place, element in enumerate(system.priced, 1):
+        if plain in of_element(element):
+            plain, top = (UPTIME, DOWNTIME, FAILURES)[of_element(element).index(plain)], 2 * place
+    chosen: Sequence[Floats]
+    if plain in (FAILURE, FAILURES, SURVIVAL):
+        chosen = [masses for (before, after), masses in course.failures.items() if after[top] and not before[top]]
+    elif plain in (UPTIME, MTTF, DOWNTIME, DOWN, TIME_FAILED, TIME_STOPPED):
+        states = {UPTIME: [0], MTTF: [0], TIME_STOPPED: [1], TIME_FAILED: [2]}.get(plain, [1, 2])
+        chosen = [masses for holds, masses in course.spent.items() if holds[top] + holds[top + 1] in states]
+    else:
+        chosen = [course.counts[plain]] if plain in course.counts else []
+    if not chosen:
+        return np.full(course.systems, float(plain == SURVIVAL))
+    if plain == DOWN:
+        return course.chance(np.sum(chosen, axis=0), time)
+    found = np.sum([np.tensordot(course.until(time, quantity.discount), masses, 2) for masses in chosen], axis=0)
+    if plain == SURVIVAL and (found > 1 - _LEAST_SURVIVAL).any():
+        raise NoAnswerError(f"a reliability below {_LEAST_SURVIVAL:g} is lost to rounding")
+    return np.asarray(1 - found if plain == SURVIVAL else found)

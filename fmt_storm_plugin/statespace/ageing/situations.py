@@ -1,0 +1,289 @@
+"""The discrete side of a system with laws: its levels and its controller, and which clocks run in each situation.
+
+The controller sees each such time as two Erlang stages. A running clock is shown to it in the second stage, so that
+one in the first stage afterwards has been started anew.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+from ...common.errors import NoAnswerError
+from ...common.formula import ONE
+from ...semantics.control import Control, Shelf
+from ...semantics.controller import Branches, Components, Controller, Step
+from ...semantics.logic import evaluate
+from ...semantics.metrics import Quantity
+from ...semantics.prices import checks_done, jobs_ended, targets_treated
+from ...semantics.system import Condition, Delay, System, Timing
+from ..effort import off_calendar
+from .course import Pattern
+
+Timer = tuple[str, int]
+"""The "life" of an event, the "duration" or "delay" of an action, or the "lead" of a stock, with that one's index."""
+
+KEPT, ENDS, DROPPED, NEW, FIRST, FROZEN = "kept", "ends", "dropped", "new", "first", "frozen"
+Change = tuple[Timer, str, str | float]
+"""What a move does to a clock: how it leaves (KEPT, ENDS, DROPPED, FROZEN, or "" if it didn't run), and how it goes on
+(NEW, FIRST, the share of its age that is left, or "" if it doesn't)."""
+
+
+class Situation(NamedTuple):
+    """The deadlines of the `control` count from the last instant."""
+
+    levels: tuple[int, ...]
+    control: Control
+
+
+class Outcome(NamedTuple):
+    """`shares` has what is left of each event's age; None if it hasn't been touched."""
+
+    chance: float
+    levels: tuple[int, ...]
+    shares: tuple[float | None, ...]
+
+
+class Moves(NamedTuple):
+    """What follows at this `rate`, or when the clock at the place `fires` ends: each outcome with its chance and
+    its changes, and what is `earned`. A failure is earned as the pair of patterns that it leads between."""
+
+    rate: float
+    fires: int | None
+    outcomes: list[tuple[float, Situation, tuple[Change, ...]]]
+    earned: dict[Hashable, float]
+
+
+class Situations(Components[list[Outcome]]):
+    """`delays` has the times that need a clock. The events in `keeping` have an age that outlasts a job."""
+
+    def __init__(
+        self, system: System, outputs: Sequence[int], times: Iterable[Fraction], *, until_failure: bool
+    ) -> None:
+        self.system, self._outputs, self._until_failure = system, outputs, until_failure
+        self.delays = delays_with_clocks(system)
+        self.keeping = {effect.event for action in system.actions for effect in action.effects if effect.keep}
+        self.controller = Controller(_with_two_stages(system, self.delays), times)
+        self._earned: dict[Hashable, float] = defaultdict(float)
+        self._factors = [factor.node for event in system.events for factor in event.factors]
+        self.moves, self.timers, self._holds = cache(self._moves), cache(self._timers), cache(self._nodes)
+
+    # The controller's maps, on outcomes
+
+    def _meets(self, condition: Condition, outcome: Outcome) -> bool:
+        shows = condition.shows(self.system.events[condition.event].phases)[outcome.levels[condition.event]]
+        return shows or (condition.aged and outcome.shares[condition.event] != 0)
+
+    def notice(self, check: int, mass: list[Outcome]) -> tuple[list[Outcome] | None, list[Outcome] | None]:
+        own = self.system.checks[check]
+        missed = [float(ONE - own.detect) ** sum(self._meets(c, each) for c in own.conditions) for each in mass]
+        sides = (
+            [each._replace(chance=each.chance * p) for each, p in zip(mass, side, strict=True) if p]
+            for side in ([1 - p for p in missed], missed)
+        )
+        return next(sides) or None, next(sides) or None
+
+    def book(self, quantity: Quantity, mass: list[Outcome]) -> None:
+        self._earned[quantity] += sum(each.chance for each in mass)
+
+    def count(self, check: int, mass: list[Outcome]) -> None:
+        self.book(checks_done(self.system.checks[check]), mass)
+
+    def end(self, action: int, mass: list[Outcome]) -> list[Outcome]:
+        own = self.system.actions[action]
+        self.book(jobs_ended(own), mass)
+        for effect in own.effects:
+            event, index, after = self.system.events[effect.event], effect.event, []
+            for each in mass:
+                if effect.only and not self._meets(effect.only, each):
+                    after.append(each)
+                    continue
+                self.book(targets_treated(own), [each])
+                level, share = each.levels[index], each.shares[index]
+                kept = effect.age_kept(event.phases, failed=level == event.phases) if event.lifetime else None
+                share = share if kept is None else float(kept) * (1.0 if share is None else share)
+                levels = _with(each.levels, index, replace(effect, only=None).after(event.phases)[level])
+                done = Outcome(each.chance * float(own.success), levels, _with(each.shares, index, share))
+                after += [own for own in (done, each._replace(chance=each.chance - done.chance)) if own.chance]
+            mass = after
+        return mass
+
+    # What holds, and what runs
+
+    def _nodes(self, levels: tuple[int, ...], running: tuple[int, ...]) -> dict[int, bool]:
+        system, wanted = self.system, [self.system.top, *self._outputs, *self._factors]
+        return evaluate(
+            system.nodes, lambda event: levels[event] == system.events[event].phases, wanted, running=running
+        )
+
+    def pattern(self, levels: tuple[int, ...], control: Control) -> Pattern:
+        return tuple(bool(self._holds(levels, control.running)[node]) for node in self._outputs)
+
+    def speed(self, situation: Situation, index: int) -> float:
+        """At which an event ages."""
+        event, holds = self.system.events[index], self._holds(situation.levels, ())
+        is_working = situation.levels[index] < event.phases
+        return is_working * math.prod(float(factor.times) for factor in event.factors if holds[factor.node])
+
+    def _timers(self, situation: Situation) -> list[Timer]:
+        """In the order of the axes of its masses. A stock's orders are several of one kind, the oldest first."""
+        levels, control = situation
+        events = enumerate(self.system.events)
+        found = [
+            ("life", n) for n, event in events if event.lifetime and (levels[n] < event.phases or n in self.keeping)
+        ]
+        found += [timer for timer, _ in self._stages(control)]
+        return sorted(found)
+
+    def _stages(self, control: Control) -> list[tuple[Timer, int]]:
+        found = [(("duration", action), stage) for action, stage in control.jobs]
+        found += [(("delay", call.action), call.delay) for call in control.calls if call.delay is not None]
+        found += [(("lead", n), stage) for n, shelf in enumerate(control.shelves) for stage in shelf.orders]
+        return [each for each in found if each[0] in self.delays]
+
+    def _running(self, control: Control, now: int) -> Control:
+        """With every clock in its second stage, and the deadlines counted from `now`."""
+        jobs = tuple((action, 1 if ("duration", action) in self.delays else stage) for action, stage in control.jobs)
+        calls = (
+            call._replace(delay=1) if call.delay is not None and ("delay", call.action) in self.delays else call
+            for call in control.calls
+        )
+        shelves = (
+            Shelf(own.on_hand, (1,) * len(own.orders)) if ("lead", n) in self.delays else own
+            for n, own in enumerate(control.shelves)
+        )
+        return self._shifted(control._replace(jobs=jobs, calls=tuple(calls), shelves=tuple(shelves)), -now)
+
+    def _shifted(self, control: Control, ticks: int) -> Control:
+        deadlines = dict(self.controller.deadlines(control))
+        return self.controller.with_deadlines(control, lambda owner: deadlines[owner] + ticks) if ticks else control
+
+    # Moves
+
+    def _result(
+        self,
+        before: list[Timer],
+        branches: Branches[list[Outcome]],
+        rate: float,
+        fires: int | None = None,
+        now: int = 0,
+    ) -> Moves:
+        outcomes = []
+        for control, mass in branches.items():
+            fresh = [timer for timer, stage in self._stages(control) if not stage]
+            for chance, levels, shares in mass:
+                after = Situation(levels, self._running(control, now))
+                outcomes.append((chance, after, self._changes(before, self.timers(after), fresh, shares, fires)))
+        earned, self._earned = self._earned, defaultdict(float)
+        return Moves(rate, fires, outcomes, earned)
+
+    def _changes(
+        self,
+        before: list[Timer],
+        after: list[Timer],
+        fresh: list[Timer],
+        shares: Sequence[float | None],
+        fires: int | None,
+    ) -> tuple[Change, ...]:
+        changes: list[Change] = []
+        for timer in sorted({*before, *after}):
+            share = shares[timer[1]] if timer[0] == "life" else None
+            new = after.count(timer) if share == 0 or timer not in before else fresh.count(timer)
+            going_on = after.count(timer) - new
+            for place in (place for place, own in enumerate(before) if own == timer):
+                if going_on and (place != fires or timer[0] == "life"):
+                    changes.append((timer, FROZEN if place == fires else KEPT, 1.0 if share is None else share))
+                    going_on -= 1
+                else:
+                    changes.append((timer, ENDS if place == fires else DROPPED, ""))
+            is_first = timer[0] == "life" and not before and share is None
+            changes += [(timer, "", FIRST if is_first else NEW)] * new
+        return tuple(changes)
+
+    def _untouched(self, levels: tuple[int, ...]) -> list[Outcome]:
+        return [Outcome(1.0, levels, (None,) * len(levels))]
+
+    def begin(self) -> tuple[Pattern, Moves]:
+        """The pattern before anything happens, and all that happens at time 0."""
+        levels = tuple(event.first_level for event in self.system.events)
+        shares = tuple(None if event.start_age else 0.0 for event in self.system.events)
+        branches = self.controller.begin([Outcome(1.0, levels, shares)], self)
+        if any(each.shares[n] for mass in branches.values() for each in mass for n in self.keeping):
+            raise NoAnswerError("a job at time 0 can't keep a share of the age")
+        return self.pattern(levels, self.controller.start), self._result([], branches, 1.0)
+
+    def at_instant(self, situation: Situation, since: int, now: int) -> Moves:
+        branches = {self._shifted(situation.control, since): self._untouched(situation.levels)}
+        return self._result(self.timers(situation), self.controller.pass_instant(now, branches, self), 1.0, now=now)
+
+    def _moves(self, situation: Situation) -> list[tuple[float, Moves]]:
+        """Each with a factor on its rate."""
+        found, timers = list(self._of_events(situation)), self.timers(situation)
+        for step in self.controller.steps(situation.control):
+            timer = self._timer_of(step, situation.control)
+            places: list[int | None] = [n for n, own in enumerate(timers) if own == timer]
+            for place in places or [None]:
+                branches = self.controller.take(step, self._untouched(situation.levels), self)
+                found.append((1.0, self._result(timers, branches, step.rate if place is None else 1.0, place)))
+        return found
+
+    @staticmethod
+    def _timer_of(step: Step, control: Control) -> Timer | None:
+        if step.ends is not None:
+            return "duration", step.ends
+        calls = [
+            ("delay", old.action) for old, new in zip(control.calls, step.control.calls, strict=True) if old != new
+        ]
+        orders = [("lead", n) for n, own in enumerate(control.shelves) if own != step.control.shelves[n]]
+        return next(iter(calls + orders), None)
+
+    def _of_events(self, situation: Situation) -> Iterator[tuple[float, Moves]]:
+        (levels, control), timers = situation, self.timers(situation)
+
+        def to(index: int, level: int, rate: float, fires: int | None = None) -> Moves:
+            after, is_up = _with(levels, index, level), level > levels[index]
+            outcome = Outcome(1.0, after, _with((None,) * len(levels), index, None if is_up else 0.0))
+            if is_up and (patterns := (self.pattern(levels, control), self.pattern(after, control)))[0] != patterns[1]:
+                self._earned[patterns] += 1.0
+            is_over = self._until_failure and self._holds(after, ())[self.system.top]
+            return self._result(
+                timers, {} if is_over else self.controller.settle({control: [outcome]}, self, None), rate, fires
+            )
+
+        for index, event in enumerate(self.system.events):
+            level, speed = levels[index], self.speed(situation, index)
+            if speed and event.lifetime:
+                yield speed, to(index, event.phases, 1.0, timers.index(("life", index)))
+            elif speed and event.rate:
+                yield speed * float(ONE - event.renewal), to(index, level + 1, float(event.rate))
+                if event.renewal and level:
+                    yield speed * float(event.renewal), to(index, 0, float(event.rate))
+            elif level == event.phases and event.repair:
+                yield 1.0, to(index, 0, float(event.repair))
+
+
+def _with(values: tuple, index: int, value: object) -> tuple:
+    return *values[:index], value, *values[index + 1 :]
+
+
+def delays_with_clocks(system: System) -> dict[Timer, Delay]:
+    """Those with a law, and the fixed ones that can start at a random moment."""
+    times = {
+        (kind, n): getattr(action, kind) for n, action in enumerate(system.actions) for kind in ("duration", "delay")
+    }
+    times |= {("lead", n): stock.lead for n, stock in enumerate(system.stocks)}
+    fixed = off_calendar(system)
+    return {timer: delay for timer, delay in times.items() if delay and (delay.law or timer in fixed)}
+
+
+def _with_two_stages(system: System, delays: dict[Timer, Delay]) -> System:
+    actions, stocks = list(system.actions), list(system.stocks)
+    for kind, index in delays:
+        owners: list = stocks if kind == "lead" else actions
+        owners[index] = replace(owners[index], **{kind: Delay(Timing.ERLANG, ONE, 2)})
+    return replace(system, actions=tuple(actions), stocks=tuple(stocks))

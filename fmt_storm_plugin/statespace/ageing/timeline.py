@@ -1,0 +1,188 @@
+"""The cells of time on which the renewal equation of a policy is solved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...numerics.cells import Cells, TooFineError, subdivided
+from .course import GLANCE
+from .policy import Policy, Stage
+from .resolution import layers_of, marks_of, shape_of
+
+# A budget of time. Beyond the second number of cells, each is short enough for a lower order.
+_MAX_CELLS, _MANY_CELLS = 30_000, 300
+# Edges that differ by less than this share of the time are one.
+_SAME = 1e-12
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`due` has, for each cell at which rounds of the calendar fall due, their numbers. The cells repeat after every
+    `cycle` of them, unless that is 0."""
+
+    cells: Cells
+    due: dict[int, list[int]]
+    cycle: int = 0
+
+
+def longest(stages: Iterable[Stage | None]) -> float:
+    """After this all stages have ended."""
+    return sum(marks_of(own.law, math.inf, 0)[0][-1] if own.law else float(own.fixed) for own in stages if own)
+
+
+def _progression(first: Fraction, step: Fraction, end: float) -> list[Fraction]:
+    if (count := math.floor((Fraction(end) - first) / step) + 1) > _MAX_CELLS:
+        raise TooFineError(f"the calendar has more than the limit of {_MAX_CELLS:,} instants")
+    return [first + step * number for number in range(count)]
+
+
+def _after(times: Floats, lags: Sequence[float] | Floats) -> Floats:
+    return np.add.outer(times, lags).ravel()
+
+
+def _planned(policy: Policy, end: float, level: int) -> tuple[list[Fraction], Floats]:
+    """The instants at which planned jobs start and end, and the times that resolve the ends of those with a law."""
+    instants, layers = list[Fraction](), [np.zeros(0)]
+    for first, period, _, _, stage in policy.rounds:
+        fixed = stage.fixed if stage else Fraction(0)
+        starts = _progression(first, period + fixed * policy.by_age, end)
+        if stage and stage.law and stage.law.law:
+            own, mean, times = layers_of(stage.law, level), stage.law.law.mean, np.array(starts, float)
+            if policy.by_age:  # each job puts off all later ones
+                count = np.arange(1, len(starts) + 1)[:, None]
+                layers += [times, (times[:, None] + count * mean + np.sqrt(count) * (own - mean)).ravel()]
+                starts = starts[:1]
+            else:
+                layers.append(_after(times, own))
+        instants += [*starts, *(start + fixed for start in starts)]
+    return instants, np.concatenate(layers)
+
+
+def _edges(policy: Policy, instants: Floats, others: Floats, end: float, level: int, *, for_curves: bool) -> Floats:
+    """Where the rates of failure and of renewal jump, or change quickly."""
+    shape, first_shape = shape_of(policy.life, end), shape_of(policy.first_life, end)
+    width = min(shape.width, first_shape.width if policy.first_life.age else math.inf) / 1.4**level
+    kinks = [_after(instants, marks_of(policy.life, end, 0)[1]), marks_of(policy.first_life, end, 0)[1]]
+    jumps = np.unique(np.concatenate([instants, instants + float(policy.warning), *kinks]))
+    gap = min([width, *(float(each.period) for each in policy.rounds)])
+    graded = [others]
+    for origins, own in ((instants, shape), (instants[:1], first_shape)):
+        depth = 0 if own.is_smooth else int((1 + 1.5 * level + 2 * (len(origins) == 1)) / own.power)
+        graded.append(
+            _after(origins, [2.0 ** (math.floor(math.log2(gap)) - 2 * n) for n in range(1, min(depth, 18) + 1)])
+        )
+    edges = np.concatenate([jumps, *graded])
+    for stage in policy.repair or ():
+        if stage.law is None:
+            lags = [float(stage.fixed) * count for count in range(2 + level // 2)]
+            edges, jumps = np.concatenate([_after(edges, lags[:2]), _after(jumps, lags)]), _after(jumps, lags[:2])
+        elif for_curves or level:
+            edges = np.concatenate(
+                [edges, _after(jumps if for_curves or level > 2 else jumps[:1], layers_of(stage.law, level))]
+            )
+    return edges
+
+
+def _before(policy: Policy, times: Floats, level: int) -> Floats:
+    """Where it begins to matter whether a repair that starts there ends by one of these times."""
+    edges = times
+    for stage in (policy.repair or ())[::-1]:
+        lags = np.array([float(stage.fixed)])
+        if stage.law:
+            lags = np.union1d(layers_of(stage.law, level)[2::2], marks_of(stage.law, math.inf, 0)[1])
+        edges = np.append(edges, _after(edges, -lags))
+    return edges
+
+
+def _cells(
+    policy: Policy, instants: Floats, edges: Floats, exact: Floats, span: tuple[float, float], level: int
+) -> Cells:
+    """The `instants` and the `exact` edges stay as they are. `span` has the end of the cells, and that of the lives."""
+    end, exact = span[0], np.unique(np.concatenate([instants, exact, [span[0]]]))
+    edges = np.unique(edges[(edges > 0) & (edges < end)])
+    nearest = np.searchsorted(exact, edges)
+    distance = np.minimum(exact[nearest] - edges, edges - exact[nearest - 1])
+    edges = np.union1d(
+        edges[(distance > _SAME * edges) & (np.diff(edges, prepend=0) > _SAME * edges)], exact[exact <= end]
+    )
+    width = min(shape_of(life, span[1]).width for life in (policy.life, policy.first_life))
+    edges = subdivided(edges, width / 1.4**level)
+    if len(edges) > _MAX_CELLS:
+        raise TooFineError(f"its grid would have more than the limit of {_MAX_CELLS:,} cells")
+    edges = np.sort(np.concatenate([edges, instants[instants < end]]))
+    return Cells(edges[:-1], np.diff(edges), 5 + level - (len(edges) > _MANY_CELLS) - (len(edges) > 4 * _MANY_CELLS))
+
+
+def _due(policy: Policy, cells: Cells, end: float) -> dict[int, list[int]]:
+    due: dict[int, list[int]] = {}
+    for number, own in enumerate(() if policy.by_age else policy.rounds):
+        times = np.array(_progression(own.first, own.period, end), float)
+        for cell in np.searchsorted(cells.starts, times * (1 - 1e-14)).tolist():
+            due.setdefault(cell, []).append(number)
+    return due
+
+
+def up_to(policy: Policy, times: Sequence[Fraction], level: int, *, for_curves: bool) -> Timeline:
+    """It goes on for a warning's length, since a check sees the failures that lie so far ahead."""
+    asked = np.array(times, float)
+    last = float(asked[-1] or policy.life.landmarks()[-1] * GLANCE)
+    end = last * (1 + GLANCE) + float(policy.warning)
+    planned, layers = _planned(policy, last * (1 + 1e-14), level)
+    instants = np.unique(np.array([0, *planned], float))
+    edges = _edges(policy, instants, layers, end, level, for_curves=for_curves)
+    edges = np.append(edges, _before(policy, np.append(asked, instants if policy.blocks else []), level))
+    exact = np.concatenate([asked, asked + GLANCE * last])
+    cells = _cells(policy, instants, edges, exact, (end, end), level)
+    return Timeline(cells, _due(policy, cells, last * (1 + 1e-14)))
+
+
+def of_one_life(policy: Policy, discount: float, level: int, *, for_curves: bool) -> Timeline:
+    """Until every life that begins in the first cycle of the calendar has been followed by the next."""
+    lives = max(marks_of(life, math.inf, 0)[0][-1] for life in (policy.life, policy.first_life))
+    jobs = longest([*(policy.repair or ()), *(each.stage for each in policy.rounds)]) * 1.001
+    if policy.success < 1:
+        jobs *= 1 + 36 / -math.log1p(-policy.success) if policy.success else math.inf
+    if not policy.rounds or policy.by_age:
+        return _without_calendar(policy, lives, jobs, discount, level)
+    ((first, period, chances, _, _),) = policy.rounds
+
+    def until_found(chance: float) -> float:
+        return float(period) * (1 + 36 / -math.log1p(-chance) if chance < 1 else 1) if chance else math.inf
+
+    lives = min(
+        lives + (until_found(chances.failed) if policy.repair is None and chances.failed else 0),
+        until_found(chances.sound),
+    )
+    length = float(period)
+    count = math.ceil((lives + jobs + float(policy.warning)) / length) + 2
+    planned, layers = _planned(policy, float(first) * (1 + 1e-14), level)
+    instants = np.unique(np.array([0, *(each % period for each in planned)], float))
+    edges = _edges(policy, instants, layers, lives, level, for_curves=for_curves)
+    edges = np.append(edges, _before(policy, instants if policy.blocks else np.zeros(0), level)) % length
+    edges = np.append(edges, subdivided(np.array([0, length]), 1 / discount if discount else length))
+    one = _cells(policy, instants, edges, np.zeros(1), (length, lives), level)
+    if count * len(one) > _MAX_CELLS:
+        raise TooFineError(f"a life lasts for more than the limit of {_MAX_CELLS:,} cells")
+    cells = Cells(_after(length * np.arange(count), one.starts), np.tile(one.lengths, count), one.order)
+    return Timeline(cells, _due(policy, cells, length * (count - 1e-9)), len(one))
+
+
+def _without_calendar(policy: Policy, lives: float, jobs: float, discount: float, level: int) -> Timeline:
+    """Only the moments of each mass matter here, so a few cells do."""
+    end = (
+        max(float(max(each.first, each.period)) for each in policy.rounds) if policy.rounds else lives
+    ) * 1.001 + jobs
+    if not math.isfinite(end):
+        raise TooFineError("a repair never ends")
+    edges = np.concatenate(
+        [[0, end], np.geomspace(end / 1e6, end, 11), np.arange(1, 20) * 2 / discount if discount else []]
+    )
+    # A polynomial spreads a mass over its cell, so each further link may carry some of it into the next.
+    edges = np.concatenate([[0], np.unique(edges[edges <= end]), end * np.arange(2, 9)])
+    return Timeline(Cells(edges[:-1], np.diff(edges), 6 + level if discount else 3 + level), {})
