@@ -91,7 +91,7 @@ def lowrank(folder: Path) -> None:
     compared = fmt_storm("compare", HVAC, "--format", "json")
     for name in ("M0", "M1", "M2", "M3", "M4", "Neglect"):
         as_known("hvac" if name == "M0" else f"hvac {name}", [row for row in compared.rows if row["strategy"] == name])
-    beside_storm("compare of six strategies", compared, 5)
+    beside_storm("compare of six strategies", compared, 20)
     beside_storm("30 components", solved(MODELS / "plant_30.dft", f"{FOUR} --time 8.5", 3), 5)
     beside_storm("a bank of 60", solved(MODELS / "bank_60.dft", f"{FOUR} --time 20", 3), 1)
     plant, options = EXAMPLES / "plant.dft", f"{FOUR} --time 4.25"

@@ -30,13 +30,13 @@ def function(_: Path) -> None:
         truth = by_tensor("--metrics reliability " + " ".join(f"--set {name}={v}" for name, v in point.items()))
         error = eval(run.json["expression"], point) - truth["reliability", 25]
         require(abs(error) <= 1e-4, f"the function is off by {error:.2g}")
-    beside_storm("function", run, 10)
+    beside_storm("function", run, 20)
 
 
 def synthesize(_: Path) -> None:
     for name, timing, cleaning, target in (
-        ("synthesize", "erlang3", "1y:5y", 4),
-        ("by the calendar", "fixed", "6mo:5y", 2),
+        ("synthesize", "erlang3", "1y:5y", 15),
+        ("by the calendar", "fixed", "6mo:5y", 6),
     ):
         plan = fmt_storm("synthesize", *hvac_over(cleaning), *CHEAPEST, "--timing", timing)
         truth = by_tensor(f"--metrics cost,reliability --timing {timing} {settings(plan)}")

@@ -3,7 +3,7 @@
     python benchmarks/run.py [--beside CHECKOUT] [NAME ...]
     python benchmarks/run.py aralia FOLDER
 
-Without names it runs all but aralia, in about 20 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
+Without names it runs all but aralia, in about 40 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
 With --beside, each run alternates with the same run in another checkout, and must not be 10% slower than that.
 The exit status is 1 if an answer is wrong or a target is missed.
 """
@@ -14,20 +14,22 @@ import tempfile
 from pathlib import Path
 
 import measure
+from ageing import ageing, batch, best_age, fleet
 from answers import WrongAnswerError
 from data import fit, register, uncertainty
 from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
 from planning import function, report, sensitivity, synthesize
+from rules import hvac_rule, rules
 from simulation import alarms, precision, simulate, stocks
 from unmaintained import aralia, dynamic, industrial, reading
 
 EXACT = reading, tensor, decompose, lowrank, practice, independent, dynamic, industrial
-PLANS, SIMULATED = (
-    (function, synthesize, sensitivity, report, station),
-    (precision, simulate, alarms, stocks, logistics),
-)
-BENCHMARKS = {each.__name__: each for each in (*EXACT, *PLANS, *SIMULATED, register, fit, uncertainty)}
+AGEING = ageing, batch, fleet, best_age
+PLANS = function, synthesize, sensitivity, report, station, rules, hvac_rule
+SIMULATED = precision, simulate, alarms, stocks, logistics
+DATA = register, fit, uncertainty
+BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *DATA)}
 
 
 def main(names: list[str]) -> int:

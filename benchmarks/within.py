@@ -4,6 +4,7 @@ within.py simulate MODEL RUNS CORES [dask]
 within.py ours|storm [FIRST_MODEL] MODEL
 within.py load MODEL
 within.py surpyval RECORDS
+within.py best_age ours|relife
 """
 
 import json
@@ -83,7 +84,33 @@ def surpyval(records: str) -> dict:
     return {"weibull": dict(zip(("scale", "shape"), fits[0].params.tolist(), strict=True))}
 
 
-SINGLE = {each.__name__: each for each in (simulate, load, surpyval)}
+def best_age(tool: str) -> dict:
+    """Of a Weibull life, for a planned replacement at 1 and a failure at 5."""
+
+    def by_us() -> tuple[float, float]:
+        import fmt_storm_plugin as fmt
+
+        tree = fmt.loads(
+            """timing fixed; param T=5; toplevel K; K scale=10 shape=2.5; R replace cost=1; M repair cost=5;
+            D periodic every=T do=R when=always reset=yes; C alarm do=M;"""
+        )
+        plan = fmt.synthesize(tree, minimize="long-run-cost", ranges={"T": (1, 30)})
+        return plan.parameters["T"], plan.results.value("long-run-cost")
+
+    def by_relife() -> tuple[float, float]:
+        from relife.lifetime_models import Weibull
+        from relife.policies import AgeReplacementPolicy
+
+        policy = AgeReplacementPolicy(Weibull(2.5, 0.1))
+        age = policy.compute_optimal_ar(cf=5, cp=1)
+        return float(age), float(policy.asymptotic_expected_equivalent_annual_cost(ar=age, cf=5, cp=1))
+
+    work = by_us if tool == "ours" else by_relife
+    (age, cost), runs = work(), [clocked(work)[0] for _ in range(REPEATS)]
+    return {"seconds": median(runs), "age": age, "cost": cost}
+
+
+SINGLE = {each.__name__: each for each in (simulate, load, surpyval, best_age)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -36,6 +36,11 @@ costs downtime=4/day;
 """
 
 
+def few_of(cases, count):
+    """Parameters of which all but the first few run only with `-m long`."""
+    return [pytest.param(case, marks=[pytest.mark.long] * (place >= count)) for place, case in enumerate(cases)]
+
+
 def quietly(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fmt.FmtWarning)

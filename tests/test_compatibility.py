@@ -30,6 +30,8 @@ CALLS = {
     "importance": [COOLING],
     "function": [PUMP, "--metric", "cost", "--range", "T_insp=1:1.1"],
     "synthesize": [PUMP, "--minimize", "cost", "--range", "T_insp=200d:230d", "--timing", "fixed"],
+    "synthesize --multiples-of 1mo": [PUMP, "--minimize", "cost", "--range", "T_insp=3mo:9mo"],
+    "policy": [MODELS / "two_pumps.dft", "--decide", "Look"],
     "sensitivity": [PUMP, "--metrics", "cost"],
     "sweep": [PUMP, *SOME],
     "pareto": [PUMP, *SOME],
@@ -100,6 +102,11 @@ def test_functions_saved_in_format_1_still_load():
     truth = value(fmt.load(DATA / "model-0.1.0.dft").bind(T_insp=0.6), "reliability", 10)
     assert fitted(T_insp=0.6) == pytest.approx(truth, abs=1e-4)
     assert (exact.kind, exact(T=0.5)) == ("exact", exactly(4))
+
+
+def test_rules_saved_in_format_1_still_load():
+    rule = fmt.load_rule(DATA / "rule-version-1.json")
+    assert value(fmt.load(DATA / "two-pumps-0.3.0.dft"), "cost", 20.25, policy=rule) == exactly(8178.154002)
 
 
 if __name__ == "__main__":

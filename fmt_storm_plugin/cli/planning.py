@@ -178,7 +178,7 @@ def policy(form: str, save: str | None, plot: str | None, **given: Any) -> None:
     """Find the best rule for when a check should start its action.
 
     \b
-    fmt-storm policy models/pump.dft --decide Inspection --minimize cost --save rule.json
+    fmt-storm policy models/two_pumps.dft --decide Look --minimize cost --save rule.json
     """
     from ..output.rules import policy_blocks
 

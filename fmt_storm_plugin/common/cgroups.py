@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 _OWN = Path("/proc/self")
@@ -40,7 +41,13 @@ def free_memory(process: Path = _OWN) -> float:
     return min(free)
 
 
-def _groups(process: Path, controller: str) -> Iterator[Path]:
+@cache
+def _groups(process: Path, controller: str) -> list[Path]:
+    """Their limits may change while a process runs, but it stays in them."""
+    return list(_find_groups(process, controller))
+
+
+def _find_groups(process: Path, controller: str) -> Iterator[Path]:
     """The folders of the process's own groups and of all above them, in both versions of cgroups."""
     try:
         memberships = [line.split(":", 2) for line in (process / "cgroup").read_text().splitlines()]

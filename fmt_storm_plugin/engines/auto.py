@@ -27,6 +27,8 @@ Refusals = dict[str, str]
 _WITH_LAWS = {Feature.LIFETIME, Feature.LAW_TIMING}
 # Where nothing else can answer, an exact engine may take up to two hours.
 _LAST_RESORT_SECONDS = 30 * AFFORDABLE_SECONDS
+# Less than an import takes. Asking the system what is free would slow the solves of many small parts.
+_SLIGHT_MEMORY = 2**26
 
 
 def solver_of(engine: Engine) -> Solver:
@@ -56,7 +58,8 @@ def estimate(engine: Engine, question: Question) -> Estimate:
     needs = solver_of(engine).estimate(question)
     if needs.states > limits.STATES:
         raise NoAnswerError(too_many_states(needs.states))
-    if needs.memory and needs.memory > (limit := question.options.memory_limit):
+    is_slight = needs.memory <= _SLIGHT_MEMORY and question.options.memory is None
+    if not is_slight and needs.memory > (limit := question.options.memory_limit):
         size = f"about {show_size(needs.memory)}" + (f" for {needs.states:,.0f} states" if needs.states else "")
         raise NoAnswerError(f"it needs {size}, above the memory limit of {show_size(limit)} (see --memory)")
     return needs

@@ -72,7 +72,8 @@ def refined(
             if errors[-1] <= TOLERANCE / 10 or (errors[-1] <= TOLERANCE and errors[-2] <= 300 * TOLERANCE):
                 return readings, 0.0
         before = readings
-        if question.options.engine == "auto" and time.monotonic() - started > _PATIENCE and level:
+        patience = _PATIENCE * (5 if errors[-1] <= 300 * TOLERANCE else 1)  # the next level will probably do
+        if question.options.engine == "auto" and time.monotonic() - started > patience and level:
             reason = "a finer grid would take too long"
             break
     if before is None or len(errors) < 3 or (bound := _SAFETY * max(errors[-1], errors[-2] / 10)) > _ROUGHEST:

@@ -31,6 +31,8 @@ def jani_document(
     if decide:  # the best rule has the most uptime and the longest life
         for name in (name for name in properties if name.startswith(("uptime", "mttf", "long_run"))):
             properties[name]["op"] = properties[name]["op"].replace("min", "max")
+        if not system.prices.discount:
+            properties["long_run_cost"] = {"op": "Smin", "exp": "cost", "accumulate": ["steps", "time"]}
     filtered = [
         {"name": name, "expression": {"op": "filter", "fun": "values", "values": value, "states": {"op": "initial"}}}
         for name, value in properties.items()

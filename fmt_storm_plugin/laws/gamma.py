@@ -54,7 +54,10 @@ class Gamma(SampledLaw):
 
         shape, rate = self.parameters
         scaled = rate * ages
-        failed, up = gammainc(shape, scaled), gammaincc(shape, scaled)
+        failed = gammainc(shape, scaled)
+        up = np.array(1 - failed)
+        is_late = failed > 0.999  # the upper function is slow, and needed only where this difference loses digits
+        up[is_late] = gammaincc(shape, np.asarray(scaled)[is_late])
         hazards = np.where(failed < 0.5, -np.log1p(-failed), -np.log(up))
         if (is_far := (up < _FAR_TAIL) & (scaled < np.inf)).any():
             return np.where(

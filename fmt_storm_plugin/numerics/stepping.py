@@ -22,7 +22,7 @@ reward at its nodes, in the shape (systems, rows, nodes, rewards)."""
 
 MAX_DENSE = 400
 # Up to here factoring the whole matrix is quicker than iterating.
-_MAX_DIRECT = 700
+_MAX_DIRECT = 300
 
 
 @cache

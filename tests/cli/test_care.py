@@ -12,34 +12,53 @@ from support import HARD, MODELS, THREE_PARTS, command, hard, quietly, run, valu
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.common import progress
 
+RANGE = ["--range", "T_insp=1:2"]
 WRITERS = {
-    "export": ["--to", "dot"],
-    "report": [],
-    "plot": ["--kind", "tree"],
-    "function": ["--metric", "cost", "--range", "T_insp=1:2"],
+    "export -o": ["--to", "dot"],
+    "report -o": [],
+    "plot -o": ["--kind", "tree"],
+    "function -o": ["--metric", "cost", *RANGE],
+    "synthesize --schedule": ["--minimize", "cost", *RANGE],
+    "policy --save": ["--decide", "Look"],
+    "policy --plot": ["--decide", "Look"],
+    "fit --plot": [],
 }
+PRINTERS = {
+    **{
+        name: []
+        for name in ("analyze", "check", "compare", "cut-sets", "fit", "importance", "sensitivity", "uncertainty")
+    },
+    **dict.fromkeys(("sweep", "pareto"), RANGE),
+    "region": ["--require", "cost<=1", *RANGE],
+    "synthesize": ["--minimize", "cost", *RANGE],
+    "policy": ["--decide", "Look"],
+}
+WRITERS |= {f"{name} -o": options for name, options in PRINTERS.items()}
+WAYS = [(name, "itself") for name in WRITERS] + [
+    (name, way) for name in ("export -o", "report -o", "analyze -o") for way in ("link", "hard link", "standard input")
+]
 
 
-@pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("way", ["itself", "link", "hard link", "standard input"])
+@pytest.mark.parametrize(("name", "way"), WAYS)
 def test_no_command_writes_over_its_model(name, way, tmp_path):
-    model, other = tmp_path / "model.svg", tmp_path / "other.svg"
-    model.write_text(THREE_PARTS)
+    (command, flag), text = name.split(), "time,failed\n1,1\n2,1\n4,1\n" if "fit" in name else THREE_PARTS
+    ending = "csv" if "fit -o" in name or "schedule" in name else "svg"
+    model, other = tmp_path / f"model.{ending}", tmp_path / f"other.{ending}"
+    model.write_text(text)
     if "link" in way:
         (os.symlink if way == "link" else os.link)(model, other)
     with model.open() as stream:
-        source = "-" if way == "standard input" else model
-        done = run(
-            name, source, *WRITERS[name], "-o", other if "link" in way else "model.svg", stdin=stream, cwd=tmp_path
-        )
-    assert (done.returncode, model.read_text()) == (2, THREE_PARTS)
+        source, target = "-" if way == "standard input" else model, other if "link" in way else model.name
+        done = run(command, source, *WRITERS[name], flag, target, stdin=stream, cwd=tmp_path)
+    assert (done.returncode, model.read_text()) == (2, text)
     assert "the model was read from it" in done.stderr
 
 
 def test_every_command_that_writes_is_tried():
     from fmt_storm_plugin.cli import group
 
-    assert set(WRITERS) == {name for name, each in group.commands.items() if any("-o" in p.opts for p in each.params)}
+    flags = {f"{name} {p.opts[0]}" for name, each in group.commands.items() for p in each.params}
+    assert set(WRITERS) == {each for each in flags if each.split()[1] in ("-o", "--save", "--plot", "--schedule")}
 
 
 def test_results_are_not_appended_to_the_model_and_python_keeps_it_too(tmp_path, monkeypatch):

@@ -223,3 +223,17 @@ def test_a_batch_gives_what_its_groups_give_one_by_one(timing, monkeypatch):
 def test_the_mean_time_splits_over_parts_in_series(timing):
     tree = quietly(fmt.export(pairs(2, timing), "galileo").replace("mttr=", "mttr=300*"))
     assert value(tree, "mttf", engine="independent") == exactly(value(tree, "mttf", engine="tensor"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_call_outs_of_rounds_are_counted_by_the_calendar(seed, monkeypatch):
+    rng, discount = random.Random(seed), "costs discount=0.2;" * (seed % 2)
+    lines = [f"timing fixed; toplevel T; T or A0 A1 A2; crew Van callout=30 rate=9; {discount}"]
+    for n in range(3):
+        first = rng.choice(["", "first=0", "first=0.25", "first=1.5"])
+        lines.append(f"A{n} phases=2 mttf={3 + n}; R{n} replace cost=1 cost_each=2 only=worn crew=Van A{n};")
+        lines.append(f"D{n} periodic every={rng.choice([0.5, 0.75, 1, 1.5])} {first} when=always do=R{n};")
+    asked = {"times": [1.5, 4.1], "metrics": ["cost", "long-run-cost"]}
+    whole = fmt.analyze(tree := quietly(" ".join(lines)), engine="tensor", **asked)
+    monkeypatch.setattr("fmt_storm_plugin.common.limits.STATES", 10)  # so the three can't be solved together
+    assert_equal(fmt.analyze(tree, engine="independent", **asked), whole)

@@ -15,7 +15,7 @@ import fmt_storm_plugin as fmt
 from fmt_storm_plugin.analysis.solving import ask, times_of
 from fmt_storm_plugin.engines import auto
 from fmt_storm_plugin.engines.options import Options
-from fmt_storm_plugin.engines.registry import ENGINES
+from fmt_storm_plugin.engines.registry import BY_PHASE_TYPES, ENGINES
 from fmt_storm_plugin.semantics.features import Feature
 
 TIME = 3
@@ -30,6 +30,8 @@ GROUPS = [
 # These are no metrics of the oracle's. `test_logistics.py` holds the workload to it, and `test_percentiles.py` the
 # percentiles to closed forms.
 ELSEWHERE = {Feature.WORKLOAD, Feature.PERCENTILE}
+# Phases only come near a law. `test_phase_types.py` holds Storm to the laws' own results.
+APPROXIMATED = {"storm": BY_PHASE_TYPES}
 WITH_NEGATION = ["unavailability", "point-unavailability"]
 
 
@@ -110,7 +112,8 @@ def features_asked(engine, tree, metrics):
         return set()
     if question.model.dynamic and Feature.STORM_GATES in engine.features:
         return {Feature.STORM_GATES}
-    return set(question.features(as_storm_tree=False))
+    used = set(question.features(as_storm_tree=False))
+    return set() if used & APPROXIMATED.get(engine.name, set()) else used
 
 
 def agrees(engine, case, metrics):
@@ -128,8 +131,13 @@ def agrees(engine, case, metrics):
     return True
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("engine", ENGINES.values(), ids=ENGINES)
+def with_marks(engine):
+    """The oracle needs minutes for lifetimes that are maintained."""
+    is_long = Feature.KEEP in engine.features
+    return pytest.param(engine, id=engine.name, marks=pytest.mark.long if is_long else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("engine", map(with_marks, ENGINES.values()))
 def test_every_feature_that_an_engine_lists(engine):
     """Each must have been answered, and rightly, in several models."""
     models, refusals = Counter(), Counter()
@@ -143,5 +151,6 @@ def test_every_feature_that_an_engine_lists(engine):
             except fmt.NoAnswerError as error:
                 refusals[str(error)] += 1
         models.update(answered)
-    untested = {feature.name: models[feature] for feature in engine.features - ELSEWHERE if models[feature] < ENOUGH}
+    listed = engine.features - ELSEWHERE - APPROXIMATED.get(engine.name, set())
+    untested = {feature.name: models[feature] for feature in listed if models[feature] < ENOUGH}
     assert not untested, f"after {refusals.total()} refusals: {refusals.most_common(5)}"

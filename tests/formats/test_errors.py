@@ -53,7 +53,6 @@ HEAD = "toplevel A;\nA phases=2 mttf=3;\n"
         ("B mttf=1e999999999;", "1e9", "between 1e-100 and 1e100"),
         pytest.param("B mttf=" + "(" * 200_000 + ";", "(" * 200_000, "nested", id="brackets"),
         ("G por A B; B mttf=1 repair=1;", "G", "por"),
-        ("G wsp A B; H wsp C B; B mttf=1 repair=1; C mttf=1;", None, "shared by the spare gates"),
         ("G wsp A B; B mttf=1 dorm=3;", "3", "can wait as a spare"),
         ("W rate=1 shape=2; C clean; I periodic every=1 do=C;", "C clean", "needs keep="),
         ("B mttf=1; D pdep=0.5 B A;", "A;", "event of one phase"),

@@ -51,7 +51,8 @@ def test_sweeps_and_fronts():
 def test_the_picture_names_every_element(path):
     tree = fmt.load(path)
     shown = "".join(texts(fmt.plot_tree(tree))).replace("\n", "")
-    assert [element.name for element in tree.elements if element.name not in shown] == []
+    outside = [element.name for element in tree.elements if "." not in element.name]  # like instances are folded
+    assert [name for name in outside if name not in shown] == []
 
 
 def test_notebooks_get_escaped_html():

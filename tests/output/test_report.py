@@ -47,7 +47,7 @@ def test_a_full_report(opened):
     assert "Recommended: T_insp = 2.405 months" in page.inner_text(".answer p")
     assert page.locator("#answer figure").count() == 3
     sections = page.eval_on_selector_all("section", "all => all.map(each => each.id)")
-    assert sections == ["answer", "tree", "strategies", "plots", "causes", "plan", "method"]
+    assert sections == ["answer", "tree", "strategies", "plots", "risk", "workload", "causes", "plan", "method"]
     plan = fmt.synthesize(tree, minimize="cost", require="reliability>=0.999", ranges={"T_insp": ("1mo", "1y")})
     assert f"{plan.results.value('cost'):.5g}" in page.inner_text(".figures")
     assert all(

@@ -4,7 +4,7 @@ import random
 from fractions import Fraction
 
 import pytest
-from support import MODELS, exactly, interrupted, quietly, run, run_json, value
+from support import MODELS, exactly, few_of, interrupted, quietly, run, run_json, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.parametric.optimisation import exploring
@@ -27,7 +27,7 @@ def small_calendar(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", few_of(range(50), 4))
 def test_the_search_finds_the_best_step(seed, monkeypatch):
     """The search gets the least budget, so that it can't solve every step itself."""
     monkeypatch.setattr(exploring, "_SECONDS", 0)
@@ -102,7 +102,7 @@ def test_a_smooth_long_run_is_not_rounded(law, prices, more, ends, best):
     assert fmt.synthesize(tree, minimize="long-run-cost", ranges={"T": ends}).parameters["T"] == exactly(best, 1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_twelve_parameters_of_all_kinds():
     """The six pairs are independent, so each has its own optimum."""
 

@@ -47,7 +47,7 @@ class _Work:
         self.first: FirstFailure | None = FirstFailure(question, self.groups) if until_failure else None
         self.moments: Moments = Moments(self.groups, wanted - until_failure, question.times)
         has_costs = any(metric in COSTS for metric in question.metrics)
-        self.costs: WorkCosts | None = WorkCosts(question, Groups(system)) if has_costs else None
+        self.costs: WorkCosts | None = WorkCosts(question, system) if has_costs else None
 
     @staticmethod
     def of(question: Question) -> _Work:

@@ -29,6 +29,7 @@ from ..registry import EXACT
 from .batches import Batch, batches_of
 from .groups import Alike, Groups
 from .mean_time import MeanTime
+from .rounds import Rounds
 
 _OWNERS = {"check": Check, "callouts": Crew}
 _OTHERS = [engine for engine in EXACT if not engine.by_metric]
@@ -132,9 +133,16 @@ def _in_series(groups: Groups) -> Iterator[System]:
 class WorkCosts(Parts):
     """Expected costs add up, whatever the gates are."""
 
-    def __init__(self, question: Question, groups: Groups) -> None:
+    def __init__(self, question: Question, system: System) -> None:
         self._prices = Prices(discount=question.model.prices.discount, workload=question.model.prices.workload)
-        self._question = question
+        self._question, rounds = question, Rounds(system, self._prices)
+        self._visits = {
+            (metric, float(time)): rounds.costs(time)
+            for metric in question.metrics
+            if metric in COSTS
+            for time in (question.times if metric in TIMED else (LONG_RUN,))
+        }
+        groups = Groups(rounds.rest)
         # For each kind of group: its system, and for each group of the kind the name of each part of its cost.
         kinds: dict[int, tuple[System, list[dict[str, str]]]] = {}
         first_like = Alike()
@@ -150,6 +158,8 @@ class WorkCosts(Parts):
     def solve(self, level: int, progress: Progress) -> dict[tuple[str, float], dict[str, float]]:
         """For each metric and time, the parts of the cost."""
         found: dict[tuple[str, float], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        for key, parts in self._visits.items():
+            found[key].update(parts)
         singles = (
             (place, key, *part)
             for place, answer in self.answers(progress).items()

@@ -129,7 +129,7 @@ def _compressed(clock: Clock, life: Life, span: float, edges: Floats, tolerance:
         float(edges[-1]),
         shape_of(life, span).width,
     )
-    body = float(edges[min(np.searchsorted(life.cumulative_hazard(edges), 5.0), len(edges) - 1)])
+    body = float(edges[min(int(np.searchsorted(life.cumulative_hazard(edges), 5.0)), len(edges) - 1)])
     slowest = max(shift, 1 / longest) / 10
     frequencies = np.geomspace(slowest, 30 / shortest, int(_SAMPLES * math.log(30 / shortest / slowest)))
     # A narrow law is like a delay, whose resolvent turns evenly with the frequency.
