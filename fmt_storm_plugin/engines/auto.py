@@ -141,7 +141,9 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
         if engine.accuracy != "exact":
             note = f"auto chose {engine.name} over an exact engine ({reasons(refusals)})"
             return replace(answer, notes=(note, *answer.notes))
-        if all(answer.source_of(reading).accuracy == "exact" for reading in answer.readings.values()):
+        if question.options.sketch or all(
+            answer.source_of(own).accuracy == "exact" for own in answer.readings.values()
+        ):
             return answer
         rough = rough or answer
     if rough:

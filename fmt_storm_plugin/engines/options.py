@@ -55,6 +55,7 @@ class Options:
     progress: bool = False
     threads: int = 0
     neighbours: Neighbours | None = None
+    sketch: float = 0.0  # if not 0, an engine may aim at this relative error and leave it to the caller to measure
     started: float = field(default_factory=start_time, compare=False)
 
     @staticmethod

@@ -36,7 +36,8 @@ _OTHERS = [engine for engine in EXACT if not engine.by_metric]
 
 
 def _about(question: Question, system: System, metrics: tuple[str, ...]) -> Question:
-    return replace(question, model=CompiledModel(system, None, system.prices), metrics=metrics, complements=True)
+    model, options = CompiledModel(system, None, system.prices), replace(question.options, sketch=0.0)
+    return replace(question, model=model, metrics=metrics, complements=True, options=options)
 
 
 def needs_of(question: Question) -> Estimate:

@@ -46,6 +46,12 @@ class LowRankSolver(Solver):
     def solve(self, question: Question, progress: Progress) -> Answer:
         from ...runtime.blas import blas_threads
 
+        if question.options.sketch:
+            from .checking import sketch
+
+            with blas_threads(1):
+                totals = solve_tasks(question, lambda task: sketch(question, task, progress))
+            return Answer("lowrank", "approximate", "one reduction, unchecked", question.readings(totals))
         errors: Totals = defaultdict(float)
         ranks = [1]
 

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
+from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from ...numerics.markov.krylov import NotConvergedError
 from ...semantics.metrics import FAILURE, SURVIVAL, Totals
 from ...semantics.system import System
 from ...statespace.tasks import Task
+from ..question import Question
 from .maps import TOTAL
-from .sharing import reductions, untimed
+from .sharing import reductions_for, timings
 from .solving import Graphs, solve
 
 _PROBES = (Fraction(5, 8), Fraction(13, 16))
@@ -42,8 +44,7 @@ class Refinement:
 
     def __init__(self, task: Task, timings: Sequence[System], progress: Progress) -> None:
         self._task, self._timings, self._progress = task, timings, progress
-        key = untimed(task.system), tuple(tuple(each.delays) for each in timings), task.until_failure, task.times[-1]
-        self._reductions = reductions(key)
+        self._reductions = reductions_for(task, timings)
         # Two reductions may agree at one time by chance, but hardly at several.
         self._times = sorted({*task.times, *(share * task.times[-1] for share in _PROBES)})
         self._graphs: Graphs = {}
@@ -82,6 +83,17 @@ class Refinement:
                     rise = sign * (totals[quantity, later] - totals[quantity, earlier])
                     errors[quantity, later] = max(errors[quantity, later], rise)
         return errors
+
+
+def sketch(question: Question, task: Task, progress: Progress) -> Totals:
+    """On the smallest reduction alone, and to no more digits than the question's options ask."""
+    shared = timings(question, task)
+    small = reductions_for(task, shared).get(task, shared, 0, progress)
+    with suppress(NotConvergedError):
+        totals = solve(small, task, task.times, {}, progress, question.options.sketch)
+        if all(0 <= value < math.inf for value in totals.values()):
+            return totals
+    raise NoAnswerError("its smallest reduction is unstable here")
 
 
 def _share(value: float, other: float) -> float:

@@ -52,8 +52,13 @@ class Reductions:
             return self._made[size_index]
 
 
+def reductions_for(task: Task, timings: Sequence[System]) -> Reductions:
+    delays = tuple(tuple(each.delays) for each in timings)
+    return _reductions((untimed(task.system), delays, task.until_failure, task.times[-1]))
+
+
 @lru_cache(maxsize=8)
-def reductions(_key: Hashable) -> Reductions:
+def _reductions(_key: Hashable) -> Reductions:
     return Reductions()
 
 

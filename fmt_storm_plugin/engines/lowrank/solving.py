@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -18,6 +17,7 @@ from ...semantics.control import Control, Owner
 from ...semantics.controller import Branches, Components, Controller, merge
 from ...semantics.metrics import Totals
 from ...statespace.tasks import Task
+from .exponentials import Exponentials
 from .maps import Maps
 from .realisation import Realisation
 
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 # One shift serves times within about a factor of ten.
 _TIMES_PER_BASIS_RATIO = 10
-# The most terms of the exponential's series; steps are short enough for that.
-_TERMS = 14
+# A hundredth of the error that `exact` allows.
+_TOLERANCE = 1e-8
 _ONE_AT_A_TIME = threading.Lock()
 """A walk by the calendar is thousands of small products. Threads that trade Python's lock at each halve its speed."""
 
@@ -36,8 +36,15 @@ Graphs = dict[frozenset[Control], "ControlGraph"]
 """By their starts. They depend on the task alone, so its solves on different reductions share them."""
 
 
-def solve(small: Realisation, task: Task, times: Sequence[Fraction], graphs: Graphs, progress: Progress) -> Totals:
-    walk = _Walk(small, task, times, graphs, progress)
+def solve(
+    small: Realisation,
+    task: Task,
+    times: Sequence[Fraction],
+    graphs: Graphs,
+    progress: Progress,
+    tolerance: float = _TOLERANCE,
+) -> Totals:
+    walk = _Walk(small, task, times, graphs, progress, tolerance)
     turn = _ONE_AT_A_TIME if task.system.timing == "fixed" else nullcontext()
     with turn, np.errstate(all="ignore"):  # a bad reduction may overflow, which the check then sees
         rows = walk.by_stages(times) if task.system.timing == "erlang" else walk.by_calendar(times)
@@ -48,49 +55,22 @@ def solve(small: Realisation, task: Task, times: Sequence[Fraction], graphs: Gra
     }
 
 
-class _Exponentials:
-    """exp(t L) and its integral on a vector, for many lengths t: by binary powers, and a series for the rest."""
-
-    def __init__(self, generator: Floats) -> None:
-        self._generator, self._unit = generator, 2.0 ** -math.ceil(math.log2(2 * np.linalg.norm(generator, 2) + 1e-100))
-        self._powers: dict[int, tuple[Floats, Floats]] = {}
-
-    def _power(self, bit: int) -> tuple[Floats, Floats]:
-        if bit not in self._powers:
-            if bit:
-                matrix, integral = self._power(bit - 1)
-                self._powers[bit] = matrix @ matrix, integral + matrix @ integral
-            else:
-                self._powers[bit] = self._series(np.eye(len(self._generator)), self._unit)
-        return self._powers[bit]
-
-    def _series(self, vector: Floats, time: float) -> tuple[Floats, Floats]:
-        integral, size = vector, time / self._unit / 2
-        terms = next((n for n in range(2, _TERMS) if size**n / math.factorial(n + 1) < 1e-16), _TERMS)
-        for term in range(terms, 1, -1):
-            integral = vector + (self._generator @ integral) * (time / term)
-        return vector + time * (self._generator @ integral), time * integral
-
-    def __call__(self, vector: Floats, time: float) -> tuple[Floats, Floats]:
-        whole, rest = divmod(time, self._unit)
-        vector, spent = self._series(vector, rest)
-        for bit in range(int(whole).bit_length()):
-            if int(whole) >> bit & 1:
-                matrix, integral = self._power(bit)
-                vector, spent = matrix @ vector, spent + integral @ vector
-        return vector, spent
-
-
 class _Walk(Components[Floats]):
     def __init__(
-        self, small: Realisation, task: Task, times: Sequence[Fraction], graphs: Graphs, progress: Progress
+        self,
+        small: Realisation,
+        task: Task,
+        times: Sequence[Fraction],
+        graphs: Graphs,
+        progress: Progress,
+        tolerance: float,
     ) -> None:
         self.maps, self._small, self._task, self._progress = Maps(small, task), small, task, progress
         self._controller, self._sums = Controller(task.system, times), np.zeros(len(self.maps.sums))
-        self._graphs = graphs
+        self._graphs, self._tolerance = graphs, tolerance
         self._stages: dict[frozenset[Control], Stages] = {}
         if task.system.timing in ("fixed", "none") and task.discount not in small.memo:
-            small.memo[task.discount] = _Exponentials(self.maps.ageing)
+            small.memo[task.discount] = Exponentials(self.maps.ageing)
 
     def notice(self, check: int, mass: Floats) -> tuple[Floats, Floats]:
         missed = self._small.misses[check] @ mass
@@ -110,7 +90,7 @@ class _Walk(Components[Floats]):
         if (key := frozenset(starts)) not in self._graphs:
             self._graphs[key] = ControlGraph(self._controller, starts)
         if key not in self._stages:
-            self._stages[key] = Stages(self.maps, self._graphs[key], self._progress)
+            self._stages[key] = Stages(self.maps, self._graphs[key], self._progress, self._tolerance)
         return self._stages[key]
 
     def by_stages(self, times: Sequence[Fraction]) -> list[tuple[Floats, Floats]]:
@@ -137,8 +117,8 @@ class _Walk(Components[Floats]):
     def _ageing(self, branches: Branches[Floats], time: float) -> Branches[Floats]:
         self._progress.tick()
         exponentials = self._small.memo[self._task.discount]
-        assert isinstance(exponentials, _Exponentials)
-        after, spent = exponentials(np.array(list(branches.values())).T, time)
+        assert isinstance(exponentials, Exponentials)
+        after, spent = exponentials(np.array(list(branches.values())).T, time, self._controller.ticks_per_unit)
         for control, own in zip(branches, spent.T, strict=True):
             self._sums += self.maps.rates(control) @ own
         return dict(zip(branches, after.T, strict=True))

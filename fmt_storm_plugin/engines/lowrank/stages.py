@@ -16,15 +16,13 @@ from .maps import Maps
 # Budgets of memory for the outer and the inner iteration.
 _MAX_VECTORS = 70
 _MAX_DIRECTIONS = 900
-# A hundredth of the error that `exact` allows.
-_TOLERANCE = 1e-8
 
 
 class Stages:
     """A distribution has a row for each of the graph's controls."""
 
-    def __init__(self, maps: Maps, graph: ControlGraph, progress: Progress) -> None:
-        self._maps, self.graph, self._progress = maps, graph, progress
+    def __init__(self, maps: Maps, graph: ControlGraph, progress: Progress, tolerance: float) -> None:
+        self._maps, self.graph, self._progress, self._tolerance = maps, graph, progress, tolerance
         self._words: dict[Word, Floats] = {}
         self.rates = np.array([maps.rates(control) for control in graph.controls])
         self.present = np.array([maps.present(control) for control in graph.controls])
@@ -64,9 +62,9 @@ class Stages:
         basis, hessenberg = np.empty((_MAX_VECTORS + 1, start.size)), np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
         basis[0], values, change = start.ravel() / norm, np.zeros(1), 1.0
         readers = np.concatenate([self.present, self.rates], axis=1).transpose(0, 2, 1).reshape(start.size, -1)
-        is_present = np.arange(readers.shape[1]) < self.present.shape[1]
+        is_present, tolerance = np.arange(readers.shape[1]) < self.present.shape[1], self._tolerance
         for count in range(1, _MAX_VECTORS + 1):
-            image = self._solve(shift, basis[count - 1].reshape(start.shape), min(2e-9 / change, 1e-4))
+            image = self._solve(shift, basis[count - 1].reshape(start.shape), min(tolerance / 5 / change, 1e-4))
             grew = (
                 _extend(basis, count, shift * image.ravel(), hessenberg[: count + 1, count - 1]) and count < start.size
             )
@@ -79,11 +77,7 @@ class Stages:
             if whole:  # a value may be 0 in one stretch of a walk
                 change = float(np.linalg.norm(weights[..., -2:]) / np.linalg.norm(weights))
             change = min(change, 1.0) if np.isfinite(values).all() else 1.0
-            if (
-                not grew
-                or (change < _TOLERANCE and last < 100 * _TOLERANCE)
-                or (count > 40 and change < 10 * _TOLERANCE)
-            ):
+            if not grew or (change < tolerance and last < 100 * tolerance) or (count > 40 and change < 10 * tolerance):
                 break
             change = max(change, 1e-300)
         # What remains of the error differs between reductions, so it shows when they are compared.

@@ -14,6 +14,7 @@ from ...analysis.results import Results
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError, warn
 from ...semantics.metrics import PROBABILITIES
+from ..solves.sketches import Sketches
 from ..solves.smoothness import require_smooth
 from ..solves.space import Point, as_floats
 from ..solves.study import Study
@@ -54,10 +55,12 @@ class Fit:
         self._noise = np.zeros(len(study.metrics))
         places = [*test_coordinates(dimensions, 8 + 8 * dimensions).tolist(), *product((-1, 1), repeat=dimensions)]
         self._tests = [study.space.point(coordinates, chosen) for coordinates in places]
+        probes = [self._tests[0], *self._tests[-(2**dimensions) :][:: max(2**dimensions // 4, 1)]]
+        self._sketches = Sketches(study, probes, min(tolerance, _THREE_DIGITS))
         self.functions = self._refine()
 
     def _solve(self, points: Sequence[Point], purpose: str) -> Floats:
-        solved = self._study.solve(points, purpose, later=self._tests)
+        solved = self._sketches.solve(points, purpose, later=self._tests)
         values = np.array(
             [[finite_value(r, m, p) for m in self._study.metrics] for r, p in zip(solved, points, strict=True)]
         )
@@ -117,7 +120,7 @@ class Fit:
         if worst.error > self._tolerance:
             missed = f"the error of {worst.metric} is {worst.error:.2g}, above the tolerance of {self._tolerance:g}"
             if not self._study.is_statistical:
-                solves = len(self._study.solved)
+                solves = len(self._values)
                 raise NoAnswerError(f"after {solves} solves {missed}; narrow the ranges, or allow more")
             warn(f"{missed}, because it includes that of the simulation; see --precision and --runs")
         for metric, error in attempt.digit_errors.items():
@@ -141,6 +144,8 @@ class Fit:
         for output, metric in enumerate(study.metrics):
             row = study.solve(self._tests[:1], "")[0].get(metric)
             source = f"simulations of {row.runs:,} runs with seed {row.seed}" if row.runs else f"{row.accuracy} solves"
+            if self._sketches.error:
+                source = f"solves (within {self._sketches.error:.1g} of exact ones where that was checked)"
             rounding = min(
                 self._allowed()[output], self._tolerance * self._scales(np.array(self._values))[:, output].min()
             )
@@ -157,7 +162,7 @@ class Fit:
                 _numerator=_rounded(self._interpolant.monomials(output), rounding),
             )
             differences, noise = np.abs(function(**at) - truth[:, output]), self._noise[output]
-            error = float(np.max(differences / self._scales(truth)[:, output]))
+            error = float(np.max(differences / self._scales(truth)[:, output])) + self._sketches.error
             attempt.functions[metric] = replace(function, error=float(error + noise))
             attempt.share = max(attempt.share, error / (self._tolerance + _MARGIN * noise))
             # A float beside 1 is itself only good to its last place.

@@ -11,6 +11,7 @@ import numpy as np
 from ...analysis.results import Results
 from ...common.arrays import Floats
 from ..solves.scales import Scale, scale_for
+from ..solves.sketches import Sketches
 from ..solves.smoothness import require_smooth
 from ..solves.space import Axis, Point
 from ..solves.study import Study
@@ -53,9 +54,12 @@ def survey(study: Study, chosen: Point, tolerances: Mapping[str, float]) -> Surr
     require_smooth(study, chosen)
     space, interpolant = study.space, Interpolant(len(study.space.axes))
 
+    ends = [space.spread([end] * len(space.axes), chosen) for end in (-1, 1)]
+    sketches = Sketches(study, ends, min(tolerances.values()))
+
     def solve(coordinates: Sequence[Sequence[float]]) -> list[Results]:
         points = [space.spread(each, chosen) for each in coordinates]
-        solved = study.solve(points, f"surveying ({len(interpolant.surplus)} points so far)")
+        solved = sketches.solve(points, f"surveying ({len(interpolant.surplus)} points so far)")
         for (results, point), metric in product(zip(solved, points, strict=True), study.metrics):
             finite_value(results, metric, point)
         return solved
