@@ -56,9 +56,13 @@ def test_links_lead_somewhere():
 
 
 def test_the_references_are_complete():
-    api, cli = ((ROOT / "docs" / name).read_text() for name in ("api.md", "cli.md"))
-    assert [name for name in fmt.__all__ if f"`{name}" not in api] == ["__version__"]
-    flags = {option.opts[0] for command in group.commands.values() for option in command.params} - {"model"}
+    api, cli = ((ROOT / "docs" / name).read_text() for name in ("reference.md", "cli.md"))
+    assert {"__version__", *re.findall(r"::: fmt_storm_plugin\.(\w+)", api)} == set(fmt.__all__)
+    flags = {option.opts[0] for command in group.commands.values() for option in command.params} - {
+        "model",
+        "folder",
+        "records",
+    }
     assert [word for word in (*group.commands, *flags) if f"`{word}" not in cli] == []
 
 

@@ -26,6 +26,7 @@ class Comparison(Results):
 
     @property
     def strategies(self) -> list[str]:
+        """Their names, in order."""
         return list(self._strategies)
 
     @cached_property
@@ -57,6 +58,7 @@ class Comparison(Results):
         return bool(_verdict(row, other))
 
     def to_dict(self) -> dict[str, Any]:
+        """What `--format json` prints."""
         places = dict.fromkeys((row.metric, row.time) for row in self)
         return super().to_dict() | {
             "dominated": {name: better for name in self.strategies if (better := self.dominated_by(name))},
@@ -95,7 +97,7 @@ def compare(
 ) -> Comparison:
     """Analyse the tree under each of its strategies.
 
-    Keywords:
+    Args:
         strategies: Only those of these names.
         times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
             horizon, or else time 1.

@@ -82,7 +82,7 @@ def cross_check(
 
     Each engine may take `time_budget` seconds, and all together `timeout`. The quickest go first.
 
-    Keywords:
+    Args:
         times: As for `analyze`.
         metrics: As for `analyze`.
     """

@@ -39,7 +39,7 @@ def importance(
     `birnbaum` is Q1 - Q0, `fussell_vesely` (Q - Q0) / Q, `criticality` birnbaum * probability / Q, `raw` (risk
     achievement worth) Q1 / Q, and `rrw` (risk reduction worth) Q / Q0.
 
-    Keywords:
+    Args:
         time: By default the model's horizon, or else 1.
         average: Take every probability as its mean from 0 to that time.
     """
@@ -75,7 +75,7 @@ def cut_sets(
 
     The most probable comes first. An event that is certain is in no set.
 
-    Keywords:
+    Args:
         time: By default the model's horizon, or else 1.
         max_order: Leave out the sets of more events than this.
     """

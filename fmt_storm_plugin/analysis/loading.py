@@ -52,7 +52,7 @@ def loads(
 ) -> Tree:
     """Read a model from text, or from the bytes of a file.
 
-    Keywords:
+    Args:
         name: Stands for the file in messages.
         dialect: "storm", where `dorm` defaults to 1, or "dftcalc", where it defaults to 0. Without it, a model with
             one of DFTCalc's inspections is DFTCalc's, and any other Storm's.

@@ -60,7 +60,7 @@ def analyze(
 ) -> Results:
     """Compute metrics of a tree.
 
-    Keywords:
+    Args:
         times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
             horizon, or else time 1.
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.

@@ -91,7 +91,7 @@ def policy(
 ) -> Policy:
     """The best rule for some checks: a yes or no each time, which may depend on every level, the crews and the time.
 
-    Keywords:
+    Args:
         decide: The names of the checks whose condition is left open.
         minimize: cost, unavailability, unreliability, failures, or a long-run form.
         time: By default the model's horizon, or else 1.

@@ -42,7 +42,7 @@ def export(
 ) -> str:
     """The tree as text.
 
-    Keywords:
+    Args:
         to: "galileo", "jani", "dot", "json" (Storm's DFT JSON) or "openpsa".
         free: For JANI, the parameters to leave open as constants.
         times: For JANI, the times of its properties.

@@ -43,7 +43,7 @@ def report(
 ) -> str:
     """The report as HTML.
 
-    Keywords:
+    Args:
         path: Also write it to this file.
         strategies: Only those of these names.
         times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's

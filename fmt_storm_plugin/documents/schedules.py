@@ -28,7 +28,7 @@ def schedule(
 
     For a `Plan`, give it `tree.bind(**plan.settings)`.
 
-    Keywords:
+    Args:
         path: Also write it to this file: CSV, or iCalendar if it ends in .ics.
         until: By default the model's horizon, or else until every task has been due once.
         timing: "fixed" or "erlangK", in place of every timing in the model.

@@ -216,8 +216,12 @@ def _by_metric(question: Question, progress: Progress) -> Answer | None:
 
 def reasons(refusals: Refusals) -> str:
     """Those of the engines that are made for maintenance, each cut after its first few features."""
-    made = {name: why.split("), ") for name, why in refusals.items() if Feature.DURATION in ENGINES[name].features}
-    return "; ".join(f"{name}: {'), '.join(why[:2])}{') and more' * (len(why) > 2)}" for name, why in made.items())
+    names: dict[str, list[str]] = defaultdict(list)
+    for name, why in refusals.items():
+        if Feature.DURATION in ENGINES[name].features:
+            parts = why.split("), ")
+            names["), ".join(parts[:2]) + ") and more" * (len(parts) > 2)].append(name)
+    return "; ".join(f"{', '.join(own)}: {why}" for why, own in names.items())
 
 
 def nobody(refusals: Refusals) -> NoAnswerError:

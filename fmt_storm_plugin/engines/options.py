@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class OptionValues(TypedDict, total=False):
-    """The keyword arguments of every function that solves. docs/api.md describes them."""
+    """The keyword arguments of every function that solves. `analysis/keywords.py` describes them."""
 
     engine: str
     timing: str | None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import ROOT, exactly, run, value
+from support import ROOT, exactly, quietly, run, value
 
 import fmt_storm_plugin as fmt
 
@@ -150,3 +150,12 @@ def test_the_report_shows_the_doubt(factor, verdict):
     page = fmt.report(fmt.loads(text.replace("horizon 20", "horizon 200")), minimize="long-run-cost")
     assert "The doubt that matters most is Life" in page and verdict in page
     assert page.count('id="doubt"') == 5
+
+
+def test_the_sensitivity_to_an_uncertain_parameter_is_that_at_its_mean():
+    model = "toplevel T; T or A B; A lambda=R; B lambda=2*R; param R {};"
+    uncertain, plain = (
+        fmt.sensitivity(quietly(model.format(own)), metrics="unreliability").rows
+        for own in ("~ uniform(low=0.1, high=0.3)", "= 0.2")
+    )
+    assert uncertain == plain

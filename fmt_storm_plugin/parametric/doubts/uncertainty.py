@@ -53,7 +53,7 @@ def uncertainty(
 ) -> Uncertainty:
     """The spread of the metrics that follows from the tree's uncertain parameters.
 
-    Keywords:
+    Args:
         times: As in `analyze`.
         metrics: As in `analyze`.
         points: How many sets of values to solve, rounded up to a power of 2. By default 1,024, or 128 if each must be

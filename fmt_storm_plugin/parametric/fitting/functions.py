@@ -45,7 +45,7 @@ def function(
 ) -> Function:
     """A `metric` as a function of one to four parameters.
 
-    Keywords:
+    Args:
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
         tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.
@@ -68,7 +68,7 @@ def functions(
 ) -> dict[str, Function]:
     """A function for each of several `metrics`, from shared solves.
 
-    Keywords:
+    Args:
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
         tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.

@@ -185,10 +185,8 @@ class _InMultiples(Synthesis):
         return plan
 
     def _how(self, is_exact: bool) -> str:
-        tried = (
-            f"{counted(len(self._bases.values), 'base period')} and {counted(len(self.base_of), 'plan')} of multiples"
-        )
-        return f"of {tried}, this is the best found, not proven{self._confirmation()}"
+        bases, plans = counted(len(self._bases.values), "base period"), counted(len(self.base_of), "plan")
+        return f"searched over {bases}, with {plans} solved whole: the best found, not proven{self._confirmation()}"
 
 
 def in_multiples(free: Plan, solves: Study, descent: Descent, bases: Bases, *, are_runs_given: bool) -> Plan:

@@ -43,7 +43,7 @@ def synthesize(
     The model's own values are a candidate if they lie in the ranges, and are multiples of a `step` that is given.
     At the time limit, or on Ctrl-C, it gives the best plan so far, which is not `complete`.
 
-    Keywords:
+    Args:
         minimize: The metric to make as low as possible.
         maximize: Or the one to make as high as possible.
         require: Conditions such as "reliability>=0.9".
@@ -77,7 +77,7 @@ def _searched(solves: Study, goal: Goal, step: Value | None, bases: Bases | None
     space, given = solves.space, {"is_step_given": step is not None, "are_runs_given": are_runs_given}
     can_try_all = not space.axes and math.prod(map(len, space.choices.values())) <= limits.GRID_POINTS
     descent = Descent(solves, goal, step) if bases or (len(space.names) > MAX_RANGES and not can_try_all) else None
-    if descent and (len(space.axes) > MANY_RANGES or (len(space.names) > MAX_RANGES and descent.pays)):
+    if descent and (len(space.axes) > MANY_RANGES or descent.pays):
         free = ModularSynthesis(solves, goal, descent, **given).plan()
     else:
         free = Synthesis(solves, goal, steps_of(solves, step), **given).plan()

@@ -53,7 +53,7 @@ def sweep(
 ) -> Table:
     """Solve every point of a grid.
 
-    Keywords:
+    Args:
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
@@ -81,7 +81,7 @@ def pareto(
 ) -> Table:
     """The points at which neither of two metrics can improve without the other getting worse.
 
-    Keywords:
+    Args:
         metrics: The two.
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
@@ -126,7 +126,7 @@ def region(
 ) -> Table:
     """Which points of a grid meet the requirements. `feasible` is None where an interval holds a bound.
 
-    Keywords:
+    Args:
         require: Conditions such as "reliability>=0.9".
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...semantics.compiling import used_parameters, whole_parameters
 from ...tree.elements import ARITHMETIC, CommonCause, Costs, DftcalcInspection, Domain, Part, attributes, schema
-from ...tree.laws import is_law, read_law
+from ...tree.laws import is_law, read_law, uncertain_law
 from ...tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -105,7 +105,8 @@ def with_factors(tree: Tree, inputs: Sequence[Input]) -> tuple[Tree, list[str]]:
     parts, parameters = list(tree.parts), {**tree.parameters, **dict.fromkeys(names, "1")}
     for each, name in zip(inputs, names, strict=True):
         if not each.places:
-            parameters[each.keyword] = f"({parameters[each.keyword]})*{name}"
+            own = each.value if uncertain_law(parameters[each.keyword]) else parameters[each.keyword]
+            parameters[each.keyword] = f"({own})*{name}"
         for place in each.places:
             parts[place] = _scaled(parts[place], each, name)
     return replace(tree.with_parts(parts), parameters=parameters, horizon=None), names

@@ -69,7 +69,7 @@ def sensitivity(
     By the calendar a metric may jump within the step, as when a last check leaves the horizon. The `change` is then the
     trend beside the jump, `jump` is what the jump adds to it, and `jump_cause` says why.
 
-    Keywords:
+    Args:
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
         time: By default the model's horizon, or else 1.
     """

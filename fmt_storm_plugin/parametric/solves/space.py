@@ -181,6 +181,9 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
     axes = tuple(_axis(tree, name, ends, linear=name not in bent) for name, ends in (ranges or {}).items())
     lengths = {text for keyword, _, text in tree.values() if time_power(keyword) == 1}
+    lengths |= {
+        str(tree.parameters[name]) for name in lengths & tree.parameters.keys()
+    }  # as a template's for all alike
     durations = frozenset(name for name in (*(ranges or ()), *(choices or ())) if name in lengths)
     space = Space(axes, {name: _choices(tree, name, values) for name, values in (choices or {}).items()}, durations)
     sizes = {name: values for name, values in space.choices.items() if name in counts}
