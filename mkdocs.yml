@@ -16,7 +16,9 @@ plugins:
             filters: ["!^_"]
             heading_level: 3
             members_order: source
+            show_attribute_values: false
             show_bases: false
+            show_labels: false
             show_if_no_docstring: true
             show_root_full_path: false
             show_root_heading: true

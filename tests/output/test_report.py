@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import pytest
 from playwright.sync_api import sync_playwright
-from support import MODELS, exactly, quietly
+from support import MODELS, THREE_PARTS, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
 
@@ -123,3 +123,11 @@ def test_failures_are_traced_to_their_causes(opened, options):
     assert [float(share[:-1]) for share in shares] == exactly(
         [75, 25], 0.03 if options.get("engine") == "simulate" else 1e-6
     )
+
+
+@pytest.mark.slow
+def test_the_search_starts_again_from_a_strategy_that_wins():
+    tree = quietly(THREE_PARTS + 'timing fixed; strategy "Cheap" Fee=1 T_insp=1y;')
+    page = fmt.report(tree, choices={"T_insp": ["1y", "3y"]})
+    best = min(value(tree.bind(Fee=1, T_insp=period), "cost", 10) for period in ("1y", "3y"))
+    assert f"<dt>cost</dt><dd>{best:.5g}</dd>" in page

@@ -237,6 +237,7 @@ def _around(
     affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds / (20 if engine.accuracy == "statistical" else 1) + 0.02))
     inputs = sorted(inputs_of(tree), key=lambda each: each.kind == "lifetime")
     periods = {text for keyword, _, text in tree.values() if keyword == "every" and text in tree.scope_values()}
+    periods = {str(own) if (own := tree.parameters[name]) in tree.parameters else name for name in periods}  # all alike
     curves, sensitivity = {}, None
     with suppress(NoAnswerError):
         for name in [name for name in tree.parameters if name in periods][
