@@ -100,7 +100,7 @@ def test_a_warning_period():
         renewals = ((up(k / 2) - up(k / 2 + warning)) * survives[n - k] for k in range(1, n + 1))
         survives.append(up(n / 2 + warning) + sum(renewals))
     (row,) = fmt.analyze(fmt.loads(RECIPES["bearing"]), times=8, metrics="reliability")
-    assert row.value == pytest.approx(survives[16], abs=row.high - row.low)
+    assert row.value == pytest.approx(survives[16], rel=1e-6)
 
 
 def birth_and_death(births, deaths):

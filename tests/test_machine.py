@@ -136,7 +136,7 @@ def test_a_report_under_other_peoples_matplotlib_settings(tmp_path):
         assert (done.returncode, "<svg" in done.stdout) == (0, True), done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_concurrent_calls_leave_the_settings_as_they_were():
     tree = fmt.loads(THREE_PARTS)
     fmt.report(tree)

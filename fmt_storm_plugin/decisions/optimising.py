@@ -67,7 +67,7 @@ class _Induction:
         for number in reversed(range(count)):
             middle = flow.backward(values, float(length) / 2, chosen)
             chosen = flow.best(middle)[0]
-            values = flow.backward(flow.backward(values, float(length) / 2, chosen), float(length) / 2, chosen)
+            values = flow.backward(values, float(length), chosen)
             self.note(chosen, stage.start, start + number * length, start + (number + 1) * length)
         return values
 

@@ -97,7 +97,7 @@ def part_of(tree: Tree, names: Sequence[str], timing: str | None) -> Part:
     return Part(system, chosen)
 
 
-def _states(part: Part) -> float:
+def states_of(part: Part) -> float:
     return math.prod(map(float, levels_of(part.system))) if is_plain(part.system) else count_states(part.system)
 
 
@@ -106,10 +106,10 @@ def parts_of(tree: Tree, names: Sequence[str], timing: str | None, *, apart: boo
     whole = part_of(tree, names, timing)
     if not whole.open_checks:
         raise NoAnswerError(f"{quote(names[0])} changes nothing that the top event or the cost depends on")
-    modules = modules_of(tree, {}, timing) if apart or (apart is None and _states(whole) > _JOINTLY) else [tree]
+    modules = modules_of(tree, {}, timing) if apart or (apart is None and states_of(whole) > _JOINTLY) else [tree]
     parts = [part_of(module, names, timing) for module in modules] if len(modules) > 1 else [whole]
     for part in parts:
-        if (states := _states(part)) > (most := most_states(plain=is_plain(part.system))):
+        if (states := states_of(part)) > (most := most_states(plain=is_plain(part.system))):
             raise NoAnswerError(
                 f"about {states:.3g} states are more than the limit of {most:,}; {_what_fits(part, states / most)}"
             )

@@ -29,8 +29,8 @@ from .evaluation import evaluate
 from .flows import Flows, Measure
 from .following import Following
 from .optimising import Optimum, best_by_cycles, best_by_improvement, best_until
-from .parts import Part, parts_of
-from .process import Process
+from .parts import Part, parts_of, states_of
+from .process import Process, is_plain
 from .rules import Rule
 from .short_rules import ShortRule, best_short_rule
 from .tables import Snapshot, rows_of, snapshot
@@ -46,7 +46,8 @@ OBJECTIVES = (
 )
 # Budgets: the rows of a table, and the work of the search for a short rule, in states times instants.
 _MAX_ROWS, _SHORT_RULE_WORK, _WORK_OF_A_STAGE = 4_000, 6e7, 12_000
-_QUICK_LEVELS = 50_000
+# What is quick: states by the calendar, and where something else happens at random moments.
+_QUICK_IF_PLAIN, _QUICK_OTHERWISE = 50_000, 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,11 +234,12 @@ class Search:
 def room_for_rules(
     tree: Tree, decide: Sequence[str], metric: str, time: Fraction, options: Options, seconds: float
 ) -> Results | None:
-    """For a report: the results under the best rule, if those are quick to get."""
-    with options.start_progress() as progress, progress.limited(seconds) as brief, blas_threads(1):
-        with suppress(NoAnswerError, CallError):
+    """For a report: the results under the best rule, if those are quick to get. It refuses what `policy` does."""
+    with options.start_progress() as progress, progress.limited(seconds) as brief, blas_threads(1), portion(0):
+        with suppress(OutOfTimeError):
             search = Search(tree, decide, metric, time, replace(options, engine="auto"), brief)
-            if sum(part.levels for part in search.parts) <= _QUICK_LEVELS:
+            most = _QUICK_IF_PLAIN if all(is_plain(part.system) for part in search.parts) else _QUICK_OTHERWISE
+            if sum(map(states_of, search.parts)) <= most:
                 return search.best()
         progress.check()
     return None

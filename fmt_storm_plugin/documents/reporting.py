@@ -9,6 +9,7 @@ from typing import Unpack
 from ..analysis.keywords import shared_keywords
 from ..analysis.results import Results
 from ..analysis.solving import Times, require_tree, time_of
+from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..common.files import PathLike, check_writable, write_atomically
 from ..common.progress import shared_deadline
 from ..decisions.policies import room_for_rules
@@ -69,7 +70,7 @@ def report(
     return page
 
 
-def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str, ...], Results] | None:
+def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str, ...], Results | None] | None:
     """The checks of the recommended plan that go by what they see, and the results under the best rule for those."""
     tree, (metric, sign) = assessment.best.tree, astuple(assessment.goal.objective)
     timed = (
@@ -80,5 +81,9 @@ def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str
     checks = tuple(str(own.name) for own in timed if tree.number(own.detect or 1, "detect") == 1)
     if not checks or sign < 0:
         return None
-    best = room_for_rules(tree, checks, metric, time_of(tree, assessment.end), options, _SECONDS_FOR_RULES)
-    return (checks, best) if best else None
+    try:
+        return checks, room_for_rules(tree, checks, metric, time_of(tree, assessment.end), options, _SECONDS_FOR_RULES)
+    except OutOfTimeError:
+        raise
+    except (NoAnswerError, CallError):
+        return None

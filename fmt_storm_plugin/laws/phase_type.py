@@ -64,6 +64,8 @@ def phase_type(law: Law, age: float = 0.0) -> PhaseType:
         else law.mean
     )
     times, best = quantiles(shares) / mean, PhaseType((), math.inf)
+    if not (np.isfinite(times).all() and 1e-30 < times.min() < times.max() < 1e30):
+        return best
 
     def fitted(curve: Floats, count: int) -> tuple[Floats, Floats, float]:
         rates = np.exp(np.polyval(curve, np.linspace(-1, 1, count)).clip(-12, 12))

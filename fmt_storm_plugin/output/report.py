@@ -45,7 +45,7 @@ _TIMINGS = {
 }
 
 
-def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results] | None) -> str:
+def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results | None] | None) -> str:
     """`room` has some checks, and the results under the best rule for them."""
     tree, results, end, plan = assessment.tree, assessment.results, assessment.end, assessment.plan
     best, goal = assessment.best, assessment.goal

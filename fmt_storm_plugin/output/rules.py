@@ -71,8 +71,10 @@ def policy_blocks(policy: Policy, digits: int = 7) -> Iterator[Grid | str]:
     yield from provenance([*policy.results, *policy.own])
 
 
-def room_text(checks: tuple[str, ...], best: Results, written: Results, command: str) -> str:
-    """For a report."""
+def room_text(checks: tuple[str, ...], best: Results | None, written: Results, command: str) -> str:
+    """For a report. Without the `best` results, those would have taken too long."""
+    if best is None:
+        return f"Another rule for {some(checks)} may do better. Finding the best takes longer; run: {command}"
     (row,) = best
     own = written.get(row.metric, row.time)
     gain, names = Objective.natural(row.metric).gain(row, own) or 0.0, some(checks)

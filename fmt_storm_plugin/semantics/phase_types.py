@@ -31,7 +31,8 @@ def with_phase_types(system: System) -> Replaced:
     def fit(law: Law, age: float, name: str) -> PhaseType:
         if not law.has_density or not all(isinstance(each, Number) for each in law.formulas):
             raise NoAnswerError(f"no phases fit the {law.name} law of {quote(name)}: it needs a density, and numbers")
-        found = phase_type(law, age)
+        if not (found := phase_type(law, age)).phases:
+            raise NoAnswerError(f"no phases fit the {law.name} law of {quote(name)}: it is too wide or too narrow")
         fits.append((found.distance, f"{counted(len(found.phases), 'phase')} for the {law.name} law of {quote(name)}"))
         return found
 

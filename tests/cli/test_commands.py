@@ -18,7 +18,7 @@ def test_help_is_light():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"stormpy", "numba", "matplotlib", "numpy", "networkx"}
-    assert run("--version").stdout == "fmt-storm 0.2.0\n"
+    assert run("--version").stdout == "fmt-storm 0.3.0\n"
 
 
 @pytest.mark.slow

@@ -59,6 +59,7 @@ def test_tensor_and_the_oracle(timing):
     assert min(models_per_form(timing, range(70), compare, metrics).values()) >= 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("engine", ["storm", "independent"])
 def test_tensor_and_another_exact_engine(engine):
     metrics = EVERY_METRIC if engine == "storm" else EVERY_TIMED[2:]
@@ -89,6 +90,7 @@ def test_tensor_and_storm_on_the_exported_file():
     assert min(models_per_form("erlang", range(100, 150), compare).values()) >= 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("timing", ["erlang", "fixed"])
 def test_tensor_and_the_simulator(timing):
     def compare(_, tree, exact):

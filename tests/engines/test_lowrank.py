@@ -46,7 +46,7 @@ def verdicts(seeds):
     return counts
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_random_plants_against_tensor():
     counts = verdicts(range(30))
     assert (counts["wrong exact"], counts["wrong approximate"]) == (0, 0)
@@ -81,7 +81,7 @@ def test_two_hundred_components_that_are_renewed_together():
 
 def test_the_same_call_gives_the_same_digits():
     first = list(fmt.analyze(quietly(bank(30, 2)), times=5))
-    sharing.reductions.cache_clear()
+    sharing._reductions.cache_clear()
     assert list(fmt.analyze(quietly(bank(30, 2)), times=5)) == first
 
 

@@ -34,7 +34,7 @@ def test_tensor_and_storm():
     assert min(answers_per_form("erlang", range(80), compare).values()) >= 8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("timing", ["erlang", "fixed", "mixed"])
 def test_tensor_and_the_simulator(timing):
     def compare(_, tree, exact):
@@ -46,7 +46,7 @@ def test_tensor_and_the_simulator(timing):
     assert min(answers_per_form(timing, range(70), compare).values()) >= 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("timing", ["erlang", "fixed", "mixed"])
 def test_tensor_and_a_solver_that_shares_no_code(timing):
     def compare(model, _, exact):
@@ -61,7 +61,7 @@ def test_tensor_and_a_solver_that_shares_no_code(timing):
     assert min(answers_per_form(timing, range(60), compare).values()) >= 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_wide_trees_with_ageing_events():
     """A Weibull event of shape 1 is exponential, whatever is done to its age."""
     answers = 0
@@ -110,10 +110,11 @@ def test_a_dormant_spare_ages_slowly():
 
 def test_a_repair_of_an_ageing_event_starts_only_on_failure():
     model = "timing fixed; toplevel W; W rate=1e9 shape=2; R repair cost=1; P periodic every=1 do=R;"
-    assert value(model, "cost", 3, runs=100) == 0
+    assert value(model, "cost", 3, runs=100, engine="simulate") == 0
+    assert value(model, "cost", 3) == exactly(9e-18)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("metric", ["mttf", "long-run-unavailability", "long-run-cost"])
 @pytest.mark.parametrize("discount", ["", "discount=0.2"])
 def test_intervals_of_the_long_run_cover(metric, discount):

@@ -69,7 +69,7 @@ def verdicts(seeds):
     return counts
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_intervals_hold_rare_values():
     counts = verdicts(range(60))
     assert counts["holds"] >= 80

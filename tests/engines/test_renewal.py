@@ -53,5 +53,5 @@ def test_age_replacement_of_a_part_that_does_not_age():
 
 
 def test_anything_beyond_is_declined():
-    with pytest.raises(fmt.NoAnswerError, match="all of the age, or none"):
+    with pytest.raises(fmt.NoAnswerError, match="a repair must renew the component"):
         value("toplevel A; A scale=1 shape=2;" + MEND.format("keep=0.5"), "failures", engine="renewal")

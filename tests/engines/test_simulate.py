@@ -23,7 +23,7 @@ def coverage_per_metric(**options):
     return [mean(each[i].low <= truth.value <= each[i].high for each in samples) for i, truth in enumerate(exact)]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{"runs": 20_000}, {"precision": 0.04}], ids=["fixed runs", "stopping rule"])
 def test_about_95_percent_of_intervals_cover(options):
     assert all(0.93 <= share <= 0.975 for share in coverage_per_metric(**options))

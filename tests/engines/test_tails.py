@@ -153,19 +153,21 @@ FAMILIES = {
     "bdd": (alone,),
     "independent": (alone, beside_a_repairable),
     "renewal": (alone, renewed, patched),
+    "ageing": (alone, beside_a_repairable, renewed),
     "simulate": (alone, beside_a_repairable, renewed, patched),
 }
 
 
 def test_every_engine_that_takes_lifetimes_is_tried():
-    assert set(FAMILIES) == {name for name, engine in ENGINES.items() if Feature.LIFETIME in engine.features}
+    """Storm's phases only come near a law, as `test_phase_types.py` measures."""
+    assert {*FAMILIES, "storm"} == {name for name, engine in ENGINES.items() if Feature.LIFETIME in engine.features}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("engine", FAMILIES)
 def test_shapes_from_0_3_to_200_and_horizons_from_a_thousandth_to_ten_thousand_scales(engine):
     seen, is_simulated = Counter(), engine == "simulate"
-    for seed in range(16 if is_simulated else 60):
+    for seed in range(16 if engine in ("simulate", "ageing") else 60):
         shape, scale, time = drawn(seed)
         for family in FAMILIES[engine]:
             text, known = family(shape, scale, time)
@@ -175,7 +177,7 @@ def test_shapes_from_0_3_to_200_and_horizons_from_a_thousandth_to_ten_thousand_s
                     continue
                 if engine == "independent" and metric in ("mttf", "unreliability"):  # it has neither for one part
                     continue
-                options = {"runs": 300} if is_simulated else {}
+                options = {"runs": 300} if is_simulated else {"timeout": 5} if engine == "ageing" else {}
                 try:
                     (row,) = fmt.analyze(quietly(text), times=time, metrics=metric, engine=engine, **options)
                 except fmt.NoAnswerError:
@@ -184,6 +186,8 @@ def test_shapes_from_0_3_to_200_and_horizons_from_a_thousandth_to_ten_thousand_s
                 seen["answered"] += 1
                 if is_simulated:
                     assert abs(row.value - expected) <= 1.5 * (row.high - row.low), (text, metric, time)
+                elif engine == "ageing" and row.accuracy == "approximate":
+                    assert row.low <= expected <= row.high, (text, metric, time)
                 else:
                     assert (row.accuracy, row.value) == ("exact", exactly(float(expected))), (text, metric, time)
-    assert seen["refused"] <= 0.1 * seen["answered"], seen
+    assert seen["refused"] <= (0.5 if engine == "ageing" else 0.1) * seen["answered"], seen  # no clock is that narrow

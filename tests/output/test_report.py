@@ -60,14 +60,14 @@ def test_a_full_report(opened):
 
 
 @pytest.mark.slow
-def test_a_strategy_that_beats_the_search_is_explained(opened):
+def test_a_strategy_that_beats_the_search_is_improved(opened):
     page = opened(fmt.load(MODELS / "pump.dft"), require="reliability>=0.7", ranges={"T_insp": ("1mo", "1y")})
     assert "Recommended: the strategy" in page.inner_text(".answer p")
-    assert "It had to keep T_replace = 8y" in page.inner_text(".answer")
-    assert "show a lower cost at other values of T_insp" in page.inner_text(".answer")
+    assert "Quarterly, but with T_insp" in page.inner_text(".answer p")
+    assert "fmt-storm policy" in page.inner_text(".answer")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_searched_plan_that_beats_every_strategy_is_recommended():
     tree, search = (
         fmt.load(MODELS / "pump.dft"),

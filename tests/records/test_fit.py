@@ -66,7 +66,7 @@ def test_a_limit_is_where_the_profile_has_fallen_by_half_of_chi_squared():
         assert found.loglikelihood + best.fun == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_limits_hold_the_truth_95_times_in_100():
     fits = [fmt.fit(records(seed, 60), laws="weibull")[0] for seed in range(500)]
     for name, truth in (("scale", 10), ("shape", 2.5)):

@@ -56,13 +56,15 @@ def test_a_field_that_belongs_to_no_feature_is_an_error(kind):
 
 def test_every_field_survives_reduction():
     whole = compile_model(quietly(EVERYTHING)).system
-    # Only Open-PSA's files give these.
+    # Only Open-PSA's files give these, or the phases that stand for a law.
     events = [
         dataclasses.replace(e, lifetime=dataclasses.replace(e.lifetime, location=ONE)) if e.name == "W" else e
         for e in whole.events
     ]
-    events[-1] = dataclasses.replace(events[-1], probability_at=abs, starts_failed=ONE)
-    whole = dataclasses.replace(whole, events=tuple(events), negates=True)
+    events[-1] = dataclasses.replace(events[-1], probability_at=abs, starts_failed=ONE, steps=((0.0, 1.0),))
+    mend, *others = whole.actions
+    mend = dataclasses.replace(mend, duration=dataclasses.replace(mend.duration, steps=((0.0, 1.0),)))
+    whole = dataclasses.replace(whole, events=tuple(events), actions=(mend, *others), negates=True)
     prices = dataclasses.replace(whole.prices, workload=True)
     unused = {(kind, field.name) for kind in KINDS for field in dataclasses.fields(kind)}
     for item in members((whole, prices)):

@@ -95,7 +95,7 @@ def test_jobs_of_one_visit_share_a_call_out():
 @pytest.mark.parametrize(("keep", "ages"), [("keep", [0, 0.5, 0.75]), ("keep_new", [0, 0.5, 1])])
 def test_both_models_of_imperfect_repair(keep, ages):
     model = f"timing fixed; toplevel W; W scale=2 shape=2; C clean {keep}=0.5; P periodic every=1 do=C;"
-    (row,) = fmt.analyze(quietly(model), times=3, metrics="reliability", runs=100_000)
+    (row,) = fmt.analyze(quietly(model), times=3, metrics="reliability", runs=100_000, engine="simulate")
     assert covers(row, math.exp(-sum((age + 1) ** 2 - age**2 for age in ages) / 4))
 
 
@@ -154,8 +154,8 @@ def test_every_form_is_written_back_and_built():
     [
         ("A life=gamma(mean=3, sd=2);", "json", "life="),
         ("A life=gamma(mean=3, sd=2);", "openpsa", "life="),
-        ("A life=gamma(mean=3, sd=2);", "jani", "gamma law"),
-        ("A lambda=1; R repair duration=uniform(low=1, high=2); C alarm do=R;", "jani", "uniform law"),
+        ("A life=fixed(time=3);", "jani", "fixed law"),
+        ("A scale=1 shape=0.001;", "jani", "Weibull law"),
         ("A lambda=1; R repair delay=1 success=0.5; C alarm do=R;", "jani", "success="),
         ("A lambda=1; R repair delay=1; C periodic every=1 do=R;", "openpsa", "delay="),
         ("A lambda=1; R repair duration=fixed(time=1); C periodic every=1 do=R;", "openpsa", "law of duration="),

@@ -30,9 +30,13 @@ class Exponential:
         self.matrix = lru_cache(maxsize=32)(self._dense)
 
     def _series(self, jumps: Any, start: Floats, time: float) -> Floats:
-        total = np.zeros_like(start)
-        for weight in poisson(self._rate * time, steps_needed(self._rate * time, self._depth + 1))[0]:
-            self._tick()
+        total, weights = (
+            np.zeros_like(start),
+            poisson(self._rate * time, steps_needed(self._rate * time, self._depth + 1))[0],
+        )
+        for step, weight in enumerate(weights):
+            if not step % 32:
+                self._tick()
             total, start = total + weight * start, jumps @ start
         return total
 
