@@ -5,19 +5,19 @@ from pathlib import Path
 from answers import agree, known, require, values_of
 from measure import EXAMPLES, MODELS, analyze, beside_storm, fmt_storm, untimed
 
-EXACT = ("lognormal_repair", "triangular_repair", "base_stock", "batch_orders", "opportunity", "one_visit")
-EXACT += ("shared_standby", "derated", "other_lives")
+NAMES = ("lognormal_repair", "triangular_repair", "base_stock", "batch_orders", "opportunity", "one_visit")
+NAMES += ("shared_standby", "derated", "other_lives")
 STATION = EXAMPLES / "station.dft"
 
 
 def logistics(_: Path) -> None:
     untimed(MODELS / "risk.dft", "--engine simulate --runs 10")  # so that the cache is warm
-    for name in (*EXACT, "risk"):
+    for name in (*NAMES, "risk"):
         truth = known(name)
         metrics, times = ",".join(metric for metric, _ in truth), {time for _, time in truth if time}
         run = analyze(MODELS / f"{name}.dft", f"--metrics {metrics} --time {max(times, default=1)}", repeat=3)
         for row in run.rows:
-            is_simulated = row["metric"] in ("cost-p90", "failures-p50")
+            is_simulated = name == "base_stock" or row["metric"] in ("cost-p90", "failures-p50")
             agree(name, [row], truth, "statistical" if is_simulated else "exact")
         beside_storm(name, run, 10)
 

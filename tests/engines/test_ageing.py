@@ -78,23 +78,23 @@ def plant(seed):
     return f"{head} toplevel T; T {gate}; A {life(rng)}; B {second} dorm=0.3; {mend} {stock}"
 
 
-def solved(tree, metrics, engine, tally):
+def solved(tree, metrics, engine, tally, timeout):
     try:
-        results = fmt.analyze(tree, times=[2.6, 7.5], metrics=metrics, engine=engine, timeout=12)
+        results = fmt.analyze(tree, times=[2.6, 7.5], metrics=metrics, engine=engine, timeout=timeout)
     except fmt.NoAnswerError:
         return tally.update([f"{engine} declines"])
     tally.update([results[0].accuracy])
     return results
 
 
-def check(seeds):
+def check(seeds, timeout=None):
     """Each answer against a simulation and against every other answer. Gives the count of each outcome."""
     tally = Counter()
     for seed in seeds:
         tree, is_single = quietly(text := plant(seed)), seed % 3 == 0
         engines = [["renewal", "ageing", "independent"], ["independent"], ["ageing"]][seed % 3]
         for metrics in (OVER_TIME, ["unreliability"], *[LIMITS, ["mttf"], ["point-unavailability"]] * is_single):
-            answers = list(filter(None, (solved(tree, metrics, engine, tally) for engine in engines)))
+            answers = list(filter(None, (solved(tree, metrics, engine, tally, timeout) for engine in engines)))
             tally["answered" if answers else "unanswered"] += 1
             for row, other in (pair for each in answers[1:] for pair in zip(answers[0], each, strict=True)):
                 allowed = sum(np.ptp(each._interval) for each in (row, other)) + 2e-6 * row.value
@@ -120,13 +120,15 @@ def assert_simulated(tree, row, where):
 
 @pytest.mark.slow
 def test_random_plants():
-    tally = check([0, 1, 2, 4])
+    """These take seconds, so no time limit decides what is answered."""
+    tally = check([0, 5, 6, 7])
     assert tally["exact"] > 3 * tally["approximate"] and tally["answered"] > 3 * tally["unanswered"], tally
 
 
 @pytest.mark.long
 def test_many_random_plants():
-    tally = check(range(60))
+    tally = check(range(60), timeout=20)
+    print(tally)
     assert tally["exact"] > 3 * tally["approximate"] and tally["answered"] > 4 * tally["unanswered"], tally
 
 

@@ -137,7 +137,7 @@ def with_marks(engine):
     return pytest.param(engine, id=engine.name, marks=pytest.mark.long if is_long else pytest.mark.slow)
 
 
-@pytest.mark.parametrize("engine", map(with_marks, ENGINES.values()))
+@pytest.mark.parametrize("engine", [*map(with_marks, ENGINES.values())])
 def test_every_feature_that_an_engine_lists(engine):
     """Each must have been answered, and rightly, in several models."""
     models, refusals = Counter(), Counter()

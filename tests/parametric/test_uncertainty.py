@@ -159,3 +159,21 @@ def test_the_sensitivity_to_an_uncertain_parameter_is_that_at_its_mean():
         for own in ("~ uniform(low=0.1, high=0.3)", "= 0.2")
     )
     assert uncertain == plain
+
+
+@pytest.mark.parametrize(
+    ("life", "is_smooth"), [("lognormal(median=6, factor=1.5)", True), ("lognormal(median=6, factor=9000)", False)]
+)
+def test_a_polynomial_stands_in_only_where_it_passes_its_tests(life, is_smooth, monkeypatch):
+    tree = quietly(
+        f"param L ~ {life}; param M ~ uniform(low=1, high=3); toplevel T; T and A B; A mttf=L mttr=1; B mttf=M;"
+    )
+    asked = {"metrics": "point-unavailability", "times": 2, "points": 512}
+    monkeypatch.setattr("fmt_storm_plugin.parametric.doubts.regression._SLOW_SECONDS", 1e9)
+    (whole,) = fmt.uncertainty(tree, **asked).results.rows
+    monkeypatch.setattr("fmt_storm_plugin.parametric.doubts.regression._SLOW_SECONDS", 0)
+    (found,) = fmt.uncertainty(tree, **asked).results.rows
+    assert ("polynomial" in found["method"], found["error"] >= 0.99 * whole["error"]) == (is_smooth, True)
+    assert [found[key] for key in ("mean", "p5", "p95")] == pytest.approx(
+        [whole[key] for key in ("mean", "p5", "p95")], rel=1e-3
+    )

@@ -19,7 +19,8 @@ _BASE, _MOST_TICKS = 32, 200_000
 class Exponentials:
     """exp(t L) and its integral on a vector, for many lengths t: by binary powers, and a series for the rest."""
 
-    def __init__(self, generator: Floats) -> None:
+    def __init__(self, generator: Floats, *, is_shared: bool) -> None:
+        self._most_ticks = _MOST_TICKS * is_shared  # for one point, a matrix for each digit doesn't pay
         self._generator, self._unit = generator, 2.0 ** -math.ceil(math.log2(2 * np.linalg.norm(generator, 2) + 1e-100))
         self._powers: dict[int, tuple[Floats, Floats]] = {}
         self._digit = lru_cache(maxsize=int(3e7) // generator.size + 8)(self._new_digit)
@@ -60,7 +61,7 @@ class Exponentials:
         return both
 
     def __call__(self, vector: Floats, time: float, ticks_per_unit: int) -> tuple[Floats, Floats]:
-        if ticks_per_unit > _MOST_TICKS:
+        if ticks_per_unit > self._most_ticks:
             return self._over(vector, time)
         ticks, length, spent = round(time * ticks_per_unit), 1 / ticks_per_unit, 0 * vector
         while ticks:

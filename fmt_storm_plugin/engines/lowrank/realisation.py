@@ -32,7 +32,8 @@ class Realisation:
     """Matrices act on columns, and the others are rows that read a value from one.
 
     `up` and `down` are given for each set of running jobs that stop their targets. `failing` is the rate of failures.
-    With a `mask`, each effect includes it, and what is down must be booked before each action.
+    With a `mask`, each effect includes it, and what is down must be booked before each action. It `is_shared` if it
+    serves many points.
     """
 
     start: Floats
@@ -47,6 +48,7 @@ class Realisation:
     stoppers: frozenset[int]
     is_masked: bool
     samples: int
+    is_shared: bool
     memo: dict[object, object] = field(default_factory=dict)
 
     @property
@@ -120,6 +122,7 @@ def realise(
         stoppers=plant.stoppers,
         is_masked=plant.needs_mask,
         samples=samples,
+        is_shared=len(timings) > 1,
     )
 
 

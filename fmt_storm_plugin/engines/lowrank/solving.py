@@ -70,7 +70,7 @@ class _Walk(Components[Floats]):
         self._graphs, self._tolerance = graphs, tolerance
         self._stages: dict[frozenset[Control], Stages] = {}
         if task.system.timing in ("fixed", "none") and task.discount not in small.memo:
-            small.memo[task.discount] = Exponentials(self.maps.ageing)
+            small.memo[task.discount] = Exponentials(self.maps.ageing, is_shared=small.is_shared)
 
     def notice(self, check: int, mass: Floats) -> tuple[Floats, Floats]:
         missed = self._small.misses[check] @ mass

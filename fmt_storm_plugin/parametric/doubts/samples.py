@@ -25,6 +25,7 @@ from ...tree.tree import Tree
 from ..solves.space import Point, Space, bind
 from ..solves.study import PILOTS_PER_BUDGET, Study, spanning_points, study
 from .draws import Draws
+from .regression import Regressed, pays, regressed
 
 USUAL_POINTS, POINTS_IF_SIMULATED = 1024, 128
 # Beyond this share of draws that the model can't take, the rest say little about the laws as they were written.
@@ -36,7 +37,7 @@ _NO_SPACE = Space((), {}, frozenset())
 @dataclass(frozen=True)
 class Sample:
     """`values` has a row for each of the results in `first`, and a column for each draw that is `kept`. `every` has
-    each draw's results, unless they were solved as one batch."""
+    each draw's results, unless they were solved as one batch, or most were `regressed`."""
 
     draws: Draws
     kept: Mask
@@ -44,13 +45,16 @@ class Sample:
     values: Floats
     every: Sequence[Results]
     notes: tuple[str, ...]
+    regressed: Regressed | None = None
 
     @property
     def weights(self) -> Floats:
         return self.draws.weights[self.kept] / self.draws.weights[self.kept].sum()
 
     def noise(self, place: int) -> float:
-        """The mean half-width of a simulated result."""
+        """The mean half-width of a simulated result, or the mean error of a polynomial."""
+        if self.regressed:
+            return float(self.regressed.errors[place])
         widths = [np.ptp(each[place]._interval) / 2 if each[place].low is not None else 0.0 for each in self.every]
         return float(self.weights @ widths) if self.every else 0.0
 
@@ -95,7 +99,20 @@ def sample_of(
         return batch
     with studying(tree, draws, metrics, times, options) as solves:
         solves.expect(len(draws))
-        return sample_at(solves, {}, draws, "drawing")
+        solved: dict[int, Results] = {}
+
+        def solve(indices: Sequence[int]) -> list[Results]:
+            new = [index for index in indices if index not in solved]
+            solved.update(zip(new, solves.solve_afresh([*map(draws.point, new)], "drawing"), strict=True))
+            return [solved[index] for index in indices]
+
+        is_slow = not solves.is_statistical and pays(draws, solves.seconds_per_solve)
+        if not is_slow or any(_fault(tree, draws.point(index), options) for index in range(len(draws))):
+            return sample_at(solves, {}, draws, "drawing")
+        kept = np.ones(len(draws), bool)
+        if found := regressed(draws, solve):
+            return Sample(draws, kept, found.first, found.values, (), _notes_of(found.first), found)
+        return _of_results(draws, kept, solve(range(len(draws))), ())
 
 
 def sample_at(solves: Study, point: Point, draws: Draws, purpose: str, metrics: tuple[str, ...] = ()) -> Sample:
@@ -110,9 +127,16 @@ def sample_at(solves: Study, point: Point, draws: Draws, purpose: str, metrics: 
                 faults.extend([error] * (not faults))
 
     every = list(solves.answers(questions(), len(draws), purpose))
-    notes = _left_out(draws, kept, faults[0]) if faults else ()
+    return _of_results(draws, kept, every, _left_out(draws, kept, faults[0]) if faults else ())
+
+
+def _notes_of(results: Results) -> tuple[str, ...]:
+    return tuple(note for note in results.notes if note != MEANS_NOTE)
+
+
+def _of_results(draws: Draws, kept: Mask, every: Sequence[Results], notes: tuple[str, ...]) -> Sample:
     values = np.array([[_single(row) for row in results] for results in every]).T
-    return Sample(draws, kept, every[0], values, every, (*notes, *(n for n in every[0].notes if n != MEANS_NOTE)))
+    return Sample(draws, kept, every[0], values, every, (*notes, *_notes_of(every[0])))
 
 
 def _single(row: Result) -> float:

@@ -67,7 +67,10 @@ def variance_shares(sample: Sample, place: int) -> dict[str, float]:
 
 
 def method_of(sample: Sample, row: Result) -> str:
-    return f"{len(sample.draws):,} scrambled Sobol points, each by {row.method}"
+    points = f"{len(sample.draws):,} scrambled Sobol points"
+    if sample.regressed:
+        return f"{points}, from a tested polynomial through {sample.regressed.solves} of them, each by {row.method}"
+    return f"{points}, each by {row.method}"
 
 
 def means_of(sample: Sample, *, with_errors: bool) -> Results:

@@ -1,0 +1,83 @@
+"""Where a few doubts enter a slow model, most draws are read from a polynomial that other solved draws have tested."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ...analysis.results import Results
+from ...common.arrays import Floats
+from ...semantics.metrics import PROBABILITIES
+from .draws import Draws
+
+# Budgets of time. More doubts need too many terms.
+_MAX_DOUBTS, _FEWEST_DRAWS, _SLOW_SECONDS, _FIRST, _TESTS, _MAX_DEGREE = 4, 512, 60, 56, 24, 10
+# Of the logarithm of a value, or the log-odds of a probability: at a typical test, and at the worst.
+_TYPICAL, _WORST = 1e-3, 1e-2
+_POINTS_PER_TERM = 1.5
+
+
+class Regressed(NamedTuple):
+    """`values` has a row for each result and a column for each draw. `errors` are the mean ones at the tests."""
+
+    first: Results
+    values: Floats
+    errors: Floats
+    solves: int
+
+
+def pays(draws: Draws, seconds_per_solve: float) -> bool:
+    return (
+        len(draws.scores) <= _MAX_DOUBTS
+        and len(draws) >= _FEWEST_DRAWS
+        and all(np.isfinite(own).all() for own in draws.amounts.values())
+        and len(draws) * seconds_per_solve > _SLOW_SECONDS
+    )
+
+
+def _axis(amounts: Floats) -> Floats:
+    """From -1 to 1. Results go with the logarithm of a time or a rate, whatever the law of its doubt."""
+    own = np.log(amounts) if amounts.min() > 0 else amounts
+    return np.asarray(2 * (own - own.min()) / (np.ptp(own) or 1) - 1)
+
+
+def _terms(draws: Draws, points: int) -> Floats:
+    count = len(draws.scores)
+    degree = max(n for n in range(_MAX_DEGREE + 1) if math.comb(n + count, n) * _POINTS_PER_TERM <= points)
+    axes = [chebvander(_axis(own), degree) for own in draws.amounts.values()]
+    powers = (own for own in product(range(degree + 1), repeat=count) if sum(own) <= degree)
+    return np.array([np.prod([axis[:, n] for axis, n in zip(axes, own, strict=True)], axis=0) for own in powers]).T
+
+
+def regressed(draws: Draws, solve: Callable[[Sequence[int]], list[Results]]) -> Regressed | None:
+    """None if no polynomial passes before a third of the draws are solved. The outermost draws are among the first."""
+    scores = np.array(list(draws.scores.values()))
+    outermost = [*scores.argmin(axis=1), *scores.argmax(axis=1), *np.argsort(-(scores**2).sum(axis=0))[: _FIRST // 5]]
+    order, count = np.array(list(dict.fromkeys([*outermost, *range(len(draws))]))), _FIRST
+    while count + _TESTS <= len(draws) / 3:
+        known = order[: count + _TESTS]
+        solved = solve(known.tolist())
+        values = np.array([[row.value if row.low is None else math.nan for row in own] for own in solved], float)
+        is_share, is_level = (
+            np.array([row.metric in PROBABILITIES for row in solved[0]]),
+            (values == values[0]).all(axis=0),
+        )
+        with np.errstate(all="ignore"):
+            targets = np.where(is_level, 0.0, np.log(values) - np.where(is_share, np.log1p(-values), 0.0))
+        if not np.isfinite(targets).all():
+            return None
+        terms = _terms(draws, count)
+        fitted = terms @ np.linalg.lstsq(terms[known[:count]], targets[:count])[0]
+        misses = np.abs(fitted[known] - targets)[count:]
+        if misses.mean(axis=0).max() <= _TYPICAL and misses.max() <= _WORST:
+            found = np.where(is_level, values[0], np.exp(fitted - is_share * np.logaddexp(0, fitted)))
+            errors = np.abs(np.nan_to_num(found[known] - values))[count:].mean(axis=0)
+            found[known] = values
+            return Regressed(solved[0], found.T, errors, len(known))
+        count = int(1.6 * count)
+    return None
