@@ -23,6 +23,24 @@ reward at its nodes, in the shape (systems, rows, nodes, rewards)."""
 MAX_DENSE = 400
 # Up to here factoring the whole matrix is quicker than iterating.
 _MAX_DIRECT = 300
+# Factors take some 20 bytes an entry, so these are 2 GB. Those of a matrix with 3 million entries had 85 million.
+_MAX_ENTRIES, _MAX_FACTOR_ENTRIES = 1_500_000, 100_000_000
+
+
+class Factors:
+    """Factors the sparse matrices of one solve, and counts their entries, since its steps keep them all."""
+
+    def __init__(self) -> None:
+        self._entries = 0
+
+    def of(self, matrix: Any, **options: Any) -> Any:
+        from scipy.sparse.linalg import splu
+
+        if matrix.nnz > _MAX_ENTRIES or self._entries > _MAX_FACTOR_ENTRIES:
+            raise TooFineError("its linear equations would take too much memory")
+        found = splu(matrix, **options)
+        self._entries += found.nnz
+        return found
 
 
 @cache
@@ -56,9 +74,9 @@ def dense_step(generators: Floats, rewards: Floats, length: float, order: int) -
     return lambda masses: (masses @ ends, (masses @ flat).reshape(*masses.shape[:2], order, width))
 
 
-def sparse_step(generator: Any, rewards: Floats, length: float, order: int, blocks: Indices) -> Step:
+def sparse_step(generator: Any, rewards: Floats, length: float, order: int, blocks: Indices, factors: Factors) -> Step:
     """For one system and one row. Most moves lead to a later one of the `blocks` that the states are in."""
-    solvers = [(resolvent(length * generator, pole, blocks), residues) for pole, residues in _poles(order)]
+    solvers = [(resolvent(length * generator, pole, factors, blocks), residues) for pole, residues in _poles(order)]
 
     def step(masses: Floats) -> tuple[Floats, Floats]:
         values = sum(np.outer(residues, solve(masses[0, 0])).real for solve, residues in solvers)
@@ -67,13 +85,15 @@ def sparse_step(generator: Any, rewards: Floats, length: float, order: int, bloc
     return step
 
 
-def resolvent(generator: Any, shift: complex, blocks: Indices | None = None) -> Callable[[Floats], Any]:
+def resolvent(
+    generator: Any, shift: complex, factors: Factors, blocks: Indices | None = None
+) -> Callable[[Floats], Any]:
     """Solves x (shift - generator) = y. With `blocks` a large one is solved by GMRES, after a sweep of Gauss–Seidel."""
-    from scipy.sparse.linalg import LinearOperator, gmres, splu
+    from scipy.sparse.linalg import LinearOperator, gmres
 
     matrix = csc_array((shift * eye_array(generator.shape[0]) - generator).T)
     if blocks is None or generator.shape[0] <= _MAX_DIRECT:
-        whole = splu(matrix)
+        whole = factors.of(matrix)
         return lambda masses: whole.solve(masses.astype(matrix.dtype))
     entries = matrix.tocoo()
     is_forward = blocks[entries.row] >= blocks[entries.col]
@@ -81,7 +101,7 @@ def resolvent(generator: Any, shift: complex, blocks: Indices | None = None) -> 
         csc_array((entries.data[own], (entries.row[own], entries.col[own])), matrix.shape)
         for own in (is_forward, ~is_forward)
     )
-    sweep = splu(csc_array(forward.T), permc_spec="NATURAL", diag_pivot_thresh=0.01)
+    sweep = factors.of(csc_array(forward.T), permc_spec="NATURAL", diag_pivot_thresh=0.01)
     operator = LinearOperator(matrix.shape, lambda x: x + backward @ sweep.solve(x, "T"), dtype=matrix.dtype)
 
     def solve(masses: Floats) -> Any:

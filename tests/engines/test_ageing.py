@@ -239,3 +239,9 @@ def test_the_call_outs_of_rounds_are_counted_by_the_calendar(seed, monkeypatch):
     whole = fmt.analyze(tree := quietly(" ".join(lines)), engine="tensor", **asked)
     monkeypatch.setattr("fmt_storm_plugin.common.limits.STATES", 10)  # so the three can't be solved together
     assert_equal(fmt.analyze(tree, engine="independent", **asked), whole)
+
+
+def test_equations_that_would_fill_the_memory_are_declined():
+    """Their factors would take over 18 GB."""
+    with pytest.raises(fmt.NoAnswerError, match="too much memory"):
+        fmt.analyze(quietly(plant(8)), times=7.5, metrics="unavailability", engine="ageing")

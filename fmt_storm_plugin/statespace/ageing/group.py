@@ -16,7 +16,7 @@ from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from ...numerics.cells import Cells, TooFineError, gauss
-from ...numerics.stepping import MAX_DENSE, inverted, resolvent
+from ...numerics.stepping import MAX_DENSE, Factors, inverted, resolvent
 from ...semantics.lifetimes import Life, life_of
 from ...semantics.metrics import Quantity
 from ...semantics.system import System
@@ -78,7 +78,7 @@ class Group:
         self._count = len(next(iter(rates.values()))) if rates else 1
         self._rates: Callable[[float], Floats] = lambda rate: (rates or {}).get(rate, np.full(self._count, rate))
         self._span = float(times[-1]) * (1 + GLANCE) if times and times[-1] else math.inf
-        self._clocks, self._steps = self._made_clocks(), 0
+        self._clocks, self._steps, self._factors = self._made_clocks(), 0, Factors()
         self._layout, self._instants = (
             cache(self._new_layout),
             dict[Hashable, tuple[Layout, Any, list[Hashable], Floats]](),
@@ -146,7 +146,7 @@ class Group:
     def _new_layout(self, members: tuple[Situation, ...]) -> Layout:
         if self._layout.cache_info().currsize > _MAX_LAYOUTS:
             raise TooFineError(f"its jobs fall on the calendar in more than the limit of {_MAX_LAYOUTS} ways")
-        return Layout(self._situations, members, self._clocks, self._rates)
+        return Layout(self._situations, members, self._clocks, self._rates, self._factors)
 
     def _jump(
         self, sources: Sequence[tuple[int, Floats, Moves]], size: int
@@ -261,7 +261,7 @@ class Group:
             inverse = inverted(shift * np.eye(layout.size) - layout.generators)
             solve = lambda own: own @ inverse  # noqa: E731
         else:
-            sparse = resolvent(layout.generator, shift)
+            sparse = resolvent(layout.generator, shift, self._factors)
             solve = lambda own: sparse(own[0, 0])[None, None]  # noqa: E731
         visits = self._in_the_limit(solve, masses, layout, shift, is_discounted=bool(discount))
         found = dict(zip(layout.columns, (visits @ layout.rewards).T[:, None], strict=True))

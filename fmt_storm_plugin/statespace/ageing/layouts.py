@@ -16,7 +16,7 @@ from scipy.sparse import coo_array, csr_array
 
 from ...common.arrays import Floats
 from ...numerics.cells import TooFineError
-from ...numerics.stepping import MAX_DENSE, Step, dense_step, sparse_step
+from ...numerics.stepping import MAX_DENSE, Factors, Step, dense_step, sparse_step
 from .clocks import Clock
 from .situations import DROPPED, ENDS, FIRST, FROZEN, Change, Moves, Situation, Situations, Timer
 
@@ -61,6 +61,7 @@ class Layout:
         members: tuple[Situation, ...],
         clocks: Mapping[Timer, Clock],
         rates: Callable[[float], Floats],
+        factors: Factors,
     ) -> None:
         self._situations, self.members, self._clocks, self._rates = situations, members, clocks, rates
         self._sizes = [math.prod(len(clocks[timer].total) for timer in situations.timers(own)) for own in members]
@@ -68,7 +69,7 @@ class Layout:
         if self.size > MAX_STATES:
             raise TooFineError(f"it would have more than the limit of {MAX_STATES:,} states")
         self.places = dict(zip(members, np.cumsum([0, *self._sizes]).tolist(), strict=False))
-        self.step = cache(self._step)
+        self._factors, self.step = factors, cache(self._step)
 
     def _factor(self, change: Change) -> Floats:
         clock, leaves, goes_on = self._clocks[change[0]], change[1], change[2]
@@ -152,9 +153,8 @@ class Layout:
     def _step(self, length: float, order: int, is_dense: bool) -> Step:
         if is_dense or self.size <= MAX_DENSE // 2:
             return dense_step(self.generators, self.rewards, length, order)
-        return sparse_step(
-            self.generator, self.rewards[0], length, order, np.repeat(np.arange(len(self._sizes)), self._sizes)
-        )
+        blocks = np.repeat(np.arange(len(self._sizes)), self._sizes)
+        return sparse_step(self.generator, self.rewards[0], length, order, blocks, self._factors)
 
 
 def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Any:
