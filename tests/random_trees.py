@@ -334,6 +334,31 @@ def ageing_model(seed):
     return model | (swap if kind > 1 else {}) | (mend if kind in (2, 3) else {})
 
 
+def component_model(seed):
+    """For `logistics_oracle`: one component that each job renews."""
+    rng = random.Random(f"component {seed}")
+
+    def sometimes(**attributes):
+        return attributes if rng.random() < 0.5 else {}
+
+    model = {"timing": {"kind": "timing", "of": ["erlang1"]}, "Top": {"kind": "or", "of": ["E"]}}
+    model["E"] = {"phases": rng.choice([2, 3]), "lambda": f"{rng.randint(6, 14)}/10"} | sometimes(level=1)
+    model["X"] = {"kind": "crew", "size": rng.choice([1, 2])} | sometimes(rate=13)
+    job = {"kind": "replace", "cost": 7, "crew": "X", "of": ["E"]} | sometimes(cost_each=2)
+    if seed % 3 == 0:
+        model["E"]["repair"] = 2
+    elif seed % 3 == 1:
+        model["A"] = job | {"duration": "0.5", "timing": rng.choice(["erlang1", "erlang2"])} | sometimes(stops="yes")
+        model["A"] |= sometimes(delay="0.25") | sometimes(success="0.7") | sometimes(only="failed")
+        model["C"] = {"kind": "alarm", "do": "A", "when": "failed"}
+    else:
+        model["timing"]["of"], model["A"] = ["fixed"], job | {"timing": "fixed"}
+        model["C"] = {"kind": "periodic", "every": "0.5", "timing": "fixed", "do": "A", "when": "failed"}
+        model["C"] |= sometimes(detect="0.6") | sometimes(first="0.25")
+    model |= sometimes(named={"kind": "costs", "downtime": 7, "failure": 5, "uptime": 1, "of": ["E"]})
+    return model | {"costs": {"kind": "costs", "downtime": 30, "failure": 20} | sometimes(discount="0.1")}
+
+
 LOGISTICS = ("delay", "uses", "reorder", "opportunity", "callout", "rate", "named", "shared", "module", "inhibit")
 
 

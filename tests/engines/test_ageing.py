@@ -245,3 +245,26 @@ def test_equations_that_would_fill_the_memory_are_declined():
     """Their factors would take over 18 GB."""
     with pytest.raises(fmt.NoAnswerError, match="too much memory"):
         fmt.analyze(quietly(plant(8)), times=7.5, metrics="unavailability", engine="ageing")
+
+
+def test_two_levels_never_take_the_same_steps():
+    """Levels 4 and 5 then agree on 9.9993 for the two jobs."""
+    model = """timing fixed; toplevel A; A scale=2 shape=3;
+    R replace cost=5 duration=uniform(low=0.25, high=0.5); D periodic every=1 do=R when=always;"""
+    (row,) = fmt.analyze(quietly(model), times=3, metrics="cost", engine="independent")
+    assert row.value == exactly(10) if row.accuracy == "exact" else row.low <= 10 <= row.high
+
+
+@pytest.mark.parametrize(
+    ("model", "metric", "truth"),
+    [
+        ("T or A B; A scale=2 shape=3; B lambda=1 mttr=1;", "long-run-availability", 0),
+        (
+            "T and A B; A lambda=1e-6 mttr=1 level=1; B lambda=1e-6 mttr=1 level=1;",
+            LIMITS[0],
+            1.000001**-2 / 1e12,
+        ),
+    ],
+)
+def test_the_long_run_keeps_nothing_of_the_start(model, metric, truth):
+    assert value(f"toplevel T; {model}", metric, engine="ageing") == exactly(truth)

@@ -8,7 +8,14 @@ import ageing_oracle
 import logistics_oracle
 import oracle
 import pytest
-from random_trees import ageing_model, inspected_model, practised_model, supplied_model, unmaintained_model
+from random_trees import (
+    ageing_model,
+    component_model,
+    inspected_model,
+    practised_model,
+    supplied_model,
+    unmaintained_model,
+)
 from support import quietly
 
 import fmt_storm_plugin as fmt
@@ -72,7 +79,7 @@ def cases():
     found = [mission_case(share) for share in (0.25, 0.5, 1)]
     for seed in range(200):
         models = [practised_model(seed, timing) for timing in ("erlang", "fixed", "mixed")]
-        models.append(supplied_model(seed, "erlang"))
+        models += [supplied_model(seed, "erlang"), component_model(seed)]
         for model in (
             *models,
             as_in_the_paper(models[0]),
@@ -123,7 +130,7 @@ def agrees(engine, case, metrics):
     values, errors = truth(case)
     if not set(metrics) <= set(values):
         return False
-    for row in fmt.analyze(tree, times=TIME, metrics=metrics, engine=engine.name, runs=20_000):
+    for row in fmt.analyze(tree, times=TIME, metrics=metrics, engine=engine.name, runs=20_000, timeout=30):
         expected, width = values[row.metric], 0 if row.low is None else row.high - row.low
         assert errors[row.metric] <= 1e-4 * expected + 1e-12, "the oracle itself is too rough"
         allowed = 1.2 * width + 1e-6 * expected + errors[row.metric] + 1e-14
@@ -153,4 +160,4 @@ def test_every_feature_that_an_engine_lists(engine):
         models.update(answered)
     listed = engine.features - ELSEWHERE - APPROXIMATED.get(engine.name, set())
     untested = {feature.name: models[feature] for feature in listed if models[feature] < ENOUGH}
-    assert not untested, f"after {refusals.total()} refusals: {refusals.most_common(5)}"
+    assert not untested, f"{untested} after {refusals.total()} refusals: {refusals.most_common(5)}"

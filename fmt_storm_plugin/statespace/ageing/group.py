@@ -28,8 +28,12 @@ from .situations import Moves, Situation, Situations, Timer
 
 # Budgets of time: steps, those times the states of all systems, and the states of a limit that is solved directly.
 _MAX_STEPS, _MAX_WORK, _MAX_IN_THE_LIMIT, _MAX_LAYOUTS = 40_000, 6e7, 12_000, 300
-# The discount that stands for none, beside the slowest rate. It is applied twice, so its square is the error.
-_SLIGHT = 1e-6
+# The discount that stands for none, beside the slowest rate. Each time it is applied, what the start leaves behind
+# shrinks by that much. A mass that shrinks by the second number is nothing else.
+_SLIGHT, _FADING = 1e-6, 1e-3
+# Steps have an order that grows up to this level, as higher ones lose digits. Further levels must take more steps:
+# two that took the same would agree, however wrong they were.
+_FIRST_ORDER, _LAST_LEVEL_OF_ORDER = 5, 3
 
 
 @dataclass
@@ -74,7 +78,7 @@ class Group:
         self._system, self._times, self._level, self._progress = system, times, level, progress
         self._until_failure, self._for_curves, self._is_dense = until_failure, for_curves, rates is not None
         self._situations = Situations(system, outputs, times or (), until_failure=until_failure)
-        self._controller, self._order = self._situations.controller, min(5 + level, 8)
+        self._controller, self._order = self._situations.controller, _FIRST_ORDER + min(level, _LAST_LEVEL_OF_ORDER)
         self._count = len(next(iter(rates.values()))) if rates else 1
         self._rates: Callable[[float], Floats] = lambda rate: (rates or {}).get(rate, np.full(self._count, rate))
         self._span = float(times[-1]) * (1 + GLANCE) if times and times[-1] else math.inf
@@ -83,6 +87,7 @@ class Group:
             cache(self._new_layout),
             dict[Hashable, tuple[Layout, Any, list[Hashable], Floats]](),
         )
+        self._step = cache(Layout.step)
         self._measure_scales()
 
     def _made_clocks(self) -> dict[Timer, Clock]:
@@ -146,7 +151,7 @@ class Group:
     def _new_layout(self, members: tuple[Situation, ...]) -> Layout:
         if self._layout.cache_info().currsize > _MAX_LAYOUTS:
             raise TooFineError(f"its jobs fall on the calendar in more than the limit of {_MAX_LAYOUTS} ways")
-        return Layout(self._situations, members, self._clocks, self._rates, self._factors)
+        return Layout(self._situations, members, self._clocks, self._rates)
 
     def _jump(
         self, sources: Sequence[tuple[int, Floats, Moves]], size: int
@@ -181,8 +186,10 @@ class Group:
 
     def _lengths(self, gap: float, *, is_sudden: bool, discount: float) -> list[float]:
         """Steps that fill a gap. After something sudden they begin short, and are few different ones."""
-        longest = min(self._width, self._span / 2, 2 / discount if discount else math.inf, gap * 1.4) / 1.4**self._level
-        if (count := 2 ** max(math.ceil(math.log2(gap / longest)), 0)) > _MAX_STEPS:
+        longest = min(self._width, self._span / 2, 2 / discount if discount else math.inf, gap * 1.4)
+        level = min(self._level, _LAST_LEVEL_OF_ORDER)
+        count = 2 ** max(math.ceil(math.log2(gap / longest * 1.4**level)), 0) * math.ceil(1.6 ** (self._level - level))
+        if count > _MAX_STEPS:
             raise TooFineError(f"it would take more than the limit of {_MAX_STEPS:,} steps")
         depth = math.ceil(math.log2(gap / count / self._shortest / 2) + self._level / 2) if is_sudden else 0
         # For totals, only a density that is steep at age 0 needs very short steps.
@@ -200,7 +207,7 @@ class Group:
             raise TooFineError(f"it would take more than {self._steps:,} steps with {layout.size:,} states")
         for length in lengths:
             self._progress.tick()
-            masses, earned = layout.step(length, self._order, self._is_dense)(masses)
+            masses, earned = self._step(layout, length, self._order, self._is_dense, self._factors)(masses)
             record.add(time, length, layout.columns, earned * (length * gauss(self._order)[1][:, None]))
             time += length
         return masses
@@ -240,6 +247,15 @@ class Group:
 
     def course(self, discount: float = 0.0) -> Course:
         """Up to a time the `discount` only shortens the steps."""
+        try:
+            return self._whole_course(discount)
+        finally:
+            # These can be gigabytes, which the collector of cycles would leave for many solves.
+            self._step.cache_clear()
+            self._layout.cache_clear()
+            self._instants.clear()
+
+    def _whole_course(self, discount: float) -> Course:
         if self._times is None:
             return self._with_calendar(discount) if self._controller.has_calendar else self._without_calendar(discount)
         state = self._begin(record := _Record())
@@ -272,16 +288,21 @@ class Group:
     def _in_the_limit(
         self, solve: Callable[[Floats], Floats], start: Floats, layout: Layout, shift: float, *, is_discounted: bool
     ) -> Floats:
-        """By inverse iteration. What fails for good starts again, so that the mean time is a ratio of two rates."""
+        """By inverse iteration. What fails for good starts again, so that the mean time is a ratio of two rates.
+
+        Each level iterates once more, so that a limit that isn't reached shows as an error.
+        """
         masses = start
-        for _ in range(1 if is_discounted else 2 + 2 * self._until_failure):
-            masses = shift * solve(masses)
+        for _ in range(1 if is_discounted else 3 + self._until_failure + self._level):
+            before, masses = masses, shift * solve(masses)
             left = (masses @ layout.total)[..., None] / (start @ layout.total)[..., None]
             if self._until_failure:
                 visits, masses = masses, masses + (1 - left) * start
             else:
                 visits = masses = masses if is_discounted else masses / left
-        return visits
+        if is_discounted or self._until_failure:
+            return visits
+        return np.where(np.abs(visits) < _FADING * np.abs(before), 0.0, visits)
 
     def _per_failure(self, course: Course) -> Course:
         if not self._until_failure:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,6 @@ class Layout:
         members: tuple[Situation, ...],
         clocks: Mapping[Timer, Clock],
         rates: Callable[[float], Floats],
-        factors: Factors,
     ) -> None:
         self._situations, self.members, self._clocks, self._rates = situations, members, clocks, rates
         self._sizes = [math.prod(len(clocks[timer].total) for timer in situations.timers(own)) for own in members]
@@ -69,7 +68,6 @@ class Layout:
         if self.size > MAX_STATES:
             raise TooFineError(f"it would have more than the limit of {MAX_STATES:,} states")
         self.places = dict(zip(members, np.cumsum([0, *self._sizes]).tolist(), strict=False))
-        self._factors, self.step = factors, cache(self._step)
 
     def _factor(self, change: Change) -> Floats:
         clock, leaves, goes_on = self._clocks[change[0]], change[1], change[2]
@@ -150,11 +148,11 @@ class Layout:
             found += self._rates(rate)[:, None, None] * assembled(own, (self.size, self.size)).toarray()
         return found
 
-    def _step(self, length: float, order: int, is_dense: bool) -> Step:
+    def step(self, length: float, order: int, is_dense: bool, factors: Factors) -> Step:
         if is_dense or self.size <= MAX_DENSE // 2:
             return dense_step(self.generators, self.rewards, length, order)
         blocks = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        return sparse_step(self.generator, self.rewards[0], length, order, blocks, self._factors)
+        return sparse_step(self.generator, self.rewards[0], length, order, blocks, factors)
 
 
 def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Any:
