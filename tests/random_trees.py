@@ -355,6 +355,10 @@ def component_model(seed):
         model["timing"]["of"], model["A"] = ["fixed"], job | {"timing": "fixed"}
         model["C"] = {"kind": "periodic", "every": "0.5", "timing": "fixed", "do": "A", "when": "failed"}
         model["C"] |= sometimes(detect="0.6") | sometimes(first="0.25")
+        if rng.random() < 0.5:
+            model["C"]["when"], model["B"] = "always", job | {"kind": "repair", "timing": "fixed"}
+            model["C"].pop("detect", None)
+            model["D"] = {"kind": "alarm", "do": "B", "when": "failed"}
     model |= sometimes(named={"kind": "costs", "downtime": 7, "failure": 5, "uptime": 1, "of": ["E"]})
     return model | {"costs": {"kind": "costs", "downtime": 30, "failure": 20} | sometimes(discount="0.1")}
 

@@ -147,16 +147,19 @@ def with_marks(engine):
 @pytest.mark.parametrize("engine", [*map(with_marks, ENGINES.values())])
 def test_every_feature_that_an_engine_lists(engine):
     """Each must have been answered, and rightly, in several models."""
-    models, refusals = Counter(), Counter()
+    models, refusals, slow = Counter(), Counter(), set()
     for case, (_, tree, groups) in enumerate(cases()):
         answered = set()
         for metrics in groups:
-            used = features_asked(engine, tree, metrics)
+            used = frozenset(features_asked(engine, tree, metrics))
+            if all(models[feature] >= ENOUGH for feature in used) or (used, metrics[0]) in slow:
+                continue
             try:
-                if any(models[feature] < ENOUGH for feature in used) and agrees(engine, case, metrics):
-                    answered |= used
+                answered |= used if agrees(engine, case, metrics) else set()
             except fmt.NoAnswerError as error:
                 refusals[str(error)] += 1
+                if "grids don't agree" in str(error) or "time limit" in str(error):
+                    slow.add((used, metrics[0]))  # its like would take as long to be refused
         models.update(answered)
     listed = engine.features - ELSEWHERE - APPROXIMATED.get(engine.name, set())
     untested = {feature.name: models[feature] for feature in listed if models[feature] < ENOUGH}
