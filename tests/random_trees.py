@@ -331,6 +331,7 @@ def ageing_model(seed):
         swap["Also"] = {"kind": "opportunity", "with": "Other", "do": "Swap", "older": period}
     elif kind == 8:
         swap["Swap"] |= {"duration": "uniform(low=0.25, high=0.5)", "timing": "fixed"}
+        model["W"] = {"lambda": "0.5"} if seed % 2 == 0 else model["W"]
     return model | (swap if kind > 1 else {}) | (mend if kind in (2, 3) else {})
 
 

@@ -268,3 +268,11 @@ def test_two_levels_never_take_the_same_steps():
 )
 def test_the_long_run_keeps_nothing_of_the_start(model, metric, truth):
     assert value(f"toplevel T; {model}", metric, engine="ageing") == exactly(truth)
+
+
+@pytest.mark.parametrize(("shape", "time"), [(3.4, 1.77), (5, 3)])
+def test_the_end_of_a_clocks_cells_is_not_felt(shape, time):
+    (row,) = fmt.analyze(
+        quietly(f"toplevel A; A scale=4 shape={shape};"), times=time, metrics="unreliability", engine="ageing"
+    )
+    assert (row.value, row.accuracy) == (exactly(-math.expm1(-((time / 4) ** shape))), "exact")

@@ -96,7 +96,7 @@ def cases():
 def truth(case):
     """The oracle's values and their errors; none if the model is too large for it."""
     model = cases()[case][0]
-    if any(map(ageing_oracle.has_lifetime, model.values())):
+    if "W" in model:
         return ageing_oracle.solve(model, TIME, long_run="Call" in model)
     try:
         if "timing" in model:

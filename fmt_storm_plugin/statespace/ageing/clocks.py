@@ -102,8 +102,9 @@ def clock_of(life: Life, span: float, level: int, *, keeps_age: bool, is_small: 
     """It runs for at most the time `span`. It is compressed if it `is_small`, unless it `keeps_age`."""
     assert life.law
     is_small = is_small and not keeps_age
-    # The end of the cells must not be felt within the span, and least of all by a compression.
-    edges = _ages(life, life.age + span * (8 if is_small else 1.5), level, outlives=keeps_age)
+    # The end of the cells must not be felt within the span, and least of all by a compression. Cells of a high order
+    # feel it from afar, so it moves with the level, and the error check sees what is left.
+    edges = _ages(life, life.age + span * ((8 if is_small else 5) + level), level, outlives=keeps_age)
     cells = Cells(edges[:-1], np.diff(edges), 6 + level if is_small else 5 + level)
     hazards, gained = life.law.hazard(cells.nodes), np.diff(life.law.cumulative_hazard(edges))
     sums = (hazards * cells.weights).sum(axis=1)
