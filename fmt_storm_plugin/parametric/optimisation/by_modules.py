@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ...common.errors import counted
+from ..solves.space import MANY_RANGES
 from ..solves.study import Study
 from .as_a_whole import Synthesis
 from .descent import Descent
@@ -24,6 +25,8 @@ class ModularSynthesis(Synthesis):
         lattice, descent = self._lattice, self._descent
         start = self._finished[0] if self._finished else lattice.point(lattice.site_near(descent.start))
         descent.descend(start, descent.slices)
+        if len(self._study.space.axes) <= MANY_RANGES and not self._study.is_statistical:
+            descent.whole(descent.together(self._winner()[0]))
 
     def _has_met_better(self, plan: Plan) -> bool:
         return False

@@ -17,6 +17,7 @@ from ..solves.modules import modules_of
 from ..solves.space import Point
 from ..solves.study import Study, middle_of
 from .burdens import Burdens, allocate
+from .exploring import Explorer
 from .goals import Goal
 from .lattice import Dimension, Lattice, steps_of
 from .slices import Slice
@@ -42,8 +43,9 @@ class Descent:
             if names := used_parameters(own, (text for _, _, text in own.values())) & self._touched.keys():
                 module = solves.about(own, space.only(names)) if len(trees) > 1 else solves
                 self.steps |= (steps := steps_of(module, step if module.space.durations else None))
+                lattice = Lattice(module, steps)
                 for name in names:
-                    self._touched[name].append((module, Lattice(module, steps)))
+                    self._touched[name].append((module, lattice))
         for modules in self._touched.values():  # as for a price of a call-out
             modules += [(solves, Lattice(solves, self.steps))] if not modules else []
         self.slices = self.sliced({})
@@ -84,6 +86,29 @@ class Descent:
             self.whole(point)
             points.append(point)
         return [point for point in points if self._study.key(point) in self._study.solved]
+
+    def together(self, point: Point) -> Point:
+        """By the calendar two periods may gain only if both move, as when they fall together. So those that a module
+        has to itself are searched at once, for a place that is no worse in any requirement."""
+        alone = dict.fromkeys(own[0] for own in self._touched.values())
+        for module, lattice in in_turn(list(alone)):
+            names = module.space.names
+            is_own = all(self._touched[name] == [(module, lattice)] for name in names)
+            if self.pays and is_own and len(names) > 1 and self.steps.keys() & names and not module.is_statistical:
+                point = {**point, **self._best_within(module, lattice, {name: point[name] for name in names})}
+        return self._study.space.allowed(point)
+
+    def _best_within(self, module: Study, lattice: Lattice, start: Point) -> Point:
+        present = self.burdens.of(module.solve([start], "varying a module")[0])
+
+        def rank(results: Results) -> tuple[float, float]:
+            loss, *others = (self.burdens.of(results) - present) * self.burdens.signs / np.maximum(present, 1e-300)
+            return max([0.0, *others]), loss
+
+        explorer = Explorer(module, lattice, 1 / self.count)
+        explorer.search(rank)
+        best = min(explorer.solved, key=lambda site: rank(explorer.solved[site]))
+        return lattice.point(best) if rank(explorer.solved[best]) < (0, -_SETTLED) else start
 
     def _moved(self, point: Point, active: Sequence[Slice], slices: Sequence[Slice]) -> Point:
         """The `active` slices share no module, and move. The others only say what a requirement is worth."""

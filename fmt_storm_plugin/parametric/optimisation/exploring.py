@@ -27,19 +27,19 @@ _AFTER_THE_SEARCH = 20  # solves for each parameter: rounding it, and finding ho
 _RATIOS = sorted({Fraction(a, b) for a in range(1, 13) for b in range(1, 5)} | {Fraction(1, a) for a in range(1, 13)})
 
 
-def budget_of(study: Study, lattice: Lattice) -> int:
+def budget_of(study: Study, lattice: Lattice, share: float = 1) -> int:
     """How many solves a search plans on. It follows from the engine's estimate, so it is the same on any machine."""
-    affordable = min(_SECONDS / (study.seconds_per_solve + 0.004), _MAX_SOLVES)
+    affordable = min(_SECONDS / (study.seconds_per_solve + 0.004), _MAX_SOLVES) * share
     return int(max(affordable, _MIN_SOLVES_PER_PARAMETER * len(lattice.dimensions)))
 
 
 class Explorer:
     """It solves a design over the whole box, and then looks around the best sites at ever smaller distances. Wherever
-    it can, it takes the sites just past a jump."""
+    it can, it takes the sites just past a jump. It has this `share` of the usual time."""
 
-    def __init__(self, study: Study, lattice: Lattice) -> None:
+    def __init__(self, study: Study, lattice: Lattice, share: float = 1) -> None:
         self._study, self._lattice, self._dimensions = study, lattice, lattice.dimensions
-        self._budget, self._rng = budget_of(study, lattice), np.random.default_rng(0)
+        self._budget, self._rng = budget_of(study, lattice, share), np.random.default_rng(0)
         self.solved: dict[Site, Results] = {}
         self.is_exhaustive = lattice.size <= self._budget
         study.expect(min(lattice.size, self._budget) + _AFTER_THE_SEARCH * len(self._dimensions), exactly=False)
