@@ -115,6 +115,8 @@ class Network:
             self._settle(self._settling)
         elif self._decide:
             self._merge_syncs({}, [])
+        if self._decide:
+            self._earn_at_once()
         if self._expired:
             self._flag(self._expired, False)
             self._automaton(
@@ -353,6 +355,19 @@ class Network:
         self._automata = {name: [e for e in own if e.action is None] for name, own in self._automata.items()}
         self._syncs.clear()
         self._automaton("changes", edges)
+
+    def _earn_at_once(self) -> None:
+        """In a Markov automaton Storm 2.0 adds up the rewards of a state's timed edges, whichever of them is taken. So
+        one that earns only notes its number, and an edge that takes no time does its work."""
+        taken, rewards, count = self._names.new("taken"), {"cost", *self.rewards.values()}, 0
+        for edges in self._automata.values():
+            for place, own in enumerate(list(edges)):
+                if own.rate != AT_ONCE and own.assigned & rewards:
+                    count += 1
+                    edges[place] = edge(all_of(binary("=", taken, 0), own.guard), own.rate, {taken: count})
+                    outcomes = [(chance, changes | {taken: 0}) for chance, changes in own.outcomes]
+                    edges.append(Edge(binary("=", taken, count), AT_ONCE, outcomes, None, own.later))
+        self._counter(taken, (0, count), 0, "the timed edge whose changes are due; 0 is none")
 
     def _observer(self) -> Changes:
         """Labels and rates of reward are transient variables, which a location sets."""
