@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import time as clock
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -112,14 +113,15 @@ def _over_time(process: Process, following: Following, quantities: list[Quantity
     return totals
 
 
-def _in_series(parts: Sequence[Totals]) -> Totals:
-    """Work adds up, and the plant works while every part does."""
+def _in_series(parts: Sequence[Mapping[tuple[Quantity, float], Any]]) -> dict[tuple[Quantity, float], Any]:
+    """Of means, or of arrays with a value for each run. Work adds up, and the plant works while every part does."""
     totals = {key: sum(own[key] for own in parts) for key in parts[0]}
     for key in totals:
         if key[0] == SURVIVAL:
             totals[key] = math.prod(own[key] for own in parts)
         elif key[0] in (FAILURE, DOWN):
-            totals[key] = float(_any(np.array([own[key] for own in parts])))
+            chances = _any(np.array([own[key] for own in parts], float))
+            totals[key] = chances if chances.ndim else float(chances)
     return totals
 
 
@@ -201,14 +203,22 @@ def _curves(part: Part, answers: Answers, times: list[Fraction], progress: Progr
 
 def _simulated(ruled: Ruled, question: Question, progress: Progress) -> Answer:
     options, started = question.options, clock.monotonic()
-    if len(ruled) > 1 or any(metric in LIMITS for metric in question.metrics):
-        raise NoAnswerError("a rule is simulated only up to a time, and only if the plant was decided as a whole")
-    ((part, answers),) = ruled
     quantities, rng = {quantity for quantity, _ in question.quantities()}, np.random.default_rng(options.seed)
-    simulation = Simulation(Process(part.system, part.open_checks, question.times), answers, quantities, rng, progress)
+    if any(metric in LIMITS for metric in question.metrics):
+        raise NoAnswerError("a rule is simulated only up to a time")
+    if len(ruled) > 1 and any(quantity._replace(discount=0.0) in _OF_THE_TOP for quantity in quantities):
+        raise NoAnswerError(
+            "parts that are decided apart are simulated apart, which doesn't give the top event's downtime or failures;"
+            " leave out --engine"
+        )
+    simulations = [
+        Simulation(Process(part.system, part.open_checks, question.times), answers, quantities, rng, progress)
+        for part, answers in ruled
+    ]
     runs, means, samples = 0, defaultdict[tuple[Quantity, float], float](float), defaultdict(list)
     while runs < (options.runs or _MOST_RUNS):
-        totals = simulation.run(count := min(_BATCH, (options.runs or _MOST_RUNS) - runs), question.times)
+        count = min(_BATCH, (options.runs or _MOST_RUNS) - runs)
+        totals = _in_series([each.run(count, question.times) for each in simulations])
         runs += count
         for key, values in totals.items():
             means[key] += (float(values.sum()) - count * means[key]) / runs

@@ -72,6 +72,15 @@ def test_at_random_moments_storm_finds_the_same_value():
     assert by_storm(tree, ["Look"], "unreliability_4") == pytest.approx(safest.results.value("unreliability"), abs=2e-6)
 
 
+def test_storm_prices_a_failure_only_when_it_happens():
+    """The pump is worth mending, so it is up for 2 years and then down for 1."""
+    tree = quietly(
+        """timing erlang1; toplevel A; A mttf=2; costs downtime=300 failure=60;
+        Mend repair cost=9; Look inspection every=1 when=failed do=Mend;"""
+    )
+    assert by_storm(tree, ["Look"], "long_run_cost") == exactly((300 + 60 + 9) / 3, 1e-5)
+
+
 def random_case(seed):
     timing = ["erlang", "fixed", "mixed"][seed % 3]
     model = supplied_model(seed, timing) if seed % 4 == 3 and timing != "mixed" else practised_model(seed, timing)
@@ -146,6 +155,10 @@ def test_independent_groups_are_decided_apart():
     parts = (fmt.policy(stations([n]), decide=f"L{n}", time=3).results.value("cost") for n in range(8))
     assert whole.results.value("cost") == exactly(sum(parts))
     assert "the plant was decided in 8 independent parts" in whole.notes
+    asked = {"times": 3, "metrics": ["cost", "unreliability", "point-unavailability"], "policy": whole.rule}
+    simulated = fmt.analyze(stations(range(8)), **asked, engine="simulate", runs=20_000)
+    for row, truth in zip(simulated, fmt.analyze(stations(range(8)), **asked), strict=True):
+        assert abs(row.value - truth.value) <= row.high - row.low < 0.2 * truth.value
 
 
 def test_a_saved_rule_is_followed(tmp_path):
