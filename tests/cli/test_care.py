@@ -2,7 +2,9 @@
 
 import os
 import re
+import signal
 import subprocess
+import sys
 
 import pytest
 from support import HARD, MODELS, THREE_PARTS, assert_covered, command, hard, quietly, run, value
@@ -99,6 +101,96 @@ def test_a_fixed_time_that_starts_at_a_random_moment_is_solved(metric):
     assert_covered(simulated, exact)
 
 
+@pytest.mark.parametrize(("start", "other"), [("initial=", "prob="), ("prob=", "initial=")])
+def test_a_random_start_is_called_by_its_own_keyword(start, other):
+    events = [f"E{number}" for number in range(13)]
+    text = f"toplevel T; T and {' '.join(events)};" + "".join(
+        f"{name} lambda=1 repair=1 {start}0.5;" for name in events
+    )
+    for call in (
+        lambda: value(text, "failures", engine="lowrank"),
+        lambda: value(text, "failures", engine="tensor"),
+        lambda: fmt.export(quietly(text), "jani"),
+    ):
+        with pytest.raises(fmt.NoAnswerError, match=start) as caught:
+            call()
+        assert other not in str(caught.value)
+
+
+def nested(depth):
+    return f"<opsa-mef>{'<model-data>' * depth}{'</model-data>' * depth}</opsa-mef>"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (nested(101), {}, r"nested deeper than the limit of 100 levels\n"),
+        (f"toplevel A; A lambda=(1+1/{'7' * 30})^64;", {}, "limit of 4,000 bits"),
+        (f"toplevel A; A lambda=1 phases={'9' * 19};", {}, "limit of 18 digits"),
+        ("toplevel A; A lambda=1e9 repair=1e9;", {"engine": "simulate"}, "limit of 30,000,000 for that estimate"),
+        (
+            f"timing fixed; toplevel A; A lambda=1; R repair; C periodic every=0.{'1' * 40} do=R;",
+            {"engine": "simulate"},
+            "limit of 36 digits",
+        ),
+        (
+            "timing erlang60; toplevel A; A lambda=1; R repair; C periodic every=1 do=R; D periodic every=2 do=R;",
+            {"engine": "lowrank"},
+            "limit of 3,000 states",
+        ),
+    ],
+    ids=range(6),
+)
+def test_a_limit_is_named_with_its_size(text, options, message):
+    with pytest.raises(fmt.FmtError, match=message):
+        value(text, "failures", **options)
+
+
+@pytest.mark.parametrize(("suffix", "warns"), [("png", True), ("pdf", True), ("svg", False)])
+def test_a_character_that_the_font_lacks(suffix, warns, tmp_path):
+    done = run("plot", HARD / "renamed.dft", "--kind", "tree", "-o", tmp_path / f"tree.{suffix}")
+    assert (done.returncode, 'the plot\'s font lacks "泵阀"' in done.stderr) == (0, warns)
+
+
+INTERRUPTING = """
+import os, signal, sys
+
+class Finder:
+    def find_spec(self, name, path, target=None):
+        if name == {module!r}:
+            {how}
+
+class Finalised:
+    def __del__(self):
+        os.kill(os.getpid(), signal.SIGINT)
+        for _ in range(1000): pass
+
+def as_a_library_would():
+    try:
+        os.kill(os.getpid(), signal.SIGINT)
+        for _ in range(1000): pass
+    except KeyboardInterrupt:
+        sys.excepthook(*sys.exc_info())
+        raise ImportError("the extension failed to load")
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Finder())
+from fmt_storm_plugin.__main__ import main
+main()
+"""
+
+
+@pytest.mark.parametrize("module", ["click", "fmt_storm_plugin.cli.shared", "lark", "numpy"])
+@pytest.mark.parametrize("how", [f"os.kill(os.getpid(), {int(signal.SIGINT)})", "as_a_library_would()", "Finalised()"])
+def test_ctrl_c_during_an_import(module, how):
+    script = INTERRUPTING.format(module=module, how=how)
+    done = subprocess.run(
+        [sys.executable, "-c", script, "analyze", MODELS / "hvac.dft"], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "interrupted\n")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "work",
     [

@@ -118,7 +118,7 @@ def test_caveats_stand_beside_the_headline_and_each_command_runs(tmp_path):
     assert (
         "periods that vary at random" in text and "By the calendar the cost is" in text and "edge of its range" in text
     )
-    assert {shlex.split(each)[1] for each in commands} == {"synthesize", "report", "policy"}
+    assert [shlex.split(each)[1] for each in commands] == ["synthesize", "policy", "report"]
     for each in commands:
         assert "--set Fee=500" in each
         assert run(*shlex.split(each)[1:], cwd=tmp_path).returncode == 0
