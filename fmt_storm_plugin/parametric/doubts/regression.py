@@ -13,11 +13,12 @@ from numpy.polynomial.chebyshev import chebvander
 from ...analysis.results import Results
 from ...common.arrays import Floats
 from ...semantics.metrics import PROBABILITIES
+from ..solves.scales import Scale
 from .draws import Draws
 
 # Budgets of time. More doubts need too many terms.
 _MAX_DOUBTS, _FEWEST_DRAWS, _SLOW_SECONDS, _FIRST, _TESTS, _MAX_DEGREE = 4, 512, 60, 56, 24, 10
-# Of the logarithm of a value, or the log-odds of a probability: at a typical test, and at the worst.
+# In a metric's `Scale`: at a typical test, and at the worst.
 _TYPICAL, _WORST = 1e-3, 1e-2
 _POINTS_PER_TERM = 1.5
 
@@ -63,19 +64,16 @@ def regressed(draws: Draws, solve: Callable[[Sequence[int]], list[Results]]) -> 
         known = order[: count + _TESTS]
         solved = solve(known.tolist())
         values = np.array([[row.value if row.low is None else math.nan for row in own] for own in solved], float)
-        is_share, is_level = (
-            np.array([row.metric in PROBABILITIES for row in solved[0]]),
-            (values == values[0]).all(axis=0),
-        )
-        with np.errstate(all="ignore"):
-            targets = np.where(is_level, 0.0, np.log(values) - np.where(is_share, np.log1p(-values), 0.0))
-        if not np.isfinite(targets).all():
+        scales, is_level = [Scale(row.metric) for row in solved[0]], (values == values[0]).all(axis=0)
+        highest = [1 if scale.metric in PROBABILITIES else math.inf for scale in scales]
+        if not (is_level | ((values > 0) & (values < highest))).all():
             return None
+        targets = np.where(is_level, 0.0, [[*map(Scale.of, scales, own)] for own in solved])
         terms = _terms(draws, count)
         fitted = terms @ np.linalg.lstsq(terms[known[:count]], targets[:count])[0]
         misses = np.abs(fitted[known] - targets)[count:]
         if misses.mean(axis=0).max() <= _TYPICAL and misses.max() <= _WORST:
-            found = np.where(is_level, values[0], np.exp(fitted - is_share * np.logaddexp(0, fitted)))
+            found = np.where(is_level, values[0], np.column_stack([*map(Scale.value, scales, fitted.T)]))
             errors = np.abs(np.nan_to_num(found[known] - values))[count:].mean(axis=0)
             found[known] = values
             return Regressed(solved[0], found.T, errors, len(known))
