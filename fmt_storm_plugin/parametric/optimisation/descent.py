@@ -90,11 +90,11 @@ class Descent:
     def together(self, point: Point) -> Point:
         """By the calendar two periods may gain only if both move, as when they fall together. So those that a module
         has to itself are searched at once, for a place that is no worse in any requirement."""
-        alone = dict.fromkeys(own[0] for own in self._touched.values())
-        for module, lattice in in_turn(list(alone)):
+        modules = dict.fromkeys(own[0] for own in self._touched.values())
+        for module, lattice in in_turn(list(modules)):
             names = module.space.names
             is_own = all(self._touched[name] == [(module, lattice)] for name in names)
-            if self.pays and is_own and len(names) > 1 and self.steps.keys() & names and not module.is_statistical:
+            if is_own and len(names) > 1 and self.steps.keys() & names and not module.is_statistical:
                 point = {**point, **self._best_within(module, lattice, {name: point[name] for name in names})}
         return self._study.space.allowed(point)
 
