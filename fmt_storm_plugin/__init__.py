@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from .parametric.optimisation.synthesis import synthesize
     from .parametric.optimisation.tradeoffs import pareto, region, sweep
     from .parametric.solves.sensitivities import sensitivity
-    from .records.fits import Fit, Fits, fit
+    from .records.fits import Fits, fit
+    from .records.fitting import Fit
     from .tree.tree import Tree
 
 __all__ = [
@@ -122,7 +123,8 @@ _HOMES = {
     "documents.schedules": ("schedule",),
     "parametric.doubts.uncertainty": ("Uncertainty", "uncertainty"),
     "output.figures.fitted": ("plot_fit",),
-    "records.fits": ("Fit", "Fits", "fit"),
+    "records.fits": ("Fits", "fit"),
+    "records.fitting": ("Fit",),
 }
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import networkx as nx
@@ -20,6 +20,7 @@ from ..semantics.phase_types import with_phase_types
 from ..semantics.sizes import count_states
 from ..tree.elements import Action, Check, CommonCause, Dependency, DftcalcInspection, Event, Gate, Restriction
 from ..tree.modules import Modules
+from ..tree.registers import RegisterAccount
 from ..tree.tree import Tree
 from .solving import metrics_of, times_of
 
@@ -41,6 +42,7 @@ def summarise(tree: Tree, options: Options) -> dict[str, Any]:
         "timing": system.timing if system else "none",
         "parameters": {str(name): text and str(text) for name, text in tree.parameters.items()},
         "strategies": [str(name) for name in tree.strategies],
+        "registers": [_register(account) for account in tree.instances.registers],
         "modules": _modules(tree, compiled),
         "states": count_states(system) if system and is_chain else None,
         "engines": [] if unset else _estimates(tree, compiled, options),
@@ -60,6 +62,10 @@ def ask_storm(tree: Tree, properties: Sequence[str], options: Options) -> list[d
     return [
         {"property": text, "value": value, "engine": "storm"} for text, value in zip(properties, values, strict=True)
     ]
+
+
+def _register(account: RegisterAccount) -> dict[str, Any]:
+    return asdict(account) | {"left_out": [each._asdict() for each in account.left_out]}
 
 
 def _modules(tree: Tree, compiled: CompiledModel) -> list[str]:

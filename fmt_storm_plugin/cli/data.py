@@ -46,13 +46,16 @@ def init(folder: Path) -> None:
     metavar="L,...",
     help="Of exponential, weibull, lognormal, gamma, normal, gompertz, phases.  [default: all]",
 )
-@click.option("--uncertain", is_flag=True, help="Write the statements with uncertain, correlated parameters.")
+@click.option("--uncertain", is_flag=True, help="Write the statements with uncertain parameters.")
 @click.option("--name", help="The event's name in the statements.  [default: the group's, or the file's]")
 @click.option("--timeunit", metavar="UNIT", help="Of the results, and of ages without a unit.  [default: the table's]")
 @click.option(
     "--until", metavar="DATE", help="Until when units without a removal have worked.  [default: the last date]"
 )
 @click.option("--sheet", help="The sheet of a workbook.")
+@click.option(
+    "--column", "columns", multiple=True, metavar="ROLE=HEADER", help="Which column gives time, failed, censored, ..."
+)
 @click.option("--plot", metavar="FILE", help="Also draw a probability plot, ending in .svg, .png or .pdf.")
 @shared.output_format
 def fit(records: str, plot: str | None, form: str, **given: Any) -> None:

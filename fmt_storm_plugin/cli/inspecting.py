@@ -75,7 +75,8 @@ def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
     if answers:
         table = fmt.Table(columns=tuple(answers[0]), rows=answers)
     else:
-        facts = {key: value for key, value in summary.items() if not isinstance(value, dict) and key != "engines"}
+        nested = ("parameters", "engines", "registers")
+        facts = {key: value for key, value in summary.items() if key not in nested}
         table = fmt.Table(columns=tuple(facts), rows=[facts])
 
     def blocks() -> list[Grid | str]:

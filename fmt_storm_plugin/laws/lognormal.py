@@ -20,19 +20,33 @@ from .random_streams import normal_above
 SCORE_OF_95 = 1.6448536269514722  # the 95th percentile of the standard normal distribution
 
 
+def _score_at(hazard: float) -> float:
+    from scipy.special import ndtri_exp
+
+    return -float(ndtri_exp(-hazard))
+
+
 @dataclass(frozen=True)
 class LogNormal(SampledLaw):
     """The logarithm of the time is normal, with the mean `log_mean` and the standard deviation `log_deviation`."""
 
     name = "log-normal"
-    forms = ((Argument("mean"), Argument("sd", may_be_zero=True)), (Argument("median"), Argument("factor", time=0)))
+    forms = (
+        (Argument("mean"), Argument("sd", may_be_zero=True)),
+        (Argument("median"), Argument("factor", time=0)),
+        (Argument("age"), Argument("hazard", time=0), Argument("sigma", time=0)),
+    )
 
     log_mean: Formula
     log_deviation: Formula
 
     @classmethod
     def written(cls, given: Mapping[str, Formula]) -> Law:
-        """`mean` and `sd` are of the time itself, and `factor` is its 95th percentile over its `median`."""
+        """`mean` and `sd` are of the time itself, and `factor` is its 95th percentile over its `median`.
+        `hazard` is the cumulative hazard at `age`, and `sigma` the deviation of the logarithm."""
+        if "hazard" in given:
+            score = derived(_score_at, given["hazard"])
+            return cls(derived(math.log, given["age"]) - given["sigma"] * score, given["sigma"])
         if "median" in given:
             median, factor = given["median"], given["factor"]
             deviation = derived(lambda excess: math.log1p(excess) / SCORE_OF_95, factor - ONE)

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from ..common import limits
 from ..common.arrays import Floats
-from ..common.formula import ZERO, Formula
-from .law import Argument, SampledLaw, with_limits
+from ..common.formula import ZERO, Formula, derived
+from .law import Argument, Law, SampledLaw, with_limits
 from .random_streams import erlang
+
+_LARGEST_LOGARITHM = math.log(10) * limits.DECIMAL_EXPONENT
+
+
+def _scale_over_age(hazard: float, shape: float) -> float:
+    return math.exp(min(-math.log(hazard) / shape, _LARGEST_LOGARITHM))  # beyond that it is a `fault`
 
 
 @dataclass(frozen=True)
@@ -19,11 +28,27 @@ class Weibull(SampledLaw):
     """The cumulative hazard is ((t - location) / scale) ^ shape, from the `location` on."""
 
     name = "Weibull"
-    forms = ((Argument("scale"), Argument("shape", time=0)),)
+    forms = (
+        (Argument("scale"), Argument("shape", time=0)),
+        (Argument("age"), Argument("hazard", time=0), Argument("shape", time=0)),
+    )
 
     scale: Formula
     shape: Formula
     location: Formula = ZERO
+
+    @classmethod
+    def written(cls, given: Mapping[str, Formula]) -> Law:
+        """`hazard` is the cumulative hazard at `age`."""
+        if "hazard" not in given:
+            return cls(**given)
+        return cls(given["age"] * derived(_scale_over_age, given["hazard"], given["shape"]), given["shape"])
+
+    @staticmethod
+    def fault(given: Mapping[str, Fraction]) -> tuple[str, str] | None:
+        if "hazard" in given and abs(math.log(given["hazard"])) > _LARGEST_LOGARITHM * given["shape"]:
+            return "shape", "larger, for this hazard: the scale would be too far from the age"
+        return None
 
     @with_limits
     def cumulative_hazard(self, ages: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from ..common.errors import printable
+from ..common.errors import counted, printable, quote
 from ..common.machine import show_size
 from ..engines.auto import show_duration
 from .descriptions import some
@@ -62,6 +62,8 @@ def summary_blocks(summary: dict[str, Any]) -> list[Grid | str]:
         "states": states and (f"at most {_count(states)}" if states < 1e300 else "over 1e300"),
     }
     blocks: list[Grid | str] = [f"{name + ':':12}{text}" for name, text in facts.items() if text]
+    for register in summary["registers"]:
+        blocks += _register_blocks(register)
     able = [row for row in summary["engines"] if not row["declines"]]
     if able:
         rows = [
@@ -73,6 +75,25 @@ def summary_blocks(summary: dict[str, Any]) -> list[Grid | str]:
             Grid("rough needs for the default metrics and times", ["engine", "states", "time", "memory"], rows),
         ]
     return blocks + [f"{row['engine']} declines: {row['declines']}" for row in summary["engines"] if row["declines"]]
+
+
+def _register_blocks(register: dict[str, Any]) -> list[Grid | str]:
+    sheet = f", sheet {quote(register['sheet'])}" if register["sheet"] else ""
+    runs = [str(first) if first == last else f"{first} to {last}" for first, last in register["rows"]]
+    lines = ["", f"{register['file']}{sheet}: {counted(register['assets'], 'asset')}, from rows {some(runs, 20)}"]
+    lines += [f"row {each['row']} is left out: it is {each['reason']}" for each in register["left_out"]]
+    if register["ignored"]:
+        lines.append(f"ignored columns: {some(list(map(quote, register['ignored'])), 20)}")
+    rows = [
+        [each["title"], each["argument"], each["unit"], _end(each["low"]), _end(each["high"]), f"{each['empty']:,}"]
+        for each in register["columns"]
+    ]
+    return [*lines, Grid("", ["column", "gives", "unit", "lowest", "highest", "empty"], rows, 3)]
+
+
+def _end(value: float | str | None) -> str:
+    """Without separators of thousands, which are what its reader may be checking."""
+    return f"{value:.10g}" if isinstance(value, float) else value or ""
 
 
 def _count(states: float | None) -> str:

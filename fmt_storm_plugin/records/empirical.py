@@ -5,14 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Floats
-from .reading import Records
+from .records import Records
 
 # A plot can't show changes below this.
 _SETTLED, _MAX_ROUNDS = 1e-6, 500
 
 
 def cumulative_hazards(records: Records) -> tuple[Floats, Floats]:
-    """The ages at which failures were found, and minus the logarithm of the probability of surviving each.
+    """As `survival_curve`, with minus the logarithm of each probability that isn't 0."""
+    ages, survival = survival_curve(records)
+    is_shown = survival > _SETTLED
+    return ages[is_shown], -np.log(survival[is_shown])
+
+
+def survival_curve(records: Records) -> tuple[Floats, Floats]:
+    """The ages at which failures were found, and the probability of surviving each.
 
     Each round spreads the failure of an interval over the ages in it, by their probabilities so far, and divides the
     failures at each age by the units at risk. Without intervals the first round gives the answer.
@@ -41,5 +48,4 @@ def cumulative_hazards(records: Records) -> tuple[Floats, Floats]:
         before, survival = survival, np.cumprod(np.append(1, 1 - failures / at_risk))
         if np.abs(survival - before).max() < _SETTLED:
             break
-    is_shown = survival[1:] > _SETTLED
-    return ages[is_shown], -np.log(survival[1:][is_shown])
+    return ages, survival[1:]

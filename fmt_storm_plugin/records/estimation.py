@@ -20,23 +20,31 @@ from .families import PHASES, Family
 
 SCORE_OF_LIMITS = 1.959963984540054  # the 97.5th percentile of the standard normal distribution
 _DROP = SCORE_OF_LIMITS**2 / 2
-# Coordinates are logarithms. A model can't write a number beyond the first, and a limit beyond the second is none.
-_LARGEST, _REACH = math.log(10) * (limits.DECIMAL_EXPONENT - 1), 30.0
+# Coordinates are logarithms, and a limit that is further than this from the estimate is none.
+_REACH = 30.0
 # A standard error of more than 30 in a logarithm means a ridge that rises for ever, and one below 1e-9 a spike.
-_FLATTEST, _SHARPEST = 1 / 30**2, 1e18
+_FLATTEST = 1 / 30**2
+_SHARPEST = 1e18
+# A likelihood is flat if its logarithm falls by less than this while an argument moves by a factor of e.
+_FLAT_DROP = 1e-3
 # In place of a likelihood of 0, since the optimisers subtract values.
 _IMPOSSIBLE = 1e100
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """All in the family's coordinates. A limit that the records don't set is infinite."""
+    """All in the family's coordinates. A limit that the records don't set is infinite.
+
+    If it `is_flat`, far other arguments suit the records as well. For phases, the `covariance` takes their number as
+    known.
+    """
 
     family: Family
     best: Floats
     low: Floats
     high: Floats
     covariance: Floats
+    is_flat: bool
 
 
 Loss = Callable[[Sequence[float] | Floats], float]
@@ -47,7 +55,7 @@ def estimate(family: Family, likelihood: Callable[[Law], float], weibull: tuple[
     """From the scale and shape of a Weibull law that is roughly right. None if the likelihood has no maximum."""
 
     def loss(coordinates: Sequence[float] | Floats) -> float:
-        if not max(map(abs, coordinates)) < _LARGEST:
+        if not max(map(abs, coordinates)) < family.LARGEST_COORDINATE:
             return _IMPOSSIBLE
         try:
             return min(-likelihood(family.law(list(coordinates))), _IMPOSSIBLE)
@@ -64,17 +72,58 @@ def estimate(family: Family, likelihood: Callable[[Law], float], weibull: tuple[
     if not found.success or found.fun >= _IMPOSSIBLE or (curvature := _curvature(loss, best)) is None:
         return None
     covariance = np.linalg.inv(curvature).astype(float)
-    centre, level = best, loss(best) + _DROP
     if family is PHASES:
-        if not best[0] < math.log(limits.PHASES):
-            return None
-        wholes = {max(1, whole(math.exp(best[0]))) for whole in (math.floor, math.ceil)}
-        best = min((_held(loss, covariance, best, 0, math.log(whole)) for whole in wholes), key=loss)
-        level = loss(best) + _DROP
-    low, high = (
-        np.array([_limit(loss, covariance, centre, axis, side, level) for axis in range(len(best))]) for side in (-1, 1)
-    )
-    return Estimate(family, best, low, high, covariance)
+        return _with_whole_phases(loss, covariance, best) if best[0] < math.log(limits.PHASES) else None
+    level = loss(best) + _DROP
+    axes = range(len(best))
+    low = np.array([_limit(loss, covariance, best, axis, -1, level) for axis in axes])
+    high = np.array([_limit(loss, covariance, best, axis, 1, level) for axis in axes])
+    return Estimate(family, best, low, high, covariance, _is_flat(loss, covariance, best))
+
+
+def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> Estimate | None:
+    """`centre` is the best point if the number of phases could be any. The profile is over whole numbers alone."""
+
+    def wholes_around(point: Floats) -> set[int]:
+        phases = math.exp(min(point[0], math.log(limits.PHASES)))
+        return {max(math.floor(phases), 1), math.ceil(phases)}
+
+    def best_with(phases: int) -> Floats:
+        return _held(loss, covariance, centre, 0, math.log(phases))
+
+    best = min(map(best_with, wholes_around(centre)), key=loss)
+    level = loss(best) + _DROP
+    if (curvature := _curvature(_with_first(loss, best[0]), best[1:])) is None:
+        return None
+    variance = np.linalg.inv(curvature).astype(float)
+    fewest = max(math.ceil(math.exp(_limit(loss, covariance, centre, 0, -1, level))), 1)
+    most = math.exp(_limit(loss, covariance, centre, 0, 1, level))
+    chosen = round(math.exp(best[0]))
+    phase_limits = {-1: min(fewest, chosen), 1: max(math.floor(most), chosen) if most < math.inf else most}
+
+    def limit_of_mttf(side: int) -> float:
+        """It is reached with a whole number next to the one that reaches it if any may be taken."""
+        free_limit = _limit(loss, covariance, centre, 1, side, level)
+        near = wholes_around(_held(loss, covariance, centre, 1, free_limit)) if math.isfinite(free_limit) else set()
+        ends = [round(min(each, limits.PHASES)) for each in phase_limits.values()]
+        candidates = {chosen, *ends, *(phases for phases in near if ends[0] <= phases <= ends[1])}
+        points = [point for point in map(best_with, candidates) if loss(point) < level]
+        found = [_limit(_with_first(loss, point[0]), variance, point[1:], 0, side, level) for point in points]
+        return side * max(side * each for each in found)
+
+    low, high = (np.array([math.log(phase_limits[side]), limit_of_mttf(side)]) for side in (-1, 1))
+    return Estimate(PHASES, best, low, high, np.diag([0.0, variance[0, 0]]), _is_flat(loss, covariance, centre))
+
+
+def _with_first(loss: Loss, first: float) -> Loss:
+    return lambda others: loss([first, *others])
+
+
+def _is_flat(loss: Loss, covariance: Floats, best: Floats) -> bool:
+    # Where the curvature alone promises a far greater fall, there is no need to look.
+    axes = [axis for axis in range(len(best)) if covariance[axis, axis] > 1]
+    moved = (_held(loss, covariance, best, axis, best[axis] + side) for axis in axes for side in (-1, 1))
+    return any(loss(point) < loss(best) + _FLAT_DROP for point in moved)
 
 
 def _curvature(loss: Loss, best: Floats) -> Floats | None:
@@ -101,7 +150,7 @@ def _held(loss: Loss, covariance: Floats, near: Floats, axis: int, value: float)
     step = np.eye(2)[1 - axis] * math.sqrt(np.linalg.det(covariance) / covariance[axis, axis])
     point = min(point, np.where(step, near, point), key=loss)
     # The tolerance is relative, so the search starts away from 0.
-    found = minimize_scalar(lambda x: loss(point + (x - 100) * step), (100, 100.3), options={"xtol": 1e-5})
+    found = minimize_scalar(lambda x: loss(point + (x - 100) * step), (100, 100.3), options={"xtol": 1e-7})
     return point + (found.x - 100) * step if found.fun < loss(point) else point
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
+from ..common import limits
 from ..common.formula import number
 from ..laws.exponential import Exponential
 from ..laws.gamma import Gamma
@@ -32,13 +33,16 @@ class Unknown(NamedTuple):
 class Family:
     """`start` takes the scale and shape of a Weibull law, and gives values with which this one is roughly alike."""
 
+    LARGEST_COORDINATE: ClassVar[float] = math.log(10) * (limits.DECIMAL_EXPONENT - 1)
+    """A model can't write a number beyond it."""
+
     keyword: str
     unknowns: tuple[Unknown, ...]
     made: Callable[..., Law]
     start: Callable[[float, float], Sequence[float]]
 
     def law(self, coordinates: Sequence[float]) -> Law:
-        return self.made(*(each.value(own) for each, own in zip(self.unknowns, coordinates, strict=True)))
+        return self.made(*(each.value(coordinate) for each, coordinate in zip(self.unknowns, coordinates, strict=True)))
 
 
 def _family(kind: type[Law], start: Callable[[float, float], Sequence[float]], *unknowns: Unknown) -> Family:
@@ -55,6 +59,9 @@ def _moments(scale: float, shape: float) -> tuple[float, float]:
 _MEAN, _SD = Unknown("mean"), Unknown("sd")
 EXPONENTIAL = _family(Exponential, lambda scale, _: [scale], _MEAN)
 WEIBULL = _family(Weibull, lambda *both: both, Unknown("scale"), Unknown("shape", 0))
+LOGNORMAL = _family(
+    LogNormal, lambda scale, shape: (scale, math.exp(min(2 / shape, 50))), Unknown("median"), Unknown("factor", 0, 1)
+)
 PHASES = Family(
     "phases",
     (Unknown("phases", 0), Unknown("mttf")),
@@ -64,12 +71,7 @@ PHASES = Family(
 _ALL = (
     EXPONENTIAL,
     WEIBULL,
-    _family(
-        LogNormal,
-        lambda scale, shape: (scale, math.exp(min(2 / shape, 50))),
-        Unknown("median"),
-        Unknown("factor", 0, 1),
-    ),
+    LOGNORMAL,
     _family(Gamma, _moments, _MEAN, _SD),
     _family(Normal, _moments, _MEAN, _SD),
     _family(

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..laws.law import Law, with_limits
-from .reading import Records
+from .records import Records
 
 # For one and for two coordinates: the cells along each, and the nodes along a cell's side. Whoever condenses checks the
 # result against all records, so these only decide the speed.

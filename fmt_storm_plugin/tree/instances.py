@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+from .registers import RegisterAccount
+
+
+def as_identifier(name: str) -> str:
+    """With _ for each sign that a parameter's name can't hold."""
+    return re.sub(r"^(?=\d)|\W", "_", name)
 
 
 @dataclass(frozen=True)
 class Instances:
     """`folded` takes a name such as Floors.3.Fan to that of all its likes, Floors.*.Fan. `tops` takes the name of an
-    instance to that of its top event."""
+    instance to that of its top event. `parameters` takes a name such as A/1.T to the one that its parameter has, A_1_T.
+    `registers` are those that instances were made from."""
 
     folded: Mapping[str, str] = field(default_factory=dict)
     tops: Mapping[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    registers: tuple[RegisterAccount, ...] = ()
 
     def fold(self, name: str) -> str:
         return self.folded.get(name, name)

@@ -33,7 +33,7 @@ from .elements import (
     numbers,
     time_power,
 )
-from .instances import Instances
+from .instances import Instances, as_identifier
 from .laws import uncertain_law
 from .relations import check_correlations, check_relations
 from .scope import Scope
@@ -112,12 +112,24 @@ class Tree(Displayable):
 
     def parameter(self, name: str) -> str:
         """`name`, if the model declares it. That of an instance may be spelt like its elements: North.T for North_T."""
-        if name not in self.parameters and "." in name and (own := re.sub(r"\W", "_", name)) in self.parameters:
-            return own
+        if name in self.instances.parameters:
+            return self.instances.parameters[name]
+        if "." in name and as_identifier(name) in self.parameters:
+            return as_identifier(name)
         if name not in self.parameters:
             known = ", ".join(islice(self.parameters, 30)) + ", ..." * (len(self.parameters) > 30) or "none"
             raise CallError(f"unknown parameter {quote(name)} (the model has {known}){suggest(name, self.parameters)}")
         return name
+
+    def parameters_like(self, wildcard: str) -> list[str]:
+        """Those that a name with * matches.
+
+        Instances "A-1" and "A/1" would both give A_1_T, so the second gives A_1_T_. A pattern finds it by either name.
+        """
+        pattern = re.compile(".*".join(re.sub(r"\W", "_", piece) for piece in wildcard.split("*")))
+        dotted = self.instances.parameters.items()
+        of_instances = {name for dotted_name, name in dotted if pattern.fullmatch(as_identifier(dotted_name))}
+        return [name for name in self.parameters if name in of_instances or pattern.fullmatch(name)]
 
     def number(self, value: Value, role: str) -> Fraction | None:
         """A caller's value in the model's time unit; None is `never`."""

@@ -170,7 +170,7 @@ def test_other_columns_get_a_notice(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("tag,life\nA,8\n", 'no row names the column "name"'),
+        ("kind,life\nA,8\n", 'no row names the column "name"'),
         ("name,life\nA,8\n,9\n", 'row 3, column "name": the name is missing'),
         ("name,life\nA,8\nA,9\n", 'row 3, column "name": the name "A" is used twice'),
         ("name,life\nA,long\n", 'row 2, column "life": "long" is not a number'),

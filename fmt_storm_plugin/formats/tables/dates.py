@@ -38,6 +38,21 @@ _FIRST_DAY, _SERIALS = datetime(1899, 12, 30), (10_000, 80_000)
 # As in POSIX, two digits from here on are of the last century.
 _CENTURY_PIVOT = 69
 _DAY_FIRST, _MONTH_FIRST = "day", "month"
+# Systems that can't leave a date empty write 2099-12-31, 9999-12-31 or the like for "not yet"...
+_FIRST_FAR_YEAR = 2099
+_LAST_SERIAL = "2958465"
+# ... and the first day of some calendar for "unknown": .NET's, SQL Server's, a spreadsheet's.
+_LAST_NULL_DATE = datetime(1900, 1, 1)
+
+
+def is_far(moment: datetime) -> bool:
+    """Whether it stands for a day that hasn't come."""
+    return moment.year >= _FIRST_FAR_YEAR
+
+
+def is_null_date(moment: datetime) -> bool:
+    """Whether it stands for a day that isn't known."""
+    return moment <= _LAST_NULL_DATE
 
 
 def _made(year: str, month: int, day: str, since_midnight: timedelta) -> datetime | None:
@@ -72,9 +87,9 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
     """None for a cell that is empty, or holds no date. With `numbers_too`, 20240131 is a date, and so is 45322."""
     texts = {cell: _readings(cell) for cell in set(column.cells) if isinstance(cell, str)}
     orders = {
-        next(order for order, moment in own.items() if moment)
-        for own in texts.values()
-        if sum(map(bool, own.values())) == 1
+        next(order for order, moment in readings.items() if moment)
+        for readings in texts.values()
+        if sum(map(bool, readings.values())) == 1
     }
     if pattern := re.match(r"(d)d?\W?m|(m)m?\W?d", column.unit.lower()):  # as in: Installed (dd/mm/yyyy)
         orders.add(_DAY_FIRST if pattern[1] else _MONTH_FIRST)
@@ -85,8 +100,10 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
             moment = datetime(*cell.timetuple()[:6])
         elif isinstance(cell, str) and (readings := texts[cell]):
             moment = _settled(column, index, readings, orders)
-        elif numbers_too and re.fullmatch(r"(19|20)\d{6}", text := column.text(index)):
+        elif numbers_too and re.fullmatch(r"(19|20)\d{6}|[29]9991231", text := column.text(index)):
             moment = _made(text[:4], int(text[4:6]), text[6:], timedelta())
+        elif numbers_too and text == _LAST_SERIAL:
+            moment = datetime(9999, 12, 31)
         elif numbers_too and re.fullmatch(r"\d{5}([.,]\d+)?", text):
             if _SERIALS[0] <= (days := float(text.replace(",", "."))) <= _SERIALS[1]:
                 moment, has_serials = _FIRST_DAY + timedelta(days), True
@@ -94,7 +111,7 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
             raise column.fault(index, f"{quote(text)} is only a year; give the whole date, as in {text}-07-01")
         found.append(moment)
     if has_serials:
-        column.table.notes.append(f"the numbers in {quote(column.title)} are read as a spreadsheet's dates")
+        column.table.note(f"the numbers in {quote(column.title)} are read as a spreadsheet's dates")
     return found
 
 

@@ -1,23 +1,21 @@
-"""The numbers of a column, with a decimal point or comma, separators of thousands, and units."""
+"""The numbers of a column, each with its unit."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from ...common.errors import quote
+from .cells import Cell, Formatted
+from .decimals import COMMA, POINT, SIGN_NAMES, Written, signs_shown_by, written_number
 from .table import Column
-from .units import Unit, unit_of
+from .units import KNOWN, Unit, unit_of
 
-_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
-_PARTS = re.compile(r"[€$£¥]?\s*([-+]?)((?:[0-9][0-9.,'’ ]*)?[0-9]\.?|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?\s*(.*)")
-_THOUSANDS = {".": ",'’ ", ",": ".'’ "}
-_WRITTEN = {
-    point: re.compile(rf"([0-9]*|[1-9][0-9]{{0,2}}(?:[{others}][0-9]{{3}})+)(?:[{point}]([0-9]*))?")
-    for point, others in _THOUSANDS.items()
-}
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:h|hrs?)?")
+_HOURS = Unit(1, "hours")
 
 
 class Amount(NamedTuple):
@@ -26,57 +24,127 @@ class Amount(NamedTuple):
     number: str
     unit: Unit
 
-
-def _readings(digits: str) -> dict[str, str]:
-    """For each decimal sign with which they make sense, the number."""
-    found = ((point, pattern.fullmatch(digits)) for point, pattern in _WRITTEN.items())
-    return {point: (re.sub(r"\D", "", own[1]) or "0") + (f".{own[2]}" if own[2] else "") for point, own in found if own}
-
-
-def _parts(text: str) -> re.Match[str] | None:
-    return _PARTS.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-")) if len(text) < 100 else None
-
-
-def _decimal_signs(column: Column) -> Iterator[str]:
-    for cell in column.cells:
-        parts = _parts(cell) if isinstance(cell, str) else None
-        if parts and len(readings := _readings(parts[2])) == 1:
-            yield from readings
-
-
-def _decimal_sign(column: Column) -> str | None:
-    """For cells such as 1,234. The column's other cells settle it, and then those of the table."""
-    for columns in ([column], column.table.columns.values()):
-        if signs := {sign for each in columns for sign in _decimal_signs(each)}:
-            return signs.pop() if len(signs) == 1 else None
-    # A spreadsheet that writes decimal commas separates the cells with semicolons.
-    has_commas = any(isinstance(cell, str) and "," in cell for cell in column.cells)
-    return None if has_commas or column.table.separator == ";" else "."
+    @property
+    def size(self) -> float:
+        """In its unit of time or usage, if it has one."""
+        return float(self.number) * float(self.unit.factor)
 
 
 def amounts(column: Column) -> list[Amount | None]:
     """None for a cell that is empty, or holds no number with a known unit."""
-    usual, found, settled = unit_of(column.unit), list[Amount | None](), list[str | None]()
-    may_group = column.table.separator == ";" or any(isinstance(cell, str) and "," in cell for cell in column.cells)
+    reader = _Reader(column)
+    known: dict[Cell, Amount | None] = {None: None}
     for index, cell in enumerate(column.cells):
-        number, unit = None, usual
+        if cell not in known:
+            known[cell] = reader.amount(index)
+    currencies = sorted({amount.unit.currency for amount in known.values() if amount} - {""})
+    if len(currencies) > 1:
+        column.table.note(f"{quote(column.title)} has amounts in {' and '.join(currencies)}, which are not converted")
+    return [known[cell] for cell in column.cells]
+
+
+class _Reader:
+    def __init__(self, column: Column) -> None:
+        self._column = column
+        self._table = column.table
+
+    def amount(self, index: int) -> Amount | None:
+        cell = self._column.cells[index]
+        if isinstance(cell, Formatted):
+            return self._formatted(cell)
         if isinstance(cell, int | float):
-            number = repr(cell)
-        elif isinstance(cell, str) and not may_group and _PLAIN.fullmatch(cell):
-            number = cell
-        elif isinstance(cell, str) and (parts := _parts(cell)) and (readings := _readings(parts[2])):
-            if len(set(readings.values())) > 1:
-                settled = settled or [_decimal_sign(column)]
-                if not (sign := settled[0]):
-                    either = " or ".join(sorted(readings.values()))
-                    advice = "write thousands without a separator, or add a zero to the decimals"
-                    raise column.fault(index, f"{quote(cell)} may be {either}; {advice}")
-                readings = {sign: readings[sign]}
-            number = parts[1].strip("+") + next(iter(readings.values())) + (parts[3] or "")
-            if parts[4] and not (unit := unit_of(parts[4])):
-                number = None
-        if number is not None and unit is None:
-            known = "s, min, h, d, w, mo, y, their long forms, rates such as 1/y, fit and %"
-            raise column.fault(None, f"unknown unit {quote(column.unit)}; the units are {known}")
-        found.append(Amount(number, unit) if number is not None and unit else None)
-    return found
+            return Amount(repr(cell), self._header_unit)
+        if not isinstance(cell, str):
+            return None
+        if clock := _CLOCK.fullmatch(cell):
+            return self._duration(clock)
+        written = written_number(cell)
+        unit = written and self._unit(written.unit)
+        if not written or unit is None:
+            return None
+        if written.is_ambiguous:
+            return Amount(written.readings[self._decimal_sign(index, written)], unit)
+        return Amount(next(iter(written.readings.values())), unit)
+
+    @cached_property
+    def _header_unit(self) -> Unit:
+        unit = unit_of(self._column.unit)
+        if unit is None:
+            raise self._column.fault(None, f"unknown unit {quote(self._column.unit)}; the units are {KNOWN}")
+        return unit
+
+    def _unit(self, text: str) -> Unit | None:
+        """A cell's unit goes before the header's. But "€ 40" under "per day" is still a rate."""
+        if not text:
+            return self._header_unit
+        unit = unit_of(text)
+        header = unit_of(self._column.unit)
+        if unit and header and not (unit.power or unit.usage) and (unit.currency or unit.factor > 1):
+            return header._replace(factor=unit.factor, currency=unit.currency or header.currency)
+        return unit
+
+    def _formatted(self, cell: Formatted) -> Amount:
+        unit = self._unit(cell.unit)
+        if unit is None:
+            shown = f"the cells of {quote(self._column.title)} show {quote(cell.unit)}"
+            self._table.note(f"{shown}, which is no known unit, and is ignored")
+            unit = self._header_unit
+        if cell.shift < 0:  # the format has divided what the unit would multiply
+            return Amount(repr(cell.value), unit._replace(factor=Fraction(1)))
+        if cell.shift > 0:
+            return Amount(repr(float(Decimal(repr(cell.value)).scaleb(cell.shift))), unit)
+        return Amount(repr(cell.value), unit)
+
+    def _duration(self, clock: re.Match[str]) -> Amount:
+        """4:30 is hours and minutes, unless the header says minutes."""
+        parts = [Fraction(part.replace(",", ".")) for part in clock.groups() if part]
+        hours = sum(part / 60**place for place, part in enumerate(parts))
+        header = unit_of(self._column.unit)
+        if len(parts) == 2 and header and header.time in ("minutes", "seconds"):
+            hours /= 60
+        return Amount(repr(float(hours)), _HOURS)
+
+    def _decimal_sign(self, index: int, written: Written) -> str:
+        """For a cell such as 1.250."""
+        if sign := self._sign_shown:
+            return sign
+        column, table = self._column, self._table
+        cell = column.text(index)
+        if not table.decimal_signs and COMMA not in cell:
+            # A spreadsheet that writes decimal commas doesn't separate its cells with commas.
+            if table.separator == COMMA or (table.separator == "\n" and not self._looks_grouped):
+                return POINT
+            if table.separator != ";" and not self._looks_grouped:
+                table.note(f"{quote(column.title)} is read with a decimal point, though {cell} might be in thousands")
+                return POINT
+        either = " or ".join(sorted(written.readings.values()))
+        advice = "write thousands without a separator, or add a zero to the decimals"
+        raise column.fault(
+            index, f"{quote(cell)} may be {either}, and the file's other numbers don't settle it; {advice}"
+        )
+
+    @cached_property
+    def _sign_shown(self) -> str | None:
+        """The file's numbers settle it. Where they disagree, those of this column may."""
+        column, table = self._column, self._table
+        if len(table.decimal_signs) == 1:
+            return next(iter(table.decimal_signs))
+        if table.decimal_signs:
+            signs = signs_shown_by(column.cells)
+            source = "the file has both decimal signs"
+        elif table.separator != COMMA:
+            signs = signs_shown_by(cell for cells in table.ignored_numbers() for cell in cells)
+            source = "only an ignored column shows the decimal sign"
+        else:
+            return None
+        if len(signs) != 1:
+            return None
+        ((sign, example),) = signs.items()
+        table.note(f"{source}; {quote(column.title)} is read with a decimal {SIGN_NAMES[sign]}, as in {quote(example)}")
+        return sign
+
+    @cached_property
+    def _looks_grouped(self) -> bool:
+        """Decimals seldom end in 0, and thousands often do. A column that is all written to three places, with a number
+        below 1 or above 1000 among them, has shown its sign before this is asked."""
+        return any(isinstance(cell, str) and re.search(r"\.\d\d0(?!\d)", cell) for cell in self._column.cells)

@@ -1,23 +1,25 @@
-"""Finds the header of a table, and gives its columns."""
+"""Finds the header of a table, and gives its columns. Registers, records and every other table are read here."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...common import limits
 from ...common.errors import ModelError, quote, suggest
-from ...tree import units
-from .sheets import ROWS_ABOVE_HEADER, Cell, Row, Sheet, fault, sheets_of
+from ...tree.registers import LeftOut
+from .cells import Cell, Merge, Row, Sheet, fault, is_placeholder, problem_of, text_of
+from .decimals import possible_values, signs_shown_by
+from .furniture import sort_rows
+from .headers import Meaning, Role, Titles
+from .sheets import ROWS_ABOVE_HEADER, sheets_of
 from .units import unit_of
 
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale|somme)\s*:?", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|,(.+)| in (.+))", re.DOTALL)
-_WITH_BARE_UNIT = re.compile(r"(.+)[ _](\w+)")
+# How many rows or columns a note names.
+_LISTED = 12
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Column:
     title: str
     unit: str
     cells: list[Cell]
+    is_text: bool = False
 
     def place(self, index: int) -> str:
         return f"row {self.table.numbers[index]}, column {quote(self.title)}"
@@ -38,79 +41,113 @@ class Column:
 
     def text(self, index: int) -> str:
         """A cell as a name, or as a message shows it."""
-        cell = self.cells[index]
-        shown = f"{cell:.15g}" if isinstance(cell, float) else "" if cell is None else str(cell)
-        return " ".join(shown.split())
+        return text_of(self.cells[index])
 
 
 @dataclass
 class InputTable:
-    """`columns` are the wanted ones that it has. `numbers` are those of its rows, and `notes` say what was left out or
-    assumed."""
+    """`columns` are the wanted ones that it has, by their roles, and `ignored` the others. `numbers` are those of its
+    rows of data. `notes` say what was left out or assumed."""
 
     file: str
+    sheet: str
     separator: str
     numbers: list[int]
+    left_out: list[LeftOut]
     columns: dict[str, Column] = field(default_factory=dict)
-    ignored: list[str] = field(default_factory=list)
+    ignored: list[Column] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
-def _plain(title: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
+    @cached_property
+    def decimal_signs(self) -> dict[str, str]:
+        """Those that the numbers of the whole table show."""
+        return signs_shown_by(cell for column in self.columns.values() if not column.is_text for cell in column.cells)
+
+    def ignored_numbers(self) -> Iterator[list[Cell]]:
+        """The cells of each ignored column that holds nothing but numbers."""
+        for column in self.ignored:
+            if all(cell is None or possible_values(cell) for cell in column.cells):
+                yield column.cells
+
+    def ignored_titles(self) -> str:
+        return listed([quote(column.title) for column in self.ignored])
 
 
-class _Titles:
-    def __init__(self, wanted: Sequence[str]) -> None:
-        self._wanted, self._by_plain = wanted, {_plain(name): name for name in reversed(wanted)}
+class RowLimit(NamedTuple):
+    """`reason` ends the message for a table with more rows."""
 
-    def meaning(self, cell: Cell) -> tuple[str, str] | None:
-        """The wanted name that a title is, and its unit."""
-        title = unicodedata.normalize("NFKC", cell[:200]) if isinstance(cell, str) else ""
-        readings = [(title, "")]
-        if found := _WITH_UNIT.fullmatch(title):
-            readings.insert(0, (found[1], (found[2] or found[3] or found[4] or "").strip()))
-        if (found := _WITH_BARE_UNIT.fullmatch(title)) and units.power(found[2]):
-            readings.append((found[1], found[2]))
-        for name, unit in [(title, "")] if title in self._wanted else readings:
-            if own := name if name in self._wanted else self._by_plain.get(_plain(name)):
-                return own, unit
-        return None
+    rows: int = limits.TABLE_ROWS
+    reason: str = ""
 
-    def found_in(self, cells: list[Cell]) -> set[str]:
-        """A title such as "name,life" is a row that was cut at the wrong sign."""
-        return {own[0] for own in map(self.meaning, cells) if own and not self.meaning(own[1].partition(",")[0])}
+
+class _Headed(NamedTuple):
+    """A sheet whose header is found. `filled_rows` counts those up to and with the header."""
+
+    sheet: Sheet
+    header: Row
+    body: Iterator[Row]
+    filled_rows: int
+    score: tuple[int, int]
+
+
+def listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:_LISTED])) + (", ..." if len(items) > _LISTED else "")
+
+
+def rows_text(numbers: Sequence[int]) -> str:
+    return f"row {numbers[0]}" if len(numbers) == 1 else f"{len(numbers):,} rows ({listed(numbers)})"
 
 
 def read_table(
-    content: Any, file: str, needed: Collection[str], optional: Collection[str], sheet: str | None = None
+    content: Any,
+    file: str,
+    roles: Sequence[Role],
+    *,
+    sheet: str | None = None,
+    limit: RowLimit | None = None,
+    has_meaning: Callable[[str], bool] = lambda _: False,
 ) -> InputTable:
-    """From a file's bytes or a DataFrame. The header is the row that names one of the `needed` columns."""
-    wanted = [*needed, *optional]
-    titles = _Titles(wanted)
-
-    def score(cells: list[Cell]) -> int:
-        return len(found) if (found := titles.found_in(cells)).intersection(needed) else 0
-
-    sheets, headed, seen = _chosen(sheets_of(content, file, score), sheet, file), [], list[Cell]()
-    for each in sheets:
-        top = list(islice(each.rows, ROWS_ABOVE_HEADER))
-        scores = [score(cells) for _, cells in top]
-        seen = seen or max((cells for _, cells in top), key=lambda cells: sum(map(bool, cells)), default=[])
-        if any(scores):
-            place = scores.index(max(scores))
-            headed.append((max(scores), each, top[place], chain(top[place + 1 :], each.rows)))
-    if not headed:
-        names, known = " or ".join(map(quote, needed)), ", ".join(quote(str(cell)) for cell in seen[:12] if cell)
-        raise fault(file, f"no row names the column {names}; " + (f"found {known}" if known else "the table is empty"))
-    best = [each for each in headed if each[0] == max(other[0] for other in headed)]
-    if len(best) > 1:
-        names = " and ".join(quote(each[1].title) for each in best[:5])
-        raise fault(file, f"the sheets {names} each hold such a table; choose one with sheet= or --sheet")
-    _, own, (_, header), rows = best[0]
-    table = _filled(InputTable(file, own.separator, []), header, rows, titles, wanted)
+    """From a file's bytes or a DataFrame. A text such as n/a is an empty cell, unless it `has_meaning`."""
+    titles = Titles(roles)
+    limit = limit or RowLimit()
+    sheets = _chosen(sheets_of(content, file, titles.score), sheet, file)
+    headed = _with_best_header(sheets, titles, file)
+    if headed.sheet.has_more_than(headed.filled_rows + limit.rows):
+        raise fault(file, f"the table has more than the limit of {limit.rows:,} rows{limit.reason}")
+    header = headed.header.cells
+    meanings = _meanings(header, titles, file)
+    name_place = next((place for place, each in meanings.items() if each.role.is_key and each.role.is_text), None)
+    rows = list(_body(headed, file))
+    width = max((len(row.cells) for row in rows), default=0)
+    width = max(width, len(header))
+    if len(rows) * width > limits.TABLE_CELLS:
+        raise fault(file, f"the table has more than the limit of {limits.TABLE_CELLS:,} cells")
+    for row in rows:
+        row.cells.extend([None] * (width - len(row.cells)))
+    row_of_units = rows.pop(0) if rows and _is_units(rows[0].cells, name_place) else None
+    banners = _fill_merged(rows, headed.sheet.merges())
+    data, left_out, doubts = sort_rows(rows, file, name_place, banners)
+    if not data:
+        raise fault(file, "the table has a header, but no rows")
+    table = InputTable(file, headed.sheet.title, headed.sheet.separator, [row.number for row in data], left_out)
+    for place in range(width):
+        title = text_of(header[place]) if place < len(header) else ""
+        column = Column(table, title or f"number {place + 1}", "", [row.cells[place] for row in data])
+        if meaning := meanings.get(place):
+            below = text_of(row_of_units.cells[place]).strip("()[]") if row_of_units else ""
+            column.unit = meaning.unit or below
+            column.is_text = meaning.role.is_text
+            _clean(column, has_meaning)
+            table.columns[meaning.role.name] = column
+        elif title or any(cell is not None for cell in column.cells):
+            table.ignored.append(column)
+    table.notes += [*_notes_on_rows(table, headed.sheet), *_shortened(doubts), *_notes_on_columns(table, titles)]
     if len(sheets) > 1:
-        table.notes.append(f"of its {len(sheets)} sheets, only {quote(own.title)} is read")
+        table.note(f"of its {len(sheets)} sheets, only {quote(table.sheet)} is read")
     return table
 
 
@@ -122,56 +159,133 @@ def _chosen(sheets: list[Sheet], title: str | None, file: str) -> list[Sheet]:
     return chosen
 
 
+def _count_filled(cells: list[Cell]) -> int:
+    return len(cells) - cells.count(None)
+
+
+def _with_best_header(sheets: list[Sheet], titles: Titles, file: str) -> _Headed:
+    candidates: list[_Headed] = []
+    fullest: list[Cell] = []
+    for sheet in sheets:
+        top = list(islice(sheet.rows, ROWS_ABOVE_HEADER))
+        scores = [titles.score(row.cells) for row in top]
+        fullest = fullest or max((row.cells for row in top), key=_count_filled, default=[])
+        if any(scores):
+            place = scores.index(max(scores))
+            filled_rows = sum(1 for row in top[: place + 1] if _count_filled(row.cells))
+            roles_found, has_very_name = divmod(scores[place], 2)
+            body = chain(top[place + 1 :], sheet.rows)
+            candidates.append(_Headed(sheet, top[place], body, filled_rows, (has_very_name, roles_found)))
+    if not candidates:
+        keys = " or ".join(quote(role.title or role.name) for role in titles.roles if role.is_key)
+        found = listed([quote(text_of(cell)) for cell in fullest if cell is not None])
+        raise fault(file, f"no row names the column {keys}; " + (f"found {found}" if found else "the table is empty"))
+    best_score = max(each.score for each in candidates)
+    best = [each for each in candidates if each.score == best_score]
+    if len(best) > 1:
+        names = " and ".join(quote(each.sheet.title) for each in best[:5])
+        raise fault(file, f"the sheets {names} each hold such a table; choose one with sheet= or --sheet")
+    return best[0]
+
+
+def _meanings(header: list[Cell], titles: Titles, file: str) -> dict[int, Meaning]:
+    """By the place of each wanted column. Of several for one role, the best named is taken."""
+    found = {place: meaning for place, title in enumerate(header) if (meaning := titles.meaning(title))}
+    places: dict[Role, int] = {}
+    for place in sorted(found, key=lambda place: found[place].rank):
+        role = found[place].role
+        first = places.setdefault(role, place)
+        if first != place and found[first].rank == found[place].rank:
+            twins = f"{quote(text_of(header[first]))} and {quote(text_of(header[place]))}"
+            raise fault(file, f"the columns {twins} both give {role.name}; keep one of them")
+    return {place: found[place] for place in places.values()}
+
+
 def _is_remark(cells: list[Cell]) -> bool:
     return isinstance(cells[0], str) and cells[0].startswith(("# ", "```")) and not any(cells[1:])
 
 
-def _is_units(cells: list[Cell]) -> bool:
-    return all(cell is None or (isinstance(cell, str) and unit_of(cell.strip("()[]")) is not None) for cell in cells)
-
-
-def _filled(
-    table: InputTable, header: list[Cell], rows: Iterator[Row], titles: _Titles, wanted: Sequence[str]
-) -> InputTable:
-    body, width = list[list[Cell]](), len(header)
-    for number, cells in rows:
+def _body(headed: _Headed, file: str) -> Iterator[Row]:
+    """Without empty rows, and the header where each page repeats it."""
+    header, separator = headed.header.cells, headed.sheet.separator
+    for row in headed.body:
+        cells = row.cells
         if cells.count(None) == len(cells) or cells == header or _is_remark(cells):
             continue
-        if table.separator and any(cells[width:]):
-            hint = "; put a cell that holds a comma in quotes" if table.separator == "," else ""
-            raise fault(table.file, f"row {number} has {len(cells)} cells, but the header has {width}{hint}")
-        if len(body) == limits.TABLE_ROWS:
-            raise fault(table.file, f"the table has more than the limit of {limits.TABLE_ROWS:,} rows")
-        table.numbers.append(number)
-        body.append(cells if len(cells) >= width else [*cells, *[None] * (width - len(cells))])
-    below: list[Cell] = [None] * width
-    if body and _is_units(body[0]) and not any(_is_named(*pair, titles) for pair in zip(header, body[0], strict=False)):
-        below = body.pop(0)
-        table.numbers.pop(0)
-    if body and _TOTAL.fullmatch(str(next(cell for cell in body[-1] if cell is not None))):
-        body.pop()
-        table.notes.append(f"row {table.numbers.pop()} is taken for a total, and left out")
-    if not body:
-        raise fault(table.file, "the table has a header, but no rows")
-    for place, title in enumerate(header):
-        cells = [row[place] for row in body]
-        if not (meaning := titles.meaning(title)):
-            if title or any(cells):
-                table.ignored.append(quote(str(title)) if title else f"number {place + 1}")
-        elif meaning[0] in table.columns:
-            twins = f"{quote(table.columns[meaning[0]].title)} and {quote(str(title))}"
-            raise fault(table.file, f"the columns {twins} both give {meaning[0]}; keep one of them")
-        else:
-            unit = meaning[1] or str(below[place] or "").strip("()[]")
-            table.columns[meaning[0]] = Column(table, str(title), unit, cells)
-    if table.ignored:
-        absent = [name for name in wanted if name not in table.columns]
-        hint = next(filter(None, (suggest(title.strip('"'), absent) for title in table.ignored[:50])), "")
-        listed = ", ".join(table.ignored[:12]) + (", ..." if len(table.ignored) > 12 else "")
-        table.notes.append(f"these columns are ignored: {listed}{hint}")
-    return table
+        if separator and any(cells[len(header) :]):
+            hint = "; put a cell that holds a comma in quotes" if separator == "," else ""
+            raise fault(file, f"row {row.number} has {len(cells)} cells, but the header has {len(header)}{hint}")
+        yield row
 
 
-def _is_named(title: Cell, cell: Cell, titles: _Titles) -> bool:
+def _is_units(cells: list[Cell], name_place: int | None) -> bool:
     """An asset may be called "H" or "D", which are units too."""
-    return cell not in (None, "-") and (titles.meaning(title) or ("",))[0] == "name"
+    if name_place is not None and cells[name_place] not in (None, "-"):
+        return False
+    return all(cell is None or _is_unit(cell) for cell in cells)
+
+
+def _is_unit(cell: Cell) -> bool:
+    """A cell such as "1000 h" is data, though in brackets it is a unit."""
+    if not isinstance(cell, str) or (cell[0].isdigit() and not cell.startswith("1/")):
+        return False
+    return unit_of(cell.strip("()[]")) is not None
+
+
+def _fill_merged(rows: list[Row], merges: Sequence[Merge]) -> set[int]:
+    """Gives each cell of a merged range its value. Returns the rows that are one text across several columns."""
+    if not merges:
+        return set()
+    by_number = {row.number: row for row in rows}
+    last_row = rows[-1].number if rows else 0
+    banners = set()
+    for merge in merges:
+        first = by_number.get(merge.rows.start)
+        if first is None or merge.columns.start >= len(first.cells):
+            continue
+        value = first.cells[merge.columns.start]
+        if len(merge.columns) > 1 and isinstance(value, str) and _count_filled(first.cells) == 1:
+            banners.add(first.number)
+            continue
+        for number in range(merge.rows.start, min(merge.rows.stop, last_row + 1)):
+            cells = by_number[number].cells if number in by_number else []
+            for place in range(merge.columns.start, min(merge.columns.stop, len(cells))):
+                cells[place] = value
+    return banners
+
+
+def _clean(column: Column, has_meaning: Callable[[str], bool]) -> None:
+    """Empties the cells that stand for no value, and refuses those whose formula has none."""
+    blanks = set()
+    for cell in dict.fromkeys(column.cells):
+        if problem := problem_of(cell):
+            raise column.fault(column.cells.index(cell), problem)
+        is_word = column.is_text and str(cell).isalpha()  # NA may be a region
+        if is_placeholder(cell) and not is_word and not has_meaning(str(cell)):
+            blanks.add(cell)
+    if blanks:
+        column.cells = [None if cell in blanks else cell for cell in column.cells]
+
+
+def _shortened(notes: list[str]) -> Iterable[str]:
+    return notes if len(notes) <= _LISTED else [*notes[:_LISTED], f"and so on, for {len(notes) - _LISTED:,} more rows"]
+
+
+def _notes_on_rows(table: InputTable, sheet: Sheet) -> Iterator[str]:
+    yield from _shortened([f"row {each.row} is left out: it is {each.reason}" for each in table.left_out])
+    for marked, mark in ((sheet.hidden, "hidden"), (sheet.struck, "struck through")):
+        if numbers := sorted(marked.intersection(table.numbers)):
+            yield f"what is {mark} in {rows_text(numbers)} is read all the same; delete what doesn't count"
+
+
+def _notes_on_columns(table: InputTable, titles: Titles) -> Iterator[str]:
+    if not table.ignored:
+        return
+    absent = [role.name for role in titles.roles if role.name not in table.columns]
+    hint = next(filter(None, (suggest(column.title, absent) for column in table.ignored[:50])), "")
+    yield f"these columns are ignored: {table.ignored_titles()}{hint}"
+    for column in table.ignored:
+        meaning = titles.meaning(column.title)
+        taken = meaning and table.columns[meaning.role.name]
+        if meaning and taken and (titles.meaning(taken.title) or meaning).rank:
+            yield f"{quote(taken.title)} is taken for {meaning.role.name}, and not {quote(column.title)}"

@@ -25,11 +25,14 @@ def expanded(
     if not any(is_use(each) or any("*" in name for name in each.names) or _has_occasions(each) for each in own):
         return own, Instances()
     diagnostics.raise_if_any()
-    expansion = _Expansion(Instancing(own, templates, folder, diagnostics))
+    instancing = Instancing(own, templates, folder, diagnostics)
+    expansion = _Expansion(instancing)
     for template in expansion.templates:
         for name in (name for name in template.defaults if name not in template.used):
             warn(diagnostics.source.diagnose(name, f"the template {quote(template.name)} doesn't use {name}"))
-    return expansion.statements, Instances(expansion.folded, expansion.tops)
+    registers = tuple(instancing.registers)
+    instances = Instances(expansion.folded, instancing.tops, instancing.parameters_by_dotted_name, registers)
+    return expansion.statements, instances
 
 
 def _has_occasions(statement: Statement) -> bool:
@@ -38,7 +41,7 @@ def _has_occasions(statement: Statement) -> bool:
 
 class _Expansion:
     def __init__(self, instancing: Instancing) -> None:
-        self._instancing, self.tops = instancing, instancing.tops
+        self._instancing = instancing
         self.statements: list[Statement] = []
         self.folded: dict[str, str] = {}
         self.templates: dict[Template, None] = {}

@@ -11,6 +11,8 @@ from ...common.errors import CallError, quote, suggest
 from ...common.formula import Number
 from ...tree.amounts import BadValueError
 from ...tree.elements import Action
+from ...tree.instances import as_identifier
+from ...tree.registers import RegisterAccount
 from ...tree.source import Diagnostics, Origin, Word, start_of
 from ...tree.values import evaluate
 from ..folders import Folder
@@ -41,7 +43,10 @@ class Instancing:
         self._statements = self._instances = 0
         self.parameters = {str(parameter_name(each)) for each in own if directive_of(each) == "param"}
         self.tops: dict[str, str] = {}
+        self.parameters_by_dotted_name: dict[str, str] = {}
+        self.registers: dict[RegisterAccount, None] = {}
         self.model = Frame(own)
+        self._check_plain_counts()
         self._declare(self.model)
 
     def placed(self, frame: Frame, own: Word, text: str | None = None, cells: tuple[str, ...] = ()) -> Word:
@@ -65,6 +70,23 @@ class Instancing:
         except BadValueError as error:
             self.stop(frame, own, str(error))
 
+    def _check_plain_counts(self) -> None:
+        """Uses whose counts are plain numbers show a model to be too large before any of it is written out."""
+        statements, instances = len(self.model.body), 0
+        for use in filter(is_use, self.model.body):
+            template = self._templates.get(use.names[-1])
+            counts = [value for key, value in use.attributes if key.lower() == "count"]
+            if template and counts and re.fullmatch(r"[0-9]{1,6}", counts[0]):
+                statements += int(counts[0]) * len(template.body)
+                instances += int(counts[0])
+                self._refuse_beyond_limits(self.model, use.head, statements, instances)
+
+    def _refuse_beyond_limits(self, frame: Frame, use: Word, statements: int, instances: int) -> None:
+        if statements > limits.STATEMENTS:
+            self.stop(frame, use, f"written out, the model has more than the limit of {limits.STATEMENTS:,} statements")
+        if instances > limits.INSTANCES:
+            self.stop(frame, use, f"written out, the model has more than the limit of {limits.INSTANCES:,} instances")
+
     def _declare(self, frame: Frame) -> None:
         self._statements += len(frame.body)
         directives = [directive_of(statement) for statement in frame.body]
@@ -72,7 +94,9 @@ class Instancing:
             if directive == "param" and frame.template and (name := parameter_name(statement)):
                 if name in frame.values:
                     self.stop(frame, name, f"{name} is an argument or a parameter of this template already")
-                frame.values[name] = Value(self.new_parameter(frame.prefix + name))
+                parameter = self.new_parameter(frame.prefix + name)
+                self.parameters_by_dotted_name[frame.prefix + name] = parameter
+                frame.values[name] = Value(parameter)
         for index, (statement, directive) in enumerate(zip(frame.body, directives, strict=True)):
             if directive == "toplevel" and frame.template:
                 if frame.top is not None or len(statement.items) != 1 or not statement.names:
@@ -86,7 +110,7 @@ class Instancing:
                 self._element(frame, statement)
 
     def new_parameter(self, wish: str) -> str:
-        name = re.sub(r"^(?=\d)|\W", "_", wish)
+        name = as_identifier(wish)
         while name in self.parameters:
             name += "_"
         self.parameters.add(name)
@@ -182,7 +206,8 @@ class Instancing:
         return int(count.value)
 
     def _rows(self, frame: Frame, template: Template, settings: Mapping[str, Word]) -> Iterator[Member]:
-        from .registers import assets_of
+        from ..tables.table import RowLimit
+        from .registers import read_register
 
         folder, written = self._folder, settings["from"]
         file = written if written.quoted else self.filled(frame, written).text
@@ -202,12 +227,25 @@ class Instancing:
         def is_parameter(name: str) -> bool:
             return name in self.parameters or frame.value(name) is not None
 
-        for name, row, cells in assets_of(content, file, settings.get("sheet"), template, is_parameter):
+        limit = RowLimit(*self._room_for(template))
+        sheet = settings.get("sheet")
+        register = read_register(content, file, template, sheet=sheet, limit=limit, is_parameter=is_parameter)
+        self.registers[register.account] = None
+        text_arguments = set(filter(template.is_text, template.defaults))
+        for asset in register.assets:
             values = {
-                key: Value(text if template.is_text(key) else frame.filled(text).text, (f"its column {quote(title)}",))
-                for key, (text, title) in cells.items()
+                key: Value(text if key in text_arguments else frame.filled(text).text, (f"its column {quote(title)}",))
+                for key, (text, title) in asset.settings.items()
             }
-            yield name, f", row {row} of {file}", values
+            yield asset.name, f", row {asset.row} of {file}", values
+
+    def _room_for(self, template: Template) -> tuple[int, str]:
+        """How many more instances the model can have at most, and why. A longer register needn't be read."""
+        by_instances = limits.INSTANCES - self._instances
+        by_statements = (limits.STATEMENTS - self._statements) // max(len(template.body), 1)
+        if by_instances <= by_statements:
+            return by_instances, f", since a model may have {limits.INSTANCES:,} instances"
+        return by_statements, f", since a model may have {limits.STATEMENTS:,} statements when it is written out"
 
     def _bind(self, frame: Frame, use: Word, given: Mapping[str, Value]) -> None:
         """A default may use the arguments before it."""
@@ -222,10 +260,10 @@ class Instancing:
 
     def _check_size(self, frame: Frame, use: Word, before: tuple[int, int], likes: int) -> None:
         """The first instance shows how large its `likes` will be, so that a refusal is quick."""
-        sizes = zip(before, (self._statements, self._instances), (limits.STATEMENTS, limits.INSTANCES), strict=True)
-        for what, (earlier, now, limit) in zip(("statements", "instances"), sizes, strict=True):
-            if earlier + (now - earlier) * likes > limit:
-                self.stop(frame, use, f"written out, the model has more than the limit of {limit:,} {what}")
+        statements, instances = before
+        statements += (self._statements - statements) * likes
+        instances += (self._instances - instances) * likes
+        self._refuse_beyond_limits(frame, use, statements, instances)
 
     def _top_of(self, frame: Frame) -> tuple[str, ...]:
         """Empty if the template has none."""

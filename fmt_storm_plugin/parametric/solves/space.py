@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -207,10 +206,7 @@ def _by_name(tree: Tree, given: Mapping[str, T], used: set[str]) -> dict[str, T]
     """
     found = {tree.parameter(name): value for name, value in given.items() if "*" not in name}
     for wildcard, value in ((name, value) for name, value in given.items() if "*" in name):
-        pattern = re.compile(".*".join(re.sub(r"\W", "_", piece) for piece in wildcard.split("*")))
-        names = [
-            name for name in tree.parameters if name in used and name not in tree.uncertain and pattern.fullmatch(name)
-        ]
+        names = [name for name in tree.parameters_like(wildcard) if name in used and name not in tree.uncertain]
         followed = {tree.parameters[name] for name in names}
         if not names:
             raise CallError(f"{quote(wildcard)} matches no parameter that the model uses{suggest(wildcard, used)}")
