@@ -21,6 +21,10 @@ def _cells(row: Mapping[str, Any]) -> list[str]:
     return [*(number(row[key], digits) for key in ("mean", "p5", "p50", "p95")), number(row["error"], 2)]
 
 
+def _share(driver: Mapping[str, Any] | None) -> str:
+    return f"{driver['share']:.1%} ± {driver['error']:.1%}" if driver else ""
+
+
 def uncertainty_blocks(found: Uncertainty, *, last_only: bool = False) -> Iterator[Grid | str]:
     last = {row["metric"]: row["time"] for row in found.results.rows}
     shown = [row for row in found.results.rows if not last_only or row["time"] == last[row["metric"]]]
@@ -28,11 +32,12 @@ def uncertainty_blocks(found: Uncertainty, *, last_only: bool = False) -> Iterat
     yield Grid(
         "", ["metric", time_heading(found.timeunit), "mean", "5%", "median", "95%", "error of the mean"], rows, 2
     )
-    shares: dict[str, dict[str, float]] = {}
+    shares: dict[str, dict[str, Mapping[str, Any]]] = {}
     for row in (row for row in found.drivers.rows if row["time"] == last[row["metric"]]):
-        shares.setdefault(row["parameter"], {})[row["metric"]] = row["share"]
-    if names := sorted(shares, key=lambda name: -max(map(abs, shares[name].values())))[:_MAX_DRIVERS]:
-        cells = [[name, *(f"{shares[name][m]:.1%}" if m in shares[name] else "" for m in last)] for name in names]
+        shares.setdefault(row["parameter"], {})[row["metric"]] = row
+    names = sorted(shares, key=lambda name: -max(abs(row["share"]) for row in shares[name].values()))[:_MAX_DRIVERS]
+    if names:
+        cells = [[name, *(_share(shares[name].get(metric)) for metric in last)] for name in names]
         time = max((time for time in last.values() if time is not None), default=None)
         cut = f", the first {len(names)} of {len(shares):,}" * (len(names) < len(shares))
         yield Grid(f"shares of the variance{when_text(time, found.timeunit)}{cut}", ["parameter", *last], cells)
@@ -49,9 +54,13 @@ def doubt_sentences(assessment: Assessment) -> list[str]:
     mean, low, _, high, _ = _cells(row)
     text = f"With the doubt in its parameters, the {metric} is {mean} on average, "
     text += f"and between {low} and {high} nine times in ten."
-    drivers = (each for each in found.spread.drivers.rows if (each["metric"], each["time"]) == (metric, row["time"]))
-    if top := next(drivers, None):
+    drivers = [each for each in found.spread.drivers.rows if (each["metric"], each["time"]) == (metric, row["time"])]
+    if drivers and drivers[0]["chief"]:
+        top = drivers[0]
         text += f" The doubt that matters most is {top['parameter']}, with {top['share']:.0%} of the variance."
+    elif drivers:
+        leaders = ", ".join(f"{each['parameter']} has {_share(each)}" for each in drivers[:2])
+        text += f" No one doubt is shown to matter most: of the variance, {leaders}."
     sentences.append(text)
     if assessment.goal.required:
         sentences.append(f"The plan meets the requirements in {found.meets:.0%} of {found.draws} draws.")

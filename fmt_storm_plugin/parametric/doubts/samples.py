@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,8 +12,8 @@ import numpy as np
 from ...analysis.results import Result, Results
 from ...analysis.solving import MEANS_NOTE, ask, to_results
 from ...common import limits
-from ...common.arrays import Floats, Mask
-from ...common.errors import ModelError
+from ...common.arrays import Floats, Indices, Mask
+from ...common.errors import ModelError, NoAnswerError
 from ...engines import auto
 from ...engines.options import Options
 from ...engines.question import Answer, Question, Reading
@@ -24,8 +24,9 @@ from ...tree.source import Diagnostics
 from ...tree.tree import Tree
 from ..solves.space import Point, Space, bind
 from ..solves.study import PILOTS_PER_BUDGET, Study, spanning_points, study
-from .draws import Draws
+from .draws import BLOCKS, Draws, draws_at
 from .regression import Regressed, pays, regressed
+from .tails import Cloud, with_tails
 
 USUAL_POINTS, POINTS_IF_SIMULATED = 1024, 128
 # Beyond this share of draws that the model can't take, the rest say little about the laws as they were written.
@@ -37,7 +38,8 @@ _NO_SPACE = Space((), {}, frozenset())
 @dataclass(frozen=True)
 class Sample:
     """`values` has a row for each of the results in `first`, and a column for each draw that is `kept`. `every` has
-    each draw's results, unless they were solved as one batch, or most were `regressed`."""
+    each draw's results, unless they were solved as one batch, or most were `regressed`. `tails` has further draws, if
+    they were asked for and could be solved."""
 
     draws: Draws
     kept: Mask
@@ -46,6 +48,15 @@ class Sample:
     every: Sequence[Results]
     notes: tuple[str, ...]
     regressed: Regressed | None = None
+    tails: Cloud | None = None
+
+    @property
+    def blocks(self) -> Indices:
+        return np.flatnonzero(self.kept) * BLOCKS // len(self.kept)
+
+    @property
+    def cloud(self) -> Cloud:
+        return Cloud(self.draws.normal[:, self.kept], self.values, self.weights, self.blocks)
 
     @property
     def weights(self) -> Floats:
@@ -93,10 +104,21 @@ def _fault(tree: Tree, point: Point, options: Options) -> ModelError | None:
 
 
 def sample_of(
-    tree: Tree, draws: Draws, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
+    tree: Tree,
+    draws: Draws,
+    metrics: tuple[str, ...],
+    times: tuple[Fraction, ...],
+    options: Options,
+    *,
+    tails: bool = False,
 ) -> Sample:
-    if batch := _as_one_batch(tree, draws, metrics, times, options):
-        return batch
+    """With `tails` there are further draws for the shares of the variance, where solves are quick and exact."""
+
+    def as_batch(wanted: Draws) -> Sample | None:
+        return _as_one_batch(tree, wanted, metrics, times, options)
+
+    if batch := as_batch(draws):
+        return _with_tails(tree, batch, options.seed, as_batch) if tails else batch
     with studying(tree, draws, metrics, times, options) as solves:
         solves.expect(len(draws))
         solved: dict[int, Results] = {}
@@ -108,11 +130,31 @@ def sample_of(
 
         is_slow = not solves.is_statistical and pays(draws, solves.seconds_per_solve)
         if not is_slow or any(_fault(tree, draws.point(index), options) for index in range(len(draws))):
-            return sample_at(solves, {}, draws, "drawing")
+            sample = sample_at(solves, {}, draws, "drawing")
+            if not tails or is_slow or solves.is_statistical:
+                return sample
+            return _with_tails(tree, sample, options.seed, lambda more: sample_at(solves, {}, more, "in the tails"))
         kept = np.ones(len(draws), bool)
         if found := regressed(draws, solve):
             return Sample(draws, kept, found.first, found.values, (), _notes_of(found.first), found)
         return _of_results(draws, kept, solve(range(len(draws))), ())
+
+
+def _with_tails(tree: Tree, sample: Sample, seed: int, sampled: Callable[[Draws], Sample | None]) -> Sample:
+    def solve(normal: Floats) -> Floats | None:
+        squares = (normal**2).sum(axis=0)
+        try:
+            found = sampled(draws_at(tree, normal, np.exp((squares.min() - squares) / 2)))
+        except (ModelError, NoAnswerError):  # values this extreme may be beyond the engines
+            return None
+        if found is None:
+            return None
+        values = np.full((len(found.values), len(found.kept)), np.nan)
+        values[:, found.kept] = np.where(np.isfinite(found.values), found.values, np.nan)
+        values[~np.isfinite(sample.values).all(axis=1)] = np.inf
+        return values
+
+    return replace(sample, tails=with_tails(sample.cloud, len(sample.draws), seed, solve))
 
 
 def sample_at(solves: Study, point: Point, draws: Draws, purpose: str, metrics: tuple[str, ...] = ()) -> Sample:

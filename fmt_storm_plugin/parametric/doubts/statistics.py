@@ -1,4 +1,4 @@
-"""What a sample says: means with their errors, percentiles, and which doubt matters most."""
+"""What a sample says: means with their errors, and percentiles."""
 
 from __future__ import annotations
 
@@ -10,12 +10,8 @@ import numpy as np
 from ...analysis.results import Result, Results
 from ...common.arrays import Floats
 from ...semantics.metrics import PROBABILITIES
-from .draws import BLOCKS
+from .draws import BLOCKS, STUDENT_SCORE
 from .samples import Sample
-
-_STUDENT = 2.365  # the 97.5th percentile of Student's distribution, for the 7 degrees of freedom of 8 blocks
-# A regression keeps so many points for each of its terms. That is a rule of thumb.
-_POINTS_PER_TERM, _MAX_TERMS = 5, 4
 
 
 def mean_and_error(sample: Sample, place: int) -> tuple[float, float]:
@@ -26,9 +22,8 @@ def mean_and_error(sample: Sample, place: int) -> tuple[float, float]:
         return mean if np.ptp(np.nan_to_num(values)) else float(values[0]), sample.noise(place) if math.isfinite(
             mean
         ) else 0.0
-    blocks = np.flatnonzero(sample.kept) * BLOCKS // len(sample.kept)
-    excesses = BLOCKS * np.bincount(blocks, weights * (values - mean), BLOCKS)
-    return mean, float(_STUDENT * excesses.std(ddof=1) / math.sqrt(BLOCKS)) + sample.noise(place)
+    excesses = BLOCKS * np.bincount(sample.blocks, weights * (values - mean), BLOCKS)
+    return mean, float(STUDENT_SCORE * excesses.std(ddof=1) / math.sqrt(BLOCKS)) + sample.noise(place)
 
 
 def percentiles(values: Floats, weights: Floats, shares: tuple[float, ...]) -> list[float]:
@@ -38,32 +33,6 @@ def percentiles(values: Floats, weights: Floats, shares: tuple[float, ...]) -> l
     around = np.linspace(-1, 1, 41) / math.sqrt(len(values))
     found = (float(np.interp(p + around * math.sqrt(p * (1 - p)), middles, values).mean()) for p in shares)
     return [min(max(each, float(values[0])), float(values[-1])) if each < 1e290 else math.inf for each in found]
-
-
-def variance_shares(sample: Sample, place: int) -> dict[str, float]:
-    """A sum of one function of each source of doubt is fitted to the values. A share is the covariance of its function
-    with them, over their variance. Without correlations that is Sobol's first-order index."""
-    values, weights, draws = sample.values[place], sample.weights, sample.draws
-    if not np.isfinite(values).all() or not np.ptp(values):
-        return {}
-
-    def standard(own: Floats) -> Floats:
-        own = np.nan_to_num(own - own[0])
-        own = own / (np.abs(own).max() or 1)
-        own = own - weights @ own
-        return own * np.sqrt(weights) / (math.sqrt(weights @ own**2) or 1)
-
-    terms, target = min(_MAX_TERMS, len(values) // (_POINTS_PER_TERM * len(draws.scores))), standard(values)
-    curves = [
-        [standard(own[sample.kept]) for own in (draws.amounts[name], score, score**2, score**3)[: max(terms, 1)]]
-        for name, score in draws.scores.items()
-    ]
-    covariances = np.array(curves) @ target
-    # With too few points for one regression, each source has its own.
-    matrix = np.reshape(curves, (-1, len(values))).T
-    slopes = np.linalg.lstsq(matrix, target, rcond=1e-8)[0].reshape(covariances.shape) if terms else covariances
-    shares = (slopes * covariances).sum(axis=1)
-    return dict(zip(draws.scores, (shares if draws.is_correlated else shares.clip(0, 1)).tolist(), strict=True))
 
 
 def method_of(sample: Sample, row: Result) -> str:

@@ -12,9 +12,10 @@ from ...common.display import Displayable
 from ...common.progress import shared_deadline
 from ...engines.options import Options, OptionValues
 from ...tree.tree import Tree
-from .draws import count_of, draws_of
+from .draws import count_of, draws_at, draws_of
 from .samples import POINTS_IF_SIMULATED, USUAL_POINTS, Sample, is_simulated, sample_of
-from .statistics import mean_and_error, method_of, percentiles, variance_shares
+from .shares import chief_of, variance_shares
+from .statistics import mean_and_error, method_of, percentiles
 
 _COLUMNS = ("metric", "time", "mean", "p5", "p50", "p95", "error", "engine", "accuracy", "method")
 _CORRELATED = "correlated parameters share their effect, and one that offsets another has a share below 0"
@@ -25,8 +26,9 @@ class Uncertainty(Displayable):
     """`results` is a `Table` with the `mean` and the percentiles `p5`, `p50` and `p95` of each `metric` at each `time`.
     Its `error` is half the width of a 95% interval for the mean.
 
-    `drivers` is a `Table` with each `parameter`'s `share` of the variance of each result, the largest first. What the
-    shares leave of 1 is due to several parameters together.
+    `drivers` is a `Table` with each `parameter`'s `share` of the variance of each result, the largest first, and
+    its `error`. One is the `chief` if it leads by more than the errors. What the shares leave of 1 is due to several
+    parameters together.
     """
 
     results: Table
@@ -63,20 +65,24 @@ def uncertainty(
         names, at, settings = metrics_of(tree, metrics), times_of(tree, times), Options.given(options)
         if points is None:
             points = POINTS_IF_SIMULATED if is_simulated(tree, names, at, settings) else USUAL_POINTS
-        return summary_of(
-            sample_of(tree, draws_of(tree, count_of(points), settings.seed), names, at, settings), settings.seed
-        )
+        draws = draws_of(tree, count_of(points), settings.seed)
+        return summary_of(tree, sample_of(tree, draws, names, at, settings, tails=True), settings.seed)
 
 
-def summary_of(sample: Sample, seed: int) -> Uncertainty:
-    rows, drivers, notes = [], [], list(sample.notes)
+def summary_of(tree: Tree, sample: Sample, seed: int) -> Uncertainty:
+    rows = []
+    drivers = []
+    notes = list(sample.notes)
+    cloud = sample.tails or sample.cloud
+    shares = variance_shares(draws_at(tree, cloud.normal, cloud.weights), cloud, are_tails_known=bool(sample.tails))
     for place, row in enumerate(sample.first):
-        (mean, error), where = mean_and_error(sample, place), {"metric": row.metric, "time": row.time}
+        mean, error = mean_and_error(sample, place)
+        where = {"metric": row.metric, "time": row.time}
         values = mean, *percentiles(sample.values[place], sample.weights, (0.05, 0.5, 0.95)), error
         how = row.engine, "statistical", method_of(sample, row)
         rows.append(dict(zip(_COLUMNS, (*where.values(), *values, *how), strict=True)))
-        shares = sorted(variance_shares(sample, place).items(), key=lambda each: -abs(each[1]))
-        drivers += [where | {"parameter": name, "share": share} for name, share in shares]
+        chief = chief_of(shares[place])
+        drivers += [where | each._asdict() | {"chief": each is chief} for each in shares[place]]
     if any(row.accuracy != "exact" for row in sample.first):
         notes.append(
             "the points themselves are not exact: their error is in that of the mean, and blurs the percentiles"
@@ -84,7 +90,7 @@ def summary_of(sample: Sample, seed: int) -> Uncertainty:
     notes += [_CORRELATED] * sample.draws.is_correlated
     return Uncertainty(
         results=Table(columns=_COLUMNS, rows=rows, notes=tuple(notes)),
-        drivers=Table(columns=("metric", "time", "parameter", "share"), rows=drivers),
+        drivers=Table(columns=("metric", "time", "parameter", "share", "error", "chief"), rows=drivers),
         points=len(sample.draws),
         seed=seed,
         timeunit=sample.first.timeunit,

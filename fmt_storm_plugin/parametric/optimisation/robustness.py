@@ -79,7 +79,9 @@ def robustness_of(
         raise NoAnswerError("it would take too long for a report; use the command uncertainty")
     options = replace(options, time_budget=min(options.time_budget, _SECONDS))
     with portion(1 / 2):
-        sample = sample_of(best, draws_of(best, affordable(1, USUAL_POINTS), options.seed), metrics, times, options)
+        sample = sample_of(
+            best, draws_of(best, affordable(1, USUAL_POINTS), options.seed), metrics, times, options, tails=True
+        )
     along = {name: [f"{name} = {row[name]:.4g}" for row in curve.rows] for name, curve in curves.items()}
     plans = {"": best} | {name: tree for name, tree in others.items() if doubtful(tree) == doubtful(best)}
     for name, curve in curves.items():
@@ -108,5 +110,5 @@ def robustness_of(
     bands = {name: np.array([ends[label] for label in labels]).T for name, labels in along.items()}
     stays = float(weights @ ~is_better.any(axis=0))
     return Robustness(
-        summary_of(sample, options.seed), tuple(rivals), stays, float(weights @ meets[0]), bands, len(draws)
+        summary_of(best, sample, options.seed), tuple(rivals), stays, float(weights @ meets[0]), bands, len(draws)
     )
