@@ -16,23 +16,27 @@ from .network import Network
 def jani_document(
     system: System, times: Sequence[Fraction], free: Collection[str], decide: Collection[str] = ()
 ) -> Json:
-    network, properties = Network(system, free=free, decide=decide), dict[str, Json]()
+    network = Network(system, free=free, decide=decide)
     if any(quantity in price_list(system) for quantity in network.at_start):
         warn("a JANI model has no place for a cost at time 0, so its rewards leave out the alarms that fire then")
+    rewards_by_time = () if decide else ("uptime", "failures", "cost")
+    if decide and any(times):
+        reason = "Storm can't check a reward up to a time in a Markov automaton"
+        warn(f"{reason}, so there are no properties for uptime, failures and cost by a time; policy gives those")
+    properties: dict[str, Json] = {}
     for time in filter(None, times):
-        bound, suffix = real(Number(time), {}), f"{float(time):.12g}".replace(".", "_").replace("+", "")
+        bound = real(Number(time), {})
+        suffix = f"{float(time):.12g}".replace(".", "_").replace("+", "")
         failure = {"op": "Pmin", "exp": {"op": "U", "left": True, "right": "failed", "time-bounds": {"upper": bound}}}
         properties[f"unreliability_{suffix}"] = failure
-        for reward in ("uptime", "failures", "cost"):
+        for reward in rewards_by_time:
             total = {"op": "Emin", "exp": reward, "accumulate": ["steps", "time"], "time-instant": bound}
             properties[f"{reward}_{suffix}"] = total
-    properties["mttf"] = {"op": "Emin", "exp": 1, "accumulate": ["time"], "reach": "failed"}
-    properties["long_run_availability"] = {"op": "Smin", "exp": negation(network.down_label)}
-    if decide:  # the best rule has the most uptime and the longest life
-        for name in (name for name in properties if name.startswith(("uptime", "mttf", "long_run"))):
-            properties[name]["op"] = properties[name]["op"].replace("min", "max")
-        if not system.prices.discount:
-            properties["long_run_cost"] = {"op": "Smin", "exp": "cost", "accumulate": ["steps", "time"]}
+    most = "max" if decide else "min"  # the best rule has the longest life and the most uptime
+    properties["mttf"] = {"op": f"E{most}", "exp": 1, "accumulate": ["time"], "reach": "failed"}
+    properties["long_run_availability"] = {"op": f"S{most}", "exp": negation(network.down_label)}
+    if decide and not system.prices.discount:
+        properties["long_run_cost"] = {"op": "Smin", "exp": "cost", "accumulate": ["steps", "time"]}
     filtered = [
         {"name": name, "expression": {"op": "filter", "fun": "values", "values": value, "states": {"op": "initial"}}}
         for name, value in properties.items()

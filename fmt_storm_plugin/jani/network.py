@@ -133,7 +133,7 @@ class Network:
             for name, edges in self._automata.items()
         ]
         automata[-1]["locations"][0]["transient-values"] = assignments(values)
-        used = dict.fromkeys(action for sync in self._syncs.values() for action in sync.values())
+        used = dict.fromkeys([*self._syncs, *(action for sync in self._syncs.values() for action in sync.values())])
         return {
             "jani-version": 1,
             "name": "fault_maintenance_tree",
@@ -147,8 +147,9 @@ class Network:
             "system": {
                 "elements": [{"automaton": name} for name in self._automata],
                 "syncs": [
-                    {"synchronise": [members.get(index) for index in range(len(self._automata))]}
-                    for members in self._syncs.values()
+                    # Without a result, Storm's symbolic builder lets other edges join in.
+                    {"synchronise": [members.get(index) for index in range(len(self._automata))], "result": result}
+                    for result, members in self._syncs.items()
                 ],
             },
         }

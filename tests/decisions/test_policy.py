@@ -54,7 +54,8 @@ def test_a_short_rule_costs_what_the_model_that_spells_it_out_costs(best):
 
 
 def by_storm(tree, decide, name):
-    jani, properties = fmt.to_storm(tree, decide=decide, times=4)
+    with pytest.warns(fmt.FmtWarning, match="no properties for uptime"):
+        jani, properties = fmt.to_storm(tree, decide=decide, times=4)
     (asked,) = (each for each in properties if each.get_name() == name)
     model = stormpy.build_model(jani, asked)
     assert "SparseMA" in type(model).__name__
