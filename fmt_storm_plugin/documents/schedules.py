@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from datetime import date
 from pathlib import Path
 
 from ..analysis.results import Table
 from ..analysis.scheduling import require_dates, schedule_of
 from ..common.errors import CallError, quote
-from ..common.files import PathLike, check_writable, write_atomically
+from ..common.files import PathLike, check_writable, read_bytes, write_atomically
 from ..output.calendar import to_icalendar
 from ..output.data import to_csv
 from ..tree.tree import Tree
@@ -36,6 +37,9 @@ def schedule(
     if path is not None:
         check_schedule(tree, path)
     table = schedule_of(tree, until, timing)
-    if path is not None:
-        write_atomically(path, to_icalendar(table, tree.top) if Path(path).suffix.lower() == ".ics" else to_csv(table))
+    if path is not None and Path(path).suffix.lower() == ".ics":
+        earlier = read_bytes(path) if Path(path).is_file() else b""
+        write_atomically(path, to_icalendar(table, tree.top, date.fromisoformat(str(tree.start)), earlier))
+    elif path is not None:
+        write_atomically(path, to_csv(table))
     return table

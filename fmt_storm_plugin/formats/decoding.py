@@ -24,6 +24,8 @@ _OTHER_FORMATS = {
     b"\x89PNG": "an image",
 }
 _DECLARED_BY_XML = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([A-Za-z][\w.-]*)""")
+_PLAIN_SIGNS = dict.fromkeys("\r\u2028\u2029", "\n") | dict.fromkeys("\u00a0\u202f", " ")
+_PLAIN_SIGNS |= dict.fromkeys("\ufeff\u200b\u2060", "")
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
@@ -69,10 +71,12 @@ def _as_declared(data: bytes, name: str) -> str | None:
 def tidy(text: str, name: str) -> str:
     """One kind of line end, one spelling of each accent, and no invisible spaces."""
     _check_size(len(text), name)
-    if "\0" in text or re.search("[\ud800-\udfff]", text):
+    if "\0" in text or (not text.isascii() and re.search("[\ud800-\udfff]", text)):
         raise ModelError(Diagnostic("this is binary data, not a model; save the model as plain text", name))
-    text = re.sub("\r\n|[\r\u2028\u2029]", "\n", text.removesuffix("\x1a"))
-    return unicodedata.normalize("NFC", re.sub("[\u00a0\u202f]", " ", re.sub("[\ufeff\u200b\u2060]", "", text)))
+    text = text.removesuffix("\x1a").replace("\r\n", "\n")
+    for sign, plain in _PLAIN_SIGNS.items():  # many times quicker than a pattern
+        text = text.replace(sign, plain)
+    return unicodedata.normalize("NFC", text)
 
 
 def _check_size(size: int, name: str) -> None:

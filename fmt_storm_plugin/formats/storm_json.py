@@ -24,6 +24,8 @@ _PLAIN_GATES = ("and", "or", "seq", "mutex", "fdep", *SPARE_GATES)
 
 
 def read_storm_json(source: Source) -> Tree:
+    if source.text.count('"data"') > limits.STATEMENTS:
+        raise ModelError(Diagnostic(f"the file has more than the limit of {limits.STATEMENTS:,} elements", source.name))
     try:
         # Decimals stay text, so that they are read exactly.
         document = json.loads(source.text, parse_float=str, parse_int=str, parse_constant=str)
@@ -38,8 +40,6 @@ def read_storm_json(source: Source) -> Tree:
         if "jani-version" in document:
             raise ValueError("is a JANI model; only fault trees can be read")
         nodes = [node["data"] for node in document["nodes"] if node["data"]["type"] != "compound"]
-        if len(nodes) > limits.STATEMENTS:
-            raise ValueError(f"has more than the limit of {limits.STATEMENTS:,} elements")
         names = {node["id"]: node["name"] for node in nodes}
         if len(names) != len(nodes):
             raise ValueError("gives two nodes the same id")

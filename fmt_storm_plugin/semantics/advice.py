@@ -27,6 +27,7 @@ def advice(tree: Tree) -> Iterator[Diagnostic]:
 
 def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
     yield from _about_checks(tree)
+    yield from _about_clocks(tree)
     yield from _about_actions(tree)
     yield from _about_spares(tree)
     for gate in tree.all(Gate):
@@ -88,6 +89,17 @@ def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
     for event in tree.all(Event):
         if event.pf and event.name not in watched_for_wear:
             yield event.pf, f"pf= has no effect, as nothing looks whether {quote(event.name)} is degraded"
+
+
+def _about_clocks(tree: Tree) -> Iterator[tuple[str, str]]:
+    """Age replacement of an old part looks as if it went by that age."""
+    scope = tree.scope(Diagnostics(tree.source))
+    for check in tree.all(Check):
+        if check.reset != "yes" or check.first is not None or check.every is None or not scope.evaluate(check.every):
+            continue
+        if aged := [event.name for event in targets(tree, check) if event.age and scope.value(event.age)]:
+            problem = f"the clock of {quote(check.name)} starts at 0, whatever the age of {quote(aged[0])}"
+            yield check.name, f"{problem}; give first=, the time until it is first due"
 
 
 def _about_actions(tree: Tree) -> Iterator[tuple[str, str]]:

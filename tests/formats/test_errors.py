@@ -1,10 +1,11 @@
 import random
+import tracemalloc
 import warnings
 from collections import Counter
 
 import pytest
 from random_trees import maintained_tree
-from support import MODELS, errors_of, quietly
+from support import HARD, MODELS, errors_of, quietly
 
 import fmt_storm_plugin as fmt
 
@@ -135,3 +136,39 @@ def test_a_mutated_file_gives_a_tree_or_a_located_error(seed):
         except (fmt.NoAnswerError, fmt.CallError):  # a valid model that JANI can't hold
             outcomes["refused"] += 1
     assert outcomes["refused"] <= 25 and outcomes["exported"] >= 5 and outcomes["located"] >= 50, outcomes
+
+
+def test_age_replacement_of_an_old_part_says_where_its_clock_starts():
+    text = (HARD / "overdue.dft").read_text()
+    with pytest.warns(fmt.FmtWarning, match='"Due" starts at 0, whatever the age of "Pump"; give'):
+        fmt.loads(text)
+    fmt.loads(text.replace("every=T", "every=T first=0"))
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"m": lambda: "<opsa-mef>" + "<a/>" * 4_000_001}, "4,000,000 elements"),
+        ({"m": lambda: '{"nodes": [' + '{"data": {}},' * 500_001}, "500,000 elements"),
+        ({"m": lambda: "toplevel U;" + "U use A;" * 200_001}, "200,000 instances"),
+        (
+            {"m": lambda: "template A; X lambda=1; end; U use A count=150000; V use A count=150000;"},
+            "200,000 instances",
+        ),
+        (
+            {"m": lambda: 'include "a"; include "b";', **dict.fromkeys("ab", lambda: "A or B;" * 300_000)},
+            "500,000 stat",
+        ),
+        ({"m": lambda: 'template A; end; U use A from="t";', "t": lambda: "name,a\nP" + "," * 10**6}, "16,384 columns"),
+    ],
+)
+def test_input_past_a_limit_is_refused_before_it_is_built(tmp_path, files, message):
+    for name, content in files.items():
+        (tmp_path / name).write_text(content())
+    tracemalloc.start()
+    try:
+        with pytest.raises(fmt.ModelError, match=message):
+            fmt.load(tmp_path / "m")
+        assert tracemalloc.get_traced_memory()[1] < 100 * 2**20
+    finally:
+        tracemalloc.stop()

@@ -154,3 +154,25 @@ def test_a_schedule_without_a_start_is_refused_before_the_search(tmp_path):
     (model := tmp_path / "site.dft").write_text(SITE.replace("start 2027-03-01;", ""))
     done = run("synthesize", model, "--minimize", "cost", "--choices", "T=1y,2y", "--schedule", tmp_path / "plan.csv")
     assert (done.returncode, done.stdout, "start 2027-01-01;" in done.stderr) == (2, "", True)
+
+
+def test_a_second_calendar_updates_the_first(tmp_path):
+    def written(name, period):
+        fmt.schedule(quietly(SITE).bind(T=period), tmp_path / name)
+        events = icalendar.Calendar.from_ical((tmp_path / name).read_bytes()).walk("VEVENT")
+        return {str(event["uid"]): event for event in events}
+
+    first, elsewhere, second = written("plan.ics", "200d"), written("other.ics", "1y"), written("plan.ics", "1y")
+    assert (len(first), len(elsewhere), list(second)) == (4, 2, list(first))
+    for uid, event in elsewhere.items():
+        assert first[uid]["sequence"] < event["sequence"] < second[uid]["sequence"]
+    assert [event.get("status") for event in second.values()] == [None, None, "CANCELLED", "CANCELLED"]
+
+
+def test_a_pattern_finds_instances_whose_parameters_would_share_a_name():
+    tree = fmt.loads("""
+        template P; param T = 1; toplevel E; E phases=2 mttf=3; R replace cost=1; L inspection every=T do=R cost=1; end;
+        toplevel Top; Top or "A-1" "A/1"; "A-1" use P; "A/1" use P; costs failure=50;""")
+    plan = fmt.synthesize(tree, minimize="cost", time=2, choices={"*_T": [0.5, 2]})
+    assert list(plan.parameters) == ["A_1_T", "A_1_T_"]
+    assert [tree.parameter(name) for name in ("A-1.T", "A/1.T", "A_1_T_")] == ["A_1_T", "A_1_T_", "A_1_T_"]

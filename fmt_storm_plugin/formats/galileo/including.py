@@ -11,11 +11,13 @@ from ..decoding import decode, tidy
 from ..folders import Folder
 from .keywords import directive_of
 from .parsing import parse
+from .sizes import check_size_with_includes
 from .statements import Attribute, Statement, moved
 
 
 def with_included(diagnostics: Diagnostics, folder: Folder) -> list[Statement]:
     """The statements of the source. A file that the model, or one template, includes several times counts once."""
+    check_size_with_includes(diagnostics, folder)
     including = _Including(diagnostics, folder)
     including.add(parse(diagnostics), None, list(folder.read))
     return including.statements

@@ -7,10 +7,10 @@ from typing import Any
 
 from lark import Token, Transformer, UnexpectedCharacters, UnexpectedInput
 
-from ...common import limits
 from ...common.errors import quote
 from ...tree.source import Diagnostics, Word, word
 from ...tree.syntax import parser
+from .sizes import check_size
 from .statements import Attribute, Item, Statement
 
 
@@ -66,7 +66,7 @@ class _ToStatements(Transformer[Token, list[Statement]]):
 def parse(diagnostics: Diagnostics) -> list[Statement]:
     """The statements of the source. A line that doesn't parse is reported and skipped, to find further faults."""
     text = diagnostics.source.text
-    _check_size(text, diagnostics)
+    check_size(diagnostics)
     while True:
         try:
             statements: Any = parser("model", _ToStatements).parse(text)
@@ -83,14 +83,6 @@ def parse(diagnostics: Diagnostics) -> list[Statement]:
             return list(statements)
     diagnostics.raise_if_any()
     raise AssertionError("a fault was added above")
-
-
-def _check_size(text: str, diagnostics: Diagnostics) -> None:
-    if text.count(";") > limits.STATEMENTS:
-        diagnostics.add(None, f"the model has more than the limit of {limits.STATEMENTS:,} statements")
-    elif len(text) > limits.WORDS and re.subn(r'[^\s;="“”]+|""', "", text, count=limits.WORDS + 1)[1] > limits.WORDS:
-        diagnostics.add(None, f"the model has more than the limit of {limits.WORDS:,} words")
-    diagnostics.raise_if_any()
 
 
 def _explain(error: UnexpectedInput, text: str) -> tuple[int, str]:

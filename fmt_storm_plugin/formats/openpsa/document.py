@@ -8,7 +8,7 @@ from itertools import accumulate
 from xml.parsers import expat
 
 from ...common import limits
-from ...common.errors import ModelError, quote, suggest
+from ...common.errors import Diagnostic, ModelError, quote, suggest
 from ...tree.source import Source
 
 _REMARKS = ("label", "attributes")
@@ -50,9 +50,11 @@ class Xml:
 def parse(source: Source) -> Xml:
     """Labels and attributes, which only describe, are left out."""
     parser, text = expat.ParserCreate("utf-8"), source.text
+    if text.count("<") - sum(map(text.count, ("</", "<!", "<?"))) > limits.WORDS:
+        raise ModelError(Diagnostic(f"the XML has more than the limit of {limits.WORDS:,} elements", source.name))
     skipped = len(text) - len(text.lstrip())
     starts = list(accumulate((len(line) + 1 for line in text[skipped:].split("\n")), initial=skipped))
-    stack, count = [Xml("", {}, 0)], 0
+    stack = [Xml("", {}, 0)]
 
     def offset(line: int, column: int) -> int:
         return min(starts[line - 1] + column, len(text))
@@ -61,12 +63,8 @@ def parse(source: Source) -> Xml:
         raise ModelError(source.diagnose(offset(parser.CurrentLineNumber, parser.CurrentColumnNumber), message))
 
     def open_element(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal count
-        count += 1
         if len(stack) > limits.XML_DEPTH:
             fail(f"the XML is nested deeper than the limit of {limits.XML_DEPTH} levels")
-        if count > limits.WORDS:
-            fail(f"the XML has more than the limit of {limits.WORDS:,} elements")
         attributes = {name: value.strip() for name, value in attributes.items()}  # the schema's types ignore padding
         element = Xml(tag, attributes, offset(parser.CurrentLineNumber, parser.CurrentColumnNumber))
         if tag not in _REMARKS:
