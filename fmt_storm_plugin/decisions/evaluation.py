@@ -15,7 +15,7 @@ from ..common.arrays import Floats
 from ..common.errors import NoAnswerError, counted
 from ..common.progress import Progress, in_turn
 from ..engines.question import Answer, Question, Reading
-from ..engines.refinement import Readings, answer_within, refined
+from ..engines.refinement import Attempt, answer_within, refined
 from ..engines.registry import SIMULATOR
 from ..numerics.cells import gauss, subdivided
 from ..semantics.metrics import (
@@ -66,8 +66,8 @@ def evaluate(ruled: Ruled, question: Question, progress: Progress) -> Answer:
     own = (wanted - shared) | {(quantity, time) for quantity in (SURVIVAL, FAILURE) for time in times}
     totals = _in_series([_totals(*each, own, question.times, progress) for each in in_turn(ruled)])
 
-    def at_level(level: int) -> tuple[Readings, bool]:
-        return question.readings(totals | _of_the_top(ruled, shared, question.times, level, progress)), True
+    def at_level(level: int) -> Attempt:
+        return Attempt(question.readings(totals | _of_the_top(ruled, shared, question.times, level, progress)))
 
     readings, error = refined(at_level, question, progress) if shared else (question.readings(totals), 0.0)
     return answer_within(ENGINE, f"{method}, in {counted(len(ruled), 'part')} that are combined", readings, error)

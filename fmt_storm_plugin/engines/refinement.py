@@ -1,45 +1,70 @@
-"""Solves on finer and finer grids, until two in a row agree."""
+"""Solves on finer and finer grids, until they agree.
+
+The change from one level to the next measures the error of the coarser one, and the finer one gives the result. What no
+change can show, because every level shares it, the solver must measure by itself and report as its `doubt`.
+"""
 
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..common.errors import NoAnswerError
 from ..common.progress import Progress, portion
-from ..semantics.metrics import DOWN, FAILURE, SURVIVAL, Totals
+from ..common.work import counted_work
+from ..semantics.metrics import DOWN, DOWNTIME, FAILURE, SURVIVAL, UPTIME, Totals
 from .question import Answer, Question, Reading
 
 Readings = Mapping[tuple[str, float], Reading]
 
 TOLERANCE = 2e-7
-"""A fifth of what `exact` promises. It bounds the error of the coarser grid, and the finer one gives the result."""
+"""A fifth of what `exact` promises."""
+# Two grids may agree by chance. That is unlikely if they agree ten times better than needed, or if a third was within
+# this factor of the tolerance.
+_NEARLY_THERE = 300
 # With a larger error than this a simulation is as good, and has an interval that can be trusted further.
 _ROUGHEST = 3e-4
-# An approximate result's interval is so many times the last change, as the error may fall slowly.
+# An approximate result's interval is so many times the recent changes; more if those are no longer falling. The tests
+# against known truths hold these to account.
 _SAFETY = 3
-# Budgets of time. Where simulation can take over, no level is begun after one has taken this long.
-_LEVELS, _PATIENCE = 8, 6
+_SAFETY_IF_STALLED = 20
+_LEVELS = 8
+# No level is begun after one that took so many nominal seconds; or so many times as long, if the next should do or if
+# no other engine may take over.
+_PATIENCE = 6
+_IF_NEARLY_THERE = 5
+_IF_FORCED = 20
+
+
+class Attempt(NamedTuple):
+    """The readings of one level. `doubt` is a relative error that the solver has measured in them."""
+
+    readings: Readings
+    doubt: float = 0.0
+
+
+def attempt_from(question: Question, totals: Totals, doubt: float = 0.0) -> Attempt:
+    return Attempt(question.readings(totals), doubt if are_possible(totals) else math.inf)
 
 
 def are_possible(totals: Totals) -> bool:
     """A reading would take a probability above 1 for 1, or a total below 0 for 0, and two such would agree."""
-    most = {SURVIVAL.kind: 1.0, FAILURE.kind: 1.0, DOWN.kind: 1.0}
-    return all(
-        0
-        <= value
-        < (1 + TOLERANCE / 10)
-        * most.get(kind, (time if time < math.inf else 1) or 1 if kind in ("uptime", "downtime") else math.inf)
-        for ((kind, _, _), time), value in totals.items()
-    )
+
+    def most(kind: str, time: float) -> float:
+        if kind in (UPTIME.kind, DOWNTIME.kind):
+            return time if 0 < time < math.inf else 1.0
+        return 1.0 if kind in (SURVIVAL.kind, FAILURE.kind, DOWN.kind) else math.inf
+
+    slack = 1 + TOLERANCE / 10
+    return all(0 <= value < slack * most(quantity.kind, time) for (quantity, time), value in totals.items())
 
 
 def _change(old: Reading, new: Reading) -> float:
     """As a share of the value, or of its complement if that is smaller. A part of a cost counts against the whole."""
     assert old.value is not None and new.value is not None
-    changes = [(abs(new.parts[name] - own), new.value) for name, own in old.parts.items()]
+    changes = [(abs(new.parts[name] - part), new.value) for name, part in old.parts.items()]
     changes.append((abs(new.value - old.value) if new.value != old.value else 0.0, new.value))
     if old.complement and new.complement:
         changes.append((abs(new.complement[0] - old.complement[0]), new.complement[0]))
@@ -47,38 +72,47 @@ def _change(old: Reading, new: Reading) -> float:
     return math.inf if any(map(math.isnan, shares)) else max(shares, default=0.0)
 
 
-def refined(
-    solve: Callable[[int], tuple[Readings, bool]], question: Question, progress: Progress
-) -> tuple[Readings, float]:
-    """The readings, and their relative error if that is beyond what `exact` allows.
-
-    `solve` takes the level. It also says whether the totals are possible; until then they don't count.
-    """
+def refined(solve: Callable[[int], Attempt], question: Question, progress: Progress) -> tuple[Readings, float]:
+    """The readings, and their relative error if that is beyond what `exact` allows. `solve` takes the level."""
     from ..numerics.cells import TooFineError
 
-    before, errors, reason = None, [math.inf], "the finest grid is reached"
+    latest: Attempt | None = None
+    changes = [math.inf, math.inf]
+    reason = "the finest grid is reached"
     for level in range(_LEVELS):
         progress.tick()
-        started = time.monotonic()
         try:
-            with portion(1 / 2):
-                readings, is_resolved = solve(level)
+            with portion(1 / 2), counted_work() as work:
+                attempt = solve(level)
         except TooFineError as error:
             reason = str(error)
             break
-        if before:
-            errors.append(max(_change(before[key], own) for key, own in readings.items()) if is_resolved else math.inf)
-            # Two grids may agree by chance. That is unlikely after a third was near them.
-            if errors[-1] <= TOLERANCE / 10 or (errors[-1] <= TOLERANCE and errors[-2] <= 300 * TOLERANCE):
-                return readings, 0.0
-        before = readings
-        patience = _PATIENCE * (5 if errors[-1] <= 300 * TOLERANCE else 1)  # the next level will probably do
-        if question.options.engine == "auto" and time.monotonic() - started > patience and level:
+        if latest:
+            changes.append(max(_change(latest.readings[key], new) for key, new in attempt.readings.items()))
+        latest = attempt
+        if attempt.doubt <= TOLERANCE and _have_settled(changes):
+            return attempt.readings, 0.0
+        is_nearly_there = changes[-1] <= _NEARLY_THERE * TOLERANCE
+        factor = _IF_FORCED if question.options.engine != "auto" else _IF_NEARLY_THERE if is_nearly_there else 1
+        if level and work.seconds > _PATIENCE * factor:
             reason = "a finer grid would take too long"
             break
-    if before is None or len(errors) < 3 or (bound := _SAFETY * max(errors[-1], errors[-2] / 10)) > _ROUGHEST:
+    if latest is None or (bound := _bound(changes) + _SAFETY * latest.doubt) > _ROUGHEST:
         raise NoAnswerError(f"its grids don't agree to {_ROUGHEST:g}, and {reason}")
-    return before, bound
+    return latest.readings, max(bound, TOLERANCE)
+
+
+def _have_settled(changes: Sequence[float]) -> bool:
+    *_, before, last = changes
+    return last <= TOLERANCE / 10 or (last <= TOLERANCE and before <= _NEARLY_THERE * TOLERANCE)
+
+
+def _bound(changes: Sequence[float]) -> float:
+    """One change may be small by chance, so the one before it counts too."""
+    *earlier, before, last = changes
+    recent = max(last, before / 4)
+    is_stalled = recent > max(earlier[-1:], default=math.inf) / 10 or last > before / 2
+    return recent * (_SAFETY_IF_STALLED if is_stalled else _SAFETY)
 
 
 def answer_within(engine: str, method: str, readings: Readings, error: float) -> Answer:
@@ -86,12 +120,11 @@ def answer_within(engine: str, method: str, readings: Readings, error: float) ->
     if not error:
         return Answer(engine, "exact", method, readings)
 
-    def widened(own: Reading) -> Reading:
-        assert own.value is not None
-        doubt = error * min(own.value, own.complement[0] if own.complement else math.inf)
-        rest = own.complement and (own.complement[0] - doubt, own.complement[0] + doubt)
-        return replace(own, low=own.value - doubt, high=own.value + doubt, complement=rest)
+    def widened(reading: Reading) -> Reading:
+        assert reading.value is not None
+        doubt = error * min(reading.value, reading.complement[0] if reading.complement else math.inf)
+        rest = reading.complement and (reading.complement[0] - doubt, reading.complement[0] + doubt)
+        return replace(reading, low=reading.value - doubt, high=reading.value + doubt, complement=rest)
 
-    return Answer(
-        engine, "approximate", f"{method}, to {error:.1g}", {key: widened(own) for key, own in readings.items()}
-    )
+    intervals = {key: widened(reading) for key, reading in readings.items()}
+    return Answer(engine, "approximate", f"{method}, to {error:.1g}", intervals)

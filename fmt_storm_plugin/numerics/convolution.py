@@ -105,6 +105,27 @@ def transfer(cells: Cells, kernel: Kernel, sources: Indices) -> Transfer:
     return Transfer(sources, targets, blocks)
 
 
+def density_after(cells: Cells, kernel: Kernel, masses: Floats, time: float) -> float:
+    """The density of the convolution just after this edge of the cells. `masses` has the shape (cells, order)."""
+    slack = _SAME * time
+    latest = time - kernel.offset - cells.starts  # the lag of the start of each cell
+    is_instant = cells.lengths == 0
+    is_running = is_instant & (latest >= kernel.marks[0] - slack) & (latest < kernel.marks[-1] - slack)
+    found = masses[is_running].sum(axis=1) @ kernel.at(latest[is_running].clip(kernel.marks[0]))
+    spread = np.flatnonzero(~is_instant & (latest > 0))[::-1]
+    if not len(spread):
+        return float(found)
+    lags = np.unique(np.append(latest[spread], kernel.marks).clip(kernel.marks[0], kernel.marks[-1]))
+    lags = lags[lags <= latest[spread[-1]]]
+    sources = spread[np.searchsorted(latest[spread], lags[1:])]
+    nodes, weights = gauss(cells.order + 2)
+    lengths = np.diff(lags)[:, None]
+    inside = lags[:-1, None] + lengths * nodes
+    places = ((latest[sources, None] - inside) / cells.lengths[sources, None]).clip(0, 1)
+    densities = np.einsum("pnk,pk->pn", basis(cells.order, places), masses[sources] / cells.weights[sources])
+    return float(found + (densities * kernel.at(inside) * lengths * weights).sum())
+
+
 def _ranges(firsts: Indices, counts: Indices) -> Indices:
     return np.asarray(np.arange(counts.sum()) + np.repeat(firsts - np.cumsum(counts) + counts, counts))
 

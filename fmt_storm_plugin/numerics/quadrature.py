@@ -13,6 +13,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import NoAnswerError
+from ..common.work import spend
 
 Integrand = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From anchors and offsets, both of shape (points,), to the values of the curves at their sums and bounds on the
@@ -28,6 +29,7 @@ _PANELS_AT_ONCE, _VALUES_AT_ONCE = 600, 2**24
 _MAX_ROUNDS = 200
 # A budget of time and memory.
 _MAX_PANELS = 1_000_000
+_SECONDS_PER_VALUE = 1e-7
 
 
 def integrals(
@@ -41,8 +43,7 @@ def integrals(
     """
     edges = np.unique(np.concatenate([edges[(edges > start) & (edges < ends[-1])], ends, [start]]))
     panels = np.array([edges[:-1], np.zeros(len(edges) - 1), np.diff(edges)])  # anchor, offset and length
-    at_once = max(1, min(_PANELS_AT_ONCE, _VALUES_AT_ONCE // (width * _INTERVALS)))
-    sums = _sums(integrand, panels, at_once)
+    sums = _sums(integrand, panels, width)
     for _ in range(_MAX_ROUNDS):
         if not np.isfinite(sums).all():
             raise NoAnswerError("the integral over time is beyond the range of numbers")
@@ -61,7 +62,7 @@ def integrals(
         anchors, offsets, lengths = panels[:, is_rough]
         halves = np.hstack([[anchors, offsets, lengths / 2], [anchors, offsets + lengths / 2, lengths / 2]])
         panels = np.hstack([panels[:, ~is_rough], halves])
-        sums = np.concatenate([sums[..., ~is_rough], _sums(integrand, halves, at_once)], axis=2)
+        sums = np.concatenate([sums[..., ~is_rough], _sums(integrand, halves, width)], axis=2)
     raise NoAnswerError(
         f"the integral over time doesn't converge within the limits of {_MAX_ROUNDS} halvings "
         f"and {_MAX_PANELS:,} panels"
@@ -82,16 +83,18 @@ def _rule(intervals: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights.astype(float)
 
 
-def _sums(integrand: Integrand, panels: Floats, at_once: int) -> Floats:
+def _sums(integrand: Integrand, panels: Floats, width: int) -> Floats:
     """The integral, its error and its rounding, in the shape (3, curves, panels).
 
     The error is the difference from the rule of half the order. Both rules include their ends, so they see a fast
     change that follows an edge.
     """
     (nodes, fine), (_, coarse), found = _rule(_INTERVALS), _rule(_INTERVALS // 2), []
+    at_once = max(1, min(_PANELS_AT_ONCE, _VALUES_AT_ONCE // (width * _INTERVALS)))
     for first in range(0, max(panels.shape[1], 1), at_once):
         anchors, offsets, lengths = panels[:, first : first + at_once]
         both = integrand(np.repeat(anchors, len(nodes)), (offsets[:, None] + lengths[:, None] * nodes).ravel())
+        spend(_SECONDS_PER_VALUE * width * len(anchors) * len(nodes))
         values, noise = (each.reshape(len(each), len(anchors), len(nodes)) for each in both)
         with np.errstate(over="ignore", invalid="ignore"):
             error = np.abs(values @ fine - values[..., ::2] @ coarse)

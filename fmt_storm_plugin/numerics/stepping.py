@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array
 
 from ..common.arrays import Floats, Indices
+from ..common.work import spend
 from .cells import TooFineError, basis, derivatives, gauss
 
 Step = Callable[[Floats], tuple[Floats, Floats]]
@@ -25,6 +26,11 @@ MAX_DENSE = 400
 _MAX_DIRECT = 300
 # Factors take some 20 bytes an entry, so these are 2 GB. Those of a matrix with 3 million entries had 85 million.
 _MAX_ENTRIES, _MAX_FACTOR_ENTRIES = 1_500_000, 100_000_000
+# Nominal seconds: for each entry of a sparse factor, to find it and to use it; for a dense product; and for any call.
+_SECONDS_TO_FACTOR = 2e-7
+_SECONDS_TO_SOLVE = 4e-9
+_SECONDS_TO_MULTIPLY = 5e-10
+_SECONDS_PER_CALL = 5e-5
 
 
 class Factors:
@@ -39,6 +45,7 @@ class Factors:
         if matrix.nnz > _MAX_ENTRIES or self._entries > _MAX_FACTOR_ENTRIES:
             raise TooFineError("its linear equations would take too much memory")
         found = splu(matrix, **options)
+        spend(_SECONDS_TO_FACTOR * found.nnz)
         self._entries += found.nnz
         return found
 
@@ -58,6 +65,7 @@ def _poles(order: int) -> list[tuple[complex, Any]]:
 
 def inverted(matrices: Any) -> Any:
     """Each row is scaled first, or the rounding of the fastest states would swamp the slow ones."""
+    spend(_SECONDS_TO_MULTIPLY * matrices.size * matrices.shape[-1] + _SECONDS_PER_CALL)
     scales = 1 / np.abs(matrices).max(axis=-1, keepdims=True)
     return np.linalg.inv(scales * matrices) * scales.swapaxes(-1, -2)
 
@@ -71,7 +79,12 @@ def dense_step(generators: Floats, rewards: Floats, length: float, order: int) -
         ends += (residues[-1] * inverse).real
         earned += (residues[:-1, None] * (inverse @ rewards)[:, :, None]).real
     flat = earned.reshape(count, states, -1)
-    return lambda masses: (masses @ ends, (masses @ flat).reshape(*masses.shape[:2], order, width))
+
+    def step(masses: Floats) -> tuple[Floats, Floats]:
+        spend(_SECONDS_TO_MULTIPLY * masses.size * states + _SECONDS_PER_CALL)
+        return masses @ ends, (masses @ flat).reshape(*masses.shape[:2], order, width)
+
+    return step
 
 
 def sparse_step(generator: Any, rewards: Floats, length: float, order: int, blocks: Indices, factors: Factors) -> Step:
@@ -85,6 +98,11 @@ def sparse_step(generator: Any, rewards: Floats, length: float, order: int, bloc
     return step
 
 
+def _solved(factors: Any, right: Any, transposed: str = "N") -> Any:
+    spend(_SECONDS_TO_SOLVE * factors.nnz + 2 * _SECONDS_PER_CALL)
+    return factors.solve(right, transposed)
+
+
 def resolvent(
     generator: Any, shift: complex, factors: Factors, blocks: Indices | None = None
 ) -> Callable[[Floats], Any]:
@@ -93,8 +111,8 @@ def resolvent(
 
     matrix = csc_array((shift * eye_array(generator.shape[0]) - generator).T)
     if blocks is None or generator.shape[0] <= _MAX_DIRECT:
-        whole = factors.of(matrix)
-        return lambda masses: whole.solve(masses.astype(matrix.dtype))
+        whole = factors.of(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        return lambda masses: _solved(whole, masses.astype(matrix.dtype))
     entries = matrix.tocoo()
     is_forward = blocks[entries.row] >= blocks[entries.col]
     forward, backward = (
@@ -102,7 +120,7 @@ def resolvent(
         for own in (is_forward, ~is_forward)
     )
     sweep = factors.of(csc_array(forward.T), permc_spec="NATURAL", diag_pivot_thresh=0.01)
-    operator = LinearOperator(matrix.shape, lambda x: x + backward @ sweep.solve(x, "T"), dtype=matrix.dtype)
+    operator = LinearOperator(matrix.shape, lambda x: x + backward @ _solved(sweep, x, "T"), dtype=matrix.dtype)
 
     def solve(masses: Floats) -> Any:
         found, failed = gmres(operator, masses.astype(matrix.dtype), rtol=1e-12, restart=80, maxiter=3)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -314,13 +314,18 @@ class Controller:
         regular = ((index, now - self._firsts[index]) for index in self._regular)
         return frozenset(index for index, since in regular if since >= 0 and since % self._periods[index] == 0)
 
-    def pass_instant(self, now: int, branches: Branches[Mass], components: Components[Mass]) -> Branches[Mass]:
-        """Jobs end first, in the order of their actions; delays end and orders arrive. Then all is settled."""
+    def pass_instant(
+        self, now: int, branches: Branches[Mass], components: Components[Mass], ending: Collection[int] = ()
+    ) -> Branches[Mass]:
+        """Jobs end first, in the order of their actions; delays end and orders arrive. Then all is settled.
+
+        `ending` are further actions whose jobs end now, by a deadline that the caller has kept.
+        """
         due = self.due(now)
         after: Branches[Mass] = {}
         for control, mass in branches.items():
             for action, end in control.jobs:
-                if action in self._durations and end == now:
+                if (action in self._durations and end == now) or action in ending:
                     control, mass = self._after_job(control, action, now), components.end(action, mass)
             if self._queues:
                 control = self._supply.at_instant(control, now)

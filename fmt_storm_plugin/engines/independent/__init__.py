@@ -12,7 +12,7 @@ from ...common.progress import Progress, portion
 from ...semantics.metrics import COSTS, Totals
 from ...semantics.prices import WORK
 from ..question import Answer, Question, SolverForAnyLaw
-from ..refinement import Readings, answer_within, are_possible, refined
+from ..refinement import Attempt, answer_within, attempt_from, refined
 
 if TYPE_CHECKING:
     from .parts import FirstFailure, WorkCosts
@@ -65,16 +65,17 @@ class _Work:
             or bool(self.costs and self.costs.batches)
         )
 
-    def readings(self, question: Question, level: int, progress: Progress) -> tuple[Readings, bool]:
+    def readings(self, question: Question, level: int, progress: Progress) -> Attempt:
         with portion(1 / 3 if self.first else 0):
             totals: Totals = defaultdict(float, self.first.solve(level, progress) if self.first else {})
         with portion(1 / 2 if self.costs else 1):
-            totals |= self.moments.solve(question.options.memory_limit, level, progress)
-        readings = question.readings(totals)
+            of_moments, doubt = self.moments.solve(question.options.memory_limit, level, progress)
+        attempt = attempt_from(question, totals | of_moments, max(doubt, self.first.doubt if self.first else 0.0))
+        readings = dict(attempt.readings)
         for key, own in (self.costs.solve(level, progress) if self.costs else {}).items():
             parts = {**readings[key].parts, **own}
             readings[key] = replace(readings[key], value=sum(parts.values()), parts=parts)
-        return readings, are_possible(totals)
+        return Attempt(readings, attempt.doubt)
 
 
 class IndependentSolver(SolverForAnyLaw):

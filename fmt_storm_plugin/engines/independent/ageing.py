@@ -96,6 +96,9 @@ class OnGrid(Transient):
     def __init__(self, course: Course) -> None:
         self._course, self.systems = course, course.systems
         rows = list(dict.fromkeys([course.starts, *course.spent, *(each for pair in course.failures for each in pair)]))
+        rows = list(dict.fromkeys([*rows, *(pattern for chances in course.moments.values() for pattern in chances)]))
+        self._rows = rows
+        self.doubt = course.doubt
         self.patterns, self.instants = np.array(rows, bool), np.unique(course.cells.starts)
         self._masses = np.zeros((*course.cells.nodes.shape, course.systems, 2 * len(rows)))
         for pattern, masses in course.spent.items():
@@ -110,6 +113,11 @@ class OnGrid(Transient):
 
     def fastest(self, chances: Floats, flow: Floats | None) -> Floats | float:
         return 0.0 if flow is None else float(np.abs(flow).max())
+
+    def after(self, times: Floats) -> Floats:
+        none = np.zeros(self.systems)
+        chances = [[self._course.moments[time].get(pattern, none) for time in times.tolist()] for pattern in self._rows]
+        return np.transpose(chances, (0, 2, 1)).reshape(len(self._rows), -1)
 
     def start(self) -> Floats:
         return np.repeat(np.eye(len(self.patterns), 1), self.systems, axis=1)

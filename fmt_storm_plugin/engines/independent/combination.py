@@ -14,7 +14,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,12 +26,10 @@ from ...numerics.diagrams.diagram import Chances, Diagram, Numbers
 from ...numerics.landmarks import merged
 from ...semantics.logic import Circuit, Down, Node
 from ...semantics.metrics import LONG_RUN
+from ...statespace.ageing.course import Course, weights_until
 from .ageing import Fineness, OnGrid, course_of, is_never_down, needs_grid, repeated
 from .outputs import Outputs
 from .transients import Mixture, Transient, transient_of
-
-if TYPE_CHECKING:
-    from ...statespace.ageing.course import Course
 
 # Ten outputs in any combination. Each pattern is a branch of the diagram.
 MAX_PATTERNS = 1024
@@ -104,7 +101,7 @@ class Combination:
         averages = long_run and all(is_never_down(system) for system, _ in kinds)
 
         def on_grid(course: Course) -> Transient:
-            course = course.summed(course.until(LONG_RUN)) if averages else course
+            course = course.summed(weights_until(course.cells, LONG_RUN)) if averages else course
             return OnGrid(repeated(course, float(end)) if long_run else course)
 
         # The transient of each kind, and its place among that one's systems.
@@ -175,6 +172,11 @@ class Combination:
     def at(self, anchors: Floats, offsets: Floats) -> tuple[Floats, Floats]:
         up, failed = self.diagram.probabilities(self.chances(self.patterns(anchors, offsets), len(anchors)))
         return up, failed
+
+    def failed_after(self, times: Floats) -> Floats:
+        """Just after times that it was solved for."""
+        patterns = [transient.after(times) for transient in self.transients]
+        return np.asarray(self.diagram.probabilities(self.chances(patterns, len(times)))[1])
 
     def with_failure_rate(self, anchors: Floats, offsets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Up and failed, the rate of failures, and a bound on its rounding.

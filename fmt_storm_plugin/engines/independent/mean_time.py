@@ -35,6 +35,7 @@ class MeanTime:
         if not lives:
             raise NoAnswerError("nothing fails")
         self._end = min(lives)
+        self.doubt = 0.0
 
     def _singles(self, batches: Sequence[Batch]) -> list[int]:
         taken = {place for batch in batches for place in batch.members}
@@ -85,6 +86,7 @@ class MeanTime:
                     integrals(of_one_curve(survival), edges, np.array([end]), width=len(self._systems))[0][0, 0]
                 )
                 if left * end <= _NEGLIGIBLE * found:
+                    self.doubt = max(grid.doubt for grid, _ in parts)
                     return found
             self._end *= min(max(28 / max(-math.log(left), 1e-9), 1.5), 4 if left > 1e-3 else 2)
         raise NoAnswerError("the parts outlast every time that was tried")

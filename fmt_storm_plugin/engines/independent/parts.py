@@ -92,6 +92,11 @@ class FirstFailure(Parts):
     def has_grids(self) -> bool:
         return bool(self.batches or self._mean_time)
 
+    @property
+    def doubt(self) -> float:
+        """Of the last solve."""
+        return self._mean_time.doubt if self._mean_time else 0.0
+
     def needs(self) -> list[Estimate]:
         return [*map(needs_of, self.asked.values()), *(self._mean_time.needs(self.batches) if self._mean_time else ())]
 
@@ -105,10 +110,10 @@ class FirstFailure(Parts):
         for batch in self.batches * self._is_timed:
             course = batch.course(outputs_of(batch.shape), self._question.times, level, progress, until_failure=True)
             for time in map(float, self._question.times):
-                total(course, batch.shape, SURVIVAL, time)  # which declines if it has lost its digits
-                hazards[time] -= float(
-                    self._counts[batch.members] @ np.log1p(-total(course, batch.shape, FAILURE, time))
-                )
+                left, lost = (total(course, batch.shape, each, time) for each in (SURVIVAL, FAILURE))
+                with np.errstate(all="ignore"):
+                    logarithms = np.where(lost < left, np.log1p(-lost), np.log(left))
+                hazards[time] -= float(self._counts[batch.members] @ logarithms)
         totals = {(SURVIVAL, time): math.exp(-hazard) for time, hazard in hazards.items()}
         totals |= {(FAILURE, time): -math.expm1(-hazard) for time, hazard in hazards.items()}
         return totals | (

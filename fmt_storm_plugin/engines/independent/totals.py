@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -30,6 +30,7 @@ from ...semantics.metrics import (
     Totals,
 )
 from ...semantics.prices import of_element
+from ...statespace.ageing.course import by_scale
 from .ageing import Fineness, is_never_down, needs_grid
 from .combination import Combination
 from .groups import Groups
@@ -72,16 +73,34 @@ class Moments:
     def has_grids(self) -> bool:
         return any(outputs.has_grids for outputs, _, _, _ in self.jobs)
 
-    def solve(self, memory: int, level: int, progress: Progress) -> Totals:
+    def solve(self, memory: int, level: int, progress: Progress) -> tuple[Totals, float]:
+        """With the doubt of the groups."""
         totals: Totals = {}
-        for outputs, end, long_run, wanted in in_turn(self.jobs):
-            fineness = Fineness(level, None if long_run else self._times)
+        doubt = 0.0
+        for outputs, end, times, wanted in in_turn(self._by_scale()):
+            long_run = times is None
+            fineness = Fineness(level, times)
             combination = Combination(outputs, end, memory, progress, long_run=long_run, fineness=fineness)
             progress.tick("independent: combining the groups")
             asked = {(own, time): (self._plain(own), float(end) if long_run else time) for own, time in wanted}
             found = _totals(combination, list(dict.fromkeys(asked.values())), from_start=not long_run)
             totals |= {key: found[plain] / (float(end) if long_run else 1) for key, plain in asked.items()}
-        return totals
+            doubt = max([doubt, *(transient.doubt for transient in combination.transients)])
+        return totals, doubt
+
+    def _by_scale(
+        self,
+    ) -> Iterator[tuple[Outputs, Fraction, tuple[Fraction, ...] | None, list[tuple[Quantity, float]]]]:
+        """The jobs, each with the times of its grids."""
+        for outputs, end, long_run, wanted in self.jobs:
+            if long_run or not outputs.has_grids:
+                yield outputs, end, None if long_run else self._times, wanted
+                continue
+            for times in by_scale(self._times):
+                if asked := [
+                    (quantity, time) for quantity, time in wanted if float(times[0]) <= time <= float(times[-1])
+                ]:
+                    yield outputs, times[-1], times, asked
 
     def _plain(self, quantity: Quantity) -> Quantity:
         return self._as_of_top.get(quantity._replace(discount=0.0), quantity)._replace(discount=quantity.discount)
@@ -120,7 +139,7 @@ class _KnownTotal:
 def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, from_start: bool) -> Totals:
     totals: Totals = {}
     if moments := [time for quantity, time in wanted if quantity == DOWN]:
-        down = combination.at(np.array(moments), np.zeros(len(moments)))[1]
+        down = combination.failed_after(np.array(moments))
         totals |= {(DOWN, time): float(value) for time, value in zip(moments, down, strict=True)}
     if len(totals) == len(wanted):
         return totals

@@ -41,6 +41,7 @@ class Transient(ABC):
     patterns: Mask
     instants: Floats
     systems = 1
+    doubt = 0.0
 
     @abstractmethod
     def landmarks(self) -> list[Floats]:
@@ -57,6 +58,10 @@ class Transient(ABC):
     @abstractmethod
     def at(self, anchors: Floats, offsets: Floats, *, with_flow: bool) -> tuple[Floats, Floats | None]:
         """The probability of each pattern at each time, and the net rate at which failures carry it there."""
+
+    def after(self, times: Floats) -> Floats:
+        """The probability of each pattern just after times that it was solved for."""
+        return self.at(times, np.zeros(len(times)), with_flow=False)[0]
 
 
 class Unrestored(Transient):
@@ -93,6 +98,10 @@ class Mixture(Transient):
         weights = np.concatenate([np.full(len(transient.patterns), weight) for weight, transient in ways])
         self._mixing = csr_array((weights, (places.ravel(), np.arange(len(weights)))))
         self.instants = np.unique(np.concatenate([transient.instants for transient in self._transients]))
+        self.doubt = max(transient.doubt for transient in self._transients)
+
+    def after(self, times: Floats) -> Floats:
+        return np.asarray(self._mixing @ np.concatenate([transient.after(times) for transient in self._transients]))
 
     def fastest(self, chances: Floats, flow: Floats | None) -> Floats | float:
         return max(float(transient.fastest(chances, flow)) for transient in self._transients)

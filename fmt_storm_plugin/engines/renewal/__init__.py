@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 from ...common.errors import NoAnswerError, OutOfTimeError
 from ...common.estimate import Estimate
 from ...common.progress import Progress
+from ...runtime.blas import blas_threads
 from ...semantics.metrics import LONG_RUN, Totals
 from ...semantics.prices import WORK
 from ...statespace.tasks import Task, tasks
 from ..question import Answer, Question, SolverForAnyLaw
+from ..refinement import Attempt, answer_within, attempt_from, refined
 from .textbook import Policy, require_follows, textbook_policy
 
 if TYPE_CHECKING:
@@ -44,7 +46,6 @@ class RenewalSolver(SolverForAnyLaw):
             except NoAnswerError:
                 raise error from None
         from ..by_courses import readings_by
-        from ..refinement import answer_within
 
         readings, error_left = readings_by(_course, question, progress)
         return answer_within("renewal", "the renewal equation, on finer grids until they agree", readings, error_left)
@@ -58,14 +59,27 @@ def _textbook_policy(question: Question) -> Policy:
 
 
 def _by_formulas(question: Question, progress: Progress) -> Answer:
-    policy, times = _textbook_policy(question), {float(time): time for time in question.times}
-    from .totals import total
+    policy = _textbook_policy(question)
+    times = {float(time): time for time in question.times}
+    from .totals import Formulas
 
-    totals: Totals = {}
-    for quantity, time in question.quantities():
-        progress.tick()
-        totals[quantity, time] = total(policy, quantity, None if time == LONG_RUN else times[time])
-    return Answer("renewal", "exact", f"renewal theory for {policy}", question.readings(totals))
+    def totals_by(formulas: Formulas) -> Totals:
+        totals: Totals = {}
+        for quantity, time in question.quantities():
+            progress.tick()
+            totals[quantity, time] = formulas.total(quantity, None if time == LONG_RUN else times[time])
+        return totals
+
+    def at_level(level: int) -> Attempt:
+        formulas = Formulas(policy, level)
+        return attempt_from(question, totals_by(formulas), max(formulas.doubts))
+
+    method = f"renewal theory for {policy}"
+    with blas_threads(1):
+        totals = totals_by(first := Formulas(policy, 0))
+        if not first.doubts:
+            return Answer("renewal", "exact", method, question.readings(totals))
+        return answer_within("renewal", method, *refined(at_level, question, progress))
 
 
 def _course(task: Task, times: tuple[Fraction, ...] | None, level: int) -> Course:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -18,7 +19,6 @@ from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, MTTF, SURVIV
 from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.system import Event
 from ...statespace.unrestored import Unrestored
-from .equation import expected_renewals
 from .textbook import OnFailure, Policy
 
 _PLANNED = Quantity("planned")
@@ -26,16 +26,42 @@ _PLANNED = Quantity("planned")
 _FADED = 1_500
 
 
-def total(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
-    """Up to `time`, or with None in the long run."""
-    plain, rate = Quantity(quantity.kind, quantity.name), quantity.discount
-    if plain.stops_at_failure:
-        return _first_failure(policy, plain, time)
-    if plain.kind not in ("check", "action"):
-        return _Renewals(policy, rate).total(plain, time)
-    causes = ((FAILURES, policy.alarm), (_PLANNED, policy.planned))
-    own = [cause for cause, pair in causes if pair and plain in (checks_done(pair[0]), jobs_ended(pair[1]))]
-    return sum(_Renewals(policy, rate).total(cause, time) for cause in own)
+class NoFormulaError(NoAnswerError):
+    def __init__(self) -> None:
+        super().__init__("the number of renewals under age replacement has no formula")
+
+
+class Formulas:
+    """The totals of a policy. Renewals within a span are counted on the grid of this `level`; `doubts` has that of each
+    such count."""
+
+    def __init__(self, policy: Policy, level: int) -> None:
+        self._policy = policy
+        self._level = level
+        self.doubts: list[float] = []
+
+    def total(self, quantity: Quantity, time: Fraction | None) -> float:
+        """Up to `time`, or with None in the long run."""
+        policy = self._policy
+        plain = Quantity(quantity.kind, quantity.name)
+        if plain.stops_at_failure:
+            return _first_failure(policy, plain, time)
+        cycles = _Cycles(policy, quantity.discount, self._renewals)
+        if plain.kind not in ("check", "action"):
+            return cycles.total(plain, time)
+        causes = []
+        for cause, task in ((FAILURES, policy.alarm), (_PLANNED, policy.planned)):
+            causes += [cause] if task and plain in (checks_done(task[0]), jobs_ended(task[1])) else []
+        return sum(cycles.total(cause, time) for cause in causes)
+
+    def _renewals(self, discount: float, span: float) -> float:
+        """The discounted failures of a new component that is replaced on failure."""
+        from ...statespace.ageing.component import failures_of_renewals
+
+        life = life_of(self._policy.event)
+        failures, doubt = failures_of_renewals(life, Fraction(span), discount, self._level)
+        self.doubts.append(doubt)
+        return failures
 
 
 def _unrepaired(event: Event, quantity: Quantity, time: float) -> float:
@@ -83,9 +109,13 @@ def _first_failure(policy: Policy, quantity: Quantity, time: Fraction | None) ->
     return math.exp(logarithm) if quantity == SURVIVAL else -math.expm1(logarithm)
 
 
-class _Renewals:
-    def __init__(self, policy: Policy, rate: float) -> None:
-        self._policy, self._rate = policy, rate
+class _Cycles:
+    """`rate` is that of the discount."""
+
+    def __init__(self, policy: Policy, rate: float, renewals: Callable[[float, float], float]) -> None:
+        self._policy = policy
+        self._rate = rate
+        self._renewals = renewals
         self._new = replace(policy.event, start_age=ZERO)
         self._period = math.inf if policy.period is None else float(policy.period)
 
@@ -131,7 +161,7 @@ class _Renewals:
         if not time:
             return 0.0
         if on_failure is OnFailure.RENEWAL:
-            return self._counts(math.inf, time)[0]
+            return self._renewals(rate, time)
         return _minimal_repairs(life_of(event), rate, time)
 
     def _by_age(self, quantity: Quantity, time: Fraction | None) -> float:
@@ -148,19 +178,6 @@ class _Renewals:
             return (failing if quantity == FAILURES else surviving) / length
         if not time:
             return 0.0
-        failures, planned = self._counts(self._period, float(time), surviving, time // period if period else 0)
-        return failures if quantity == FAILURES else planned
-
-    def _counts(self, cutoff: float, time: float, surviving: float = 0.0, periods: int = 0) -> tuple[float, float]:
-        """Failures and planned replacements. Each of the latter is the k-th in a row, after the start or a failure."""
-
-        def read(counts: Floats, step: float) -> Floats:
-            from scipy.interpolate import PchipInterpolator
-
-            rows = np.arange(periods + 1)
-            times = np.maximum(time - rows * cutoff, 0) if periods else np.array([time])
-            earlier = PchipInterpolator(step * np.arange(len(counts)), counts)(times)
-            return np.array([earlier[0], surviving ** rows[1:] @ (1 + earlier[1:])])
-
-        failures, planned = expected_renewals(life_of(self._new), self._rate, cutoff, time, read)
-        return float(failures), float(planned)
+        if period is None or time < period:
+            return self._renewals(rate, float(time)) if quantity == FAILURES else 0.0
+        raise NoFormulaError

@@ -7,7 +7,7 @@ clock whose age nothing needs is then compressed by balanced truncation, from sa
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,12 +16,15 @@ from scipy.linalg import schur, solve_triangular
 from ...common.arrays import Floats
 from ...numerics.cells import Cells, TooFineError, basis, derivatives, gauss, subdivided
 from ...semantics.lifetimes import Life
+from .mixtures import mixture_of
 from .resolution import marks_of, shape_of
 
 # A budget of time.
 _MAX_NODES = 1_500
 # Samples of the resolvent for each factor of e in frequency, and the least singular value that is more than rounding.
 _SAMPLES, _ROUNDING, _MAX_SAMPLES = 4, 1e-15, 250
+# A compression of cells whose lengths differ by more than this factor loses its slow states to rounding.
+_STIFF = 1e7
 # The weight of the sample at frequency 0. It keeps the mean, which is all that matters of a short time.
 _AT_REST = 1e3
 
@@ -29,7 +32,8 @@ _AT_REST = 1e3
 @dataclass(frozen=True)
 class Clock:
     """A row of masses changes by `generator`, and leaves at the rates `ends`. Its probability is its product with
-    `total`. A clock begins as `new`, or the first time as `first`. Unless it is compressed, `cells` are its ages."""
+    `total`. A clock begins as `new`, or the first time as `first`. Unless it is compressed, `cells` are its ages.
+    `doubt` is the relative error that a compression has left in its mean."""
 
     generator: Floats
     ends: Floats
@@ -37,6 +41,7 @@ class Clock:
     new: Floats
     first: Floats
     cells: Cells | None = None
+    doubt: float = 0.0
 
     def kept(self, share: float) -> Floats:
         """The matrix that takes each age to this share of it."""
@@ -105,6 +110,11 @@ def clock_of(life: Life, span: float, level: int, *, keeps_age: bool, is_small: 
     # The end of the cells must not be felt within the span, and least of all by a compression. Cells of a high order
     # feel it from afar, so it moves with the level, and the error check sees what is left.
     edges = _ages(life, life.age + span * ((8 if is_small else 5) + level), level, outlives=keeps_age)
+    new_life = Life(0.0, 0.0, 1.0, life.law)
+    if not keeps_age and edges[-1] > _STIFF * edges[1]:
+        longest = min(float(edges[-1]), span)
+        if edges[1] < longest and (mixture := mixture_of([new_life, life], float(edges[1]), longest, level)):
+            return Clock(np.diag(-mixture.rates), mixture.rates, np.ones(len(mixture.rates)), *mixture.weights)
     cells = Cells(edges[:-1], np.diff(edges), 6 + level if is_small else 5 + level)
     hazards, gained = life.law.hazard(cells.nodes), np.diff(life.law.cumulative_hazard(edges))
     sums = (hazards * cells.weights).sum(axis=1)
@@ -118,11 +128,21 @@ def clock_of(life: Life, span: float, level: int, *, keeps_age: bool, is_small: 
         ends, (new, first) = np.append(hazards, life.law.hazard(edges[-1:])), _at_ages(cells, np.array([0.0, life.age]))
         clock = Clock(generator - np.diag(ends), ends, np.ones(len(ends)), new, first, cells)
     tolerance = 10.0 ** (-7 - level) * min(float(life.probabilities(np.array(span))[1]), 1.0)
-    is_small = is_small and tolerance > 100 * _ROUNDING
-    return _compressed(clock, Life(0.0, 0.0, 1.0, life.law), span, edges, tolerance) if is_small else clock
+    if not is_small or tolerance <= 100 * _ROUNDING:
+        return clock
+    # Two compressions of one rank agree, however fine the cells that they were made from.
+    coarser = clock_of(life, span, level - 1, keeps_age=False, is_small=True) if level else None
+    least_rank = len(coarser.total) + 1 if coarser and coarser.doubt else 0
+    small = _compressed(clock, new_life, span, edges, tolerance, least_rank)
+    return replace(small, doubt=max(abs(_mean(small, span) / _mean(clock, span) - 1), _ROUNDING))
 
 
-def _compressed(clock: Clock, life: Life, span: float, edges: Floats, tolerance: float) -> Clock:
+def _mean(clock: Clock, span: float) -> float:
+    """Of a time that fades with the span."""
+    return float(clock.new @ np.linalg.solve(np.eye(len(clock.total)) * 3 / span - clock.generator, clock.total))
+
+
+def _compressed(clock: Clock, life: Life, span: float, edges: Floats, tolerance: float, least_rank: int) -> Clock:
     """Its Gramians fade with the span. The result is in Schur's form, so that its products stay sparse."""
     shift, shortest, longest, width = (
         3 / span,
@@ -152,7 +172,7 @@ def _compressed(clock: Clock, life: Life, span: float, edges: Floats, tolerance:
     )
     left, sizes, right = np.linalg.svd(reached @ observed.T, full_matrices=False)
     most = int((sizes > _ROUNDING * sizes[0]).sum())
-    for rank in range(int((sizes > least).sum()), most + 1):
+    for rank in range(max(int((sizes > least).sum()), min(least_rank, most)), most + 1):
         back, forth = (left[:, :rank].T @ reached, right[:rank] @ observed) / np.sqrt(sizes[:rank, None])
         generator, turn = schur(back @ clock.generator @ forth.T)
         if np.diag(generator).max() <= shift:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 
@@ -12,13 +13,15 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...common.work import spend
 from ...numerics.cells import Cells, gauss
+from ...semantics.lifetimes import Life
 from ...semantics.logic import evaluate
 from ...semantics.metrics import Quantity
 from ...semantics.prices import checks_done, jobs_ended, targets_treated, time_working
 from ...semantics.system import System
 from . import renewals, timeline
-from .course import ONE_CELL, Course, Pattern
+from .course import ONE_CELL, Course, Pattern, weights_until
 from .policy import Policy
 from .renewals import (
     BORN,
@@ -29,15 +32,33 @@ from .renewals import (
     REBORN,
     REBORN_LATE,
     REPAIR,
+    STOPPED,
     TIME_FAILED,
     Flow,
     Renewals,
 )
 
-Solution = tuple[Cells, Mapping[Flow, Floats]]
 _TIME = "time"
 # The share of the lives that may be lost from the grid, at the first level. It is halved at each.
 _LOST = 1e-5
+# The probability of being up is 1 less that of having failed.
+_LEAST_SURVIVAL = 1e-9
+# The limit takes over where a time is at least so many settling times.
+_FAR = 2
+# A discount this many times faster than a cell is long would outrun its polynomial. After the second, nothing is left.
+_DISCOUNT_PER_CELL = 2
+_FADED = 750
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`chances` has what `Renewals.chances_after` gives at each time. `seconds` is its nominal work."""
+
+    cells: Cells
+    flows: Mapping[Flow, Floats]
+    seconds: float
+    chances: Mapping[float, Mapping[Flow, float]] = field(default_factory=dict)
+    doubt: float = 0.0
 
 
 def _begin(cells: Cells, cases: int, *, where: Sequence[tuple[int, int]] | None = None, first: int = 0) -> Floats:
@@ -61,7 +82,50 @@ def _over_time(
         flows |= {renewals.checks(number): np.zeros_like(flows[_TIME]) for number in range(len(policy.rounds))}
         for cell, number in ((cell, number) for cell, numbers in line.due.items() for number in numbers):
             flows[renewals.checks(number)][cell, :, 0] = gauss(line.cells.order)[1]
-    return line.cells, flows
+    chances = {time: solved.chances_after(time) for time in map(float, times)}
+    return Solution(line.cells, flows, solved.seconds, chances)
+
+
+def _far_ahead(
+    policy: Policy,
+    times: tuple[Fraction, ...],
+    settling: timeline.Settling,
+    level: int,
+    discount: float,
+    for_curves: bool,
+) -> Solution:
+    """Up to the time when it has settled, and from there on at the rates of the limit.
+
+    Each later rate is a mean of earlier ones, over as long as a life and its repair can last. So it differs from its
+    limit by no more than the rates did while they were `settling`, and that is the doubt.
+    """
+    settled = Fraction(f"{settling.end:.4g}")
+    early = _over_time(policy, (*(time for time in times if time < settled), settled), level, False, for_curves)
+    limit = _in_the_limit(policy, 0.0, level, False, for_curves)
+    rates = {flow: float(masses.sum()) for flow, masses in limit.flows.items()}
+    start = float(settled)
+    count = int(np.searchsorted(early.cells.starts + early.cells.lengths / 2, start * (1 + 1e-14), "right"))
+    late_times = [float(time) for time in times if time >= settled]
+    fading = np.arange(start, _FADED / discount, _DISCOUNT_PER_CELL / discount) if discount else np.zeros(0)
+    edges = np.unique([start, *late_times, *fading[fading < late_times[-1]]])
+    late = Cells(edges[:-1], np.diff(edges), early.cells.order)
+    cells = Cells(
+        np.append(early.cells.starts[:count], late.starts),
+        np.append(early.cells.lengths[:count], late.lengths),
+        late.order,
+    )
+    flows = {
+        flow: np.concatenate([masses[:count], rates.get(flow, 0.0) * late.weights[..., None]])
+        for flow, masses in early.flows.items()
+    }
+    chances = {time: defaultdict(float, rates) for time in late_times}
+    window = slice(int(np.searchsorted(cells.ends, settling.start)), count)
+    lengths = cells.lengths[window]
+    doubt = 0.0
+    for flow in (flow for flow in (FAILED, TIME_FAILED, STOPPED, renewals.ended(0)) if rates.get(flow)):
+        excess = flows[flow][window].sum(axis=(1, 2)) / rates[flow] - lengths
+        doubt = max(doubt, float(np.abs(excess / np.maximum(lengths, lengths.max() / 4)).max()))
+    return Solution(cells, flows, early.seconds + limit.seconds, {**early.chances, **chances}, doubt)
 
 
 @lru_cache(maxsize=1024)
@@ -104,15 +168,18 @@ def _in_the_limit(policy: Policy, discount: float, level: int, until_failure: bo
     if discount:
         visits = discount * np.linalg.solve(np.eye(cases) - chain(np.exp(-discount * later)), np.eye(cases)[0])
         found = {flow: np.tensordot(fading, masses @ visits, 2).reshape(1, 1, 1) for flow, masses in flows.items()}
-        return ONE_CELL, _with_plain_checks(policy, solved, found | {_TIME: np.ones((1, 1, 1))}, ONE_CELL, discount)
+        found = _with_plain_checks(policy, solved, found | {_TIME: np.ones((1, 1, 1))}, ONE_CELL, discount)
+        return Solution(ONE_CELL, found, solved.seconds)
     balance = np.vstack([np.eye(cases) - moves / moves.sum(axis=0), np.ones(cases)])
     visits = np.linalg.lstsq(balance, np.eye(cases + 1)[-1])[0]
     length = float((chain(later).sum(axis=0) + np.tensordot(cells.nodes, failures, 2)) @ visits)
     if until_failure:
-        return ONE_CELL, {_TIME: np.full((1, 1, 1), length / rate if (rate := moves[0] @ visits) > 0 else math.nan)}
+        mean_time = length / rate if (rate := moves[0] @ visits) > 0 else math.nan
+        return Solution(ONE_CELL, {_TIME: np.full((1, 1, 1), mean_time)}, solved.seconds)
     one = Cells(cells.starts[:cycle], cells.lengths[:cycle], cells.order) if cycle else ONE_CELL
     found = {flow: folded(masses @ visits)[..., None] * one.ends[-1] / length for flow, masses in flows.items()}
-    return one, _with_plain_checks(policy, solved, found | {_TIME: one.weights[..., None]}, one, 0.0)
+    found = _with_plain_checks(policy, solved, found | {_TIME: one.weights[..., None]}, one, 0.0)
+    return Solution(one, found, solved.seconds)
 
 
 def _with_plain_checks(
@@ -123,6 +190,35 @@ def _with_plain_checks(
     first, period = float(policy.rounds[0].first), float(policy.rounds[0].period)
     rate = discount * math.exp(-discount * first) / -math.expm1(-discount * period) if discount else 1 / period
     return flows | {renewals.checks(0): rate * cells.weights[..., None]}
+
+
+def solution_of(
+    policy: Policy,
+    times: tuple[Fraction, ...] | None,
+    level: int,
+    *,
+    until_failure: bool = False,
+    discount: float = 0.0,
+    for_curves: bool = False,
+) -> Solution:
+    """Without `times`, in the limit. Only there does the `discount` weigh the flows."""
+    for_curves = for_curves and any(stage.law for stage in policy.repair or ())
+    if times is None:
+        solution = _in_the_limit(policy, discount, level, until_failure, for_curves)
+    elif not until_failure and (settling := timeline.settling_of(policy)) and _FAR * settling.end < times[-1]:
+        solution = _far_ahead(policy, times, settling, level, discount, for_curves)
+    else:
+        solution = _over_time(policy, times, level, until_failure, for_curves)
+    spend(solution.seconds)
+    return solution
+
+
+def failures_of_renewals(life: Life, span: Fraction, discount: float, level: int) -> tuple[float, float]:
+    """The discounted number in this span, if each is replaced at once; and its doubt."""
+    policy = Policy(life, life, Fraction(0), repair=(), success=1.0, rounds=(), by_age=False, blocks=False)
+    solution = solution_of(policy, (span,), level, discount=discount)
+    weights = weights_until(solution.cells, float(span), discount)
+    return float(np.tensordot(weights, solution.flows[FAILED][..., 0], 2)), solution.doubt
 
 
 def course_of_component(
@@ -136,12 +232,9 @@ def course_of_component(
     discount: float = 0.0,
     for_curves: bool = False,
 ) -> Course:
-    """Without `times`, in the limit. Only there does the `discount` count."""
-    for_curves = for_curves and any(stage.law for stage in policy.repair or ())
-    if times is None:
-        cells, found = _in_the_limit(policy, discount, level, until_failure, for_curves)
-    else:
-        cells, found = _over_time(policy, times, level, until_failure, for_curves)
+    """The keywords are those of `solution_of`."""
+    solution = solution_of(policy, times, level, until_failure=until_failure, discount=discount, for_curves=for_curves)
+    found = solution.flows
     flows = defaultdict(lambda: np.zeros_like(found[_TIME]), found)
     timed = [check for check in system.checks if check.period]
     jobs = dict(zip([REPAIR], (check for check in system.checks if check.is_alarm), strict=False)) | dict(
@@ -158,7 +251,7 @@ def course_of_component(
     counts: dict[Quantity, Floats] = defaultdict(lambda: np.zeros_like(found[_TIME]))
     stage = policy.rounds[0].stage if policy.rounds else None
     in_job = pattern(0, failed=False) if stage and stage.works else up
-    stopped = flows[renewals.working(0, is_sound=True)]
+    stopped = flows[STOPPED]
     spent[up] += flows[_TIME] - flows[TIME_FAILED] - stopped
     spent[in_job] += stopped
     spent[down] += flows[TIME_FAILED]
@@ -170,4 +263,12 @@ def course_of_component(
         counts[time_working(action)] += flows[renewals.working(job)]
         for quantity in (jobs_ended(action), targets_treated(action)):
             counts[quantity] += flows[renewals.ended(job)]
-    return Course(cells, up, dict(spent), dict(failures), dict(counts))
+    moments: dict[float, dict[Pattern, Floats]] = {}
+    for time, chances in solution.chances.items():
+        moments[time] = defaultdict(lambda: np.zeros(1))
+        moments[time][up] += 1 - chances[TIME_FAILED] - chances[STOPPED]
+        moments[time][in_job] += chances[STOPPED]
+        moments[time][down] += chances[TIME_FAILED]
+    return Course(
+        solution.cells, up, dict(spent), dict(failures), dict(counts), moments, _LEAST_SURVIVAL, solution.doubt
+    )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,8 @@ from ...semantics.system import System
 Pattern = tuple[bool, ...]
 """Which of some nodes hold."""
 
-GLANCE = 1e-6
-"""The cell after a time that is asked for is this share of the time long, so that it gives the value at that time."""
-# As shares of a curve's mean, and of 1: what is rounding.
-_NOISE, _LEAST_SURVIVAL = 1e-11, 1e-9
+# Times that lie further apart than this factor get grids of their own.
+_ONE_SCALE = 100
 ONE_CELL = Cells(np.zeros(1), np.ones(1), 1)
 
 
@@ -44,6 +43,10 @@ class Course:
 
     A course of the long run is one cycle that repeats. Without a calendar that is `ONE_CELL`, which also holds limits
     that are no rates: the mean time to failure, and the discount times a present value.
+
+    For each time that was asked for, `moments` has the probability of each pattern just after it. A probability of
+    being up that is below `least_survival` is lost to rounding. `doubt` is a relative error that no finer level would
+    show.
     """
 
     cells: Cells
@@ -51,6 +54,9 @@ class Course:
     spent: Mapping[Pattern, Floats]
     failures: Mapping[tuple[Pattern, Pattern], Floats]
     counts: Mapping[Quantity, Floats]
+    moments: Mapping[float, Mapping[Pattern, Floats]] = field(default_factory=dict)
+    least_survival: float = 0.0
+    doubt: float = 0.0
 
     @property
     def systems(self) -> int:
@@ -63,16 +69,8 @@ class Course:
         def weighted(own: Mapping[Any, Floats]) -> dict[Any, Floats]:
             return {key: (masses * factors).sum(axis=(0, 1), keepdims=True) for key, masses in own.items()}
 
-        return Course(ONE_CELL, self.starts, weighted(self.spent), weighted(self.failures), weighted(self.counts))
-
-    def until(self, time: float, discount: float = 0.0) -> Floats:
-        """The weight of each node in a total."""
-        cells = self.cells
-        if time == LONG_RUN:
-            return np.full(cells.nodes.shape, 1 / cells.ends[-1])
-        return np.asarray(
-            (cells.starts + cells.lengths / 2 <= time * (1 + 1e-14))[:, None] * np.exp(-discount * cells.nodes)
-        )
+        masses = weighted(self.spent), weighted(self.failures), weighted(self.counts)
+        return Course(ONE_CELL, self.starts, *masses, doubt=self.doubt)
 
     def rates(self, masses: Floats, anchors: Floats, offsets: Floats) -> Floats:
         """For each of some masses, stacked on a last axis, its density at these times: (masses, systems, times)."""
@@ -89,10 +87,21 @@ class Course:
             found[inside == cell] = np.tensordot(factors[inside == cell], masses[cell], 1)
         return found.T
 
-    def chance(self, masses: Floats, time: float) -> Floats:
-        """The rate just after a time that was asked for."""
-        rates = self.rates(masses[..., None], np.array([time]), np.zeros(1))[0, :, 0]
-        return np.where(np.abs(rates) > _NOISE * np.abs(masses.sum(axis=(0, 1))) / self.cells.ends[-1], rates, 0.0)
+
+def weights_until(cells: Cells, time: float, discount: float = 0.0) -> Floats:
+    """The weight of each node in a total."""
+    if time == LONG_RUN:
+        return np.full(cells.nodes.shape, 1 / cells.ends[-1])
+    has_passed = cells.starts + cells.lengths / 2 <= time * (1 + 1e-14)
+    return np.asarray(has_passed[:, None] * np.exp(-discount * cells.nodes))
+
+
+def by_scale(times: Sequence[Fraction]) -> Iterator[tuple[Fraction, ...]]:
+    """A grid for a late time is too coarse for the tiny probabilities of a far earlier one."""
+    left = list(times)
+    while left:
+        yield (group := tuple(time for time in left if time * _ONE_SCALE >= left[-1]))
+        del left[-len(group) :]
 
 
 def outputs_of(system: System) -> tuple[int, ...]:
@@ -107,18 +116,19 @@ def total(course: Course, system: System, quantity: Quantity, time: float) -> Fl
         if plain in of_element(element):
             plain, top = (UPTIME, DOWNTIME, FAILURES)[of_element(element).index(plain)], 2 * place
     chosen: Sequence[Floats]
-    if plain in (FAILURE, FAILURES, SURVIVAL):
+    if plain in (DOWN, SURVIVAL):
+        chances = course.moments[time].items()
+        chosen = [chance for holds, chance in chances if (holds[top + 1] if plain == DOWN else not holds[top])]
+        found = sum(chosen, np.zeros(course.systems))
+        if plain == SURVIVAL and course.least_survival and (found < course.least_survival).any():
+            raise NoAnswerError(f"a reliability below {course.least_survival:g} is lost to rounding")
+        return found
+    if plain in (FAILURE, FAILURES):
         chosen = [masses for (before, after), masses in course.failures.items() if after[top] and not before[top]]
-    elif plain in (UPTIME, MTTF, DOWNTIME, DOWN, TIME_FAILED, TIME_STOPPED):
+    elif plain in (UPTIME, MTTF, DOWNTIME, TIME_FAILED, TIME_STOPPED):
         states = {UPTIME: [0], MTTF: [0], TIME_STOPPED: [1], TIME_FAILED: [2]}.get(plain, [1, 2])
         chosen = [masses for holds, masses in course.spent.items() if holds[top] + holds[top + 1] in states]
     else:
         chosen = [course.counts[plain]] if plain in course.counts else []
-    if not chosen:
-        return np.full(course.systems, float(plain == SURVIVAL))
-    if plain == DOWN:
-        return course.chance(np.sum(chosen, axis=0), time)
-    found = np.sum([np.tensordot(course.until(time, quantity.discount), masses, 2) for masses in chosen], axis=0)
-    if plain == SURVIVAL and (found > 1 - _LEAST_SURVIVAL).any():
-        raise NoAnswerError(f"a reliability below {_LEAST_SURVIVAL:g} is lost to rounding")
-    return np.asarray(1 - found if plain == SURVIVAL else found)
+    weights = weights_until(course.cells, time, quantity.discount)
+    return sum((np.tensordot(weights, masses, 2) for masses in chosen), np.zeros(course.systems))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -21,9 +21,9 @@ from ...semantics.lifetimes import Life, life_of
 from ...semantics.metrics import Quantity
 from ...semantics.system import System
 from .clocks import Clock, clock_of, fixed_clock
-from .course import GLANCE, ONE_CELL, Course
+from .course import ONE_CELL, Course, Pattern
 from .layouts import Layout, assembled, closure
-from .resolution import shape_of
+from .resolution import marks_of, shape_of
 from .situations import Moves, Situation, Situations, Timer
 
 # Budgets of time: steps, those times the states of all systems, and the states of a limit that is solved directly.
@@ -34,6 +34,9 @@ _SLIGHT, _FADING = 1e-6, 1e-3
 # Steps have an order that grows up to this level, as higher ones lose digits. Further levels must take more steps:
 # two that took the same would agree, however wrong they were.
 _FIRST_ORDER, _LAST_LEVEL_OF_ORDER = 5, 3
+_BEYOND = 1e-6
+# The factors of a product of whole clocks fill in, and take minutes beyond so many states.
+_MAX_UNCOMPRESSED = 4_000
 
 
 @dataclass
@@ -81,7 +84,7 @@ class Group:
         self._controller, self._order = self._situations.controller, _FIRST_ORDER + min(level, _LAST_LEVEL_OF_ORDER)
         self._count = len(next(iter(rates.values()))) if rates else 1
         self._rates: Callable[[float], Floats] = lambda rate: (rates or {}).get(rate, np.full(self._count, rate))
-        self._span = float(times[-1]) * (1 + GLANCE) if times and times[-1] else math.inf
+        self._span = float(times[-1]) if times and times[-1] else math.inf
         self._clocks, self._steps, self._factors = self._made_clocks(), 0, Factors()
         self._layout, self._instants = (
             cache(self._new_layout),
@@ -104,6 +107,10 @@ class Group:
             )
             for n, event in lives.items()
         }
+        compressible = [clock for (_, index), clock in clocks.items() if index not in self._situations.keeping]
+        is_whole = len(compressible) > 1 and any(clock.cells for clock in compressible)
+        if is_whole and math.prod(len(clock.total) for clock in compressible) > _MAX_UNCOMPRESSED:
+            raise TooFineError("its laws can't be compressed to this accuracy")
         for timer, delay in delays.items():
             life = Life(0.0, 0.0, 1.0, delay.law)
             clocks[timer] = (
@@ -141,11 +148,15 @@ class Group:
                     delay.stages / self._rates(float(delay.stage_rate)).min(),
                 ]
         times += [float(delay.mean) * share for delay in self._situations.delays.values() for share in (0.2, 1)]
+        lives = [life_of(event) for event in system.events if event.lifetime]
+        lives += [Life(0.0, 0.0, 1.0, delay.law) for delay in self._situations.delays.values() if delay.law]
+        # The limit must outlast the whole of a heavy tail, and not only its mean.
+        tails = [10 * _SLIGHT * marks_of(life, math.inf, 0)[0][-1] for life in lives if self._times is None]
         slowing = math.prod(min(float(factor.times), 1) or 1 for event in system.events for factor in event.factors)
         self._width, self._shortest, self._longest = (
             min(widths),
             min(times, default=1.0),
-            max(times, default=1.0) / slowing,
+            max([*times, *tails], default=1.0) / slowing,
         )
 
     def _new_layout(self, members: tuple[Situation, ...]) -> Layout:
@@ -217,7 +228,7 @@ class Group:
         controller, unit = self._controller, self._controller.ticks_per_unit
         while state.tick < end:
             layout, now = state.layout, state.tick
-            deadlines = (now + tick for own in layout.members for _, tick in controller.deadlines(own.control))
+            deadlines = (now + tick for own in layout.members for tick in self._situations.deadlines(own))
             then = min([end, *controller.next_instants(now, ()), *deadlines])
             is_sudden = not record.lengths or not now or controller.has_calendar or (then - now) / unit > 2 * now / unit
             masses = self._advance(
@@ -243,7 +254,8 @@ class Group:
         counts = {key: masses for key, masses in found.items() if isinstance(key, Quantity)}
         failures = {key: masses for key, masses in found.items() if key and isinstance(key[0], tuple)}
         spent = {key: masses for key, masses in found.items() if key not in counts and key not in failures}
-        return Course(cells, self._starts, spent, failures, counts)
+        doubt = max((clock.doubt for clock in self._clocks.values()), default=0.0)
+        return Course(cells, self._starts, spent, failures, counts, doubt=doubt)
 
     def course(self, discount: float = 0.0) -> Course:
         """Up to a time the `discount` only shortens the steps."""
@@ -259,10 +271,22 @@ class Group:
         if self._times is None:
             return self._with_calendar(discount) if self._controller.has_calendar else self._without_calendar(discount)
         state = self._begin(record := _Record())
+        moments = {}
         for time in self._times:
             state = self._run(state, int(time * self._controller.ticks_per_unit), record, discount)
-        self._advance(state, [GLANCE * (float(self._times[-1]) or self._shortest)], record)
-        return self._course(record)
+            moments[float(time)] = self._chances(state)
+        # An instant needs a cell after it.
+        self._advance(state, [_BEYOND * (float(self._times[-1]) or self._shortest)], record)
+        return replace(self._course(record), moments=moments)
+
+    def _chances(self, state: _State) -> dict[Pattern, Floats]:
+        layout = state.layout
+        chances: dict[Pattern, Floats] = defaultdict(lambda: np.zeros(self._count))
+        for situation, row in layout.places.items():
+            weights = layout.weights(situation)
+            pattern = self._situations.pattern(situation.levels, situation.control)
+            chances[pattern] += state.masses[:, 0, row : row + len(weights)] @ weights
+        return dict(chances)
 
     def _without_calendar(self, discount: float) -> Course:
         state = self._begin(record := _Record())
@@ -348,4 +372,4 @@ def _added(first: Course, second: Course) -> Course:
         return {**one, **other} | {key: one[key] + other[key] for key in one.keys() & other.keys()}
 
     spent, failures = both(first.spent, second.spent), both(first.failures, second.failures)
-    return Course(ONE_CELL, first.starts, spent, failures, both(first.counts, second.counts))
+    return Course(ONE_CELL, first.starts, spent, failures, both(first.counts, second.counts), doubt=first.doubt)

@@ -100,7 +100,10 @@ class Layout:
         rewards: dict[tuple[float, Hashable], Floats] = defaultdict(lambda: np.zeros(self.size))
         for (situation, row), size in zip(self.places.items(), self._sizes, strict=True):
             own, timers, diagonal = slice(row, row + size), situations.timers(situation), row + np.arange(size)
-            for key, amount in ((situations.pattern(*situation), 1), *situations.controller.amounts(situation.control)):
+            for key, amount in (
+                (situations.pattern(situation.levels, situation.control), 1),
+                *situations.controller.amounts(situation.control),
+            ):
                 rewards[1.0, key][own] += amount * self.weights(situation)
             for place, timer in enumerate(timers):
                 speed = situations.speed(situation, timer[1]) if timer[0] == "life" else 1.0

@@ -10,12 +10,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats, Indices
 from ...numerics.cells import gauss
-from ...numerics.convolution import Curve, Kernel, Transfer, applied, transfer
+from ...numerics.convolution import Curve, Kernel, Transfer, applied, density_after, transfer
 from ...semantics.lifetimes import Life
 from .policy import Chances, Policy, Stage
 from .resolution import density_of
@@ -25,6 +26,10 @@ Flow = Hashable
 FIRST, BORN, BORN_LATE, REBORN, REBORN_LATE = "first", "born", "born late", "reborn", "reborn late"
 """The first life; any other; one that meets a check which has waited; and the last two if they aren't followed."""
 FAILED, FAILED_IN_JOB, TIME_FAILED = "failed", "failed in a job", "time failed"
+STOPPED = "stopped"
+"""The time of a planned job on a component that hasn't failed."""
+_SECONDS_PER_ENTRY = 1.5e-8
+_SECONDS_PER_CELL = 1e-4
 REPAIR = -1
 """The repair's number among the jobs. A planned job has that of its round."""
 
@@ -37,9 +42,19 @@ def ended(job: int) -> Flow:
     return "ended", job
 
 
-def working(job: int, *, is_sound: bool = False) -> Flow:
-    """The time of a job; with `is_sound`, only that in which the component hasn't failed."""
-    return "working", job, is_sound
+def working(job: int) -> Flow:
+    return "working", job
+
+
+class _Job(NamedTuple):
+    """A planned job that starts at the instant `cell`, on so many sound components and so many that are `found` failed.
+    `failing` are the failures among the sound ones in the cells after it."""
+
+    cell: int
+    stage: Stage
+    sound: float
+    found: float
+    failing: Floats
 
 
 class Renewals:
@@ -64,6 +79,11 @@ class Renewals:
         self._shape, self._end = next(iter(given.values())).shape, float(self._cells.ends[-1])
         self.flows: dict[Flow, Floats] = defaultdict(lambda: np.zeros(self._shape), given)
         self._links: list[tuple[Flow, Flow, Transfer | float]] = []
+        # The links that give a time spent in some state, and the planned jobs of the calendar, for `chances_after`.
+        self._lasting: list[tuple[Flow, Flow, Kernel]] = []
+        self._jobs: list[_Job] = []
+        # For each instant of the calendar: its cell, and the failures that its rounds have left hidden.
+        self._left_hidden: list[tuple[int, float]] = []
         self._all = np.arange(len(self._cells))
         self._epochs = np.cumsum(np.isin(self._all, list(timeline.due)))
         self._waits = bool(timeline.due) and (
@@ -79,8 +99,40 @@ class Renewals:
         """Otherwise each round of the calendar happens once when it is due."""
         return self._waits or self._policy.by_age
 
+    @property
+    def seconds(self) -> float:
+        """The nominal time that it has taken."""
+        entries = sum(link.blocks.size for _, _, link in self._links if isinstance(link, Transfer))
+        return _SECONDS_PER_ENTRY * entries * (1 + self._shape[-1] / 50) + _SECONDS_PER_CELL * len(self._cells)
+
+    def chances_after(self, time: float) -> dict[Flow, float]:
+        """The densities of `TIME_FAILED` and `STOPPED` just after this edge of the cells, in the first case.
+
+        They come from the flows before it. A polynomial after it would miss them where a density is infinite there.
+        """
+        cells = self._cells
+        passed = int(np.searchsorted(cells.starts + cells.lengths / 2, time * (1 + 1e-14), "right"))
+        found: dict[Flow, float] = {TIME_FAILED: 0.0, STOPPED: 0.0}
+        for source, target, kernel in self._lasting:
+            found[target] += density_after(cells, kernel, self.flows[source][..., 0], time)
+        for job in self._jobs:
+            lasts = self._lasts(job.stage)
+            lag = max(time - cells.starts[job.cell], 0.0)
+            if job.cell < passed and lag < lasts.marks[-1] - 1e-14 * time:
+                lasting = float(lasts.at(np.array(lag)))
+                broken = job.failing[: passed - job.cell - 1].sum()
+                found[TIME_FAILED] += lasting * (job.found + broken)
+                found[STOPPED] += lasting * (job.sound - broken) * job.stage.works
+        if self._until_failure:
+            found[TIME_FAILED] = (self.flows[FAILED] + self.flows[FAILED_IN_JOB])[:passed].sum()
+        elif self._repair is None and not self._policy.by_age:
+            since, hidden = max((each for each in self._left_hidden if each[0] < passed), default=(0, 0.0))
+            found[TIME_FAILED] += hidden + self.flows[FAILED][since:passed].sum()
+        return found
+
     def _link(self, source: Flow, target: Flow, kernel: Kernel | float) -> None:
         if isinstance(kernel, Kernel):
+            self._lasting += [(source, target, kernel)] * (target in (TIME_FAILED, STOPPED))
             self._links.append((source, target, transfer(self._cells, kernel, self._sources(source))))
         elif kernel:
             self._links.append((source, target, kernel))
@@ -173,7 +225,7 @@ class Renewals:
         self._link(flow, TIME_FAILED, replace(lasts, weight=lambda lags: found + doomed(lags)))
         if stage.works:
             self._link(flow, working(0), replace(lasts, weight=lambda lags: np.full_like(lags, starting + found)))
-            self._link(flow, working(0, is_sound=True), replace(lasts, weight=lambda lags: starting - doomed(lags)))
+            self._link(flow, STOPPED, replace(lasts, weight=lambda lags: starting - doomed(lags)))
 
     def _link_repair(self) -> None:
         if (stages := self._repair) is None:
@@ -185,6 +237,7 @@ class Renewals:
             lasts, ends = (
                 transfer(self._cells, kernel, self._all) for kernel in (self._lasts(stage), self._ends(stage))
             )
+            self._lasting.append((flow, TIME_FAILED, self._lasts(stage)))
             self._links += [(flow, target, lasts) for target in (TIME_FAILED, *[working(REPAIR)] * stage.works)]
             self._links += [(flow, later, ends) for later in entering[number + 1 : number + 2]]
         self._renew(entering[-1], REPAIR, ends, may_be_late=self._waits and bool(stages), share=success)
@@ -269,6 +322,7 @@ class _Calendar:
             self._count(found[None])
             arrivals[:] = 0.0
         self._counted = cell + 1
+        owner._left_hidden.append((cell, float(self._hidden[0])))
 
     def _round(self, cell: int, number: int) -> Floats | None:
         """Gives the lives that begin at once."""
@@ -299,11 +353,12 @@ class _Calendar:
         lags = cells.nodes[span] - cells.starts[cell]
         lasting = (lasts.at(lags) * (lags < lasts.marks[-1]))[..., None]
         doomed = np.concatenate([doomed, np.zeros((max(len(lags) - len(doomed), 0), *doomed.shape[1:]))])[: len(lags)]
+        owner._jobs.append(_Job(cell, stage, starting[0], found[0], doomed[..., 0].sum(axis=1)))
         broken, time = cells.cumulative(doomed), lasting * cells.weights[span, :, None]
         flows[FAILED_IN_JOB][span] += doomed * lasting
         flows[TIME_FAILED][span] += (found + broken) * time
         flows[working(0)][span] += (starting + found) * time * stage.works
-        flows[working(0, is_sound=True)][span] += (starting - broken) * time * stage.works
+        flows[STOPPED][span] += (starting - broken) * time * stage.works
         own, ends = (self._ends.sources == cell) & (self._ends.targets > cell), np.zeros_like(time)
         ends[self._ends.targets[own] - cell - 1] = self._ends.blocks[own] @ self._unit
         ends = ends * (starting + found - owner._until_failure * broken)

@@ -16,6 +16,9 @@ from ...semantics.lifetimes import Life
 
 # Cumulative hazards that cut the right tail into pieces of about the same smoothness. At the last, 2e-16 is left.
 _RIGHT_TAIL = np.array([0.3, 1, 2.5, 5, 9, 15, 24, 36])
+# A heavy tail goes on, with each hazard this factor above the last, until it holds only this share of the mean.
+_TAIL_RATIO = 1.2
+_LOST_OF_THE_MEAN = 1e-13
 # From mark to mark, the left tail's hazard grows by the first factor, and the time by at most the second.
 _HAZARD_RATIO, _TIME_RATIO = 12.0, 4.0
 _MAX_MARKS = 400
@@ -39,6 +42,21 @@ def _times_at(life: Life, hazards: Floats) -> Floats:
     return np.where(hazards >= 1e-6 * before, times, hazards / life.hazard(np.zeros(()))) if before else times
 
 
+def time_by_hazard(life: Life, hazard: float) -> float:
+    """When its cumulative hazard reaches this."""
+    return float(_times_at(life, np.array([hazard]))[0])
+
+
+@with_limits
+def _right_tail(life: Life) -> Floats:
+    """Cumulative hazards. Each time by the probability of surviving it is about what the tail adds to the mean
+    there."""
+    hazards = np.append(_RIGHT_TAIL, _RIGHT_TAIL[-1] * _TAIL_RATIO ** np.arange(1, 17))
+    parts = np.log(_times_at(life, hazards)) - hazards
+    matters = parts > parts.max() + math.log(_LOST_OF_THE_MEAN)
+    return hazards[: max(int(np.flatnonzero(matters).max(initial=0)) + 2, len(_RIGHT_TAIL))]
+
+
 @lru_cache(maxsize=4096)
 @with_limits
 def shape_of(life: Life, end: float = math.inf) -> Shape:
@@ -55,7 +73,7 @@ def shape_of(life: Life, end: float = math.inf) -> Shape:
 def marks_of(life: Life, end: float, level: int) -> tuple[Floats, Floats]:
     """The marks and the kinks, as in a `Kernel`: from where the life can end, until `end` or until it has ended."""
     start, longest = _times_at(life, np.array([0, math.inf]))
-    last = min(end, longest if longest < math.inf else _times_at(life, _RIGHT_TAIL[-1:])[0])
+    last = min(end, longest if longest < math.inf else _times_at(life, _right_tail(life)[-1:])[0])
     if not math.isfinite(last):
         raise NoAnswerError("a law reaches beyond the range of numbers")
     if last <= start or not (top := min(float(life.cumulative_hazard(np.array(last))), _RIGHT_TAIL[0])):
@@ -64,7 +82,7 @@ def marks_of(life: Life, end: float, level: int) -> tuple[Floats, Floats]:
     # Below the first mark the mass is right, but not where it lies. The error is that mass times that time.
     digits = 1 if shape.is_smooth else (7.5 + level / 2) * shape.power / (1 + shape.power)
     left = top * _HAZARD_RATIO ** -np.arange(math.ceil(digits / math.log10(_HAZARD_RATIO)), -1.0, -1)
-    times = _times_at(life, np.append(left, _RIGHT_TAIL[: 2 if longest < math.inf else None]))
+    times = _times_at(life, np.append(left, _right_tail(life)[: 2 if longest < math.inf else None]))
     times = np.unique(np.append(times[(times > start) & (times < 0.98 * last + 0.02 * start)], last)) - start
     counts = np.ceil(np.log(times[1:] / times[:-1]) / math.log(_TIME_RATIO))
     if counts.sum() > _MAX_MARKS:

@@ -2,13 +2,16 @@
 
 The controller sees each such time as two Erlang stages. A running clock is shown to it in the second stage, so that
 one in the first stage afterwards has been started anew.
+
+A fixed time that starts at an instant gets a deadline in place of a clock. A clock would blur its end, and if that end
+fell on another instant, ever finer clocks would agree on half of it having ended.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -28,6 +31,8 @@ from .course import Pattern
 Timer = tuple[str, int]
 """The "life" of an event, the "duration" or "delay" of an action, or the "lead" of a stock, with that one's index."""
 
+Deadlines = tuple[tuple[Timer, int], ...]
+
 KEPT, ENDS, DROPPED, NEW, FIRST, FROZEN = "kept", "ends", "dropped", "new", "first", "frozen"
 Change = tuple[Timer, str, str | float]
 """What a move does to a clock: how it leaves (KEPT, ENDS, DROPPED, FROZEN, or "" if it didn't run), and how it goes on
@@ -35,10 +40,12 @@ Change = tuple[Timer, str, str | float]
 
 
 class Situation(NamedTuple):
-    """The deadlines of the `control` count from the last instant."""
+    """`deadlines` are those of timers that need no clock this time. They and those of the `control` are in ticks, from
+    the last instant."""
 
     levels: tuple[int, ...]
     control: Control
+    deadlines: Deadlines = ()
 
 
 class Outcome(NamedTuple):
@@ -63,12 +70,18 @@ class Situations(Components[list[Outcome]]):
     """`delays` has the times that need a clock. The events in `keeping` have an age that outlasts a job."""
 
     def __init__(
-        self, system: System, outputs: Sequence[int], times: Iterable[Fraction], *, until_failure: bool
+        self, system: System, outputs: Sequence[int], times: Sequence[Fraction], *, until_failure: bool
     ) -> None:
         self.system, self._outputs, self._until_failure = system, outputs, until_failure
         self.delays = delays_with_clocks(system)
         self.keeping = {effect.event for action in system.actions for effect in action.effects if effect.keep}
-        self.controller = Controller(_with_two_stages(system, self.delays), times)
+        fixed = {timer: delay.mean.exact for timer, delay in self.delays.items() if delay.is_fixed}
+        self.controller = Controller(_with_two_stages(system, self.delays), [*times, *fixed.values()])
+        # In the limit without a calendar no instant comes, and how the start is blurred doesn't matter.
+        has_instants = bool(times) or self.controller.has_calendar
+        self._ticks = {
+            timer: int(time * self.controller.ticks_per_unit) for timer, time in fixed.items() if has_instants
+        }
         self._earned: dict[Hashable, float] = defaultdict(float)
         self._factors = [factor.node for event in system.events for factor in event.factors]
         self.moves, self.timers, self._holds = cache(self._moves), cache(self._timers), cache(self._nodes)
@@ -132,13 +145,19 @@ class Situations(Components[list[Outcome]]):
 
     def _timers(self, situation: Situation) -> list[Timer]:
         """In the order of the axes of its masses. A stock's orders are several of one kind, the oldest first."""
-        levels, control = situation
+        levels, control, deadlines = situation
         events = enumerate(self.system.events)
         found = [
             ("life", n) for n, event in events if event.lifetime and (levels[n] < event.phases or n in self.keeping)
         ]
         found += [timer for timer, _ in self._stages(control)]
+        for timer, _ in deadlines:
+            found.remove(timer)
         return sorted(found)
+
+    def deadlines(self, situation: Situation) -> list[int]:
+        """All ticks after the last instant at which something of it ends."""
+        return [tick for _, tick in (*self.controller.deadlines(situation.control), *situation.deadlines)]
 
     def _stages(self, control: Control) -> list[tuple[Timer, int]]:
         found = [(("duration", action), stage) for action, stage in control.jobs]
@@ -167,18 +186,27 @@ class Situations(Components[list[Outcome]]):
 
     def _result(
         self,
-        before: list[Timer],
+        before: Situation | None,
         branches: Branches[list[Outcome]],
         rate: float,
         fires: int | None = None,
-        now: int = 0,
+        now: int | None = None,
+        deadlines: Deadlines | None = None,
     ) -> Moves:
+        """`now` is None between instants. At one, `deadlines` are those that are left."""
+        clocks_before = self.timers(before) if before else []
+        deadlines = before.deadlines if before and deadlines is None else deadlines or ()
         outcomes = []
         for control, mass in branches.items():
-            fresh = [timer for timer, stage in self._stages(control) if not stage]
+            stages = self._stages(control)
+            fresh = [timer for timer, stage in stages if not stage]
+            going_on = [each for each in deadlines if (each[0], 1) in stages]  # a job may have been abandoned
+            if now is not None:
+                going_on += [(timer, self._ticks[timer]) for timer in fresh if timer in self._ticks]
+                fresh = [timer for timer in fresh if timer not in self._ticks]
             for chance, levels, shares in mass:
-                after = Situation(levels, self._running(control, now))
-                outcomes.append((chance, after, self._changes(before, self.timers(after), fresh, shares, fires)))
+                after = Situation(levels, self._running(control, now or 0), tuple(sorted(going_on)))
+                outcomes.append((chance, after, self._changes(clocks_before, self.timers(after), fresh, shares, fires)))
         earned, self._earned = self._earned, defaultdict(float)
         return Moves(rate, fires, outcomes, earned)
 
@@ -215,21 +243,29 @@ class Situations(Components[list[Outcome]]):
         branches = self.controller.begin([Outcome(1.0, levels, shares)], self)
         if any(each.shares[n] for mass in branches.values() for each in mass for n in self.keeping):
             raise NoAnswerError("a job at time 0 can't keep a share of the age")
-        return self.pattern(levels, self.controller.start), self._result([], branches, 1.0)
+        return self.pattern(levels, self.controller.start), self._result(None, branches, 1.0, now=0)
 
     def at_instant(self, situation: Situation, since: int, now: int) -> Moves:
-        branches = {self._shifted(situation.control, since): self._untouched(situation.levels)}
-        return self._result(self.timers(situation), self.controller.pass_instant(now, branches, self), 1.0, now=now)
+        control = self._shifted(situation.control, since)
+        over = [timer for timer, tick in situation.deadlines if since + tick == now]
+        left = tuple((timer, since + tick - now) for timer, tick in situation.deadlines if since + tick > now)
+        for timer in (timer for timer in over if timer[0] != "duration"):
+            control = next(
+                step.control for step in self.controller.steps(control) if self._timer_of(step, control) == timer
+            )
+        ending = [action for kind, action in over if kind == "duration"]
+        branches = self.controller.pass_instant(now, {control: self._untouched(situation.levels)}, self, ending)
+        return self._result(situation, branches, 1.0, now=now, deadlines=left)
 
     def _moves(self, situation: Situation) -> list[tuple[float, Moves]]:
         """Each with a factor on its rate."""
-        found, timers = list(self._of_events(situation)), self.timers(situation)
+        found = list(self._of_events(situation))
         for step in self.controller.steps(situation.control):
             timer = self._timer_of(step, situation.control)
-            places: list[int | None] = [n for n, own in enumerate(timers) if own == timer]
-            for place in places or [None]:
+            clocks = [place for place, running in enumerate(self.timers(situation)) if running == timer]
+            for place in clocks if timer in self.delays else [None]:
                 branches = self.controller.take(step, self._untouched(situation.levels), self)
-                found.append((1.0, self._result(timers, branches, step.rate if place is None else 1.0, place)))
+                found.append((1.0, self._result(situation, branches, step.rate if place is None else 1.0, place)))
         return found
 
     @staticmethod
@@ -243,7 +279,8 @@ class Situations(Components[list[Outcome]]):
         return next(iter(calls + orders), None)
 
     def _of_events(self, situation: Situation) -> Iterator[tuple[float, Moves]]:
-        (levels, control), timers = situation, self.timers(situation)
+        levels, control, _ = situation
+        timers = self.timers(situation)
 
         def to(index: int, level: int, rate: float, fires: int | None = None) -> Moves:
             after, is_up = _with(levels, index, level), level > levels[index]
@@ -252,7 +289,7 @@ class Situations(Components[list[Outcome]]):
                 self._earned[patterns] += 1.0
             is_over = self._until_failure and self._holds(after, ())[self.system.top]
             return self._result(
-                timers, {} if is_over else self.controller.settle({control: [outcome]}, self, None), rate, fires
+                situation, {} if is_over else self.controller.settle({control: [outcome]}, self, None), rate, fires
             )
 
         for index, event in enumerate(self.system.events):

@@ -6,19 +6,26 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats
 from ...numerics.cells import Cells, TooFineError, subdivided
-from .course import GLANCE
 from .policy import Policy, Stage
-from .resolution import layers_of, marks_of, shape_of
+from .resolution import layers_of, marks_of, shape_of, time_by_hazard
 
 # A budget of time. Beyond the second number of cells, each is short enough for a lower order.
 _MAX_CELLS, _MANY_CELLS = 30_000, 300
 # Edges that differ by less than this share of the time are one.
 _SAME = 1e-12
+# The cells go on for this share of the last time, since an instant needs a cell after it.
+_BEYOND = 1e-6
+# What is left at this cumulative hazard, 4e-11, is far below what `exact` allows.
+_SETTLED_HAZARD = 24
+# Budgets of time: for cells that shrink by a factor of 4 each, and for the failures in a row that get such cells.
+_MAX_DEPTH = 18
+_MAX_GENERATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -75,9 +82,9 @@ def _edges(policy: Policy, instants: Floats, others: Floats, end: float, level: 
     for origins, own in ((instants, shape), (instants[:1], first_shape)):
         depth = 0 if own.is_smooth else int((1 + 1.5 * level + 2 * (len(origins) == 1)) / own.power)
         graded.append(
-            _after(origins, [2.0 ** (math.floor(math.log2(gap)) - 2 * n) for n in range(1, min(depth, 18) + 1)])
+            _after(origins, [2.0 ** (math.floor(math.log2(gap)) - 2 * n) for n in range(1, min(depth, _MAX_DEPTH) + 1)])
         )
-    edges = np.concatenate([jumps, *graded])
+    edges = np.concatenate([jumps, *graded, _later_generations(policy, instants, gap, end, level)])
     for stage in policy.repair or ():
         if stage.law is None:
             lags = [float(stage.fixed) * count for count in range(2 + level // 2)]
@@ -87,6 +94,21 @@ def _edges(policy: Policy, instants: Floats, others: Floats, end: float, level: 
                 [edges, _after(jumps if for_curves or level > 2 else jumps[:1], layers_of(stage.law, level))]
             )
     return edges
+
+
+def _later_generations(policy: Policy, instants: Floats, gap: float, end: float, level: int) -> Floats:
+    """If a life's density is infinite at age 0, so are those of several failures in a row, each a fixed repair later.
+    The nth cumulative rises like the power n p of time, where that of one life has the power p."""
+    power = shape_of(policy.life, end).power
+    if power >= 1 or not policy.repair or any(stage.law for stage in policy.repair):
+        return np.zeros(0)
+    repair = float(sum(stage.fixed for stage in policy.repair))
+    lags = []
+    for count in range(2, min(math.ceil(2 / power), _MAX_GENERATIONS) + 1):
+        depth = min(int((2 + level) / (count * power)), _MAX_DEPTH)
+        lags += [count * repair + 2.0 ** (math.floor(math.log2(gap)) - 2 * n) for n in range(1, depth + 1)]
+        lags.append(count * repair)
+    return _after(instants, lags)
 
 
 def _before(policy: Policy, times: Floats, level: int) -> Floats:
@@ -131,14 +153,13 @@ def _due(policy: Policy, cells: Cells, end: float) -> dict[int, list[int]]:
 def up_to(policy: Policy, times: Sequence[Fraction], level: int, *, for_curves: bool) -> Timeline:
     """It goes on for a warning's length, since a check sees the failures that lie so far ahead."""
     asked = np.array(times, float)
-    last = float(asked[-1] or policy.life.landmarks()[-1] * GLANCE)
-    end = last * (1 + GLANCE) + float(policy.warning)
+    last = float(asked[-1] or policy.life.landmarks()[-1] * _BEYOND)
+    end = last * (1 + _BEYOND) + float(policy.warning)
     planned, layers = _planned(policy, last * (1 + 1e-14), level)
     instants = np.unique(np.array([0, *planned], float))
     edges = _edges(policy, instants, layers, end, level, for_curves=for_curves)
     edges = np.append(edges, _before(policy, np.append(asked, instants if policy.blocks else []), level))
-    exact = np.concatenate([asked, asked + GLANCE * last])
-    cells = _cells(policy, instants, edges, exact, (end, end), level)
+    cells = _cells(policy, instants, edges, asked, (end, end), level)
     return Timeline(cells, _due(policy, cells, last * (1 + 1e-14)))
 
 
@@ -180,9 +201,46 @@ def _without_calendar(policy: Policy, lives: float, jobs: float, discount: float
     ) * 1.001 + jobs
     if not math.isfinite(end):
         raise TooFineError("a repair never ends")
+    # A cell that is far longer than the lives in it would lose their mean to rounding.
+    first = min(end / 1e6, time_by_hazard(policy.life, 1.0))
     edges = np.concatenate(
-        [[0, end], np.geomspace(end / 1e6, end, 11), np.arange(1, 20) * 2 / discount if discount else []]
+        [
+            [0, end],
+            np.geomspace(first, end, 2 * round(math.log10(end / first)) - 1),
+            np.arange(1, 20) * 2 / discount if discount else [],
+        ]
     )
     # A polynomial spreads a mass over its cell, so each further link may carry some of it into the next.
     edges = np.concatenate([[0], np.unique(edges[edges <= end]), end * np.arange(2, 9)])
     return Timeline(Cells(edges[:-1], np.diff(edges), 6 + level if discount else 3 + level), {})
+
+
+class Settling(NamedTuple):
+    """From about the `start` on the rates are at their limits. No life and its repair last from then to the `end`."""
+
+    start: float
+    end: float
+
+
+def settling_of(policy: Policy) -> Settling | None:
+    """An estimate, which whoever relies on it must check. None on a calendar, where the rates never settle."""
+    law = policy.life.law
+    is_renewed = policy.by_age or (policy.repair is not None and not policy.rounds)
+    if not (law and is_renewed and policy.success):
+        return None
+    stages = [stage for stage in (*(policy.repair or ()), *(each.stage for each in policy.rounds)) if stage]
+    attempts = 1 + _SETTLED_HAZARD / -math.log1p(-policy.success) if policy.success < 1 else 1
+    reach = max(time_by_hazard(life, _SETTLED_HAZARD) for life in (policy.life, policy.first_life))
+    # The renewal density swings with the period of a cycle, and fades like exp(-2 pi^2 variance t / mean^3).
+    cycle = law.mean + sum(
+        stage.law.law.mean if stage.law and stage.law.law else float(stage.fixed) for stage in stages
+    )
+    swinging = _SETTLED_HAZARD * cycle**3 / (2 * math.pi**2 * law.variance)
+    if policy.by_age:  # runs of planned replacements keep to their times
+        (planned,) = policy.rounds
+        reach = float(max(planned.first, planned.period))
+        hazard = float(law.cumulative_hazard(np.array(float(planned.period))))
+        swinging = max(swinging, reach * (1 + 2 * _SETTLED_HAZARD / hazard)) if hazard else math.inf
+    reach += longest(stages) * attempts
+    start = max(reach, swinging)
+    return Settling(start, start + reach) if math.isfinite(start) else None
