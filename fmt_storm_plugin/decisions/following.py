@@ -1,131 +1,76 @@
-"""What happens under given answers, by moving the probability forwards."""
+"""One part of a plant under given answers: the process forwards, as `tensor` runs it."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from ..common.arrays import Floats
-from ..common.errors import NoAnswerError
-from ..numerics.markov.chain import MarkovChain
-from ..semantics.control import Control
-from ..semantics.metrics import Quantity
-from .answers import Answers
-from .flows import Flows
-from .graphs import Graph, Particles
-from .process import Stage
+from ..common.progress import Progress
+from ..semantics.metrics import LONG_RUN, Quantity, Totals
+from ..statespace.answers import Answers
+from ..statespace.forwards import flow_for, walked
+from ..statespace.long_run import in_the_limit
+from ..statespace.process import Process, only_degrades
+from ..statespace.tasks import Task
+from ..statespace.walk import Flow, Walk
+from .parts import Part
 
-Masses = Mapping[Control, Floats]
-Watch = Callable[[Fraction, Masses, Floats], None]
-"""Is shown the time, the masses and the totals so far, after an instant."""
+# Up to so many combinations of levels the joint chain is as quick, and gives the long run without an iteration.
+_FEW_LEVELS = 200
 
-# A budget of time. Within the tolerance, what is still to change is taken to fade as fast as it has so far.
-_MAX_CYCLES, _TOLERANCE, _DAMPING = 50_000, 1e-9, 0.1
+
+def tasks_for(part: Part, wanted: Collection[tuple[Quantity, float]], times: tuple[Fraction, ...]) -> Iterator[Task]:
+    """A rule looks at every level, so no task leaves anything of the part out."""
+    alike: dict[tuple[bool, float], list[tuple[Quantity, float]]] = defaultdict(list)
+    for quantity, time in sorted(wanted):
+        alike[quantity.stops_at_failure, quantity.discount].append((quantity._replace(discount=0.0), time))
+    for (until_failure, discount), keys in alike.items():
+        timed = tuple(dict.fromkeys(quantity for quantity, time in keys if time < LONG_RUN))
+        limiting = tuple(quantity for quantity, time in keys if time == LONG_RUN)
+        yield Task(part.system, until_failure, times if timed else (), timed, limiting, discount)
 
 
 class Following:
-    """`totals` has each column of the flows' measure so far."""
+    """One task under any answers. `instants` are those that the last of them took."""
 
-    def __init__(self, flows: Flows, answers: Answers) -> None:
-        self._flows, self._process, self._answers = flows, flows.process, answers
-        self.totals, self.stages_run = np.zeros(len(flows.measure.columns)), 0
+    def __init__(self, part: Part, task: Task, memory: int, progress: Progress) -> None:
+        self._task = task
+        self._memory = memory
+        self._progress = progress
+        self._process = Process(part.system, task.times, open_checks=part.open_checks, until_failure=task.until_failure)
+        self._shared_flow: Flow | None = None
+        if only_degrades(part.system):  # then no answer matters between instants
+            jointly = bool(task.limiting) and part.levels <= _FEW_LEVELS
+            self._shared_flow = flow_for(task, self._process, progress, jointly=jointly)
+        self.instants = 0
 
-    def _instant(self, entering: Iterable[tuple[Graph, Floats]], tick: int) -> Masses:
-        process, time, after = self._process, self._process.time(tick), dict[Control, Any]()
+    def _walk(self, answers: Answers) -> Walk:
+        flow = self._shared_flow or flow_for(self._task, self._process, self._progress, jointly=True, answers=answers)
+        return Walk(self._process, flow, self._memory, self._progress, answers)
 
-        def tap(quantity: Quantity, own: Particles) -> None:
-            self.totals = self.totals + [
-                own.weights.sum() * prices.get(quantity, 0.0) for prices in self._flows.measure.columns
-            ]
+    def totals(self, answers: Answers) -> Totals:
+        walk = self._walk(answers)
+        found = walked(walk, self._task, self._progress).totals
+        self.instants = walk.instants
+        return {
+            (quantity._replace(discount=self._task.discount), time): total for (quantity, time), total in found.items()
+        }
 
-        for graph, masses in entering:
-            if not graph.steps:
-                ((control, _),) = graph.exits.items()
-                after[control] = after.get(control, 0.0) + masses
-                continue
-            levels = np.flatnonzero(masses)
-            particles = Particles(levels, levels, masses[levels])
-            for control, own in graph.forward(
-                particles, lambda each: self._answers.at(process, each, tick, time), tap
-            ).items():
-                after[control] = after.get(control, 0.0) + np.bincount(own.levels, own.weights, len(masses))
-        return after
-
-    def begin(self) -> Masses:
-        space = self._process.space
-        return self._instant([(self._process.begin, np.eye(1, space.size, space.start)[0])], 0)
-
-    def through(self, stages: Iterable[Stage], masses: Masses, watch: Watch | None = None) -> Masses:
-        process = self._process
-        for stage in stages:
-            flow, start, end = self._flows.of(stage.controls), process.time(stage.start), process.time(stage.end)
-            rows, self.stages_run = self._rows(stage.controls, masses), self.stages_run + 1
-            for first, last in pairwise([start, *(self._answers.switches(start, end) if flow.decisions else ()), end]):
-                choices = {
-                    own: self._answers.at(process, own, stage.start, (first + last) / 2) for own in flow.decisions
-                }
-                rows, earned = flow.forward(rows, float(last - first), choices)
-                self.totals = self.totals + earned
-            masses = self._instant(zip(map(stage.instant.__getitem__, stage.controls), rows, strict=True), stage.end)
-            if watch:
-                watch(end, masses, self.totals)
-        return masses
-
-    def _rows(self, controls: Sequence[Control], masses: Masses) -> Floats:
-        return np.array([masses[own] if own in masses else np.zeros(self._process.space.size) for own in controls])
-
-    def until(self, times: Sequence[Fraction], watch: Watch) -> None:
-        watch(Fraction(0), masses := self.begin(), self.totals)
-        stops = [int(time * self._process.controller.ticks_per_unit) for time in times]
-        self.through(self._process.stages(masses, 0, stops), masses, watch)
-
-    def long_run(self, times: Sequence[Fraction] = (), watch: Watch | None = None) -> Floats:
-        """Each column per unit of time. `watch` sees these `times` of a cycle in the far future."""
-        process, discount, masses = self._process, self._flows.measure.discount, self.begin()
-        if not process.controller.has_calendar:
-            return self._without_calendar(masses)
-        stages, length = process.cycle(), float(process.time(process.controller.cycle))
-        before, controls, changes = self.totals, stages[0].controls, [math.inf]
-        rows = first = self._rows(controls, masses)
-        for _ in range(_MAX_CYCLES):
-            self.totals = 0 * before
-            after = self._rows(controls, self.through(stages, dict(zip(controls, rows, strict=True))))
-            # With a discount, what has faded starts again. The masses then tend to the discounted visits.
-            after = after - math.expm1(-discount * length) * first
-            changes.append(float(np.max(np.abs(after - rows) / (after + rows + 1e-250))))
-            rows = after + _DAMPING * (rows - after)
-            if (
-                changes[-1] < 1e-14
-                or changes[-1] < _TOLERANCE * (1 - changes[-1] / changes[-2])
-                or self._is_settled(after, rows)
-            ):
-                break
-        else:
-            raise NoAnswerError(f"the long run doesn't settle within the limit of {_MAX_CYCLES:,} cycles")
-        found = discount * (before - self.totals / math.expm1(-discount * length)) if discount else self.totals / length
-        if watch:
-            stops = (int(time * process.controller.ticks_per_unit) for time in times)
-            self.through(process.cycle(stops), dict(zip(controls, rows, strict=True)), watch)
-        return found
-
-    @staticmethod
-    def _is_settled(after: Floats, rows: Floats) -> bool:
-        """A state that is left for good never settles as a share of itself."""
-        return bool((np.abs(after - rows) <= 1e-13 * rows + 1e-26).all())
-
-    def _without_calendar(self, masses: Masses) -> Floats:
-        from scipy.sparse.linalg import splu
-
-        process, discount = self._process, self._flows.measure.discount
-        flow = self._flows.of(process.closure(frozenset(masses)))
-        generator, rewards = flow.chain({own: self._answers.at(process, own, 0, Fraction(0)) for own in flow.decisions})
-        start, self.stages_run = self._rows(flow.controls, masses).ravel(), 30
-        if discount:
-            return np.asarray(discount * (self.totals + splu(csc_array(-generator.T)).solve(start) @ rewards))
-        return MarkovChain.without_loops(generator, start, self._flows.progress.tick).long_run(rewards)
+    def rates(self, answers: Answers, quantities: Sequence[Quantity]) -> Floats:
+        """Of these quantities at the task's times, in the shape (quantities, times). If the task has limits, the times
+        are those of a cycle of the calendar in the far future."""
+        walk = self._walk(answers)
+        branches = walk.begin({})
+        if self._task.limiting:
+            branches = in_the_limit(walk, branches)
+        found = []
+        now = 0
+        for end in map(self._process.ticks, self._task.times):
+            branches = walk.run(branches, (now, end), {})
+            found.append([walk.rate_now(quantity, branches) for quantity in quantities])
+            now = end
+        return np.transpose(found)

@@ -1,4 +1,20 @@
-"""The best answers: by backward induction up to a time, and by value or policy iteration in the long run."""
+"""The best answers to the open checks.
+
+The value v of a state is the least expected cost from there on. At a decision it obeys Bellman's equation,
+
+    v(before) = min(v(after yes), v(after no)),
+
+and between instants the linear equation in `statespace.values`. Values have the shape (controls, levels).
+
+- Up to a time, v is 0 at the end, and *backward induction* gives the rest. Where decisions happen at random moments,
+  time is cut into slices within which the answers stay the same, and the slices are halved until three values agree.
+- In the long run by the calendar, *relative value iteration* applies a whole cycle again and again. The least and the
+  greatest gain of a cycle, over all states, bound the best cost per cycle. It stops when they agree.
+- In the long run without a calendar, *policy iteration* solves for the values of given answers, and takes the answers
+  that are best for those. The least and the greatest -dv/dt bound the best rate of cost. It stops when they agree.
+
+These are the standard methods for Markov decision processes, with their usual bounds.
+"""
 
 from __future__ import annotations
 
@@ -13,19 +29,22 @@ from scipy.sparse import csc_array, eye_array
 from ..common.arrays import Floats, Mask
 from ..common.errors import NoAnswerError
 from ..semantics.control import Control
-from .answers import AnswerTable
-from .flows import Choices, Flow, Flows
-from .graphs import Decision, Graph
-from .process import Stage
+from ..statespace.answers import AnswerTable
+from ..statespace.process import Decision
+from ..statespace.stretches import Stretch
+from ..statespace.tapes import Tape
+from ..statespace.values import Choices, Values
 
-Values = Mapping[Control, Floats]
+ByControl = Mapping[Control, Floats]
 
 # A third of what `exact` promises.
 _TOLERANCE = 3e-7
 # Where decisions happen at random moments, the answers may change at so many times at first, and at most.
-_SLICES, _MOST_SLICES = 64, 16_384
+_FIRST_SLICES = 64
+_MOST_SLICES = 16_384
 # Budgets of time.
-_MAX_CYCLES, _MAX_IMPROVEMENTS = 50_000, 200
+_MAX_CYCLES = 50_000
+_MAX_IMPROVEMENTS = 200
 # The discount that stands for none, beside the slowest rate. It keeps the equations of every rule regular.
 _SLIGHT = 1e-9
 # The share of the old values that stays, so that a rule which acts in a rhythm of its own still converges.
@@ -41,115 +60,127 @@ class Optimum(NamedTuple):
 
 
 class _Induction:
-    def __init__(self, flows: Flows, slices_per_tick: Fraction, cycle: Fraction | None = None) -> None:
-        self._flows, self._process, self._density = flows, flows.process, slices_per_tick
-        (self._prices,) = flows.measure.columns
-        self.answers: AnswerTable | None = AnswerTable(cycle)
+    """It notes the best answers in the `table`, if it has one."""
 
-    def note(self, chosen: Mapping[Decision, Mask], origin: int, start: Fraction, end: Fraction) -> None:
-        for decision, answer in chosen.items() if self.answers else ():
-            assert self.answers
-            self.answers.add_earlier(self._process, decision, origin, (start, end), answer)
+    def __init__(self, values: Values, table: AnswerTable | None, slices_per_tick: Fraction = Fraction(0)) -> None:
+        self._values = values
+        self._process = values.process
+        self._table = table
+        self._slices_per_tick = slices_per_tick
 
-    def instant(self, graphs: Sequence[Graph], after: Values, tick: int) -> Floats:
-        chosen, time = dict[Decision, Mask](), self._process.time(tick)
-        values = np.array([graph.backward(after, self._prices, chosen) for graph in graphs])
+    def note(self, chosen: Choices, origin: int, start: Fraction, end: Fraction) -> None:
+        if self._table is not None:
+            for decision, answer in chosen.items():
+                self._table.add_earlier(self._process, decision, origin, (start, end), answer)
+
+    def _instant(self, tapes: Sequence[Tape], after: ByControl, tick: int) -> Floats:
+        chosen: dict[Decision, Mask] = {}
+        before = np.array([tape.backwards(after, self._values.prices, chosen) for tape in tapes])
+        time = self._process.time(tick)
         self.note(chosen, tick, time, time)
-        return values
+        return before
 
-    def _between(self, flow: Flow, values: Floats, stage: Stage) -> Floats:
+    def _between(self, stretch: Stretch, later: Floats) -> Floats:
         """Each slice takes the answers that are best in its middle."""
-        start, end = self._process.time(stage.start), self._process.time(stage.end)
-        if not flow.decisions:
-            return flow.backward(values, float(end - start), {})
-        count = math.ceil((stage.end - stage.start) * self._density)
-        length, chosen = (end - start) / count, flow.best(values)[0]
+        values = self._values
+        controls = stretch.controls
+        start = self._process.time(stretch.start)
+        end = self._process.time(stretch.end)
+        if not values.stretches.decisions_between(controls):
+            return values.earlier(controls, later, float(end - start), {})
+        count = math.ceil((stretch.end - stretch.start) * self._slices_per_tick)
+        length = (end - start) / count
+        chosen, _ = values.best_choices(controls, later)
         for number in reversed(range(count)):
-            middle = flow.backward(values, float(length) / 2, chosen)
-            chosen = flow.best(middle)[0]
-            values = flow.backward(values, float(length), chosen)
-            self.note(chosen, stage.start, start + number * length, start + (number + 1) * length)
-        return values
+            chosen, _ = values.best_choices(controls, values.earlier(controls, later, float(length) / 2, chosen))
+            later = values.earlier(controls, later, float(length), chosen)
+            self.note(chosen, stretch.start, start + number * length, start + (number + 1) * length)
+        return later
 
-    def through(self, stages: Sequence[Stage], after: Values) -> Values:
-        for number, stage in enumerate(reversed(stages)):
-            self._flows.progress.tick("finding the best rule", number / len(stages))
-            values = self.instant([stage.instant[control] for control in stage.controls], after, stage.end)
-            after = dict(zip(stage.controls, self._between(self._flows.of(stage.controls), values, stage), strict=True))
+    def through(self, stretches: Sequence[Stretch], after: ByControl) -> ByControl:
+        for number, stretch in enumerate(reversed(stretches)):
+            self._values.progress.tick("finding the best rule", number / len(stretches))
+            at_end = self._instant([stretch.instant[control] for control in stretch.controls], after, stretch.end)
+            after = dict(zip(stretch.controls, self._between(stretch, at_end), strict=True))
         return after
 
-    def from_the_start(self, after: Values) -> float:
-        return float(self.instant([self._process.begin], after, 0)[0, self._process.space.start])
+    def from_the_start(self, after: ByControl) -> float:
+        return float(self._instant([self._values.stretches.begin], after, 0)[0, self._process.space.start])
 
 
-def best_until(flows: Flows, horizon: Fraction) -> Optimum:
-    process, values = flows.process, list[float]()
-    end = int(horizon * process.controller.ticks_per_unit)
-    stages = list(process.stages(process.begin.exits, 0, [end]))
-    is_sliced = any(flows.of(stage.controls).decisions for stage in stages)
-    last = dict.fromkeys(
-        (own for graph in stages[-1].instant.values() for own in graph.exits), np.zeros(process.space.size)
-    )
-    slices = _SLICES
+def _decides_between(values: Values, stretches: Sequence[Stretch]) -> bool:
+    return any(values.stretches.decisions_between(stretch.controls) for stretch in stretches)
+
+
+def best_until(values: Values, horizon: Fraction) -> Optimum:
+    end = values.process.ticks(horizon)
+    stretches = list(values.stretches.until(end))
+    is_sliced = _decides_between(values, stretches)
+    at_horizon = dict.fromkeys(stretches[-1].exits, np.zeros(values.process.space.size))
+    found: list[float] = []
+    slices = _FIRST_SLICES
     while slices <= _MOST_SLICES:
-        induction = _Induction(flows, Fraction(slices, end))
-        values.append(induction.from_the_start(induction.through(stages, last)))
-        assert induction.answers
+        induction = _Induction(values, table := AnswerTable(), Fraction(slices, end))
+        found.append(induction.from_the_start(induction.through(stretches, at_horizon)))
         # The loss falls with the square of a slice's length. Two lengths may switch at the same times, so three agree.
-        if not is_sliced or (len(values) > 2 and np.ptp(values[-3:]) <= 10 * _TOLERANCE * values[-1]):
-            how = f" on {slices:,} slices of time" if is_sliced else f" over {len(stages):,} instants"
-            return Optimum(induction.answers, values[-1], "backward induction" + how)
+        if not is_sliced or (len(found) > 2 and np.ptp(found[-3:]) <= 10 * _TOLERANCE * found[-1]):
+            how = f" on {slices:,} slices of time" if is_sliced else f" over {len(stretches):,} instants"
+            return Optimum(table, found[-1], "backward induction" + how)
         slices *= 2
     raise NoAnswerError(f"the best rule doesn't settle on the limit of {_MOST_SLICES:,} slices of time")
 
 
-def best_by_cycles(flows: Flows) -> Optimum:
-    """The least and the greatest gain of a cycle, over all states, bound the best value."""
-    process, discount, stages = flows.process, flows.measure.discount, flows.process.cycle()
-    length, controls = process.time(process.controller.cycle), stages[0].controls
-    if any(flows.of(stage.controls).decisions for stage in stages):
+def best_by_cycles(values: Values) -> Optimum:
+    process = values.process
+    stretches = values.stretches.cycle()
+    if _decides_between(values, stretches):
         raise NoAnswerError("in the long run by the calendar, an open check can't happen at a random moment")
-    induction, fading = _Induction(flows, Fraction(0), length), math.exp(-discount * length)
-    values, table, induction.answers = np.zeros((len(controls), process.space.size)), induction.answers, None
+    length = process.time(process.controller.cycle)
+    controls = stretches[0].controls
+    relative = np.zeros((len(controls), process.space.size))
     for _ in range(_MAX_CYCLES):
-        new = np.array(list(induction.through(stages, dict(zip(controls, values, strict=True))).values()))
-        gains = new - values
+        earlier = _Induction(values, None).through(stretches, dict(zip(controls, relative, strict=True)))
+        gains = np.array(list(earlier.values())) - relative
         if np.ptp(gains) <= _TOLERANCE * gains.min() or not gains.any():
             break
-        values = new - _DAMPING * gains
-        values -= values.min()
+        relative = relative + (1 - _DAMPING) * gains
+        relative -= relative.min()
     else:
         raise NoAnswerError(f"the long run doesn't settle within the limit of {_MAX_CYCLES:,} cycles")
-    induction.answers, after = table, dict(zip(controls, values, strict=True))
-    assert table
-    induction.through(stages, after)
+    induction = _Induction(values, table := AnswerTable(length))
+    after = dict(zip(controls, relative, strict=True))
+    induction.through(stretches, after)
     first = induction.from_the_start(after)
-    bound = discount * (first + gains.min() / (1 - fading)) if discount else gains.min() / length
+    if discount := values.discount:
+        bound = discount * (first + gains.min() / -math.expm1(-discount * length))
+    else:
+        bound = gains.min() / length
     return Optimum(table, float(bound), "relative value iteration")
 
 
-def best_by_improvement(flows: Flows) -> Optimum:
-    """Howard's policy iteration. The least and the greatest slope of the values bound the best value."""
+def best_by_improvement(values: Values) -> Optimum:
     from scipy.sparse.linalg import splu
 
-    process, discount = flows.process, flows.measure.discount
-    flow, gain = flows.of(process.closure(frozenset(process.begin.exits))), 0.0
-    rates = [float(own.rate) / own.phases for own in process.system.events if own.rate]
-    slight = 0.0 if discount else _SLIGHT * min(rates + [1 / float(own.mean) for own in process.system.delays])
-    values = np.zeros((len(flow.controls), process.space.size))
-    chosen: Choices = {decision: np.ones(process.space.size, bool) for decision in flow.decisions}
+    system = values.process.system
+    size = values.process.space.size
+    controls = values.stretches.closure(frozenset(values.stretches.begin.exits))
+    rates = [float(event.rate) / event.phases for event in system.events if event.rate]
+    rates += [1 / float(delay.mean) for delay in system.delays]
+    slight = 0.0 if values.discount else _SLIGHT * min(rates)
+    chosen: Choices = dict.fromkeys(values.stretches.decisions_between(controls), np.ones(size, bool))
+    gain = 0.0
     for _ in range(_MAX_IMPROVEMENTS):
-        flows.progress.tick("improving the rule")
-        generator, rewards = flow.chain(chosen)
-        solve = splu(csc_array(slight * eye_array(values.size) - generator)).solve
+        values.progress.tick("improving the rule")
+        generator, costs = values.equations(controls, chosen)
+        solve = splu(csc_array(slight * eye_array(len(costs)) - generator)).solve
         for _ in range(3):  # the gain is taken out, so that the values keep their digits
-            values = solve(rewards[:, 0] - gain).reshape(values.shape)
-            gain += (slight + discount) * values.min()
-        chosen, slopes = flow.best(values := values - values.min())
+            relative = solve(costs - gain).reshape(len(controls), size)
+            gain += (slight + values.discount) * relative.min()
+        relative -= relative.min()
+        chosen, slopes = values.best_choices(controls, relative)
         if np.ptp(slopes) <= _TOLERANCE * slopes.min() or not slopes.any():
-            induction = _Induction(flows, Fraction(0))
+            induction = _Induction(values, table := AnswerTable())
             induction.note(chosen, 0, Fraction(0), Fraction(0))
-            first = induction.from_the_start(dict(zip(flow.controls, values, strict=True)))
-            assert induction.answers
-            return Optimum(induction.answers, float(slopes.min() + discount * first), "policy iteration")
+            first = induction.from_the_start(dict(zip(controls, relative, strict=True)))
+            return Optimum(table, float(slopes.min() + values.discount * first), "policy iteration")
     raise NoAnswerError("the long run doesn't settle: it may depend on where the plant starts, or be lost to rounding")

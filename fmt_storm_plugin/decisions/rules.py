@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..analysis.results import Results
 from ..analysis.solving import to_results
@@ -21,12 +21,20 @@ from ..engines.question import Question
 from ..runtime.blas import blas_threads
 from ..semantics.metrics import LIMITS
 from ..semantics.open_checks import open_names
+from ..statespace.answers import AnswerTable, Timeline
 from ..tree.tree import Tree
-from .answers import AnswerTable
-from .evaluation import evaluate
+from .evaluation import RuledPart, evaluate
 from .parts import Part, parts_of
 
-FORMAT, VERSION = "fmt-storm rule", 1
+FORMAT = "fmt-storm rule"
+VERSION = 1
+
+
+class SavedPart(NamedTuple):
+    """The answers for a part of this `shape`."""
+
+    shape: dict[str, Any]
+    answers: AnswerTable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,23 +50,23 @@ class Rule:
     time: float | None
     _horizon: Fraction | None = field(repr=False)
     _timing: str | None = field(repr=False)
-    _parts: Sequence[tuple[dict[str, Any], AnswerTable]] = field(repr=False)
+    _parts: Sequence[SavedPart] = field(repr=False)
     _inputs: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `save` writes."""
 
-        def written(table: AnswerTable) -> dict[str, Any]:
-            return {
-                key: [
-                    [str(time), base64.b64encode(zlib.compress(bits)).decode()] for time, bits in zip(*own, strict=True)
-                ]
-                for key, own in table.entries.items()
-            }
+        def written(timeline: Timeline) -> list[list[str]]:
+            rows = zip(timeline.times, timeline.bits, strict=True)
+            return [[str(time), base64.b64encode(zlib.compress(bits)).decode()] for time, bits in rows]
 
         parts = [
-            {"shape": shape, "cycle": own.cycle and str(own.cycle), "answers": written(own)}
-            for shape, own in self._parts
+            {
+                "shape": shape,
+                "cycle": answers.cycle and str(answers.cycle),
+                "answers": {key: written(timeline) for key, timeline in answers.entries.items()},
+            }
+            for shape, answers in self._parts
         ]
         about = {"checks": list(self.checks), "metric": self.metric, "horizon": self._horizon and str(self._horizon)}
         return {"format": FORMAT, "version": VERSION, **about, "timing": self._timing, "parts": parts}
@@ -79,29 +87,26 @@ class Rule:
         except CallError as error:
             raise CallError(f"the rule is for another model: {error}") from None
         self._require_like(parts)
+        ruled = [RuledPart(part, saved.answers) for part, saved in zip(parts, self._parts, strict=True)]
         with blas_threads(1):
-            answer = evaluate(
-                [(part, own) for part, (_, own) in zip(parts, self._parts, strict=True)], question, progress
-            )
-        return to_results(tree, question, answer)
+            return to_results(tree, question, evaluate(ruled, question, progress))
 
     def _require_like(self, parts: Sequence[Part]) -> None:
         if len(parts) != len(self._parts):
             raise CallError(f"the rule is for another model: one of {len(self._parts)} parts, not of {len(parts)}")
-        for part, (saved, table) in zip(parts, self._parts, strict=True):
-            for kind, own in part.shape().items():
-                if own != saved.get(kind):
-                    name = next(
-                        (each[0] for each in own if isinstance(each, list) and each not in (saved.get(kind) or ())),
-                        None,
-                    )
-                    hint = f"; it was made with --timing {self._timing}" if self._timing else ""
-                    raise CallError(
-                        f"the rule is for another model: its {kind} differ{f' at {quote(name)}' if name else ''}{hint}"
-                    )
+        for part, saved in zip(parts, self._parts, strict=True):
+            for kind, members in part.shape().items():
+                if members != saved.shape.get(kind):
+                    raise self._mismatch(kind, members, saved.shape.get(kind) or ())
             size = -(-part.levels // 8)
-            if any(len(bits) != size for _, own in table.entries.values() for bits in own):
+            if any(len(bits) != size for timeline in saved.answers.entries.values() for bits in timeline.bits):
                 raise CallError("the rule is damaged: its answers don't fit the model's levels")
+
+    def _mismatch(self, kind: str, members: Sequence[Any], saved: Sequence[Any]) -> CallError:
+        names = [member[0] for member in members if isinstance(member, list) and member not in saved]
+        place = f" at {quote(names[0])}" if names and names[0] else ""
+        hint = f"; it was made with --timing {self._timing}" if self._timing else ""
+        return CallError(f"the rule is for another model: its {kind} differ{place}{hint}")
 
 
 def load_rule(path: PathLike) -> Rule:
@@ -111,13 +116,13 @@ def load_rule(path: PathLike) -> Rule:
     def unpacked(text: str) -> bytes:
         return zlib.decompressobj().decompress(base64.b64decode(text, validate=True), limits.DECIDED_LEVELS)
 
-    def table(own: dict[str, Any]) -> AnswerTable:
+    def saved_part(written: dict[str, Any]) -> SavedPart:
         entries = {
-            key: ([_time(t) for t, _ in rows], [unpacked(bits) for _, bits in rows])
-            for key, rows in own["answers"].items()
+            key: Timeline([_time(time) for time, _ in rows], [unpacked(bits) for _, bits in rows])
+            for key, rows in written["answers"].items()
             if rows
         }
-        return AnswerTable(own["cycle"] and _time(own["cycle"]), entries)
+        return SavedPart(dict(written["shape"]), AnswerTable(written["cycle"] and _time(written["cycle"]), entries))
 
     try:
         document = json.loads(content)
@@ -135,7 +140,7 @@ def load_rule(path: PathLike) -> Rule:
             time=float(horizon) if horizon else None,
             _horizon=horizon,
             _timing=document["timing"] and str(document["timing"]),
-            _parts=[(dict(own["shape"]), table(own)) for own in document["parts"]],
+            _parts=list(map(saved_part, document["parts"])),
         )
     except CallError:
         raise

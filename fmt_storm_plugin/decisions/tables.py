@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Mask
+from ..common.arrays import Floats, Indices, Mask
 from ..semantics.metrics import Quantity
-from .answers import AnswerTable
-from .graphs import Graph, Particles, started
+from ..statespace.answers import AnswerTable
+from ..statespace.process import Decision, Process
+from ..statespace.stretches import Stretches
+from ..statespace.tapes import Tape
+from ..statespace.transitions import TransitionMaps, Transitions, said_yes
 from .parts import Part
-from .process import Process
-from .short_rules import Thresholds, targets_of
+from .short_rules import Threshold, Thresholds, targets_of
 
 
 @dataclass(frozen=True)
@@ -32,78 +34,109 @@ class Snapshot:
         """Where each target is first treated: with the others new, and with the others as worn or worse."""
         found = {}
         for check, is_yes in self.starts.items():
-            for event in targets_of(self.part, check):
-                axis, is_single = self.events.index(event), len(targets_of(self.part, check)) == 1
+            targets = targets_of(self.part, check)
+            for event in targets:
+                axis = self.events.index(event)
                 levels = np.arange(is_yes.shape[axis])
-                ways = 0 * levels, levels + 10**9 * is_single
-                lines = (
-                    is_yes[
-                        tuple(levels if n == axis else others.clip(max=size - 1) for n, size in enumerate(is_yes.shape))
-                    ]
-                    for others in ways
-                )
-                first, second = (int(np.append(line, True).argmax()) for line in lines)
-                found[check, event] = first, second
+                worn = np.full_like(levels, max(is_yes.shape)) if len(targets) == 1 else levels
+                found[check, event] = Threshold(_first_yes(is_yes, axis, 0 * levels), _first_yes(is_yes, axis, worn))
         return found
 
 
-def snapshot(part: Part, process: Process, answers: AnswerTable, horizon: Fraction | None) -> Snapshot:
+def _first_yes(is_yes: Mask, axis: int, others: Indices) -> int:
+    """Along an axis, with the other axes at these levels. One past the last if there is none."""
+    levels = [others.clip(max=size - 1) for size in is_yes.shape]
+    levels[axis] = np.arange(is_yes.shape[axis])
+    return int(np.append(is_yes[tuple(levels)], True).argmax())
+
+
+class _Occasion(NamedTuple):
+    """A tape that runs at this time, while so many jobs are `under_way`. Its deadlines count from `origin`."""
+
+    tape: Tape
+    origin: int
+    time: Fraction
+    under_way: int
+
+
+def _occasions(every: Stretches, horizon: Fraction | None, typical: Fraction) -> Iterator[_Occasion]:
+    process = every.process
+    is_cyclic = horizon is None and process.controller.has_calendar
+    yield _Occasion(every.begin, 0, Fraction(0), 0)
+    for stretch in every.cycle() if is_cyclic else every.until(process.ticks(horizon or Fraction(1))):
+        start = process.time(stretch.start)
+        end = process.time(stretch.end)
+        margin = (end - start) / 100
+        inside = min(max(typical, start + margin), end - margin)
+        for control in stretch.controls:
+            under_way = len(control.jobs) + len(control.calls)
+            yield _Occasion(stretch.instant[control], stretch.end, end, under_way)
+            for move in () if every.only_degrades else every.moves(control):
+                yield _Occasion(move.tape, stretch.start, inside, under_way)
+
+
+def _says_yes(process: Process, answers: AnswerTable, occasion: _Occasion, check: int) -> Mask:
+    """For each combination of levels before the occasion."""
+    size = process.space.size
+    is_yes = np.zeros(size, bool)
+
+    def note(_: Quantity, sources: Indices, __: Floats) -> None:
+        is_yes[sources] = True
+
+    def choose(decision: Decision) -> Mask:
+        asked, control = decision
+        shifted = asked, process.controller.shifted(control, -occasion.tape.now)
+        return answers.at(process, shifted, occasion.origin, occasion.time)
+
+    everywhere = Transitions(np.arange(size), np.arange(size), np.ones(size))
+    occasion.tape.moment(everywhere, TransitionMaps(process.space, [said_yes(check)], note, choose))
+    return is_yes
+
+
+def snapshot(part: Part, every: Stretches, answers: AnswerTable, horizon: Fraction | None) -> Snapshot:
     """A third of the way to the horizon, where neither the start nor the end matters much."""
-    controller, space = process.controller, process.space
-    stops = [int((horizon or 1) * controller.ticks_per_unit)]
-    stages = (
-        process.cycle()
-        if horizon is None and controller.has_calendar
-        else list(process.stages(process.begin.exits, 0, stops))
+    space = every.process.space
+    typical = (horizon or Fraction(0)) / 3
+    occasions = list(_occasions(every, horizon, typical))
+    events = [axis for axis in space.axes if axis < len(part.system.events)]
+    as_at_start = tuple(
+        slice(None) if axis in events else space.start // space.strides[axis] % 2 for axis in space.axes
     )
-    places: list[tuple[Graph, int, Fraction, int]] = [(process.begin, 0, Fraction(0), 0)]
-    for stage in stages:
-        start, end = process.time(stage.start), process.time(stage.end)
-        for control in stage.controls:
-            busy = len(control.jobs) + len(control.calls)
-            places.append((stage.instant[control], stage.end, end, busy))
-            moment = min(max((horizon or 0) / 3, start + (end - start) / 100), (start + 99 * end) / 100)
-            places += [
-                (move.graph, stage.start, Fraction(moment), busy)
-                for move in ([] if process.is_plain else process.moves(control))
-            ]
-    starts, levels, times = {}, np.arange(space.size), []
+    starts = {}
+    times = []
     for check in part.open_checks:
-        own = [place for place in places if any(index == check for index, _ in place[0].decisions)]
+        asking = [each for each in occasions if any(asked == check for asked, _ in each.tape.decisions)]
         is_yes = np.zeros(space.size, bool)
-
-        def tap(quantity: Quantity, particles: Particles, check: int = check, is_yes: Mask = is_yes) -> None:
-            is_yes[particles.sources] |= quantity == started(check)
-
-        if own:
-            graph, origin, time, _ = min(own, key=lambda place: (place[3], abs(place[2] - (horizon or 0) / 3)))
-            choose = partial(answers.at, process, origin=origin, time=time)
-            graph.forward(Particles(levels, levels, np.ones(space.size)), choose, tap)
-            times.append(time)
-        bits = tuple(
-            slice(None) if axis < len(part.system.events) else space.start // space.strides[axis] % 2
-            for axis in space.axes
-        )
-        starts[check] = is_yes.reshape(space.shape)[bits]
-    axes = [axis for axis in space.axes if axis < len(part.system.events)]
-    in_order = {check: own.transpose(np.argsort(axes)) for check, own in starts.items()}
-    return Snapshot(part, sorted(axes), in_order, times[0] if horizon and times else None)
+        if asking:
+            occasion = min(asking, key=lambda each: (each.under_way, abs(each.time - typical)))
+            is_yes = _says_yes(every.process, answers, occasion, check)
+            times.append(occasion.time)
+        starts[check] = is_yes.reshape(space.shape)[as_at_start].transpose(np.argsort(events))
+    return Snapshot(part, sorted(events), starts, times[0] if horizon and times else None)
 
 
-def rows_of(shown: Snapshot, most: int) -> tuple[list[dict[str, Any]], bool]:
+class Rows(NamedTuple):
+    rows: list[dict[str, Any]]
+    is_whole: bool
+
+
+def rows_of(shown: Snapshot, most: int) -> Rows:
     """Every combination of levels, or if they are too many, the first of those from which a job is started."""
-    is_whole, kept = True, np.ones(next(iter(shown.starts.values())).shape, bool)
-    if kept.size > most:
-        is_whole, kept = False, np.zeros_like(kept)
+    kept = np.ones(next(iter(shown.starts.values())).shape, bool)
+    is_whole = kept.size <= most
+    if not is_whole:
+        kept = np.zeros_like(kept)
         for is_yes in shown.starts.values():
             lower = (np.insert(np.delete(is_yes, -1, axis), 0, False, axis) for axis in range(is_yes.ndim))
             kept |= is_yes & ~np.any(list(lower), axis=0)
-    names, places = [str(shown.part.system.events[event].name) for event in shown.events], np.argwhere(kept)
+    names = [str(shown.part.system.events[event].name) for event in shown.events]
+    places = np.argwhere(kept)
     places = places if is_whole else places[np.argsort(places.sum(axis=1), kind="stable")][:most]
-    return [
+    rows = [
         {
             "levels": dict(zip(names, place, strict=True)),
-            "starts": [shown.part.label(check) for check, own in shown.starts.items() if own[tuple(place)]],
+            "starts": [shown.part.label(check) for check, is_yes in shown.starts.items() if is_yes[tuple(place)]],
         }
         for place in places.tolist()
-    ], is_whole
+    ]
+    return Rows(rows, is_whole)

@@ -10,11 +10,11 @@ from importlib import import_module
 from itertools import groupby
 
 from ..common import limits
-from ..common.errors import NoAnswerError, OutOfTimeError, quote
+from ..common.errors import NoAnswerError, OutOfTimeError
 from ..common.estimate import Estimate
 from ..common.machine import show_size
 from ..common.progress import Progress, in_turn, portion
-from ..semantics.features import Feature
+from ..semantics.features import Feature, declined, unsupported
 from ..semantics.metrics import LIVES, LONG_RUN, PERCENTILES
 from ..statespace.tasks import too_many_states
 from .lives import LifeSearch, as_unreliability
@@ -38,7 +38,7 @@ def solver_of(engine: Engine) -> Solver:
 
 def require_support(engine: Engine, question: Question) -> None:
     used = question.features(as_storm_tree=Feature.STORM_GATES in engine.features)
-    missing = {feature.value.replace("`", ""): name for feature, name in used.items() if feature not in engine.features}
+    missing = unsupported(used, engine.features)
     if used.keys() & _WITH_LAWS:
         unknown = {law: name for law, name in question.relevant.laws.items() if law not in solver_of(engine).laws()}
         if unknown:  # the law's own name says more than the feature's
@@ -46,8 +46,7 @@ def require_support(engine: Engine, question: Question) -> None:
                 words: name for words, name in missing.items() if words not in (each.value for each in _WITH_LAWS)
             }
     if missing:
-        named = (words + (f" ({quote(name)})" if name else "") for words, name in missing.items())
-        raise NoAnswerError(f"it doesn't support {', '.join(named)}")
+        raise declined(missing, "it")
 
 
 def estimate(engine: Engine, question: Question) -> Estimate:

@@ -95,7 +95,8 @@ class Batch:
 class Question:
     """`times` ascend. With `causes`, the failures are wanted per event too, where the engine can tell.
 
-    With `complements`, each probability is wanted with its complement, so that two near 1 can be told apart.
+    With `complements`, each probability is wanted with its complement, so that two near 1 can be told apart. With
+    `keeps_all`, nothing is left out that another metric would need, since a rule may look at it.
     """
 
     model: CompiledModel
@@ -104,6 +105,7 @@ class Question:
     options: Options
     causes: bool = False
     complements: bool = False
+    keeps_all: bool = False
 
     @property
     def system(self) -> System:
@@ -114,6 +116,8 @@ class Question:
     @cached_property
     def relevant(self) -> System:
         """The system, less all that can't matter to these metrics."""
+        if self.keeps_all:
+            return reduce(self.system, keep_costs=True)
         keep_stops = any(metric not in BLIND_TO_STOPS for metric in self.metrics)
         return reduce(self.system, keep_costs=any(metric in PRICED for metric in self.metrics), keep_stops=keep_stops)
 

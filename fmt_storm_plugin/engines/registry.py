@@ -30,7 +30,8 @@ _PRACTICE = frozenset(
 )
 _STARTS = frozenset({F.RANDOM_START, F.INITIAL})
 _LOGISTICS = frozenset({F.QUEUE, F.STOCK, F.OPPORTUNITY, F.CREW_PRICES, F.ELEMENT_PRICES, F.WORKLOAD})
-_MARKOV = _LOGISTICS | _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
+MARKOV = _LOGISTICS | _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
+"""What a Markov chain over levels and controller holds."""
 _LAWS = frozenset({F.FIXED_TIMING, F.LAW_TIMING, F.KEEP})
 _HISTORY = frozenset({F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL})
 BY_PHASE_TYPES = frozenset({F.LIFETIME, F.AGE, F.LAW_TIMING})
@@ -51,8 +52,8 @@ _ALL = (
         | _PRACTICE
         | {F.ALARM, F.REPAIR, F.QUEUE, F.CREW_PRICES, F.ELEMENT_PRICES},
     ),
-    Engine("ageing", "exact", 5, _MARKOV - _HISTORY | _LAWS | {F.LIFETIME, F.AGE}),
-    Engine("tensor", "exact", 2, _MARKOV | {F.FIXED_TIMING, F.NEGATION}),
+    Engine("ageing", "exact", 5, MARKOV - _HISTORY | _LAWS | {F.LIFETIME, F.AGE}),
+    Engine("tensor", "exact", 2, MARKOV | {F.FIXED_TIMING, F.NEGATION}),
     Engine(
         "lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING, F.NEGATION}
     ),
@@ -60,15 +61,15 @@ _ALL = (
         "independent",
         "exact",
         2,
-        _MARKOV | _AGEING | _LAWS | {F.NEGATION, F.MISSION_TIME},
+        MARKOV | _AGEING | _LAWS | {F.NEGATION, F.MISSION_TIME},
         by_metric=True,
     ),
-    Engine("storm", "exact", 3, _MARKOV | BY_PHASE_TYPES | {F.STORM_GATES}),
+    Engine("storm", "exact", 3, MARKOV | BY_PHASE_TYPES | {F.STORM_GATES}),
     Engine(
         "simulate",
         "statistical",
         9,
-        _MARKOV | _AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP, F.KEEP_NEW, F.OLDER, F.PERCENTILE},
+        MARKOV | _AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP, F.KEEP_NEW, F.OLDER, F.PERCENTILE},
     ),
     Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )

@@ -54,6 +54,10 @@ class Components(ABC, Generic[Mass]):
     def end(self, action: int, mass: Mass) -> Mass:
         """The action ends. Gives the mass after its effect."""
 
+    def decide(self, check: int, control: Control, now: int | None, mass: Mass) -> tuple[Mass | None, Mass | None]:
+        """As `notice`, for an open check: the part in which the answer is yes, and the rest."""
+        raise NotImplementedError
+
     def book(self, quantity: Quantity, mass: Mass) -> None:
         """A crew is called out, an order placed or a part taken, in this mass. Most engines take no such model."""
         raise NotImplementedError
@@ -88,9 +92,11 @@ def _gathered(outcomes: Iterable[tuple[Control, Mass]]) -> Branches[Mass]:
 
 class Controller:
     """`times` will be asked for, so they must be whole ticks. From the tick `lead` on, the calendar repeats every
-    `cycle` ticks. Wherever a method takes `now`, None is a random moment between instants."""
+    `cycle` ticks. Wherever a method takes `now`, None is a random moment between instants. The `open_checks` are
+    decided, whatever their conditions."""
 
-    def __init__(self, system: System, times: Iterable[Fraction] = ()) -> None:
+    def __init__(self, system: System, times: Iterable[Fraction] = (), open_checks: Collection[int] = ()) -> None:
+        self._open_checks = open_checks
         self._checks, self._actions, self._crews = system.checks, system.actions, system.crews
         self.ticks_per_unit = ticks_per_unit(system, times)
         self._periods = self._in_ticks(check.period for check in system.checks)
@@ -122,6 +128,10 @@ class Controller:
     def _in_ticks(self, delays: Iterable[Delay | None]) -> dict[int, int]:
         fixed = ((index, delay) for index, delay in enumerate(delays) if delay and delay.is_fixed)
         return {index: int(delay.mean.exact * self.ticks_per_unit) for index, delay in fixed}
+
+    def length(self, span: tuple[int, int]) -> float:
+        """The time between two ticks."""
+        return (span[1] - span[0]) / self.ticks_per_unit
 
     # Who may start
 
@@ -189,7 +199,10 @@ class Controller:
     ) -> bool:
         """Adds the outcomes to `after`. True if that may let an earlier check happen, or a job start."""
         check = self._checks[index]
-        noticed, missed = (mass, None) if check.always else components.notice(index, mass)
+        if index in self._open_checks:
+            noticed, missed = components.decide(index, control, now, mass)
+        else:
+            noticed, missed = (mass, None) if check.always else components.notice(index, mass)
         if (happening := noticed if check.is_alarm else mass) is not None:
             components.count(index, happening)
         control = control._replace(waiting=control.waiting - {index})
@@ -292,13 +305,13 @@ class Controller:
         branches: Branches[Mass],
         span: tuple[int, int],
         components: Components[Mass],
-        advance: Callable[[Branches[Mass], float], Branches[Mass]],
+        advance: Callable[[Branches[Mass], tuple[int, int]], Branches[Mass]],
     ) -> Branches[Mass]:
-        """From after one tick to after another. `advance` lets a length of time pass between two instants."""
+        """From after one tick to after another. `advance` lets the time pass between the ticks of two instants."""
         now, end = span
         while now < end and branches:
             then = min([end, *self.next_instants(now, branches)])
-            branches = self.pass_instant(then, advance(branches, (then - now) / self.ticks_per_unit), components)
+            branches = self.pass_instant(then, advance(branches, (now, then)), components)
             now = then
         return branches
 
@@ -352,6 +365,7 @@ class Controller:
                 control = self._supply.with_deadline(control, owner, tick)
         return control
 
-    def a_cycle_earlier(self, control: Control) -> Control:
-        ticks = dict(self.deadlines(control))
-        return self.with_deadlines(control, lambda owner: ticks[owner] - self.cycle)
+    def shifted(self, control: Control, ticks: int) -> Control:
+        """With every deadline so much later."""
+        deadlines = dict(self.deadlines(control)) if ticks else {}
+        return self.with_deadlines(control, lambda owner: deadlines[owner] + ticks) if deadlines else control

@@ -1,16 +1,18 @@
 """What a model can use, and an engine can support.
 
 Each field of a `System` and of its members says in its annotation which feature it belongs to. So a new field can't
-reach an engine that doesn't know of it.
+reach an engine, a rule's solver or an export that doesn't know of it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from enum import Enum
 from functools import cache
 from typing import Annotated, Any, TypeVar, get_type_hints
+
+from ..common.errors import NoAnswerError, quote
 
 T = TypeVar("T")
 
@@ -69,6 +71,22 @@ Basic = Annotated[T, "basic"]
 
 Members = Annotated[T, "members"]
 """A field that holds further objects with such annotations, alone or in a tuple."""
+
+
+def unsupported(used: Mapping[Feature, str], supported: Collection[Feature]) -> dict[str, str]:
+    """The words for each feature that is used and not supported, with the name of an element that uses it."""
+    return {feature.value.replace("`", ""): name for feature, name in used.items() if feature not in supported}
+
+
+def declined(missing: Mapping[str, str], who: str) -> NoAnswerError:
+    named = (words + (f" ({quote(name)})" if name else "") for words, name in missing.items())
+    return NoAnswerError(f"{who} doesn't support {', '.join(named)}")
+
+
+def require_features(used: Mapping[Feature, str], supported: Collection[Feature], who: str) -> None:
+    """Whatever consumes a system must pass this, so that a feature which it doesn't know can't be ignored."""
+    if missing := unsupported(used, supported):
+        raise declined(missing, who)
 
 
 def features_of(item: object, owner: str = "") -> dict[Feature, str]:

@@ -393,6 +393,11 @@ class System:
         return self.top if self.out_of_service is None else self.out_of_service
 
     @property
+    def has_stops(self) -> bool:
+        """Whether a running job can take anything out of service."""
+        return self.out_of_service is not None or any(element.down != element.failed for element in self.priced)
+
+    @property
     def acts_at_start(self) -> bool:
         """Whether a check may happen at time 0."""
         return any(check.is_alarm or (check.first and not check.first.mean) for check in self.checks)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -14,7 +15,7 @@ from ..common.errors import NoAnswerError
 from ..numerics.markov.chain import MarkovChain
 from ..semantics.control import Control
 from ..semantics.controller import Branches, instants_until
-from ..semantics.metrics import FAILURE, UPTIME, Quantity
+from ..semantics.metrics import DOWNTIME, FAILURE, FAILURES, UPTIME, Quantity
 from .joint import GONE, LOSS, JointFlow
 from .tasks import Task
 from .walk import Flow, Tally, Walk, new_tally
@@ -22,6 +23,8 @@ from .walk import Flow, Tally, Walk, new_tally
 # Budgets of time: each state is carried through a whole cycle of the calendar.
 _MAX_CONTROLS = 300
 _MAX_IN_A_MATRIX = 800
+# The long run of every state takes the square of their number in memory.
+_MAX_IN_THE_LIMIT = 2_000
 # The share of a present value that may be cut off: a thousandth of what `exact` promises.
 _NEGLIGIBLE = 1e-9
 
@@ -37,13 +40,15 @@ def limits(walk: Walk, task: Task) -> tuple[list[float], str]:
         return list(so_far * (task.discount or 1)), walk.flow.method
     found: tuple[MarkovChain, Floats] | None = None
     if isinstance(walk.flow, JointFlow) and not walk.controller.has_calendar:
-        chain, rewards = walk.flow.chain(walk.flow.vector(start))
-        found = chain, rewards[:, [walk.flow.columns[quantity] for quantity in wanted]]
+        chain, rewards = walk.flow.chain.written_out(walk.flow.chain.vector(start))
+        found = chain, rewards[:, [walk.flow.chain.columns[quantity] for quantity in wanted]]
     elif isinstance(walk.flow, JointFlow):
         cycles = chain_of_cycles(walk, start, wanted)
         found = (cycles.chain, cycles.rewards) if cycles else None
-    if found is None:
-        values, method = _by_iteration(walk, task, start, wanted, length), "GMRES"
+    if found is None and task.discount:
+        values, method = _until_faded(walk, start, wanted, length, task.discount), "GMRES"
+    elif found is None:
+        values, method = _by_iteration(walk, start, wanted)[0], "GMRES"
     elif task.until_failure or task.discount:
         values, method = found[0].totals_until(np.arange(len(found[1])) == GONE, found[1]), "elimination"
     else:
@@ -95,32 +100,59 @@ def chain_of_cycles(walk: Walk, start: Branches[Floats], wanted: Sequence[Quanti
     return Cycles(chain, rewards[:size], list(states))
 
 
+def in_the_limit(walk: Walk, start: Branches[Floats], *, may_iterate: bool = True) -> Branches[Floats]:
+    """The masses at the start of a cycle in the far future. Without a calendar, those at any time then."""
+    found = _small_chain(walk, start) if isinstance(walk.flow, JointFlow) else None
+    if found is None and may_iterate and walk.controller.has_calendar:
+        return _by_iteration(walk, start, [UPTIME, DOWNTIME, FAILURES])[1]
+    if found is None:
+        raise NoAnswerError(f"a group has more than the limit of {_MAX_IN_THE_LIMIT:,} states for the long run")
+    chain, states = found
+    for recurring in chain.recurrent_classes() if walk.controller.has_calendar else ():
+        jumps = chain.rates[recurring][:, recurring]
+        if jumps.sum(axis=1).min() > 1 - 1e-9 and not nx.is_aperiodic(nx.DiGraph(jumps)):
+            raise NoAnswerError("a crew's work doesn't repeat with the calendar")
+    limit = {control: np.zeros(walk.space.size) for control, _ in states}
+    for (control, levels), share in zip(states, chain.long_run(np.eye(len(states) + 1))[1:], strict=True):
+        limit[control][levels] = share
+    return limit
+
+
+def _small_chain(walk: Walk, start: Branches[Floats]) -> tuple[MarkovChain, list[tuple[Control, int]]] | None:
+    """With what its states from 1 on stand for."""
+    assert isinstance(walk.flow, JointFlow)
+    if walk.controller.has_calendar:
+        cycles = chain_of_cycles(walk, start, [])
+        return (cycles.chain, cycles.states) if cycles else None
+    joint = walk.flow.chain
+    chain, _ = joint.written_out(joint.vector(start))
+    states = {
+        number: (control, combination)
+        for control, levels, numbers in joint.numbers()
+        for combination, number in zip(levels, numbers, strict=True)
+    }
+    return (chain, [states[number] for number in sorted(states)]) if len(states) <= _MAX_IN_THE_LIMIT else None
+
+
 class _ToWorst(Flow):
     """Stands for the unlucky runs, in which everything has failed by each instant."""
 
     def __init__(self, worst: Floats) -> None:
         self._worst = worst
 
-    def advance(self, branches: Branches[Floats], time: float, tally: Tally) -> Branches[Floats]:
+    def advance(self, branches: Branches[Floats], span: tuple[int, int], tally: Tally) -> Branches[Floats]:
         return {control: mass.sum() * self._worst for control, mass in branches.items()}
 
-    def flush(self, tally: Tally) -> None:
-        pass
 
-    def states(self, branches: int) -> int:
-        return branches
-
-
-def _by_iteration(walk: Walk, task: Task, start: Branches[Floats], wanted: list[Quantity], length: float) -> Floats:
-    """From the distribution that one cycle of the calendar leaves unchanged."""
+def _by_iteration(walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity]) -> tuple[Floats, Branches[Floats]]:
+    """The limits, and the distribution that one cycle of the calendar leaves unchanged."""
     from ..numerics.linear import stationary
     from ..runtime.threads import ThreadPool
 
-    if task.discount:
-        return _until_faded(walk, start, wanted, length, task.discount)
+    length = walk.controller.length((0, walk.controller.cycle))
     space, worst = walk.space, walk.space.worst()
     if space.until_failure and worst is not None:
-        return np.array([math.inf])
+        return np.array([math.inf]), {}
     if worst is not None:
         start = _recurring(walk, start, walk.unit(worst))
     controls = _controls_between_cycles(walk, start)
@@ -134,6 +166,7 @@ def _by_iteration(walk: Walk, task: Task, start: Branches[Floats], wanted: list[
         }
 
     first = pack(start)
+    latest = first.copy()
 
     def step(vector: Floats) -> Floats:
         after = pack(walk.cycle(unpack(vector), {}))
@@ -143,12 +176,13 @@ def _by_iteration(walk: Walk, task: Task, start: Branches[Floats], wanted: list[
 
     def measure(vector: Floats) -> Floats:
         tally = new_tally([UPTIME, FAILURE] if space.until_failure else wanted)
-        walk.cycle(unpack(vector / vector.sum()), tally)
+        latest[:] = vector / vector.sum()
+        walk.cycle(unpack(latest), tally)
         totals = np.array(list(tally.values()))
         return first.sum() * totals[:1] / totals[1] if space.until_failure else totals / length
 
     with ThreadPool(1) as pool:
-        return stationary(step, first, measure, pool, passes=instants_until(space.system, length))
+        return stationary(step, first, measure, pool, passes=instants_until(space.system, length)), unpack(latest)
 
 
 def _until_faded(walk: Walk, start: Branches[Floats], wanted: list[Quantity], length: float, discount: float) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -35,33 +35,44 @@ Table = NDArray[Any]
 """An array of a space's shape, which may keep length 1 on an axis that it doesn't depend on."""
 
 
+class Change(NamedTuple):
+    """From each combination: its rate, and where it leads. -1 is a failure that ends the run."""
+
+    rates: Floats
+    targets: Indices
+
+
 class LevelSpace:
     """`flat` spreads a table out over all combinations.
 
     Events whose rates depend on each other form a group, and a group's axes are adjacent. An event with a single
     level here has no axis. After the events come the bits: those of the gates' memory, one for each repair that
     can be requested, and one for the signal of each check that latches.
+
+    `until_failure`, levels that would bring the top event about are left out, unless it `keeps_all_levels`.
     """
 
-    def __init__(self, system: System, *, until_failure: bool) -> None:
+    def __init__(self, system: System, *, until_failure: bool, keeps_all_levels: bool = False) -> None:
         self.system, self.until_failure = system, until_failure
         events = system.events
-        self._memory = range(len(events), len(events) + len(system.memory))
+        self.memory_bits = range(len(events), len(events) + len(system.memory))
         requestable = (index for index, event in enumerate(events) if event.repair_on_request)
-        self._requests = {event: bit for bit, event in enumerate(requestable, self._memory.stop)}
+        self.request_bits = {event: bit for bit, event in enumerate(requestable, self.memory_bits.stop)}
         latching = (index for index, check in enumerate(system.checks) if check.latches)
-        self._signals = {check: bit for bit, check in enumerate(latching, self._memory.stop + len(self._requests))}
-        bits = [*self._memory, *self._requests.values(), *self._signals.values()]
-        self._sizes = levels_of(system, until_failure=until_failure) + [2] * len(bits)
+        self.signal_bits = {
+            check: bit for bit, check in enumerate(latching, self.memory_bits.stop + len(self.request_bits))
+        }
+        bits = [*self.memory_bits, *self.request_bits.values(), *self.signal_bits.values()]
+        self._sizes = levels_of(system, until_failure=until_failure and not keeps_all_levels) + [2] * len(bits)
         self.groups = sorted(self._coupled(), key=lambda group: (-max(self._sizes[e] for e in group), group))
         self.axes = [event for group in self.groups for event in group if self._sizes[event] > 1] + bits
         self.shape = tuple(self._sizes[axis] for axis in self.axes)
         self.size = math.prod(self.shape)
         self.strides = {axis: math.prod(self.shape[place + 1 :]) for place, axis in enumerate(self.axes)}
         self.start = sum(event.first_level * self.strides.get(index, 0) for index, event in enumerate(events))
-        self.start += sum(self.strides[bit] for bit in self._memory)
+        self.start += sum(self.strides[bit] for bit in self.memory_bits)
         self.start += sum(
-            self.strides[bit] for c, bit in self._signals.items() if system.starts_signalled(system.checks[c])
+            self.strides[bit] for c, bit in self.signal_bits.items() if system.starts_signalled(system.checks[c])
         )
         wanted = [system.top, *system.memory, *(factor.node for event in events for factor in event.factors)]
         wanted += [element.failed for element in system.priced]
@@ -88,7 +99,7 @@ class LevelSpace:
 
     def bit(self, slot: int) -> Table:
         """Where a bit of memory is set."""
-        return self.level(self._memory[slot]) == 1
+        return self.level(self.memory_bits[slot]) == 1
 
     def _is_failed(self, event: int) -> Table | bool:
         return self._can_be_failed(event) and self.level(event) == self.system.events[event].phases
@@ -119,13 +130,20 @@ class LevelSpace:
         repair = 0.0 if own.repair_on_request else float(own.repair)
         return np.where(level == own.phases, repair, self.speed(event) * float(own.renewal) * (level > 0))
 
-    def changes(self, *, upwards_only: bool = False) -> list[tuple[Floats, Indices]]:
-        """Each way that an event changes by itself: its rate, and where it leads. -1 is a failure that ends the run."""
+    @cached_property
+    def changes(self) -> list[Change]:
+        """Each way that an event changes by itself."""
+        return self._changes(upwards_only=False)
+
+    def climbs(self) -> list[Change]:
+        return self._changes(upwards_only=True)
+
+    def _changes(self, *, upwards_only: bool) -> list[Change]:
         found = []
         for index, event in enumerate(self.system.events):
             stride = self.strides.get(index, 0)
             higher = self._remembered + stride
-            if self._signals:
+            if self.signal_bits:
                 higher += self.flat(self._raised(index), np.intp)
             if self.until_failure:
                 higher = np.where(self.flat(self._fatal(index), bool), -1, higher)
@@ -134,14 +152,14 @@ class LevelSpace:
             if upwards_only or not (event.repair or event.renewal):
                 continue
             found.append((self.flat(self.fall(index)), renewed))
-            if (bit := self._requests.get(index)) is not None:
+            if (bit := self.request_bits.get(index)) is not None:
                 found.append((self.flat(float(event.repair) * self.level(bit)), renewed - self.strides[bit]))
-        return [(rates, targets) for rates, targets in found if rates.any()]
+        return [Change(rates, targets) for rates, targets in found if rates.any()]
 
     def _raised(self, event: int) -> Table:
         """The shift to the combination in which the signals stand that the event's next step raises."""
         shift, after = np.zeros((), np.intp), self.level(event) + 1
-        for index, bit in self._signals.items():
+        for index, bit in self.signal_bits.items():
             check, last = self.system.checks[index], self.system.events[event].phases
             reasons = [(after == each.lowest) | (after == last) for each in check.conditions if each.event == event]
             reasons += [self._brings_about(event, node) for node in check.signals]
@@ -151,7 +169,7 @@ class LevelSpace:
     @cached_property
     def _remembered(self) -> Indices:
         """Just before any change of levels, each bit of memory takes the value of its node."""
-        pairs = zip(self._memory, self.system.memory, strict=True)
+        pairs = zip(self.memory_bits, self.system.memory, strict=True)
         shifts = ((self._holds[node] - self.level(bit)) * self.strides[bit] for bit, node in pairs)
         return np.arange(self.size) + self.flat(sum(shifts), np.intp)
 
@@ -169,7 +187,7 @@ class LevelSpace:
         """The probabilities that the check notices something, and that it doesn't."""
         own = self.system.checks[check]
         met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in own.conditions)
-        met = np.asarray(self.level(self._signals[check]) if own.latches else met + own.always, np.intp)
+        met = np.asarray(self.level(self.signal_bits[check]) if own.latches else met + own.always, np.intp)
         missed = float(ONE - own.detect) ** np.arange(met.max() + 1)
         noticed = float(own.detect) * (np.cumsum(missed) - missed)
         return self.flat(np.where(missed == 0, 1.0, noticed)[met]), self.flat(missed[met])
@@ -178,7 +196,7 @@ class LevelSpace:
         """Index maps to apply one after the other, each with its probability of taking hold."""
         own = self.system.actions[action]
         shifts = [self._shift(effect) for effect in own.effects]
-        answered = (bit for check, bit in self._signals.items() if self.system.checks[check].action == action)
+        answered = (bit for check, bit in self.signal_bits.items() if self.system.checks[check].action == action)
         shifts += [-self.level(bit) * self.strides[bit] for bit in answered]
         if own.success == ONE:
             return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
@@ -190,7 +208,7 @@ class LevelSpace:
         after = self.along(effect.event, effect.after(self.system.events[effect.event].phases))
         shift = (after - level) * self.strides.get(effect.event, 0)
         if effect.requests_repair:
-            bit = self._requests[effect.event]
+            bit = self.request_bits[effect.event]
             shift = shift + ((level > 0) & (self.level(bit) == 0)) * self.strides[bit]
         return np.asarray(shift)
 

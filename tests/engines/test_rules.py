@@ -21,7 +21,7 @@ from fmt_storm_plugin.semantics.compiling import compile_model
 from fmt_storm_plugin.semantics.control import Call, Control, Shelf
 from fmt_storm_plugin.semantics.controller import Components, Controller
 from fmt_storm_plugin.statespace.joint import JointFlow
-from fmt_storm_plugin.statespace.space import LevelSpace
+from fmt_storm_plugin.statespace.process import Process
 from fmt_storm_plugin.statespace.walk import Walk
 
 
@@ -40,13 +40,13 @@ def system_of(seed, timing):
 
 def by_the_controller(system):
     """For each state, as its levels and its control: the rate to each other state."""
-    space, controller = LevelSpace(system, until_failure=False), Controller(system)
-    flow = JointFlow(space, controller, [], 0.0, Progress())
-    chain, _ = flow.chain(flow.vector(Walk(space, controller, flow, 2**40, Progress()).begin({})))
+    process = Process(system)
+    space, flow = process.space, JointFlow(process, [], 0.0, Progress())
+    chain, _ = flow.chain.written_out(flow.chain.vector(Walk(process, flow, 2**40, Progress()).begin({})))
     levels = [space.flat(space.level(event), int) for event in range(len(system.events))]
     names = {
         numbers[place]: (tuple(each[place] for each in levels), control)
-        for control, numbers in flow._numbers.items()
+        for control, numbers in flow.chain._numbers.items()
         for place in np.flatnonzero(numbers)
     }
     rates = chain.rates.toarray()

@@ -7,28 +7,24 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import coo_array, csr_array
 
 from ...common.arrays import Floats, Indices, Mask
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from ...numerics.landmarks import of_markov_chain
-from ...numerics.markov.columns import BatchPropagator
-from ...numerics.markov.propagation import Propagator
-from ...semantics.controller import Branches, Controller
+from ...numerics.markov.propagation import Propagator, SparseJumps
 from ...semantics.lifetimes import life_of
 from ...semantics.logic import evaluate
 from ...semantics.system import System
 from ...statespace.joint import JointFlow
-from ...statespace.long_run import chain_of_cycles
-from ...statespace.space import LevelSpace
+from ...statespace.long_run import in_the_limit
+from ...statespace.process import Process
 from ...statespace.walk import Walk
 
 # Budgets of time and memory for dense matrices, whose work grows with the cube of the states.
 MAX_IN_BULK = 300
-_MAX_IN_THE_LIMIT = 2_000
 _MAX_STEPS_IN_BULK = 1e7
 # A landmark nearer to its instant than this share of the time would round to it.
 _FINEST_OFFSET = 1e-14
@@ -125,23 +121,29 @@ class Maintained(Transient):
     def __init__(
         self, system: System, outputs: Sequence[int], end: Fraction, memory: int, progress: Progress, *, long_run: bool
     ) -> None:
-        self._space, self._outputs = LevelSpace(system, until_failure=False), outputs
-        controller = Controller(system, [end])
-        self._flow = JointFlow(self._space, controller, [], 0.0, progress)
-        walk = Walk(self._space, controller, self._flow, memory, progress)
-        branches, first = walk.begin({}), 0
+        process = Process(system, [end])
+        controller = process.controller
+        self._space = process.space
+        self._outputs = outputs
+        flow = JointFlow(process, [], 0.0, progress)
+        self._joint = flow.chain
+        walk = Walk(process, flow, memory, progress)
+        branches = walk.begin({})
+        first = controller.lead if long_run else 0
         if long_run:
-            branches, first = self._in_the_limit(walk, walk.run(branches, (0, controller.lead), {})), controller.lead
-        ticks, vectors, last = [first], [self._flow.vector(branches)], first + int(end * controller.ticks_per_unit)
+            branches = in_the_limit(walk, walk.run(branches, (0, first), {}), may_iterate=False)
+        ticks = [first]
+        vectors = [self._joint.vector(flow.without_deadlines(branches))]
+        last = first + process.ticks(end)
         while (then := min(controller.next_instants(ticks[-1], branches), default=last + 1)) <= last:
             branches = walk.run(branches, (ticks[-1], then), {})
             ticks.append(then)
-            vectors.append(self._flow.vector(branches))
+            vectors.append(self._joint.vector(flow.without_deadlines(branches)))
         self.instants = np.array([(tick - first) / controller.ticks_per_unit for tick in ticks])
         self._vectors = np.zeros((len(vectors[-1]), len(vectors)))
         for column, vector in enumerate(vectors):
             self._vectors[: len(vector), column] = vector
-        self._chain = self._flow.chain(vectors[-1])[0]
+        self._chain = self._joint.written_out(vectors[-1])[0]
         self._depth = system.depth
         self._gaps = np.diff(self.instants, append=float(end))
         self._rate = float(self._chain.rates.sum(axis=1).max())
@@ -160,36 +162,15 @@ class Maintained(Transient):
             raise NoAnswerError(f"a group changes within less than {_FINEST_OFFSET:g} of the time that is asked for")
         return [np.where(offsets < self._gaps[:, None], self.instants[:, None] + offsets, np.inf)]
 
-    def _in_the_limit(self, walk: Walk, start: Branches[Floats]) -> Branches[Floats]:
-        if walk.controller.has_calendar:
-            found = chain_of_cycles(walk, start, [])
-            chain, states = (found.chain, found.states) if found else (None, [])
-        else:
-            chain = self._flow.chain(self._flow.vector(start))[0]
-            numbered = {
-                n: (c, level) for c, levels, own in self._flow.numbers() for level, n in zip(levels, own, strict=True)
-            }
-            states = [numbered[number] for number in sorted(numbered)]
-        if chain is None or len(states) > _MAX_IN_THE_LIMIT:
-            raise NoAnswerError(f"a group has more than the limit of {_MAX_IN_THE_LIMIT:,} states for the long run")
-        for own in chain.recurrent_classes() if walk.controller.has_calendar else ():
-            jumps = chain.rates[own][:, own]
-            if jumps.sum(axis=1).min() > 1 - 1e-9 and not nx.is_aperiodic(nx.DiGraph(jumps)):
-                raise NoAnswerError("a crew's work doesn't repeat with the calendar")
-        limit = {control: np.zeros(self._space.size) for control, _ in states}
-        for (control, levels), share in zip(states, chain.long_run(np.eye(len(states) + 1))[1:], strict=True):
-            limit[control][levels] = share
-        return limit
-
     def _rows(self, running: tuple[int, ...]) -> Mask:
         holds = self._space.nodes(self._outputs, running)
         return np.column_stack([self._space.flat(holds[output], bool) for output in self._outputs])
 
     def _read_patterns(self) -> None:
         """Entries of two matrices from states to patterns: where each is, and where its failures lead."""
-        space, climbs = self._space, self._space.changes(upwards_only=True)
+        space, climbs = self._space, self._space.climbs()
         rows, states, rates = [self._rows(())[[space.start]]], [np.zeros(1, np.intp)], [np.zeros(1)]
-        for control, levels, numbers in self._flow.numbers():
+        for control, levels, numbers in self._joint.numbers():
             table = self._rows(control.running)
             rows, states, rates = [*rows, table[levels]], [*states, numbers], [*rates, np.full(len(levels), np.nan)]
             for all_rates, targets in climbs:
@@ -212,18 +193,13 @@ class Maintained(Transient):
         segments = np.searchsorted(self.instants, anchors, "right") - 1
         elapsed = anchors - self.instants[segments] + offsets
         if len(self._vectors) <= MAX_IN_BULK and self._steps < _MAX_STEPS_IN_BULK:
-            columns = self._ageing(self._vectors[:, segments], elapsed)
+            columns = self._propagator.each_forwards(self._vectors[:, segments], elapsed)
             return self._pattern_of @ columns, self._failing @ columns if with_flow else None
         return self._one_by_one(segments, elapsed)
 
     @cached_property
-    def _ageing(self) -> BatchPropagator:
-        rates = self._chain.rates
-        return BatchPropagator(csr_array(rates.T - diags_array(rates.sum(axis=1))), depth=self._depth)
-
-    @cached_property
     def _propagator(self) -> Propagator:
-        return Propagator(self._chain, np.zeros((len(self._vectors), 1)), self._depth)
+        return Propagator(SparseJumps.of(self._chain), self._depth, self._chain.tick)
 
     def _one_by_one(self, segments: Indices, elapsed: Floats) -> tuple[Floats, Floats]:
         chances, flows = np.zeros((2, len(self.patterns), len(elapsed)))
@@ -232,7 +208,7 @@ class Maintained(Transient):
             if segments[column] != segment:
                 segment, now, vector = segments[column], 0.0, self._vectors[:, segments[column]]
             if elapsed[column] > now:
-                vector, now = self._propagator.advance(vector, float(elapsed[column] - now))[0], elapsed[column]
+                vector, now = self._propagator.forwards(vector, float(elapsed[column] - now))[0], elapsed[column]
             chances[:, column], flows[:, column] = self._pattern_of @ vector, self._failing @ vector
         return chances, flows
 

@@ -56,7 +56,8 @@ class Recorder(Components[int]):
         self._found.append((self._time, self._checks + action))
         return mass
 
-    def _wait(self, branches: Branches[int], time: float) -> Branches[int]:
+    def _wait(self, branches: Branches[int], span: tuple[int, int]) -> Branches[int]:
+        time = self._controller.length(span)
         end = self._time + time
         while True:
             steps, rates = self._steps(next(iter(branches)))

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ...common.arrays import Floats, Indices
 from ...common.progress import Progress
-from ...numerics.markov.columns import BatchPropagator
+from ...numerics.markov.propagation import Propagator, SparseJumps
 from ...semantics.controller import instants_until
 from ...semantics.system import System
 from .hankel import Futures
@@ -45,7 +45,8 @@ class Sampler:
         self._plant, self._horizon, self._progress = plant, horizon, progress
         self._recorders = [Recorder(timing, horizon, seed + place) for place, timing in enumerate(timings)]
         self._rng, self._checks = np.random.default_rng(seed), len(plant.system.checks)
-        self._forwards, self._backwards = BatchPropagator(plant.ageing), BatchPropagator(csr_array(plant.ageing.T))
+        self._forwards = Propagator(SparseJumps(plant.ageing), 0).each_forwards
+        self._backwards = Propagator(SparseJumps(csr_array(plant.ageing.T)), 0).each_forwards
         self._quiet = np.full((len(timings), self._checks), 0.3)
         self._passed, self._checked = np.zeros((2, len(timings), self._checks))
         self._instants = np.array([instants_until(timing, float(horizon)) for timing in timings])
@@ -160,7 +161,8 @@ class Sampler:
         if plant.climbing is not plant.ageing and (plant.climbing != plant.ageing).nnz and not plant.until_failure:
             # Failures are counted by the climbing alone, which a short time without recovery shows.
             times = rng.exponential(size=chains) * (np.arange(chains) % 3 == 2) / -plant.ageing.diagonal().min()
-            columns = BatchPropagator(csr_array(plant.climbing.T))(columns, np.tile(times, copies))
+            jumps = SparseJumps(csr_array(plant.climbing.T))
+            columns = Propagator(jumps, 0).each_forwards(columns, np.tile(times, copies))
         priced = [index for index, action in enumerate(plant.system.actions) if action.cost_each]
         if priced and not plant.until_failure:  # the number of targets is the slope of z^(that number)
             z = 1 - rng.random(chains) * (np.arange(chains) % 3 == 1) * (rng.random(chains) < 0.8) / 2

@@ -114,7 +114,8 @@ class _Walk(Components[Floats]):
             found.append((present, self._sums.copy()))
         return found
 
-    def _ageing(self, branches: Branches[Floats], time: float) -> Branches[Floats]:
+    def _ageing(self, branches: Branches[Floats], span: tuple[int, int]) -> Branches[Floats]:
+        time = self._controller.length(span)
         self._progress.tick()
         exponentials = self._small.memo[self._task.discount]
         assert isinstance(exponentials, Exponentials)
@@ -123,7 +124,8 @@ class _Walk(Components[Floats]):
             self._sums += self.maps.rates(control) @ own
         return dict(zip(branches, after.T, strict=True))
 
-    def _mixed(self, branches: Branches[Floats], time: float) -> Branches[Floats]:
+    def _mixed(self, branches: Branches[Floats], span: tuple[int, int]) -> Branches[Floats]:
+        time = self._controller.length(span)
         controller, after = self._controller, dict[Control, Floats]()
         groups: dict[tuple[tuple[Owner, int], ...], Branches[Floats]] = defaultdict(dict)
         for control, mass in branches.items():

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 
 from ...common.arrays import Floats, Mask
 from ...semantics.system import System
-from ...statespace.space import LevelSpace
+from ...statespace.space import Change, LevelSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def unit_of(system: System) -> Unit:
     space = LevelSpace(system, until_failure=False)
     states, events = np.arange(space.size), range(len(system.events))
 
-    def generator(changes: list[tuple[Floats, np.ndarray]]) -> csr_array:
+    def generator(changes: list[Change]) -> csr_array:
         rates, targets = (np.array([each[part] for each in changes]).reshape(-1, space.size) for part in (0, 1))
         moving, sources = rates > 0, np.broadcast_to(states, rates.shape)
         places = np.append(targets[moving], states).astype(np.intp), np.append(sources[moving], states)
@@ -68,7 +68,7 @@ def unit_of(system: System) -> Unit:
             matrix = moved if matrix is None else moved @ matrix
         return csr_array(matrix)
 
-    ageing = generator(space.changes())
+    ageing = generator(space.changes)
     recovers = any(event.repair or event.renewal for event in system.events)
     misses = [csr_array((space.detection(c)[1], states, np.arange(space.size + 1))) for c in range(len(system.checks))]
     failed = [space.level(event) == system.events[event].phases for event in events]
@@ -76,7 +76,7 @@ def unit_of(system: System) -> Unit:
     return Unit(
         start=space.start,
         ageing=ageing,
-        climbing=generator(space.changes(upwards_only=True)) if recovers else ageing,
+        climbing=generator(space.climbs()) if recovers else ageing,
         operators=(*misses, *map(effect, range(len(system.actions)))),
         treated=np.array([space.treated(action) for action in range(len(system.actions))]).reshape(-1, space.size),
         failed=np.array([space.flat(table, bool) for table in failed]),

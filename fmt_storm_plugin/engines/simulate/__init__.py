@@ -16,6 +16,7 @@ from .effort import SECONDS_PER_STEP, require_feasible
 if TYPE_CHECKING:
     from ...laws.law import Law
     from .designs import Outcome
+    from .records import RuleTables
 
 
 class Simulator(Solver):
@@ -33,10 +34,13 @@ class Simulator(Solver):
         return Estimate(seconds if options.runs else min(seconds, options.time_budget), memory)
 
     def solve(self, question: Question, progress: Progress) -> Answer:
+        return self.solve_under(question, None, progress)
+
+    def solve_under(self, question: Question, rule: RuleTables | None, progress: Progress) -> Answer:
         if "failure-frequency" not in question.metrics:
-            return self._solve(question, progress)
+            return self._solve(question, rule, progress)
         counted = dict.fromkeys("failures" if metric == "failure-frequency" else metric for metric in question.metrics)
-        answer = self._solve(replace(question, metrics=tuple(counted)), progress)
+        answer = self._solve(replace(question, metrics=tuple(counted)), rule, progress)
         readings = dict(answer.readings)
         for time in map(float, question.times):
             count = readings["failures", time]
@@ -44,10 +48,10 @@ class Simulator(Solver):
             readings["failure-frequency", time] = Reading(value, low, high, source=count.source)
         return replace(answer, readings=readings)
 
-    def _solve(self, question: Question, progress: Progress) -> Answer:
+    def _solve(self, question: Question, rule: RuleTables | None, progress: Progress) -> Answer:
         from .sampling import INTERRUPTED, as_share
 
-        designs, options = _designs(question, progress), question.options
+        designs, options = _designs(question, rule, progress), question.options
         readings: dict[tuple[str, float], Reading] = {}
         notes, runs, is_interrupted = list[str](), 0, False
         seconds_left = options.time_budget
@@ -69,9 +73,12 @@ class Simulator(Solver):
         return Answer("simulate", "statistical", method, readings, 0, runs, tuple(notes), is_interrupted)
 
 
-def _designs(question: Question, progress: Progress) -> list[Callable[..., Outcome]]:
+def _designs(question: Question, rule: RuleTables | None, progress: Progress) -> list[Callable[..., Outcome]]:
     from . import designs, percentiles, rare, survival
 
+    if rule:  # the designs for rare failures look ahead without it
+        require_feasible(question.relevant, float(question.times[-1]), len(question.times))
+        return [partial(designs.over_horizon, keys=list(question.wanted()), rule=rule)]
     found: list[Callable[..., Outcome]] = []
     steady = [metric for metric in question.metrics if metric.startswith("long-run-")]
     if "long-run-cost" in steady and question.model.prices.discount:

@@ -68,7 +68,10 @@ def _run(experiment: Experiment, work: Workspace, first: int, records: Array) ->
     model, seed, guide = experiment.model, experiment.seed, experiment.guide
     if guide is None:
         if not simulate(model, work, seed, first, records):
-            raise EndlessRunError(f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps")
+            problem = f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps"
+            raise EndlessRunError(
+                problem + ", or met a state that the rule has no answer for" * bool(len(model.rule_parts))
+            )
         return
     branches = no_branches(guide, work)
     if not simulate_split(model, guide, work, branches, seed, first, records):

@@ -64,5 +64,6 @@ def end_of(model: Model, now: Any, clock: Any, index: int) -> float:
         length = erlang(clock, delay.stages) * delay.mean / delay.stages
     else:
         length = draw(model, delay.law, 0.0, clock)
+    clock.since = now.time
     clock.origin, clock.high, clock.low = now.time + length, 0, 0
     return clock.origin

@@ -24,6 +24,7 @@ from .batches import Experiment, Moments, run_batch
 from .effort import calls_per_time, mean_life, minimal_repairs, require_feasible, steps_per_run
 from .intervals import Estimator, Window
 from .layout import lay_out
+from .records import NO_RULE, RuleTables
 from .sampling import Sample, sample
 
 # So that the variance is known well enough to stop by. A long run is an average already, so fewer do.
@@ -51,21 +52,24 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
-def over_horizon(question: Question, keys: Sequence[tuple[str, float]], progress: Progress) -> Outcome:
+def over_horizon(
+    question: Question, keys: Sequence[tuple[str, float]], progress: Progress, rule: RuleTables = NO_RULE
+) -> Outcome:
     system, times, options = question.relevant, question.times, question.options
     index = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(index[time], time) for metric, time in keys}
-    estimator, experiment = Estimator(question, windows), Experiment(lay_out(system, times), options.seed)
+    estimator, experiment = Estimator(question, windows), Experiment(lay_out(system, times, rule=rule), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
     found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, options, progress)
     split = {time for metric, time in question.wanted() if (metric, time) not in windows}
     unseen = [time for time, place in index.items() if time and not found.moments.mean[place, record.FAILED]]
     unseen = [time for time in unseen if time not in split]
+    how = "" if rule is NO_RULE else " under the rule"
     if not unseen:
-        return Outcome(estimator, found)
+        return Outcome(estimator, found, how)
     note = f"no run failed by time {unseen[-1]:g}, so there is only a bound on failure; "
     return Outcome(
-        estimator, found, "", (note + "make more runs, take a later time, or use an exact engine on a part",)
+        estimator, found, how, (note + "make more runs, take a later time, or use an exact engine on a part",)
     )
 
 

@@ -40,6 +40,7 @@ def stop_timer(work: Workspace, clock: int) -> None:
 def start_period(model: Model, work: Workspace, index: int) -> None:
     check = model.checks[index]
     work.clocks[check.clock].period = check.period
+    work.clocks[check.clock].able = 0
     start_timer(model, work, check.clock, check.period)
 
 

@@ -85,6 +85,7 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
             work.times[index] = _begin_event(model, work, index)
         elif own.kind == CHECK_CLOCK and model.checks[own.owner].period != NONE:
             clock.period = model.checks[own.owner].first_period
+            clock.able = 1
             work.times[index] = end_of(model, now, clock, clock.period)
         else:
             work.times[index] = math.inf

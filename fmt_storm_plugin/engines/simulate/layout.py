@@ -33,7 +33,7 @@ from ...semantics.prices import (
 )
 from ...semantics.system import Condition, Delay, Effect, System
 from . import records as rec
-from .records import NONE, TICK_WORD_BASE, Model, array_of
+from .records import NO_RULE, NONE, TICK_WORD_BASE, Model, RuleTables, array_of
 
 
 def counted_quantities(system: System) -> list[Quantity]:
@@ -44,12 +44,14 @@ def counted_quantities(system: System) -> list[Quantity]:
     return list(dict.fromkeys([*fixed, *causes, *work, *price_list(system)]))
 
 
-def lay_out(system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False) -> Model:
+def lay_out(
+    system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False, rule: RuleTables = NO_RULE
+) -> Model:
     if system.timing in ("fixed", "mixed") and 4 * max(times) * ticks_per_unit(system, times) >= TICK_WORD_BASE**2 // 2:
         raise NoAnswerError(
             "the periods, durations and times need more than the limit of 36 digits to be compared exactly"
         )
-    return _Layout(system, times).model(stops_at_failure)
+    return _Layout(system, times, rule).model(stops_at_failure)
 
 
 def _span(name: str, shared: list[Any], items: Iterable[Any]) -> dict[str, int]:
@@ -76,7 +78,8 @@ def _least_age(condition: Condition | None) -> float:
 
 
 class _Layout:
-    def __init__(self, system: System, times: Sequence[Fraction]) -> None:
+    def __init__(self, system: System, times: Sequence[Fraction], rule: RuleTables) -> None:
+        self._rule = rule
         self._system, self._times = system, times
         self._scale = ticks_per_unit(system, times) if system.timing in ("fixed", "mixed") else 0
         self._counters = {quantity: index for index, quantity in enumerate(counted_quantities(system))}
@@ -131,6 +134,11 @@ class _Layout:
             law_kinds=np.array([SAMPLED_LAWS.index(type(law)) for law in self._laws], np.int64),
             law_parameters=self._law_parameters(),
             prices=np.array([float(prices.get(quantity, 0)) for quantity in self._counters]),
+            rule_parts=self._rule.parts,
+            rule_terms=self._rule.terms,
+            rule_digits=self._rule.digits,
+            rule_entries=self._rule.entries,
+            rule_bits=self._rule.bits,
         )
 
     def _all_clocks(self) -> Iterator[rec.ClockRecord]:
@@ -170,8 +178,10 @@ class _Layout:
         return rec.DelayRecord(kind=kind, mean=float(delay.mean), stages=delay.stages, law=self._law(delay.law))
 
     def _on_calendar(self, length: Fraction) -> rec.DelayRecord:
-        beyond = 2 * int(self._times[-1] * self._scale) + 1  # anything past the horizon is as good
-        high, low = divmod(min(int(length * self._scale), beyond), TICK_WORD_BASE)
+        ticks = int(length * self._scale)
+        if self._rule is NO_RULE:  # anything past the horizon is as good, unless a rule looks at it
+            ticks = min(ticks, 2 * int(self._times[-1] * self._scale) + 1)
+        high, low = divmod(ticks, TICK_WORD_BASE)
         return rec.DelayRecord(kind=rec.FIXED, mean=float(length), high=high, low=low)
 
     def _row(self, per_level: Sequence[int]) -> int:
@@ -261,6 +271,7 @@ class _Layout:
                 noticed=check.always + sum(each.aged or each.lowest == 0 for each in check.conditions),
                 **_span("condition", self._conditions, conditions),
                 next_check_of_other_crew=ends[index],
+                rule_part=self._rule.part_of_check.get(index, NONE),
                 detect=float(check.detect),
             )
 

@@ -12,6 +12,7 @@ from .components import (
     review,
     set_due,
 )
+from .decisions import answer
 from .jobs import end, is_full, job_in_the_way, meets, release, start, start_period
 from .records import DELAY_CLOCK, FIXED, JOB_CLOCK, NONE, ORDER_CLOCK, Model
 from .supply import arrive, call, end_delay, hand_out, start_ready
@@ -32,6 +33,11 @@ def _can_happen(model: Model, work: Workspace, index: int) -> bool:
 @inlined
 def _notices(model: Model, work: Workspace, index: int) -> bool:
     check = model.checks[index]
+    if check.rule_part != NONE:
+        found = answer(model, work, index)
+        if found == NONE:  # the run is given up, as an endless one is
+            work.steps[0] = model.settings[0].most_steps + 1
+        return found == 1
     if check.always or check.is_alarm:
         return True
     if check.latches:
@@ -117,6 +123,7 @@ def instant(model: Model, work: Workspace) -> None:
             _happen(model, work, check)
         else:  # the last stage is disabled; having no memory, it may as well start afresh
             delay = model.delays[clock.period]
+            clock.since = -1e300  # all other stages have passed
             clock.origin = now.time + erlang(clock, 1) * delay.mean / delay.stages
             schedule(work.heap, work.times, work.clocks, index, clock.origin)
         following = work.clocks[work.heap[0]]

@@ -6,7 +6,7 @@ effect does at each level is a row of `tables`. `NONE` stands where there is no 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
@@ -25,6 +25,10 @@ FIXED, ERLANG, LAW = range(3)
 """The kinds of delay."""
 COUNT_UP, COUNT_DOWN, COUNT_FAILED, COUNT_STOPPED, COUNT_FAILURES, COUNT_CAUSES = range(6)
 """Where things are counted. Each event has a counter from `COUNT_CAUSES` on; other records name their own."""
+TIMER_TERM, WAITING_TERM, JOB_TERM, CALL_TERM, SHELF_TERM, ORDER_TERM, PRESENT_TERM = range(7)
+"""What a rule sees of the controller."""
+LEVEL_DIGIT, MEMORY_DIGIT, REQUEST_DIGIT, SIGNAL_DIGIT = range(4)
+"""What it sees of the components."""
 
 
 class SettingsRecord(NamedTuple):
@@ -104,7 +108,8 @@ class DelayRecord(NamedTuple):
 class CheckRecord(NamedTuple):
     """`period` and `first_period` are delays. `noticed` counts the conditions that new events meet.
 
-    `next_check_of_other_crew` is the first later check that isn't held up by the same full crew.
+    `next_check_of_other_crew` is the first later check that isn't held up by the same full crew. If a rule decides it,
+    it has a `rule_part`.
     """
 
     action: int
@@ -119,6 +124,7 @@ class CheckRecord(NamedTuple):
     first_condition: int
     end_condition: int
     next_check_of_other_crew: int
+    rule_part: int
     detect: float
 
 
@@ -230,6 +236,48 @@ class EffectRecord(NamedTuple):
     kept_if_working: float
 
 
+class RulePartRecord(NamedTuple):
+    first_term: int
+    end_term: int
+    first_digit: int
+    end_digit: int
+
+
+class TermRecord(NamedTuple):
+    """`member` is a check, action, stock or crew. A timer `has_first` if its first period has stages of its own."""
+
+    kind: int
+    member: int
+    has_first: bool = False
+
+
+class DigitRecord(NamedTuple):
+    """`member` is an event, node or check. Its value counts `stride` times in a combination of levels."""
+
+    kind: int
+    member: int
+    stride: int
+
+
+class EntryRecord(NamedTuple):
+    """From `start` on, the answers in this state are the bits from the byte `row` on."""
+
+    signature: np.uint64
+    start: float
+    row: int
+
+
+class RuleTables(NamedTuple):
+    """`entries` are sorted."""
+
+    part_of_check: Mapping[int, int]
+    parts: Array
+    terms: Array
+    digits: Array
+    entries: Array
+    bits: Array
+
+
 class Model(NamedTuple):
     """`horizons` are fixed delays, and `memory` has rows (node, next node).
 
@@ -259,6 +307,11 @@ class Model(NamedTuple):
     law_kinds: Array
     law_parameters: Array
     prices: Array
+    rule_parts: Array
+    rule_terms: Array
+    rule_digits: Array
+    rule_entries: Array
+    rule_bits: Array
 
 
 class Guide(NamedTuple):
@@ -282,3 +335,13 @@ def array_of(kind: type[Record], rows: Iterable[Record]) -> Array:
     """Every field takes eight bytes, so that all are aligned."""
     fields = [(name, np.int64 if own in (int, bool) else own) for name, own in get_type_hints(kind).items()]
     return np.array(list(rows), np.dtype(fields))
+
+
+NO_RULE = RuleTables(
+    part_of_check={},
+    parts=array_of(RulePartRecord, []),
+    terms=array_of(TermRecord, []),
+    digits=array_of(DigitRecord, []),
+    entries=array_of(EntryRecord, []),
+    bits=np.zeros(0, np.uint8),
+)

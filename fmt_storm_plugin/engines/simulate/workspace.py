@@ -17,7 +17,8 @@ IDLE = -1
 
 # A timer is due `high` and `low` ticks after its `origin`. That is 0 on the calendar, and else a random moment.
 # A crew slot's clock has the action of its `job`, and a check's has the delay that it is in as its `period`.
-# An event's has the `marked_age` at which an action last left it.
+# An event's has the `marked_age` at which an action last left it. Any other has run `since` a time, and a
+# check's is `able` while it is in its first period.
 CLOCK = np.dtype(
     [("stream", "u8")]
     + [(name, "f8") for name in ("pace", "exposure", "origin", "age", "since", "marked_age")]

@@ -86,7 +86,7 @@ def _limits(model: Model, network: Network, task: Task) -> Totals:
 def _on_its_matrix(model: Model, network: Network, task: Task) -> Totals:
     import numpy as np
 
-    from ...numerics.markov.transient import Transient
+    from ...numerics.markov.propagation import Transient
     from .matrices import chain_of, labelled, reward_rates
 
     def column(quantity: Quantity) -> Floats | Mask:

@@ -21,7 +21,7 @@ from .solver import Model, number, satisfying, time_bound
 
 if TYPE_CHECKING:
     from ...numerics.markov.chain import MarkovChain
-    from ...numerics.markov.transient import Transient
+    from ...numerics.markov.propagation import Transient
 
 # The rounding of so many steps of uniformisation stays far below 1e-6.
 _STIFF_STEPS = 1e5
@@ -132,7 +132,7 @@ class DynamicModule:
 
     @cached_property
     def _transient(self) -> Transient:
-        from ...numerics.markov.transient import Transient
+        from ...numerics.markov.propagation import Transient
         from .matrices import labelled
 
         failed = labelled(self.model, "failed")

@@ -11,7 +11,7 @@ import numpy as np
 from stormpy import logic
 
 from ...common.arrays import Floats, Mask
-from ...numerics.markov.transient import Transient
+from ...numerics.markov.propagation import Transient
 from .matrices import chain_of, mask, reward_rates
 from .solver import Model, satisfying
 

@@ -61,10 +61,15 @@ def _solve_by(method: Method, task: Task, options: Options, progress: Progress) 
         # Idle BLAS threads spin and take cores from our own.
         with blas_threads(1):
             return solve_by_stages(task, options.cores, options.memory_share - estimate_task(task).memory, progress)
-    from .stepping import solve_by_steps
+    from ...statespace.forwards import flow_for, walked
+    from ...statespace.process import Process
+    from ...statespace.walk import Walk
 
     with blas_threads(options.cores if math.prod(levels_of(task.system)) > _LEVELS_FOR_THREADS else 1):
-        return solve_by_steps(task, options.memory_limit, progress, jointly=method is Method.JOINT)
+        progress.tick(f"tensor: {'until the first failure' if task.until_failure else 'all of the time'}")
+        process = Process(task.system, task.times, until_failure=task.until_failure)
+        flow = flow_for(task, process, progress, jointly=method is Method.JOINT)
+        return walked(Walk(process, flow, options.memory_limit, progress), task, progress)
 
 
 SOLVER = TensorSolver()

@@ -15,7 +15,7 @@ from ...common.arrays import Floats
 from ...common.progress import in_turn, portion
 from ...numerics.linear import Basis, agree
 from ...numerics.markov.krylov import NotConvergedError, propagate
-from ...numerics.markov.poisson import poisson, steps_needed
+from ...numerics.markov.poisson import at_and_up_to, steps_needed
 from .chain import Chain
 from .effort import RESERVED_VECTORS
 
@@ -100,8 +100,7 @@ class Transient:
         found = []
         for time in times:
             chain.progress.check()
-            exactly, more = poisson(chain.fastest_rate * time, steps)
-            found.append([exactly @ series, more @ series / chain.fastest_rate])
+            found.append(at_and_up_to(series, chain.fastest_rate, time))
         return np.array(found)
 
     def _in_pieces(self, times: Floats, pieces: int, shift_times_span: float) -> tuple[Floats, float]:

@@ -1,25 +1,42 @@
-"""The weights of uniformisation.
+"""The weights of uniformisation, as `propagation` defines them."""
 
-Uniformisation: A. Jensen, "Markoff chains as an aid in the study of Markoff processes", Skandinavisk Aktuarietidskrift
-36, 1953, 87–91.
-"""
+from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ...common.arrays import Floats
+
+# Beyond so many deviations and so many further terms, a Poisson law has less than 1e-11 left, whatever its mean.
+_DEVIATIONS = 7
+_FURTHER_TERMS = 12
+
+
+class Weights(NamedTuple):
+    """For each number of jumps: the probability of `exactly` so many, and that of `more`."""
+
+    exactly: Floats
+    more: Floats
 
 
 def steps_needed(mean: float, depth: int) -> int:
     """Enough steps that even a state `depth` steps from the start gets its mass to ten digits."""
-    return math.ceil(mean + 7 * math.sqrt(mean)) + 12 + depth
+    return math.ceil(mean + _DEVIATIONS * math.sqrt(mean)) + _FURTHER_TERMS + depth
 
 
-def poisson(mean: float, count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The probabilities of exactly k, and of more than k, for k below `count`. Both keep their digits when tiny."""
+def poisson(mean: float, count: int) -> Weights:
+    """For numbers below `count`. They are multiplied outwards from the mode, so they keep their digits when tiny."""
     mode = min(int(mean), count - 1)
     above = np.cumprod(mean / np.arange(mode + 1, count + 1))
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1] if mode else np.empty(0)
     weights = np.concatenate([below, [1.0], above]).astype(np.float64)
     weights /= weights.sum()
-    return weights[:-1], np.cumsum(weights[::-1])[::-1][1:]
+    return Weights(weights[:-1], np.cumsum(weights[::-1])[::-1][1:])
+
+
+def at_and_up_to(series: Floats, rate: float, time: float) -> tuple[Floats, Floats]:
+    """From what was measured after each jump at this `rate`: its expected value at the time, and its integral."""
+    weights = poisson(rate * time, len(series))
+    return weights.exactly @ series, weights.more @ series / rate

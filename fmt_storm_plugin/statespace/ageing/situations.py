@@ -176,11 +176,7 @@ class Situations(Components[list[Outcome]]):
             Shelf(own.on_hand, (1,) * len(own.orders)) if ("lead", n) in self.delays else own
             for n, own in enumerate(control.shelves)
         )
-        return self._shifted(control._replace(jobs=jobs, calls=tuple(calls), shelves=tuple(shelves)), -now)
-
-    def _shifted(self, control: Control, ticks: int) -> Control:
-        deadlines = dict(self.controller.deadlines(control))
-        return self.controller.with_deadlines(control, lambda owner: deadlines[owner] + ticks) if ticks else control
+        return self.controller.shifted(control._replace(jobs=jobs, calls=tuple(calls), shelves=tuple(shelves)), -now)
 
     # Moves
 
@@ -246,7 +242,7 @@ class Situations(Components[list[Outcome]]):
         return self.pattern(levels, self.controller.start), self._result(None, branches, 1.0, now=0)
 
     def at_instant(self, situation: Situation, since: int, now: int) -> Moves:
-        control = self._shifted(situation.control, since)
+        control = self.controller.shifted(situation.control, since)
         over = [timer for timer, tick in situation.deadlines if since + tick == now]
         left = tuple((timer, since + tick - now) for timer, tick in situation.deadlines if since + tick > now)
         for timer in (timer for timer in over if timer[0] != "duration"):
