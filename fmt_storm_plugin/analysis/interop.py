@@ -16,6 +16,8 @@ from ..semantics.common_cause import with_common_causes
 from ..semantics.compiling import compile_model, require_real, unset_parameters
 from ..semantics.dialect import beyond_storm, has_maintenance
 from ..semantics.dynamic import dynamic_tree
+from ..semantics.features import Feature as F
+from ..semantics.features import require_features
 from ..semantics.open_checks import open_names
 from ..semantics.phase_types import with_phase_types
 from ..tree.elements import Event
@@ -27,6 +29,9 @@ from .solving import Times, require_tree, times_of
 
 _NAME = "<stormpy.dft>"
 _NUMBERS = ("rate", "dorm", "prob", "probability", "shape", "mean", "stddev")
+# The prices and supplies are left out, with a warning.
+_IN_STORMS_TREES = {F.RANDOM_START, F.LIFETIME, F.RATE_FACTOR, F.MEMORY, F.DISCOUNT, F.ELEMENT_PRICES}
+_IN_STORMS_TREES |= {F.STOCK, F.CREW_SIZE, F.CREW_PRICES, F.ERLANG_TIMING, F.FIXED_TIMING, F.LAW_TIMING}
 _made_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
@@ -121,7 +126,8 @@ def dft_json_of(tree: Tree) -> Json:
         raise NoAnswerError(f"{obstacle}, and Storm's dynamic fault trees would give that another meaning")
     for event in (event for event in tree.all(Event) if event.life):
         raise NoAnswerError(f"Storm's dynamic fault trees have no life=, which {quote(event.name)} needs")
-    compile_model(tree, free=unset_parameters(tree))
+    if system := compile_model(tree, free=unset_parameters(tree)).system:
+        require_features(system.features, _IN_STORMS_TREES, "Storm's format for dynamic fault trees")
     kinds = ("costs", "element_costs", "stocks", "crews", "strategies", "horizon", "timeunit")
     if lost := [name.replace("_", " ") for name in kinds if getattr(tree, name)]:
         warn(f"Storm's dynamic fault trees have no place for the model's {', '.join(lost)}")

@@ -8,7 +8,9 @@ from typing import Any
 
 from ..common import limits
 from ..common.errors import CallError
+from ..engines.registry import SIMULATOR
 from ..semantics.compiling import compile_model
+from ..semantics.features import Feature, require_features
 from ..semantics.targets import action_of
 from ..tree import units
 from ..tree.elements import Check
@@ -18,6 +20,7 @@ from .results import Table
 from .solving import require_tree, time_of
 
 COLUMNS = ("date", "time", "check", "action", "targets", "crew", "remark")
+_SUPPORTED = SIMULATOR.features | {Feature.NEGATION, Feature.MISSION_TIME}
 
 
 def require_dates(tree: Tree) -> None:
@@ -30,6 +33,7 @@ def schedule_of(tree: Tree, until: Value | None, timing: str | None) -> Table:
     """Without a time or a horizon, until every task has been due once. A year is 365 days, as everywhere."""
     require_dates(tree)
     system, written = compile_model(tree, timing=timing).system, {check.name: check for check in tree.all(Check)}
+    require_features(system.features if system else {}, _SUPPORTED, "a schedule")
     timed = {
         own.name: (own, own.first or own.period, own.period)
         for own in (system.checks if system else ())

@@ -10,11 +10,10 @@ from typing import Any
 
 from ..common.errors import NoAnswerError, counted, quote
 from ..common.formula import ONE
-from ..engines.registry import MARKOV
 from ..parametric.solves.modules import modules_of
 from ..semantics.compiling import compile_model
 from ..semantics.control import OffCalendarError
-from ..semantics.features import Feature, require_features
+from ..semantics.features import MARKOV, Feature, require_features
 from ..semantics.reduction import reduce
 from ..semantics.sizes import count_states, levels_of
 from ..semantics.system import Delay, System

@@ -24,11 +24,15 @@ from ..semantics.dialect import (
     negates,
     without_history,
 )
+from ..semantics.features import STARTS, require_features
+from ..semantics.features import Feature as F
 from ..semantics.storm_galileo import unread_by_storm
 from ..tree.elements import Action, Check, DftcalcInspection, Event
 from ..tree.tree import Tree
 
 FORMATS = ("jani", "galileo", "dot", "json", "openpsa")
+_IN_OPENPSA = STARTS | {F.NEGATION, F.MISSION_TIME, F.LIFETIME, F.REPAIR, F.CHECKS, F.FIRST, F.DURATION}
+_IN_OPENPSA |= {F.FIXED_TIMING, F.ERLANG_TIMING, F.CREW_SIZE, F.CREW_PRICES, F.STOCK, F.ELEMENT_PRICES, F.DISCOUNT}
 
 
 def export(
@@ -69,8 +73,10 @@ def export(
     if to == "dot":
         return to_dot(tree)
     if to == "openpsa":
-        compile_model(tree)
-        return write_openpsa(with_common_causes(tree))
+        system = compile_model(tree).system
+        text = write_openpsa(with_common_causes(tree))  # whose refusals name the very attribute
+        require_features(system.features if system else {}, _IN_OPENPSA, "Open-PSA")
+        return text
     if negates(tree):
         raise NoAnswerError("Galileo has no negation; export --to openpsa keeps it")
     for event in without_history(tree):

@@ -18,6 +18,7 @@ from ..output.report import draw_report
 from ..parametric.optimisation.assessment import Assessment, assess
 from ..parametric.optimisation.goals import Objective, Required
 from ..parametric.solves.space import Choices, Ranges
+from ..semantics.open_checks import why_it_errs
 from ..semantics.targets import conditions
 from ..tree.elements import Check
 from ..tree.tree import Tree
@@ -78,7 +79,7 @@ def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str
         for own in tree.all(Check)
         if own.every and tree.number(own.every, "period") and "always" not in conditions(own)
     )
-    checks = tuple(str(own.name) for own in timed if tree.number(own.detect or 1, "detect") == 1)
+    checks = tuple(str(own.name) for own in timed if not why_it_errs(tree, own))
     if not checks or sign < 0:
         return None
     try:

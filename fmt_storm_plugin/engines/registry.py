@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..semantics.features import AGEING, JOBS, LIMITING, MARKOV, PRACTICE, STARTS, WEAR
 from ..semantics.features import Feature as F
 
 
@@ -21,17 +22,6 @@ class Engine:
     error: float = 3e-7
 
 
-_LIMITS = frozenset({F.MTTF, F.LONG_RUN})
-_WEAR = frozenset({F.RATE_FACTOR, F.RENEWAL, F.REPAIR})
-_JOBS = frozenset({F.CHECKS, F.DURATION, F.PREEMPTION, F.ERLANG_TIMING})
-_AGEING = frozenset({F.LIFETIME, F.AGE, F.WARNING})
-_PRACTICE = frozenset(
-    {F.CREW_SIZE, F.ONLY, F.COST_EACH, F.SUCCESS, F.STOPS, F.FIRST, F.DETECT, F.RESET, F.LEVEL, F.DISCOUNT}
-)
-_STARTS = frozenset({F.RANDOM_START, F.INITIAL})
-_LOGISTICS = frozenset({F.QUEUE, F.STOCK, F.OPPORTUNITY, F.CREW_PRICES, F.ELEMENT_PRICES, F.WORKLOAD})
-MARKOV = _LOGISTICS | _LIMITS | _WEAR | _JOBS | _PRACTICE | _STARTS | {F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL, F.ALARM}
-"""What a Markov chain over levels and controller holds."""
 _LAWS = frozenset({F.FIXED_TIMING, F.LAW_TIMING, F.KEEP})
 _HISTORY = frozenset({F.MEMORY, F.REQUESTED_REPAIR, F.SIGNAL})
 BY_PHASE_TYPES = frozenset({F.LIFETIME, F.AGE, F.LAW_TIMING})
@@ -39,29 +29,27 @@ BY_PHASE_TYPES = frozenset({F.LIFETIME, F.AGE, F.LAW_TIMING})
 
 _ALL = (
     Engine(
-        "bdd", "exact", 1, _LIMITS | _AGEING | _STARTS | {F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME}, error=1e-11
+        "bdd", "exact", 1, LIMITING | AGEING | STARTS | {F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME}, error=1e-11
     ),
     Engine(
         "renewal",
         "exact",
         4,
-        _LIMITS
-        | _AGEING
+        LIMITING
+        | AGEING
         | _LAWS
-        | _JOBS - {F.PREEMPTION}
-        | _PRACTICE
+        | JOBS - {F.PREEMPTION}
+        | PRACTICE
         | {F.ALARM, F.REPAIR, F.QUEUE, F.CREW_PRICES, F.ELEMENT_PRICES},
     ),
     Engine("ageing", "exact", 5, MARKOV - _HISTORY | _LAWS | {F.LIFETIME, F.AGE}),
     Engine("tensor", "exact", 2, MARKOV | {F.FIXED_TIMING, F.NEGATION}),
-    Engine(
-        "lowrank", "exact", 2, _WEAR | _JOBS | _PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING, F.NEGATION}
-    ),
+    Engine("lowrank", "exact", 2, WEAR | JOBS | PRACTICE | {F.MEMORY, F.REQUESTED_REPAIR, F.FIXED_TIMING, F.NEGATION}),
     Engine(
         "independent",
         "exact",
         2,
-        MARKOV | _AGEING | _LAWS | {F.NEGATION, F.MISSION_TIME},
+        MARKOV | AGEING | _LAWS | {F.NEGATION, F.MISSION_TIME},
         by_metric=True,
     ),
     Engine("storm", "exact", 3, MARKOV | BY_PHASE_TYPES | {F.STORM_GATES}),
@@ -69,9 +57,9 @@ _ALL = (
         "simulate",
         "statistical",
         9,
-        MARKOV | _AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP, F.KEEP_NEW, F.OLDER, F.PERCENTILE},
+        MARKOV | AGEING | {F.FIXED_TIMING, F.LAW_TIMING, F.KEEP, F.KEEP_NEW, F.OLDER, F.PERCENTILE},
     ),
-    Engine("decompose", "approximate", None, _WEAR | _JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
+    Engine("decompose", "approximate", None, WEAR | JOBS | {F.MEMORY, F.REQUESTED_REPAIR}),
 )
 ENGINES = {engine.name: engine for engine in _ALL}
 RANKED = sorted((engine for engine in _ALL if engine.rank), key=lambda engine: engine.rank or 0)

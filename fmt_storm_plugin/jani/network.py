@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 
 from ..common.errors import NoAnswerError, quote
 from ..common.formula import ONE, Formula, Number
+from ..semantics.features import MARKOV, Feature, require_features
 from ..semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
 from ..semantics.prices import of_element, price_list
 from ..semantics.system import Check, Delay, Effect, System
@@ -17,6 +18,8 @@ from .settling import Settling, follows_at_once, instant_actions
 from .start import Start
 from .structure import GateFunctions
 from .supply import Amounts
+
+_SUPPORTED = MARKOV | {Feature.PHASE_TYPE}
 
 
 def _require_chain(system: System) -> None:
@@ -35,6 +38,7 @@ def _require_chain(system: System) -> None:
             raise NoAnswerError(
                 f"a JANI Markov chain has no random start, which {event.start_keyword} on {quote(event.name)} needs"
             )
+    require_features(system.features, _SUPPORTED, "JANI")
 
 
 class Network:
@@ -269,13 +273,16 @@ class Network:
             due = all_of(binary("=", stage, last), rules.can_happen(index))
             if deciding:
                 edges.append(edge(all_of(due, negation(deciding)), rate, {deciding: True}))
-            elif check.detect == ONE:
+            elif not check.errs:
                 edges.append(edge(all_of(due, negation(condition)), rate, happens))
                 edges.append(edge(all_of(due, condition), rate, starts, sync))
             else:
                 edges.append(edge(due, product([rate, missed]), happens))
-                noticing = product([rate, binary("-", 1.0, missed)]) if check.detect else rate
-                edges.append(edge(all_of(due, condition, bool(check.detect)), noticing, starts, sync))
+                may_notice = any_of(
+                    all_of(condition, bool(check.chance_for(is_met=True))), bool(check.chance_for(is_met=False))
+                )
+                noticing = rate if may_notice is False else product([rate, binary("-", 1.0, missed)])
+                edges.append(edge(all_of(due, may_notice), noticing, starts, sync))
         self._automaton(f"timer_{check.name}", edges)
 
     def _noticing(self, index: int) -> tuple[Changes, Amounts]:
@@ -291,9 +298,8 @@ class Network:
         return changes | rules.resets(index), amounts | rules.of_end(index)
 
     def _missed(self, check: Check) -> Json:
-        return product(
-            choice(self._gates.meets(each), self._real(ONE - check.detect), 1.0) for each in check.conditions
-        )
+        if_met, if_not = (self._real(ONE - check.chance_for(is_met=is_met)) for is_met in (True, False))
+        return product(choice(self._gates.meets(each), if_met, if_not) for each in check.conditions)
 
     def _job(self, index: int) -> list[Edge]:
         action, job = self._system.actions[index], self._gates.jobs[index]

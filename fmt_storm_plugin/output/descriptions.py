@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from ..parametric.fitting.rational import Function
     from ..parametric.optimisation.plan import Plan
 
-_CHECK_DETAILS = ("first", "detect", "reset")
+# A check's sentence has these already, or its table does.
+_SAID_OF_A_CHECK = ("every", "do", "when", "older", "cost", "timing")
 
 
 def value_text(tree: Tree, text: str) -> str:
@@ -43,7 +44,9 @@ def maintenance_text(tree: Tree, element: Action | Check | DftcalcInspection) ->
         condition = "always" if "always" in when else f"if {some(element.children) or 'any'} {' or '.join(when)}"
         period = f" every {value_text(tree, element.every)}" if element.every else ""
         period += f" with {some(element.occasions)}" if element.occasions else ""
-        more = (f"{key} {value_text(tree, text)}" for key, _, text in attributes(element) if key in _CHECK_DETAILS)
+        more = (
+            f"{key} {value_text(tree, text)}" for key, _, text in attributes(element) if key not in _SAID_OF_A_CHECK
+        )
         return ", ".join([f"{element.kind}{period}; starts {element.do} {condition}", *more])
     details = ", ".join(f"{key} {value_text(tree, text)}" for key, _, text in attributes(element))
     return f"{element.kind} {some(element.children) or 'all events'}" + (f" ({details})" if details else "")

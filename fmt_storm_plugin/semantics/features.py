@@ -66,6 +66,40 @@ class Feature(Enum):
     LONG_RUN = "the long-run metrics"
 
 
+# Features that are usually supported together.
+LIMITING = frozenset({Feature.MTTF, Feature.LONG_RUN})
+WEAR = frozenset({Feature.RATE_FACTOR, Feature.RENEWAL, Feature.REPAIR})
+JOBS = frozenset({Feature.CHECKS, Feature.DURATION, Feature.PREEMPTION, Feature.ERLANG_TIMING})
+AGEING = frozenset({Feature.LIFETIME, Feature.AGE, Feature.WARNING})
+PRACTICE = frozenset(
+    {
+        Feature.CREW_SIZE,
+        Feature.ONLY,
+        Feature.COST_EACH,
+        Feature.SUCCESS,
+        Feature.STOPS,
+        Feature.FIRST,
+        Feature.DETECT,
+        Feature.RESET,
+        Feature.LEVEL,
+        Feature.DISCOUNT,
+    }
+)
+STARTS = frozenset({Feature.RANDOM_START, Feature.INITIAL})
+LOGISTICS = frozenset(
+    {Feature.QUEUE, Feature.STOCK, Feature.OPPORTUNITY, Feature.CREW_PRICES, Feature.ELEMENT_PRICES, Feature.WORKLOAD}
+)
+MARKOV = (
+    LOGISTICS
+    | LIMITING
+    | WEAR
+    | JOBS
+    | PRACTICE
+    | STARTS
+    | {Feature.MEMORY, Feature.REQUESTED_REPAIR, Feature.SIGNAL, Feature.ALARM}
+)
+"""What a Markov chain over levels and controller holds."""
+
 Basic = Annotated[T, "basic"]
 """A field that every engine understands."""
 

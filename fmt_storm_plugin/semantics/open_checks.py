@@ -25,6 +25,12 @@ def open_names(tree: Tree, decide: Sequence[str]) -> list[str]:
             raise CallError(f"{quote(check.name)} has no period; only an inspection or a periodic check can be decided")
         if tree.number(check.every, "period") is None:
             raise CallError(f"{quote(check.name)} is switched off, so there is nothing to decide")
-        if check.detect and tree.number(check.detect, "detect") != 1:
-            raise CallError(f"{quote(check.name)} has detect= below 1, so the levels aren't known when it happens")
+        if cause := why_it_errs(tree, check):
+            raise CallError(f"{quote(check.name)} has {cause}, so the levels aren't known when it happens")
     return list(dict.fromkeys(names))
+
+
+def why_it_errs(tree: Tree, check: Check) -> str | None:
+    if check.detect and tree.number(check.detect, "detect") != 1:
+        return "detect= below 1"
+    return None

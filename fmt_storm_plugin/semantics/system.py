@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from ..common import limits
 from ..common.errors import NoAnswerError
@@ -215,6 +215,13 @@ class Action:
     stock: Annotated[int | None, Feature.STOCK] = None
 
 
+class Noticing(NamedTuple):
+    """The probabilities that a check notices something, and that it doesn't. Either may be tiny."""
+
+    noticed: float
+    missed: float
+
+
 def _alarm(check: Check) -> Feature | None:
     return Feature.ALARM if check.is_alarm else None
 
@@ -249,6 +256,24 @@ class Check:
     @property
     def is_alarm(self) -> bool:
         return self.period is None and not self.is_opportunity
+
+    def chance_for(self, *, is_met: bool) -> Formula:
+        """That it notices one of its conditions, which is met or not. It notices each independently."""
+        return self.detect if is_met else ZERO
+
+    def chances(self, met: int) -> Noticing:
+        """Where so many of its conditions are met."""
+        if self.always:
+            return Noticing(1.0, 0.0)
+        counts = {True: met, False: len(self.conditions) - met}
+        each = [(float(self.chance_for(is_met=is_met)), count) for is_met, count in counts.items() if count]
+        logarithm = sum(count * (math.log1p(-chance) if chance < 1 else -math.inf) for chance, count in each)
+        return Noticing(0.0 - math.expm1(logarithm), math.exp(logarithm))
+
+    @property
+    def errs(self) -> bool:
+        """Whether what it notices is a matter of chance."""
+        return self.chance_for(is_met=True) != ONE or bool(self.chance_for(is_met=False))
 
 
 @dataclass(frozen=True, slots=True)

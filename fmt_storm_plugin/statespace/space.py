@@ -185,12 +185,13 @@ class LevelSpace:
 
     def _detection(self, check: int) -> tuple[Floats, Floats]:
         """The probabilities that the check notices something, and that it doesn't."""
-        own = self.system.checks[check]
-        met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in own.conditions)
-        met = np.asarray(self.level(self.signal_bits[check]) if own.latches else met + own.always, np.intp)
-        missed = float(ONE - own.detect) ** np.arange(met.max() + 1)
-        noticed = float(own.detect) * (np.cumsum(missed) - missed)
-        return self.flat(np.where(missed == 0, 1.0, noticed)[met]), self.flat(missed[met])
+        looking = self.system.checks[check]
+        if looking.latches:
+            signal = self.flat(self.level(self.signal_bits[check]))
+            return signal, 1 - signal
+        met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in looking.conditions)
+        chances = np.array([looking.chances(count) for count in range(len(looking.conditions) + 1)])
+        return self.flat(chances[met, 0]), self.flat(chances[met, 1])
 
     def _outcomes(self, action: int) -> list[tuple[float, Indices]]:
         """Index maps to apply one after the other, each with its probability of taking hold."""

@@ -1,7 +1,9 @@
 """No field of the model can reach an engine unannounced, or get lost on the way."""
 
 import dataclasses
+import enum
 import re
+from typing import Annotated
 
 import oracle
 import pytest
@@ -9,8 +11,10 @@ from random_trees import practised_model
 from support import EVERY_METRIC, ROOT, exactly, quietly
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin.analysis.summary import ask_storm
 from fmt_storm_plugin.common.formula import ONE
 from fmt_storm_plugin.engines import question
+from fmt_storm_plugin.engines.options import Options
 from fmt_storm_plugin.engines.registry import ENGINES
 from fmt_storm_plugin.semantics import system
 from fmt_storm_plugin.semantics.compiling import compile_model
@@ -126,3 +130,37 @@ def test_the_manual_has_the_registry():
     for feature in Feature:
         assert table[feature.value] == ["yes" if feature in each.features else "" for each in ENGINES.values()], feature
     assert all(table[f"[`{name}`]({name}.md)"][0].startswith(each.accuracy) for name, each in ENGINES.items())
+
+
+class Unheard(enum.Enum):
+    NOVELTY = "a novelty"
+
+
+@dataclasses.dataclass(frozen=True)
+class NovelEvent(system.Event):
+    novelty: Annotated[int, lambda _: Unheard.NOVELTY] = 0
+
+
+STATIC = "timeunit years; start 2027-01-01; param L = 1; toplevel T; T or A B; A lambda=L; B lambda=2;"
+MAINTAINED = STATIC + "R replace cost=1; C periodic every=1 do=R;"
+CONSUMERS = {
+    **{name: lambda name=name: fmt.analyze(quietly(MAINTAINED), engine=name) for name in ("auto", *ENGINES)},
+    **{to: lambda to=to: fmt.export(quietly(STATIC), to) for to in ("jani", "json", "openpsa")},
+    "policy": lambda: fmt.policy(quietly(MAINTAINED), decide="C"),
+    "a saved rule": lambda: fmt.analyze(
+        fmt.load(ROOT / "tests/data/two-pumps-0.3.0.dft"), policy=fmt.load_rule(ROOT / "tests/data/rule-version-1.json")
+    ),
+    "schedule": lambda: fmt.schedule(quietly(MAINTAINED)),
+    "importance": lambda: fmt.importance(quietly(STATIC)),
+    "importance with maintenance": lambda: fmt.importance(quietly(MAINTAINED)),
+    "cut sets": lambda: fmt.cut_sets(quietly(STATIC)),
+    "an exact function": lambda: fmt.function(quietly(MAINTAINED), "mttf", ranges={"L": (1, 2)}, exact=True),
+    "a property": lambda: ask_storm(quietly(MAINTAINED), ['P=? [F<=1 "failed"]'], Options()),
+}
+
+
+@pytest.mark.parametrize("consumer", CONSUMERS)
+def test_every_consumer_declines_a_field_that_it_does_not_know(consumer, monkeypatch):
+    monkeypatch.setattr("fmt_storm_plugin.semantics.compiling.Event", NovelEvent)
+    with pytest.raises(fmt.NoAnswerError, match=r"doesn't support .*a novelty"):
+        CONSUMERS[consumer]()

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import networkx as nx
 
-from ...common.formula import ONE, ZERO
+from ...common.formula import ZERO
 from ...semantics.coupling import contested_crews, influences, maintenance_influences
 from ...semantics.logic import FALSE, Down, Node, Running, Stored, cone
 from ...semantics.prices import without_shared_prices
@@ -159,5 +159,5 @@ def _is_separable(system: System, check: Check, action: Action) -> bool:
         is_plain = not effect.requests_repair and not system.events[effect.event].lifetime
         return is_plain and all(shows[level] or after == level for level, after in enumerate(effect.after(phases)))
 
-    is_sure = check.detect == ONE and len(watched) == len(check.conditions)
+    is_sure = not check.errs and len(watched) == len(check.conditions)
     return check.always or (is_sure and all(map(changes_only_when_noticed, action.effects)))

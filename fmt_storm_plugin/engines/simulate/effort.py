@@ -28,7 +28,10 @@ def calls_per_time(system: System, check: Check) -> float:
     if check.is_opportunity:
         occasions = set(check.occasions)
         visits = sum(calls_per_time(system, other) for other in system.checks if other.action in occasions)
-    return visits if check.always else min(visits, wear)
+    if check.always:
+        return visits
+    for_nothing = check.chances(0).noticed
+    return min(visits, wear + (for_nothing and for_nothing * visits))
 
 
 def steps_per_run(system: System, horizon: float, times: int = 1) -> float:

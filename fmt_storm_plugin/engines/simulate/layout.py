@@ -272,7 +272,8 @@ class _Layout:
                 **_span("condition", self._conditions, conditions),
                 next_check_of_other_crew=ends[index],
                 rule_part=self._rule.part_of_check.get(index, NONE),
-                detect=float(check.detect),
+                chance_if_met=float(check.chance_for(is_met=True)),
+                chance_if_not=float(check.chance_for(is_met=False)),
             )
 
     def _actions(self) -> Iterator[rec.ActionRecord]:

@@ -45,9 +45,9 @@ def _notices(model: Model, work: Workspace, index: int) -> bool:
         return stands
     for position in range(check.first_condition, check.end_condition):
         condition = model.conditions[position]
-        if meets(model, work, condition.event, condition.shows, condition.least_age) and (
-            check.detect == 1 or uniform(work.clocks[check.clock]) < check.detect
-        ):
+        is_met = meets(model, work, condition.event, condition.shows, condition.least_age)
+        chance = check.chance_if_met if is_met else check.chance_if_not
+        if chance == 1 or (chance > 0 and uniform(work.clocks[check.clock]) < chance):
             return True
     return False
 

@@ -125,7 +125,8 @@ class CheckRecord(NamedTuple):
     end_condition: int
     next_check_of_other_crew: int
     rule_part: int
-    detect: float
+    chance_if_met: float
+    chance_if_not: float
 
 
 class ActionRecord(NamedTuple):

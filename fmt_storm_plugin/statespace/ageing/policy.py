@@ -92,7 +92,9 @@ def _chances(check: Check, event: Event, *, is_new: bool) -> Chances:
     *working, failed = condition.shows(event.phases)
     _require(not condition.older and (event.warning or len(set(working)) == 1), "a check tells phases or ages apart")
     is_worn = condition.aged and not is_new
-    return Chances(*(float(check.detect) * shows for shows in (working[0] or is_worn, working[-1] or is_worn, failed)))
+    return Chances(
+        *(check.chances(int(shows)).noticed for shows in (working[0] or is_worn, working[-1] or is_worn, failed))
+    )
 
 
 def policy_of(system: System) -> Policy:

@@ -93,13 +93,14 @@ class Situations(Components[list[Outcome]]):
         return shows or (condition.aged and outcome.shares[condition.event] != 0)
 
     def notice(self, check: int, mass: list[Outcome]) -> tuple[list[Outcome] | None, list[Outcome] | None]:
-        own = self.system.checks[check]
-        missed = [float(ONE - own.detect) ** sum(self._meets(c, each) for c in own.conditions) for each in mass]
-        sides = (
-            [each._replace(chance=each.chance * p) for each, p in zip(mass, side, strict=True) if p]
-            for side in ([1 - p for p in missed], missed)
-        )
-        return next(sides) or None, next(sides) or None
+        looking = self.system.checks[check]
+        noticed = []
+        missed = []
+        for outcome in mass:
+            chances = looking.chances(sum(self._meets(condition, outcome) for condition in looking.conditions))
+            noticed += [outcome._replace(chance=outcome.chance * chances.noticed)] * bool(chances.noticed)
+            missed += [outcome._replace(chance=outcome.chance * chances.missed)] * bool(chances.missed)
+        return noticed or None, missed or None
 
     def book(self, quantity: Quantity, mass: list[Outcome]) -> None:
         self._earned[quantity] += sum(each.chance for each in mass)
