@@ -43,10 +43,16 @@ class _Climbing(Jumps):
         self.rate = float(np.max(leaving)) or 1.0
         self._stay = 1 - leaving / self.rate
         self._shifts = []
+        lost = np.zeros((*self._shape, 1))
         for axis, event in enumerate(axes):
             lower = (*[slice(None)] * axis, slice(-1))
             upper = (*[slice(None)] * axis, slice(1, None))
             self._shifts.append((lower, upper, rates[event][lower] / self.rate))
+            last = (*[slice(None)] * axis, slice(-1, None))
+            lost[last] += rates[event][last] / self.rate
+        # A space may leave out the levels that end the run. An event with no other level has no axis.
+        lost += sum(rates[event] for event in events if event not in axes) / self.rate
+        self.lost = lost.reshape(-1)
 
     def forwards(self, masses: Floats) -> Floats:
         array = masses.reshape(*self._shape, -1)

@@ -47,11 +47,15 @@ _SECONDS_PER_DENSE_PRODUCT = 6e-11
 
 
 class Jumps(ABC):
-    """The matrix P over `size` states, with about so many `entries`, at the `rate` L. It acts on the first axis."""
+    """The matrix P over `size` states, with about so many `entries`, at the `rate` L. It acts on the first axis.
+
+    `lost` is what each row lacks to sum to 1: the chance that a jump leaves the states altogether.
+    """
 
     rate: float
     size: int
     entries: int
+    lost: Floats | float = 0.0
 
     @abstractmethod
     def forwards(self, masses: Floats) -> Floats:
@@ -162,18 +166,21 @@ class Propagator:
         squarings = math.ceil(math.log2(jumps.size + 2 * jumps.rate * time))
         exactly, more = poisson(jumps.rate * time / 2**squarings, _TERMS)
         matrix = np.zeros((jumps.size, jumps.size))
-        totals = np.zeros(self._rewards.shape)
+        # The last column is the mass that is lost.
+        per_jump = np.column_stack([self._rewards / jumps.rate, np.broadcast_to(jumps.lost, jumps.size)])
+        totals = np.zeros(per_jump.shape)
         for term in reversed(range(_TERMS)):
             matrix = jumps.backwards(matrix)
             matrix.flat[:: jumps.size + 1] += exactly[term]
-            if totals.size:
-                totals = jumps.backwards(totals) + more[term] / jumps.rate * self._rewards
+            if per_jump.any():
+                totals = jumps.backwards(totals) + more[term] * per_jump
         for _ in range(squarings):
             self._tick()
-            matrix /= matrix.sum(axis=1, keepdims=True)  # or the rounding of a diagonal near 1 would double each time
+            # Or the rounding of a diagonal near 1 would double each time.
+            matrix /= matrix.sum(axis=1, keepdims=True) + totals[:, -1:]
             totals = totals + matrix @ totals
             matrix = matrix @ matrix
-        return Exponential(matrix, totals)
+        return Exponential(matrix, np.ascontiguousarray(totals[:, :-1]))
 
     def _steps(self, time: float) -> int:
         steps = steps_needed(self._jumps.rate * time, self._depth)
