@@ -192,7 +192,8 @@ class Plant:
             )
         else:
             seen = sum(self.meets(state, event, check["when"]) for event in check["of"])
-            missed = 0 if check["when"] == "always" else (1 - number(check, "detect", 1)) ** seen
+            missed = (1 - number(check, "detect", 1)) ** seen
+            missed *= (check["when"] != "always") * (1 - number(check, "false_alarm")) ** (len(check["of"]) - seen)
         if missed:
             yield missed, state, charge
         if missed == 1:

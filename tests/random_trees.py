@@ -159,7 +159,7 @@ FORMS = (
     "repair",
     "level",
 )
-FORMS += ("stop", "discount", "preempt", "pand", "wsp", "rdep")
+FORMS += ("stop", "discount", "preempt", "pand", "wsp", "rdep", "false_alarm")
 
 
 def practised_model(seed, timing):
@@ -216,6 +216,8 @@ def practised_model(seed, timing):
         model |= {f"A{index}": action, f"C{index}": check}
     model["costs"] = {"kind": "costs", "uptime": 1, "downtime": 30, "failure": 20}
     model["costs"] |= sometimes(0.4, stop=11) | sometimes(0.3, discount="0.1")
+    for check in (element for element in model.values() if "every" in element):
+        check |= sometimes(0.3, false_alarm="0.2")
     # Actions and checks have a file order of their own.
     return dict(sorted(model.items(), key=lambda item: item[0] if item[0][0] == "A" else ""))
 

@@ -67,7 +67,11 @@ def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
     for check in tree.all(Check):
         when, action, events = conditions(check), action_of(tree, check), targets(tree, check)
         never = f"{quote(check.name)} can never start {quote(action.name)}"
-        if "always" not in when and not check.older and not any(noticed(event, when) for event in events):
+        if (
+            "always" not in when
+            and not (check.older or check.false_alarm)
+            and not any(noticed(event, when) for event in events)
+        ):
             reason = "no target has a degraded level before it fails; add phases= or pf=, or use when=degraded,failed"
             yield check.name, f"{never}: {reason}"
         if action.each == "yes":
@@ -79,6 +83,8 @@ def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
                 )
         if check.detect and "always" in when:
             yield check.detect, "detect= has no effect with when=always"
+        if check.false_alarm and "always" in when:
+            yield check.false_alarm, "false_alarm= has no effect with when=always"
         if "degraded" in when:
             watched_for_wear.update(event.name for event in events)
     for action in tree.all(Action):

@@ -47,6 +47,7 @@ class Feature(Enum):
     KEEP = "`keep=`"
     FIRST = "`first=`"
     DETECT = "`detect=`"
+    FALSE_ALARM = "`false_alarm=`"
     RESET = "`reset=`"
     LEVEL = "`level=`"
     AGE = "`age=`"
@@ -80,6 +81,7 @@ PRACTICE = frozenset(
         Feature.STOPS,
         Feature.FIRST,
         Feature.DETECT,
+        Feature.FALSE_ALARM,
         Feature.RESET,
         Feature.LEVEL,
         Feature.DISCOUNT,

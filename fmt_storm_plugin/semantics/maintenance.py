@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ..common.errors import quote
-from ..common.formula import ONE, Formula, number
+from ..common.formula import ONE, ZERO, Formula, number
 from ..tree import elements as written
 from ..tree.elements import erlang_stages
 from ..tree.laws import is_law
@@ -95,10 +95,10 @@ class Maintenance:
 
     def _watched(self, check: written.Check, event: written.Event, *, sees_age: bool) -> Condition | None:
         condition = self._condition(event, conditions(check), sees_age=sees_age)
-        if not (check.older and event.ages):
-            return condition
         never = Condition(self._event_index[event.name], event.failed_level, False)
-        return replace(condition or never, older=self._scope.value(check.older))
+        if check.older and event.ages:
+            return replace(condition or never, older=self._scope.value(check.older))
+        return condition or (never if self._scope.value(check.false_alarm) else None)
 
     def _condition(self, event: written.Event, when: set[str], *, sees_age: bool) -> Condition | None:
         levels = noticed(event, when)
@@ -136,6 +136,7 @@ class Maintenance:
                 cost=self._scope.value(check.cost),
                 first=None if first == period else first,
                 detect=ONE if "always" in when else self._scope.value(check.detect, ONE),
+                false_alarm=ZERO if "always" in when else self._scope.value(check.false_alarm),
                 is_opportunity=check.kind == "opportunity",
             )
             if check.occasions:

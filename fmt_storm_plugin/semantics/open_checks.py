@@ -33,4 +33,4 @@ def open_names(tree: Tree, decide: Sequence[str]) -> list[str]:
 def why_it_errs(tree: Tree, check: Check) -> str | None:
     if check.detect and tree.number(check.detect, "detect") != 1:
         return "detect= below 1"
-    return None
+    return "false_alarm=" if check.false_alarm and tree.number(check.false_alarm, "false_alarm") else None

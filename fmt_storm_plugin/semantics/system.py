@@ -228,7 +228,8 @@ def _alarm(check: Check) -> Feature | None:
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """Starts `action` if it notices one of its `conditions`, or `always`.
+    """Starts `action` if it notices one of its `conditions`, or `always`. With a `false_alarm`, each target has a
+    condition, even if it can never meet it.
 
     One that `latches` goes by a signal instead, which stands until the check next happens. It is raised when an event
     steps up to its condition's lowest level or fails, and when one of the nodes `signals` comes to hold. The action of
@@ -249,6 +250,7 @@ class Check:
     signals: Annotated[tuple[int, ...], Feature.SIGNAL] = ()
     first: Annotated[Members[Delay | None], Feature.FIRST] = None
     detect: Annotated[Formula, Feature.DETECT] = ONE
+    false_alarm: Annotated[Formula, Feature.FALSE_ALARM] = ZERO
     reset_by: Annotated[tuple[int, ...], Feature.RESET] = ()
     is_opportunity: Annotated[bool, Feature.OPPORTUNITY] = False
     occasions: Annotated[tuple[int, ...], Feature.OPPORTUNITY] = ()
@@ -259,7 +261,7 @@ class Check:
 
     def chance_for(self, *, is_met: bool) -> Formula:
         """That it notices one of its conditions, which is met or not. It notices each independently."""
-        return self.detect if is_met else ZERO
+        return self.detect if is_met else self.false_alarm
 
     def chances(self, met: int) -> Noticing:
         """Where so many of its conditions are met."""

@@ -194,6 +194,7 @@ class Check:
     when: str | None = _attribute(Domain.CONDITION)
     older: str | None = _attribute(Domain.POSITIVE, kinds=("opportunity",), time=1)
     detect: str | None = _attribute(Domain.PROBABILITY, kinds=TIMED_CHECKS)
+    false_alarm: str | None = _attribute(Domain.PROBABILITY, kinds=TIMED_CHECKS)
     reset: str | None = _attribute(Domain.SWITCH, kinds=TIMED_CHECKS)
     cost: str | None = _attribute(Domain.PRICE)
     timing: str | None = _attribute(Domain.TIMING, kinds=TIMED_CHECKS)

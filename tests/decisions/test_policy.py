@@ -88,6 +88,7 @@ def random_case(seed):
     checks = [name for name, own in model.items() if "every" in own]
     for name in checks:
         model[name].pop("detect", None)
+        model[name].pop("false_alarm", None)
     return model, checks[: 1 + seed % 2], timing
 
 

@@ -32,7 +32,7 @@ W scale=2 shape=2 age=1 pf=0.1; L mean=0 stddev=1; N lambda=1; D rdep=2 A B;
 Mend repair each=yes duration=0.1 preempt=yes crew=X cost=1 cost_each=2 success=0.9 stops=yes A B;
 Call alarm do=Mend cost=1;
 Wash clean keep=0.5 only=worn cost=3 crew=X W L;
-Look periodic every=1 first=0.5 detect=0.8 reset=yes do=Wash timing=fixed cost=1;
+Look periodic every=1 first=0.5 detect=0.8 false_alarm=0.1 reset=yes do=Wash timing=fixed cost=1;
 Other 2insp1 R P;
 stock S size=3 reorder=1 lead=gamma(mean=2, sd=1.5) cost=1 order_cost=2 holding=3;
 Swap replace uses=S delay=0.1 keep_new=0.2 cost=1 W; Also opportunity with=Mend do=Swap older=1;
