@@ -94,7 +94,7 @@ def _by_cubature(model: Path, text: str) -> float:
     medians, values = [float(each) for each in re.findall(r"median=([\d.]+)", text)], []
     for axis in range(3):
         for side in (-1, 1):
-            lives = [own * 1.5 ** (side * math.sqrt(3) / 1.644854 * (n == axis)) for n, own in enumerate(medians)]
+            lives = [median * 1.5 ** (side * math.sqrt(3) / 1.644854 * (n == axis)) for n, median in enumerate(medians)]
             flags = " ".join(f"--set L{n}={life:.9g}" for n, life in enumerate(lives))
             values += values_of(untimed(model, f"--engine tensor --metrics reliability --time 25 {flags}")).values()
     return sum(values) / len(values)

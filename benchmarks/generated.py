@@ -66,9 +66,9 @@ def safety_site(trains: int) -> str:
     for n in numbers:
         lines.append(f"U{n} 2of3 C{n}_0 C{n}_1 C{n}_2;")
         for channel in range(3):
-            hidden, seen, own = rng.uniform(0.002, 0.008), rng.uniform(0.002, 0.008), f"{n}_{channel}"
-            lines.append(f"C{own} or Supply{channel} H{own} R{own};")
-            lines.append(f"H{own} lambda={hidden:.5f}; R{own} lambda={seen:.5f} mttr=0.05;")
+            hidden, seen, suffix = rng.uniform(0.002, 0.008), rng.uniform(0.002, 0.008), f"{n}_{channel}"
+            lines.append(f"C{suffix} or Supply{channel} H{suffix} R{suffix};")
+            lines.append(f"H{suffix} lambda={hidden:.5f}; R{suffix} lambda={seen:.5f} mttr=0.05;")
         lines.append(f"Fix{n} repair H{n}_0 H{n}_1 H{n}_2; Test{n} periodic every={1 + n % 2} do=Fix{n} when=failed;")
     return "\n".join(lines)
 

@@ -31,10 +31,12 @@ def station(_: Path) -> None:
         flags = " ".join(f"--set {name}={text}" for name, text in settings.items())
         return untimed(STATION, f"--metrics cost --time 10 --runs 40000 --seed 977 {flags}")
 
-    own = simulated(**plan.json["settings"])
-    agree("the station's plan", plan.rows, values_of(own), "statistical", 0.005)
+    afresh = simulated(**plan.json["settings"])
+    agree("the station's plan", plan.rows, values_of(afresh), "statistical", 0.005)
     for motors in "0123":
         for period in ("2mo", "3mo", "6mo", "1y"):
             (other,) = simulated(Motors=motors, T_insp=period)
-            require(own[0]["value"] <= 1.01 * other["value"], f"the station costs less with {motors} motors, {period}")
+            require(
+                afresh[0]["value"] <= 1.01 * other["value"], f"the station costs less with {motors} motors, {period}"
+            )
     beside_storm("the station's stock, crew and period", plan, 2)

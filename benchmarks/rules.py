@@ -31,10 +31,10 @@ def confirm(name: str, model: Path, run: Run, rule: Path, options: str) -> None:
 
 
 def rules(folder: Path) -> None:
-    for model, metric, time, best, own in CASES:
+    for model, metric, time, best, as_written in CASES:
         run = policy(model, "Look", "--minimize", metric, repeat=3)
         agree(model.stem, run.rows, {(metric, time): best})
-        agree(f"{model.stem} as written", run.json["own"], {(metric, time): own})
+        agree(f"{model.stem} as written", run.json["own"], {(metric, time): as_written})
         beside_storm(f"the best rule for {model.stem}", run, 20)
     events = "".join(f"E{n} phases=4 mttf={3 + n} threshold=2;" for n in range(6))
     text = f"""timing fixed; horizon 20; toplevel S; S 2of6 E0 E1 E2 E3 E4 E5; {events} crew C callout=600;

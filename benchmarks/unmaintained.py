@@ -76,17 +76,21 @@ def aralia(folder: Path) -> None:
     ours = [sys.executable, "-m", "fmt_storm_plugin", "analyze", "--metrics", "point-unavailability", "--format", "csv"]
     pairs, missed = [], []
     for tree in sorted(folder.glob("*.xml")):
-        theirs, own = (_within_patience([*command, str(tree)]) for command in (SCRAM, [*ours, f"--timeout={PATIENCE}"]))
-        times = (f"{run[0]:.2f} s" if run else "no answer" for run in (theirs, own))
+        theirs, storm_plugin = (
+            _within_patience([*command, str(tree)]) for command in (SCRAM, [*ours, f"--timeout={PATIENCE}"])
+        )
+        times = (f"{run[0]:.2f} s" if run else "no answer" for run in (theirs, storm_plugin))
         print("  {}: SCRAM {}, ours {}".format(tree.stem, *times), flush=True)
-        if theirs and own:
+        if theirs and storm_plugin:
             expected = float(re.search(r'<sum-of-products[^>]* probability="([^"]+)"', theirs[1])[1])
-            row = own[1].splitlines()[1].split(",")
+            row = storm_plugin[1].splitlines()[1].split(",")
             require(row[-1] == "exact", f"{tree.stem} is {row[-1]}, not exact")
             close(f"the probability of {tree.stem}", float(row[2]), expected, 1e-5)
-            pairs.append((theirs[0], own[0]))
+            pairs.append((theirs[0], storm_plugin[0]))
         elif theirs:
             missed.append(tree.stem)
-    scram, own = map(sum, zip(*pairs, strict=True))
-    at_most(f"{len(pairs)} Aralia trees beside SCRAM", own / scram, 3, f"{own:.1f} s and {scram:.1f} s")
+    scram, storm_plugin = map(sum, zip(*pairs, strict=True))
+    at_most(
+        f"{len(pairs)} Aralia trees beside SCRAM", storm_plugin / scram, 3, f"{storm_plugin:.1f} s and {scram:.1f} s"
+    )
     verdict("trees that only SCRAM answers", ", ".join(missed) or "none", "none", not missed)

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from .output.figures.planning import plot_sensitivity
     from .output.figures.plots import plot_costs, plot_metrics, plot_parameters, plot_pareto
     from .output.figures.rules import plot_policy
-    from .parametric.doubts.uncertainty import Uncertainty, uncertainty
     from .parametric.fitting.functions import function, functions
     from .parametric.fitting.rational import Function
     from .parametric.fitting.storage import load_function
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from .parametric.optimisation.synthesis import synthesize
     from .parametric.optimisation.tradeoffs import pareto, region, sweep
     from .parametric.solves.sensitivities import sensitivity
+    from .parametric.uncertain.uncertainty import Uncertainty, uncertainty
     from .records.fits import Fits, fit
     from .records.fitting import Fit
     from .tree.tree import Tree
@@ -121,7 +121,7 @@ _HOMES = {
     "decisions.rules": ("Rule", "load_rule"),
     "decisions.policies": ("Policy", "policy"),
     "documents.schedules": ("schedule",),
-    "parametric.doubts.uncertainty": ("Uncertainty", "uncertainty"),
+    "parametric.uncertain.uncertainty": ("Uncertainty", "uncertainty"),
     "output.figures.fitted": ("plot_fit",),
     "records.fits": ("Fits", "fit"),
     "records.fitting": ("Fit",),

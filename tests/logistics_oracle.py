@@ -23,9 +23,11 @@ class SuppliedPlant(oracle.Plant):
     def __init__(self, model):
         timing = model.get("timing", {}).get("of", ["erlang1"])[0]
         super().__init__({name: element for name, element in model.items() if name != "timing"})
-        self.stocks = [own | {"name": n, "timing": timing} for n, own in model.items() if own.get("kind") == "stock"]
+        self.stocks = [
+            element | {"name": n, "timing": timing} for n, element in model.items() if element.get("kind") == "stock"
+        ]
         self.gates = [name for name, element in model.items() if element.get("kind") == "wsp"]
-        self.named = [own for own in model.values() if own.get("kind") == "costs" and own.get("of")]
+        self.named = [element for element in model.values() if element.get("kind") == "costs" and element.get("of")]
 
     # Spares
 
@@ -86,9 +88,9 @@ class SuppliedPlant(oracle.Plant):
 
     def failures_of_elements(self, before, after):
         return tuple(
-            (f"element:{name}", number(own, "failure"))
-            for own in self.named
-            for name in own["of"]
+            (f"element:{name}", number(costs, "failure"))
+            for costs in self.named
+            for name in costs["of"]
             if self.failed(after, name) and not (before and self.failed(before, name))
         )
 
@@ -113,7 +115,7 @@ class SuppliedPlant(oracle.Plant):
 
     def begin_job(self, state, index, victim=None):
         action, crew, charges = self.actions[index], self.actions[index].get("crew"), ()
-        at_work = {own.get("crew") for own, job in zip(self.actions, state.jobs, strict=True) if job is not None}
+        at_work = {action.get("crew") for action, job in zip(self.actions, state.jobs, strict=True) if job is not None}
         if crew not in at_work | state.visits:
             charges = (f"crew:{crew}", number(self.model.get(crew, {}), "callout")), (f"callouts {crew}", 1)
         due = {i for i, check in enumerate(self.checks) if action["name"] in check.get("with", "").split(",")}
@@ -183,8 +185,8 @@ class SuppliedPlant(oracle.Plant):
 
     # Time
 
-    def own_moves(self, state):
-        for rate, after, charges in super().own_moves(state):
+    def spontaneous_moves(self, state):
+        for rate, after, charges in super().spontaneous_moves(state):
             is_failure = any(new > old for new, old in zip(after.levels, state.levels, strict=True))
             yield rate, after, charges + (self.failures_of_elements(state, after) if is_failure else ())
         for index, (action, call) in enumerate(zip(self.actions, state.calls, strict=True)):
@@ -207,7 +209,9 @@ class SuppliedPlant(oracle.Plant):
                 )
 
     def times_left(self, state):
-        delays = [call[0] for own, call in zip(self.actions, state.calls, strict=True) if call and not stages(own)]
+        delays = [
+            call[0] for action, call in zip(self.actions, state.calls, strict=True) if call and not stages(action)
+        ]
         shelves = zip(self.stocks, state.shelves, strict=True)
         leads = [left for stock, (_, orders) in shelves if not stages(stock) for left, _ in orders]
         return [*super().times_left(state), *filter(None, delays), *leads]
@@ -233,7 +237,7 @@ class SuppliedPlant(oracle.Plant):
         for place, (stock, (on_hand, _)) in enumerate(zip(self.stocks, state.shelves, strict=True)):
             found[f"stock:{stock['name']}"] += on_hand * number(stock, "holding")
             found[f"waiting_time {stock['name']}"] += len(self.unmet(state, place))
-        for own in self.named:
-            for name in own["of"]:
-                found[f"element:{name}"] += number(own, "downtime" if self.failed(state, name, stopped) else "uptime")
+        for costs in self.named:
+            for name in costs["of"]:
+                found[f"element:{name}"] += number(costs, "downtime" if self.failed(state, name, stopped) else "uptime")
         return {name: Fraction(amount) for name, amount in found.items()}

@@ -268,9 +268,9 @@ class Plant:
 
     def moves(self, state):
         """Each random transition, with its rate in place of a probability."""
-        return self.settled(move for move in self.own_moves(state) if move[0])
+        return self.settled(move for move in self.spontaneous_moves(state) if move[0])
 
-    def own_moves(self, state):
+    def spontaneous_moves(self, state):
         found = []
         for index, event in enumerate(self.events):
             level, is_failed = state.levels[index], state.levels[index] == self.phases(event)
@@ -445,13 +445,13 @@ def starts(model):
     """Each way that `initial` and `prob` can fall, as a probability and a model without them."""
     ways = []
     for name, element in model.items():
-        own = {key: value for key, value in element.items() if key not in ("initial", "prob")}
-        failed, never = own | {"level": own.get("phases", 1)}, own | {"lambda": 0}
+        rest = {key: value for key, value in element.items() if key not in ("initial", "prob")}
+        failed, never = rest | {"level": rest.get("phases", 1)}, rest | {"lambda": 0}
         chance = number(element, "initial" if "initial" in element else "prob", 1)
         if "initial" in element or ("prob" in element and "lambda" not in element):
-            ways.append([(chance, name, failed), (1 - chance, name, own)])
+            ways.append([(chance, name, failed), (1 - chance, name, rest)])
         else:
-            ways.append([way for way in [(chance, name, own), (1 - chance, name, never)] if way[0]])
+            ways.append([way for way in [(chance, name, rest), (1 - chance, name, never)] if way[0]])
     for way in product(*ways):
         yield float(math.prod(chance for chance, *_ in way)), {name: element for _, name, element in way}
 
@@ -460,10 +460,10 @@ def solve(model, time, *, long_run=True, most_states=120, kind=Plant):
     """Every metric by name, and the parts of the cost under "parts". Amounts of work have a space in their names."""
     found = defaultdict(float, parts=defaultdict(float))
     for chance, started in starts(model):
-        own = solve_one_start(kind(started), time, long_run, most_states)
-        for name, value in own.pop("parts").items():
+        from_start = solve_one_start(kind(started), time, long_run, most_states)
+        for name, value in from_start.pop("parts").items():
             found["parts"][name] += chance * value
-        for name, value in own.items():
+        for name, value in from_start.items():
             found[name] += chance * value
     return dict(found)
 

@@ -234,9 +234,9 @@ def plant(seed):
     events, lines = [f"E{index}" for index in range(rng.randint(3, 6))], [f"timing {timing};"]
     for event in events:
         phases = rng.randint(1, 4)
-        own = rng.choice(["", "", "", "", "", "", "", "", "mttr=0.002", "level=1" if phases > 1 else ""])
+        more = rng.choice(["", "", "", "", "", "", "", "", "mttr=0.002", "level=1" if phases > 1 else ""])
         lines.append(
-            f"{event} phases={phases} mttf={rarity * rng.uniform(3, 60):.3g} threshold={rng.randint(1, phases)} {own};"
+            f"{event} phases={phases} mttf={rarity * rng.uniform(3, 60):.3g} threshold={rng.randint(1, phases)} {more};"
         )
     loose = rng.sample(events, len(events))
     while len(loose) > 2 and rng.random() < 0.7:
@@ -379,12 +379,12 @@ def supplied_model(seed, timing):
     def sometimes(share, **attributes):
         return attributes if rng.random() < share else {}
 
-    def own_timing():
+    def written_timing():
         return rng.choice(["erlang1", "erlang1", "erlang1", "erlang2"]) if timing == "erlang" else "fixed"
 
     shape = rng.choice(["pair", "pair", "pair", "pair", "shared", "shared", "module", "two shared"])
     events = [f"E{index}" for index in range({"pair": 2, "two shared": 4}.get(shape, 3))]
-    model = {"timing": {"kind": "timing", "of": [own_timing()]}}
+    model = {"timing": {"kind": "timing", "of": [written_timing()]}}
     for event in events:
         phases = rng.choice([1, 2]) if shape == "pair" else 1
         model[event] = {"phases": phases, "lambda": f"{rng.randint(3, 14)}/10", "dorm": "0.25"}
@@ -398,8 +398,8 @@ def supplied_model(seed, timing):
         model["Top"] = {"kind": "wsp", "of": rng.sample(["E0", "Module"], 2)}
     else:
         model |= {
-            gate: {"kind": "wsp", "of": [own, *rng.sample(events[2:], len(events) - 2)]}
-            for gate, own in (("G", "E0"), ("H", "E1"))
+            gate: {"kind": "wsp", "of": [primary, *rng.sample(events[2:], len(events) - 2)]}
+            for gate, primary in (("G", "E0"), ("H", "E1"))
         }
         model["Top"] = {"kind": rng.choice(["or", "and"]), "of": ["G", "H"]}
     size = rng.choice([0, 1, 1, 2, 3])
@@ -409,7 +409,7 @@ def supplied_model(seed, timing):
     count, checks = rng.choice([1, 2, 2, 2, 3]) if shape == "pair" else 1, {}
     for index in range(count):
         action = {"kind": rng.choice(["repair", "replace", "replace", "clean"]), "cost": rng.randint(1, 99)}
-        action |= {"crew": rng.choice("XXXY"), "of": rng.sample(events, rng.randint(1, 2)), "timing": own_timing()}
+        action |= {"crew": rng.choice("XXXY"), "of": rng.sample(events, rng.randint(1, 2)), "timing": written_timing()}
         action |= sometimes(0.3, each="yes") | sometimes(0.35, delay=rng.choice(["0", "0.25", "0.5", "1"]))
         action |= sometimes(0.45, uses="S") | sometimes(0.55, duration=rng.choice(["0.25", "0.5"]))
         if "duration" in action:
@@ -425,7 +425,7 @@ def supplied_model(seed, timing):
         elif timing != "fixed" and rng.random() < 0.6:
             check |= {"kind": "alarm", "when": "failed"}
         else:
-            check |= {"kind": "periodic", "every": rng.choice(["0.5", "1"]), "timing": own_timing()}
+            check |= {"kind": "periodic", "every": rng.choice(["0.5", "1"]), "timing": written_timing()}
             check |= sometimes(0.2, detect="0.6")
         model[f"A{index}"], checks[f"C{index}"] = action, check
     model |= dict(rng.sample(list(checks.items()), len(checks)))

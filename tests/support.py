@@ -41,6 +41,18 @@ def few_of(cases, count):
     return [pytest.param(case, marks=[pytest.mark.long] * (place >= count)) for place, case in enumerate(cases)]
 
 
+def share_and_whole(names, share, whole):
+    """A seeded `share` of a test guards every change. The `whole` runs only with `-m long`."""
+    cases = [pytest.param(*share, id="share"), pytest.param(*whole, id="whole", marks=pytest.mark.long)]
+    return pytest.mark.parametrize(names.split(), cases)
+
+
+def assert_error_at(text, at, cause):
+    """The text follows a line with a top event. It must give one error, at the words `at`."""
+    (fault,) = errors_of(f"toplevel A; A lambda=1;\n{text}")
+    assert (fault.line, text[fault.column - 1 :].startswith(at), cause in fault.message) == (2, True, True), fault
+
+
 def quietly(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fmt.FmtWarning)

@@ -39,10 +39,10 @@ def test_imports_point_back():
 
 
 def test_optimisation_builds_on_fitting_and_that_on_solves():
-    order = ["solves", "doubts", "fitting", "optimisation"]
+    order = ["solves", "uncertain", "fitting", "optimisation"]
     pairs = {(source[1], target[1]) for source, target in imports() if source[0] == target[0] == "parametric"}
     assert pairs == {(later, earlier) for place, later in enumerate(order) for earlier in order[: place + 1]} - {
-        ("fitting", "doubts")
+        ("fitting", "uncertain")
     }
 
 

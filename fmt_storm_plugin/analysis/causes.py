@@ -72,7 +72,9 @@ def _largest_of_likes(tree: Tree, shares: dict[str, float]) -> dict[str, float]:
     likes: dict[str, list[float]] = {}
     for name, share in shares.items():
         likes.setdefault(tree.instances.fold(name), []).append(share)
-    return {name + f" (the largest of {len(own)})" * (len(own) > 1): max(own) for name, own in likes.items()}
+    return {
+        name + f" (the largest of {len(counts)})" * (len(counts) > 1): max(counts) for name, counts in likes.items()
+    }
 
 
 def _ranked(explanation: str, shares: dict[str, float]) -> Causes:

@@ -42,10 +42,12 @@ class Comparison(Results):
         """The strategies that are as good in every metric and better in one: at `time`, or else at every time."""
         time = None if time is None else constant(time, self.timeunit)
         rows = {(row.strategy, row.metric, row.time): row for row in self if _is_at(row, time)}
-        own = [row for row in rows.values() if row.strategy == strategy]
-        if not own:
+        strategy_rows = [row for row in rows.values() if row.strategy == strategy]
+        if not strategy_rows:
             raise CallError(f"there are no results for the strategy {quote(strategy)} at that time")
-        verdicts = {other: {_verdict(rows[other, r.metric, r.time], r) for r in own} for other in self.strategies}
+        verdicts = {
+            other: {_verdict(rows[other, r.metric, r.time], r) for r in strategy_rows} for other in self.strategies
+        }
         return [other for other, found in verdicts.items() if 1 in found and found <= {0, 1}]
 
     @staticmethod
@@ -72,10 +74,12 @@ def _is_at(row: Result, time: float | None) -> bool:
 
 def _verdict(row: Result, other: Result) -> int | None:
     """1 if `row` is better, -1 if worse, 0 if the same, and None if the numbers can't tell."""
-    (low, high), (other_low, other_high) = row._interval, other._interval
+    (low, high) = row._interval
+    (other_low, other_high) = other._interval
     higher_is_better = row.metric in HIGHER_IS_BETTER
     if row.metric in PROBABILITIES and min(low, other_low) > 0.5:
-        (low, high), (other_low, other_high) = row._complement_interval, other._complement_interval
+        (low, high) = row._complement_interval
+        (other_low, other_high) = other._complement_interval
         higher_is_better = not higher_is_better
     if row.time == 0 and row.value == other.value:
         return 0
@@ -128,7 +132,8 @@ def compare_strategies(
     questions = {name: ask(tree.with_strategy(name), metrics, times, options, complements=True) for name in strategies}
     neighbours = Neighbours(tuple(each.model.system for each in questions.values() if each.model.system))
     questions = {name: replace(q, options=replace(options, neighbours=neighbours)) for name, q in questions.items()}
-    rows, notes = [], []
+    rows = []
+    notes = []
     with options.start_progress() as progress:
         for number, (name, question) in enumerate(in_turn(questions.items()), 1):
             progress.prefix = f"{name} ({number} of {len(questions)}): "

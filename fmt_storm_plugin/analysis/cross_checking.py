@@ -132,9 +132,9 @@ def _by(engine: Engine, tree: Tree, question: Question, seconds: float, progress
     """A simulation stops by itself, with what it knows. It gets half the time, since its runs must first be tuned."""
     is_simulation = engine.accuracy == "statistical"
     options = replace(question.options, engine=engine.name, time_budget=seconds / 2 if is_simulation else seconds)
-    with progress.limited(progress.remaining if is_simulation else seconds) as own:
-        own.prefix = f"{engine.name}: "
-        results = answer(tree, replace(question, options=options), own)
+    with progress.limited(progress.remaining if is_simulation else seconds) as engine_progress:
+        engine_progress.prefix = f"{engine.name}: "
+        results = answer(tree, replace(question, options=options), engine_progress)
     if results._interrupted:
         raise KeyboardInterrupt
     return Results([replace(row, engine=engine.name) for row in results], results.timeunit, results.notes)
@@ -144,12 +144,14 @@ def _allowed(row: Result) -> tuple[float, float] | None:
     """Where the truth lies, if the result is as accurate as it says."""
     low, high = row._interval
     if row.accuracy == "statistical" and row.value is not None:
-        low, high = row.value - _WIDENING * (row.value - low), row.value + _WIDENING * (high - row.value)
+        low = row.value - _WIDENING * (row.value - low)
+        high = row.value + _WIDENING * (high - row.value)
     elif row.accuracy == "approximate" and row.low is None:
         return None
     return low * (1 - EXACT_TO), high * (1 + EXACT_TO)
 
 
 def _lie_apart(one: Result, other: Result) -> bool:
-    first, second = _allowed(one), _allowed(other)
+    first = _allowed(one)
+    second = _allowed(other)
     return bool(first and second and (first[1] < second[0] or second[1] < first[0]))

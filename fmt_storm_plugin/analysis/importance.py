@@ -46,11 +46,11 @@ def importance(
     with _structure(tree, time, Options.given(options), average=average) as (structure, when):
         events, top, figures = structure.figures()
     rows = []
-    for event, (own, rise, fall, without) in zip(events, figures.T.tolist(), strict=True):
-        shares = (fall / top, (rise + fall) * own / top) if top else (0.0, 0.0)
+    for event, (probability, rise, fall, without) in zip(events, figures.T.tolist(), strict=True):
+        shares = (fall / top, (rise + fall) * probability / top) if top else (0.0, 0.0)
         values = (
             structure.system.events[event].name,
-            own,
+            probability,
             rise + fall,
             *shares,
             _ratio(top + rise, top),

@@ -42,8 +42,8 @@ def shared_keywords(effective: Collection[str] = tuple(_MEANINGS)) -> Callable[[
             return function(*arguments, **keywords)
 
         signature = inspect.signature(function)
-        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-        call.__signature__ = signature.replace(parameters=[*own, *map(_parameter, _MEANINGS)])  # type: ignore[attr-defined]
+        declared = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        call.__signature__ = signature.replace(parameters=[*declared, *map(_parameter, _MEANINGS)])  # type: ignore[attr-defined]
         meanings = (
             f"{name}: {text if name in effective else 'Has no effect here.'}" for name, text in _MEANINGS.items()
         )

@@ -37,7 +37,8 @@ def load(
 
     The files that it names are relative to it, or to `base`. For `dialect`, `top` and `tables`, see `loads`.
     """
-    name, content = os.fspath(path), read_bytes(path)
+    name = os.fspath(path)
+    content = read_bytes(path)
     return _read(content, name, dialect, top, _folder(base, tables, name))
 
 
@@ -65,13 +66,13 @@ def loads(
     return _read(text, name, dialect, top, _folder(base, tables, None))
 
 
-def _folder(base: PathLike | None, tables: Mapping[str, Any] | None, own_file: str | None) -> Folder:
+def _folder(base: PathLike | None, tables: Mapping[str, Any] | None, model_file: str | None) -> Folder:
     if not isinstance(tables, Mapping | None):
         raise CallError(f"tables is a dictionary from the names in from= to DataFrames, not a {type(tables).__name__}")
     if base is not None and not os.path.isdir(base):
         raise CallError(f"there is no folder {quote(os.fspath(base))}")
-    folder = os.fspath(base) if base is not None else own_file and os.path.dirname(own_file)
-    return Folder(folder, confines=base is not None, tables=tables or {}, own_file=own_file)
+    folder = os.fspath(base) if base is not None else model_file and os.path.dirname(model_file)
+    return Folder(folder, confines=base is not None, tables=tables or {}, model_file=model_file)
 
 
 def _read(text: str | bytes, name: str, dialect: str | None, top: str | None, folder: Folder) -> Tree:
@@ -114,19 +115,19 @@ class TreeBuilder(Statements):
         return _advised(tree if guessed_dialect(tree) == "dftcalc" else replace(tree, dialect="storm"))
 
 
-def _few_per_place(doubts: Iterator[Diagnostic]) -> Iterator[Diagnostic]:
+def _few_per_place(cautions: Iterator[Diagnostic]) -> Iterator[Diagnostic]:
     """Every instance of a template would repeat its warnings."""
     counts: Counter[tuple[str, int, int]] = Counter()
-    for doubt in doubts:
-        counts[place := (doubt.file, doubt.line, doubt.column)] += 1
-        if counts[place] <= 2 or " (in the instance " not in doubt.message:
-            yield doubt
+    for caution in cautions:
+        counts[place := (caution.file, caution.line, caution.column)] += 1
+        if counts[place] <= 2 or " (in the instance " not in caution.message:
+            yield caution
 
 
 def _advised(tree: Tree) -> Tree:
-    doubts = _few_per_place(advice(tree))
-    for doubt in islice(doubts, limits.ERRORS):
-        warn(doubt)
-    if next(doubts, None):
+    cautions = _few_per_place(advice(tree))
+    for caution in islice(cautions, limits.ERRORS):
+        warn(caution)
+    if next(cautions, None):
         warn(f"stopped after {limits.ERRORS} warnings")
     return tree

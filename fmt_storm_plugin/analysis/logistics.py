@@ -27,16 +27,17 @@ T = TypeVar("T")
 PERCENTS = (2, *range(5, 100, 5), 98)
 # Budgets of time, for each solve. With the fewest runs, the last percentile still has an interval.
 _SECONDS = 1.0
-_MIN_RUNS, _MAX_RUNS = 400, 20_000
+_MIN_RUNS = 400
+_MAX_RUNS = 20_000
 _MAX_STOCKS = 8
 
 
 @dataclass(frozen=True)
 class StockValue:
-    """The results at each of some sizes, the model's `own` among them."""
+    """The results at each of some sizes, the model's `planned` among them."""
 
     name: str
-    own: int
+    planned: int
     results: dict[int, Results]
 
 
@@ -76,9 +77,12 @@ def logistics_of(tree: Tree, time: Fraction, options: Options) -> Logistics:
             return workload_of(tree, _briefly(workload_question(tree, time, options)), progress)
 
     def value_of(stock: Stock) -> StockValue:
-        own, metrics = int(tree.number(stock.size or 0, "size") or 0), ("unavailability", *["cost"] * has_costs(tree))
-        sizes = sorted({0, max(own - 1, 0), own, own + 1, own + 2})
-        return StockValue(str(stock.name), own, {size: solved(_resized(tree, stock, size), metrics) for size in sizes})
+        written_size = int(tree.number(stock.size or 0, "size") or 0)
+        metrics = ("unavailability", *["cost"] * has_costs(tree))
+        sizes = sorted({0, max(written_size - 1, 0), written_size, written_size + 1, written_size + 2})
+        return StockValue(
+            str(stock.name), written_size, {size: solved(_resized(tree, stock, size), metrics) for size in sizes}
+        )
 
     percentiles = tuple(f"cost-p{percent}" for percent in PERCENTS)
     spread = attempt("The spread of the cost", lambda: solved(tree, percentiles)) if has_costs(tree) else None

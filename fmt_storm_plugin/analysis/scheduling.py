@@ -32,34 +32,33 @@ def require_dates(tree: Tree) -> None:
 def schedule_of(tree: Tree, until: Value | None, timing: str | None) -> Table:
     """Without a time or a horizon, until every task has been due once. A year is 365 days, as everywhere."""
     require_dates(tree)
-    system, written = compile_model(tree, timing=timing).system, {check.name: check for check in tree.all(Check)}
+    system = compile_model(tree, timing=timing).system
+    written = {check.name: check for check in tree.all(Check)}
     require_features(system.features if system else {}, _SUPPORTED, "a schedule")
     timed = {
-        own.name: (own, own.first or own.period, own.period)
-        for own in (system.checks if system else ())
-        if own.period and own.name in written
+        timed_check.name: (timed_check, timed_check.first or timed_check.period, timed_check.period)
+        for timed_check in (system.checks if system else ())
+        if timed_check.period and timed_check.name in written
     }
     firsts = [first.mean.exact for _, first, _ in timed.values()]
     end = time_of(tree, until) if until is not None or tree.horizon else max(firsts, default=Fraction(0))
     counts = [max((end - first.mean.exact) // period.mean.exact + 1, 0) for _, first, period in timed.values()]
     if sum(counts) > limits.SCHEDULED_TASKS:
         raise CallError(f"the schedule would have more than the limit of {limits.SCHEDULED_TASKS:,} tasks")
-    start, hours, rows = (
-        datetime.fromisoformat(str(tree.start)),
-        units.HOURS[str(tree.timeunit)],
-        list[dict[str, Any]](),
-    )
+    start = datetime.fromisoformat(str(tree.start))
+    hours = units.HOURS[str(tree.timeunit)]
+    rows = list[dict[str, Any]]()
     if end * hours >= (datetime.max - start) // timedelta(hours=1):
         raise CallError("the schedule would run past the year 9999")
     has_hours = any(period.mean.exact * hours < 24 for _, _, period in timed.values())
     for count, (check, first, period) in zip(counts, timed.values(), strict=True):
-        action = action_of(tree, own := written[check.name])
+        action = action_of(tree, declared := written[check.name])
         remarks = ["a job on its targets starts the period again, and moves this date"] * bool(check.reset_by)
         remarks += ["the model lets this period vary at random"] * period.is_erlang
         task = [
             check.name,
             str(action.name),
-            ", ".join(own.children or action.children) or "all",
+            ", ".join(declared.children or action.children) or "all",
             action.crew and str(action.crew),
             "; ".join(remarks) or None,
         ]

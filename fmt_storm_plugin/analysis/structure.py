@@ -30,14 +30,18 @@ class Structure:
     """The question asks for `point-unavailability` or `unavailability` at one time. `method` says how it was done."""
 
     def __init__(self, question: Question, progress: Progress) -> None:
-        self._question, self._progress, self.system = question, progress, question.relevant
+        self._question = question
+        self._progress = progress
+        self.system = question.relevant
         question.require_meaning()
         if self.system.memory:
             raise NoAnswerError("the order of failures matters in this tree, so its structure alone doesn't decide")
-        self._influence, self.method = self._from_groups(), "a binary decision diagram"
+        self._influence = self._from_groups()
+        self.method = "a binary decision diagram"
 
     def _from_groups(self) -> Influence | None:
-        question, memory = self._question, self._question.options.memory_limit
+        question = self._question
+        memory = self._question.options.memory_limit
         try:
             auto.require_support(BY_GROUPS, question)
             groups = Groups(without_costs(self.system))
@@ -58,13 +62,15 @@ class Structure:
             return self._influence.events, *self._influence.figures(
                 average=self._question.metrics == ("unavailability",)
             )
-        system, rows = self.system, []
+        system = self.system
+        rows = []
         leaves = {i: node.event for i in cone(system.nodes, [system.down]) if isinstance(node := system.nodes[i], Down)}
         self._allow(4 * len(leaves))
         for leaf in in_turn(leaves):
             nodes = list(system.nodes)
             if_failed, if_up = (_copy(nodes, system.down, leaf, constant) for constant in (TRUE, FALSE))
-            rise, fall = self._gap(nodes, if_failed, system.down), self._gap(nodes, system.down, if_up)
+            rise = self._gap(nodes, if_failed, system.down)
+            fall = self._gap(nodes, system.down, if_up)
             rows.append([self._solve(nodes, leaf), rise, fall, self._solve(nodes, if_up)])
         return list(leaves.values()), self._solve(system.nodes, system.down), np.array(rows).T
 
@@ -101,7 +107,8 @@ class Structure:
         return only(first, second) - (only(second, first) if self.system.negates else 0.0)
 
     def _solve(self, nodes: Sequence[Node], root: int, *, negates: bool = False) -> float:
-        system, model = self.system, self._question.model
+        system = self.system
+        model = self._question.model
         stops = system.out_of_service is not None
         system = replace(system, nodes=tuple(nodes), negates=negates or system.negates)
         system = replace(system, out_of_service=root) if stops else replace(system, top=root)

@@ -23,14 +23,17 @@ SHARED_CREW = "(shared)"
 
 def workload_question(tree: Tree, time: Fraction, options: Options) -> Question:
     """Its cost has a part for each amount of work."""
-    system, prices = compile_model(tree, timing=options.timing).system, Prices(workload=True)
+    system = compile_model(tree, timing=options.timing).system
+    prices = Prices(workload=True)
     if system is None or not (system.actions or system.stocks):
         raise NoAnswerError("there is no workload, as nothing in the model starts an action")
     return Question(CompiledModel(replace(system, prices=prices), None, prices), ("cost",), (time,), options)
 
 
 def workload_of(tree: Tree, question: Question, progress: Progress) -> Table:
-    system, time, answer = question.system, float(question.times[0]), auto.solve(question, progress)
+    system = question.system
+    time = float(question.times[0])
+    answer = auto.solve(question, progress)
     if answer.interrupted:
         raise KeyboardInterrupt
     (reading,) = answer.readings.values()

@@ -88,7 +88,7 @@ def uncertainty(form: str, **given: Any) -> None:
     \b
     fmt-storm uncertainty site.dft --metrics cost --time 10
     """
-    from ..output.doubts import uncertainty_blocks
+    from ..output.uncertainty import uncertainty_blocks
 
     found = fmt.uncertainty(shared.take_tree(given, draws=True), progress=True, **given)
     shared.emit(form, found.to_dict(), found.results, lambda: uncertainty_blocks(found))

@@ -39,7 +39,8 @@ def analyze(form: str, parts: bool, workload: bool, cross_check: bool, policy: s
     if cross_check:
         _cross_check(form, parts, given)
         return
-    tree, rule = shared.take_tree(given), fmt.load_rule(policy) if policy else None
+    tree = shared.take_tree(given)
+    rule = fmt.load_rule(policy) if policy else None
     results = fmt.analyze(tree, workload=workload, policy=rule, progress=True, **given)
     table = results._table(parts=parts)
     shared.emit(form, results.to_dict(), table, lambda: [*result_grids(results), *provenance(results)])

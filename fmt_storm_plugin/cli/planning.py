@@ -188,7 +188,7 @@ def policy(form: str, save: str | None, plot: str | None, **given: Any) -> None:
         format_of(plot)
     found = fmt.policy(shared.take_tree(given, save, plot), progress=True, **given)
     named = {"best": found.results, "short": found.short_results, "own": found.own}
-    rows = [{**own._table().rows[0], "rule": name} for name, own in named.items()]
+    rows = [{**results._table().rows[0], "rule": name} for name, results in named.items()]
     table = fmt.Table(columns=(*found.results._table().columns, "rule"), rows=rows, notes=found.notes)
     shared.emit(form, found.to_dict() if form in ("json", "xlsx") else {}, table, lambda: policy_blocks(found))
     if save:

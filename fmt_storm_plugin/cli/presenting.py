@@ -44,7 +44,8 @@ def plot(kind: str, output: str, **given: Any) -> None:
     """
     from ..output.figures.style import format_of, plain_style, render
 
-    form, by_strategy = format_of(output), given["strategy"] is None
+    form = format_of(output)
+    by_strategy = given["strategy"] is None
     tree = shared.take_tree(given, output)
     for name in ("times", "metrics", *_VARYING):
         if name not in _APPLIES[kind] and given.pop(name):

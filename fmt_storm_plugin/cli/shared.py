@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from ..tree.tree import Tree
 
 Decorator = Callable[[Any], Any]
-_STANDARD_INPUT, _STANDARD_OUTPUT = 0, 1
+_STANDARD_INPUT = 0
+_STANDARD_OUTPUT = 1
 
 
 def stack(*decorators: Decorator) -> Decorator:
@@ -149,7 +150,8 @@ def take_tree(given: dict[str, Any], *outputs: str | None, draws: bool = False) 
     from ..analysis.loading import load, loads
     from ..analysis.solving import notes_on_means
 
-    path, values = given.pop("model"), pairs(given.pop("settings"), "--set", "T_insp=6mo")
+    path = given.pop("model")
+    values = pairs(given.pop("settings"), "--set", "T_insp=6mo")
     reading = {name: given.pop(name) for name in ("dialect", "top", "base")}
     if path != "-":
         tree = load(path, **reading)

@@ -75,7 +75,8 @@ def float_text(value: Any) -> str:
     shortest = str(value) if digits < 16 else repr(float(value))
     if not math.isfinite(value) or float(f"{float(shortest):.{digits * 3 // 4}g}") == float(shortest):
         return shortest
-    exact, slack = Fraction(float(value)), Fraction(8 if digits == 16 else 2, 10**digits)
+    exact = Fraction(float(value))
+    slack = Fraction(8 if digits == 16 else 2, 10**digits)
     # Any number is near some fraction. One is taken only if it has far fewer digits than the float.
     for power in range(digits - 2):
         near = exact.limit_denominator(10**power)

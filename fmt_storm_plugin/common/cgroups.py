@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
-_OWN = Path("/proc/self")
+_THIS_PROCESS = Path("/proc/self")
 # The files with a group's limit and use of memory, and the line of memory.stat for what the kernel can take back.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
@@ -16,7 +16,7 @@ _MEMORY_FILES = (
 )
 
 
-def cpu_quota(process: Path = _OWN) -> float:
+def cpu_quota(process: Path = _THIS_PROCESS) -> float:
     """The cores' worth of time that the tightest group allows."""
     quotas = [math.inf]
     for group in _groups(process, "cpu"):
@@ -28,7 +28,7 @@ def cpu_quota(process: Path = _OWN) -> float:
     return min(quotas)
 
 
-def free_memory(process: Path = _OWN) -> float:
+def free_memory(process: Path = _THIS_PROCESS) -> float:
     """The bytes that the tightest group has left, after what all its processes use."""
     free = [math.inf]
     for group in _groups(process, "memory"):
@@ -59,6 +59,8 @@ def _find_groups(process: Path, controller: str) -> Iterator[Path]:
             continue
         for *fields, kind, _, options in mounts:
             if (kind == "cgroup" and controller in options.split(",")) if controllers else kind == "cgroup2":
-                root, folder, own = fields[3], Path(fields[4]), PurePosixPath(path)
-                inside = own.relative_to(root) if own.is_relative_to(root) else PurePosixPath()
+                root = fields[3]
+                folder = Path(fields[4])
+                cgroup = PurePosixPath(path)
+                inside = cgroup.relative_to(root) if cgroup.is_relative_to(root) else PurePosixPath()
                 yield from (folder / above for above in (inside, *inside.parents))

@@ -30,7 +30,8 @@ def read_bytes(path: PathLike) -> bytes:
 def is_same_file(first: PathLike | int, second: PathLike | int) -> bool:
     """Whether two paths or descriptors lead to one regular file, through links too."""
     try:
-        one, other = os.stat(first), os.stat(second)
+        one = os.stat(first)
+        other = os.stat(second)
     except (OSError, ValueError):
         return False
     return stat.S_ISREG(one.st_mode) and os.path.samestat(one, other)

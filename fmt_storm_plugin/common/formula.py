@@ -115,7 +115,8 @@ def number(value: float | Fraction) -> Number:
     return Number(Fraction(value))
 
 
-ZERO, ONE = number(0), number(1)
+ZERO = number(0)
+ONE = number(1)
 
 
 def combine(symbol: str, left: Formula, right: Formula) -> Formula:

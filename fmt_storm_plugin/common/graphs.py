@@ -22,7 +22,7 @@ def reachable(roots: Iterable[N], successors: Callable[[N], Iterable[N]]) -> lis
 def parents_first(children: Mapping[N, Iterable[N]]) -> list[N]:
     """A topological order. Raises `graphlib.CycleError` if there is none."""
     sorter: TopologicalSorter[N] = TopologicalSorter(dict.fromkeys(children, ()))
-    for parent, own in children.items():
-        for child in own:
+    for parent, below in children.items():
+        for child in below:
             sorter.add(child, parent)
     return list(sorter.static_order())

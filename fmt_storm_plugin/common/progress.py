@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -33,7 +34,8 @@ class _Meter:
 
     def narrow(self, high: float, part: float) -> None:
         """To this part of what is left below `high`."""
-        self.low, self.high = self.share, self.share + part * (high - self.share)
+        self.low = self.share
+        self.high = self.share + part * (high - self.share)
 
 
 # Worker threads don't see it, so only the thread that hands out their work moves it.
@@ -64,7 +66,8 @@ def portion(part: float) -> Iterator[None]:
 
 def in_turn(items: Iterable[T]) -> Iterator[T]:
     """The work on each item is an equal part of what is left of the work in hand."""
-    meter, listed = _meter.get() or _Meter(), list(items)
+    meter = _meter.get() or _Meter()
+    listed = list(items)
     high = meter.high
     for done, item in enumerate(listed):
         meter.narrow(high, 1 / (len(listed) - done))
@@ -116,11 +119,16 @@ class Progress:
         started: float | None = None,
         is_cancelled: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._timeout, self._show, self._parent = timeout, show, parent
-        self._started, self._is_cancelled = started or time.monotonic(), is_cancelled
+        self._timeout = timeout
+        self._show = show
+        self._parent = parent
+        self._started = started or time.monotonic()
+        self._is_cancelled = is_cancelled
         self._next_line = _QUIET_SECONDS
         self._bar: Any = None
         self._closed = False
+        self.ticks_left = math.inf
+        """A limit on work that is the same on every machine."""
         self.prefix = ""
         self.text = "working"
         self._exits = ExitStack()
@@ -131,10 +139,10 @@ class Progress:
 
     @property
     def remaining(self) -> float:
-        own = float("inf") if self._timeout is None else self._timeout - self.elapsed
-        return min(own, self._parent.remaining) if self._parent else own
+        left = float("inf") if self._timeout is None else self._timeout - self.elapsed
+        return min(left, self._parent.remaining) if self._parent else left
 
-    def limited(self, seconds: float) -> Progress:
+    def limited(self, seconds: float | None = None) -> Progress:
         """The progress of one stage of the work, with a time limit of its own."""
         inner = Progress(timeout=seconds, show=self._show, parent=self)
         inner.prefix = self.prefix
@@ -153,6 +161,9 @@ class Progress:
         What is shown is the share of the whole job, which never goes back.
         """
         self.check()
+        self.ticks_left -= 1
+        if self.ticks_left < 0:
+            raise OutOfTimeError("no answer within the work that was set aside for it")
         self.text = text or self.text
         if not self._show:
             return
@@ -160,7 +171,8 @@ class Progress:
         meter.reach(done or 0.0)
         if self.elapsed < _QUIET_SECONDS:
             return
-        line, done = printable(self.prefix + self.text), min(meter.share, 0.99) or None
+        line = printable(self.prefix + self.text)
+        done = min(meter.share, 0.99) or None
         if _on_terminal():
             self._draw(line, done)
         elif self.elapsed >= self._next_line:
@@ -182,7 +194,8 @@ class Progress:
             self._bar.add_task("", total=None)
             self._bar.start()
         task = self._bar.tasks[0]
-        task.total, task.completed = None if done is None else 1, done or 0
+        task.total = None if done is None else 1
+        task.completed = done or 0
         task.description = f"{line} ({self.elapsed:.0f} s)"
 
     def __enter__(self) -> Self:

@@ -30,6 +30,9 @@ _MAX_ROWS = 4_000
 # What is quick: so many states where events only degrade between instants, and so many otherwise.
 _QUICK_IF_ONLY_DEGRADING = 50_000
 _QUICK_OTHERWISE = 200
+# Nominal: a tick of the search is about one pass over the states.
+_SECONDS_PER_TICK = 5e-5
+_SECONDS_PER_STATE = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +97,8 @@ def policy(
             as_written = answer(tree, search.question, progress)
         shown = search.snapshots()
         short, short_results = search.short(shown)
-    objective, tables = Objective.natural(results[0].metric), [rows_of(each, _MAX_ROWS // len(shown)) for each in shown]
+    objective = Objective.natural(results[0].metric)
+    tables = [rows_of(each, _MAX_ROWS // len(shown)) for each in shown]
     notes = [*search.notes, *results.notes]
     notes += ["the table has only the lowest levels from which a job starts"] * (
         not all(table.is_whole for table in tables)
@@ -116,14 +120,15 @@ def policy(
 def room_for_rules(
     tree: Tree, decide: Sequence[str], metric: str, time: Fraction, options: Options, seconds: float
 ) -> Results | None:
-    """For a report: the results under the best rule, if those are quick to get. It refuses what `policy` does."""
-    with options.start_progress() as progress, progress.limited(seconds) as brief, blas_threads(1), portion(0):
+    """For a report: the results under the best rule, if so many nominal seconds give them. It refuses what `policy`
+    does."""
+    with options.start_progress() as progress, progress.limited() as brief, blas_threads(1), portion(0):
         with suppress(OutOfTimeError):
             search = Search(tree, decide, metric, time, replace(options, engine="auto"), brief)
+            states = sum(part.states for part in search.parts)
             is_simple = all(only_degrades(part.system) for part in search.parts)
-            if sum(part.states for part in search.parts) <= (
-                _QUICK_IF_ONLY_DEGRADING if is_simple else _QUICK_OTHERWISE
-            ):
+            if states <= (_QUICK_IF_ONLY_DEGRADING if is_simple else _QUICK_OTHERWISE):
+                brief.ticks_left = seconds / (_SECONDS_PER_TICK + _SECONDS_PER_STATE * states)
                 return search.best()
         progress.check()
     return None

@@ -21,7 +21,7 @@ from ..engines.question import Question
 from ..runtime.blas import blas_threads
 from ..semantics.metrics import LIMITS
 from ..semantics.open_checks import open_names
-from ..statespace.answers import AnswerTable, Timeline
+from ..statespace.answers import AnswersOverTime, AnswerTable
 from ..tree.tree import Tree
 from .evaluation import RuledPart, evaluate
 from .parts import Part, parts_of
@@ -56,7 +56,7 @@ class Rule:
     def to_dict(self) -> dict[str, Any]:
         """What `save` writes."""
 
-        def written(timeline: Timeline) -> list[list[str]]:
+        def written(timeline: AnswersOverTime) -> list[list[str]]:
             rows = zip(timeline.times, timeline.bits, strict=True)
             return [[str(time), base64.b64encode(zlib.compress(bits)).decode()] for time, bits in rows]
 
@@ -111,14 +111,15 @@ class Rule:
 
 def load_rule(path: PathLike) -> Rule:
     """Read what `Rule.save` wrote."""
-    name, content = quote(os.fspath(path)), read_bytes(path)
+    name = quote(os.fspath(path))
+    content = read_bytes(path)
 
     def unpacked(text: str) -> bytes:
         return zlib.decompressobj().decompress(base64.b64decode(text, validate=True), limits.DECIDED_LEVELS)
 
     def saved_part(written: dict[str, Any]) -> SavedPart:
         entries = {
-            key: Timeline([_time(time) for time, _ in rows], [unpacked(bits) for _, bits in rows])
+            key: AnswersOverTime([_time(time) for time, _ in rows], [unpacked(bits) for _, bits in rows])
             for key, rows in written["answers"].items()
             if rows
         }

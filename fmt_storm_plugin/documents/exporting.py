@@ -90,7 +90,8 @@ def _without_dialect(tree: Tree) -> Tree:
     """Text doesn't say whose dialect it is in, so where a reader would guess wrongly, dormancy is written out."""
     if tree.dialect in (None, guessed_dialect(tree)):
         return tree
-    unwritten, dorm = {event.name for event in left_to_dialect(tree)}, str(default_dorm(tree).exact)
+    unwritten = {event.name for event in left_to_dialect(tree)}
+    dorm = str(default_dorm(tree).exact)
     elements = (replace(e, dorm=dorm) if isinstance(e, Event) and e.name in unwritten else e for e in tree.elements)
     return replace(tree, elements=tuple(elements))
 

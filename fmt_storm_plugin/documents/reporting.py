@@ -73,13 +73,14 @@ def report(
 
 def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str, ...], Results | None] | None:
     """The checks of the recommended plan that go by what they see, and the results under the best rule for those."""
-    tree, (metric, sign) = assessment.best.tree, astuple(assessment.goal.objective)
+    tree = assessment.best.tree
+    (metric, sign) = astuple(assessment.goal.objective)
     timed = (
-        own
-        for own in tree.all(Check)
-        if own.every and tree.number(own.every, "period") and "always" not in conditions(own)
+        check
+        for check in tree.all(Check)
+        if check.every and tree.number(check.every, "period") and "always" not in conditions(check)
     )
-    checks = tuple(str(own.name) for own in timed if not why_it_errs(tree, own))
+    checks = tuple(str(check.name) for check in timed if not why_it_errs(tree, check))
     if not checks or sign < 0:
         return None
     try:

@@ -78,7 +78,8 @@ def candidates(question: Question, engines: Sequence[Engine], refusals: Refusals
             if seconds[engine] <= AFFORDABLE_SECONDS or engine.accuracy != "exact":
                 yield engine
             else:
-                slow[engine], duration = seconds[engine], show_duration(seconds[engine])
+                slow[engine] = seconds[engine]
+                duration = show_duration(seconds[engine])
                 refusals[engine.name] = f"it would take about {duration}; force it with --engine {engine.name}"
     yield from (engine for engine in sorted(slow, key=slow.__getitem__) if slow[engine] < _LAST_RESORT_SECONDS)
 
@@ -141,7 +142,7 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
             note = f"auto chose {engine.name} over an exact engine ({reasons(refusals)})"
             return replace(answer, notes=(note, *answer.notes))
         if question.options.sketch or all(
-            answer.source_of(own).accuracy == "exact" for own in answer.readings.values()
+            answer.source_of(reading).accuracy == "exact" for reading in answer.readings.values()
         ):
             return answer
         rough = rough or answer
@@ -160,7 +161,8 @@ def _by_kind(question: Question) -> list[Question]:
 
 def _joined(answers: Sequence[Answer]) -> Answer:
     readings = {key: replace(r, source=each.source_of(r)) for each in answers for key, r in each.readings.items()}
-    notes, interrupted = (note for each in answers for note in each.notes), any(each.interrupted for each in answers)
+    notes = (note for each in answers for note in each.notes)
+    interrupted = any(each.interrupted for each in answers)
     return replace(answers[0], readings=readings, notes=tuple(notes), interrupted=interrupted)
 
 
@@ -220,7 +222,7 @@ def reasons(refusals: Refusals) -> str:
         if Feature.DURATION in ENGINES[name].features:
             parts = why.split("), ")
             names["), ".join(parts[:2]) + ") and more" * (len(parts) > 2)].append(name)
-    return "; ".join(f"{', '.join(own)}: {why}" for why, own in names.items())
+    return "; ".join(f"{', '.join(engines)}: {why}" for why, engines in names.items())
 
 
 def nobody(refusals: Refusals) -> NoAnswerError:

@@ -21,7 +21,7 @@ def readings_by(course_of: CourseOf, question: Question, progress: Progress) -> 
     """With their error, as `refined` gives it."""
 
     def at_level(level: int) -> Attempt:
-        doubts = [0.0]
+        residuals = [0.0]
 
         def solve(task: Task) -> Totals:
             totals: Totals = {}
@@ -29,7 +29,7 @@ def readings_by(course_of: CourseOf, question: Question, progress: Progress) -> 
                 if not (quantities := task.timed if times else task.limiting):
                     continue
                 course = course_of(task, times, level)
-                doubts.append(course.doubt)
+                residuals.append(course.residual)
                 for quantity in quantities:
                     discounted = quantity._replace(discount=task.discount)
                     for time in map(float, times or [LONG_RUN]):
@@ -37,7 +37,7 @@ def readings_by(course_of: CourseOf, question: Question, progress: Progress) -> 
             return totals
 
         totals = solve_tasks(question, solve)
-        return attempt_from(question, totals, max(doubts))
+        return attempt_from(question, totals, max(residuals))
 
     with blas_threads(1):
         return refined(at_level, question, progress)

@@ -9,13 +9,15 @@ from fractions import Fraction
 
 from ..common.errors import NoAnswerError
 from ..semantics.metrics import EXACT_TO, LIVES, LONG_RUN, percentile_of
-from .question import Answer, Question, Reading, Source
+from .question import Answer, Provenance, Question, Reading
 from .registry import ENGINES
 
 # Each step of the search for a bracket changes the time by a factor between these. Later times cost more to solve.
-_LEAST_STEP, _MOST_STEP = 1.5, 16.0
+_LEAST_STEP = 1.5
+_MOST_STEP = 16.0
 # The range of a model's numbers.
-_EARLIEST, _LATEST = 1e-100, 1e100
+_EARLIEST = 1e-100
+_LATEST = 1e100
 # Stands for the logarithm of 0, or of infinity.
 _FAR = 1e3
 
@@ -35,9 +37,9 @@ class LifeSearch:
         # What engines share among neighbours is made for one time.
         self._question = replace(question, complements=True, options=replace(question.options, neighbours=None))
         self._solve = solve
-        self._known: dict[float, tuple[float, float, Source]] = {}
+        self._known: dict[float, tuple[float, float, Provenance]] = {}
 
-    def _at(self, time: float) -> tuple[float, float, Source]:
+    def _at(self, time: float) -> tuple[float, float, Provenance]:
         """The probabilities of a failure by then, and of none."""
         if time not in self._known:
             metric = "long-run-unavailability" if time == LONG_RUN else "unreliability"
@@ -79,7 +81,8 @@ class LifeSearch:
         source = self._at(time)[2]
         source = replace(source, method=f"a search over the time, on {source.method}")
         for spread in (0.85 * EXACT_TO * 10**power for power in range(6)):
-            low, high = time * (1 - spread), time * (1 + spread)
+            low = time * (1 - spread)
+            high = time * (1 + spread)
             if (self._side(low, share), self._side(high, share)) == (-1, 1):
                 if any(self._at(end)[2].accuracy != "exact" for end in (low, high)):
                     return Reading(time, source=replace(source, accuracy="approximate"))

@@ -45,7 +45,7 @@ _NEAR_ONE = 1e-3
 
 
 @dataclass(frozen=True)
-class Source:
+class Provenance:
     """How a value was computed."""
 
     engine: str
@@ -63,7 +63,7 @@ class Reading:
     high: float | None = None
     parts: Mapping[str, float] = field(default_factory=dict)
     complement: tuple[float, float] | None = None
-    source: Source | None = None
+    source: Provenance | None = None
 
 
 @dataclass(frozen=True)
@@ -79,15 +79,15 @@ class Answer:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
 
-    def source_of(self, reading: Reading) -> Source:
-        return reading.source or Source(self.engine, self.accuracy, self.method, self.runs)
+    def source_of(self, reading: Reading) -> Provenance:
+        return reading.source or Provenance(self.engine, self.accuracy, self.method, self.runs)
 
 
 @dataclass(frozen=True)
 class Batch:
     """For each metric and time, a value at each of many points."""
 
-    source: Source
+    source: Provenance
     values: Mapping[tuple[str, float], Floats]
 
 

@@ -1,7 +1,7 @@
 """Solves on finer and finer grids, until they agree.
 
 The change from one level to the next measures the error of the coarser one, and the finer one gives the result. What no
-change can show, because every level shares it, the solver must measure by itself and report as its `doubt`.
+change can show, because every level shares it, the solver must measure by itself and report as its `residual`.
 """
 
 from __future__ import annotations
@@ -39,14 +39,14 @@ _IF_FORCED = 20
 
 
 class Attempt(NamedTuple):
-    """The readings of one level. `doubt` is a relative error that the solver has measured in them."""
+    """The readings of one level. `residual` is a relative error that the solver has measured in them."""
 
     readings: Readings
-    doubt: float = 0.0
+    residual: float = 0.0
 
 
-def attempt_from(question: Question, totals: Totals, doubt: float = 0.0) -> Attempt:
-    return Attempt(question.readings(totals), doubt if are_possible(totals) else math.inf)
+def attempt_from(question: Question, totals: Totals, residual: float = 0.0) -> Attempt:
+    return Attempt(question.readings(totals), residual if are_possible(totals) else math.inf)
 
 
 def are_possible(totals: Totals) -> bool:
@@ -90,14 +90,14 @@ def refined(solve: Callable[[int], Attempt], question: Question, progress: Progr
         if latest:
             changes.append(max(_change(latest.readings[key], new) for key, new in attempt.readings.items()))
         latest = attempt
-        if attempt.doubt <= TOLERANCE and _have_settled(changes):
+        if attempt.residual <= TOLERANCE and _have_settled(changes):
             return attempt.readings, 0.0
         is_nearly_there = changes[-1] <= _NEARLY_THERE * TOLERANCE
         factor = _IF_FORCED if question.options.engine != "auto" else _IF_NEARLY_THERE if is_nearly_there else 1
         if level and work.seconds > _PATIENCE * factor:
             reason = "a finer grid would take too long"
             break
-    if latest is None or (bound := _bound(changes) + _SAFETY * latest.doubt) > _ROUGHEST:
+    if latest is None or (bound := _bound(changes) + _SAFETY * latest.residual) > _ROUGHEST:
         raise NoAnswerError(f"its grids don't agree to {_ROUGHEST:g}, and {reason}")
     return latest.readings, max(bound, TOLERANCE)
 
@@ -122,9 +122,9 @@ def answer_within(engine: str, method: str, readings: Readings, error: float) ->
 
     def widened(reading: Reading) -> Reading:
         assert reading.value is not None
-        doubt = error * min(reading.value, reading.complement[0] if reading.complement else math.inf)
-        rest = reading.complement and (reading.complement[0] - doubt, reading.complement[0] + doubt)
-        return replace(reading, low=reading.value - doubt, high=reading.value + doubt, complement=rest)
+        residual = error * min(reading.value, reading.complement[0] if reading.complement else math.inf)
+        rest = reading.complement and (reading.complement[0] - residual, reading.complement[0] + residual)
+        return replace(reading, low=reading.value - residual, high=reading.value + residual, complement=rest)
 
     intervals = {key: widened(reading) for key, reading in readings.items()}
     return Answer(engine, "approximate", f"{method}, to {error:.1g}", intervals)

@@ -86,7 +86,8 @@ def _check_size(size: int, name: str) -> None:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """In UTF-16 the language's own signs have a zero in every second byte."""
-    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
+    even = data[:4000:2].count(0)
+    odd = data[1:4000:2].count(0)
     if max(even, odd) < len(data[:4000]) / 8 or min(even, odd) >= max(even, odd) / 4:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"

@@ -17,9 +17,11 @@ class Folder:
     `read` lists the absolute paths of what has been read.
     """
 
-    def __init__(self, base: str | None, *, confines: bool, tables: Mapping[str, Any], own_file: str | None) -> None:
-        self.base, self._confines, self.tables = base, confines, tables
-        self.read: dict[str, None] = dict.fromkeys([os.path.realpath(own_file)] if own_file else [])
+    def __init__(self, base: str | None, *, confines: bool, tables: Mapping[str, Any], model_file: str | None) -> None:
+        self.base = base
+        self._confines = confines
+        self.tables = tables
+        self.read: dict[str, None] = dict.fromkeys([os.path.realpath(model_file)] if model_file else [])
         self.tables_used: set[str] = set()
 
     def path(self, written: str, including: str | None) -> str:

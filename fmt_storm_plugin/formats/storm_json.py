@@ -66,7 +66,8 @@ def _name_of(identifier: str, names: dict[str, str]) -> str:
 
 
 def _read_node(node: dict[str, Any], children: list[str], statements: Statements) -> None:
-    name, kind = node["name"], node["type"]
+    name = node["name"]
+    kind = node["type"]
     if kind in ("be", "be_exp"):
         law = node.get("distribution", "exponential")
         law = "exponential" if law == "exp" else law

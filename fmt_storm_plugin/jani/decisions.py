@@ -30,7 +30,8 @@ def decisions(nodes: Sequence[Node]) -> dict[int, Decision]:
             if len(leaves) <= _MAX_LEAVES and not any(isinstance(nodes[leaf], Running) for leaf in leaves):
                 decision, size = _decision(_table(nodes, index, leaves), leaves)
                 if size < sizes[index]:
-                    found[index], sizes[index] = decision, size
+                    found[index] = decision
+                    sizes[index] = size
     return found
 
 

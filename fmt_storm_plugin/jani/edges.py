@@ -32,7 +32,9 @@ class Edge:
 
     @property
     def assigned(self) -> set[str]:
-        return {name for changes in (*(own for _, own in self.outcomes), *self.later) for name in changes}
+        return {
+            name for changes in (*(assignments for _, assignments in self.outcomes), *self.later) for name in changes
+        }
 
     def to_json(self) -> Json:
         later = [each for index, step in enumerate(self.later, 1) for each in assignments(step, index)]

@@ -72,8 +72,8 @@ def product(operands: Iterable[Json]) -> Json:
 
 def by_stage(variable: str, first: int, rates: Sequence[float]) -> tuple[Json, Json]:
     """A guard and a rate, from a rate for each value of a variable from the `first` on."""
-    own = [(binary("=", variable, first + place), rate) for place, rate in enumerate(rates) if rate]
-    return any_of(*(holds for holds, _ in own)), total(choice(holds, rate, 0.0) for holds, rate in own)
+    stages = [(binary("=", variable, first + place), rate) for place, rate in enumerate(rates) if rate]
+    return any_of(*(holds for holds, _ in stages)), total(choice(holds, rate, 0.0) for holds, rate in stages)
 
 
 def real(formula: Formula, constants: Mapping[str, str]) -> Json:

@@ -55,7 +55,9 @@ class Network:
     ) -> None:
         _require_chain(system)
         self._decide = decide
-        self._system, self._prices, self._start = system, price_list(system), Start(system)
+        self._system = system
+        self._prices = price_list(system)
+        self._start = Start(system)
         self.at_start = self._start.counts
         self._names = names = Identifiers()
         for reserved in ("failed", "cost", "uptime", "downtime", "failures"):
@@ -109,9 +111,9 @@ class Network:
             self._event(index, effects[index])
         for index in self._timers:
             self._timer(index)
-        for crew, own in enumerate(system.crews):
+        for crew, declared in enumerate(system.crews):
             jobs = (index for index in self._gates.jobs if system.actions[index].crew == crew)
-            self._automaton(f"crew_{own.name or 'crew'}", [each for index in jobs for each in self._job(index)])
+            self._automaton(f"crew_{declared.name or 'crew'}", [each for index in jobs for each in self._job(index)])
         if system.memory:
             self._memory()
         self._supplies()
@@ -190,42 +192,48 @@ class Network:
         return changes | ({"cost": choice(self._expired or False, 0.0, total(costs))} if costs else {})
 
     def _event(self, index: int, effects: list[tuple[int, Effect]]) -> None:
-        system, gates = self._system, self._gates
-        event, level = system.events[index], gates.levels[index]
+        system = self._system
+        gates = self._gates
+        event = system.events[index]
+        level = gates.levels[index]
         legend = f"{event.name}: 0 is new, {event.phases} is failed"
         self._counter(level, (0, event.phases), self._start.levels[index], legend)
-        own = None
+        label = None
         if system.memory or self._has_alarms:
-            own = self._names.new(f"change_{event.name}")
-            self._level_changes.append(self._join(own, own))
+            label = self._names.new(f"change_{event.name}")
+            self._level_changes.append(self._join(label, label))
 
-        edges, working = [], binary("<", level, event.phases)
+        edges = []
+        working = binary("<", level, event.phases)
         factors = [(gates.holds(factor.node), factor.times) for factor in event.factors]
         moving = all_of(*(negation(holds) for holds, times in factors if not times))
         # Storm takes a product of calls without variables for a constant, and fails on it; `working` prevents that.
         speed = [choice(all_of(working, holds), self._real(times), 1.0) for holds, times in factors if times]
         if step := event.rate * (ONE - event.renewal):
-            rate, last = product([self._real(step), *speed]), binary("=", level, event.phases - 1)
-            earlier, onward = event.phases > 1 and binary("<", level, event.phases - 1), rate
+            rate = product([self._real(step), *speed])
+            last = binary("=", level, event.phases - 1)
+            earlier = event.phases > 1 and binary("<", level, event.phases - 1)
+            onward = rate
             if event.steps:
                 (earlier, onward), (last, rate) = (by_stage(level, 0, each) for each in zip(*event.steps, strict=True))
-                onward, rate = product([onward, *speed]), product([rate, *speed])
+                onward = product([onward, *speed])
+                rate = product([rate, *speed])
             higher = {level: binary("+", level, 1), **self._rules.raised(index, fails=False)}
-            edges.append(edge(all_of(earlier, moving), onward, higher, own))
+            edges.append(edge(all_of(earlier, moving), onward, higher, label))
             fatal = choice(gates.brings_about(index, system.top), 1.0, 0.0)
             named = {of_element(e)[-1]: choice(gates.brings_about(index, e.failed), 1.0, 0.0) for e in system.priced}
             earned = self._earned({FAILURES: fatal, Quantity("cause", event.name): fatal} | named)
             changes = {level: event.phases, **earned, **self._rules.raised(index, fails=True)}
-            edges.append(edge(all_of(last, moving), rate, changes, own))
+            edges.append(edge(all_of(last, moving), rate, changes, label))
         if renewal := event.rate * event.renewal:
             guard = all_of(binary(">", level, 0), working, moving)
-            edges.append(edge(guard, product([self._real(renewal), *speed]), {level: 0}, own))
+            edges.append(edge(guard, product([self._real(renewal), *speed]), {level: 0}, label))
         requested = None
         if event.repair_on_request:
             self._flag(requested := self._names.new(f"in_repair_{event.name}"), False)
-            edges.append(edge(requested, self._real(event.repair), {level: 0, requested: False}, own))
+            edges.append(edge(requested, self._real(event.repair), {level: 0, requested: False}, label))
         elif event.repair:
-            edges.append(edge(negation(working), self._real(event.repair), {level: 0}, own))
+            edges.append(edge(negation(working), self._real(event.repair), {level: 0}, label))
         for action, effect in effects:
             if syncs := self._syncs_that_end(action):
                 for sync in syncs:
@@ -241,7 +249,9 @@ class Network:
         self._automaton(f"event_{event.name}", edges)
 
     def _timer(self, index: int) -> None:
-        check, stage, rules = self._system.checks[index], self._timers[index], self._rules
+        check = self._system.checks[index]
+        stage = self._timers[index]
+        rules = self._rules
         assert check.period
         first = -check.first.stages if check.first else 0
         legend = f"the stage of the period of {check.name}" + ("; the first period's are negative" if first else "")
@@ -252,13 +262,12 @@ class Network:
             happens[signal] = False
         changes, amounts = self._noticing(check.action)
         starts = happens | changes | self._earned(rules.of_check(index) | amounts)
-        sync, condition, missed = (
-            self._join(self._starts[index], self._starts[index]),
-            rules.condition(index),
-            self._missed(check),
-        )
+        sync = self._join(self._starts[index], self._starts[index])
+        condition = rules.condition(index)
+        missed = self._missed(check)
         periods: list[tuple[int, Delay]] = [(0, check.period), *([(first, check.first)] if check.first else [])]
-        edges, deciding = [], check.name in self._decide and self._names.new(f"deciding_{check.name}")
+        edges = []
+        deciding = check.name in self._decide and self._names.new(f"deciding_{check.name}")
         if deciding:
             self._flag(deciding, False)
             edges += [
@@ -266,7 +275,8 @@ class Network:
                 edge(deciding, AT_ONCE, starts | {deciding: False}, sync),
             ]
         for lowest, delay in periods:
-            last, rate = lowest + delay.stages - 1, self._real(delay.stage_rate)
+            last = lowest + delay.stages - 1
+            rate = self._real(delay.stage_rate)
             if lowest < last:
                 guard = all_of(binary("≥", stage, lowest), binary("<", stage, last))
                 edges.append(edge(guard, rate, {stage: binary("+", stage, 1)}))
@@ -287,10 +297,12 @@ class Network:
 
     def _noticing(self, index: int) -> tuple[Changes, Amounts]:
         """What a timed check does if it notices something. The events' automata see to the levels."""
-        action, rules = self._system.actions[index], self._rules
+        action = self._system.actions[index]
+        rules = self._rules
         if action.queues:
             return rules.supply.call(index)
-        changes, amounts = rules.start(index), rules.of_start(index, rules.is_at_work(action.crew))
+        changes = rules.start(index)
+        amounts = rules.of_start(index, rules.is_at_work(action.crew))
         if self._settling and (present := self._settling.present.get(action.crew)):
             changes[present] = True
         if action.duration:
@@ -302,17 +314,17 @@ class Network:
         return product(choice(self._gates.meets(each), if_met, if_not) for each in check.conditions)
 
     def _job(self, index: int) -> list[Edge]:
-        action, job = self._system.actions[index], self._gates.jobs[index]
+        action = self._system.actions[index]
+        job = self._gates.jobs[index]
         assert action.duration
-        last, rate = action.duration.stages, self._real(action.duration.stage_rate)
+        last = action.duration.stages
+        rate = self._real(action.duration.stage_rate)
         self._counter(
             job, (0, last), int(index in self._start.control.running), f"the stage of {action.name}; 0 is not running"
         )
         ends = {job: 0, **self._rules.resets(index), **self._earned(self._rules.of_end(index))}
-        onward, ending = (
-            (last > 1 and all_of(binary(">", job, 0), binary("<", job, last)), rate),
-            (binary("=", job, last), rate),
-        )
+        onward = (last > 1 and all_of(binary(">", job, 0), binary("<", job, last)), rate)
+        ending = (binary("=", job, last), rate)
         if action.duration.steps:
             onward, ending = (by_stage(job, 1, each) for each in zip(*action.duration.steps, strict=True))
         return [
@@ -330,7 +342,8 @@ class Network:
         self._automaton("memory", [edge(True, 1, self._gates.remembering(), remember)])
 
     def _supplies(self) -> None:
-        supply, edges = self._rules.supply, []
+        supply = self._rules.supply
+        edges = []
         first = supply.values(self._start.control)
         for name, highest, legend in supply.variables():
             self._counter(name, (0, highest), first[name], legend)
@@ -356,30 +369,37 @@ class Network:
         self._merge_syncs(first, steps)
 
     def _merge_syncs(self, first: Changes, steps: list[Changes]) -> None:
-        automata, edges = list(self._automata.values()), list[Edge]()
+        automata = list(self._automata.values())
+        edges = list[Edge]()
         for members in self._syncs.values():
-            edges += merged([[e for e in automata[i] if e.action == own] for i, own in members.items()], first, steps)
-        self._automata = {name: [e for e in own if e.action is None] for name, own in self._automata.items()}
+            edges += merged(
+                [[e for e in automata[i] if e.action == label] for i, label in members.items()], first, steps
+            )
+        self._automata = {name: [e for e in edges if e.action is None] for name, edges in self._automata.items()}
         self._syncs.clear()
         self._automaton("changes", edges)
 
     def _earn_at_once(self) -> None:
         """In a Markov automaton Storm 2.0 adds up the rewards of a state's timed edges, whichever of them is taken. So
         one that earns only notes its number, and an edge that takes no time does its work."""
-        taken, rewards, count = self._names.new("taken"), {"cost", *self.rewards.values()}, 0
+        taken = self._names.new("taken")
+        rewards = {"cost", *self.rewards.values()}
+        count = 0
         for edges in self._automata.values():
-            for place, own in enumerate(list(edges)):
-                if own.rate != AT_ONCE and own.assigned & rewards:
+            for place, existing in enumerate(list(edges)):
+                if existing.rate != AT_ONCE and existing.assigned & rewards:
                     count += 1
-                    edges[place] = edge(all_of(binary("=", taken, 0), own.guard), own.rate, {taken: count})
-                    outcomes = [(chance, changes | {taken: 0}) for chance, changes in own.outcomes]
-                    edges.append(Edge(binary("=", taken, count), AT_ONCE, outcomes, None, own.later))
+                    edges[place] = edge(all_of(binary("=", taken, 0), existing.guard), existing.rate, {taken: count})
+                    outcomes = [(chance, changes | {taken: 0}) for chance, changes in existing.outcomes]
+                    edges.append(Edge(binary("=", taken, count), AT_ONCE, outcomes, None, existing.later))
         self._counter(taken, (0, count), 0, "the timed edge whose changes are due; 0 is none")
 
     def _observer(self) -> Changes:
         """Labels and rates of reward are transient variables, which a location sets."""
-        system, gates = self._system, self._gates
-        failed, down = gates.holds(system.top), gates.holds(system.down)
+        system = self._system
+        gates = self._gates
+        failed = gates.holds(system.top)
+        down = gates.holds(system.down)
         cases: dict[str, list[Json]] = defaultdict(list)
         for index, check in enumerate(system.checks):
             cases[self.labels[check.name]].append(self._rules.condition(index))
@@ -411,7 +431,7 @@ class Network:
         # Storm earns no reward in a state without transitions, so a model that can come to rest loops there.
         edges = []
         if not self._timers:
-            guards = (each.guard for own in self._automata.values() for each in own if each.guard is not True)
+            guards = (each.guard for edges in self._automata.values() for each in edges if each.guard is not True)
             pace = next((event.rate for event in system.events if isinstance(event.rate, Number) and event.rate), ONE)
             edges.append(edge(negation(any_of(*guards)), self._real(pace), {}))
         self._automaton("observer", edges)

@@ -11,15 +11,17 @@ from ..semantics.system import Effect, System
 from .edges import Changes
 from .expressions import Identifiers, Json, all_of, any_of, binary, choice, negation, total
 from .structure import GateFunctions
-from .supply import Amounts, Supply
+from .supply import Amounts, SupplyVariables
 
 
 class Rules:
     """`timers` names the variable of each timed check, and `due` that of each opportunity."""
 
     def __init__(self, system: System, gates: GateFunctions, timers: Mapping[int, str], names: Identifiers) -> None:
-        self._system, self._gates, self._timers = system, gates, timers
-        self.supply = Supply(system, names)
+        self._system = system
+        self._gates = gates
+        self._timers = timers
+        self.supply = SupplyVariables(system, names)
         self.due = {i: names.new(f"due_{check.name}") for i, check in enumerate(system.checks) if check.is_opportunity}
         self._alarm_actions = {check.action for check in system.checks if check.is_alarm}
         self._crews: dict[int, list[int]] = defaultdict(list)
@@ -27,12 +29,13 @@ class Rules:
             self._crews[system.actions[index].crew].append(index)
 
     def condition(self, check: int) -> Json:
-        own = self._system.checks[check]
-        return self._gates.signals.get(check) or any_of(own.always, *map(self._gates.meets, own.conditions))
+        happening = self._system.checks[check]
+        return self._gates.signals.get(check) or any_of(happening.always, *map(self._gates.meets, happening.conditions))
 
     def raised(self, event: int, *, fails: bool) -> Changes:
         """The signals after a step of the event, which is its last if it `fails`."""
-        changes, gates = {}, self._gates
+        changes = {}
+        gates = self._gates
         for index, signal in gates.signals.items():
             check = self._system.checks[index]
             lowest = [each.lowest for each in check.conditions if each.event == event]
@@ -43,8 +46,10 @@ class Rules:
 
     def _jobs_in_the_way(self, action: int) -> dict[int, Json]:
         """For each job of its crew, when that is the one in the action's way."""
-        crew, is_running = self._system.actions[action].crew, self._gates.is_running
-        jobs, size = self._crews[crew], self._system.crews[crew].size
+        crew = self._system.actions[action].crew
+        is_running = self._gates.is_running
+        jobs = self._crews[crew]
+        size = self._system.crews[crew].size
         if size == 1:
             return {job: is_running(job) for job in jobs}
         is_full = len(jobs) >= size and binary("≥", total(choice(is_running(job), 1, 0) for job in jobs), size)
@@ -56,12 +61,14 @@ class Rules:
         }
 
     def can_happen(self, check: int) -> Json:
-        own = self._system.checks[check]
-        if self._system.actions[own.action].queues:
-            return negation(any_of(self._gates.is_running(own.action), self.supply.is_called(own.action)))
-        blockers = self._jobs_in_the_way(own.action)
-        if self._system.actions[own.action].preempts:
-            blockers = {job: holds for job, holds in blockers.items() if own.is_alarm and job in self._alarm_actions}
+        happening = self._system.checks[check]
+        if self._system.actions[happening.action].queues:
+            return negation(any_of(self._gates.is_running(happening.action), self.supply.is_called(happening.action)))
+        blockers = self._jobs_in_the_way(happening.action)
+        if self._system.actions[happening.action].preempts:
+            blockers = {
+                job: holds for job, holds in blockers.items() if happening.is_alarm and job in self._alarm_actions
+            }
         return negation(any_of(*blockers.values()))
 
     def can_start(self, action: int) -> Json:
@@ -87,7 +94,8 @@ class Rules:
         return {timer: 0 for check, timer in self._timers.items() if action in self._system.checks[check].reset_by}
 
     def new_level(self, effect: Effect) -> Json:
-        level, phases = self._gates.levels[effect.event], self._system.events[effect.event].phases
+        level = self._gates.levels[effect.event]
+        phases = self._system.events[effect.event].phases
         back = binary("max", binary("-", level, effect.back), 0) if effect.back else level
         return choice(self._applies(effect), choice(binary("<", level, phases), back, effect.from_failed), level)
 
@@ -98,10 +106,12 @@ class Rules:
         return {checks_done(self._system.checks[check]): 1.0}
 
     def of_end(self, action: int) -> Amounts:
-        own = self._system.actions[action]
-        amounts: Amounts = {jobs_ended(own): 1.0}
-        if own.cost_each:
-            amounts[targets_treated(own)] = total(choice(self._applies(effect), 1.0, 0.0) for effect in own.effects)
+        ending = self._system.actions[action]
+        amounts: Amounts = {jobs_ended(ending): 1.0}
+        if ending.cost_each:
+            amounts[targets_treated(ending)] = total(
+                choice(self._applies(effect), 1.0, 0.0) for effect in ending.effects
+            )
         return amounts
 
     def amounts(self) -> Amounts:

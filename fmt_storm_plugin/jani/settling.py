@@ -37,7 +37,9 @@ class Settling:
     """`fires` tells whether the next move happens, and `present` whether a crew has worked at this instant."""
 
     def __init__(self, system: System, gates: GateFunctions, rules: Rules, names: Identifiers) -> None:
-        self._system, self._gates, self._rules = system, gates, rules
+        self._system = system
+        self._gates = gates
+        self._rules = rules
         self.fires = names.new("fires")
         self.present = {crew: names.new(f"present_{system.crews[crew].name}") for crew in sorted(called_out(system))}
         for index in instant_actions(system):
@@ -58,7 +60,9 @@ class Settling:
 
     def _moves(self) -> Iterator[_Move]:
         """Those of one round."""
-        system, rules, supply = self._system, self._rules, self._rules.supply
+        system = self._system
+        rules = self._rules
+        supply = self._rules.supply
         yield from supply.hand_out()
         for action in sorted(supply.calls, key=lambda action: system.actions[action].place):
             changes, amounts = self._start(action)
@@ -67,18 +71,23 @@ class Settling:
             if check.period:
                 continue
             changes, amounts = (supply.call if system.actions[check.action].queues else self._start)(check.action)
-            can_happen, condition = rules.can_happen(index), rules.condition(index)
+            can_happen = rules.can_happen(index)
+            condition = rules.condition(index)
             if check.is_opportunity:
                 due = rules.due[index]
                 yield all_of(due, can_happen, negation(condition)), {due: False}, rules.of_check(index)
-                can_happen, changes = all_of(due, can_happen), changes | {due: False}
+                can_happen = all_of(due, can_happen)
+                changes = changes | {due: False}
             yield all_of(condition, can_happen), changes, rules.of_check(index) | amounts
 
     def _start(self, index: int) -> tuple[Changes, Amounts]:
-        action, rules = self._system.actions[index], self._rules
-        changes, amounts = rules.start(index), {}
+        action = self._system.actions[index]
+        rules = self._rules
+        changes = rules.start(index)
+        amounts = {}
         if present := self.present.get(action.crew):
-            changes[present], amounts = True, rules.of_start(index, present)
+            changes[present] = True
+            amounts = rules.of_start(index, present)
         if not action.duration:
             changes |= {self._gates.levels[effect.event]: rules.new_level(effect) for effect in action.effects}
             changes |= rules.resets(index) | self._gates.remembering()

@@ -23,7 +23,8 @@ class Start(Components[_Levels]):
         ((self.control, self.levels),) = Controller(system).begin(first, self).items()
 
     def notice(self, check: int, mass: _Levels) -> tuple[_Levels | None, _Levels | None]:
-        events, conditions = self._system.events, self._system.checks[check].conditions
+        events = self._system.events
+        conditions = self._system.checks[check].conditions
         is_met = any(each.shows(events[each.event].phases)[mass[each.event]] for each in conditions)
         return (mass, None) if is_met else (None, mass)
 
@@ -34,14 +35,15 @@ class Start(Components[_Levels]):
         self.counts[quantity] += 1
 
     def end(self, action: int, mass: _Levels) -> _Levels:
-        own, levels = self._system.actions[action], list(mass)
+        ending = self._system.actions[action]
+        levels = list(mass)
         if self._system.memory:
             raise NoAnswerError(
-                f"JANI can't start with a pand or shared spare whose children {quote(own.name)} mends at time 0"
+                f"JANI can't start with a pand or shared spare whose children {quote(ending.name)} mends at time 0"
             )
-        self.counts[jobs_ended(own)] += 1
-        for effect in own.effects:
+        self.counts[jobs_ended(ending)] += 1
+        for effect in ending.effects:
             phases = self._system.events[effect.event].phases
-            self.counts[targets_treated(own)] += effect.applies(phases)[mass[effect.event]]
+            self.counts[targets_treated(ending)] += effect.applies(phases)[mass[effect.event]]
             levels[effect.event] = effect.after(phases)[mass[effect.event]]
         return tuple(levels)

@@ -67,7 +67,8 @@ class GateFunctions:
         return action in self.jobs and binary(">", self.jobs[action], 0)
 
     def meets(self, condition: Condition) -> Json:
-        level, phases = self.levels[condition.event], self._system.events[condition.event].phases
+        level = self.levels[condition.event]
+        phases = self._system.events[condition.event].phases
         return all_of(binary("≥", level, condition.lowest), condition.failed or binary("<", level, phases))
 
     def _decided(self, decision: Decision, event: Json) -> Json:

@@ -20,7 +20,7 @@ def plus(variable: str, amount: Json) -> Json:
     return binary("+", variable, amount)
 
 
-class Supply:
+class SupplyVariables:
     """A call is 0 until the job is called, then the stage of its delay from 1, and then one more until the job starts.
     `orders` has, for each stock, how many are in each stage."""
 
@@ -72,10 +72,13 @@ class Supply:
         return total(self.claims[user] for user in self._system.users(stock))
 
     def call(self, action: int) -> tuple[Changes, Amounts]:
-        index, changes = self._system.actions[action].stock, {self.calls[action]: 1}
+        index = self._system.actions[action].stock
+        changes = {self.calls[action]: 1}
         if index is None:
             return changes, {}
-        stock, on_hand, orders = self._system.stocks[index], self.on_hand[index], self.orders[index]
+        stock = self._system.stocks[index]
+        on_hand = self.on_hand[index]
+        orders = self.orders[index]
         position = binary("-", plus(on_hand, binary("*", stock.batch, total(orders))), self._unmet(index))
         orders_now = binary("≤", position, stock.reorder + 1)  # the position is from before this claim
         ordered, amount = (orders[0], 1) if orders else (on_hand, stock.batch)
@@ -93,11 +96,14 @@ class Supply:
         """Each stage that can pass: its guard, its rate, how many are in it, its changes, and whether it is a last."""
         for index, name in self.calls.items():
             if (delay := self._system.actions[index].delay) and delay.steps:
-                (goes_on, onward), (ends, ending) = (by_stage(name, 1, own) for own in zip(*delay.steps, strict=True))
+                (goes_on, onward), (ends, ending) = (
+                    by_stage(name, 1, by_phase) for by_phase in zip(*delay.steps, strict=True)
+                )
                 yield goes_on, ONE, onward, {name: plus(name, 1)}, False
                 yield ends, ONE, ending, {name: self._passed(index)}, True
             elif delay:
-                is_last, onward = binary("=", name, delay.stages), {name: plus(name, 1)}
+                is_last = binary("=", name, delay.stages)
+                onward = {name: plus(name, 1)}
                 if delay.stages > 1:
                     yield (
                         all_of(binary(">", name, 0), binary("<", name, delay.stages)),

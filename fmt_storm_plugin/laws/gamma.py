@@ -18,7 +18,8 @@ from .random_streams import erlang, gamma, uniform
 
 # Below this the tail nears the smallest float, and its continued fraction takes over. That is so far out that twenty
 # terms give all digits.
-_FAR_TAIL, _TERMS = 1e-280, 20
+_FAR_TAIL = 1e-280
+_TERMS = 20
 # Of the deviation over the mean. The shape is then 1e8, and the logarithm of the density keeps only seven digits.
 _NARROWEST = 1e-4
 
@@ -35,7 +36,8 @@ class Gamma(SampledLaw):
 
     @classmethod
     def written(cls, given: Mapping[str, Formula]) -> Law:
-        mean, spread = given["mean"], given["sd"]
+        mean = given["mean"]
+        spread = given["sd"]
         return cls(mean * mean / (spread * spread), mean / (spread * spread)) if spread else Fixed(mean)
 
     @staticmethod
@@ -67,7 +69,8 @@ class Gamma(SampledLaw):
 
     @with_limits
     def hazard(self, ages: Floats) -> Floats:
-        rate, hazards = self.parameters[1], self.cumulative_hazard(ages)
+        rate = self.parameters[1]
+        hazards = self.cumulative_hazard(ages)
         scaled = np.minimum(rate * ages, 1e300)
         near = np.exp(self._log_density(scaled) + hazards)
         return rate * np.where(hazards < -math.log(_FAR_TAIL), near, _far_hazard(self.parameters[0], scaled, _TERMS))
@@ -77,7 +80,8 @@ class Gamma(SampledLaw):
         from scipy.special import gammainccinv, gammaincinv
 
         shape, rate = self.parameters
-        early, late = gammaincinv(shape, -np.expm1(-hazards)), gammainccinv(shape, np.exp(-hazards).clip(_FAR_TAIL))
+        early = gammaincinv(shape, -np.expm1(-hazards))
+        late = gammainccinv(shape, np.exp(-hazards).clip(_FAR_TAIL))
         ages = np.where(hazards < 1, early, late) / rate
         is_far = hazards > -math.log(_FAR_TAIL)
         for _ in range(8 * is_far.any()):  # Newton's method, on what is nearly a straight line there
@@ -102,8 +106,10 @@ class Gamma(SampledLaw):
     @staticmethod
     def draw(parameters: Floats, age: float, source: Any) -> float:
         """By rejection: of whole lives while the age is common, and beyond that from an exponential tail."""
-        shape, rate = parameters[0], parameters[1]
-        least, power = rate * age, shape - 1
+        shape = parameters[0]
+        rate = parameters[1]
+        least = rate * age
+        power = shape - 1
         while least <= shape + math.sqrt(shape):
             life = gamma(source, shape) if shape >= 1 else gamma(source, shape + 1) * uniform(source) ** (1 / shape)
             if life >= least:
@@ -117,11 +123,14 @@ class Gamma(SampledLaw):
     @staticmethod
     def hazard_at(parameters: Floats, age: float) -> float:
         """By the series of the lower incomplete gamma function, or the continued fraction of the upper one."""
-        shape, rate = parameters[0], parameters[1]
-        scaled, terms = rate * age, int(100 + 10 * math.sqrt(shape))
+        shape = parameters[0]
+        rate = parameters[1]
+        scaled = rate * age
+        terms = int(100 + 10 * math.sqrt(shape))
         if scaled > shape + 1:
             return float(rate * _far_hazard(shape, scaled, terms))
-        density, series = math.exp((shape - 1) * math.log(scaled) - scaled - math.lgamma(shape)), 1.0
+        density = math.exp((shape - 1) * math.log(scaled) - scaled - math.lgamma(shape))
+        series = 1.0
         for term in range(terms, 0, -1):
             series = 1 + series * scaled / (shape + term)
         return float(rate * density / (1 - density * scaled / shape * series))

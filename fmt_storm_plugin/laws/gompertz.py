@@ -41,7 +41,8 @@ class Gompertz(SampledLaw):
 
     @staticmethod
     def draw(parameters: Floats, age: float, source: Any) -> float:
-        shape, rate = parameters[0], parameters[1]
+        shape = parameters[0]
+        rate = parameters[1]
         return float(math.log1p(erlang(source, 1) * math.exp(-rate * age) / shape) / rate)
 
     @staticmethod

@@ -131,7 +131,8 @@ class Law(ABC):
     @with_limits
     def landmarks(self, age: float) -> Floats:
         """Quantiles of the time that is left at this age, for `numerics.landmarks`. All mass lies before the last."""
-        before, hazards = self.cumulative_hazard(np.array(age)), np.concatenate([[0.0], _LEFT_TAIL, _BODY])
+        before = self.cumulative_hazard(np.array(age))
+        hazards = np.concatenate([[0.0], _LEFT_TAIL, _BODY])
         times = np.maximum(self.inverse_cumulative_hazard(before + hazards) - age, 0.0)
         if before:
             times = np.where(hazards >= _CANCELLING * before, times, hazards / self.hazard(np.array(age)))

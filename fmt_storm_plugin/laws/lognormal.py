@@ -48,10 +48,12 @@ class LogNormal(SampledLaw):
             score = derived(_score_at, given["hazard"])
             return cls(derived(math.log, given["age"]) - given["sigma"] * score, given["sigma"])
         if "median" in given:
-            median, factor = given["median"], given["factor"]
+            median = given["median"]
+            factor = given["factor"]
             deviation = derived(lambda excess: math.log1p(excess) / SCORE_OF_95, factor - ONE)
             return cls(derived(math.log, median), deviation) if deviation else Fixed(median)
-        mean, spread = given["mean"], given["sd"]
+        mean = given["mean"]
+        spread = given["sd"]
         variance = derived(lambda ratio: math.log1p(ratio**2) if ratio < 1e9 else 2 * math.log(ratio), spread / mean)
         return (
             cls(derived(math.log, mean) - variance / number(2), derived(math.sqrt, variance))
@@ -101,11 +103,13 @@ class LogNormal(SampledLaw):
 
     @staticmethod
     def draw(parameters: Floats, age: float, source: Any) -> float:
-        log_mean, log_deviation = parameters[0], parameters[1]
+        log_mean = parameters[0]
+        log_deviation = parameters[1]
         least = (math.log(age) - log_mean) / log_deviation if age else -math.inf
         return math.exp(log_mean + log_deviation * normal_above(source, least)) - age
 
     @staticmethod
     def hazard_at(parameters: Floats, age: float) -> float:
-        log_mean, log_deviation = parameters[0], parameters[1]
+        log_mean = parameters[0]
+        log_deviation = parameters[1]
         return float(normal_hazard((math.log(age) - log_mean) / log_deviation) / (log_deviation * age))

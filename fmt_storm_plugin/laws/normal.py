@@ -68,7 +68,8 @@ class Normal(SampledLaw):
 
     @staticmethod
     def draw(parameters: Floats, age: float, source: Any) -> float:
-        centre, deviation = parameters[0], parameters[1]
+        centre = parameters[0]
+        deviation = parameters[1]
         return float(centre + deviation * normal_above(source, (age - centre) / deviation) - age)
 
     @staticmethod

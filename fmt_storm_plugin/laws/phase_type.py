@@ -12,7 +12,8 @@ from ..common.arrays import Floats
 from .law import Law, with_limits
 
 # More phases are tried until the distribution function is this close. Each multiplies the states of a model.
-_PHASES, _CLOSE_ENOUGH = (2, 4, 8, 16, 32), 0.002
+_PHASES = (2, 4, 8, 16, 32)
+_CLOSE_ENOUGH = 0.002
 # The weight of the total and of the mean, beside each point of the distribution function.
 _HEAVY = 1e3
 
@@ -56,14 +57,16 @@ def phase_type(law: Law, age: float = 0.0) -> PhaseType:
     def quantiles(shares: Floats) -> Floats:
         return law.inverse_cumulative_hazard(law.cumulative_hazard(np.array(age)) - np.log1p(-shares)) - age
 
-    shares, fine = np.sin(np.linspace(0, np.pi / 2, 26)[1:-1]) ** 2, np.linspace(0, 1, 202)[1:-1]
+    shares = np.sin(np.linspace(0, np.pi / 2, 26)[1:-1]) ** 2
+    fine = np.linspace(0, 1, 202)[1:-1]
     hazards = np.geomspace(1e-12, 36, 4000)
     mean = (
         float(np.trapezoid(quantiles(-np.expm1(-hazards)) * hazards * np.exp(-hazards), np.log(hazards)))
         if age
         else law.mean
     )
-    times, best = quantiles(shares) / mean, PhaseType((), math.inf)
+    times = quantiles(shares) / mean
+    best = PhaseType((), math.inf)
     if not (np.isfinite(times).all() and 1e-30 < times.min() < times.max() < 1e30):
         return best
 
@@ -80,7 +83,8 @@ def phase_type(law: Law, age: float = 0.0) -> PhaseType:
             minimize(lambda c, n=count: fitted(c, n)[2], start, method="Nelder-Mead", options=settings).x, count
         )
         used = np.flatnonzero(weights)[-1] + 1
-        rates, weights = rates[:used], weights[:used] / weights.sum()
+        rates = rates[:used]
+        weights = weights[:used] / weights.sum()
         rates = rates * float(weights @ np.cumsum(1 / rates)) / mean
         if (distance := float(np.abs(_passed(rates, quantiles(fine)) @ weights - fine).max())) < 0.8 * best.distance:
             endings = weights / np.cumsum(weights[::-1])[::-1]

@@ -41,12 +41,12 @@ class Triangular(SampledLaw):
     def _shares(self, ages: Floats) -> tuple[Floats, Floats]:
         """The probabilities of ending before and after each age, both as sums of areas."""
         low, mode, high = self.parameters
-        early, late = np.clip(ages, low, mode), np.clip(ages, mode, high)
-        rise, fall = (early - low) / (mode - low or 1.0), (high - late) / (high - mode or 1.0)
-        before, after = (
-            (early - low) * rise + (late - mode) * (1 + fall),
-            (mode - early) * (1 + rise) + (high - late) * fall,
-        )
+        early = np.clip(ages, low, mode)
+        late = np.clip(ages, mode, high)
+        rise = (early - low) / (mode - low or 1.0)
+        fall = (high - late) / (high - mode or 1.0)
+        before = (early - low) * rise + (late - mode) * (1 + fall)
+        after = (mode - early) * (1 + rise) + (high - late) * fall
         return before / (high - low), after / (high - low)
 
     @with_limits
@@ -63,7 +63,8 @@ class Triangular(SampledLaw):
     @with_limits
     def inverse_cumulative_hazard(self, hazards: Floats) -> Floats:
         low, mode, high = self.parameters
-        before, after = -np.expm1(-hazards) * (high - low), np.exp(-hazards) * (high - low)
+        before = -np.expm1(-hazards) * (high - low)
+        after = np.exp(-hazards) * (high - low)
         beyond = (before - (mode - low)) / (1 + np.sqrt(after / (high - mode or 1.0)))
         return np.minimum(np.where(before <= mode - low, low + np.sqrt(before * (mode - low)), mode + beyond), high)
 
@@ -82,7 +83,9 @@ class Triangular(SampledLaw):
 
     @staticmethod
     def draw(parameters: Floats, age: float, source: Any) -> float:
-        low, mode, high = parameters[0], parameters[1], parameters[2]
+        low = parameters[0]
+        mode = parameters[1]
+        high = parameters[2]
         after = _area_after(parameters, age) * uniform(source)
         if after <= high - mode:
             return float(max(high - math.sqrt(after * (high - mode)) - age, 0.0))
@@ -90,7 +93,9 @@ class Triangular(SampledLaw):
 
     @staticmethod
     def hazard_at(parameters: Floats, age: float) -> float:
-        low, mode, high = parameters[0], parameters[1], parameters[2]
+        low = parameters[0]
+        mode = parameters[1]
+        high = parameters[2]
         if not low < age < high:
             return 0.0
         return float(2 * (age - low) / (mode - low) / _area_after(parameters, age) if age < mode else 2 / (high - age))
@@ -98,7 +103,9 @@ class Triangular(SampledLaw):
 
 def _area_after(parameters: Floats, age: float) -> float:
     """The probability of reaching this age, times the width."""
-    low, mode, high = parameters[0], parameters[1], parameters[2]
+    low = parameters[0]
+    mode = parameters[1]
+    high = parameters[2]
     if age <= low:
         return float(high - low)
     if age < mode:

@@ -75,12 +75,16 @@ class Weibull(SampledLaw):
     @with_limits
     def variance(self) -> float:
         scale, shape, _ = self.parameters
-        first, second = math.lgamma(1 + 1 / shape), math.lgamma(1 + 2 / shape)
+        first = math.lgamma(1 + 1 / shape)
+        second = math.lgamma(1 + 2 / shape)
         return float(scale**2 * np.exp(2 * first) * np.expm1(second - 2 * first))
 
     @staticmethod
     def draw(parameters: Floats, age: float, source: Any) -> float:
-        scale, shape, location, further = parameters[0], parameters[1], parameters[2], erlang(source, 1)
+        scale = parameters[0]
+        shape = parameters[1]
+        location = parameters[2]
+        further = erlang(source, 1)
         met = (max(age - location, 0.0) / scale) ** shape if age else 0.0
         if met > 1e6 * further:  # the difference below would lose its digits
             return float((age - location) * math.expm1(math.log1p(further / met) / shape))
@@ -88,5 +92,7 @@ class Weibull(SampledLaw):
 
     @staticmethod
     def hazard_at(parameters: Floats, age: float) -> float:
-        scale, shape, location = parameters[0], parameters[1], parameters[2]
+        scale = parameters[0]
+        shape = parameters[1]
+        location = parameters[2]
         return shape / scale * ((age - location) / scale) ** (shape - 1) if age > location else 0.0

@@ -12,7 +12,8 @@ from .cells import Cells, TooFineError, basis, gauss
 
 Curve = Callable[[Floats], Floats]
 # A budget of memory: 200 MB for a matrix, and about as much while a part of it is computed.
-_MAX_ENTRIES, _PIECES_AT_ONCE = 25_000_000, 10_000
+_MAX_ENTRIES = 25_000_000
+_PIECES_AT_ONCE = 10_000
 # Two instants that differ by less than this share of the time are one.
 _SAME = 1e-14
 
@@ -42,7 +43,8 @@ class Kernel:
 
     def within(self, low: float, high: float, *others: Kernel) -> Kernel:
         """Cut to these lags, with the marks of the `others` too."""
-        low, high = max(low, self.marks[0]), min(high, self.marks[-1])
+        low = max(low, self.marks[0])
+        high = min(high, self.marks[-1])
         marks = np.unique(np.concatenate([self.marks, *(each.marks for each in others)]).clip(low, max(high, low)))
         return replace(
             self, marks=marks, kinks=np.concatenate([self.kinks, *(each.kinks for each in others), marks[[0, -1]]])
@@ -62,7 +64,8 @@ class Transfer:
 
     def __call__(self, masses: Floats) -> Floats:
         """Of the shape (cells, order, cases)."""
-        found, bounds = np.zeros_like(masses), np.searchsorted(self.sources, np.arange(len(masses) + 1)).tolist()
+        found = np.zeros_like(masses)
+        bounds = np.searchsorted(self.sources, np.arange(len(masses) + 1)).tolist()
         for source in np.flatnonzero(masses.any(axis=(1, 2))).tolist():
             if (low := bounds[source]) < (high := bounds[source + 1]):
                 found[self.targets[low] : self.targets[high - 1] + 1] += applied(self.blocks[low:high], masses[source])
@@ -83,23 +86,24 @@ def transfer(cells: Cells, kernel: Kernel, sources: Indices) -> Transfer:
     counts = np.maximum(last - first, 0)
     if counts.sum() * cells.order**2 > _MAX_ENTRIES:
         raise TooFineError(f"its grid would have more than the limit of {_MAX_ENTRIES:,} pairs of nodes")
-    sources, targets = np.repeat(sources, counts), _ranges(first, counts)
+    sources = np.repeat(sources, counts)
+    targets = _ranges(first, counts)
     pairs = _Pairs(cells, cells.starts[targets] - cells.starts[sources] - kernel.offset, sources, targets)
     blocks = np.zeros((len(sources), cells.order, cells.order))
     if kernel.density is None:
         is_hit = (pairs.source_lengths == 0) & (pairs.target_lengths == 0) & (np.abs(pairs.gaps) <= slack)
         spread = np.flatnonzero((pairs.target_lengths > 0) & ~np.isin(sources, sources[is_hit]))
-        blocks[is_hit], blocks[spread] = (
-            np.eye(cells.order),
-            pairs.overlaps(spread, *np.outer([0, 1], np.ones(len(spread)))[..., None]),
-        )
+        blocks[is_hit] = np.eye(cells.order)
+        blocks[spread] = pairs.overlaps(spread, *np.outer([0, 1], np.ones(len(spread)))[..., None])
         return Transfer(sources, targets, blocks * (kernel.weight(np.zeros(1)) if kernel.weight else 1))
-    low, high = pairs.gaps - pairs.source_lengths, pairs.gaps + pairs.target_lengths
+    low = pairs.gaps - pairs.source_lengths
+    high = pairs.gaps + pairs.target_lengths
     is_met = (pairs.target_lengths > 0) & (high > kernel.marks[0]) & (low < kernel.marks[-1])
     is_smooth = _is_smooth(kernel, low, high) & is_met
     nodes, weights = gauss(cells.order)
-    own, across = pairs.source_lengths[is_smooth, None, None], pairs.target_lengths[is_smooth, None, None]
-    lags = pairs.gaps[is_smooth, None, None] + across * nodes[:, None] - own * nodes
+    source_widths = pairs.source_lengths[is_smooth, None, None]
+    across = pairs.target_lengths[is_smooth, None, None]
+    lags = pairs.gaps[is_smooth, None, None] + across * nodes[:, None] - source_widths * nodes
     blocks[is_smooth] = kernel.at(lags) * across * weights[:, None]
     pairs.integrate(kernel, np.flatnonzero(is_met & ~is_smooth), blocks)
     return Transfer(sources, targets, blocks)
@@ -132,8 +136,10 @@ def _ranges(firsts: Indices, counts: Indices) -> Indices:
 
 def _is_smooth(kernel: Kernel, low: Floats, high: Floats) -> Mask:
     """Whether the lags of a pair are few beside the scale on which the kernel changes there."""
-    marks, kinks = kernel.marks, np.unique(np.append(kernel.kinks, kernel.marks[[0, -1]]))
-    spacing, (before, after) = np.diff(marks, prepend=marks[0], append=marks[-1]), np.searchsorted(marks, [low, high])
+    marks = kernel.marks
+    kinks = np.unique(np.append(kernel.kinks, kernel.marks[[0, -1]]))
+    spacing = np.diff(marks, prepend=marks[0], append=marks[-1])
+    (before, after) = np.searchsorted(marks, [low, high])
     is_short = high - low <= np.minimum(spacing[before], spacing[after])
     return np.asarray(is_short & (after - before <= 1) & np.equal(*np.searchsorted(kinks, [low, high])))
 
@@ -142,55 +148,63 @@ class _Pairs:
     """`gaps` are the lags from the start of each source to that of its target."""
 
     def __init__(self, cells: Cells, gaps: Floats, sources: Indices, targets: Indices) -> None:
-        self._order, self.gaps = cells.order, gaps
-        self.source_lengths, self.target_lengths = cells.lengths[sources], cells.lengths[targets]
+        self._order = cells.order
+        self.gaps = gaps
+        self.source_lengths = cells.lengths[sources]
+        self.target_lengths = cells.lengths[targets]
 
     def overlaps(self, pairs: Indices, lags: Floats, masses: Floats) -> Floats:
         """The blocks for these masses at these lags, which have a row for each pair."""
-        (nodes, weights), order = gauss(self._order), self._order
-        own, across, ahead = (
-            self.source_lengths[pairs, None],
-            self.target_lengths[pairs, None],
-            self.gaps[pairs, None] - lags,
-        )
+        (nodes, weights) = gauss(self._order)
+        order = self._order
+        lengths = self.source_lengths[pairs, None]
+        across = self.target_lengths[pairs, None]
+        ahead = self.gaps[pairs, None] - lags
         with np.errstate(all="ignore"):
-            first, last = (np.where(own > 0, (end / own).clip(0, 1), end > 0) for end in (ahead, ahead + across))
+            first, last = (
+                np.where(lengths > 0, (end / lengths).clip(0, 1), end > 0) for end in (ahead, ahead + across)
+            )
         places = first[..., None] + (last - first)[..., None] * nodes
-        arrivals = ((places * own[..., None] - ahead[..., None]) / across[..., None]).clip(0, 1)
-        shares, shape = ((last - first) * masses)[..., None] * weights, (len(pairs), lags.shape[1] * order, order)
+        arrivals = ((places * lengths[..., None] - ahead[..., None]) / across[..., None]).clip(0, 1)
+        shares = ((last - first) * masses)[..., None] * weights
+        shape = (len(pairs), lags.shape[1] * order, order)
         to_target = (basis(order, arrivals) * shares[..., None]).reshape(shape)
         return np.asarray(to_target.transpose(0, 2, 1) @ basis(order, places).reshape(shape) / weights)
 
     def integrate(self, kernel: Kernel, pairs: Indices, blocks: Floats) -> None:
         """Over the lag, in pieces between the kernel's marks and the corners of each pair."""
         assert kernel.density
-        gaps, own, across, marks = (
-            self.gaps[pairs],
-            self.source_lengths[pairs],
-            self.target_lengths[pairs],
-            kernel.marks,
+        gaps = self.gaps[pairs]
+        lengths = self.source_lengths[pairs]
+        across = self.target_lengths[pairs]
+        marks = kernel.marks
+        corners = np.sort([gaps - lengths, gaps, gaps + across - lengths, gaps + across], axis=0).clip(
+            marks[0], marks[-1]
         )
-        corners = np.sort([gaps - own, gaps, gaps + across - own, gaps + across], axis=0).clip(marks[0], marks[-1])
         is_some = corners[:-1] < corners[1:]
-        lows, highs, owners = corners[:-1][is_some], corners[1:][is_some], np.tile(pairs, (3, 1))[is_some]
+        lows = corners[:-1][is_some]
+        highs = corners[1:][is_some]
+        owners = np.tile(pairs, (3, 1))[is_some]
         first = np.searchsorted(marks, lows, "right") - 1
         counts = np.searchsorted(marks, highs) - first
-        spans, owners = _ranges(first, counts), np.repeat(owners, counts)
-        lows, highs = (
-            np.maximum(np.repeat(lows, counts), marks[spans]),
-            np.minimum(np.repeat(highs, counts), marks[spans + 1]),
-        )
+        spans = _ranges(first, counts)
+        owners = np.repeat(owners, counts)
+        lows = np.maximum(np.repeat(lows, counts), marks[spans])
+        highs = np.minimum(np.repeat(highs, counts), marks[spans + 1])
         nodes, weights = gauss(self._order + 2)
         for start in range(0, len(owners), _PIECES_AT_ONCE):
             part = slice(start, start + _PIECES_AT_ONCE)
-            low, high, own_pairs = lows[part], highs[part], owners[part]
+            low = lows[part]
+            high = highs[part]
+            pairs_of_part = owners[part]
             lags = low[:, None] + (high - low)[:, None] * nodes
             masses = kernel.density(lags) * (high - low)[:, None] * weights
             if kernel.mass:  # a difference over a sliver would have lost its digits
-                sums, is_wide = masses.sum(axis=1), high - low > 1e-3 * (high - marks[0])
+                sums = masses.sum(axis=1)
+                is_wide = high - low > 1e-3 * (high - marks[0])
                 masses *= np.where(is_wide & (sums > 0), kernel.mass(low, high) / np.maximum(sums, 1e-300), 1)[:, None]
             np.add.at(
                 blocks,
-                own_pairs,
-                self.overlaps(own_pairs, lags, masses * (kernel.weight(lags) if kernel.weight else 1)),
+                pairs_of_part,
+                self.overlaps(pairs_of_part, lags, masses * (kernel.weight(lags) if kernel.weight else 1)),
             )

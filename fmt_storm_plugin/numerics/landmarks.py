@@ -41,11 +41,14 @@ def merged(landmarks: Iterable[Floats]) -> Floats:
     sources = list(landmarks)
     lows = np.concatenate([np.zeros(0), *(each[..., :-1].ravel() for each in sources)])
     highs = np.concatenate([np.zeros(0), *(each[..., 1:].ravel() for each in sources)])
-    lows, highs = lows[highs < np.inf], highs[highs < np.inf]
+    lows = lows[highs < np.inf]
+    highs = highs[highs < np.inf]
     order = np.argsort(lows)
     # The greedy choice is optimal: of the gaps that are still open, serve the one that ends first, at its end.
-    starts, first_end = lows[order], np.minimum.accumulate(highs[order][::-1])[::-1]
-    times, place = [], 0
+    starts = lows[order]
+    first_end = np.minimum.accumulate(highs[order][::-1])[::-1]
+    times = []
+    place = 0
     while place < len(starts):
         times.append(first_end[place])
         place = max(place + 1, int(np.searchsorted(starts, times[-1])))

@@ -29,7 +29,9 @@ class Basis:
     """Arnoldi's process. Rows are allocated up front, but take memory only once they are written."""
 
     def __init__(self, capacity: int, length: int, pool: ThreadPool) -> None:
-        self.capacity, self._pool, self._length = capacity, pool, length
+        self.capacity = capacity
+        self._pool = pool
+        self._length = length
         self.rows = np.empty((capacity + 1, length))
         self.hessenberg = np.zeros((capacity + 1, capacity))
 
@@ -59,7 +61,8 @@ class Basis:
 
     def extend(self, count: int) -> bool:
         """Row `count` holds the operator's image of the row before. False if it adds no direction."""
-        vector, column = self.rows[count], self.hessenberg[:, count - 1]
+        vector = self.rows[count]
+        column = self.hessenberg[:, count - 1]
 
         def products(start: int, end: int) -> Floats:
             found = np.zeros(count)
@@ -90,7 +93,9 @@ def gmres_cycle(apply: Callable[[Floats, Floats], None], basis: Basis, solution:
     if not (norm := basis.begin()):
         return
     goal = max(goal, norm * _REDUCTION_PER_CYCLE)
-    triangle, rotations, right = np.zeros((basis.capacity, basis.capacity)), list[tuple[float, float]](), [norm]
+    triangle = np.zeros((basis.capacity, basis.capacity))
+    rotations = list[tuple[float, float]]()
+    right = [norm]
     for count in range(1, basis.capacity + 1):
         apply(basis.rows[count - 1], basis.rows[count])
         grew = basis.extend(count)
@@ -101,7 +106,8 @@ def gmres_cycle(apply: Callable[[Floats, Floats], None], basis: Basis, solution:
             column[index : index + 2] = cosine * upper + sine * lower, cosine * lower - sine * upper
         if not (pivot := math.hypot(*column[-2:])) > 100 * ROUNDING:
             break
-        cosine, sine = column[-2] / pivot, column[-1] / pivot
+        cosine = column[-2] / pivot
+        sine = column[-1] / pivot
         rotations.append((cosine, sine))
         triangle[:count, count - 1] = [*column[:-2], pivot]
         right[-1:] = cosine * right[-1], -sine * right[-1]
@@ -147,7 +153,8 @@ def _settle(
     for _ in range(_MAX_ROUNDS):
         vector = vector / vector.sum()
         basis.rows[0] = (step(vector) - vector) / scale
-        residual, scaled = basis.norm(basis.rows[0]), vector / scale
+        residual = basis.norm(basis.rows[0])
+        scaled = vector / scale
         floor = 4 * passes * ROUNDING * basis.norm(scaled)
         if residual > floor:
 
@@ -156,7 +163,8 @@ def _settle(
 
             gmres_cycle(apply, basis, scaled, max(1e-6 * residual, floor))
         vector = step(step(np.abs(scaled * scale)))
-        before, values = values, measure(vector)
+        before = values
+        values = measure(vector)
         if before is not None and residual < 1e-9 and agree(before, values, 2e-8):
             return vector, values
         scale = weights_for(vector / vector.sum())

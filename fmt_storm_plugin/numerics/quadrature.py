@@ -24,7 +24,8 @@ _TOLERANCE = 2e-7
 # An even number, so that every second point gives the rule that estimates the error.
 _INTERVALS = 12
 # Some 8,000 points are enough to hide the cost of a call, and their values should stay within 128 MB.
-_PANELS_AT_ONCE, _VALUES_AT_ONCE = 600, 2**24
+_PANELS_AT_ONCE = 600
+_VALUES_AT_ONCE = 2**24
 # A density like t^-0.8 at one end needs about 120 halvings of the panel there.
 _MAX_ROUNDS = 200
 # A budget of time and memory.
@@ -89,7 +90,9 @@ def _sums(integrand: Integrand, panels: Floats, width: int) -> Floats:
     The error is the difference from the rule of half the order. Both rules include their ends, so they see a fast
     change that follows an edge.
     """
-    (nodes, fine), (_, coarse), found = _rule(_INTERVALS), _rule(_INTERVALS // 2), []
+    (nodes, fine) = _rule(_INTERVALS)
+    (_, coarse) = _rule(_INTERVALS // 2)
+    found = []
     at_once = max(1, min(_PANELS_AT_ONCE, _VALUES_AT_ONCE // (width * _INTERVALS)))
     for first in range(0, max(panels.shape[1], 1), at_once):
         anchors, offsets, lengths = panels[:, first : first + at_once]

@@ -25,7 +25,8 @@ MAX_DENSE = 400
 # Up to here factoring the whole matrix is quicker than iterating.
 _MAX_DIRECT = 300
 # Factors take some 20 bytes an entry, so these are 2 GB. Those of a matrix with 3 million entries had 85 million.
-_MAX_ENTRIES, _MAX_FACTOR_ENTRIES = 1_500_000, 100_000_000
+_MAX_ENTRIES = 1_500_000
+_MAX_FACTOR_ENTRIES = 100_000_000
 # Nominal seconds: for each entry of a sparse factor, to find it and to use it; for a dense product; and for any call.
 _SECONDS_TO_FACTOR = 2e-7
 _SECONDS_TO_SOLVE = 4e-9
@@ -53,12 +54,13 @@ class Factors:
 @cache
 def _poles(order: int) -> list[tuple[complex, Any]]:
     """With their residues at the nodes and at the end. Of two conjugates one stands for both."""
-    weights, end = gauss(order)[1], basis(order, 1.0)
+    weights = gauss(order)[1]
+    end = basis(order, 1.0)
     poles, vectors = np.linalg.eig((np.outer(end, end) - derivatives(order).T * weights) / weights[:, None])
     residues = np.vstack([vectors, end @ vectors]) * np.linalg.solve(vectors, basis(order, 0.0) / weights)
     return [
-        (complex(pole), own * (1 + (pole.imag > 0)))
-        for pole, own in zip(poles, residues.T, strict=True)
+        (complex(pole), residue * (1 + (pole.imag > 0)))
+        for pole, residue in zip(poles, residues.T, strict=True)
         if pole.imag >= 0
     ]
 
@@ -73,7 +75,8 @@ def inverted(matrices: Any) -> Any:
 def dense_step(generators: Floats, rewards: Floats, length: float, order: int) -> Step:
     """For many systems at once: (systems, states, states) and (systems, states, rewards)."""
     count, states, width = rewards.shape
-    ends, earned = np.zeros_like(generators), np.zeros((count, states, order, width))
+    ends = np.zeros_like(generators)
+    earned = np.zeros((count, states, order, width))
     for pole, residues in _poles(order):
         inverse = inverted(pole * np.eye(states) - length * generators)
         ends += (residues[-1] * inverse).real
@@ -116,8 +119,8 @@ def resolvent(
     entries = matrix.tocoo()
     is_forward = blocks[entries.row] >= blocks[entries.col]
     forward, backward = (
-        csc_array((entries.data[own], (entries.row[own], entries.col[own])), matrix.shape)
-        for own in (is_forward, ~is_forward)
+        csc_array((entries.data[chosen], (entries.row[chosen], entries.col[chosen])), matrix.shape)
+        for chosen in (is_forward, ~is_forward)
     )
     sweep = factors.of(csc_array(forward.T), permc_spec="NATURAL", diag_pivot_thresh=0.01)
     operator = LinearOperator(matrix.shape, lambda x: x + backward @ _solved(sweep, x, "T"), dtype=matrix.dtype)

@@ -19,7 +19,8 @@ def dots(basis: Array, vector: Array, products: Array, start: int, end: int) -> 
     """Add the products of `vector` with the first rows of `basis`, a chunk at a time so that it stays in the cache."""
     for low in range(start, end, _CHUNK):
         for index in range(len(products)):
-            total, other = 0.0, basis[index]
+            total = 0.0
+            other = basis[index]
             for at in range(uint64(low), uint64(min(low + _CHUNK, end))):
                 total += other[at] * vector[at]
             products[index] += total
@@ -32,7 +33,8 @@ def add_rows(basis: Array, weights: Array, vector: Array, start: int, end: int) 
     for low in range(start, end, _CHUNK):
         high = min(low + _CHUNK, end)
         for index in range(len(weights)):
-            weight, other = weights[index], basis[index]
+            weight = weights[index]
+            other = basis[index]
             for at in range(uint64(low), uint64(high)):
                 vector[at] += weight * other[at]
         for at in range(uint64(low), uint64(high)):

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable
 from fractions import Fraction
 
-from ..parametric.optimisation.assessment import OWN, SEARCHED, Assessment
+from ..parametric.optimisation.assessment import AS_WRITTEN, SEARCHED, Assessment
 from ..parametric.optimisation.usable import as_text
 from ..tree.values import to_text
 
@@ -52,15 +52,17 @@ def _settings(values: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def _from_the_best(assessment: Assessment) -> list[str]:
-    name, timing = assessment.best.name, ["--timing", assessment.timing] if assessment.timing else []
+    name = assessment.best.name
+    timing = ["--timing", assessment.timing] if assessment.timing else []
     if name == SEARCHED and assessment.plan:
         origin = ["--strategy", assessment.origin] if assessment.origin else []
         return [*origin, *_settings(assessment.plan.settings.items()), *timing]
-    return timing if name == OWN else ["--strategy", name, *timing]
+    return timing if name == AS_WRITTEN else ["--strategy", name, *timing]
 
 
 def _goal(assessment: Assessment) -> list[str]:
-    objective, required = assessment.goal.objective, assessment.goal.required
+    objective = assessment.goal.objective
+    required = assessment.goal.required
     needs = (f"{need.metric}{need.relation}{as_text(need.bound, None)}" for need in required)
     flags = [word for need in needs for word in ("--require", need)]
     return ["--minimize" if objective.sign > 0 else "--maximize", objective.metric, *flags]
@@ -69,7 +71,8 @@ def _goal(assessment: Assessment) -> list[str]:
 def _search(assessment: Assessment) -> list[str]:
     if assessment.plan is None:
         return []
-    space, flags = assessment.plan._space, []
+    space = assessment.plan._space
+    flags = []
 
     def text(name: str, values: Iterable[Fraction | None], separator: str) -> str:
         unit = assessment.tree.timeunit if name in space.durations else None

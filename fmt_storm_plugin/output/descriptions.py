@@ -119,8 +119,11 @@ def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
     if plan.free:
         columns["free"] = plan.free.parameters, plan.free.results
     if plan.baseline:
-        columns["as modelled"] = plan._own_values, plan.baseline
-    rows = [[name, *(parameter_text(plan, name, own[name]) for own, _ in columns.values())] for name in plan.parameters]
+        columns["as modelled"] = plan._written_values, plan.baseline
+    rows = [
+        [name, *(parameter_text(plan, name, values[name]) for values, _ in columns.values())]
+        for name in plan.parameters
+    ]
     for row in plan.results:
         cells = (reading(results.get(row.metric), digits) for _, results in columns.values())
         rows.append([row.metric + when_text(row.time, plan.results.timeunit), *cells])
@@ -130,7 +133,7 @@ def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
         gain_text(plan),
         _sacrifice_text(plan),
         _rounding_text(plan),
-        _leeway_text(plan),
+        _nearly_best_text(plan),
         f"To use it: {flags}",
     ]
     return [
@@ -191,7 +194,7 @@ def _rounding_text(plan: Plan) -> str:
     return f"In whole weeks or months the {plan._goal.objective.metric} is {effect}{missed}."
 
 
-def _leeway_text(plan: Plan) -> str:
+def _nearly_best_text(plan: Plan) -> str:
     spans = [
         f"{name} {' to '.join(parameter_text(plan, name, end) for end in ends)}" for name, ends in plan.leeway.items()
     ]
@@ -203,7 +206,7 @@ def gain_text(plan: Plan) -> str:
         return ""
     missed = " and ".join(str(need) for need in plan._goal.required if need.shortfall(plan.baseline))
     direction = "lower" if plan.gain * plan._goal.objective.sign >= 0 else "higher"
-    if plan.parameters == plan._own_values:
+    if plan.parameters == plan._written_values:
         return "These are the model's own values: nothing better was found."
     text = f"The {plan._goal.objective.metric} is {abs(plan.gain):.2%} {direction} than with the model's own values"
     return text + (f", which miss {missed}." if missed else ".")

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
-from ..parametric.optimisation.assessment import OWN, SEARCHED, Assessment, Candidate
+from ..parametric.optimisation.assessment import AS_WRITTEN, SEARCHED, Assessment, Candidate
 from ..parametric.optimisation.goals import Objective, Requirement
 from ..parametric.optimisation.plan import Plan
 from ..parametric.optimisation.usable import NEAR_BEST
@@ -39,7 +39,8 @@ def about_strategies(
     results: Comparison, time: float, objective: Objective, required: Sequence[Requirement]
 ) -> list[str]:
     """The strategy that leads in the objective among those that meet the requirements, and why."""
-    span, needs = span_text(time, results.timeunit), " and ".join(map(str, required))
+    span = span_text(time, results.timeunit)
+    needs = " and ".join(map(str, required))
     fit = [name for name in results.strategies if not any(need.shortfall(results, time, name) for need in required)]
 
     def verdict(names: list[str], goal: Objective) -> tuple[str, str]:
@@ -90,22 +91,30 @@ def _next_step_up(results: Comparison, time: float, leader: str, names: Sequence
 
 def recommendation(assessment: Assessment) -> list[str]:
     """What to do, what that saves and gives up, and why the search didn't find it if it didn't."""
-    best, own, goal, end = assessment.best, assessment.own, assessment.goal, assessment.end
-    metric, plan, leader = goal.objective.metric, assessment.plan, assessment.leader
-    row, span = best.results.get(metric, end), span_text(end, assessment.tree.timeunit)
+    best = assessment.best
+    current = assessment.as_written
+    goal = assessment.goal
+    end = assessment.end
+    metric = goal.objective.metric
+    plan = assessment.plan
+    leader = assessment.leader
+    row = best.results.get(metric, end)
+    span = span_text(end, assessment.tree.timeunit)
     if missed := " and ".join(str(need) for need in goal.required if need.shortfall(best.results, end)):
         return [f"No plan that was solved meets {missed} over {span}. The closest is {_choice(assessment, best)}."]
     needs = " and ".join(map(str, goal.required))
     among = f"Of the plans compared{f' that meet {needs}' if needs else ''}"
-    if own and best is own and leader.results is not own.results and leader.results.get(metric, end) != row:
-        sentences = [f"Recommended: no change. No plan compared is clearly {NEAR_BEST:.0%} better than {OWN}."]
+    if current and best is current and leader.results is not current.results and leader.results.get(metric, end) != row:
+        sentences = [f"Recommended: no change. No plan compared is clearly {NEAR_BEST:.0%} better than {AS_WRITTEN}."]
         rival = f"{among}, {_choice(assessment, leader)} has {_claim(assessment, leader)}."
-        sentences.append(" ".join(filter(None, [rival, _beside_own(assessment, leader, own)])))
+        sentences.append(" ".join(filter(None, [rival, _beside_written(assessment, leader, current)])))
     else:
-        choice = f"no change to {OWN}" if best is own else _choice(assessment, best)
+        choice = f"no change to {AS_WRITTEN}" if best is current else _choice(assessment, best)
         sentences = [f"Recommended: {choice}. {among}, it has {_claim(assessment, best)}."]
-        sentences += [_beside_own(assessment, best, own)] if own and own.results is not best.results else []
-    if plan and leader.name != SEARCHED and plan.parameters != plan._own_values:
+        sentences += (
+            [_beside_written(assessment, best, current)] if current and current.results is not best.results else []
+        )
+    if plan and leader.name != SEARCHED and plan.parameters != plan._written_values:
         sentences.append(_why_not_the_search(assessment, plan))
     sentences += _beyond_the_search(assessment)
     if assessment.sensitivity and (
@@ -118,7 +127,8 @@ def recommendation(assessment: Assessment) -> list[str]:
 
 def caveats(assessment: Assessment) -> list[str]:
     """What could change the headline."""
-    plan, found = assessment.plan, []
+    plan = assessment.plan
+    found = []
     if assessment.has_random_periods:
         timing = assessment.best.results[0].timing
         text = (
@@ -139,44 +149,54 @@ def _choice(assessment: Assessment, candidate: Candidate) -> str:
         return (f"the strategy {assessment.origin}, but with " if assessment.origin else "") + setting_text(
             assessment.plan
         )
-    own = assessment.tree.parameters
-    values = ", ".join(f"{name} = {text}" for name, text in candidate.tree.parameters.items() if text != own[name])
-    return OWN if candidate.name == OWN else f"the strategy {candidate.name}" + (f" ({values})" if values else "")
+    written = assessment.tree.parameters
+    values = ", ".join(f"{name} = {text}" for name, text in candidate.tree.parameters.items() if text != written[name])
+    return (
+        AS_WRITTEN
+        if candidate.name == AS_WRITTEN
+        else f"the strategy {candidate.name}" + (f" ({values})" if values else "")
+    )
 
 
 def _claim(assessment: Assessment, candidate: Candidate) -> str:
-    objective, span = assessment.goal.objective, span_text(assessment.end, assessment.tree.timeunit)
+    objective = assessment.goal.objective
+    span = span_text(assessment.end, assessment.tree.timeunit)
     value = reading(candidate.results.get(objective.metric, assessment.end), 5)
     return f"the {'lowest' if objective.sign > 0 else 'highest'} {objective.metric} over {span} ({value})"
 
 
-def _beside_own(assessment: Assessment, candidate: Candidate, own: Candidate) -> str:
+def _beside_written(assessment: Assessment, candidate: Candidate, current: Candidate) -> str:
     """What a plan saves, and what it gives up for that."""
-    goal, end, sentences = assessment.goal, assessment.end, []
-    row, before = (each.results.get(goal.objective.metric, end) for each in (candidate, own))
+    goal = assessment.goal
+    end = assessment.end
+    sentences = []
+    row, before = (each.results.get(goal.objective.metric, end) for each in (candidate, current))
     if not Comparison._differ(row, before):
-        sentences.append(f"That can't be told from the {reading(before, 5)} of {OWN}.")
+        sentences.append(f"That can't be told from the {reading(before, 5)} of {AS_WRITTEN}.")
     elif (gain := goal.objective.gain(row, before)) is not None:
         direction = "less" if gain * goal.objective.sign > 0 else "more"
         share = f"{abs(gain):.1%}" if abs(gain) >= 0.01 else f"{100 * abs(gain):.2g}%"
-        missed = " and ".join(str(need) for need in goal.required if need.shortfall(own.results, end))
-        sentences.append(
-            f"That is {share} {direction} than the {reading(before, 5)} of {OWN}{missed and f', which miss {missed}'}."
-        )
-    new, old = ([each.results.get(metric, end) for metric in assessment.default_metrics] for each in (candidate, own))
+        missed = " and ".join(str(need) for need in goal.required if need.shortfall(current.results, end))
+        but = f", which miss {missed}" if missed else ""
+        sentences.append(f"That is {share} {direction} than the {reading(before, 5)} of {AS_WRITTEN}{but}.")
+    new, old = (
+        [each.results.get(metric, end) for metric in assessment.default_metrics] for each in (candidate, current)
+    )
     if given_up := sacrifices(new, old, goal.objective.metric):
         sentences.append(f"In return {given_up}.")
     return " ".join(sentences)
 
 
 def _why_not_the_search(assessment: Assessment, plan: Plan) -> str:
-    tree, best = assessment.tree, assessment.leader
+    tree = assessment.tree
+    best = assessment.leader
     reached = reading(plan.results.get(assessment.goal.objective.metric), 5)
     found = f"The search reached {reached}, with {setting_text(plan)}"
     if not plan.feasible:
         found = "The search found no plan that meets the requirements"
-    values, own = best.tree.scope_values(), tree.scope_values()
-    fixed = [name for name in tree.parameters if name not in plan.parameters and values.get(name) != own.get(name)]
+    values = best.tree.scope_values()
+    written = tree.scope_values()
+    fixed = [name for name in tree.parameters if name not in plan.parameters and values.get(name) != written.get(name)]
     outside = [name for name, (low, high) in plan._ranges.items() if not low <= values.get(name, math.inf) <= high]
     if fixed:
         kept = ", ".join(f"{name} = {tree.parameters[name]}" for name in fixed)
@@ -186,26 +206,31 @@ def _why_not_the_search(assessment: Assessment, plan: Plan) -> str:
 
 def _beyond_the_search(assessment: Assessment) -> list[str]:
     """A curve may show better values for a period that no search has moved from this plan."""
-    best, goal, plan = assessment.best, assessment.goal, assessment.plan
-    metric, sign = goal.objective.metric, goal.objective.sign
-    own, searched = best.results.get(metric, assessment.end), plan._ranges if plan and best.name == SEARCHED else {}
-    if own.value is None:
+    best = assessment.best
+    goal = assessment.goal
+    plan = assessment.plan
+    metric = goal.objective.metric
+    sign = goal.objective.sign
+    best_row = best.results.get(metric, assessment.end)
+    searched = plan._ranges if plan and best.name == SEARCHED else {}
+    if best_row.value is None:
         return []
     margin = max(
-        NEAR_BEST * (min(own.value, 1 - own.value) if metric in PROBABILITIES else own.value),
-        (own.high or 0.0) - (own.low or 0.0),
+        NEAR_BEST * (min(best_row.value, 1 - best_row.value) if metric in PROBABILITIES else best_row.value),
+        (best_row.high or 0.0) - (best_row.low or 0.0),
     )
     better = [
         name
         for name, curve in assessment.curves.items()
-        if name not in searched and any(sign * (own.value - row[metric]) > margin for row in curve.rows if row[metric])
+        if name not in searched
+        and any(sign * (best_row.value - row[metric]) > margin for row in curve.rows if row[metric])
     ]
     if not better:
         return []
-    doubt = ", which may or may not meet the requirements" if goal.required else ""
+    caveat = ", which may or may not meet the requirements" if goal.required else ""
     values = {name: best.tree.number(name, name) or Fraction(1) for name in better}
     command = commands.wider_search(assessment, {name: (value / 2, value * 2) for name, value in values.items()})
     return [
         f"The curves below show a {'lower' if sign > 0 else 'higher'} {metric} at other values of {', '.join(better)}"
-        f"{doubt}. To search from this plan, run: {command}"
+        f"{caveat}. To search from this plan, run: {command}"
     ]

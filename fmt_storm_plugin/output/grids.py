@@ -39,7 +39,8 @@ def reading(row: Result, digits: int = 7) -> str:
         return " to ".join(number(end, digits) for end in row._interval)
     if row.low is None or row.high is None or row.low == row.high:
         return number(row.value, digits) if row.metric not in PROBABILITIES else _probability(row.value, digits)
-    spread, size = row.high - row.low, max(row.high, 1e-300)
+    spread = row.high - row.low
+    size = max(row.high, 1e-300)
     digits = min(12, max(2, math.floor(math.log10(size)) - math.floor(math.log10(spread)) + 2))
     low, value, high = (f"{float(f'{each:.{digits}g}'):.12g}" for each in (row.low, row.value, row.high))
     return f"< {high}" if not row.value else f"{value} [{low}, {high}]"

@@ -18,9 +18,11 @@ def folded_workload(table: Table, instances: Instances) -> Table:
     for row in table.rows:
         likes.setdefault((row["kind"], instances.fold(row["name"])), []).append(row)
     rows = []
-    for (_, name), own in likes.items():
-        sums = {key: sum(row[key] or 0 for row in own) for key in AMOUNTS_OF_WORK if own[0][key] is not None}
-        rows.append({**own[0], **sums, "name": name} | ({"busy": sums["busy"] / len(own)} if "busy" in sums else {}))
+    for (_, name), alike in likes.items():
+        sums = {key: sum(row[key] or 0 for row in alike) for key in AMOUNTS_OF_WORK if alike[0][key] is not None}
+        rows.append(
+            {**alike[0], **sums, "name": name} | ({"busy": sums["busy"] / len(alike)} if "busy" in sums else {})
+        )
     return replace(table, rows=rows)
 
 
@@ -30,13 +32,15 @@ def budget_text(spread: Results) -> str:
 
 
 def stock_grid(stock: StockValue, digits: int) -> Grid:
-    metrics, rows, before = [row.metric for row in stock.results[stock.own]], [], None
+    metrics = [row.metric for row in stock.results[stock.planned]]
+    rows = []
+    before = None
     for size, results in stock.results.items():
         down = results.value("unavailability")
         gain = "" if before is None else f"{100 * (before - down):+.3g}"
         rows.append(
             [
-                f"{size}" + (" (as planned)" if size == stock.own else ""),
+                f"{size}" + (" (as planned)" if size == stock.planned else ""),
                 *(reading(row, digits) for row in results),
                 gain,
             ]

@@ -11,18 +11,18 @@ from ..analysis.cross_checking import CrossCheck
 from ..analysis.results import Results, Table
 from ..common.errors import NoAnswerError
 from ..decisions.policies import Policy
-from ..parametric.doubts.uncertainty import Uncertainty
 from ..parametric.fitting.rational import Function
 from ..parametric.optimisation.plan import Plan
+from ..parametric.uncertain.uncertainty import Uncertainty
 from ..records.fits import Fits
 from ..tree.tree import Tree
 from . import descriptions
 from .cross_checks import cross_check_blocks
-from .doubts import uncertainty_blocks
 from .fits import fit_blocks
 from .grids import Grid, provenance, result_grids, table_grid
 from .rules import policy_blocks
 from .templating import render
+from .uncertainty import uncertainty_blocks
 
 _MAX_ROWS = 60
 

@@ -20,7 +20,6 @@ from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..version import __version__
 from . import commands, descriptions, findings, logistics
-from .doubts import doubt_sentences, uncertainty_blocks
 from .figures.picture import plot_tree
 from .figures.planning import plot_calendar, plot_curves, plot_sensitivity, plot_spread, with_band
 from .figures.plots import plot_costs, plot_metrics, plot_parameters
@@ -28,6 +27,7 @@ from .figures.style import inline_svg, plain_style
 from .grids import Grid, provenance, reading, result_grids, workload_grids
 from .rules import room_text
 from .templating import render
+from .uncertainty import uncertainty_blocks, uncertainty_sentences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,8 +47,12 @@ _TIMINGS = {
 
 def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results | None] | None) -> str:
     """`room` has some checks, and the results under the best rule for them."""
-    tree, results, end, plan = assessment.tree, assessment.results, assessment.end, assessment.plan
-    best, goal = assessment.best, assessment.goal
+    tree = assessment.tree
+    results = assessment.results
+    end = assessment.end
+    plan = assessment.plan
+    best = assessment.best
+    goal = assessment.goal
     has_choice = isinstance(results, Comparison) or plan is not None
     if has_choice:
         sentences = findings.recommendation(assessment)
@@ -69,8 +73,8 @@ def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results | N
             top=tree.top,
             kind="Maintenance report" if has_maintenance(tree) else "Reliability report",
             answer=sentences,
-            caveats=[*doubt_sentences(assessment), *findings.caveats(assessment)],
-            doubts=spread and list(uncertainty_blocks(spread, last_only=True)),
+            caveats=[*uncertainty_sentences(assessment), *findings.caveats(assessment)],
+            uncertainty=spread and list(uncertainty_blocks(spread, last_only=True)),
             figures_caption=f"Over {findings.span_text(end, tree.timeunit)}{under}:",
             figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
             tree=_tree_picture(tree),
@@ -104,11 +108,14 @@ def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results | N
 
 
 def _about_the_best(assessment: Assessment) -> dict[str, object]:
-    timeunit, metric, table = assessment.tree.timeunit, assessment.goal.objective.metric, assessment.sensitivity
+    timeunit = assessment.tree.timeunit
+    metric = assessment.goal.objective.metric
+    table = assessment.sensitivity
     calendar = assessment.system and plot_calendar(
         assessment.system, assessment.end, timeunit, assessment.tree.instances
     )
-    values, bands = assessment.best.tree.scope_values(), assessment.robustness.bands if assessment.robustness else {}
+    values = assessment.best.tree.scope_values()
+    bands = assessment.robustness.bands if assessment.robustness else {}
     return {
         "objective": metric,
         "calendar": calendar and _svg(calendar),
@@ -124,7 +131,9 @@ def _about_the_best(assessment: Assessment) -> dict[str, object]:
 
 
 def _about_logistics(assessment: Assessment) -> dict[str, object]:
-    found, results, tree = assessment.logistics, assessment.best.results, assessment.tree
+    found = assessment.logistics
+    results = assessment.best.results
+    tree = assessment.tree
     return {
         "spread": found.spread and _svg(plot_spread(found.spread, results.get("cost", assessment.end).value)),
         "budget": found.spread and logistics.budget_text(found.spread),
@@ -148,10 +157,8 @@ def _tree_picture(tree: Tree) -> Markup | None:
     except NoAnswerError:
         return None
     # It shrinks with the window only as far as its names stay legible.
-    width, frame = (
-        figure.get_figwidth(),
-        Markup('<div style="min-width: {:.1f}in; max-width: {:.1f}in; margin: auto">{}</div>'),
-    )
+    width = figure.get_figwidth()
+    frame = Markup('<div style="min-width: {:.1f}in; max-width: {:.1f}in; margin: auto">{}</div>')
     return frame.format(0.55 * width, 1.2 * width, _svg(figure))
 
 

@@ -13,7 +13,9 @@ from ..parametric.optimisation.goals import Objective
 from .descriptions import some, when_text
 from .grids import Grid, provenance, reading
 
-_MAX_PARTS, _MAX_ROWS, _MAX_SENTENCES = 4, 25, 24
+_MAX_PARTS = 4
+_MAX_ROWS = 25
+_MAX_SENTENCES = 24
 
 
 def level_name(shown: Snapshot, axis: int, level: int) -> str:
@@ -31,7 +33,8 @@ def _grid(shown: Snapshot, timeunit: str | None) -> Grid:
             [
                 level_name(shown, 0, row),
                 *(
-                    " + ".join(shown.part.label(n) for n, own in shown.starts.items() if own[row, column]) or "-"
+                    " + ".join(shown.part.label(n) for n, starts_job in shown.starts.items() if starts_job[row, column])
+                    or "-"
                     for column in range(shape[1])
                 ),
             ]
@@ -45,18 +48,22 @@ def _grid(shown: Snapshot, timeunit: str | None) -> Grid:
         )
     rows, is_whole = rows_of(shown, _MAX_ROWS)
     cells = [
-        [" + ".join(row["starts"]) or "-", *(level_name(shown, *own) for own in enumerate(row["levels"].values()))]
+        [
+            " + ".join(row["starts"]) or "-",
+            *(level_name(shown, *axis_level) for axis_level in enumerate(row["levels"].values())),
+        ]
         for row in rows
     ]
     return Grid(title + ("" if is_whole else ": the lowest levels that start one"), ["starts", *names], cells)
 
 
 def policy_blocks(policy: Policy, digits: int = 7) -> Iterator[Grid | str]:
-    (best,), unit = policy.results, policy.results.timeunit
+    (best,) = policy.results
+    unit = policy.results.timeunit
     saving = "" if policy.gain is None else f" saves {max(policy.gain, 0):.2%} of the {best.metric}"
     yield f"The best rule for {some(policy.rule.checks)}{saving or ' is found'}."
     yield ""
-    values = [reading(own[0], digits) for own in (policy.results, policy.short_results, policy.own)]
+    values = [reading(results[0], digits) for results in (policy.results, policy.short_results, policy.own)]
     yield Grid("", ["", "best rule", "short rule", "as written"], [[best.metric + when_text(best.time, unit), *values]])
     yield from (_grid(shown, unit) for shown in policy._shown[:_MAX_PARTS])
     if len(policy._shown) > _MAX_PARTS:
@@ -76,9 +83,10 @@ def room_text(checks: tuple[str, ...], best: Results | None, written: Results, c
     if best is None:
         return f"Another rule for {some(checks)} may do better. Finding the best takes longer; run: {command}"
     (row,) = best
-    own = written.get(row.metric, row.time)
-    gain, names = Objective.natural(row.metric).gain(row, own) or 0.0, some(checks)
-    if gain < 0.001 or row._interval[1] >= own._interval[0]:
+    as_written = written.get(row.metric, row.time)
+    gain = Objective.natural(row.metric).gain(row, as_written) or 0.0
+    names = some(checks)
+    if gain < 0.001 or row._interval[1] >= as_written._interval[0]:
         return f"No rule for {names}, however elaborate, would clearly lower the {row.metric}."
     saving = f"would lower the {row.metric} by {gain:.1%}, to {reading(row, 5)}"
     return f"The best possible rule for {names} {saving}. To see it, run: {command}"

@@ -11,7 +11,8 @@ from ..analysis.results import Table
 from ..common.errors import NoAnswerError, printable
 
 # What a spreadsheet holds.
-_MAX_CHARACTERS, _MAX_COLUMNS = 32_767, 16_384
+_MAX_CHARACTERS = 32_767
+_MAX_COLUMNS = 16_384
 _WIDEST = 60
 
 
@@ -67,10 +68,12 @@ def _add(book: Any, title: str, columns: Sequence[str], rows: Sequence[Mapping[s
         text = printable(str(value)).replace("\ufffe", "\\ufffe").replace("\uffff", "\\uffff")
         if len(text) > _MAX_CHARACTERS:
             raise NoAnswerError(f"a cell holds at most {_MAX_CHARACTERS:,} characters; use --format json")
-        own = WriteOnlyCell(sheet, text)
+        text_cell = WriteOnlyCell(sheet, text)
         # The type keeps it from being a formula now, and the prefix from becoming one when it is edited.
-        own.data_type, own.quotePrefix, own.font = "s", text.lstrip().startswith(("=", "+", "-", "@")), Font(bold=bold)
-        return own
+        text_cell.data_type = "s"
+        text_cell.quotePrefix = text.lstrip().startswith(("=", "+", "-", "@"))
+        text_cell.font = Font(bold=bold)
+        return text_cell
 
     sheet.append([cell(column, bold=True) for column in columns])
     for row in rows:

@@ -8,7 +8,8 @@ from ..common.arrays import Floats
 from .records import Records
 
 # A plot can't show changes below this.
-_SETTLED, _MAX_ROUNDS = 1e-6, 500
+_SETTLED = 1e-6
+_MAX_ROUNDS = 500
 
 
 def cumulative_hazards(records: Records) -> tuple[Floats, Floats]:
@@ -31,11 +32,9 @@ def survival_curve(records: Records) -> tuple[Floats, Floats]:
         """For each age, the sum of the weights of the times before it."""
         return np.cumsum(np.bincount(np.searchsorted(ages, times, "right"), weights, len(ages) + 1), dtype=float)[:-1]
 
-    working, exact, spread = (
-        records.only(~records.failed),
-        failed.only(~failed.is_interval),
-        failed.only(failed.is_interval),
-    )
+    working = records.only(~records.failed)
+    exact = failed.only(~failed.is_interval)
+    spread = failed.only(failed.is_interval)
     present = from_each(records.entry, records.count) - from_each(working.time, working.count)
     known = np.bincount(np.searchsorted(ages, exact.time), exact.count, len(ages))
     first, last = (np.searchsorted(ages, ends, "right") for ends in (spread.last_good, spread.time))
@@ -45,7 +44,8 @@ def survival_curve(records: Records) -> tuple[Floats, Floats]:
         shares = from_each(spread.last_good, weights) - from_each(spread.time, weights)
         failures = known - np.diff(survival) * np.maximum(shares, 0)
         at_risk = np.maximum(present - (np.cumsum(failures) - failures), np.maximum(failures, 1e-300))
-        before, survival = survival, np.cumprod(np.append(1, 1 - failures / at_risk))
+        before = survival
+        survival = np.cumprod(np.append(1, 1 - failures / at_risk))
         if np.abs(survival - before).max() < _SETTLED:
             break
     return ages, survival[1:]

@@ -32,7 +32,7 @@ _IMPOSSIBLE = 1e100
 
 
 @dataclass(frozen=True)
-class Estimate:
+class LikelihoodEstimate:
     """All in the family's coordinates. A limit that the records don't set is infinite.
 
     If it `is_flat`, far other arguments suit the records as well. For phases, the `covariance` takes their number as
@@ -51,7 +51,9 @@ Loss = Callable[[Sequence[float] | Floats], float]
 
 
 @with_limits
-def estimate(family: Family, likelihood: Callable[[Law], float], weibull: tuple[float, float]) -> Estimate | None:
+def estimate(
+    family: Family, likelihood: Callable[[Law], float], weibull: tuple[float, float]
+) -> LikelihoodEstimate | None:
     """From the scale and shape of a Weibull law that is roughly right. None if the likelihood has no maximum."""
 
     def loss(coordinates: Sequence[float] | Floats) -> float:
@@ -78,10 +80,10 @@ def estimate(family: Family, likelihood: Callable[[Law], float], weibull: tuple[
     axes = range(len(best))
     low = np.array([_limit(loss, covariance, best, axis, -1, level) for axis in axes])
     high = np.array([_limit(loss, covariance, best, axis, 1, level) for axis in axes])
-    return Estimate(family, best, low, high, covariance, _is_flat(loss, covariance, best))
+    return LikelihoodEstimate(family, best, low, high, covariance, _is_flat(loss, covariance, best))
 
 
-def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> Estimate | None:
+def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> LikelihoodEstimate | None:
     """`centre` is the best point if the number of phases could be any. The profile is over whole numbers alone."""
 
     def wholes_around(point: Floats) -> set[int]:
@@ -112,7 +114,9 @@ def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> Estima
         return side * max(side * each for each in found)
 
     low, high = (np.array([math.log(phase_limits[side]), limit_of_mttf(side)]) for side in (-1, 1))
-    return Estimate(PHASES, best, low, high, np.diag([0.0, variance[0, 0]]), _is_flat(loss, covariance, centre))
+    return LikelihoodEstimate(
+        PHASES, best, low, high, np.diag([0.0, variance[0, 0]]), _is_flat(loss, covariance, centre)
+    )
 
 
 def _with_first(loss: Loss, first: float) -> Loss:
@@ -128,7 +132,8 @@ def _is_flat(loss: Loss, covariance: Floats, best: Floats) -> bool:
 
 def _curvature(loss: Loss, best: Floats) -> Floats | None:
     """The Hessian by differences, over steps that are small beside the standard errors. None unless it is a minimum."""
-    least, steps = loss(best), np.eye(len(best)) * 0.01
+    least = loss(best)
+    steps = np.eye(len(best)) * 0.01
     for step in steps:
         while loss(best + step) + loss(best - step) - 2 * least > 0.01 and step.max() > 1e-12:
             step /= 4
@@ -155,7 +160,8 @@ def _held(loss: Loss, covariance: Floats, near: Floats, axis: int, value: float)
 
 
 def _limit(loss: Loss, covariance: Floats, best: Floats, axis: int, side: int, level: float) -> float:
-    error, points = math.sqrt(covariance[axis, axis]), {0.0: best}
+    error = math.sqrt(covariance[axis, axis])
+    points = {0.0: best}
 
     def excess(distance: float) -> float:
         """Of the root of the drop, which is nearly a straight line."""
@@ -164,9 +170,12 @@ def _limit(loss: Loss, covariance: Floats, best: Floats, axis: int, side: int, l
             points[distance] = _held(loss, covariance, near, axis, best[axis] + side * distance)
         return math.sqrt(max(loss(points[distance]) - least, 0)) - math.sqrt(level - least)
 
-    least, inner, outer = loss(best), 0.0, min(2.1 * error, 1.0)
+    least = loss(best)
+    inner = 0.0
+    outer = min(2.1 * error, 1.0)
     while excess(outer) < 0:
         if outer > max(_REACH, 10 * error):
             return side * math.inf
-        inner, outer = outer, outer * 1.7
+        inner = outer
+        outer = outer * 1.7
     return float(best[axis] + side * brentq(excess, inner, outer, xtol=1e-4 * min(error, 1.0)))

@@ -56,7 +56,8 @@ def _moments(scale: float, shape: float) -> tuple[float, float]:
     return scale, scale / shape
 
 
-_MEAN, _SD = Unknown("mean"), Unknown("sd")
+_MEAN = Unknown("mean")
+_SD = Unknown("sd")
 EXPONENTIAL = _family(Exponential, lambda scale, _: [scale], _MEAN)
 WEIBULL = _family(Weibull, lambda *both: both, Unknown("scale"), Unknown("shape", 0))
 LOGNORMAL = _family(

@@ -33,8 +33,10 @@ class Fits(Displayable, Sequence[Fit]):
     def __init__(
         self, fits: Iterable[Fit], groups: Mapping[str | None, Records], timeunit: str | None, notes: Iterable[str]
     ) -> None:
-        self._fits, self._groups = tuple(fits), groups
-        self.timeunit, self.notes = timeunit, tuple(notes)
+        self._fits = tuple(fits)
+        self._groups = groups
+        self.timeunit = timeunit
+        self.notes = tuple(notes)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""

@@ -13,12 +13,12 @@ import numpy as np
 from ..common.arrays import Floats
 from ..laws.law import Law
 from .empirical import survival_curve
-from .estimation import Estimate, estimate
+from .estimation import LikelihoodEstimate, estimate
 from .families import EXPONENTIAL, FAMILIES, PHASES, WEIBULL, Family
 from .likelihood import Likelihood
 from .misfit import MisfitTest
 from .records import Records
-from .statements import Statement
+from .statements import FittedStatement
 
 CONTRADICTED = "contradicted"
 UNDETERMINED = "undetermined"
@@ -63,7 +63,7 @@ class Naming(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    estimate: Estimate
+    estimate: LikelihoodEstimate
     law: Law
     loglikelihood: float
     is_contradicted: bool
@@ -145,7 +145,7 @@ class Fitting:
         caution = CONTRADICTED if candidate.is_contradicted else UNDETERMINED if is_undetermined else None
         statement = ""
         if self._uncontradicted and not is_undetermined:
-            written = Statement(found, self._naming.event, self._naming.timeunit)
+            written = FittedStatement(found, self._naming.event, self._naming.timeunit)
             statement = (written.uncertain(self._condensed) or "") if uncertain else written.certain()
         return Fit(
             group=self._naming.group,
@@ -194,8 +194,8 @@ class Fitting:
             yield f"the records don't tell {fits[0].law} from {' or '.join(alike)}"
         for each in fits:
             if each.law == WEIBULL.keyword and each.low["shape"] <= 1 and not each.caution:
-                doubt = "wear is not shown, and planned replacement may not pay"
-                yield f"the Weibull shape may be as low as {each.low['shape']:.2g}: {doubt}"
+                caveat = "wear is not shown, and planned replacement may not pay"
+                yield f"the Weibull shape may be as low as {each.low['shape']:.2g}: {caveat}"
         if laws := [each.law for each in fits if not each.statement and each.caution != UNDETERMINED]:
             yield f"there is no statement for {' or '.join(laws)}: no laws of its parameters follow the likelihood"
         if uncertain and fits and fits[0].law == PHASES.keyword:

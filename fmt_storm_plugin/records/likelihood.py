@@ -18,7 +18,8 @@ from .records import Records
 
 # For one and for two coordinates: the cells along each, and the nodes along a cell's side. Whoever condenses checks the
 # result against all records, so these only decide the speed.
-_CELLS, _NODES = {1: 24, 2: 6}, {1: 10, 2: 7}
+_CELLS = {1: 24, 2: 6}
+_NODES = {1: 10, 2: 7}
 
 Weighted = tuple[Floats, Floats]
 """Points in the shape (coordinates, points), and their weights."""
@@ -29,7 +30,8 @@ class Likelihood:
 
     def __init__(self, records: Records, *, condensed: bool = False) -> None:
         reduced: Callable[[Floats, Floats], Weighted] = _condensed if condensed else lambda *both: both
-        count, is_interval = records.count, records.is_interval
+        count = records.count
+        is_interval = records.is_interval
         is_first = is_interval & (records.last_good == 0)
 
         def along(ages: Floats, weights: Floats) -> Weighted:
@@ -45,7 +47,8 @@ class Likelihood:
         pairs = np.log([later.last_good, np.log1p((later.time - later.last_good) / later.last_good)])
         distinct, places = np.unique(pairs, axis=1, return_inverse=True)
         (starts, widths), self._between = reduced(distinct, np.bincount(places.ravel(), later.count).astype(float))
-        self._starts, self._ends = np.exp(starts), np.exp(starts + np.exp(widths))
+        self._starts = np.exp(starts)
+        self._ends = np.exp(starts + np.exp(widths))
 
     @with_limits
     def __call__(self, law: Law) -> float:
@@ -63,25 +66,32 @@ class Likelihood:
 
 def _condensed(points: Floats, weights: Floats) -> Weighted:
     """Within a cell, the function is replaced by its interpolant at Chebyshev's nodes, whose sum is one over those."""
-    cells, count = _CELLS[len(points)], _NODES[len(points)]
+    cells = _CELLS[len(points)]
+    count = _NODES[len(points)]
     if len(weights) <= 4 * count ** len(points):
         return points, weights
     shares = np.linspace(0, 1, cells + 1)[1:-1]
-    edges = (np.union1d(np.quantile(own, shares), own.min() + np.ptp(own) * shares) for own in points)
+    edges = (np.union1d(np.quantile(axis, shares), axis.min() + np.ptp(axis) * shares) for axis in points)
     keys = sum(
-        np.searchsorted(own, axis) * (2 * cells) ** n for n, (own, axis) in enumerate(zip(edges, points, strict=True))
+        np.searchsorted(axis_edges, axis) * (2 * cells) ** n
+        for n, (axis_edges, axis) in enumerate(zip(edges, points, strict=True))
     )
     order = np.argsort(keys, kind="stable")
-    nodes, vander = np.polynomial.chebyshev.chebpts1(count), np.polynomial.chebyshev.chebvander
-    to_nodes, found = np.linalg.inv(vander(nodes, count - 1)), []
+    nodes = np.polynomial.chebyshev.chebpts1(count)
+    vander = np.polynomial.chebyshev.chebvander
+    to_nodes = np.linalg.inv(vander(nodes, count - 1))
+    found = []
     for rows in np.split(order, np.flatnonzero(np.diff(np.asarray(keys)[order])) + 1):
-        own = points[:, rows]
+        in_cell = points[:, rows]
         if len(rows) <= count ** len(points):
-            found.append((own, weights[rows]))
+            found.append((in_cell, weights[rows]))
             continue
-        middles, radii = (own.max(axis=1) + own.min(axis=1)) / 2, np.ptp(own, axis=1) / 2 + 1e-12
-        bases = [vander(axis, count - 1) @ to_nodes for axis in (own - middles[:, None]) / radii[:, None]]
+        middles = (in_cell.max(axis=1) + in_cell.min(axis=1)) / 2
+        radii = np.ptp(in_cell, axis=1) / 2 + 1e-12
+        bases = [vander(axis, count - 1) @ to_nodes for axis in (in_cell - middles[:, None]) / radii[:, None]]
         basis = reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(rows), -1), bases)
         grid = np.meshgrid(*(middles[:, None] + radii[:, None] * nodes), indexing="ij")
         found.append((np.reshape(grid, (len(points), -1)), weights[rows] @ basis))
-    return np.concatenate([own for own, _ in found], axis=1), np.concatenate([own for _, own in found])
+    return np.concatenate([cell_points for cell_points, _ in found], axis=1), np.concatenate(
+        [cell_weights for _, cell_weights in found]
+    )

@@ -67,7 +67,8 @@ class MisfitTest:
 
     def _best_factors(self, expected: Floats, within: Floats) -> tuple[Floats, float]:
         """With the excess of their log-likelihood."""
-        observed, counts = self._observed, self._in_intervals
+        observed = self._observed
+        counts = self._in_intervals
 
         def loglikelihood(factors: Floats) -> float:
             of_intervals = counts @ np.log(-np.expm1(-within @ factors))
@@ -80,7 +81,8 @@ class MisfitTest:
             # The failures of an interval are the events of a Poisson process there, given that it had one.
             in_intervals = factors * (counts / -np.expm1(-within @ factors) @ within)
             factors = np.where(exposure > 0, (observed + in_intervals) / exposure, 1.0)
-            before, latest = latest, loglikelihood(factors)
+            before = latest
+            latest = loglikelihood(factors)
             if not latest - before > _SETTLED:
                 break
         return factors, latest - first

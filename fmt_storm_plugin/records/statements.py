@@ -21,7 +21,7 @@ from ..common.arrays import Floats
 from ..laws.law import Law
 from ..laws.lognormal import SCORE_OF_95
 from ..tree import units
-from .estimation import Estimate
+from .estimation import LikelihoodEstimate
 from .families import EXPONENTIAL, LOGNORMAL, PHASES, WEIBULL
 
 # Correlated log-normal parameters will do if this share of their draws is within the 99% region of the likelihood,
@@ -42,10 +42,10 @@ class Pivot(NamedTuple):
     spread_deviation: float
 
 
-class Statement:
+class FittedStatement:
     """For the event called `name`."""
 
-    def __init__(self, found: Estimate, name: str, timeunit: str | None) -> None:
+    def __init__(self, found: LikelihoodEstimate, name: str, timeunit: str | None) -> None:
         self._found = found
         self._name = re.sub(r'["“”„\x00-\x1f]', "'", name)
         stem = re.sub(r"\W+", "_", name).strip("_")
@@ -122,7 +122,7 @@ def _pivot_score(covariance: Floats, width: float) -> tuple[float, float]:
     return -of_both / (width * of_width), math.sqrt(of_location - of_both**2 / of_width) / width
 
 
-def _weibull_pivot(found: Estimate) -> Pivot:
+def _weibull_pivot(found: LikelihoodEstimate) -> Pivot:
     """Its score is the logarithm of the cumulative hazard. For failures at known ages, the logarithm of the pivot age
     comes out as the mean of log t weighted by t^shape, and the deviation as one over the root of their number."""
     log_scale, log_shape = found.best.tolist()
@@ -132,7 +132,7 @@ def _weibull_pivot(found: Estimate) -> Pivot:
     return Pivot(age, math.exp(score), deviation, "shape", 1 / width, math.sqrt(found.covariance[1, 1]))
 
 
-def _lognormal_pivot(found: Estimate) -> Pivot:
+def _lognormal_pivot(found: LikelihoodEstimate) -> Pivot:
     log_median, log_excess = found.best.tolist()
     excess = math.exp(log_excess)
     sigma = math.log1p(excess) / SCORE_OF_95
@@ -148,7 +148,7 @@ def _rescaled(covariance: Floats, derivatives: Sequence[float]) -> Floats:
     return covariance * np.outer(derivatives, derivatives)
 
 
-def _follows(found: Estimate, likelihood: Callable[[Law], float]) -> bool:
+def _follows(found: LikelihoodEstimate, likelihood: Callable[[Law], float]) -> bool:
     """Whether correlated log-normal parameters stay where the likelihood is high."""
     scores = ndtri((np.arange(_SCORES_PER_AXIS) + 0.5) / _SCORES_PER_AXIS)
     grid = np.stack(np.meshgrid(scores, scores), axis=-1).reshape(-1, 2)

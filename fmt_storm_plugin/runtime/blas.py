@@ -39,7 +39,7 @@ def blas_threads(count: int) -> Iterator[None]:
 
 def _apply() -> None:
     for library in _libraries(len(sys.modules)):
-        own = _found.setdefault(library.filepath, library.num_threads)
-        library.set_num_threads(next(reversed(_requests.values()), own))
+        original = _found.setdefault(library.filepath, library.num_threads)
+        library.set_num_threads(next(reversed(_requests.values()), original))
     if not _requests:
         _found.clear()

@@ -45,7 +45,9 @@ class Cluster:
     """`slots` counts the workers' threads, and `memory` is the least that one of those may use."""
 
     def __init__(self, client: Any, progress: Progress) -> None:
-        self._client, self._progress, self._last_seen = client, progress, monotonic()
+        self._client = client
+        self._progress = progress
+        self._last_seen = monotonic()
         while not (slots := self.threads()):
             progress.tick("waiting for a Dask worker")
             sleep(0.2)
@@ -87,7 +89,8 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]
     import cloudpickle
     from distributed import get_worker
 
-    ours, payload = fingerprint(), cloudpickle.dumps((function, arguments))
+    ours = fingerprint()
+    payload = cloudpickle.dumps((function, arguments))
 
     def call(dask_worker: Any = None) -> Any:
         try:

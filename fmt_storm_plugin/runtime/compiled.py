@@ -107,20 +107,20 @@ class _ForgivingCache:
 
     NEEDS = ("load_overload", "save_overload", "flush")
 
-    def __init__(self, own: Any) -> None:
-        self._own = own
+    def __init__(self, numba_cache: Any) -> None:
+        self._numba_cache = numba_cache
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._own, name)
+        return getattr(self._numba_cache, name)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
-            return self._own.load_overload(*arguments)
+            return self._numba_cache.load_overload(*arguments)
         except Exception:  # a damaged pickle can raise anything
             with suppress(Exception):
-                self._own.flush()
+                self._numba_cache.flush()
             return None
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):  # a full or read-only disk costs only the next run's time
-            self._own.save_overload(*arguments)
+            self._numba_cache.save_overload(*arguments)

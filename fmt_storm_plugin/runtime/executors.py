@@ -49,7 +49,8 @@ class Executor:
 
         By default more are under way than there are slots, so that no slot waits; `at_once` is a strict limit.
         """
-        items, queue = iter(items), deque[Future[Any]]()
+        items = iter(items)
+        queue = deque[Future[Any]]()
 
         def start(count: int) -> None:
             for item in islice(items, count):

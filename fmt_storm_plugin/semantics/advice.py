@@ -21,11 +21,11 @@ from .whole_numbers import with_whole_numbers
 
 def advice(tree: Tree) -> Iterator[Diagnostic]:
     settled = with_whole_numbers(tree, tree.scope(Diagnostics(tree.source)))
-    doubts = chain(_doubts(with_common_causes(settled)), _about_parameters(tree), _about_dimensions(tree))
-    return (tree.source.diagnose(at, message) for at, message in doubts)
+    cautions = chain(_cautions(with_common_causes(settled)), _about_parameters(tree), _about_dimensions(tree))
+    return (tree.source.diagnose(at, message) for at, message in cautions)
 
 
-def _doubts(tree: Tree) -> Iterator[tuple[str, str]]:
+def _cautions(tree: Tree) -> Iterator[tuple[str, str]]:
     yield from _about_checks(tree)
     yield from _about_clocks(tree)
     yield from _about_actions(tree)
@@ -46,8 +46,8 @@ def _about_logistics(tree: Tree) -> Iterator[tuple[str, str]]:
         if not any(action.uses == stock.name for action in actions):
             yield stock.name, f"nothing uses the stock {quote(stock.name)}; name it in the uses= of an action"
     for crew in tree.crews:
-        own = [action for action in actions if action.crew == crew.name]
-        if crew.rate and own and not any(action.duration for action in own):
+        crew_actions = [action for action in actions if action.crew == crew.name]
+        if crew.rate and crew_actions and not any(action.duration for action in crew_actions):
             yield crew.rate, f"rate= has no effect, as no action of {quote(crew.name)} has a duration="
     for check in tree.all(Check):
         if check.older and (ageless := [event.name for event in targets(tree, check) if not event.ages]):
@@ -65,7 +65,9 @@ def _about_parameters(tree: Tree) -> Iterator[tuple[str, str]]:
 def _about_checks(tree: Tree) -> Iterator[tuple[str, str]]:
     watched_for_wear: set[str] = set()
     for check in tree.all(Check):
-        when, action, events = conditions(check), action_of(tree, check), targets(tree, check)
+        when = conditions(check)
+        action = action_of(tree, check)
+        events = targets(tree, check)
         never = f"{quote(check.name)} can never start {quote(action.name)}"
         if (
             "always" not in when
@@ -109,7 +111,8 @@ def _about_clocks(tree: Tree) -> Iterator[tuple[str, str]]:
 
 
 def _about_actions(tree: Tree) -> Iterator[tuple[str, str]]:
-    actions, started = tree.all(Action), {check.do for check in tree.all(Check)}
+    actions = tree.all(Action)
+    started = {check.do for check in tree.all(Check)}
     scope = tree.scope(Diagnostics(tree.source))
     for action in actions:
         if action.name not in started:
@@ -129,7 +132,8 @@ def _about_actions(tree: Tree) -> Iterator[tuple[str, str]]:
 
 
 def _about_spares(tree: Tree) -> Iterator[tuple[str, str]]:
-    scope, meant = tree.scope(Diagnostics(tree.source)), {"csp": 0, "hsp": 1}
+    scope = tree.scope(Diagnostics(tree.source))
+    meant = {"csp": 0, "hsp": 1}
     for gate in tree.all(Gate):
         if gate.kind not in meant:
             continue
@@ -180,9 +184,9 @@ def _about_unwritten_intervals(tree: Tree) -> Iterator[tuple[str, str]]:
 
 
 def _about_dimensions(tree: Tree) -> Iterator[tuple[str, str]]:
-    own = list(tree.wrong_dimensions())
-    yield from own
+    mismatches = list(tree.wrong_dimensions())
+    yield from mismatches
     for name in tree.strategies:
         for at, complaint in tree.with_strategy(name).wrong_dimensions():
-            if (at, complaint) not in own:
+            if (at, complaint) not in mismatches:
                 yield at, f"in strategy {quote(name)}: {complaint}"

@@ -35,12 +35,12 @@ def with_common_causes(tree: Tree) -> Tree:
     for cause in tree.all(CommonCause):
         for name in cause.children:
             changed[name] = [_share_of(_member(tree, name), f"(1-({cause.beta}))")]
-        own = _share_of(_member(tree, cause.children[0]), f"({cause.beta})")
+        common = _share_of(_member(tree, cause.children[0]), f"({cause.beta})")
         link = f"{cause.name} strikes"
         while link in tree.by_name:
             link += "_"
         changed[cause.name] = [
-            replace(own, name=cause.name, dorm=None, level=None, initial=None, covers=cause.children),
+            replace(common, name=cause.name, dorm=None, level=None, initial=None, covers=cause.children),
             Dependency(respell(cause.name, link), "fdep", (cause.name, *cause.children)),
         ]
     if not changed:

@@ -180,17 +180,17 @@ def _priced(tree: Tree, scope: Scope, failed: Mapping[str, int], down: Mapping[s
     found: dict[str, PricedElement] = {}
     for costs in tree.element_costs:
         for name in costs.children:
-            own = found.get(name) or PricedElement(str(name), failed[name], down[name])
-            more = {key: getattr(own, key) + scope.value(text) for key, _, text in written.attributes(costs)}
-            found[name] = replace(own, **more)
+            so_far = found.get(name) or PricedElement(str(name), failed[name], down[name])
+            more = {key: getattr(so_far, key) + scope.value(text) for key, _, text in written.attributes(costs)}
+            found[name] = replace(so_far, **more)
     return tuple(found.values())
 
 
 def _check_ages(events: Sequence[written.Event], lowered: Sequence[Event], diagnostics: Diagnostics) -> None:
-    for event, own in zip(events, lowered, strict=True):
-        law = own.lifetime
-        is_known = event.life and law and all(isinstance(each, Number) for each in (own.start_age, *law.formulas))
-        if law and is_known and not law.can_reach(float(own.start_age)):
+    for event, meant in zip(events, lowered, strict=True):
+        law = meant.lifetime
+        is_known = event.life and law and all(isinstance(each, Number) for each in (meant.start_age, *law.formulas))
+        if law and is_known and not law.can_reach(float(meant.start_age)):
             problem = "is beyond its longest life" if event.age else "must last longer than 0"
             diagnostics.add(event.age or event.life, f"{quote(event.name)} {problem}")
 

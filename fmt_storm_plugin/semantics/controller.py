@@ -97,7 +97,9 @@ class Controller:
 
     def __init__(self, system: System, times: Iterable[Fraction] = (), open_checks: Collection[int] = ()) -> None:
         self._open_checks = open_checks
-        self._checks, self._actions, self._crews = system.checks, system.actions, system.crews
+        self._checks = system.checks
+        self._actions = system.actions
+        self._crews = system.crews
         self.ticks_per_unit = ticks_per_unit(system, times)
         self._periods = self._in_ticks(check.period for check in system.checks)
         self._firsts = self._periods | self._in_ticks(check.first for check in system.checks)
@@ -114,7 +116,8 @@ class Controller:
                 self._resets[action].append(index)
             for action in check.occasions:
                 self._opportunities[action].append(index)
-        self._supply, self._called_out = Supply(system, self.ticks_per_unit), called_out(system)
+        self._supply = Supply(system, self.ticks_per_unit)
+        self._called_out = called_out(system)
         self._queues = any(action.queues for action in system.actions)
         timers = tuple(-check.first.stages if check.first else 0 for check in system.checks)
         self.start = Control(timers, shelves=self._supply.start)
@@ -317,7 +320,8 @@ class Controller:
 
     def next_instants(self, now: int, controls: Iterable[Control]) -> Iterator[int]:
         for index in self._regular:
-            first, period = self._firsts[index], self._periods[index]
+            first = self._firsts[index]
+            period = self._periods[index]
             yield first if now < first else now + period - (now - first) % period
         for control in controls:
             yield from (tick for _, tick in self.deadlines(control))
@@ -339,13 +343,14 @@ class Controller:
         for control, mass in branches.items():
             for action, end in control.jobs:
                 if (action in self._durations and end == now) or action in ending:
-                    control, mass = self._after_job(control, action, now), components.end(action, mass)
+                    control = self._after_job(control, action, now)
+                    mass = components.end(action, mass)
             if self._queues:
                 control = self._supply.at_instant(control, now)
-            own = {index for index in self._resettable if control.timers[index] == now}
-            for index in own:
+            happening = {index for index in self._resettable if control.timers[index] == now}
+            for index in happening:
                 control = control.with_timer(index, now + self._periods[index])
-            merge(after, control._replace(waiting=control.waiting | due | own), mass)
+            merge(after, control._replace(waiting=control.waiting | due | happening), mass)
         return self.settle(after, components, now)
 
     def deadlines(self, control: Control) -> tuple[tuple[Owner, int], ...]:
@@ -356,7 +361,8 @@ class Controller:
 
     def with_deadlines(self, control: Control, tick_of: Callable[[Owner], int]) -> Control:
         for owner, _ in self.deadlines(control):
-            (kind, index, _), tick = owner, tick_of(owner)
+            (kind, index, _) = owner
+            tick = tick_of(owner)
             if kind == "timer":
                 control = control.with_timer(index, tick)
             elif kind == "job":

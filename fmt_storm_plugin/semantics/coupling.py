@@ -35,7 +35,8 @@ def influences(system: System, *, mutual: bool = False) -> Iterator[tuple[Vertex
 
 def maintenance_influences(system: System) -> Iterator[tuple[Vertex, Vertex]]:
     """Edges from each event, action, crew, stock and check to whatever decides what it does, or what is done to it."""
-    contested, visiting = contested_crews(system), called_out(system)
+    contested = contested_crews(system)
+    visiting = called_out(system)
     for index, action in enumerate(system.actions):
         yield from ((("event", effect.event), ("action", index)) for effect in action.effects)
         if action.stock is not None:

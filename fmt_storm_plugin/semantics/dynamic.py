@@ -78,7 +78,7 @@ class DynamicTree:
                 graph.add_edges_from((child, name) for child in node.children)
         return graph
 
-    def with_own_names(self, message: str) -> str:
+    def with_written_names(self, message: str) -> str:
         """A message of Storm's about the tree that `to_json` gave it without names."""
         names = {f"e{index}": quote(name) for index, name in enumerate(self.elements)}
         return re.sub(r"'?\b(e[0-9]+)\b'?", lambda found: names.get(found[1], found[0]), " ".join(message.split()))
@@ -86,7 +86,8 @@ class DynamicTree:
     def to_json(self, *, keep_names: bool) -> dict[str, Any]:
         """Without `keep_names` element i is named e<i>, which Storm accepts everywhere."""
         ids = {name: str(index) for index, name in enumerate(self.elements)}
-        nodes, parameters = [], set[str]()
+        nodes = []
+        parameters = set[str]()
         for name, node in self.elements.items():
             data: dict[str, Any] = {"id": ids[name], "name": name if keep_names else f"e{ids[name]}", "type": node.type}
             if node.children:
@@ -112,7 +113,8 @@ def dynamic_tree(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> DynamicT
     """Where Storm lacks a form or means something else by it, the tree is rewritten to keep our meaning."""
     elements: dict[str, StormElement] = {}
     forced: dict[str, list[str]] = defaultdict(list)
-    taken, unwritten_dorm = set(tree.by_name), default_dorm(tree)
+    taken = set(tree.by_name)
+    unwritten_dorm = default_dorm(tree)
 
     def fresh(name: str) -> str:
         while name in taken:
@@ -125,7 +127,8 @@ def dynamic_tree(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> DynamicT
         if isinstance(element, Event):
             elements[name] = StormElement("be", (), _law(element, scope, unwritten_dorm), lifetime_of(element, scope))
             if element.prob is not None and (element.mttf or element.lambda_):
-                able, fails = fresh(f"{name}_can_fail"), fresh(f"{name}_fails")
+                able = fresh(f"{name}_can_fail")
+                fails = fresh(f"{name}_fails")
                 elements |= {able: StormElement("be", data=_chance(scope.value(element.prob))), fails: elements[name]}
                 elements[name] = StormElement("and", (able, fails))
         elif isinstance(element, Gate):
@@ -149,8 +152,8 @@ def dynamic_tree(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> DynamicT
     dormant = set(tree.under(child for node in elements.values() if node.type == "spare" for child in node.children))
     restricted = set(tree.under(child for restriction in tree.all(Restriction) for child in restriction.children))
     for name, triggers in forced.items():
-        own = fresh(f"{name}_itself")
-        elements |= {own: elements[name], name: StormElement("or", (own, *dict.fromkeys(triggers)))}
+        itself = fresh(f"{name}_itself")
+        elements |= {itself: elements[name], name: StormElement("or", (itself, *dict.fromkeys(triggers)))}
         # As a child, the trigger would join the dependent's spare module, or fall under its restriction.
         if name in dormant or name in restricted or any(elements[n].type == "spare" for n in tree.under(triggers)):
             message = f"an fdep on {quote(name)}, which is not an event of one phase, has no meaning"

@@ -153,7 +153,8 @@ def marks(kind: Any) -> list[tuple[str, object, Feature | str | Callable[[Any], 
 
     A `Feature` is used where the value is not the default. A function tells the feature from the whole object.
     """
-    hints, found = get_type_hints(kind, include_extras=True), []
+    hints = get_type_hints(kind, include_extras=True)
+    found = []
     for field in fields(kind):
         if not hasattr(hints[field.name], "__metadata__"):
             raise TypeError(f"{kind.__name__}.{field.name} belongs to no feature")

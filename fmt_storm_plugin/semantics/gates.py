@@ -21,7 +21,9 @@ class GateCircuit:
     """`failed` maps each event and gate to the node that holds while it counts as failed."""
 
     def __init__(self, tree: Tree, event_index: Mapping[str, int], diagnostics: Diagnostics) -> None:
-        self._tree, self._event_index, self._faults = tree, event_index, diagnostics
+        self._tree = tree
+        self._event_index = event_index
+        self._faults = diagnostics
         self.circuit = Circuit()
         self.memory: list[int] = []
         self.failed: dict[str, int] = {}
@@ -45,7 +47,7 @@ class GateCircuit:
             raise ModelError(tree.source.diagnose(tree.by_name[name].name, problem)) from None
         if not self._triggers:
             for name in children_first:
-                self.failed[name] = self._own(name)
+                self.failed[name] = self._by_itself(name)
             return
         import networkx as nx
 
@@ -59,7 +61,9 @@ class GateCircuit:
     def dormant(self) -> dict[str, int]:
         """For each event that can be dormant, the node that holds while it is: while no spare gate that is active
         itself needs its module."""
-        tree, modules, idle = self._tree, self._modules, dict[tuple[str, str], int]()
+        tree = self._tree
+        modules = self._modules
+        idle = dict[tuple[str, str], int]()
         for gate in spare_gates(tree):
             idle |= {(gate.name, child): node for child, node in self._idle(gate)}
         nodes: dict[str | None, int] = {}
@@ -83,7 +87,8 @@ class GateCircuit:
 
         A failed module of its own stays active unless an earlier child is in use. A shared one must be claimed.
         """
-        circuit, children = self.circuit, self._tree.inputs(gate)
+        circuit = self.circuit
+        children = self._tree.inputs(gate)
         if gate.name not in self._pools:
             used_up = self.failed[children[0]]
             for child in children[1:]:
@@ -104,7 +109,8 @@ class GateCircuit:
 
         Triggers, claims on spares and the marks of a pand go by failures alone.
         """
-        tree, out = self._tree, dict[str, int]()
+        tree = self._tree
+        out = dict[str, int]()
         during_stops = cache(lambda pool: pool.during_stops(out))
         needed = reachable(wanted, self._graph.__getitem__)
         for name in reversed(parents_first({name: self._graph[name] for name in needed})):
@@ -117,8 +123,10 @@ class GateCircuit:
             elif pool := self._pools.get(name):
                 out[name] = self.circuit.any([self.failed[name], pool.without_child(name, during_stops(pool))])
             else:
-                own = self._gate(element, [out[child] for child in tree.inputs(element)])
-                out[name] = self.circuit.any([own, *(self.failed[trigger] for trigger in self._triggers.get(name, ()))])
+                by_inputs = self._gate(element, [out[child] for child in tree.inputs(element)])
+                out[name] = self.circuit.any(
+                    [by_inputs, *(self.failed[trigger] for trigger in self._triggers.get(name, ()))]
+                )
         return out
 
     def _least_solution(self, names: list[str]) -> None:
@@ -136,9 +144,9 @@ class GateCircuit:
         for _ in range(rounds):
             for name in names:
                 known = [self.failed[trigger] for trigger in self._triggers.get(name, ()) if trigger in self.failed]
-                self.failed[name] = self.circuit.any([self._own(name), *known])
+                self.failed[name] = self.circuit.any([self._by_itself(name), *known])
 
-    def _own(self, name: str) -> int:
+    def _by_itself(self, name: str) -> int:
         element = self._tree.by_name[name]
         if name in self._modules.pools:
             if name not in self._pools:

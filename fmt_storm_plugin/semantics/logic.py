@@ -45,7 +45,8 @@ class AtLeast:
 
 
 Node = Down | Stored | Running | Not | AtLeast
-TRUE, FALSE = AtLeast(0, ()), AtLeast(1, ())
+TRUE = AtLeast(0, ())
+FALSE = AtLeast(1, ())
 
 
 class Circuit:

@@ -30,7 +30,8 @@ def timing_is_unchosen(tree: Tree) -> bool:
     def is_plain(*lengths: str | None) -> bool:
         return any(text and not is_law(text) for text in lengths)
 
-    checks, actions = tree.all(written.Check), tree.all(written.Action)
+    checks = tree.all(written.Check)
+    actions = tree.all(written.Action)
     timings = [check.timing for check in checks if check.every]
     timings += [action.timing for action in actions if is_plain(action.duration, action.delay)]
     timings += [None for stock in tree.stocks if is_plain(stock.lead)]
@@ -52,8 +53,12 @@ class Maintenance:
         timing: str | None,
         diagnostics: Diagnostics,
     ) -> None:
-        self._tree, self._scope, self._event_index, self._failed = tree, scope, event_index, failed
-        self._timing, self._diagnostics = timing, diagnostics
+        self._tree = tree
+        self._scope = scope
+        self._event_index = event_index
+        self._failed = failed
+        self._timing = timing
+        self._diagnostics = diagnostics
         self.checks: list[Check] = []
         self.actions: list[Action] = []
         self.crews: list[Crew] = []
@@ -77,15 +82,15 @@ class Maintenance:
         self._link_opportunities()
         self._size_crews()
 
-    def _delay(self, mean: Formula, own_timing: str | None) -> Delay:
-        stages = erlang_stages(self._timing or own_timing or self._tree.timing or DEFAULT_TIMING)
+    def _delay(self, mean: Formula, written_timing: str | None) -> Delay:
+        stages = erlang_stages(self._timing or written_timing or self._tree.timing or DEFAULT_TIMING)
         return Delay(Timing.FIXED, mean) if stages is None else Delay(Timing.ERLANG, mean, stages)
 
-    def _length(self, text: str | None, own_timing: str | None) -> Delay | None:
+    def _length(self, text: str | None, written_timing: str | None) -> Delay | None:
         """A duration, delay or lead time; None if it takes no time."""
         if text and is_law(text):
             return delay_of(text, self._scope)
-        return self._delay(mean, own_timing) if (mean := self._scope.value(text)) else None
+        return self._delay(mean, written_timing) if (mean := self._scope.value(text)) else None
 
     def _stock(self, stock: written.Stock) -> Stock:
         size = int(stock.size or int(stock.reorder or 0) + 1)  # a parameter may have no value yet
@@ -114,8 +119,10 @@ class Maintenance:
             first = self._delay(self._scope.value(check.first), check.timing)
             if first.is_erlang and not first.mean:
                 self._diagnostics.add(check.first, "first=0 needs fixed timing: an Erlang period can't have the mean 0")
-        action, when = action_of(self._tree, check), conditions(check)
-        seen, treated = targets(self._tree, check), targets(self._tree, action)
+        action = action_of(self._tree, check)
+        when = conditions(check)
+        seen = targets(self._tree, check)
+        treated = targets(self._tree, action)
         if check.older and not any(event.ages for event in seen):
             problem = f"no target of {quote(check.name)} has an age"
             self._diagnostics.add(check.older, f"older= is for events with a lifetime, such as Weibull, and {problem}")
@@ -157,7 +164,8 @@ class Maintenance:
             return False
         effects = {effect.event: effect for effect in action.effects}
         for condition in alarm.conditions:
-            event, effect = self._events[condition.event], effects.get(condition.event)
+            event = self._events[condition.event]
+            effect = effects.get(condition.event)
             shows = condition.shows(event.failed_level)
             if (
                 effect is None
@@ -173,7 +181,8 @@ class Maintenance:
     def _action(self, action: written.Action, treated: list[written.Event]) -> int:
         key = action.name, treated[0].name if action.each == "yes" else ""
         if key not in self._action_index:
-            self._action_index[key], value = len(self.actions), self._scope.value
+            self._action_index[key] = len(self.actions)
+            value = self._scope.value
             duration = self._length(action.duration, action.timing)
             if action.stops == "yes" and duration:
                 for event in treated:
@@ -211,10 +220,12 @@ class Maintenance:
                 self.crews[index] = Crew(str(crew.name), size, *map(self._scope.value, (crew.callout, crew.rate)))
 
     def _effect(self, action: written.Action, event: written.Event) -> Effect:
-        index, last = self._event_index[event.name], event.failed_level
+        index = self._event_index[event.name]
+        last = event.failed_level
         keep = self._scope.value(action.keep or action.keep_new if event.ages else None)
         ageing: dict[str, Any] = {"keep": keep, "keeps_old_age": event.ages and action.keep_new is not None}
-        only, when = None, set((action.only or "always").split(","))
+        only = None
+        when = set((action.only or "always").split(","))
         if "always" not in when:
             only = self._condition(event, when, sees_age=True) or Condition(index, last, False)
         if action.kind == "repair":
@@ -230,7 +241,8 @@ class Maintenance:
         if keep is None and action.kind != "clean":
             return
         treated = targets(self._tree, action)
-        ageing, phased = [e.name for e in treated if e.ages], [e.name for e in treated if not e.ages]
+        ageing = [e.name for e in treated if e.ages]
+        phased = [e.name for e in treated if not e.ages]
         if keep is None and ageing:
             what = f"{quote(action.name)} cleans {quote(ageing[0])}, which has a lifetime"
             self._diagnostics.add(action.name, f"{what}, so it needs keep=, the share of the age that remains")
@@ -270,7 +282,9 @@ class Maintenance:
                 self._diagnostics.add(self._tree.by_name[action.name].name, f"{problem}; leave out preempt=yes")
 
     def _add_dftcalc_inspection(self, inspection: written.DftcalcInspection) -> None:
-        name, events, pace = str(inspection.name), targets(self._tree, inspection), self._scope.value(inspection.pace)
+        name = str(inspection.name)
+        events = targets(self._tree, inspection)
+        pace = self._scope.value(inspection.pace)
         if inspection.stages:
             delay = self._delay(number(inspection.stages) / pace, f"erlang{inspection.stages}")
         else:
@@ -290,11 +304,12 @@ class Maintenance:
 
     def _signalling_gates(self, inspection: written.DftcalcInspection, events: list[written.Event]) -> list[str]:
         """A gate over the inspection's own events can fail only as one of those signals, so it is left out."""
-        tree, own = self._tree, {event.name for event in events}
+        tree = self._tree
+        targeted = {event.name for event in events}
         gates = [child for child in inspection.children if isinstance(tree.by_name[child], written.Gate)]
         if gates and any(each.kind == "fdep" for each in tree.all(written.Dependency)):
             return gates
-        return [gate for gate in gates if any(event.name not in own for event in tree.events_under([gate]))]
+        return [gate for gate in gates if any(event.name not in targeted for event in tree.events_under([gate]))]
 
     def _levels_tell_the_signal(self, events: list[written.Event]) -> bool:
         """Whether an inspection may look at the levels in place of a signal, which halves the states.

@@ -71,9 +71,15 @@ class Quantity(NamedTuple):
         return self.kind in ("survival", "failure", "mttf")
 
 
-SURVIVAL, FAILURE, MTTF = Quantity("survival"), Quantity("failure"), Quantity("mttf")
-UPTIME, DOWNTIME, FAILURES = Quantity("uptime"), Quantity("downtime"), Quantity("failures")
-TIME_FAILED, TIME_STOPPED, DOWN = Quantity("failed"), Quantity("stopped"), Quantity("down")
+SURVIVAL = Quantity("survival")
+FAILURE = Quantity("failure")
+MTTF = Quantity("mttf")
+UPTIME = Quantity("uptime")
+DOWNTIME = Quantity("downtime")
+FAILURES = Quantity("failures")
+TIME_FAILED = Quantity("failed")
+TIME_STOPPED = Quantity("stopped")
+DOWN = Quantity("down")
 COMPLEMENTS = {SURVIVAL: FAILURE, FAILURE: SURVIVAL, UPTIME: DOWNTIME, DOWNTIME: UPTIME}
 _PLAIN = {
     "reliability": SURVIVAL,

@@ -11,11 +11,12 @@ from ..tree.tree import Tree
 
 def open_names(tree: Tree, decide: Sequence[str]) -> list[str]:
     """The checks that these names stand for. One such as Pumps.*.Look stands for those of all like instances."""
-    checks, names = {str(check.name): check for check in tree.all(Check)}, list[str]()
+    checks = {str(check.name): check for check in tree.all(Check)}
+    names = list[str]()
     if not decide:
         raise CallError(f"name a check to decide; the model has {', '.join(map(quote, list(checks)[:12])) or 'none'}")
     for name in decide:
-        if not (found := [own for own in checks if name in (own, tree.instances.fold(own))]):
+        if not (found := [check for check in checks if name in (check, tree.instances.fold(check))]):
             raise CallError(
                 f"the model has no check {quote(name)}{suggest(name, [*checks, *map(tree.instances.fold, checks)])}"
             )

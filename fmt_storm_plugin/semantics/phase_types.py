@@ -36,62 +36,68 @@ def with_phase_types(system: System) -> Replaced:
         fits.append((found.distance, f"{counted(len(found.phases), 'phase')} for the {law.name} law of {quote(name)}"))
         return found
 
-    def event(own: Event) -> Event:
+    def event(original: Event) -> Event:
         """With a starting age, the first life has phases of its own, after those of the others."""
-        if not own.lifetime:
-            return own
+        if not original.lifetime:
+            return original
         if (
-            own.warning
-            or own.repair_on_request
-            or not isinstance(own.start_age, Number)
+            original.warning
+            or original.repair_on_request
+            or not isinstance(original.start_age, Number)
             or any(c.latches for c in system.checks)
         ):
-            raise NoAnswerError(f"no phases hold {quote(own.name)} with pf=, an open age or DFTCalc's inspections")
-        new = fit(own.lifetime, 0.0, own.name).phases
-        steps = new + (fit(own.lifetime, float(own.start_age), own.name).phases if own.start_age else ())
-        fastest, first = number(max(map(sum, steps))), len(new) * bool(own.start_age)
+            raise NoAnswerError(f"no phases hold {quote(original.name)} with pf=, an open age or DFTCalc's inspections")
+        new = fit(original.lifetime, 0.0, original.name).phases
+        steps = new + (
+            fit(original.lifetime, float(original.start_age), original.name).phases if original.start_age else ()
+        )
+        fastest = number(max(map(sum, steps)))
+        first = len(new) * bool(original.start_age)
         return replace(
-            own, lifetime=None, start_age=ZERO, phases=len(steps), steps=steps, rate=fastest, start_level=first
+            original, lifetime=None, start_age=ZERO, phases=len(steps), steps=steps, rate=fastest, start_level=first
         )
 
-    def delay(own: Delay | None, name: str) -> Delay | None:
-        if not (own and own.law):
-            return own
-        steps = fit(own.law, 0.0, name).phases
-        return Delay(Timing.ERLANG, own.mean, len(steps), steps=steps)
+    def delay(original: Delay | None, name: str) -> Delay | None:
+        if not (original and original.law):
+            return original
+        steps = fit(original.law, 0.0, name).phases
+        return Delay(Timing.ERLANG, original.mean, len(steps), steps=steps)
 
     events = tuple(map(event, system.events))
 
-    def condition(own: Condition) -> Condition:
-        if own.older:
-            raise NoAnswerError(f"no phases hold older= for {quote(events[own.event].name)}")
-        lowest = 0 if own.aged else events[own.event].phases
-        return Condition(own.event, lowest, own.failed) if events[own.event].steps else own
+    def condition(original: Condition) -> Condition:
+        if original.older:
+            raise NoAnswerError(f"no phases hold older= for {quote(events[original.event].name)}")
+        lowest = 0 if original.aged else events[original.event].phases
+        return Condition(original.event, lowest, original.failed) if events[original.event].steps else original
 
-    def effect(own: Effect) -> Effect:
-        if not events[own.event].steps:
-            return own
-        if own.keep or own.keeps_old_age:
-            raise NoAnswerError(f"no phases hold the age that {quote(events[own.event].name)} keeps")
-        last = events[own.event].phases
+    def effect(original: Effect) -> Effect:
+        if not events[original.event].steps:
+            return original
+        if original.keep or original.keeps_old_age:
+            raise NoAnswerError(f"no phases hold the age that {quote(events[original.event].name)} keeps")
+        last = events[original.event].phases
         return replace(
-            own, back=last * own.back, from_failed=last * own.from_failed, only=own.only and condition(own.only)
+            original,
+            back=last * original.back,
+            from_failed=last * original.from_failed,
+            only=original.only and condition(original.only),
         )
 
     found = replace(
         system,
         events=events,
-        checks=tuple(replace(own, conditions=tuple(map(condition, own.conditions))) for own in system.checks),
+        checks=tuple(replace(check, conditions=tuple(map(condition, check.conditions))) for check in system.checks),
         actions=tuple(
             replace(
-                own,
-                effects=tuple(map(effect, own.effects)),
-                duration=delay(own.duration, own.name),
-                delay=delay(own.delay, own.name),
+                action,
+                effects=tuple(map(effect, action.effects)),
+                duration=delay(action.duration, action.name),
+                delay=delay(action.delay, action.name),
             )
-            for own in system.actions
+            for action in system.actions
         ),
-        stocks=tuple(replace(own, lead=delay(own.lead, own.name)) for own in system.stocks),
+        stocks=tuple(replace(stock, lead=delay(stock.lead, stock.name)) for stock in system.stocks),
     )
     distance, worst = max(fits)
     text = f"each law is replaced by phases with its mean; the distribution functions differ by up to {distance:.2g}"

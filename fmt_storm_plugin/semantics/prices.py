@@ -85,8 +85,8 @@ def _charges(prices: Prices, system: System | None) -> Iterator[Charge]:
     if system is None:
         return
     for element in system.priced:
-        own = zip((element.uptime, element.downtime, element.failure), of_element(element), strict=True)
-        yield from (Charge(f"element:{element.name}", price, quantity) for price, quantity in own)
+        priced = zip((element.uptime, element.downtime, element.failure), of_element(element), strict=True)
+        yield from (Charge(f"element:{element.name}", price, quantity) for price, quantity in priced)
     for check in system.checks:
         yield Charge(f"check:{check.name}", check.cost, checks_done(check))
     for action in system.actions:

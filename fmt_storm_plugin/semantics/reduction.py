@@ -53,8 +53,8 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
 def _priced(system: System) -> Iterator[Vertex]:
     priced = price_list(system)
     for index, action in enumerate(system.actions):
-        own = jobs_ended(action), targets_treated(action), time_working(action), callouts(system.crews[action.crew])
-        if not priced.keys().isdisjoint(own):
+        counted = jobs_ended(action), targets_treated(action), time_working(action), callouts(system.crews[action.crew])
+        if not priced.keys().isdisjoint(counted):
             yield "action", index
         if targets_treated(action) in priced:
             yield from (("event", effect.event) for effect in action.effects)
@@ -68,15 +68,17 @@ def _priced(system: System) -> Iterator[Vertex]:
 def restricted(
     system: System,
     kept: Mapping[int, Node],
-    own_events: Iterable[int],
-    own_actions: Iterable[int],
+    kept_events: Iterable[int],
+    kept_actions: Iterable[int],
     checks: Iterable[int],
-    own_stocks: Iterable[int],
+    kept_stocks: Iterable[int],
 ) -> System:
     """The system with just these nodes, events, actions, checks and stocks, which must refer to no others."""
-    nodes, events, actions = _renumbered(kept), _renumbered(own_events), _renumbered(own_actions)
+    nodes = _renumbered(kept)
+    events = _renumbered(kept_events)
+    actions = _renumbered(kept_actions)
     crews = _renumbered(sorted({system.actions[index].crew for index in actions}))
-    stocks = _renumbered(own_stocks)
+    stocks = _renumbered(kept_stocks)
     slots = _renumbered(node.slot for node in kept.values() if isinstance(node, Stored))
 
     def moved_check(check: Check) -> Check:
@@ -130,20 +132,22 @@ class Subsystems:
 
         The rates of the events and the bits must depend on nothing else.
         """
-        system, own = self._system, {event: place for place, event in enumerate(events)}
+        system = self._system
+        new_index = {event: place for place, event in enumerate(events)}
         roots = [factor.node for event in events for factor in system.events[event].factors]
         nodes = {old: new for new, old in enumerate(cone(system.nodes, [*roots, *(system.memory[s] for s in slots)]))}
-        effects, conditions = defaultdict(list), defaultdict(list)
+        effects = defaultdict(list)
+        conditions = defaultdict(list)
         for event in events:
             for action, effect in self._effects[event]:
-                effects[action].append(_moved_effect(effect, own))
+                effects[action].append(_moved_effect(effect, new_index))
             for check, condition in self._conditions[event]:
-                conditions[check].append(replace(condition, event=own[event]))
+                conditions[check].append(replace(condition, event=new_index[event]))
         places = {slot: place for place, slot in enumerate(slots)}
         return replace(
             system,
             events=tuple(replace(_moved_event(system.events[event], nodes), name="") for event in events),
-            nodes=(*(_moved_node(system.nodes[index], nodes, own, places, {}) for index in nodes), FALSE),
+            nodes=(*(_moved_node(system.nodes[index], nodes, new_index, places, {}) for index in nodes), FALSE),
             top=len(nodes),
             memory=tuple(nodes[system.memory[slot]] for slot in slots),
             checks=tuple(replace(check, conditions=tuple(conditions[i])) for i, check in enumerate(system.checks)),

@@ -51,15 +51,20 @@ def _of_jobs(system: System, busy: set[int]) -> int:
     ways = [[1] + [0] * min(crew.size, 60) for crew in system.crews]
     for action in system.actions:
         if action.queues or action.duration:
-            (idle, _, running), own = _phases_of_job(action, busy), ways[action.crew]
-            own[:] = [own[0] * idle, *(more * idle + fewer * running for fewer, more in pairwise(own))]
+            (idle, _, running) = _phases_of_job(action, busy)
+            crew_ways = ways[action.crew]
+            crew_ways[:] = [
+                crew_ways[0] * idle,
+                *(more * idle + fewer * running for fewer, more in pairwise(crew_ways)),
+            ]
     return math.prod(map(sum, ways))
 
 
 def _of_stock(system: System, index: int, busy: set[int]) -> int:
     """For each state of the jobs, on average. While a claim is unmet, the claims tell how many orders are under way,
     and only their stages are open. Parts are on hand only in the states without such a claim."""
-    stock, users = system.stocks[index], [_phases_of_job(system.actions[user], busy) for user in system.users(index)]
+    stock = system.stocks[index]
+    users = [_phases_of_job(system.actions[user], busy) for user in system.users(index)]
     if not users:
         return 1
     stages = max(stock.lead.stages, 1) if stock.lead else 1

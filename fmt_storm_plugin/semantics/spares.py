@@ -59,10 +59,12 @@ class Pool:
     def __init__(
         self, children: Mapping[str, Sequence[str]], failed: Mapping[str, int], circuit: Circuit, memory: list[int]
     ) -> None:
-        self._children, self._circuit, self._memory = children, circuit, memory
+        self._children = children
+        self._circuit = circuit
+        self._memory = memory
         self._gates_over: dict[str, list[str]] = defaultdict(list)
-        for gate, own in children.items():
-            for child in own:
+        for gate, gate_children in children.items():
+            for child in gate_children:
                 self._gates_over[child].append(gate)
         self._works = {child: circuit.negation(failed[child]) for child in self._gates_over}
         self._never = circuit.add(FALSE)
@@ -70,7 +72,9 @@ class Pool:
         self.uses: Uses = {}
         for gate in children:
             self._keep(gate, slots)
-        earlier = {child for own in children.values() for child in own[:-1] if self._is_shared(child)}
+        earlier = {
+            child for gate_children in children.values() for child in gate_children[:-1] if self._is_shared(child)
+        }
         restored = {child: self._just_restored(child) for child in self._gates_over if child in earlier}
         for gate in children:
             self._claim(self.uses, gate, self._works, restored)
@@ -92,24 +96,30 @@ class Pool:
 
     def _keep(self, gate: str, slots: dict[tuple[str, str], int]) -> None:
         """Until the first shared child, the levels alone tell what is in use."""
-        circuit, own_works, is_told = self._circuit, list[int](), True
+        circuit = self._circuit
+        earlier_work = list[int]()
+        is_told = True
         for child in self._children[gate]:
             is_told &= not self._is_shared(child)
-            kept = [self._works[child], *map(circuit.negation, own_works)]
+            kept = [self._works[child], *map(circuit.negation, earlier_work)]
             if not is_told:
                 slots[gate, child] = len(self._memory)
                 kept.append(self._new_bit(self._never))
             self.uses[gate, child] = circuit.all(kept)
             if not self._is_shared(child):
-                own_works.append(self._works[child])
+                earlier_work.append(self._works[child])
 
     def _claim(self, uses: Uses, gate: str, works: Mapping[str, int], restored: Mapping[str, int]) -> None:
-        circuit, own = self._circuit, self._children[gate]
-        has_none, taken = circuit.negation(circuit.any(uses[gate, child] for child in own)), list[int]()
-        for place, child in enumerate(own):
+        circuit = self._circuit
+        gate_children = self._children[gate]
+        has_none = circuit.negation(circuit.any(uses[gate, child] for child in gate_children))
+        taken = list[int]()
+        for place, child in enumerate(gate_children):
             wants = [has_none]
             if child in restored:
-                wants.append(circuit.all([restored[child], circuit.any(uses[gate, c] for c in own[place + 1 :])]))
+                wants.append(
+                    circuit.all([restored[child], circuit.any(uses[gate, c] for c in gate_children[place + 1 :])])
+                )
             is_free = circuit.negation(circuit.any(uses[other, child] for other in self._gates_over[child]))
             takes = circuit.all([circuit.any(wants), works[child], is_free])
             uses[gate, child] = circuit.all([circuit.any([uses[gate, child], takes]), *map(circuit.negation, taken)])

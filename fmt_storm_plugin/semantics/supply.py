@@ -17,7 +17,9 @@ class Supply:
     """Methods that give a list of quantities have added 1 to each."""
 
     def __init__(self, system: System, ticks_per_unit: int) -> None:
-        self._actions, self._stocks, self._ticks_per_unit = system.actions, system.stocks, ticks_per_unit
+        self._actions = system.actions
+        self._stocks = system.stocks
+        self._ticks_per_unit = ticks_per_unit
         self.start = tuple(Shelf(stock.size) for stock in system.stocks)
 
     def _begun(self, delay: Delay, now: int | None, name: str) -> int:
@@ -41,7 +43,8 @@ class Supply:
         control = control.with_call(Call(index, delay, lacks_part=action.stock is not None))
         if action.stock is None:
             return control, []
-        stock, (on_hand, orders) = self._stocks[action.stock], control.shelves[action.stock]
+        stock = self._stocks[action.stock]
+        (on_hand, orders) = control.shelves[action.stock]
         if on_hand + stock.batch * len(orders) - self._unmet(control, action.stock) > stock.reorder:
             return control, []
         if stock.lead:
@@ -72,7 +75,8 @@ class Supply:
         for index, (stock, (on_hand, orders)) in enumerate(zip(self._stocks, control.shelves, strict=True)):
             if stock.lead and stock.lead.is_erlang:
                 for stage in sorted(set(orders)):
-                    others, is_last = list(orders), stage + 1 == stock.lead.stages
+                    others = list(orders)
+                    is_last = stage + 1 == stock.lead.stages
                     others.remove(stage)
                     shelf = Shelf(on_hand + stock.batch * is_last, tuple(sorted(others + [stage + 1] * (not is_last))))
                     yield orders.count(stage) * float(stock.lead.stage_rate), control.with_shelf(index, shelf), is_last

@@ -390,7 +390,7 @@ class System:
             (check, self.actions[check.action]) for check in self.checks if self.actions[check.action].stock == stock
         ]
         times = ((check.period, action.delay, action.duration) for check, action in checks)
-        stages = max((sum(delay.stages for delay in own if delay) for own in times), default=0)
+        stages = max((sum(delay.stages for delay in delays if delay) for delays in times), default=0)
         return stages + max((event.phases for event in self.events), default=0)
 
     def users(self, stock: int) -> list[int]:
@@ -400,8 +400,8 @@ class System:
 
     def most_orders(self, stock: int) -> int:
         """How many can be under way at once: for every part, and for a claim of every user."""
-        own = self.stocks[stock]
-        return (own.size + len(self.users(stock))) // own.batch if own.lead else 0
+        kept = self.stocks[stock]
+        return (kept.size + len(self.users(stock))) // kept.batch if kept.lead else 0
 
     def fixed_ends(self, check: Check) -> list[tuple[str, Formula]]:
         """What can end a fixed time after this check happens: the names, and the times."""
@@ -481,7 +481,8 @@ class System:
             if not event.has_random_start:
                 options.append([(1.0, event)])
                 continue
-            failed, able = float(event.starts_failed), float(event.can_fail)
+            failed = float(event.starts_failed)
+            able = float(event.can_fail)
             plain = replace(event, starts_failed=ZERO, can_fail=ONE)
             ways = [
                 (failed, replace(plain, starts_failed=ONE)),

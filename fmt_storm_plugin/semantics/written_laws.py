@@ -32,7 +32,7 @@ def lifetime_of(event: Event, scope: Scope) -> Law | None:
 
 def _law(text: str, scope: Scope) -> Law:
     kind, arguments = read_law(text)
-    return kind.written({argument.name: scope.value(own) for argument, own in arguments.items()})
+    return kind.written({argument.name: scope.value(argument_text) for argument, argument_text in arguments.items()})
 
 
 def delay_of(text: str, scope: Scope) -> Delay | None:
@@ -54,7 +54,8 @@ def without_needless_ages(system: System) -> System:
     conditions = [each for check in system.checks for each in check.conditions]
     conditions += [effect.only for action in system.actions for effect in action.effects if effect.only]
     watched = {each.event for each in conditions if each.aged or each.older}
-    events, plain = list(system.events), set()
+    events = list(system.events)
+    plain = set()
     for index, event in enumerate(events):
         erlang = event.lifetime and event.lifetime.as_erlang()
         if erlang and erlang[0] == 1 and not (index in watched or event.warning or event.repair_on_request):

@@ -31,7 +31,7 @@ class Answers(ABC):
         return []
 
 
-class Timeline(NamedTuple):
+class AnswersOverTime(NamedTuple):
     """From each of the ascending `times` on an answer holds, which has one of its `bits` for each combination."""
 
     times: list[Fraction]
@@ -46,7 +46,7 @@ class AnswerTable(Answers):
     """
 
     cycle: Fraction | None = None
-    entries: dict[str, Timeline] = field(default_factory=dict)
+    entries: dict[str, AnswersOverTime] = field(default_factory=dict)
 
     def _within_cycle(self, time: Fraction) -> Fraction:
         """Above 0 and up to the cycle, except for time 0 itself."""
@@ -68,7 +68,7 @@ class AnswerTable(Answers):
     ) -> None:
         """For this span of time, which lies before all that have been added."""
         start, end = span
-        timeline = self.entries.setdefault(self._key(process, decision, origin, end), Timeline([], []))
+        timeline = self.entries.setdefault(self._key(process, decision, origin, end), AnswersOverTime([], []))
         packed = np.packbits(answer).tobytes()
         if packed in timeline.bits[:1]:
             timeline.times[0] = start

@@ -28,10 +28,8 @@ def estimate_jointly(task: Task) -> Estimate:
     for name in off_calendar(system, at_worst=False).values():  # the controller would decline only on meeting it
         raise OffCalendarError(name)
     alarms = [check for check in system.checks if not check.period]
-    states, controls = (
-        count_states(system, until_failure=task.until_failure),
-        float(min(count_controls(system), 10**100)),
-    )
+    states = count_states(system, until_failure=task.until_failure)
+    controls = float(min(count_controls(system), 10**100))
     is_random = system.timing != "fixed"
     outcomes = sum(1.7 ** min(len(a.effects), 99) for a in system.actions if is_random and a.success != ONE)
     entries = states * (1 + len(system.events) + len(system.checks) + len(system.crews) + outcomes / 3)
@@ -51,7 +49,8 @@ def estimate_jointly(task: Task) -> Estimate:
 def off_calendar(system: System, *, at_worst: bool = True) -> dict[tuple[str, int], str]:
     """Each fixed "duration" or "delay" of an action and "lead" of a stock that may start at a random moment, with the
     name of its owner. Unless `at_worst`, a job that starts only because another has left the crew may be missed."""
-    changes, actions = any(event.changes for event in system.events), system.actions
+    changes = any(event.changes for event in system.events)
+    actions = system.actions
     called = {check.action for check in system.checks if check.is_alarm and changes}
     started = set(called)
     is_indirect = any(action.queues for action in actions) or any(check.is_opportunity for check in system.checks)
@@ -70,7 +69,9 @@ def off_calendar(system: System, *, at_worst: bool = True) -> dict[tuple[str, in
 
 def _at_random_moments(system: System, called: set[int]) -> tuple[set[int], set[int]]:
     """The actions that may be called at a random moment, and those that may start at one."""
-    actions, contested, started = system.actions, contested_crews(system), set[int]()
+    actions = system.actions
+    contested = contested_crews(system)
+    started = set[int]()
 
     def is_random(*delays: Delay | None) -> bool:
         return any(delay and not delay.is_fixed for delay in delays)
@@ -79,7 +80,8 @@ def _at_random_moments(system: System, called: set[int]) -> tuple[set[int], set[
         if is_random(action.delay, None if action.stock is None else system.stocks[action.stock].lead):
             started.add(index)
     while True:
-        before, started = len(called) + len(started), started | called
+        before = len(called) + len(started)
+        started = started | called
         ending = started | {index for index, action in enumerate(actions) if is_random(action.duration)}
         freed = contested & {actions[index].crew for index in ending if actions[index].duration}
         started |= {index for index, action in enumerate(actions) if action.crew in freed}
@@ -90,7 +92,8 @@ def _at_random_moments(system: System, called: set[int]) -> tuple[set[int], set[
 
 def span_of(task: Task) -> tuple[float, float]:
     """About how much time a walk covers, and how many checks of the calendar fall due in it."""
-    system, span = task.system, task.horizon
+    system = task.system
+    span = task.horizon
     calendar = replace(system, checks=tuple(c for c in system.checks if c.period and c.period.is_fixed))
     if task.limiting and calendar.checks:
         controller = Controller(system)
@@ -112,7 +115,8 @@ def span_of(task: Task) -> tuple[float, float]:
 
 def branches_of(system: System) -> float:
     """About how many sets of deadlines there are at a time: a job may have started at any check within its duration."""
-    crews, timers = [1.0] * len(system.crews), 1.0
+    crews = [1.0] * len(system.crews)
+    timers = 1.0
     for check in system.checks:
         action = system.actions[check.action]
         if check.period and check.period.is_fixed and check.reset_by:

@@ -1,4 +1,13 @@
-"""The mean time to failure and the long run of a walk."""
+"""The mean time to failure and the long run of a walk.
+
+Let P be the chain from the start of one cycle of the calendar to the next, r what a cycle earns from each state, and T
+its length. With the masses x at the start,
+
+    total until failure, or discounted  =  x (I - P)^-1 r,            rate in the long run  =  pi r / T,
+
+where pi is the limit of the means of x P^k. Without a calendar, the generator stands in place of P - I. A small chain
+is written out and solved by elimination. A large one is only applied, by GMRES.
+"""
 
 from __future__ import annotations
 
@@ -46,13 +55,17 @@ def limits(walk: Walk, task: Task) -> tuple[list[float], str]:
         cycles = chain_of_cycles(walk, start, wanted)
         found = (cycles.chain, cycles.rewards) if cycles else None
     if found is None and task.discount:
-        values, method = _until_faded(walk, start, wanted, length, task.discount), "GMRES"
+        values = _until_faded(walk, start, wanted, length, task.discount)
+        method = "GMRES"
     elif found is None:
-        values, method = _by_iteration(walk, start, wanted)[0], "GMRES"
+        values = _by_iteration(walk, start, wanted)[0]
+        method = "GMRES"
     elif task.until_failure or task.discount:
-        values, method = found[0].totals_until(np.arange(len(found[1])) == GONE, found[1]), "elimination"
+        values = found[0].totals_until(np.arange(len(found[1])) == GONE, found[1])
+        method = "elimination"
     else:
-        values, method = found[0].long_run(found[1]) / length, "elimination"
+        values = found[0].long_run(found[1]) / length
+        method = "elimination"
     if task.until_failure or task.discount:
         values = (so_far + values) * (task.discount or 1)
     return [float(value) for value in values], method
@@ -70,7 +83,8 @@ class Cycles:
 def chain_of_cycles(walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity]) -> Cycles | None:
     """None if it would be too large."""
     states: dict[tuple[Control, int], int] = {}
-    matrix, rewards = np.zeros((_MAX_IN_A_MATRIX, _MAX_IN_A_MATRIX)), np.zeros((_MAX_IN_A_MATRIX, len(wanted)))
+    matrix = np.zeros((_MAX_IN_A_MATRIX, _MAX_IN_A_MATRIX))
+    rewards = np.zeros((_MAX_IN_A_MATRIX, len(wanted)))
 
     def rows_of(branches: Branches[Floats], count: int) -> Floats | None:
         rows = np.zeros((count, _MAX_IN_A_MATRIX))
@@ -81,7 +95,8 @@ def chain_of_cycles(walk: Walk, start: Branches[Floats], wanted: Sequence[Quanti
                 rows[:, state] = mass[..., levels]
         return rows
 
-    first, done = rows_of(start, 1), 0
+    first = rows_of(start, 1)
+    done = 0
     while first is not None and (new := list(states)[done:]):
         branches: Branches[Floats] = {control: np.zeros((len(new), walk.space.size)) for control, _ in new}
         for row, (control, levels) in enumerate(new):
@@ -89,10 +104,12 @@ def chain_of_cycles(walk: Walk, start: Branches[Floats], wanted: Sequence[Quanti
         tally = new_tally([*wanted, LOSS])
         if (rows := rows_of(walk.cycle(branches, tally), len(new))) is None:
             return None
-        rows[:, GONE], own = tally[LOSS], slice(1 + done, 1 + done + len(new))
-        matrix[own], done = rows, done + len(new)
+        rows[:, GONE] = tally[LOSS]
+        new_rows = slice(1 + done, 1 + done + len(new))
+        matrix[new_rows] = rows
+        done = done + len(new)
         for column, quantity in enumerate(wanted):
-            rewards[own, column] = tally[quantity]
+            rewards[new_rows, column] = tally[quantity]
     if first is None:
         return None
     size = 1 + len(states)
@@ -150,7 +167,8 @@ def _by_iteration(walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity
     from ..runtime.threads import ThreadPool
 
     length = walk.controller.length((0, walk.controller.cycle))
-    space, worst = walk.space, walk.space.worst()
+    space = walk.space
+    worst = walk.space.worst()
     if space.until_failure and worst is not None:
         return np.array([math.inf]), {}
     if worst is not None:
@@ -187,7 +205,8 @@ def _by_iteration(walk: Walk, start: Branches[Floats], wanted: Sequence[Quantity
 
 def _until_faded(walk: Walk, start: Branches[Floats], wanted: list[Quantity], length: float, discount: float) -> Floats:
     """The present values, cycle by cycle, until the mass that is left can't add to the smallest of them."""
-    system, tally = walk.space.system, new_tally(wanted)
+    system = walk.space.system
+    tally = new_tally(wanted)
     rates = sum(event.fastest_rate + float(event.repair) for event in system.events)
     rates += sum(float(delay.stage_rate) for delay in system.delays)
     # In a cycle, each change and each instant can set off every check, and each of those treat every event.

@@ -53,7 +53,8 @@ class LevelSpace:
     """
 
     def __init__(self, system: System, *, until_failure: bool, keeps_all_levels: bool = False) -> None:
-        self.system, self.until_failure = system, until_failure
+        self.system = system
+        self.until_failure = until_failure
         events = system.events
         self.memory_bits = range(len(events), len(events) + len(system.memory))
         requestable = (index for index, event in enumerate(events) if event.repair_on_request)
@@ -77,8 +78,10 @@ class LevelSpace:
         wanted = [system.top, *system.memory, *(factor.node for event in events for factor in event.factors)]
         wanted += [element.failed for element in system.priced]
         self._holds = self.nodes([*wanted, *(node for check in system.checks for node in check.signals)])
-        self.detection, self.outcomes = cache(self._detection), cache(self._outcomes)
-        self.treated, self._fatal = cache(self._treated), cache(partial(self._brings_about, node=system.top))
+        self.detection = cache(self._detection)
+        self.outcomes = cache(self._outcomes)
+        self.treated = cache(self._treated)
+        self._fatal = cache(partial(self._brings_about, node=system.top))
 
     def _coupled(self) -> list[list[int]]:
         graph = nx.empty_graph(len(self.system.events))
@@ -115,20 +118,21 @@ class LevelSpace:
 
     def speed(self, event: int) -> Table:
         """The event's rate of steps, whether or not it has failed."""
-        own = self.system.events[event]
-        factors = (np.where(self._holds[factor.node], float(factor.times), 1.0) for factor in own.factors)
-        return np.asarray(math.prod(factors, start=float(own.rate)))
+        climbing = self.system.events[event]
+        factors = (np.where(self._holds[factor.node], float(factor.times), 1.0) for factor in climbing.factors)
+        return np.asarray(math.prod(factors, start=float(climbing.rate)))
 
     def climb(self, event: int) -> Floats:
         """The rate at which the event goes up a level."""
-        own = self.system.events[event]
-        return self.speed(event) * float(ONE - own.renewal) * (self.level(event) < own.phases)
+        climbing = self.system.events[event]
+        return self.speed(event) * float(ONE - climbing.renewal) * (self.level(event) < climbing.phases)
 
     def fall(self, event: int) -> Floats:
         """The rate at which the event renews itself unasked."""
-        own, level = self.system.events[event], self.level(event)
-        repair = 0.0 if own.repair_on_request else float(own.repair)
-        return np.where(level == own.phases, repair, self.speed(event) * float(own.renewal) * (level > 0))
+        falling = self.system.events[event]
+        level = self.level(event)
+        repair = 0.0 if falling.repair_on_request else float(falling.repair)
+        return np.where(level == falling.phases, repair, self.speed(event) * float(falling.renewal) * (level > 0))
 
     @cached_property
     def changes(self) -> list[Change]:
@@ -158,9 +162,11 @@ class LevelSpace:
 
     def _raised(self, event: int) -> Table:
         """The shift to the combination in which the signals stand that the event's next step raises."""
-        shift, after = np.zeros((), np.intp), self.level(event) + 1
+        shift = np.zeros((), np.intp)
+        after = self.level(event) + 1
         for index, bit in self.signal_bits.items():
-            check, last = self.system.checks[index], self.system.events[event].phases
+            check = self.system.checks[index]
+            last = self.system.events[event].phases
             reasons = [(after == each.lowest) | (after == last) for each in check.conditions if each.event == event]
             reasons += [self._brings_about(event, node) for node in check.signals]
             shift = shift + ((sum(reasons) > 0) & (self.level(bit) == 0)) * self.strides[bit]
@@ -195,13 +201,13 @@ class LevelSpace:
 
     def _outcomes(self, action: int) -> list[tuple[float, Indices]]:
         """Index maps to apply one after the other, each with its probability of taking hold."""
-        own = self.system.actions[action]
-        shifts = [self._shift(effect) for effect in own.effects]
+        ending = self.system.actions[action]
+        shifts = [self._shift(effect) for effect in ending.effects]
         answered = (bit for check, bit in self.signal_bits.items() if self.system.checks[check].action == action)
         shifts += [-self.level(bit) * self.strides[bit] for bit in answered]
-        if own.success == ONE:
+        if ending.success == ONE:
             return [(1.0, self._remembered + self.flat(sum(shifts), np.intp))]
-        each = [(float(own.success), np.arange(self.size) + self.flat(shift, np.intp)) for shift in shifts]
+        each = [(float(ending.success), np.arange(self.size) + self.flat(shift, np.intp)) for shift in shifts]
         return [(1.0, self._remembered), *each]
 
     def _shift(self, effect: Effect) -> Table:
@@ -243,7 +249,8 @@ class LevelSpace:
         return (out if quantity in (DOWNTIME, DOWN) else ~out).astype(float)
 
     def _rates_of_element(self, element: PricedElement, running: Collection[int]) -> tuple[Floats, Floats, Floats]:
-        down, events = self.flat(self.nodes([element.down], running)[element.down]), range(len(self.system.events))
+        down = self.flat(self.nodes([element.down], running)[element.down])
+        events = range(len(self.system.events))
         return 1 - down, down, self.flat(sum(self.climb(e) * self._brings_about(e, element.failed) for e in events))
 
     def _brings_about(self, event: int, node: int) -> Table:

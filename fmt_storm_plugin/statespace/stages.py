@@ -42,7 +42,8 @@ class _Tracer(Components[_Trace]):
 
 def moves(system: System) -> tuple[list[Control], list[Move]]:
     """State 0 is the start. States are sorted by their jobs first, so most moves lead to a higher number."""
-    controller, tracer = Controller(system), _Tracer()
+    controller = Controller(system)
+    tracer = _Tracer()
     found: dict[Control, list[tuple[Control, float, int | None, bool, int | None]]] = {}
 
     def successors(control: Control) -> list[Control]:
@@ -60,4 +61,9 @@ def moves(system: System) -> tuple[list[Control], list[Move]]:
 
     controls = sorted(reachable([controller.start], successors), key=order)
     number = {control: index for index, control in enumerate(controls)}
-    return controls, [Move(number[own], number[target], *rest) for own in controls for target, *rest in found[own]]  # type: ignore[arg-type]
+    moves = [
+        Move(number[source], number[target], rate, check, holds, ends)
+        for source in controls
+        for target, rate, check, holds, ends in found[source]
+    ]
+    return controls, moves

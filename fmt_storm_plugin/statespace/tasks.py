@@ -61,15 +61,15 @@ def tasks(question: Asked) -> Iterator[tuple[float, Task]]:
     groups: dict[tuple[bool, float], list[tuple[Quantity, float]]] = defaultdict(list)
     for quantity, time in sorted(question.quantities()):
         groups[quantity.stops_at_failure, quantity.discount].append((quantity._replace(discount=0.0), time))
-    for (until_failure, discount), own in sorted(groups.items(), reverse=True):
+    for (until_failure, discount), asked in sorted(groups.items(), reverse=True):
         system = replace(question.relevant, prices=replace(question.relevant.prices, discount=ZERO))
         if until_failure:
             system = reduce(system, keep_costs=False, keep_stops=False)
         from_start = system.acts_at_start and not until_failure
-        timed = list(dict.fromkeys(quantity for quantity, time in own if time < LONG_RUN and (time or from_start)))
+        timed = list(dict.fromkeys(quantity for quantity, time in asked if time < LONG_RUN and (time or from_start)))
         if question.causes and FAILURES in timed and not discount:
             timed += [Quantity("cause", event.name) for event in system.events]
-        limiting = tuple(quantity for quantity, time in own if time == LONG_RUN)
+        limiting = tuple(quantity for quantity, time in asked if time == LONG_RUN)
         times = tuple(time for time in question.times if time or from_start) if timed else ()
         for weight, start in system.starts():
             yield weight, Task(start, until_failure, times, tuple(timed), limiting, discount)

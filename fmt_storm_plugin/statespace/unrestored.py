@@ -23,13 +23,15 @@ Curve = Callable[[Floats], tuple[Floats, Floats]]
 _NEGLIGIBLE = 1e-9
 # Times in units of one over the discount rate. Most present values are complete at the first, and after the second the
 # weight is below the smallest float.
-_USUALLY_FADED, _FADED = 40, 750
+_USUALLY_FADED = 40
+_FADED = 750
 # Nearly the largest float.
 _LATEST = 1e300
-_UP, _FAILED = 0, 1
+_UP = 0
+_FAILED = 1
 
 
-class Part(Protocol):
+class IndependentPart(Protocol):
     """Something that fails once, independently of the others."""
 
     def landmarks(self) -> Floats:
@@ -39,8 +41,10 @@ class Part(Protocol):
 class Unrestored:
     """The totals that follow from the `curve` of a system of these `parts`."""
 
-    def __init__(self, curve: Curve, parts: Collection[Part], *, is_constant: bool = False) -> None:
-        self._curve, self._parts, self._is_constant = curve, parts, is_constant
+    def __init__(self, curve: Curve, parts: Collection[IndependentPart], *, is_constant: bool = False) -> None:
+        self._curve = curve
+        self._parts = parts
+        self._is_constant = is_constant
         self._known: dict[float, tuple[float, float]] = {}
 
     def totals(self, wanted: Collection[tuple[Quantity, float]]) -> Totals:
@@ -49,8 +53,8 @@ class Unrestored:
             times[quantity].append(time)
         return {
             (quantity, time): float(value)
-            for quantity, own in times.items()
-            for time, value in zip(own, self._values(quantity, own), strict=True)
+            for quantity, its_times in times.items()
+            for time, value in zip(its_times, self._values(quantity, its_times), strict=True)
         }
 
     def _values(self, quantity: Quantity, times: list[float]) -> Sequence[float]:
@@ -125,7 +129,9 @@ class Unrestored:
         if not (up_at_start := self._at(0.0)[_UP]):
             return 0.0
         last = min(max(float(each[-1]) for each in self._landmarks), _LATEST)
-        start, end, total = 0.0, 1.0, 0.0
+        start = 0.0
+        end = 1.0
+        total = 0.0
         while self._at(end)[_UP] < up_at_start / 2 and end > 1 / _LATEST:
             end /= 4
         while True:
@@ -135,4 +141,5 @@ class Unrestored:
                 return total
             if end > _LATEST:
                 raise NoAnswerError("the mean time to failure is beyond the range of numbers")
-            start, end = end, 4 * end
+            start = end
+            end = 4 * end

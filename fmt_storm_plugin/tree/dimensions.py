@@ -72,13 +72,16 @@ class Dimensions:
             return _Dimension(units.power(name), True) if units.power(name) else _Dimension()
         text = self._parameters[name]
         if law := uncertain_law(text):  # its first argument that is a time has the law's own unit
-            text = next((own for each, own in read_law(law).arguments.items() if each.time == 1), None)
+            text = next(
+                (argument_text for each, argument_text in read_law(law).arguments.items() if each.time == 1), None
+            )
         found = _Dimension() if text is None or depth > _DEEPEST else self._of(text, depth + 1)
         return found if found.has_unit else _Dimension(slack=1)
 
 
 def _combined(symbol: str, left: _Dimension, right: _Dimension) -> _Dimension:
-    has_unit, adds_unlike = left.has_unit or right.has_unit, left.adds_unlike or right.adds_unlike
+    has_unit = left.has_unit or right.has_unit
+    adds_unlike = left.adds_unlike or right.adds_unlike
     if symbol in "*/":
         power = left.power + right.power if symbol == "*" else left.power - right.power
         return _Dimension(power, has_unit, left.slack + right.slack, adds_unlike)

@@ -43,7 +43,8 @@ ARITHMETIC = {Domain.REAL, Domain.POSITIVE, Domain.NON_NEGATIVE, Domain.PRICE, D
 WHOLE = {Domain.THRESHOLD, Domain.PARTS, Domain.SIZE}
 CONDITIONS = ("degraded", "worn", "failed", "always")
 SPARE_GATES = ("wsp", "csp", "hsp", "spare")
-INSPECTION_RATE, INSPECTION_PERIOD = "the inspection's rate", "the inspection's period"
+INSPECTION_RATE = "the inspection's rate"
+INSPECTION_PERIOD = "the inspection's period"
 CREW_RATE = "the crew's rate"
 LENGTHS = ("every", "first", "duration", "delay", "lead")
 """The attributes that timing applies to."""
@@ -300,8 +301,8 @@ def numbers(part: Part) -> Iterator[tuple[str, Domain, str]]:
             yield keyword, Domain.NON_NEGATIVE, text
         elif domain in (Domain.LENGTH, Domain.LAW):
             law = read_law(text)
-            for each, own in law.arguments.items():
-                yield law.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, own
+            for each, argument_text in law.arguments.items():
+                yield law.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, argument_text
 
 
 def is_computed(whole_number: str | None) -> bool:

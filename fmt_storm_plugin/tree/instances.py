@@ -33,6 +33,6 @@ class Instances:
         totals: dict[str, float] = {}
         for key, amount in amounts.items():
             kind, colon, name = key.partition(":")
-            own = self.fold(key) if key in self.folded else kind + colon + self.fold(name)
-            totals[own] = totals.get(own, 0.0) + amount
+            folded_key = self.fold(key) if key in self.folded else kind + colon + self.fold(name)
+            totals[folded_key] = totals.get(folded_key, 0.0) + amount
         return totals

@@ -60,12 +60,14 @@ def read_law(text: str) -> WrittenLaw:
         hint = suggest(opening[1], kinds) or f"; the laws are {', '.join(kinds)}"
         raise BadLawError(text, f"unknown law {quote(opening[1])}{hint}")
     usage = " or ".join(f"{kind.keyword()}({', '.join(f'{each.name}=' for each in form)})" for form in kind.forms)
-    known, given = {each.name for form in kind.forms for each in form}, dict[str, str]()
+    known = {each.name for form in kind.forms for each in form}
+    given = dict[str, str]()
     for start, end in _between_commas(text, opening.end(), text.rindex(")")):
         if (middle := text.find("=", start, end)) < 0:
             hint = "; write decimals with a point" if text[start : start + 1].isdigit() and given else ""
             raise BadLawError(_part(text, start, end), f"a law's arguments go by keyword: {usage}{hint}")
-        key, value = _part(text, start, middle), _part(text, middle + 1, end)
+        key = _part(text, start, middle)
+        value = _part(text, middle + 1, end)
         if key.lower() not in known:
             raise BadLawError(key, f"unknown argument {quote(key)}{suggest(key, known) or f'; write {usage}'}")
         if key.lower() in given:
@@ -101,6 +103,7 @@ def _between_commas(text: str, start: int, end: int) -> Iterator[tuple[int, int]
 
 def _part(text: str, start: int, end: int) -> Word:
     """Without the space around it, and with its own place in the file."""
-    offset, piece = getattr(text, "offset", None), text[start:end]
+    offset = getattr(text, "offset", None)
+    piece = text[start:end]
     start += len(piece) - len(piece.lstrip()) + getattr(text, "quoted", False)
     return word(piece.strip(), None if offset is None else offset + start)

@@ -26,11 +26,13 @@ class Modules(Generic[N]):
         position = {node: index for index, node in enumerate(self.top_down)}
         last = dict(position)
         reach = {node: [position[other] for other in (node, *graph[node])] for node in self.top_down}
-        lowest, highest = {n: min(r) for n, r in reach.items()}, {n: max(r) for n, r in reach.items()}
+        lowest = {n: min(r) for n, r in reach.items()}
+        highest = {n: max(r) for n, r in reach.items()}
         for node in reversed(self.top_down):
             above = self.dominator[node]
             last[above] = max(last[above], last[node])
-            lowest[above], highest[above] = min(lowest[above], lowest[node]), max(highest[above], highest[node])
+            lowest[above] = min(lowest[above], lowest[node])
+            highest[above] = max(highest[above], highest[node])
         self.roots: set[N] = {n for n in self.top_down if lowest[n] == position[n] and highest[n] <= last[n]}
         self._stretch = {node: slice(position[node], last[node] + 1) for node in self.roots}
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from ..common import limits
 from ..common.errors import quote
-from .doubts import Correlation
 from .elements import Action, Domain, Event, Part, Stock
 from .laws import is_law
 from .scope import Scope
 from .source import Diagnostics
+from .uncertain import Correlation
 
 if TYPE_CHECKING:
     from ..common.arrays import Floats
@@ -35,7 +35,8 @@ def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_df
 
 
 def _check_stock(stock: Stock, scope: Scope, diagnostics: Diagnostics) -> None:
-    size, reorder = scope.known(stock.size), scope.known(stock.reorder)
+    size = scope.known(stock.size)
+    reorder = scope.known(stock.reorder)
     if size is not None and size > limits.STOCK_SIZE:
         diagnostics.add(stock.size, f"a stock may hold at most {limits.STOCK_SIZE:,} parts")
     if size is not None and reorder is not None and reorder >= size:

@@ -41,7 +41,9 @@ class Scope:
     def __init__(
         self, parameters: Mapping[str, str | None], timeunit: str | None, start: str | None, diagnostics: Diagnostics
     ) -> None:
-        self._timeunit, self._start, self._faults = timeunit, start, diagnostics
+        self._timeunit = timeunit
+        self._start = start
+        self._faults = diagnostics
         self.laws: dict[str, Law] = {}
         self._known: dict[str, Formula | None] = {}
         self.parameters: dict[str, Formula | None] = {name: Open(name) for name in parameters}
@@ -60,30 +62,35 @@ class Scope:
                 parameters[cycle[0]], f"the parameters define each other in a cycle: {' -> '.join(cycle[:12])}"
             )
             order = []
-        doubtful: set[str] = set()
+        uncertain: set[str] = set()
         for name in order:
-            law, inherited = uncertain_law(parameters[name]), doubtful.intersection(uses[name])
+            law = uncertain_law(parameters[name])
+            inherited = uncertain.intersection(uses[name])
             if law or inherited:
-                doubtful.add(name)
+                uncertain.add(name)
             try:
                 if law and inherited:
                     raise BadValueError(f"the law of {name} can't depend on {min(inherited)}, which is uncertain too")
-                own = (
+                value_or_none = (
                     self._mean(name, law) if law else evaluate(str(parameters[name]), self.parameters, timeunit, start)
                 )
-                self.parameters[name] = own
+                self.parameters[name] = value_or_none
             except BadValueError as error:
                 diagnostics.add(parameters[name], str(error))
 
     def _mean(self, name: str, text: str) -> Formula:
         kind, arguments = written = read_law(text)
         before = len(self._faults.found)
-        for each, own in arguments.items():
-            self.check(written.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, own)
+        for each, argument_text in arguments.items():
+            self.check(
+                written.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, argument_text
+            )
         self.check_law(text)
         if len(self._faults.found) > before:
             return Open(name)
-        law = self.laws[name] = kind.written({each.name: self.value(own) for each, own in arguments.items()})
+        law = self.laws[name] = kind.written(
+            {each.name: self.value(argument_text) for each, argument_text in arguments.items()}
+        )
         if all(isinstance(each, Number) for each in law.formulas) and not 0 <= law.mean < 10.0**limits.DECIMAL_EXPONENT:
             raise BadValueError(f"the mean of {name} is beyond the range of numbers")
         # So few digits make a mean that was written out that very number, as a calendar needs.
@@ -92,8 +99,8 @@ class Scope:
     def check_law(self, text: str) -> None:
         """That its arguments go together, if each is known and allowed."""
         law = read_law(text)
-        texts = {each.name: own for each, own in law.arguments.items()}
-        values = {name: value for name, own in texts.items() if (value := self.known(own)) is not None}
+        texts = {each.name: argument_text for each, argument_text in law.arguments.items()}
+        values = {name: value for name, text_given in texts.items() if (value := self.known(text_given)) is not None}
         if len(values) < len(texts) or any(
             values[a.name] < 0 or not (values[a.name] or a.may_be_zero) for a in law.arguments
         ):

@@ -19,7 +19,8 @@ class Word(str):
 
 def word(text: str, offset: int | None = None, *, quoted: bool = False) -> Word:
     made = Word(text)
-    made.offset, made.quoted = offset, quoted
+    made.offset = offset
+    made.quoted = quoted
     return made
 
 
@@ -83,9 +84,12 @@ class Source:
         offset = at if isinstance(at, int) else getattr(at, "offset", None)
         if offset is None:
             return Diagnostic(message, self.name)
-        (name, text, instance), offset = self.origin(offset), position(offset)
-        start, end = text.rfind("\n", 0, offset) + 1, text.find("\n", offset)
-        line, message = text[start : end if end >= 0 else None], f"{message} (in {instance})" if instance else message
+        (name, text, instance) = self.origin(offset)
+        offset = position(offset)
+        start = text.rfind("\n", 0, offset) + 1
+        end = text.find("\n", offset)
+        line = text[start : end if end >= 0 else None]
+        message = f"{message} (in {instance})" if instance else message
         return Diagnostic(message, name, text.count("\n", 0, offset) + 1, offset - start + 1, line)
 
 

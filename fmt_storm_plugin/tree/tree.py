@@ -16,7 +16,6 @@ from ..common.formula import Number
 from ..common.graphs import reachable
 from .amounts import BadValueError
 from .dimensions import Dimensions, has_names
-from .doubts import Correlation, Deviates
 from .elements import (
     INSPECTION_PERIOD,
     INSPECTION_RATE,
@@ -38,6 +37,7 @@ from .laws import uncertain_law
 from .relations import check_correlations, check_relations
 from .scope import Scope
 from .source import Diagnostics, Source
+from .uncertain import Correlation, Deviates
 from .values import Value, to_text
 
 E = TypeVar("E", bound=Element)
@@ -134,7 +134,7 @@ class Tree(Displayable):
     def number(self, value: Value, role: str) -> Fraction | None:
         """A caller's value in the model's time unit; None is `never`."""
         try:
-            formula = self._own_scope.evaluate(to_text(value))
+            formula = self._written_scope.evaluate(to_text(value))
         except BadValueError as error:
             raise CallError(f"bad {role}: {error}") from None
         if formula is not None and formula.parameters():
@@ -146,7 +146,7 @@ class Tree(Displayable):
 
     def scope_values(self) -> dict[str, float]:
         """The parameters whose values are numbers."""
-        values = self._own_scope.parameters
+        values = self._written_scope.parameters
         return {name: float(value) for name, value in values.items() if isinstance(value, Number)}
 
     def values(self) -> Iterator[tuple[str, Domain, str]]:
@@ -181,13 +181,14 @@ class Tree(Displayable):
         """With these in the places of its `parts`."""
         given: Iterator[Any] = iter(parts)
         elements, (costs,), element_costs, crews, stocks = (
-            tuple(islice(given, len(own))) for own in (self.elements, [0], self.element_costs, self.crews, self.stocks)
+            tuple(islice(given, len(group)))
+            for group in (self.elements, [0], self.element_costs, self.crews, self.stocks)
         )
         changed = replace(self, elements=elements, element_costs=element_costs, crews=crews, stocks=stocks)
         return replace(changed, costs=self.costs and costs)
 
     @cached_property
-    def _own_scope(self) -> Scope:
+    def _written_scope(self) -> Scope:
         return self.scope(Diagnostics(self.source))
 
     @cached_property
@@ -220,5 +221,6 @@ class Tree(Displayable):
         return [element for name in self.under(names) if isinstance(element := self.by_name[name], Event)]
 
     def __repr__(self) -> str:
-        events, gates = counted(len(self.all(Event)), "event"), counted(len(self.all(Gate)), "gate")
+        events = counted(len(self.all(Event)), "event")
+        gates = counted(len(self.all(Gate)), "gate")
         return f"<Tree {quote(self.top)}: {events}, {gates}>"

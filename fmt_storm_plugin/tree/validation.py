@@ -89,7 +89,8 @@ def _check_logistics(tree: Tree, diagnostics: Diagnostics, unread: Collection[st
 
 
 def _check_correlated(tree: Tree, diagnostics: Diagnostics) -> None:
-    pairs, uncertain = set[frozenset[str]](), set(tree.uncertain)
+    pairs = set[frozenset[str]]()
+    uncertain = set(tree.uncertain)
     for first, second, _ in tree.correlations:
         for name in {first, second} - uncertain:
             hint = "" if name in tree.parameters else suggest(name, uncertain)
@@ -123,7 +124,8 @@ def _check_children(tree: Tree, element: Element, diagnostics: Diagnostics, unre
             if count > 1:
                 diagnostics.add(child, f"{quote(element.name)} lists {quote(child)} {count} times")
     if isinstance(element, Gate) and all(child in tree.by_name for child in element.children):
-        needed, inputs = max(element.votes, 1), len(tree.inputs(element))
+        needed = max(element.votes, 1)
+        inputs = len(tree.inputs(element))
         if element.inhibits and (inputs != 2 or len(set(element.children)) != 2):
             diagnostics.add(element.name, f"the inhibit {quote(element.name)} needs an event and a condition")
         elif inputs < needed:
@@ -206,8 +208,8 @@ def _check_strategies(tree: Tree, diagnostics: Diagnostics) -> None:
             diagnostics.add(key, f"unknown parameter {quote(key)}{suggest(key, tree.parameters)}")
         if unknown or diagnostics.found:
             continue
-        own = Diagnostics(tree.source)
-        tree.with_strategy(name).check_values(own)
+        of_strategy = Diagnostics(tree.source)
+        tree.with_strategy(name).check_values(of_strategy)
         diagnostics.found += [
-            replace(fault, message=f"in strategy {quote(name)}: {fault.message}") for fault in own.found
+            replace(fault, message=f"in strategy {quote(name)}: {fault.message}") for fault in of_strategy.found
         ]

@@ -48,7 +48,7 @@ def to_text(value: object) -> str:
 def symbols(text: str) -> list[str]:
     """The parameters, and the units standing alone, that a value names."""
     if law := uncertain_law(text):
-        return [name for own in read_law(law).arguments.values() for name in symbols(own)]
+        return [name for argument_text in read_law(law).arguments.values() for name in symbols(argument_text)]
     return [item for kind, item in postfix(text) if kind == "symbol"]
 
 

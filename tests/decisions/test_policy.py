@@ -85,7 +85,7 @@ def test_storm_prices_a_failure_only_when_it_happens():
 def random_case(seed):
     timing = ["erlang", "fixed", "mixed"][seed % 3]
     model = supplied_model(seed, timing) if seed % 4 == 3 and timing != "mixed" else practised_model(seed, timing)
-    checks = [name for name, own in model.items() if "every" in own]
+    checks = [name for name, element in model.items() if "every" in element]
     for name in checks:
         model[name].pop("detect", None)
         model[name].pop("false_alarm", None)
@@ -94,12 +94,15 @@ def random_case(seed):
 
 def written_rules(model, checks):
     """Every threshold of the first two events, under each condition."""
-    events = [name for name, own in model.items() if "phases" in own][:2]
+    events = [name for name, element in model.items() if "phases" in element][:2]
     for when in ("always", "failed", "degraded,failed"):
         levels = [range(1, model[name]["phases"] + 1 if "," in when else 2) for name in events]
         conditioned = model | {name: model[name] | {"when": when} for name in checks}
-        others = [own for name, own in model.items() if name not in checks]
-        if any("degraded" in f"{own.get('when', 'degraded' * ('do' in own))} {own.get('only')}" for own in others):
+        others = [element for name, element in model.items() if name not in checks]
+        if any(
+            "degraded" in f"{element.get('when', 'degraded' * ('do' in element))} {element.get('only')}"
+            for element in others
+        ):
             yield conditioned  # other elements go by the thresholds too
             continue
         for thresholds in itertools.product(*levels):
@@ -144,10 +147,10 @@ def test_no_written_rule_is_better_and_simulation_gives_the_value(seeds):
 
 
 def stations(count):
-    own = "U{0} and A{0} B{0}; A{0} phases=3 mttf={1}; B{0} phases=3 mttf=4; "
-    own += "R{0} replace each=yes cost=50 crew=C{0} U{0};"
-    own += "L{0} inspection every=0.5 do=R{0}; costs U{0} downtime=9000;"
-    units = " ".join(own.format(n, 2 + n) for n in count)
+    unit = "U{0} and A{0} B{0}; A{0} phases=3 mttf={1}; B{0} phases=3 mttf=4; "
+    unit += "R{0} replace each=yes cost=50 crew=C{0} U{0};"
+    unit += "L{0} inspection every=0.5 do=R{0}; costs U{0} downtime=9000;"
+    units = " ".join(unit.format(n, 2 + n) for n in count)
     return quietly(f"timing fixed; toplevel S; S or {' '.join(f'U{n}' for n in count)}; {units}")
 
 

@@ -44,7 +44,7 @@ def test_split_runs_give_the_local_results(client):
     assert ("splitting" in remote.method, remote) == (True, fmt.analyze(tree, **asked)[0])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_lost_worker_loses_no_batch_and_counts_none_twice(client):
     scheduler, stopped = client.cluster.scheduler, []
 

@@ -17,13 +17,13 @@ def separate_groups(seed):
     rng = random.Random(f"groups {seed}")
     lines, events = [f"timing {rng.choice(['fixed', 'fixed', 'erlang1', 'erlang2'])};"], []
     for group in range(rng.randint(2, 3)):
-        own = [f"E{group}{letter}" for letter in "ab"[: rng.randint(1, 2)]]
-        for event in own:
+        members = [f"E{group}{letter}" for letter in "ab"[: rng.randint(1, 2)]]
+        for event in members:
             more = rng.choice(["", "", "", "mttr=0.01", "repair=2"])
             lines.append(f"{event} phases={rng.randint(1, 2)} lambda={10 ** rng.uniform(-4, 0):.2g} {more};")
-        if len(own) == 2 and rng.random() < 0.3:
-            lines.append(f"Load{group} rdep=3 {' '.join(own)};")
-        work = f"A{group} {rng.choice(['repair', 'clean', 'replace'])} cost=30 crew=C{group} {' '.join(own)}"
+        if len(members) == 2 and rng.random() < 0.3:
+            lines.append(f"Load{group} rdep=3 {' '.join(members)};")
+        work = f"A{group} {rng.choice(['repair', 'clean', 'replace'])} cost=30 crew=C{group} {' '.join(members)}"
         kind = rng.choice(["none", "test", "test", "test", "alarm"])
         if kind == "test":
             lines.append(f"{work} duration={rng.choice([0, 0, 0.1])} {rng.choice(['', 'success=0.8', 'stops=yes'])};")
@@ -31,7 +31,7 @@ def separate_groups(seed):
             lines.append(f"T{group} periodic every={rng.choice([0.5, 1, 1.5])} when={when} do=A{group} cost=4;")
         elif kind == "alarm":
             lines.append(f"{work} duration=0.05 timing=erlang1; T{group} alarm do=A{group};")
-        events += own
+        events += members
     for gate in "XY":
         children = rng.sample(events, rng.randint(2, len(events)))
         lines.append(f"{gate} vot{rng.randint(1, len(children))} {' '.join(children)};")

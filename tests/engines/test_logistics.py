@@ -7,7 +7,17 @@ import oracle
 import pytest
 import stormpy
 from random_trees import LOGISTICS, logistics_in, supplied_model
-from support import EVERY_METRIC, EVERY_TIMED, TIMED, assert_covered, assert_equal, exactly, quietly, run_json
+from support import (
+    EVERY_METRIC,
+    EVERY_TIMED,
+    TIMED,
+    assert_covered,
+    assert_equal,
+    exactly,
+    quietly,
+    run_json,
+    share_and_whole,
+)
 
 import fmt_storm_plugin as fmt
 
@@ -36,13 +46,13 @@ def models_per_form(timing, seeds, compare, metrics=EVERY_TIMED):
 
 def work_in(results):
     rows = results.workload.rows
-    own = (
+    amounts = (
         (f"{key} {row['name']}", row[key])
         for row in rows
         for key in AMOUNTS
         if (key, row["kind"]) != ("working_time", "crew")
     )
-    return {name: amount for name, amount in own if amount}
+    return {name: amount for name, amount in amounts if amount}
 
 
 @pytest.mark.parametrize("timing", ["erlang", "fixed"])
@@ -59,9 +69,9 @@ def test_tensor_and_the_oracle(timing):
     assert min(models_per_form(timing, range(70), compare, metrics).values()) >= 2
 
 
-@pytest.mark.long
+@share_and_whole("seeds each", (4, 0), (50, 3))
 @pytest.mark.parametrize("engine", ["storm", "independent"])
-def test_tensor_and_another_exact_engine(engine):
+def test_tensor_and_another_exact_engine(seeds, each, engine):
     metrics = EVERY_METRIC if engine == "storm" else EVERY_TIMED[2:]
 
     def compare(_, tree, exact):
@@ -69,7 +79,8 @@ def test_tensor_and_another_exact_engine(engine):
         assert_equal(found, exact)
         assert work_in(found) == pytest.approx(work_in(exact))
 
-    assert min(models_per_form("erlang", range(50), compare, metrics).values()) >= 3
+    counts = models_per_form("erlang", range(seeds), compare, metrics).values()
+    assert min(counts) >= each and sum(counts) >= seeds
 
 
 def test_tensor_and_storm_on_the_exported_file():
@@ -90,18 +101,19 @@ def test_tensor_and_storm_on_the_exported_file():
     assert min(models_per_form("erlang", range(100, 150), compare).values()) >= 2
 
 
-@pytest.mark.long
+@share_and_whole("seeds each", (8, 0), (70, 5))
 @pytest.mark.parametrize("timing", ["erlang", "fixed"])
-def test_tensor_and_the_simulator(timing):
+def test_tensor_and_the_simulator(seeds, each, timing):
     def compare(_, tree, exact):
         simulated = fmt.analyze(tree, times=[0, 3], metrics=EVERY_TIMED, engine="simulate", runs=20_000, workload=True)
         assert_covered(simulated, exact)
-        own, other = simulated.get("cost", 3), exact.get("cost", 3)
-        assert own.parts == pytest.approx(other.parts, abs=2 * (own.high - own.low))
+        estimate, other = simulated.get("cost", 3), exact.get("cost", 3)
+        assert estimate.parts == pytest.approx(other.parts, abs=2 * (estimate.high - estimate.low))
         work = work_in(exact)
         assert dict.fromkeys(work, 0) | work_in(simulated) == pytest.approx(work, rel=0.03, abs=0.03)
 
-    assert min(models_per_form(timing, range(70), compare).values()) >= 5
+    counts = models_per_form(timing, range(seeds), compare).values()
+    assert min(counts) >= each and sum(counts) >= seeds
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from collections import Counter
 
 import pytest
 from random_trees import plant
-from support import EVERY_TIMED, MODELS, assert_equal, exactly, quietly, value
+from support import EVERY_TIMED, MODELS, assert_equal, exactly, quietly, share_and_whole, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.engines.lowrank import partition, sharing
@@ -46,11 +46,11 @@ def verdicts(seeds):
     return counts
 
 
-@pytest.mark.long
-def test_random_plants_against_tensor():
-    counts = verdicts(range(30))
+@share_and_whole("seeds least", (3, 2), (30, 20))
+def test_random_plants_against_tensor(seeds, least):
+    counts = verdicts(range(seeds))
     assert (counts["wrong exact"], counts["wrong approximate"]) == (0, 0)
-    assert counts["answered models"] >= 20
+    assert counts["answered models"] >= least
     assert counts["exact"] >= 4 * counts["approximate"]
 
 

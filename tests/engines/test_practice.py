@@ -7,7 +7,18 @@ from collections import Counter
 import oracle
 import pytest
 from random_trees import FORMS, forms_in, maintained_tree, practised_model, widened
-from support import EVERY_METRIC, EVERY_TIMED, TIMED, assert_covered, assert_equal, exactly, quietly, value
+from support import (
+    EVERY_METRIC,
+    EVERY_TIMED,
+    TIMED,
+    assert_covered,
+    assert_equal,
+    assert_error_at,
+    exactly,
+    quietly,
+    share_and_whole,
+    value,
+)
 
 import fmt_storm_plugin as fmt
 
@@ -26,29 +37,31 @@ def answers_per_form(timing, seeds, compare):
     return {form: counts[form] for form in FORMS}
 
 
-@pytest.mark.slow
-def test_tensor_and_storm():
+@share_and_whole("seeds each", (12, 0), (80, 8))
+def test_tensor_and_storm(seeds, each):
     def compare(_, tree, exact):
         assert_equal(fmt.analyze(tree, times=[0, 3], metrics=EVERY_METRIC, engine="storm"), exact)
 
-    assert min(answers_per_form("erlang", range(80), compare).values()) >= 8
+    counts = answers_per_form("erlang", range(seeds), compare).values()
+    assert min(counts) >= each and sum(counts) >= seeds
 
 
-@pytest.mark.long
+@share_and_whole("seeds each", (8, 0), (70, 5))
 @pytest.mark.parametrize("timing", ["erlang", "fixed", "mixed"])
-def test_tensor_and_the_simulator(timing):
+def test_tensor_and_the_simulator(seeds, each, timing):
     def compare(_, tree, exact):
         simulated = fmt.analyze(tree, times=[0, 3], metrics=EVERY_TIMED, engine="simulate", runs=20_000)
         assert_covered(simulated, exact[: len(simulated)])
-        own, other = simulated.get("cost", 3), exact.get("cost", 3)
-        assert own.parts == pytest.approx(other.parts, abs=2 * (own.high - own.low))
+        estimate, other = simulated.get("cost", 3), exact.get("cost", 3)
+        assert estimate.parts == pytest.approx(other.parts, abs=2 * (estimate.high - estimate.low))
 
-    assert min(answers_per_form(timing, range(70), compare).values()) >= 5
+    counts = answers_per_form(timing, range(seeds), compare).values()
+    assert min(counts) >= each and sum(counts) >= seeds
 
 
-@pytest.mark.long
+@share_and_whole("seeds each", (8, 0), (60, 2))
 @pytest.mark.parametrize("timing", ["erlang", "fixed", "mixed"])
-def test_tensor_and_a_solver_that_shares_no_code(timing):
+def test_tensor_and_a_solver_that_shares_no_code(seeds, each, timing):
     def compare(model, _, exact):
         truth = oracle.solve(model, 3, most_states=45)
         assert exact.get("cost", 3).parts == pytest.approx(
@@ -58,14 +71,15 @@ def test_tensor_and_a_solver_that_shares_no_code(timing):
             {m: truth[m] for m in EVERY_METRIC}
         )
 
-    assert min(answers_per_form(timing, range(60), compare).values()) >= 2
+    counts = answers_per_form(timing, range(seeds), compare).values()
+    assert min(counts) >= each and sum(counts) >= seeds
 
 
-@pytest.mark.long
-def test_wide_trees_with_ageing_events():
+@share_and_whole("seeds least", (5, 3), (40, 25))
+def test_wide_trees_with_ageing_events(seeds, least):
     """A Weibull event of shape 1 is exponential, whatever is done to its age."""
     answers = 0
-    for seed in range(40):
+    for seed in range(seeds):
         exponential, ageing = widened(
             maintained_tree(seed, dynamic=("spare",) if seed % 2 else (), timings=("erlang1", "fixed")), seed
         )
@@ -76,7 +90,7 @@ def test_wide_trees_with_ageing_events():
             continue
         assert_covered(fmt.analyze(quietly(ageing), times=4, metrics=TIMED, engine="simulate", runs=20_000), exact)
         answers += 1
-    assert answers >= 25
+    assert answers >= least
 
 
 def simulated(model, metric, time=1):
@@ -114,17 +128,17 @@ def test_a_repair_of_an_ageing_event_starts_only_on_failure():
     assert value(model, "cost", 3) == exactly(9e-18)
 
 
-@pytest.mark.long
+@share_and_whole("seeds most_missed", (10, 2), (150, 10))
 @pytest.mark.parametrize("metric", ["mttf", "long-run-unavailability", "long-run-cost"])
 @pytest.mark.parametrize("discount", ["", "discount=0.2"])
-def test_intervals_of_the_long_run_cover(metric, discount):
+def test_intervals_of_the_long_run_cover(seeds, most_missed, metric, discount):
     tree = quietly(
         "timing fixed; toplevel T; T and A B; A phases=2 mttf=2; B lambda=1 mttr=0.5;"
         f"R replace duration=0.1 cost=5 A; I inspection every=1 do=R when=worn; costs downtime=40 {discount};"
     )
     truth = value(tree, metric, engine="tensor")
-    rows = [fmt.analyze(tree, metrics=metric, engine="simulate", runs=1000, seed=seed)[0] for seed in range(150)]
-    assert sum(row.low <= truth <= row.high for row in rows) >= 0.93 * len(rows)
+    rows = [fmt.analyze(tree, metrics=metric, engine="simulate", runs=1000, seed=seed)[0] for seed in range(seeds)]
+    assert sum(not row.low <= truth <= row.high for row in rows) <= most_missed
     assert max(row.high - row.low for row in rows) < 0.2 * truth
 
 
@@ -164,8 +178,8 @@ def test_the_builder_has_every_form():
         .check("C", "alarm", do="R")
         .build("T", timing="erlang1")
     )
-    own, common = 0.9 / 2.9, 0.1 / 2.1
-    assert value(built, "long-run-unavailability") == exactly(common + (1 - common) * own**2)
+    alone, common = 0.9 / 2.9, 0.1 / 2.1
+    assert value(built, "long-run-unavailability") == exactly(common + (1 - common) * alone**2)
 
 
 @pytest.mark.parametrize(
@@ -188,14 +202,11 @@ def test_the_builder_has_every_form():
     ],
 )
 def test_bad_input_names_its_place(text, at, cause):
-    with pytest.raises(fmt.ModelError) as caught:
-        fmt.analyze(quietly(f"toplevel A; A lambda=1;\n{text}"))
-    (fault,) = caught.value.diagnostics
-    assert (fault.line, text[fault.column - 1 :].startswith(at), cause in fault.message) == (2, True, True), fault
+    assert_error_at(text, at, cause)
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "caution"),
     [
         ("R replace stops=yes; C alarm do=R;", "takes no time"),
         ("R replace; C periodic every=1 do=R when=always detect=0.5;", "detect= has no effect"),
@@ -205,8 +216,8 @@ def test_bad_input_names_its_place(text, at, cause):
         ("W scale=1 shape=2 pf=0.1;", "pf= has no effect"),
     ],
 )
-def test_what_can_have_no_effect(text, doubt):
-    with pytest.warns(fmt.FmtWarning, match=re.escape(doubt)):
+def test_what_can_have_no_effect(text, caution):
+    with pytest.warns(fmt.FmtWarning, match=re.escape(caution)):
         fmt.loads(f"toplevel A; A lambda=1; {text}")
 
 

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 
 import pytest
-from support import assert_covered, quietly, value
+from support import assert_covered, quietly, share_and_whole, value
 
 import fmt_storm_plugin as fmt
 
@@ -69,10 +69,10 @@ def verdicts(seeds):
     return counts
 
 
-@pytest.mark.long
-def test_intervals_hold_rare_values():
-    counts = verdicts(range(60))
-    assert counts["holds"] >= 80
+@share_and_whole("seeds least", (4, 4), (60, 80))
+def test_intervals_hold_rare_values(seeds, least):
+    counts = verdicts(range(seeds))
+    assert counts["holds"] >= least
     assert counts["holds"] >= 0.9 * (counts["holds"] + counts["misses"] + counts["wide"])
 
 

@@ -50,7 +50,7 @@ def mission_case(share):
     text = (
         "<opsa-mef><define-fault-tree name='F'><define-gate name='Top'><or><basic-event name='A'/>"
         "<basic-event name='B'/></or></define-gate>"
-        + "".join(f"<define-basic-event name='{name}'>{own}</define-basic-event>" for name, own in events.items())
+        + "".join(f"<define-basic-event name='{name}'>{xml}</define-basic-event>" for name, xml in events.items())
         + "</define-fault-tree></opsa-mef>"
     )
     model = {"A": {"prob": (share / 2) ** 2}, "B": {"prob": "0.3"}, "Top": {"kind": "or", "of": ["A", "B"]}}
@@ -69,8 +69,8 @@ def as_in_the_paper(model):
     """Without the forms of practice, which few engines list."""
     kept = ("kind", "of", "phases", "lambda", "threshold", "dorm", "rdep", "repair", "duration", "preempt", "timing")
     kept += ("every", "do", "when", "cost", "downtime", "failure")
-    elements = {name: own for name, own in model.items() if own.get("kind") not in ("alarm", "crew")}
-    return {name: {key: value for key, value in own.items() if key in kept} for name, own in elements.items()}
+    elements = {name: element for name, element in model.items() if element.get("kind") not in ("alarm", "crew")}
+    return {name: {key: value for key, value in element.items() if key in kept} for name, element in elements.items()}
 
 
 @cache
@@ -138,17 +138,10 @@ def agrees(engine, case, metrics):
     return True
 
 
-def with_marks(engine):
-    """The oracle needs minutes for lifetimes that are maintained."""
-    is_long = Feature.KEEP in engine.features
-    return pytest.param(engine, id=engine.name, marks=pytest.mark.long if is_long else pytest.mark.slow)
-
-
-@pytest.mark.parametrize("engine", [*map(with_marks, ENGINES.values())])
-def test_every_feature_that_an_engine_lists(engine):
-    """Each must have been answered, and rightly, in several models."""
+def agreements(engine, count=None):
+    """In how many of the first `count` models each feature was answered, rightly, and why others were refused."""
     models, refusals, slow = Counter(), Counter(), set()
-    for case, (_, tree, groups) in enumerate(cases()):
+    for case, (_, tree, groups) in enumerate(cases()[:count]):
         answered = set()
         for metrics in groups:
             used = frozenset(features_asked(engine, tree, metrics))
@@ -161,6 +154,30 @@ def test_every_feature_that_an_engine_lists(engine):
                 if "grids don't agree" in str(error) or "time limit" in str(error):
                     slow.add((used, metrics[0]))  # its like would take as long to be refused
         models.update(answered)
+    return models, refusals
+
+
+# The oracle needs minutes for lifetimes that are maintained.
+WITH_AGES = [engine for engine in ENGINES.values() if Feature.KEEP in engine.features]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", WITH_AGES, ids=lambda engine: engine.name)
+def test_the_first_models_against_the_oracle(engine):
+    models, refusals = agreements(engine, 21)
+    assert len(models) >= 8, refusals.most_common(5)
+
+
+@pytest.mark.parametrize(
+    "engine",
+    [
+        pytest.param(engine, id=engine.name, marks=pytest.mark.long if engine in WITH_AGES else pytest.mark.slow)
+        for engine in ENGINES.values()
+    ],
+)
+def test_every_feature_that_an_engine_lists(engine):
+    """Each must have been answered, and rightly, in several models."""
+    models, refusals = agreements(engine)
     listed = engine.features - ELSEWHERE - APPROXIMATED.get(engine.name, set())
     untested = {feature.name: models[feature] for feature in listed if models[feature] < ENOUGH}
     assert not untested, f"{untested} after {refusals.total()} refusals: {refusals.most_common(5)}"

@@ -84,11 +84,13 @@ def test_every_transition_of_the_jani_model(seed):
 
     names = [name(state) for state in range(model.nr_states)]
     assert set(names) == set(expected)
-    for state, own in enumerate(names):
+    for state, source in enumerate(names):
         rates = defaultdict(float)
         for entry in model.transition_matrix.get_row(state):
             rates[names[entry.column]] += entry.value
-        assert {target: rate for target, rate in rates.items() if target != own and rate} == exactly(expected[own])
+        assert {target: rate for target, rate in rates.items() if target != source and rate} == exactly(
+            expected[source]
+        )
 
 
 class Levels(Components):
@@ -98,10 +100,10 @@ class Levels(Components):
         self.system = system
 
     def notice(self, check, mass):
-        own, noticed, missed = self.system.checks[check], Counter(), Counter()
+        happening, noticed, missed = self.system.checks[check], Counter(), Counter()
         for levels, chance in mass.items():
-            seen = sum(c.shows(self.system.events[c.event].phases)[levels[c.event]] for c in own.conditions)
-            missed[levels] = chance * (1 - own.detect.exact) ** seen
+            seen = sum(c.shows(self.system.events[c.event].phases)[levels[c.event]] for c in happening.conditions)
+            missed[levels] = chance * (1 - happening.detect.exact) ** seen
             noticed[levels] = chance - missed[levels]
         return +noticed or None, +missed or None
 
@@ -112,12 +114,12 @@ class Levels(Components):
         pass
 
     def end(self, action, mass):
-        own = self.system.actions[action]
-        for effect in own.effects:
+        ending = self.system.actions[action]
+        for effect in ending.effects:
             after, before, mass = effect.after(self.system.events[effect.event].phases), mass, Counter()
             for levels, chance in before.items():
-                mass[oracle.put(levels, effect.event, after[levels[effect.event]])] += chance * own.success.exact
-                mass[levels] += chance * (1 - own.success.exact)
+                mass[oracle.put(levels, effect.event, after[levels[effect.event]])] += chance * ending.success.exact
+                mass[levels] += chance * (1 - ending.success.exact)
         return +mass
 
 

@@ -3,7 +3,7 @@ import os
 from statistics import mean
 
 import pytest
-from support import MODELS, THREE_PARTS, exactly, quietly, value
+from support import MODELS, THREE_PARTS, exactly, quietly, share_and_whole, value
 
 import fmt_storm_plugin as fmt
 
@@ -16,17 +16,18 @@ def is_near(row, expected):
     return abs(row.value - expected) <= row.high - row.low
 
 
-def coverage_per_metric(**options):
+def coverage_per_metric(seeds, **options):
     tree = fmt.loads(THREE_PARTS)
     exact = fmt.analyze(tree, times=10)
-    samples = [simulate(tree, times=10, seed=seed, **options) for seed in range(400)]
+    samples = [simulate(tree, times=10, seed=seed, **options) for seed in range(seeds)]
     return [mean(each[i].low <= truth.value <= each[i].high for each in samples) for i, truth in enumerate(exact)]
 
 
-@pytest.mark.long
+@share_and_whole("seeds low high", (60, 0.86, 1), (400, 0.93, 0.975))
 @pytest.mark.parametrize("options", [{"runs": 20_000}, {"precision": 0.04}], ids=["fixed runs", "stopping rule"])
-def test_about_95_percent_of_intervals_cover(options):
-    assert all(0.93 <= share <= 0.975 for share in coverage_per_metric(**options))
+def test_about_95_percent_of_intervals_cover(seeds, low, high, options):
+    """The share's lower bound is three standard errors."""
+    assert all(low <= share <= high for share in coverage_per_metric(seeds, **options))
 
 
 @pytest.mark.slow

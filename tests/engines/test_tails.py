@@ -6,7 +6,7 @@ from collections import Counter
 
 import mpmath as mp
 import pytest
-from support import exactly, hard, quietly, value
+from support import exactly, hard, quietly, share_and_whole, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.engines.registry import ENGINES
@@ -163,11 +163,11 @@ def test_every_engine_that_takes_lifetimes_is_tried():
     assert {*FAMILIES, "storm"} == {name for name, engine in ENGINES.items() if Feature.LIFETIME in engine.features}
 
 
-@pytest.mark.long
+@share_and_whole("slow_seeds seeds", (2, 5), (16, 60))
 @pytest.mark.parametrize("engine", FAMILIES)
-def test_shapes_from_0_3_to_200_and_horizons_from_a_thousandth_to_ten_thousand_scales(engine):
+def test_shapes_from_0_3_to_200_and_horizons_from_a_thousandth_to_ten_thousand_scales(slow_seeds, seeds, engine):
     seen, is_simulated = Counter(), engine == "simulate"
-    for seed in range(16 if engine in ("simulate", "ageing") else 60):
+    for seed in range(slow_seeds if engine in ("simulate", "ageing") else seeds):
         shape, scale, time = drawn(seed)
         for family in FAMILIES[engine]:
             text, known = family(shape, scale, time)

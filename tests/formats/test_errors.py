@@ -80,7 +80,7 @@ def test_the_message_shows_the_line():
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "caution"),
     [
         ("toplevel A; A mttf=1; C clean; I inspection every=1 do=C;", "can never start"),
         ("toplevel A; A mttf=1; C clean;", "nothing starts"),
@@ -88,8 +88,8 @@ def test_the_message_shows_the_line():
         ("toplevel A; A mttf=1; param T=1;", "not used"),
     ],
 )
-def test_warnings(text, doubt):
-    with pytest.warns(fmt.FmtWarning, match=doubt):
+def test_warnings(text, caution):
+    with pytest.warns(fmt.FmtWarning, match=caution):
         fmt.loads(text)
 
 

@@ -280,10 +280,10 @@ def test_a_declared_encoding_is_honoured(encoding, name):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "doubt"), [("ISO-8859-1", "looks like UTF-8"), ("UTF-16", "can't be read in that")]
+    ("encoding", "caution"), [("ISO-8859-1", "looks like UTF-8"), ("UTF-16", "can't be read in that")]
 )
-def test_a_declaration_that_seems_untrue_gets_a_warning(encoding, doubt):
-    with pytest.warns(fmt.FmtWarning, match=doubt):
+def test_a_declaration_that_seems_untrue_gets_a_warning(encoding, caution):
+    with pytest.warns(fmt.FmtWarning, match=caution):
         fmt.loads(one_event(floats(0.1), head=f'<?xml version="1.0" encoding="{encoding}"?>', name="Bär").encode())
 
 

@@ -33,7 +33,7 @@ def example(kind, seed):
         "log_deviation": [0.01, 0.5, 2][seed % 3],
     }
     ascending = iter(sorted(size * rng.uniform(0.1, 3) for _ in fields(kind)))
-    values = [known.get(field.name, own) for field, own in zip(fields(kind), ascending, strict=True)]
+    values = [known.get(field.name, rising) for field, rising in zip(fields(kind), ascending, strict=True)]
     return kind(*(number(Fraction(f"{value:.4g}")) for value in values))
 
 

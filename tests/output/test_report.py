@@ -67,7 +67,7 @@ def test_a_strategy_that_beats_the_search_is_improved(opened):
     assert "fmt-storm policy" in page.inner_text(".answer")
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_searched_plan_that_beats_every_strategy_is_recommended():
     tree, search = (
         fmt.load(MODELS / "pump.dft"),

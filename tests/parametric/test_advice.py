@@ -63,9 +63,9 @@ def test_the_range_within_one_per_cent_beside_a_kink():
 def test_a_round_that_leaves_the_horizon_is_a_jump_and_no_trend():
     tree = hard("last_round.dft")
     row = next(row for row in fmt.sensitivity(tree, metrics="cost").rows if row["parameter"] == "T")
-    own, beyond, further = (value(tree.bind(T=period), "cost", 5) for period in (1, 1.000001, 1.01))
+    at_period, beyond, further = (value(tree.bind(T=period), "cost", 5) for period in (1, 1.000001, 1.01))
     assert row["change"] == exactly(further - beyond, 1e-3) and row["change"] > 0
-    assert (row["jump"], row["jump_cause"]) == (exactly(beyond - own, 1e-3), 'the last "Look" leaves the horizon')
+    assert (row["jump"], row["jump_cause"]) == (exactly(beyond - at_period, 1e-3), 'the last "Look" leaves the horizon')
     assert 'a jump of -95.94 where the last "Look"' in run("sensitivity", HARD / "last_round.dft").stdout
 
 

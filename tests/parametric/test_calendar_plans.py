@@ -102,7 +102,7 @@ def test_a_smooth_long_run_is_not_rounded(law, prices, more, ends, best):
     assert fmt.synthesize(tree, minimize="long-run-cost", ranges={"T": ends}).parameters["T"] == exactly(best, 1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_twelve_parameters_of_all_kinds():
     """The six pairs are independent, so each has its own optimum."""
 

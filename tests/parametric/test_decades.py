@@ -19,7 +19,7 @@ def test_synthesis_finishes_on_true_solves():
     assert value(hard("steep.dft").bind(**plan.parameters), "mttf") >= 1e6
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_no_point_of_a_front_is_beaten_by_a_solve():
     tree = hard("steep.dft")
     front = fmt.pareto(tree, metrics="cost,mttf", ranges=WIDE, points=5).rows

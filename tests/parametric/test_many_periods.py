@@ -116,9 +116,11 @@ def test_call_outs_make_bundles():
     tree = quietly(f"timing fixed; toplevel F; F or K0 K1 K2 K3; crew Van callout={visit};" + "".join(lines))
 
     def cost(periods):
-        own = sum((60 + 500 * (period / scale) ** 2) / period for period, scale in zip(periods, scales, strict=True))
+        separately = sum(
+            (60 + 500 * (period / scale) ** 2) / period for period, scale in zip(periods, scales, strict=True)
+        )
         due = {day for period in periods for day in range(int(2 * period), 841, int(2 * period))}
-        return own + visit * len(due) / 420
+        return separately + visit * len(due) / 420
 
     least = min(map(cost, itertools.product([n / 2 for n in range(1, 9)], repeat=4)))
     plan = fmt.synthesize(tree, minimize="long-run-cost", ranges={"T*": (0.5, 4)}, multiples_of=0.5)

@@ -155,8 +155,8 @@ def test_the_report_shows_the_doubt(factor, verdict):
 def test_the_sensitivity_to_an_uncertain_parameter_is_that_at_its_mean():
     model = "toplevel T; T or A B; A lambda=R; B lambda=2*R; param R {};"
     uncertain, plain = (
-        fmt.sensitivity(quietly(model.format(own)), metrics="unreliability").rows
-        for own in ("~ uniform(low=0.1, high=0.3)", "= 0.2")
+        fmt.sensitivity(quietly(model.format(prior)), metrics="unreliability").rows
+        for prior in ("~ uniform(low=0.1, high=0.3)", "= 0.2")
     )
     assert uncertain == plain
 
@@ -169,9 +169,9 @@ def test_a_polynomial_stands_in_only_where_it_passes_its_tests(life, is_smooth, 
         f"param L ~ {life}; param M ~ uniform(low=1, high=3); toplevel T; T and A B; A mttf=L mttr=1; B mttf=M;"
     )
     asked = {"metrics": "point-unavailability", "times": 2, "points": 512}
-    monkeypatch.setattr("fmt_storm_plugin.parametric.doubts.regression._SLOW_SECONDS", 1e9)
+    monkeypatch.setattr("fmt_storm_plugin.parametric.uncertain.regression._SLOW_SECONDS", 1e9)
     (whole,) = fmt.uncertainty(tree, **asked).results.rows
-    monkeypatch.setattr("fmt_storm_plugin.parametric.doubts.regression._SLOW_SECONDS", 0)
+    monkeypatch.setattr("fmt_storm_plugin.parametric.uncertain.regression._SLOW_SECONDS", 0)
     (found,) = fmt.uncertainty(tree, **asked).results.rows
     assert ("polynomial" in found["method"], found["error"] >= 0.99 * whole["error"]) == (is_smooth, True)
     assert [found[key] for key in ("mean", "p5", "p95")] == pytest.approx(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 import pytest
 from scipy import optimize, stats
-from support import exactly, run, run_json, value
+from support import exactly, run, run_json, share_and_whole, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.records.empirical import cumulative_hazards
@@ -51,9 +51,13 @@ def test_every_law_is_at_the_top_of_its_likelihood(count, scale, shape):
     assert [each.aicc for each in fits] == sorted(each.aicc for each in fits)
     for each in fits:
         assert loglikelihood(SCIPY[each.law](**each.parameters), frame) == pytest.approx(each.loglikelihood, abs=1e-5)
-        for name, own in each.parameters.items():
-            assert each.low[name] <= own <= each.high[name]
-            for other in {max(own - 1, 1), own + 1} - {own} if name == "phases" else (own * 0.9999, own * 1.0001):
+        for name, estimate in each.parameters.items():
+            assert each.low[name] <= estimate <= each.high[name]
+            for other in (
+                {max(estimate - 1, 1), estimate + 1} - {estimate}
+                if name == "phases"
+                else (estimate * 0.9999, estimate * 1.0001)
+            ):
                 assert loglikelihood(SCIPY[each.law](**{**each.parameters, name: other}), frame) < each.loglikelihood
 
 
@@ -66,13 +70,13 @@ def test_a_limit_is_where_the_profile_has_fallen_by_half_of_chi_squared():
         assert found.loglikelihood + best.fun == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-3)
 
 
-@pytest.mark.long
-def test_the_limits_hold_the_truth_95_times_in_100():
-    fits = [fmt.fit(records(seed, 60), laws="weibull")[0] for seed in range(500)]
+@share_and_whole("seeds", (60,), (500,))
+def test_the_limits_hold_the_truth_95_times_in_100(seeds):
+    fits = [fmt.fit(records(seed, 60), laws="weibull")[0] for seed in range(seeds)]
     for name, truth in (("scale", 10), ("shape", 2.5)):
         share = np.mean([each.low[name] <= truth <= each.high[name] for each in fits])
         print(name, share)
-        assert 0.92 <= share <= 0.98  # three standard errors
+        assert abs(share - 0.95) <= 3 * (0.95 * 0.05 / seeds) ** 0.5  # three standard errors
 
 
 @pytest.mark.parametrize("uncertain", [False, True])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.integrate import quad
-from support import MODELS, exactly, quietly, value
+from support import MODELS, assert_error_at, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
 
@@ -205,21 +205,18 @@ def test_an_export_refuses_by_name(text, to, cause):
     ],
 )
 def test_bad_input_names_its_place(text, at, cause):
-    with pytest.raises(fmt.ModelError) as caught:
-        fmt.analyze(quietly(f"toplevel A; A lambda=1;\n{text}"))
-    (fault,) = caught.value.diagnostics
-    assert (fault.line, text[fault.column - 1 :].startswith(at), cause in fault.message) == (2, True, True), fault
+    assert_error_at(text, at, cause)
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "caution"),
     [
         ("stock S size=1 lead=1;", "nothing uses the stock"),
         ("crew X rate=5; R repair crew=X; C alarm do=R;", "rate= has no effect"),
     ],
 )
-def test_what_can_have_no_effect(text, doubt):
-    with pytest.warns(fmt.FmtWarning, match=re.escape(doubt)):
+def test_what_can_have_no_effect(text, caution):
+    with pytest.warns(fmt.FmtWarning, match=re.escape(caution)):
         fmt.loads(f"toplevel A; A lambda=1; {text}")
 
 

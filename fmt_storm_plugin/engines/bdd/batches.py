@@ -17,7 +17,7 @@ from ...numerics.quadrature import integrals
 from ...semantics.lifetimes import life_of
 from ...semantics.metrics import DOWNTIME, PRICED, SURVIVAL, TIMED, UPTIME, percentile_of, plain_term
 from ...semantics.system import Event
-from ..question import Batch, Question, Source
+from ..question import Batch, Provenance, Question
 
 
 def _is_open(event: Event) -> bool:
@@ -29,7 +29,8 @@ def _is_open(event: Event) -> bool:
 
 def solve_many(question: Question, values: Mapping[str, Floats], progress: Progress) -> Batch | None:
     """For metrics over time other than the cost, where only events of one phase have open parameters."""
-    system, count = question.relevant, len(next(iter(values.values())))
+    system = question.relevant
+    count = len(next(iter(values.values())))
     if any(metric not in TIMED or metric in PRICED or percentile_of(metric) for metric in question.metrics):
         return None
     if any(_is_open(event) and (event.lifetime or event.phases > 1 or event.start_level) for event in system.events):
@@ -42,7 +43,8 @@ def solve_many(question: Question, values: Mapping[str, Floats], progress: Progr
         if index in lives:
             return lives[index].probabilities(times[:, None])
         event = system.events[index]
-        hazards, working = times[:, None] * event.rate.over(values), (ONE - event.starts_failed).over(values)
+        hazards = times[:, None] * event.rate.over(values)
+        working = (ONE - event.starts_failed).over(values)
         up = (ONE - event.can_fail).over(values) + event.can_fail.over(values) * np.exp(-hazards)
         return working * up, event.starts_failed.over(values) - working * event.can_fail.over(values) * np.expm1(
             -hazards
@@ -75,4 +77,4 @@ def solve_many(question: Question, values: Mapping[str, Floats], progress: Progr
     for (metric, time), (_, weight, quantity) in terms.items():
         source = totals if quantity in (UPTIME, DOWNTIME) else at
         readings[metric, time] = weight * source[int(quantity not in (SURVIVAL, UPTIME)), np.searchsorted(times, time)]
-    return Batch(Source("bdd", "exact", f"a binary decision diagram of {counted(diagram.size, 'node')}"), readings)
+    return Batch(Provenance("bdd", "exact", f"a binary decision diagram of {counted(diagram.size, 'node')}"), readings)

@@ -83,11 +83,15 @@ class Decomposer(Solver):
 
 class _BottomUp:
     def __init__(self, question: Question, task: Task, parts: list[System], progress: Progress) -> None:
-        self._question, self._task, self._parts, self._progress = question, task, parts, progress
+        self._question = question
+        self._task = task
+        self._parts = parts
+        self._progress = progress
         self._solved: list[Totals] = []
 
     def totals(self) -> Totals:
-        task, names = self._task, {stand_in(index): index for index in range(len(self._parts))}
+        task = self._task
+        names = {stand_in(index): index for index in range(len(self._parts))}
         for part in in_turn(self._parts):
             metrics = ["reliability", "unreliability"] if task.until_failure else []
             if not task.until_failure or part is not self._parts[-1]:

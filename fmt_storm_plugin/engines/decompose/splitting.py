@@ -69,7 +69,8 @@ def _control_states(system: System, events: frozenset[int]) -> int:
 
 def _cuts(system: System, budget: int) -> Iterator[_Cut]:
     graph = nx.DiGraph(list(influences(system, mutual=True)))
-    found, sizes = Modules(graph, ("node", system.top)), levels_of(system)
+    found = Modules(graph, ("node", system.top))
+    sizes = levels_of(system)
     under = {
         index: frozenset(event for kind, event in found.members(("node", index)) if kind == "event")
         for index in cone(system.nodes, [system.top])
@@ -79,11 +80,13 @@ def _cuts(system: System, budget: int) -> Iterator[_Cut]:
     for index in cone(system.nodes, [system.top]):
         for needs_all in (False, True):
             private = [node for node in _operands(system, graph, index, needs_all) if under.get(node)]
-            bundle, events = list[int](), frozenset[int]()
+            bundle = list[int]()
+            events = frozenset[int]()
             for node in private:
                 more = events | under[node]
                 if math.prod(sizes[event] for event in more) * _control_states(system, more) <= budget:
-                    bundle, events = [*bundle, node], more
+                    bundle = [*bundle, node]
+                    events = more
             if len(bundle) > 1:
                 yield _Cut(tuple(bundle), needs_all, events)
 
@@ -95,7 +98,8 @@ def _operands(system: System, graph: nx.DiGraph, gate: int, needs_all: bool) -> 
         node = system.nodes[index]
         return isinstance(node, AtLeast) and node.count == (len(node.children) if needs_all else 1)
 
-    found, stack = [], list(system.nodes[gate].children) if is_alike(gate) else []
+    found = []
+    stack = list(system.nodes[gate].children) if is_alike(gate) else []
     while stack:
         if graph.in_degree(("node", index := stack.pop())) == 1:
             if is_alike(index):

@@ -16,7 +16,7 @@ from ..refinement import Attempt, answer_within, attempt_from, refined
 
 if TYPE_CHECKING:
     from .parts import FirstFailure, WorkCosts
-    from .totals import Moments
+    from .totals import WantedTotals
 
 # About what it takes to import SciPy and to set up the groups.
 _START_SECONDS = 1.0
@@ -40,12 +40,12 @@ class _Work:
         if len(self.groups.members) < 2 and question.options.engine == "auto":
             raise NoAnswerError("all events are in one group")
         from .parts import FirstFailure, WorkCosts
-        from .totals import Moments
+        from .totals import WantedTotals
 
         wanted = {(quantity, time) for quantity, time in question.quantities() if quantity.kind not in WORK}
         until_failure = {(quantity, time) for quantity, time in wanted if quantity.stops_at_failure and time}
         self.first: FirstFailure | None = FirstFailure(question, self.groups) if until_failure else None
-        self.moments: Moments = Moments(self.groups, wanted - until_failure, question.times)
+        self.moments: WantedTotals = WantedTotals(self.groups, wanted - until_failure, question.times)
         has_costs = any(metric in COSTS for metric in question.metrics)
         self.costs: WorkCosts | None = WorkCosts(question, system) if has_costs else None
 
@@ -69,18 +69,19 @@ class _Work:
         with portion(1 / 3 if self.first else 0):
             totals: Totals = defaultdict(float, self.first.solve(level, progress) if self.first else {})
         with portion(1 / 2 if self.costs else 1):
-            of_moments, doubt = self.moments.solve(question.options.memory_limit, level, progress)
-        attempt = attempt_from(question, totals | of_moments, max(doubt, self.first.doubt if self.first else 0.0))
+            of_moments, residual = self.moments.solve(question.options.memory_limit, level, progress)
+        attempt = attempt_from(question, totals | of_moments, max(residual, self.first.residual if self.first else 0.0))
         readings = dict(attempt.readings)
-        for key, own in (self.costs.solve(level, progress) if self.costs else {}).items():
-            parts = {**readings[key].parts, **own}
+        for key, cost_parts in (self.costs.solve(level, progress) if self.costs else {}).items():
+            parts = {**readings[key].parts, **cost_parts}
             readings[key] = replace(readings[key], value=sum(parts.values()), parts=parts)
-        return Attempt(readings, attempt.doubt)
+        return Attempt(readings, attempt.residual)
 
 
 class IndependentSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
-        work, times = _Work.of(question), len(question.times)
+        work = _Work.of(question)
+        times = len(question.times)
         from .effort import estimate_combination
         from .parts import needs_of
 
@@ -97,7 +98,8 @@ class IndependentSolver(SolverForAnyLaw):
     def solve(self, question: Question, progress: Progress) -> Answer:
         from ...runtime.blas import blas_threads
 
-        work, error = _Work.of(question), 0.0
+        work = _Work.of(question)
+        error = 0.0
         with blas_threads(1):
             if work.has_grids:
                 readings, error = refined(lambda level: work.readings(question, level, progress), question, progress)

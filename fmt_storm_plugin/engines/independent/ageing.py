@@ -16,9 +16,9 @@ from ...common.estimate import Estimate
 from ...common.progress import Progress
 from ...numerics.cells import Cells, TooFineError
 from ...semantics.system import System
-from ...statespace.ageing.policy import Policy, policy_of
+from ...statespace.ageing.upkeep import Upkeep, upkeep_of
 from ...statespace.effort import off_calendar
-from .transients import Transient
+from .transients import GroupTransient
 
 if TYPE_CHECKING:
     from ...statespace.ageing.course import Course
@@ -39,19 +39,19 @@ def needs_grid(system: System) -> bool:
     return not system.is_one_lifetime and bool(system.laws or off_calendar(system, at_worst=False))
 
 
-def _policy(system: System) -> Policy | None:
+def _upkeep(system: System) -> Upkeep | None:
     with suppress(NoAnswerError):
-        return policy_of(system)
+        return upkeep_of(system)
     return None
 
 
 def is_never_down(system: System) -> bool:
-    policy = _policy(system) if needs_grid(system) else None
-    return policy is not None and policy.repair == () and not any(each.stage for each in policy.rounds)
+    upkeep = _upkeep(system) if needs_grid(system) else None
+    return upkeep is not None and upkeep.repair == () and not any(each.stage for each in upkeep.rounds)
 
 
 def estimate_grid(system: System, end: float, *, until_failure: bool = False) -> Estimate:
-    if _policy(system):
+    if _upkeep(system):
         return Estimate(0.03, 2**24)
     from ...statespace.ageing.effort import estimate_with_clocks
 
@@ -64,10 +64,10 @@ def course_of(
 ) -> Course:
     """By the renewal equation where that holds, and otherwise with a clock for each law."""
     kinds = {"until_failure": until_failure, "for_curves": True}
-    if policy := _policy(system):
+    if upkeep := _upkeep(system):
         from ...statespace.ageing.component import course_of_component
 
-        return course_of_component(system, policy, outputs, fineness.times, fineness.level, discount=0.0, **kinds)
+        return course_of_component(system, upkeep, outputs, fineness.times, fineness.level, discount=0.0, **kinds)
     from ...statespace.ageing.effort import require_clocks
     from ...statespace.ageing.group import Group
 
@@ -77,7 +77,8 @@ def course_of(
 
 def repeated(course: Course, end: float) -> Course:
     """A cycle of the long run, until this time."""
-    cells, cycle = course.cells, float(course.cells.ends[-1])
+    cells = course.cells
+    cycle = float(course.cells.ends[-1])
     if len(cells) == 1:
         return replace(
             course.summed(np.full(cells.nodes.shape, 2 * end / cycle)), cells=Cells(np.zeros(1), np.array([2 * end]), 1)
@@ -92,14 +93,16 @@ def repeated(course: Course, end: float) -> Course:
     )
 
 
-class OnGrid(Transient):
+class OnGrid(GroupTransient):
     def __init__(self, course: Course) -> None:
-        self._course, self.systems = course, course.systems
+        self._course = course
+        self.systems = course.systems
         rows = list(dict.fromkeys([course.starts, *course.spent, *(each for pair in course.failures for each in pair)]))
         rows = list(dict.fromkeys([*rows, *(pattern for chances in course.moments.values() for pattern in chances)]))
         self._rows = rows
-        self.doubt = course.doubt
-        self.patterns, self.instants = np.array(rows, bool), np.unique(course.cells.starts)
+        self.residual = course.residual
+        self.patterns = np.array(rows, bool)
+        self.instants = np.unique(course.cells.starts)
         self._masses = np.zeros((*course.cells.nodes.shape, course.systems, 2 * len(rows)))
         for pattern, masses in course.spent.items():
             self._masses[..., rows.index(pattern)] = masses

@@ -21,13 +21,15 @@ if TYPE_CHECKING:
     from ...statespace.ageing.course import Course
 
 # Fewer groups are as quick one by one. The work grows with the cube of the states, and the memory with their square.
-_FEWEST, _MAX_STATES, _ENTRIES_AT_ONCE = 16, 100, 1_000_000
+_FEWEST = 16
+_MAX_STATES = 100
+_ENTRIES_AT_ONCE = 1_000_000
 # Rates stand for the arrays from this one on. A rate of 1 stands for itself.
 _FIRST_LABEL = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class AlikeGroups:
     """The `members` are places among the systems that were sorted. Each rate of the `shape` stands for theirs."""
 
     shape: System
@@ -83,7 +85,7 @@ def _is_plain(system: System) -> bool:
     return not any(e.lifetime or e.has_random_start or e.repair_on_request or e.probability_at for e in system.events)
 
 
-def batches_of(systems: Sequence[System], keys: Iterable[Hashable] = ()) -> tuple[list[Batch], list[int]]:
+def batches_of(systems: Sequence[System], keys: Iterable[Hashable] = ()) -> tuple[list[AlikeGroups], list[int]]:
     """The batches, and the places of the systems that are in none. Those in one batch have the same of the `keys`."""
     if len(systems) < _FEWEST:
         return [], list(range(len(systems)))
@@ -93,17 +95,17 @@ def batches_of(systems: Sequence[System], keys: Iterable[Hashable] = ()) -> tupl
             shape, rates = _shape(system)
             likes[shape, key].append((place, rates))
     batches = []
-    for (shape, _), own in likes.items():
+    for (shape, _), alike in likes.items():
         if (
-            len(own) >= _FEWEST
+            len(alike) >= _FEWEST
             and (states := count_states(shape)) <= _MAX_STATES
             and not shape.laws
             and not shape.starts_down
         ):
             step = int(_ENTRIES_AT_ONCE / states**2)
-            for start in range(0, len(own), step):
-                members, values = zip(*own[start : start + step], strict=True)
+            for start in range(0, len(alike), step):
+                members, values = zip(*alike[start : start + step], strict=True)
                 labelled = {float(label): row for label, row in enumerate(np.array(values).T, _FIRST_LABEL)}
-                batches.append(Batch(shape, labelled, list(members)))
+                batches.append(AlikeGroups(shape, labelled, list(members)))
     taken = {place for batch in batches for place in batch.members}
     return batches, [place for place in range(len(systems)) if place not in taken]

@@ -29,7 +29,7 @@ from ...semantics.metrics import LONG_RUN
 from ...statespace.ageing.course import Course, weights_until
 from .ageing import Fineness, OnGrid, course_of, is_never_down, needs_grid, repeated
 from .outputs import Outputs
-from .transients import Mixture, Transient, transient_of
+from .transients import GroupTransient, MixedStarts, transient_of
 
 # Ten outputs in any combination. Each pattern is a branch of the diagram.
 MAX_PATTERNS = 1024
@@ -42,7 +42,7 @@ _ROUNDING = 1e-15
 class _Draws:
     """A draw splits the patterns that agree on the outputs so far, into those where the next holds and the others."""
 
-    def __init__(self, transient: Transient) -> None:
+    def __init__(self, transient: GroupTransient) -> None:
         self._patterns = transient.patterns
         if len(self._patterns) > MAX_PATTERNS:
             raise NoAnswerError(f"a group reaches the gates that it shares in more than {MAX_PATTERNS:,} ways")
@@ -53,19 +53,22 @@ class _Draws:
             self._sides += [half for pair in halves if len(pair) == 2 for half in pair]
             sets = [half for pair in halves for half in pair]
         self.count = len(self._sides) // 2
-        ends, rows = np.cumsum([0, *map(len, self._sides)]), np.concatenate([np.zeros(0, np.intp), *self._sides])
+        ends = np.cumsum([0, *map(len, self._sides)])
+        rows = np.concatenate([np.zeros(0, np.intp), *self._sides])
         self._sums = csr_array((np.ones(len(rows)), rows, ends), shape=(2 * self.count, len(self._patterns)))
 
     def outputs(self, circuit: Circuit, first: int) -> list[int]:
         """The node of each output, with the draws numbered from `first`."""
-        sets, found = [(np.arange(len(self._patterns)), list[int]())], []
+        sets = [(np.arange(len(self._patterns)), list[int]())]
+        found = []
         for holds in self._patterns.T:
             after = []
             for rows, path in sets:
                 if holds[rows].all() or not holds[rows].any():
                     after.append((rows, path))
                     continue
-                draw, first = circuit.add(Down(first)), first + 1
+                draw = circuit.add(Down(first))
+                first = first + 1
                 after += [(rows[~holds[rows]], [*path, circuit.negation(draw)]), (rows[holds[rows]], [*path, draw])]
             sets = after
             found.append(circuit.any(circuit.all(path) for rows, path in sets if holds[rows[0]]))
@@ -95,34 +98,38 @@ class Combination:
         probed: Collection[int] = (),
         fineness: Fineness | None = None,
     ) -> None:
-        self.outputs, self._memory, self._progress, self._probed = outputs, memory, progress, list(probed)
+        self.outputs = outputs
+        self._memory = memory
+        self._progress = progress
+        self._probed = list(probed)
         kinds = outputs.kinds
         batches, singles = outputs.batches if fineness else ([], range(len(kinds)))
         averages = long_run and all(is_never_down(system) for system, _ in kinds)
 
-        def on_grid(course: Course) -> Transient:
+        def on_grid(course: Course) -> GroupTransient:
             course = course.summed(weights_until(course.cells, LONG_RUN)) if averages else course
             return OnGrid(repeated(course, float(end)) if long_run else course)
 
         # The transient of each kind, and its place among that one's systems.
-        self.transients, places = list[Transient](), dict[int, tuple[int, int]]()
+        self.transients = list[GroupTransient]()
+        places = dict[int, tuple[int, int]]()
         for number in singles:
             progress.tick("independent: solving the groups", number / len(kinds) / 2)  # combining is the other half
-            system, own = kinds[number]
+            system, kind_times = kinds[number]
             places[number] = len(self.transients), 0
             if fineness and needs_grid(system):
-                ways = [(p, on_grid(course_of(way, own, fineness, progress))) for p, way in system.starts()]
-                self.transients.append(ways[0][1] if len(ways) == 1 else Mixture(ways))
+                ways = [(p, on_grid(course_of(way, kind_times, fineness, progress))) for p, way in system.starts()]
+                self.transients.append(ways[0][1] if len(ways) == 1 else MixedStarts(ways))
                 continue
             if (key := (number, end, long_run)) not in outputs.solved:
-                outputs.solved[key] = transient_of(system, own, end, memory, progress, long_run=long_run)
+                outputs.solved[key] = transient_of(system, kind_times, end, memory, progress, long_run=long_run)
             self.transients.append(outputs.solved[key])
         for batch in batches:
             assert fineness
             places |= {member: (len(self.transients), place) for place, member in enumerate(batch.members)}
-            own = kinds[batch.members[0]][1]
+            kind_times = kinds[batch.members[0]][1]
             self.transients.append(
-                on_grid(batch.course(own, fineness.times, fineness.level, progress, for_curves=True))
+                on_grid(batch.course(kind_times, fineness.times, fineness.level, progress, for_curves=True))
             )
         self._places = [places[kind] for kind in outputs.kind_of]
         self.kind_of = [kind for kind, _ in self._places]
@@ -137,7 +144,8 @@ class Combination:
 
     @cached_property
     def diagram(self) -> Diagram:
-        circuit, nodes = Circuit(), dict[int, int]()
+        circuit = Circuit()
+        nodes = dict[int, int]()
         for kind, numbers, first in zip(self.kind_of, self.outputs.numbers, self.firsts, strict=False):
             nodes |= zip(numbers, self._draws[kind].outputs(circuit, first), strict=True)
         for place, output in enumerate(self._probed):
@@ -155,8 +163,8 @@ class Combination:
     def chances(self, patterns: Sequence[Numbers], cases: int) -> Chances:
         self._progress.tick()
         drawn = [
-            [(up.reshape(-1, cases), failed.reshape(-1, cases)) for up, failed in draws.chances(own)]
-            for draws, own in zip(self._draws, patterns, strict=True)
+            [(up.reshape(-1, cases), failed.reshape(-1, cases)) for up, failed in draws.chances(kind_patterns)]
+            for draws, kind_patterns in zip(self._draws, patterns, strict=True)
         ]
         never = np.zeros(cases, np.result_type(float, *patterns[:1]))
         pairs = [(up[place], failed[place]) for kind, place in self._places for up, failed in drawn[kind]]

@@ -26,13 +26,17 @@ def estimate_combination(outputs: Outputs, end: Fraction, times: int = 1, *, tak
     points = _POINTS_PER_PANEL * (
         times + 10 + sum(float(end / check.period.mean.exact) for check in timed if check.period)
     )
-    seconds, memory, most = 1e-7 * points * len(outputs.upper), 0.0, 0.0
+    seconds = 1e-7 * points * len(outputs.upper)
+    memory = 0.0
+    most = 0.0
     for system in kinds:
         if system.is_one_lifetime:
             continue
         if takes_grids and needs_grid(system):
             needs = estimate_grid(system, float(end))
-            seconds, memory, most = seconds + needs.seconds, max(memory, needs.memory), max(most, needs.states)
+            seconds = seconds + needs.seconds
+            memory = max(memory, needs.memory)
+            most = max(most, needs.states)
             continue
         if system.laws:
             raise NoAnswerError("an event with a lifetime law is maintained, or depends on another, or a job has a law")

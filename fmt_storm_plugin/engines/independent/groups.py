@@ -31,7 +31,8 @@ class Groups:
     """`members[g]` are those of group g."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.priced = replace(system, labels={}, priced=()), system.priced
+        self.system = replace(system, labels={}, priced=())
+        self.priced = system.priced
         self._stored = {node.slot: index for index, node in enumerate(system.nodes) if isinstance(node, Stored)}
         graph = nx.Graph(list(self._ties()))
         graph.add_nodes_from(("event", index) for index in range(len(system.events)))
@@ -65,15 +66,24 @@ class Groups:
 
         `nodes` are the system's, with any more after them. Only the work keeps its prices.
         """
-        system, own = self.system, defaultdict(list)
+        system = self.system
+        indices_by_kind = defaultdict(list)
         for kind, index in sorted(member for group in groups for member in self.members[group]):
-            own[kind].append(index)
-        roots = [*outputs, *(node for slot in own["slot"] for node in (system.memory[slot], self._stored[slot]))]
-        roots += [factor.node for index in own["event"] for factor in system.events[index].factors]
-        roots += [node for index in own["check"] for node in system.checks[index].signals]
+            indices_by_kind[kind].append(index)
+        roots = [
+            *outputs,
+            *(node for slot in indices_by_kind["slot"] for node in (system.memory[slot], self._stored[slot])),
+        ]
+        roots += [factor.node for index in indices_by_kind["event"] for factor in system.events[index].factors]
+        roots += [node for index in indices_by_kind["check"] for node in system.checks[index].signals]
         kept = cone(nodes, roots)
         part = restricted(
-            system, {index: nodes[index] for index in kept}, own["event"], own["action"], own["check"], own["stock"]
+            system,
+            {index: nodes[index] for index in kept},
+            indices_by_kind["event"],
+            indices_by_kind["action"],
+            indices_by_kind["check"],
+            indices_by_kind["stock"],
         )
         places = sorted(action.place for action in part.actions)
         part = replace(
@@ -124,7 +134,8 @@ def without_costs(system: System) -> System:
     starters: dict[int, list[Check]] = defaultdict(list)
     for check in system.checks:
         starters[check.action].append(check)
-    contested, resetting = contested_crews(system), {action for check in system.checks for action in check.reset_by}
+    contested = contested_crews(system)
+    resetting = {action for check in system.checks for action in check.reset_by}
     actions = [replace(action, cost=ZERO, cost_each=ZERO) for action in system.actions]
     copies: dict[int, dict[int, int]] = {}
     for index, action in enumerate(actions[:]):
@@ -143,7 +154,8 @@ def without_costs(system: System) -> System:
             continue
         watched = {condition.event: (condition,) for condition in check.conditions}
         checks += [
-            replace(check, action=own, conditions=watched.get(event, ())) for event, own in copies[check.action].items()
+            replace(check, action=copied_action, conditions=watched.get(event, ()))
+            for event, copied_action in copies[check.action].items()
         ]
     return replace(system, checks=tuple(checks), actions=tuple(actions))
 

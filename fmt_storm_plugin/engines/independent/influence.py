@@ -33,8 +33,16 @@ class Influence:
         self._time = float(time)
         self._outputs = [number for number, node in enumerate(outputs.sources) if isinstance(node, Down)]
         self.events = [node.event for node in outputs.sources if isinstance(node, Down)]
-        self._place = {n: (part, column) for part, own in enumerate(outputs.numbers) for column, n in enumerate(own)}
-        alone = {own[0] for own, (part, _) in zip(outputs.numbers, outputs.parts, strict=True) if part.is_one_lifetime}
+        self._place = {
+            n: (part, column)
+            for part, nodes_of_part in enumerate(outputs.numbers)
+            for column, n in enumerate(nodes_of_part)
+        }
+        alone = {
+            nodes_of_part[0]
+            for nodes_of_part, (part, _) in zip(outputs.numbers, outputs.parts, strict=True)
+            if part.is_one_lifetime
+        }
         self._probed = {n: place for place, n in enumerate(n for n in self._outputs if n not in alone)}
         self._combination = Combination(outputs, time, memory, progress, probed=self._probed)
 
@@ -57,17 +65,21 @@ class Influence:
         return float(values[0, 0]), values[1:, 0].reshape(4, -1)
 
     def _curves(self, anchors: Floats, offsets: Floats, *, precisely: bool) -> tuple[Floats, Floats]:
-        combination, patterns = self._combination, self._combination.patterns(anchors, offsets)
+        combination = self._combination
+        patterns = self._combination.patterns(anchors, offsets)
         chances = combination.chances(patterns, len(anchors))
-        own, rises, falls = [], [], []
+        probabilities = []
+        rises = []
+        falls = []
         with localcontext(prec=_DIGITS):
             if precisely:
                 chances = [_as_decimals(up, failed) for up, failed in chances]
-            top, both = combination.diagram.probabilities(chances)[1], np.array(combination.diagram.slopes(chances))
+            top = combination.diagram.probabilities(chances)[1]
+            both = np.array(combination.diagram.slopes(chances))
             for output in self._outputs:
                 part, column = self._place[output]
                 kind = combination.kind_of[part]
-                own.append(patterns[kind][combination.transients[kind].patterns[:, column]].sum(axis=0))
+                probabilities.append(patterns[kind][combination.transients[kind].patterns[:, column]].sum(axis=0))
                 if output in self._probed:
                     variable = combination.firsts[-1] + 2 * self._probed[output]
                     rises.append(both[:, variable])
@@ -78,14 +90,16 @@ class Influence:
                     falls.append(both[:, variable] * chances[variable][1])
             changes = np.array(rises + falls).reshape(-1, 2, len(anchors))
             without = (top - changes[len(rises) :, 0]).astype(float)
-        top, changes = top.astype(float), changes.astype(float)
-        values = np.vstack([top, *own, changes[:, 0], np.where(np.abs(without) > 1e-300 * top, without, 0.0)])
-        noise = np.vstack([np.zeros((1 + len(own), len(top))), changes[:, 1], top + changes[len(rises) :, 1]])
+        top = top.astype(float)
+        changes = changes.astype(float)
+        values = np.vstack([top, *probabilities, changes[:, 0], np.where(np.abs(without) > 1e-300 * top, without, 0.0)])
+        noise = np.vstack([np.zeros((1 + len(probabilities), len(top))), changes[:, 1], top + changes[len(rises) :, 1]])
         return values, noise * (0.0 if precisely else _ROUNDING)
 
     def all_failed(self, sets: list[tuple[int, ...]]) -> list[float]:
         """For each set of events, the probability that all of them are failed."""
-        combination, patterns = self._combination, self._combination.patterns(np.array([self._time]), np.zeros(1))
+        combination = self._combination
+        patterns = self._combination.patterns(np.array([self._time]), np.zeros(1))
         places = {event: self._place[output] for event, output in zip(self.events, self._outputs, strict=True)}
 
         @cache
@@ -95,7 +109,8 @@ class Influence:
         def chance(events: tuple[int, ...]) -> float:
             parts = groupby(sorted(places[event] for event in events), key=lambda place: place[0])
             return math.prod(
-                (within(combination.kind_of[part], tuple(c for _, c in own)) for part, own in parts), start=1.0
+                (within(combination.kind_of[part], tuple(c for _, c in part_outputs)) for part, part_outputs in parts),
+                start=1.0,
             )
 
         return [chance(events) for events in sets]

@@ -17,7 +17,7 @@ from ...semantics.lifetimes import life_of
 from ...semantics.system import System
 from ...statespace.ageing.course import outputs_of
 from .ageing import Fineness, OnGrid, course_of, estimate_grid
-from .batches import Batch
+from .batches import AlikeGroups
 
 # The integral stops where the survival times the time is this share of it, which is a thousandth of what exact allows.
 _NEGLIGIBLE = 1e-9
@@ -28,25 +28,26 @@ class MeanTime:
     """Each of the `systems` occurs so many times as `counts` says."""
 
     def __init__(self, systems: Sequence[System], counts: Indices) -> None:
-        self._systems, self._counts = systems, counts
+        self._systems = systems
+        self._counts = counts
         if any(system.starts_down or any(event.has_random_start for event in system.events) for system in systems):
             raise NoAnswerError("mttf combines only where every part starts in working order")
         lives = [law.mean for system in systems for event in system.events if (law := life_of(event).law)]
         if not lives:
             raise NoAnswerError("nothing fails")
         self._end = min(lives)
-        self.doubt = 0.0
+        self.residual = 0.0
 
-    def _singles(self, batches: Sequence[Batch]) -> list[int]:
+    def _singles(self, batches: Sequence[AlikeGroups]) -> list[int]:
         taken = {place for batch in batches for place in batch.members}
         return [place for place in range(len(self._systems)) if place not in taken]
 
-    def needs(self, batches: Sequence[Batch]) -> list[Estimate]:
+    def needs(self, batches: Sequence[AlikeGroups]) -> list[Estimate]:
         return [
             estimate_grid(self._systems[place], 100 * self._end, until_failure=True) for place in self._singles(batches)
         ]
 
-    def solve(self, batches: Sequence[Batch], level: int, progress: Progress) -> float:
+    def solve(self, batches: Sequence[AlikeGroups], level: int, progress: Progress) -> float:
         """A longer time is tried until next to nothing survives it."""
         for _ in range(_MAX_ATTEMPTS):
             times = (Fraction(f"{self._end:.2g}"),)
@@ -74,19 +75,20 @@ class MeanTime:
             def survival(moments: Floats, parts: Sequence[tuple[OnGrid, Indices]] = parts) -> Floats:
                 progress.tick()
                 found = np.ones(len(moments))
-                for own, counts in parts:
-                    up = own.at(moments, 0 * moments, with_flow=False)[0][~own.patterns[:, 0]].sum(axis=0)
+                for transient, counts in parts:
+                    up = transient.at(moments, 0 * moments, with_flow=False)[0][~transient.patterns[:, 0]].sum(axis=0)
                     found *= (up.reshape(len(counts), -1) ** counts[:, None]).prod(axis=0)
                 return found
 
-            end, edges = float(times[0]), np.concatenate([own.instants for own, _ in parts])
+            end = float(times[0])
+            edges = np.concatenate([transient.instants for transient, _ in parts])
             left = abs(float(survival(np.array([end]))[0]))
             if left < 1e-6:
                 found = float(
                     integrals(of_one_curve(survival), edges, np.array([end]), width=len(self._systems))[0][0, 0]
                 )
                 if left * end <= _NEGLIGIBLE * found:
-                    self.doubt = max(grid.doubt for grid, _ in parts)
+                    self.residual = max(grid.residual for grid, _ in parts)
                     return found
             self._end *= min(max(28 / max(-math.log(left), 1e-9), 1.5), 4 if left > 1e-3 else 2)
         raise NoAnswerError("the parts outlast every time that was tried")

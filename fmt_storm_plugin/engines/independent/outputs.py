@@ -9,9 +9,9 @@ from functools import cached_property
 from ...semantics.logic import AtLeast, Down, Node, Not, cone
 from ...semantics.system import System
 from .ageing import needs_grid
-from .batches import Batch, batches_of
+from .batches import AlikeGroups, batches_of
 from .groups import Alike, Groups
-from .transients import Transient
+from .transients import GroupTransient
 
 _MIXED = -1
 
@@ -29,7 +29,7 @@ class Outputs:
     parts: list[Part]
     numbers: list[list[int]]
     sources: list[Node]
-    solved: dict[object, Transient] = field(default_factory=dict)  # those that stay the same on finer grids
+    solved: dict[object, GroupTransient] = field(default_factory=dict)  # those that stay the same on finer grids
 
     @cached_property
     def kind_of(self) -> list[int]:
@@ -42,7 +42,7 @@ class Outputs:
         return list(dict(zip(self.kind_of, self.parts, strict=True)).values())
 
     @cached_property
-    def batches(self) -> tuple[list[Batch], list[int]]:
+    def batches(self) -> tuple[list[AlikeGroups], list[int]]:
         return batches_of([system for system, _ in self.kinds], [outputs for _, outputs in self.kinds])
 
     @cached_property
@@ -58,10 +58,12 @@ class Outputs:
 
 def outputs_of(groups: Groups, nodes: list[Node], root: int, *, per_event: bool = False) -> Outputs:
     """`nodes` are the system's, with any more after them. With `per_event`, only leaves are outputs."""
-    nodes, owners = list(nodes), dict[int, int | None]()
+    nodes = list(nodes)
+    owners = dict[int, int | None]()
     upper: list[Node] = []
-    placed, sources = dict[int, int](), list[Node]()
-    own: dict[int, dict[int, int]] = defaultdict(dict)
+    placed = dict[int, int]()
+    sources = list[Node]()
+    places_in_group: dict[int, dict[int, int]] = defaultdict(dict)
 
     def add(node: Node) -> int:
         upper.append(node)
@@ -69,7 +71,7 @@ def outputs_of(groups: Groups, nodes: list[Node], root: int, *, per_event: bool 
 
     def place(index: int) -> int:
         if index not in placed and (group := owners[index]) is not None:
-            own[group][index] = len(sources)
+            places_in_group[group][index] = len(sources)
             placed[index] = add(Down(len(sources)))
             sources.append(nodes[index])
         return placed[index]
@@ -78,7 +80,8 @@ def outputs_of(groups: Groups, nodes: list[Node], root: int, *, per_event: bool 
         """The children of an and-gate or an or-gate that belong to one group are one output."""
         if per_event or gate.count not in (1, len(gate.children)):
             return gate
-        by_owner, children = defaultdict(list), []
+        by_owner = defaultdict(list)
+        children = []
         for child in gate.children:
             by_owner[owners[child]].append(child)
         for owner, alike in by_owner.items():
@@ -98,10 +101,11 @@ def outputs_of(groups: Groups, nodes: list[Node], root: int, *, per_event: bool 
         elif len(below) == 1 and _MIXED not in below and not per_event:
             owners[index] = below.pop()
         else:
-            owners[index], gate = _MIXED if below else None, joined(node) if isinstance(node, AtLeast) else node
+            owners[index] = _MIXED if below else None
+            gate = joined(node) if isinstance(node, AtLeast) else node
             placed[index] = add(replace(gate, children=tuple(map(place, gate.children))))  # type: ignore[arg-type]
     top = place(root)
-    cut = [groups.cut([group], nodes, list(outputs)) for group, outputs in own.items()]
+    cut = [groups.cut([group], nodes, list(outputs)) for group, outputs in places_in_group.items()]
     first_like = Alike()
     parts = [(first_like(system), outputs) for system, outputs in cut]
-    return Outputs(upper, top, parts, [list(outputs.values()) for outputs in own.values()], sources)
+    return Outputs(upper, top, parts, [list(outputs.values()) for outputs in places_in_group.values()], sources)

@@ -26,7 +26,7 @@ from ...statespace.ageing.course import outputs_of, total
 from .. import auto
 from ..question import Answer, Question
 from ..registry import EXACT
-from .batches import Batch, batches_of
+from .batches import AlikeGroups, batches_of
 from .groups import Alike, Groups
 from .mean_time import MeanTime
 from .rounds import Rounds
@@ -36,7 +36,8 @@ _OTHERS = [engine for engine in EXACT if not engine.by_metric]
 
 
 def _about(question: Question, system: System, metrics: tuple[str, ...]) -> Question:
-    model, options = CompiledModel(system, None, system.prices), replace(question.options, sketch=0.0)
+    model = CompiledModel(system, None, system.prices)
+    options = replace(question.options, sketch=0.0)
     return replace(question, model=model, metrics=metrics, complements=True, options=options)
 
 
@@ -56,16 +57,20 @@ class Parts:
     def __init__(self, question: Question, systems: list[System], metrics: tuple[str, ...]) -> None:
         self.batches, singles = batches_of(systems)
         self.asked = {place: _about(question, systems[place], metrics) for place in singles if metrics}
-        self.error, self._answers = 0.0, dict[int, Answer]()
+        self.error = 0.0
+        self._answers = dict[int, Answer]()
 
     def answers(self, progress: Progress) -> dict[int, Answer]:
         for place, question in in_turn(() if self._answers else self.asked.items()):
             answer = self._answers[place] = auto.solve(question, progress, _OTHERS)
-            for own in (own for own in answer.readings.values() if answer.source_of(own).accuracy != "exact"):
-                if own.low is None or own.high is None or not own.value:
+            for reading in (
+                candidate for candidate in answer.readings.values() if answer.source_of(candidate).accuracy != "exact"
+            ):
+                if reading.low is None or reading.high is None or not reading.value:
                     raise NoAnswerError("one of the parts has no exact answer")
                 self.error = max(
-                    self.error, (own.high - own.low) / 2 / min(own.value, (own.complement or (math.inf,))[0])
+                    self.error,
+                    (reading.high - reading.low) / 2 / min(reading.value, (reading.complement or (math.inf,))[0]),
                 )
         return self._answers
 
@@ -74,7 +79,8 @@ class FirstFailure(Parts):
     """An or-gate has never failed if none of its children has. No other gate is like that, once events are restored."""
 
     def __init__(self, question: Question, groups: Groups) -> None:
-        first_like, self._question = Alike(), question
+        first_like = Alike()
+        self._question = question
         likes = [first_like(system) for system in _in_series(groups)]
         if len(likes) < 2:
             raise NoAnswerError(
@@ -93,9 +99,9 @@ class FirstFailure(Parts):
         return bool(self.batches or self._mean_time)
 
     @property
-    def doubt(self) -> float:
+    def residual(self) -> float:
         """Of the last solve."""
-        return self._mean_time.doubt if self._mean_time else 0.0
+        return self._mean_time.residual if self._mean_time else 0.0
 
     def needs(self) -> list[Estimate]:
         return [*map(needs_of, self.asked.values()), *(self._mean_time.needs(self.batches) if self._mean_time else ())]
@@ -104,9 +110,10 @@ class FirstFailure(Parts):
         hazards: dict[float, float] = defaultdict(float)
         for place, answer in self.answers(progress).items():
             for (_, time), reading in answer.readings.items():
-                failed, up = reading.value or 0.0, (reading.complement or (0.0,))[0]
-                own = math.log1p(-failed) if failed < up else math.log(up) if up else -math.inf
-                hazards[time] -= int(self._counts[place]) * own
+                failed = reading.value or 0.0
+                up = (reading.complement or (0.0,))[0]
+                log_survival = math.log1p(-failed) if failed < up else math.log(up) if up else -math.inf
+                hazards[time] -= int(self._counts[place]) * log_survival
         for batch in self.batches * self._is_timed:
             course = batch.course(outputs_of(batch.shape), self._question.times, level, progress, until_failure=True)
             for time in map(float, self._question.times):
@@ -122,7 +129,8 @@ class FirstFailure(Parts):
 
 
 def _in_series(groups: Groups) -> Iterator[System]:
-    nodes, graph = groups.system.nodes, nx.Graph()
+    nodes = groups.system.nodes
+    graph = nx.Graph()
 
     def alternatives(index: int) -> tuple[int, ...]:
         return node.children if isinstance(node := nodes[index], AtLeast) and node.count == 1 else ()
@@ -131,8 +139,10 @@ def _in_series(groups: Groups) -> Iterator[System]:
         if not alternatives(operand):
             nx.add_star(graph, [("operand", operand), *(("group", group) for group in groups.under(operand))])
     for members in sorted(map(sorted, nx.connected_components(graph))):
-        own, operands = ([index for kind, index in members if kind == wanted] for wanted in ("group", "operand"))
-        part, outputs = groups.cut(own, nodes, operands)
+        member_groups, operands = (
+            [index for kind, index in members if kind == wanted] for wanted in ("group", "operand")
+        )
+        part, outputs = groups.cut(member_groups, nodes, operands)
         yield replace(part, nodes=(*part.nodes[:-1], AtLeast(1, outputs)))
 
 
@@ -141,7 +151,8 @@ class WorkCosts(Parts):
 
     def __init__(self, question: Question, system: System) -> None:
         self._prices = Prices(discount=question.model.prices.discount, workload=question.model.prices.workload)
-        self._question, rounds = question, Rounds(system, self._prices)
+        self._question = question
+        rounds = Rounds(system, self._prices)
         self._visits = {
             (metric, float(time)): rounds.costs(time)
             for metric in question.metrics
@@ -154,9 +165,9 @@ class WorkCosts(Parts):
         first_like = Alike()
         for group in range(len(groups.members)):
             named = replace(groups.cut([group], groups.system.nodes, [])[0], prices=self._prices)
-            if own := charges(self._prices, named):
+            if named_charges := charges(self._prices, named):
                 part = first_like(named)
-                pairs = zip(own if part is named else charges(self._prices, part), own, strict=True)
+                pairs = zip(named_charges if part is named else charges(self._prices, part), named_charges, strict=True)
                 kinds.setdefault(id(part), (part, []))[1].append({first.part: its.part for first, its in pairs})
         self._kinds = list(kinds.values())
         super().__init__(question, [part for part, _ in self._kinds], tuple(m for m in question.metrics if m in COSTS))
@@ -169,8 +180,8 @@ class WorkCosts(Parts):
         singles = (
             (place, key, *part)
             for place, answer in self.answers(progress).items()
-            for key, own in answer.readings.items()
-            for part in own.parts.items()
+            for key, reading in answer.readings.items()
+            for part in reading.parts.items()
         )
         for place, key, part, cost in chain(singles, *(self._of_batch(each, level, progress) for each in self.batches)):
             for names in self._kinds[place][1]:
@@ -178,25 +189,28 @@ class WorkCosts(Parts):
         return found
 
     def _of_batch(
-        self, batch: Batch, level: int, progress: Progress
+        self, batch: AlikeGroups, level: int, progress: Progress
     ) -> Iterator[tuple[int, tuple[str, float], str, float]]:
-        discount, shape = float(self._prices.discount), batch.shape
+        discount = float(self._prices.discount)
+        shape = batch.shape
         for metric in (metric for metric in self._question.metrics if metric in COSTS):
             times = self._question.times if metric in TIMED else None
             course = batch.course(outputs_of(shape), times, level, progress, discount=discount)
             amounts = cache(
-                lambda quantity, time, own=course: total(
-                    own, shape, quantity._replace(discount=discount), time
+                lambda quantity, time, bound_course=course: total(
+                    bound_course, shape, quantity._replace(discount=discount), time
                 ).tolist()
             )
             for column, place in enumerate(batch.members):
-                own = self._kinds[place][0]
+                representative = self._kinds[place][0]
                 pairs: Iterator[tuple[Any, Any]] = zip(
-                    (*own.checks, *own.actions, *own.crews), (*shape.checks, *shape.actions, *shape.crews), strict=True
+                    (*representative.checks, *representative.actions, *representative.crews),
+                    (*shape.checks, *shape.actions, *shape.crews),
+                    strict=True,
                 )
                 names = {(type(mine), mine.name): shared.name for mine, shared in pairs}
                 for (part, price, quantity), time in product(
-                    charges(self._prices, own), map(float, times or [LONG_RUN])
+                    charges(self._prices, representative), map(float, times or [LONG_RUN])
                 ):
                     plain = Quantity(quantity.kind, names[_OWNERS.get(quantity.kind, Action), quantity.name])
                     yield place, (metric, time), part, float(price) * amounts(plain, time)[column]

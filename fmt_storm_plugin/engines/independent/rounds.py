@@ -18,9 +18,11 @@ from ...semantics.prices import called_out, callouts, charges
 from ...semantics.system import Check, Prices, System
 
 # Budgets of time: the instants that are listed, and the terms of a sum.
-_MAX_INSTANTS, _MAX_TERMS = 2_000_000, 200_000
+_MAX_INSTANTS = 2_000_000
+_MAX_TERMS = 200_000
 # Of the visits in the long run: the share that one term, and that all terms together, may be left out with.
-_NEGLIGIBLE, _TOLERANCE = 1e-13, 1e-7
+_NEGLIGIBLE = 1e-13
+_TOLERANCE = 1e-7
 
 
 class Series(NamedTuple):
@@ -31,10 +33,12 @@ class Series(NamedTuple):
 
     def meets(self, other: Series) -> Series | None:
         """By the Chinese remainder theorem."""
-        common, start = math.gcd(self.period, other.period), max(self.first, other.first)
+        common = math.gcd(self.period, other.period)
+        start = max(self.first, other.first)
         if (other.first - self.first) % common:
             return None
-        rest, period = other.period // common, math.lcm(self.period, other.period)
+        rest = other.period // common
+        period = math.lcm(self.period, other.period)
         steps = (other.first - self.first) // common * pow(self.period // common, -1, rest) % rest
         return Series(start + (self.first + steps * self.period - start) % period, period)
 
@@ -51,10 +55,13 @@ class Rounds:
         crews = [n for n in sorted(called_out(system) - busy) if starters[n] and all(map(_is_certain, starters[n]))]
         if prices.workload:  # which counts the visits of every crew, whatever its price
             crews = []
-        self._discount, self._visits = float(prices.discount), []
+        self._discount = float(prices.discount)
+        self._visits = []
         for index in crews:
-            (charge,) = (own for own in charges(prices, system) if own.quantity == callouts(system.crews[index]))
-            timers = ((own.first or own.period, own.period) for own in starters[index] if own.period)
+            (charge,) = (
+                charge for charge in charges(prices, system) if charge.quantity == callouts(system.crews[index])
+            )
+            timers = ((check.first or check.period, check.period) for check in starters[index] if check.period)
             pairs = {(first.mean.exact, period.mean.exact) for first, period in timers}
             self._visits.append((charge.part, float(charge.price), pairs))
         free = (replace(crew, callout=ZERO) if index in crews else crew for index, crew in enumerate(system.crews))
@@ -65,7 +72,9 @@ class Rounds:
         found = {}
         for part, price, pairs in self._visits:
             ticks = math.lcm(*(each.denominator for pair in pairs for each in pair))
-            series = sorted((Series(int(a * ticks), int(b * ticks)) for a, b in pairs), key=lambda own: own.period)
+            series = sorted(
+                (Series(int(a * ticks), int(b * ticks)) for a, b in pairs), key=lambda progression: progression.period
+            )
             fading = self._discount / ticks
             count = _per_tick(series, fading) if time == LONG_RUN else _until(series, int(time * ticks), fading)
             if count is None:
@@ -76,34 +85,40 @@ class Rounds:
 
 def _is_certain(check: Check) -> bool:
     timers = filter(None, (check.period, check.first))
-    return bool(check.period) and check.always and not check.reset_by and all(own.is_fixed for own in timers)
+    return bool(check.period) and check.always and not check.reset_by and all(delay.is_fixed for delay in timers)
 
 
 def _until(series: list[Series], end: int, fading: float) -> float | None:
-    if sum(end // own.period for own in series) > _MAX_INSTANTS:
+    if sum(end // progression.period for progression in series) > _MAX_INSTANTS:
         return None
-    instants = {tick for own in series for tick in range(own.first, end + 1, own.period)}
+    instants = {tick for progression in series for tick in range(progression.first, end + 1, progression.period)}
     return float(np.exp(-fading * np.array(list(instants), float)).sum())
 
 
 def _per_tick(series: list[Series], fading: float) -> float | None:
     """By inclusion and exclusion. A term that is left out changes the sum by no more than its own size."""
 
-    def size(own: Series) -> float:
-        return fading * math.exp(-fading * own.first) / -math.expm1(-fading * own.period) if fading else 1 / own.period
+    def size(progression: Series) -> float:
+        return (
+            fading * math.exp(-fading * progression.first) / -math.expm1(-fading * progression.period)
+            if fading
+            else 1 / progression.period
+        )
 
     def meetings(new: Series) -> Iterable[tuple[Series, int]]:
         return [(new, 1), *((both, -sign) for old, sign in terms.items() if sign and (both := old.meets(new)))]
 
-    terms, left_out, least = Counter[Series](), 0.0, max(map(size, series))
+    terms = Counter[Series]()
+    left_out = 0.0
+    least = max(map(size, series))
     for new in series:
-        for own, sign in meetings(new):
-            if own.period > 1e200:
+        for meeting, sign in meetings(new):
+            if meeting.period > 1e200:
                 return None
-            if size(own) < _NEGLIGIBLE * least:
-                left_out += abs(sign) * size(own)
+            if size(meeting) < _NEGLIGIBLE * least:
+                left_out += abs(sign) * size(meeting)
             else:
-                terms[own] += sign
+                terms[meeting] += sign
         if len(terms) > _MAX_TERMS or left_out > _TOLERANCE * least:
             return None
-    return math.fsum(sign * size(own) for own, sign in terms.items())
+    return math.fsum(sign * size(meeting) for meeting, sign in terms.items())

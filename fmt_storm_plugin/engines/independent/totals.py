@@ -35,22 +35,26 @@ from .ageing import Fineness, is_never_down, needs_grid
 from .combination import Combination
 from .groups import Groups
 from .outputs import Outputs, outputs_of
-from .transients import Unrestored
+from .transients import UnrestoredEvent
 
 # Shares of a total that may go to rounding, and that a quadrature may miss.
-_LOST, _MISSED = 1e-7, 5e-7
+_LOST = 1e-7
+_MISSED = 5e-7
 
 
-class Moments:
+class WantedTotals:
     """The `wanted` quantities, sorted by the node that they are about and by whether they are of the long run."""
 
     def __init__(self, groups: Groups, wanted: Collection[tuple[Quantity, float]], times: tuple[Fraction, ...]) -> None:
-        system, self._times, horizon = groups.system, times, max(times, default=Fraction(0))
+        system = groups.system
+        self._times = times
+        horizon = max(times, default=Fraction(0))
         nodes = [*system.nodes, Not((system.top,)), AtLeast(2, (system.down, len(system.nodes)))]
         about = {each.kind: system.top for each in (FAILURES, TIME_FAILED, SURVIVAL, FAILURE)}
         about[TIME_STOPPED.kind] = len(nodes) - 1
         # Of a named element, the same is asked as of the top event, but about its own nodes.
-        self._as_of_top, roots = dict[Quantity, Quantity](), dict[Quantity, int]()
+        self._as_of_top = dict[Quantity, Quantity]()
+        roots = dict[Quantity, int]()
         for element in groups.priced:
             self._as_of_top |= zip(of_element(element), (UPTIME, DOWNTIME, FAILURES), strict=True)
             roots |= zip(of_element(element), (element.down, element.down, element.failed), strict=True)
@@ -62,11 +66,13 @@ class Moments:
             by_root[root, time == LONG_RUN].append((quantity, time))
         outputs = {root: outputs_of(groups, nodes, root) for root, _ in by_root}
         self.jobs = [
-            (outputs[root], _common_cycle(outputs[root]) if long_run else horizon, long_run, own)
-            for (root, long_run), own in by_root.items()
+            (outputs[root], _common_cycle(outputs[root]) if long_run else horizon, long_run, asked)
+            for (root, long_run), asked in by_root.items()
         ]
-        for own, end, _, _ in self.jobs:
-            if (count := sum(instants_until(part, float(end)) for part in own.samples)) > limits.CALENDAR_INSTANTS:
+        for job_outputs, end, _, _ in self.jobs:
+            if (
+                count := sum(instants_until(part, float(end)) for part in job_outputs.samples)
+            ) > limits.CALENDAR_INSTANTS:
                 raise NoAnswerError(f"the calendars have {count:.3g} instants, more than {limits.CALENDAR_INSTANTS:,}")
 
     @property
@@ -74,19 +80,19 @@ class Moments:
         return any(outputs.has_grids for outputs, _, _, _ in self.jobs)
 
     def solve(self, memory: int, level: int, progress: Progress) -> tuple[Totals, float]:
-        """With the doubt of the groups."""
+        """With the residual of the groups."""
         totals: Totals = {}
-        doubt = 0.0
+        residual = 0.0
         for outputs, end, times, wanted in in_turn(self._by_scale()):
             long_run = times is None
             fineness = Fineness(level, times)
             combination = Combination(outputs, end, memory, progress, long_run=long_run, fineness=fineness)
             progress.tick("independent: combining the groups")
-            asked = {(own, time): (self._plain(own), float(end) if long_run else time) for own, time in wanted}
+            asked = {(priced, time): (self._plain(priced), float(end) if long_run else time) for priced, time in wanted}
             found = _totals(combination, list(dict.fromkeys(asked.values())), from_start=not long_run)
             totals |= {key: found[plain] / (float(end) if long_run else 1) for key, plain in asked.items()}
-            doubt = max([doubt, *(transient.doubt for transient in combination.transients)])
-        return totals, doubt
+            residual = max([residual, *(transient.residual for transient in combination.transients)])
+        return totals, residual
 
     def _by_scale(
         self,
@@ -127,9 +133,10 @@ class _KnownTotal:
     """
 
     def __init__(self, combination: Combination, end: float) -> None:
-        lives = (transient.life for transient in combination.transients if isinstance(transient, Unrestored))
+        lives = (transient.life for transient in combination.transients if isinstance(transient, UnrestoredEvent))
         failing = ((life, -life.by_law * math.expm1(-life.cumulative_hazard(np.array(end)))) for life in lives)
-        self._end, self._lives = end, [(life, chance) for life, chance in failing if chance > 1e-280]
+        self._end = end
+        self._lives = [(life, chance) for life, chance in failing if chance > 1e-280]
         self.total = 1 + len(self._lives)
 
     def density(self, times: Floats) -> Floats:
@@ -150,7 +157,8 @@ def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, f
             totals[quantity, time] = at_start.get(quantity.kind, 0.0)
     if not (open_ := [key for key in wanted if key not in totals]):
         return totals
-    quantities, ends = sorted({quantity for quantity, _ in open_}), sorted({time for _, time in open_})
+    quantities = sorted({quantity for quantity, _ in open_})
+    ends = sorted({time for _, time in open_})
     counts = any(quantity.kind == FAILURES.kind for quantity in quantities)
 
     known = _KnownTotal(combination, ends[-1]) if counts and from_start else None
@@ -174,8 +182,8 @@ def _totals(combination: Combination, wanted: list[tuple[Quantity, float]], *, f
     if known and abs(values[-1, -1] - known.total) > _MISSED * known.total:
         raise NoAnswerError("the integral over time misses some of an event's probability of failure")
     for row, quantity in enumerate(quantities):
-        own = values[row] + (failed_at_start if quantity.kind == FAILURES.kind else 0.0)
-        if (noise[row] > _LOST * np.abs(own)).any():
+        total = values[row] + (failed_at_start if quantity.kind == FAILURES.kind else 0.0)
+        if (noise[row] > _LOST * np.abs(total)).any():
             raise NoAnswerError("the rate of failures is lost to rounding")
-        totals |= {(quantity, time): float(value) for time, value in zip(ends, own, strict=True)}
+        totals |= {(quantity, time): float(value) for time, value in zip(ends, total, strict=True)}
     return totals

@@ -30,14 +30,14 @@ _MAX_STEPS_IN_BULK = 1e7
 _FINEST_OFFSET = 1e-14
 
 
-class Transient(ABC):
+class GroupTransient(ABC):
     """`patterns` has a row for each way that the outputs can hold. A time is an anchor and an offset after it, with
     none of the `instants` between. If it stands for several `systems`, each has its times in turn."""
 
     patterns: Mask
     instants: Floats
     systems = 1
-    doubt = 0.0
+    residual = 0.0
 
     @abstractmethod
     def landmarks(self) -> list[Floats]:
@@ -60,11 +60,12 @@ class Transient(ABC):
         return self.at(times, np.zeros(len(times)), with_flow=False)[0]
 
 
-class Unrestored(Transient):
+class UnrestoredEvent(GroupTransient):
     """One event without maintenance, of any lifetime."""
 
     def __init__(self, system: System, outputs: Sequence[int], *, long_run: bool) -> None:
-        self.life, self._long_run = life_of(system.events[0]), long_run
+        self.life = life_of(system.events[0])
+        self._long_run = long_run
         holds = evaluate(system.nodes, lambda _: np.array([False, True]), outputs)
         self.patterns = np.column_stack([np.broadcast_to(holds[output], 2) for output in outputs])
         self.instants = np.zeros(1)
@@ -84,17 +85,17 @@ class Unrestored(Transient):
         return np.array(self.life.probabilities(times)), np.array([-density, density])
 
 
-class Mixture(Transient):
+class MixedStarts(GroupTransient):
     """The ways that a group can start, each with its probability."""
 
-    def __init__(self, ways: Sequence[tuple[float, Transient]]) -> None:
+    def __init__(self, ways: Sequence[tuple[float, GroupTransient]]) -> None:
         self._transients = [transient for _, transient in ways]
         stacked = np.concatenate([transient.patterns for transient in self._transients])
         self.patterns, places = np.unique(stacked, axis=0, return_inverse=True)
         weights = np.concatenate([np.full(len(transient.patterns), weight) for weight, transient in ways])
         self._mixing = csr_array((weights, (places.ravel(), np.arange(len(weights)))))
         self.instants = np.unique(np.concatenate([transient.instants for transient in self._transients]))
-        self.doubt = max(transient.doubt for transient in self._transients)
+        self.residual = max(transient.residual for transient in self._transients)
 
     def after(self, times: Floats) -> Floats:
         return np.asarray(self._mixing @ np.concatenate([transient.after(times) for transient in self._transients]))
@@ -115,7 +116,7 @@ class Mixture(Transient):
         return self._mixing @ np.concatenate(chances), self._mixing @ np.concatenate(flows) if with_flow else None
 
 
-class Maintained(Transient):
+class Maintained(GroupTransient):
     """A Markov chain between instants. With `long_run`, time counts from the start of a cycle in the far future."""
 
     def __init__(
@@ -168,21 +169,29 @@ class Maintained(Transient):
 
     def _read_patterns(self) -> None:
         """Entries of two matrices from states to patterns: where each is, and where its failures lead."""
-        space, climbs = self._space, self._space.climbs()
-        rows, states, rates = [self._rows(())[[space.start]]], [np.zeros(1, np.intp)], [np.zeros(1)]
+        space = self._space
+        climbs = self._space.climbs()
+        rows = [self._rows(())[[space.start]]]
+        states = [np.zeros(1, np.intp)]
+        rates = [np.zeros(1)]
         for control, levels, numbers in self._joint.numbers():
             table = self._rows(control.running)
-            rows, states, rates = [*rows, table[levels]], [*states, numbers], [*rates, np.full(len(levels), np.nan)]
+            rows = [*rows, table[levels]]
+            states = [*states, numbers]
+            rates = [*rates, np.full(len(levels), np.nan)]
             for all_rates, targets in climbs:
                 can = all_rates[levels] > 0
-                before, after = table[levels[can]], table[targets[levels[can]]]
+                before = table[levels[can]]
+                after = table[targets[levels[can]]]
                 moves = (before != after).any(axis=1)
                 rows += [before[moves], after[moves]]
                 states += [numbers[can][moves]] * 2
                 rates += [-all_rates[levels[can]][moves], all_rates[levels[can]][moves]]
         self.patterns, places = np.unique(np.concatenate(rows), axis=0, return_inverse=True)
-        where, values = (places.ravel(), np.concatenate(states)), np.concatenate(rates)
-        shape, self._first = (len(self.patterns), len(self._vectors)), int(places.ravel()[0])
+        where = (places.ravel(), np.concatenate(states))
+        values = np.concatenate(rates)
+        shape = (len(self.patterns), len(self._vectors))
+        self._first = int(places.ravel()[0])
         self._pattern_of = csr_array(coo_array((np.isnan(values).astype(float), where), shape=shape))
         self._failing = csr_array(coo_array((np.nan_to_num(values), where), shape=shape))
 
@@ -203,20 +212,26 @@ class Maintained(Transient):
 
     def _one_by_one(self, segments: Indices, elapsed: Floats) -> tuple[Floats, Floats]:
         chances, flows = np.zeros((2, len(self.patterns), len(elapsed)))
-        segment, now, vector = -1, 0.0, self._vectors[:, 0]
+        segment = -1
+        now = 0.0
+        vector = self._vectors[:, 0]
         for column in np.lexsort((elapsed, segments)):
             if segments[column] != segment:
-                segment, now, vector = segments[column], 0.0, self._vectors[:, segments[column]]
+                segment = segments[column]
+                now = 0.0
+                vector = self._vectors[:, segments[column]]
             if elapsed[column] > now:
-                vector, now = self._propagator.forwards(vector, float(elapsed[column] - now))[0], elapsed[column]
-            chances[:, column], flows[:, column] = self._pattern_of @ vector, self._failing @ vector
+                vector = self._propagator.forwards(vector, float(elapsed[column] - now))[0]
+                now = elapsed[column]
+            chances[:, column] = self._pattern_of @ vector
+            flows[:, column] = self._failing @ vector
         return chances, flows
 
 
 def transient_of(
     system: System, outputs: Sequence[int], end: Fraction, memory: int, progress: Progress, *, long_run: bool
-) -> Transient:
+) -> GroupTransient:
     if system.is_one_lifetime:
-        return Unrestored(system, outputs, long_run=long_run)
+        return UnrestoredEvent(system, outputs, long_run=long_run)
     ways = [(p, Maintained(way, outputs, end, memory, progress, long_run=long_run)) for p, way in system.starts()]
-    return ways[0][1] if len(ways) == 1 else Mixture(ways)
+    return ways[0][1] if len(ways) == 1 else MixedStarts(ways)

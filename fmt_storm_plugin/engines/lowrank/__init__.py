@@ -15,7 +15,7 @@ from ...common.progress import Progress
 from ...semantics.metrics import PROBABILITIES, Totals
 from ...semantics.system import System
 from ...statespace.tasks import Task, solve_tasks, tasks
-from ..question import Answer, Question, Reading, Solver, Source
+from ..question import Answer, Provenance, Question, Reading, Solver
 from .effort import SIZES, estimate_task
 
 if TYPE_CHECKING:
@@ -73,13 +73,13 @@ def _roughness(question: Question, task: Task, found: Measured) -> float:
     shares = [0.0]
     for metric, time in question.wanted():
         for terms in (question.terms(metric, time), filter(None, [question.complement(metric, time)])):
-            own = [
+            weighted_keys = [
                 (t.weight, (t.quantity._replace(discount=0.0), time))
                 for t in terms
                 if t.quantity.discount == task.discount
             ]
-            if error := sum(weight * found.errors.get(key, 0.0) for weight, key in own):
-                value = sum(weight * found.totals.get(key, 0.0) for weight, key in own)
+            if error := sum(weight * found.errors.get(key, 0.0) for weight, key in weighted_keys):
+                value = sum(weight * found.totals.get(key, 0.0) for weight, key in weighted_keys)
                 shares.append(error / value if value > 0 else 1.0)
     return max(shares)
 
@@ -100,11 +100,14 @@ def _climb(question: Question, task: Task, timings: Sequence[System], progress: 
     """Larger and larger reductions until two agree, or until there is no hope of that."""
     from .checking import Refinement
 
-    refinement, best, least = Refinement(task, timings, progress), None, float("inf")
+    refinement = Refinement(task, timings, progress)
+    best = None
+    least = float("inf")
     refinement.refine()
     while refinement.size_index + 1 < len(SIZES):
         if found := refinement.refine():  # the latest counts, even if two rougher ones happened to agree better
-            best, least = found, _roughness(question, task, found)
+            best = found
+            least = _roughness(question, task, found)
         if least <= _AGREEMENT or least > _HOPELESS.get(refinement.size_index, float("inf")):
             break
     if best is None or _MARGIN * least > _ROUGHEST:
@@ -114,17 +117,20 @@ def _climb(question: Question, task: Task, timings: Sequence[System], progress: 
 
 
 def _reading(question: Question, key: tuple[str, float], totals: Totals, errors: Totals, method: str) -> Reading:
-    reading, (metric, time) = question.reading(*key, totals), key
-    value, error = reading.value or 0.0, sum(term.weight * errors[term.quantity, time] for term in question.terms(*key))
+    reading = question.reading(*key, totals)
+    (metric, time) = key
+    value = reading.value or 0.0
+    error = sum(term.weight * errors[term.quantity, time] for term in question.terms(*key))
     if reading.complement and (other := question.complement(*key)):
-        rest, doubt = reading.complement[0], other.weight * errors[other.quantity, time]
-        if doubt > _AGREEMENT * rest:
-            reading = replace(reading, complement=(max(rest - _MARGIN * doubt, 0.0), rest + _MARGIN * doubt))
+        rest = reading.complement[0]
+        residual = other.weight * errors[other.quantity, time]
+        if residual > _AGREEMENT * rest:
+            reading = replace(reading, complement=(max(rest - _MARGIN * residual, 0.0), rest + _MARGIN * residual))
     if error <= _AGREEMENT * value:
         return reading
     high = min(value + _MARGIN * error, 1.0) if metric in PROBABILITIES else value + _MARGIN * error
     return replace(
-        reading, low=max(value - _MARGIN * error, 0.0), high=high, source=Source("lowrank", "approximate", method)
+        reading, low=max(value - _MARGIN * error, 0.0), high=high, source=Provenance("lowrank", "approximate", method)
     )
 
 

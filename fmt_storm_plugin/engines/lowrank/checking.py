@@ -43,7 +43,9 @@ class Refinement:
     """Solves a task on ever larger reductions. `timings` are what the samples are to cover, the task among them."""
 
     def __init__(self, task: Task, timings: Sequence[System], progress: Progress) -> None:
-        self._task, self._timings, self._progress = task, timings, progress
+        self._task = task
+        self._timings = timings
+        self._progress = progress
         self._reductions = reductions_for(task, timings)
         # Two reductions may agree at one time by chance, but hardly at several.
         self._times = sorted({*task.times, *(share * task.times[-1] for share in _PROBES)})
@@ -60,7 +62,8 @@ class Refinement:
             with suppress(NotConvergedError):
                 totals = solve(tried, self._task, self._times, self._graphs, self._progress)
                 if all(map(math.isfinite, totals.values())) and self._lost(totals, float(self._times[-1])) < _WILD:
-                    before, self._last = self._last, totals
+                    before = self._last
+                    self._last = totals
                     return Measured(totals, self._errors(totals, before), tried.rank) if before else None
         return None
 
@@ -69,7 +72,8 @@ class Refinement:
         return abs(totals[TOTAL, time] - math.exp(-self._task.discount * time))
 
     def _errors(self, totals: Totals, before: Totals) -> Totals:
-        times, errors = [float(time) for time in self._times], {}
+        times = [float(time) for time in self._times]
+        errors = {}
         for (quantity, time), value in totals.items():
             place = bisect_left(times, time)
             near = times[max(0, place - 2) : place + 3]

@@ -17,7 +17,7 @@ Word = tuple[tuple[str, int], ...]
 """The maps that a transition applies, in their order."""
 
 
-class _Tracer(Components[tuple[Word, ...]]):
+class _ControlTracer(Components[tuple[Word, ...]]):
     """`counted` lists each check and each end of a job, with the maps that came before it."""
 
     def __init__(self) -> None:
@@ -49,9 +49,10 @@ class ControlGraph:
         def successors(control: Control) -> list[Control]:
             if len(edges) > MAX_CONTROLS:
                 raise NoAnswerError(f"the timers and crews have more than {MAX_CONTROLS:,} states")
-            edges[control], exits[control] = [], 0.0
+            edges[control] = []
+            exits[control] = 0.0
             for step in controller.steps(control):
-                tracer = _Tracer()
+                tracer = _ControlTracer()
                 for target, words in controller.take(step, ((),), tracer).items():
                     edges[control] += [(target, step.rate, word) for word in words]
                 self.counted.extend((control, step.rate, *each) for each in tracer.counted)

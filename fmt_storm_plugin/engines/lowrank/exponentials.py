@@ -13,7 +13,8 @@ from ...common.arrays import Floats
 _TERMS = 14
 # A calendar in whole days or hours has few ticks, and the points of a search share it. Its lengths are then taken
 # digit by digit, with a matrix for each that occurs.
-_BASE, _MOST_TICKS = 32, 200_000
+_BASE = 32
+_MOST_TICKS = 200_000
 
 
 class Exponentials:
@@ -21,7 +22,8 @@ class Exponentials:
 
     def __init__(self, generator: Floats, *, is_shared: bool) -> None:
         self._most_ticks = _MOST_TICKS * is_shared  # for one point, a matrix for each digit doesn't pay
-        self._generator, self._unit = generator, 2.0 ** -math.ceil(math.log2(2 * np.linalg.norm(generator, 2) + 1e-100))
+        self._generator = generator
+        self._unit = 2.0 ** -math.ceil(math.log2(2 * np.linalg.norm(generator, 2) + 1e-100))
         self._powers: dict[int, tuple[Floats, Floats]] = {}
         self._digit = lru_cache(maxsize=int(3e7) // generator.size + 8)(self._new_digit)
 
@@ -35,7 +37,8 @@ class Exponentials:
         return self._powers[bit]
 
     def _series(self, vector: Floats, time: float) -> tuple[Floats, Floats]:
-        integral, size = vector, time / self._unit / 2
+        integral = vector
+        size = time / self._unit / 2
         terms = next((n for n in range(2, _TERMS) if size**n / math.factorial(n + 1) < 1e-16), _TERMS)
         for term in range(terms, 1, -1):
             integral = vector + (self._generator @ integral) * (time / term)
@@ -55,7 +58,8 @@ class Exponentials:
         size = len(self._generator)
         if digit == 1:
             return np.vstack(self._over(np.eye(size), length))
-        first, rest = self._digit(digit // 2, length), self._digit(digit - digit // 2, length)
+        first = self._digit(digit // 2, length)
+        rest = self._digit(digit - digit // 2, length)
         both = rest @ first[:size]
         both[size:] += first[size:]
         return both
@@ -63,7 +67,9 @@ class Exponentials:
     def __call__(self, vector: Floats, time: float, ticks_per_unit: int) -> tuple[Floats, Floats]:
         if ticks_per_unit > self._most_ticks:
             return self._over(vector, time)
-        ticks, length, spent = round(time * ticks_per_unit), 1 / ticks_per_unit, 0 * vector
+        ticks = round(time * ticks_per_unit)
+        length = 1 / ticks_per_unit
+        spent = 0 * vector
         while ticks:
             ticks, digit = divmod(ticks, _BASE)
             if digit:

@@ -40,8 +40,8 @@ class Futures:
             [known[kind].setdefault(c.tobytes(), len(known[kind])) for c in layer.classes] for kind, layer in layers
         ]
         vectors = np.zeros((max(map(len, known)), plant.size, 3))
-        for (kind, layer), own in zip(layers, rows, strict=True):
-            vectors[own, plant.spans[kind]] = layer.classes[:, :, None]
+        for (kind, layer), layer_rows in zip(layers, rows, strict=True):
+            vectors[layer_rows, plant.spans[kind]] = layer.classes[:, :, None]
         return Futures(view, vectors, np.array([[1.0, 0, 1], [0, 1, 1]]), rows)
 
     def __len__(self) -> int:
@@ -57,7 +57,8 @@ class Futures:
 
 class Hankel:
     def __init__(self, plant: Plant, progress: Progress) -> None:
-        self._plant, self._progress = plant, progress
+        self._plant = plant
+        self._progress = progress
 
     def plain(self, futures: Futures, pasts: Floats) -> Floats:
         return np.concatenate([self._fold(block, [pasts])[0] for block in self._blocks(futures, pasts)])
@@ -79,35 +80,44 @@ class Hankel:
             yield replace(block, vectors=np.ascontiguousarray(block.vectors))
 
     def _fold(self, futures: Futures, orders: list[Floats]) -> list[Floats]:
-        plant, structure = self._plant, self._plant.views[futures.view]
-        width, uses, kept = orders[0].shape[1], Counter(plant.kind_of), dict[tuple[int, int], list[Floats]]()
+        plant = self._plant
+        structure = self._plant.views[futures.view]
+        width = orders[0].shape[1]
+        uses = Counter(plant.kind_of)
+        kept = dict[tuple[int, int], list[Floats]]()
         values = [[futures.values[int(down), :, None], np.zeros((1, 1))][: len(orders)] for down in structure.is_down]
         for index in reversed(range(len(structure.layers))):
-            kind, masses = plant.kind_of[index], []
+            kind = plant.kind_of[index]
+            masses = []
             uses[kind] -= 1
             for row in futures.rows[index]:
-                own = kept.pop((kind, row), None)
-                own = own or [futures.vectors[row, plant.spans[kind]].T @ each[plant.spans[kind]] for each in orders]
-                masses.append(own)
+                projections = kept.pop((kind, row), None)
+                projections = projections or [
+                    futures.vectors[row, plant.spans[kind]].T @ each[plant.spans[kind]] for each in orders
+                ]
+                masses.append(projections)
                 if uses[kind]:
-                    kept[kind, row] = own
+                    kept[kind, row] = projections
             values = [_combined(masses, onward, values) for onward in structure.layers[index].onward.tolist()]
         return [np.broadcast_to(value, (len(futures), width)) for value in values[0]]
 
     def _fold_masked(self, futures: Futures, pasts: Floats) -> Floats:
-        plant, structure = self._plant, self._plant.views[futures.view]
+        plant = self._plant
+        structure = self._plant.views[futures.view]
         alive = _can_stay_up(structure)
         values = {
             (now, end): futures.values[int(down), :, None]
             for (end, down), now in product(enumerate(structure.is_down), alive[-1])
         }
         for index in reversed(range(len(structure.layers))):
-            layer, span = structure.layers[index], plant.spans[plant.kind_of[index]]
+            layer = structure.layers[index]
+            span = plant.spans[plant.kind_of[index]]
             masses = [
                 [futures.vectors[row, span][now].T @ pasts[span][now] for row in futures.rows[index]]
                 for now in layer.classes
             ]
-            later, values = values, {}
+            later = values
+            values = {}
             for now, end in product(alive[index], range(len(layer.onward))):
                 values[now, end] = sum(  # type: ignore[assignment]
                     masses[c][d] * later[after_now, after_end]
@@ -123,8 +133,9 @@ def _combined(masses: list[list[Floats]], onward: list[int], values: list[list[F
     """A node's value, and its slope if the masses have one."""
     total: list[Floats] = []
     for node in dict.fromkeys(onward):
-        own = [each for each, target in zip(masses, onward, strict=True) if target == node]
-        mass, later = [sum(each[1:], each[0]) for each in zip(*own, strict=True)], values[node]
+        arriving = [each for each, target in zip(masses, onward, strict=True) if target == node]
+        mass = [sum(each[1:], each[0]) for each in zip(*arriving, strict=True)]
+        later = values[node]
         term = [mass[0] * later[0]]
         if len(mass) > 1:
             term.append(mass[1] * later[0])

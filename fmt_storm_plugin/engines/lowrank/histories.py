@@ -21,11 +21,9 @@ class Recorder(Components[int]):
     """It follows one branch, so its mass says nothing."""
 
     def __init__(self, system: System, horizon: Fraction, seed: int) -> None:
-        self._controller, self._checks, self._rng = (
-            Controller(system, [horizon]),
-            len(system.checks),
-            random.Random(seed),
-        )
+        self._controller = Controller(system, [horizon])
+        self._checks = len(system.checks)
+        self._rng = random.Random(seed)
         self._end = int(horizon * self._controller.ticks_per_unit)
         self._steps = cache(self._steps_from)
         self._quiet: Sequence[float] = ()
@@ -34,7 +32,9 @@ class Recorder(Components[int]):
 
     def history(self, quiet: Sequence[float]) -> History:
         """`quiet` is how often each check is to notice nothing."""
-        self._quiet, self._found, self._time = quiet, [], 0.0
+        self._quiet = quiet
+        self._found = []
+        self._time = 0.0
         self._controller.run(self._controller.begin(0, self), (0, self._end), self, self._wait)
         return self._found
 
@@ -44,7 +44,8 @@ class Recorder(Components[int]):
 
     def notice(self, check: int, mass: int) -> tuple[int | None, int | None]:
         # What is noticed is everything less what is missed. Both are products, so each is followed by itself.
-        quiet, draw = self._quiet[check], self._rng.random()
+        quiet = self._quiet[check]
+        draw = self._rng.random()
         if draw < quiet + (1 - quiet) * quiet / (1 + quiet):
             self._found.append((self._time, check))
         return (None, mass) if draw < quiet else (mass, None)

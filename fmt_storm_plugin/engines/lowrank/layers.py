@@ -38,19 +38,22 @@ class Layers:
         """The value of each node of each layer, from those at the `ends` and the mass of each class."""
         values = [list(ends)]
         for index in reversed(range(len(self.layers))):
-            own, later = masses(index), values[-1]
+            layer_masses = masses(index)
+            later = values[-1]
             rows = self.layers[index].onward
             values.append(
-                [np.sum([mass * later[node] for mass, node in zip(own, row, strict=True)], 0) for row in rows]
+                [np.sum([mass * later[node] for mass, node in zip(layer_masses, row, strict=True)], 0) for row in rows]
             )
         return values[::-1]
 
 
 def layered(diagram: Diagram, variables: Sequence[Sequence[int]], failed: Sequence[Mask]) -> Layers:
     """`failed[u]` has a row for each of unit u's `variables`, which stand in the diagram's order."""
-    entering, layers, branches = [diagram.root], [], diagram.branches()
-    for own, rows in zip(variables, failed, strict=True):
-        holds = dict(zip(own, rows, strict=True))
+    entering = [diagram.root]
+    layers = []
+    branches = diagram.branches()
+    for unit_variables, rows in zip(variables, failed, strict=True):
+        holds = dict(zip(unit_variables, rows, strict=True))
 
         def leaves(node: int, holds: dict[int, Mask] = holds, size: int = rows.shape[1]) -> Indices:
             variable, if_failed, if_up = branches.get(node, (-1, 0, 0))
@@ -74,7 +77,8 @@ def layered(diagram: Diagram, variables: Sequence[Sequence[int]], failed: Sequen
 
 def fatal_states(structure: Layers) -> list[Mask]:
     """For each unit, the states in which the top event holds whatever the others do."""
-    certain, found = structure.is_down, []
+    certain = structure.is_down
+    found = []
     for layer in reversed(structure.layers):
         found.append(np.asarray(layer.classes[certain[layer.onward].all(axis=0)].any(axis=0)))
         certain = np.asarray(certain[layer.onward].all(axis=1))

@@ -34,14 +34,17 @@ class Maps:
     """A row for each of the `presents` reads it from a vector at a time. The `sums` add up over time."""
 
     def __init__(self, small: Realisation, task: Task) -> None:
-        self._small, self._system = small, task.system
+        self._small = small
+        self._system = task.system
         self.presents = [TOTAL, *(quantity for quantity in task.timed if quantity in (SURVIVAL, FAILURE, DOWN))]
         self.sums = [quantity for quantity in task.timed if quantity not in self.presents and quantity.kind != "cause"]
         self.sums += [_TAKEN] if small.is_masked else []
         self.ageing = small.ageing - task.discount * np.eye(small.rank)
         # Each reduction gets another, so that their comparison shows the error of the Krylov method too.
         self.shift_times_span = 12 + small.samples**0.5 / 1.5
-        self.of_check, self.of_end, self._rates = cache(self._of_check), cache(self._of_end), cache(self._view_rates)
+        self.of_check = cache(self._of_check)
+        self.of_end = cache(self._of_end)
+        self._rates = cache(self._view_rates)
 
     def _rows(self, rows: dict[Quantity, Floats]) -> Floats:
         nothing = np.zeros(self._small.rank)
@@ -56,7 +59,8 @@ class Maps:
         return self._small.misses[index] if kind == "miss" else np.eye(self._small.rank) - self._small.misses[index]
 
     def present(self, control: Control) -> Floats:
-        small, view = self._small, self.view(control)
+        small = self._small
+        view = self.view(control)
         rows = {TOTAL: small.total, SURVIVAL: small.up[view], FAILURE: small.down[view], DOWN: small.down[view]}
         return np.array([rows[quantity] for quantity in self.presents])
 
@@ -64,7 +68,8 @@ class Maps:
         return self._rates(self.view(control))
 
     def _view_rates(self, view: frozenset[int]) -> Floats:
-        small, failed = self._small, self._small.down[_NONE]
+        small = self._small
+        failed = self._small.down[_NONE]
         times = {UPTIME: small.up[view], DOWNTIME: small.down[view], TIME_FAILED: failed}
         return self._rows(times | {TIME_STOPPED: small.down[view] - failed, FAILURES: small.failing})
 
@@ -72,7 +77,8 @@ class Maps:
         return self._rows({checks_done(self._system.checks[index]): self._small.total})
 
     def _of_end(self, index: int) -> Floats:
-        action, small = self._system.actions[index], self._small
+        action = self._system.actions[index]
+        small = self._small
         return self._rows(
             {jobs_ended(action): small.total, targets_treated(action): small.treated[index], _TAKEN: small.down[_NONE]}
         )

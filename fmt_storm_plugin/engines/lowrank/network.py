@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Indices
-from .sweeps import Network
+from .sweeps import FlowNetwork
 
 
 class Transition(NamedTuple):
@@ -38,7 +38,7 @@ class _Node:
             self.height = max(self.height, target.height + 1)
 
 
-def network_of(transitions: Sequence[Sequence[Transition]], staying: Indices) -> Network:
+def network_of(transitions: Sequence[Sequence[Transition]], staying: Indices) -> FlowNetwork:
     """From each state's transitions, and the number of the matrix that gives what stays in it."""
     states = [_Node(matrix) for matrix in staying.tolist()]
     entries: dict[int, int] = {}
@@ -57,7 +57,7 @@ def network_of(transitions: Sequence[Sequence[Transition]], staying: Indices) ->
     nodes = [node for batch in batches for node in batch]
     places = {node: place for place, node in enumerate(nodes)}
     edges = [edge for node in nodes for edge in node.edges]
-    return Network(
+    return FlowNetwork(
         batches=np.cumsum([0, *map(len, batches)]),
         matrices=np.array([batch[0].matrix for batch in batches], np.intp),
         firsts=np.cumsum([0, *(len(node.edges) for node in nodes)]),
@@ -77,7 +77,8 @@ def _batches(nodes: list[_Node]) -> list[list[_Node]]:
                 sorter.add(target, node)
     sorter.prepare()
     ready: dict[int, list[_Node]] = {}
-    batches, matrix = [], -1
+    batches = []
+    matrix = -1
     while sorter.is_active():
         for node in sorter.get_ready():
             ready.setdefault(node.matrix, []).append(node)

@@ -21,7 +21,7 @@ _MERGED_STATES = {True: 700, False: 30}
 
 
 @dataclass(frozen=True)
-class Group:
+class UnitMembers:
     """The events and bits of memory of a unit. `is_shared` if gates of other units use it, and `gate` is the nearest
     gate above it that is too large to be a unit."""
 
@@ -31,7 +31,7 @@ class Group:
     gate: int
 
 
-def partition(system: System, *, until_failure: bool) -> list[Group]:
+def partition(system: System, *, until_failure: bool) -> list[UnitMembers]:
     """In an order that keeps the units under each gate together, with shared ones first."""
     return _Partition(system, _MERGED_STATES[until_failure]).groups()
 
@@ -40,7 +40,9 @@ class _Partition:
     """A variable is an event, or a bit of memory numbered after the events."""
 
     def __init__(self, system: System, merged_states: int) -> None:
-        self._system, self._most, self._count = system, merged_states, len(system.events)
+        self._system = system
+        self._most = merged_states
+        self._count = len(system.events)
         self._sizes = [event.levels * (2 if event.repair_on_request else 1) for event in system.events]
         self._sizes += [2] * len(system.memory)
         self._members = {variable: [variable] for variable in range(len(self._sizes))}
@@ -73,7 +75,8 @@ class _Partition:
 
     def _merge_causes(self) -> None:
         """The inputs of a top "or" that share events, where they are small together."""
-        nodes, graph = self._system.nodes, nx.Graph()
+        nodes = self._system.nodes
+        graph = nx.Graph()
 
         def inputs(index: int) -> tuple[int, ...]:
             return nodes[index].children if getattr(nodes[index], "count", 0) == 1 else ()
@@ -86,10 +89,13 @@ class _Partition:
 
     def _merge_gates(self) -> set[int]:
         """Each small gate with what is reached through it alone. Gives the variables that large gates share."""
-        nodes, top, graph = self._system.nodes, self._system.top, nx.DiGraph()
+        nodes = self._system.nodes
+        top = self._system.top
+        graph = nx.DiGraph()
         graph.add_node(top)
         graph.add_edges_from((index, child) for index in cone(nodes, [top]) for child in nodes[index].children)
-        modules, shared = Modules(graph, top), set[int]()
+        modules = Modules(graph, top)
+        shared = set[int]()
         private: dict[int, list[int]] = {index: [] for index in modules.top_down}
         for index in reversed(modules.top_down):
             private[index] += [each for each in [self._variable(index)] if each is not None]
@@ -109,12 +115,12 @@ class _Partition:
                     shared.update(private[index])
         return shared
 
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[UnitMembers]:
         nodes = self._system.nodes
         met = map(self._variable, reachable([self._system.down, self._system.top], lambda i: nodes[i].children))
         order = [*(variable for variable in met if variable is not None), *self._members]
         found = [
-            Group(
+            UnitMembers(
                 tuple(member for member in members if member < self._count),
                 tuple(member - self._count for member in members if member >= self._count),
                 not self._shared.isdisjoint(members),

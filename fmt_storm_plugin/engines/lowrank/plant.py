@@ -17,11 +17,12 @@ from ...semantics.reduction import Subsystems
 from ...semantics.system import System
 from .layers import Layers, fatal_states, layered
 from .partition import partition
-from .units import Unit, unit_of
+from .units import PlantUnit, unit_of
 
 # Budgets of memory and time. A larger diagram would be too wide anyway.
 _MAX_NODES = 500_000
-_PATTERNS_PER_SHARED_UNIT, _MAX_PATTERNS = 16, 600
+_PATTERNS_PER_SHARED_UNIT = 16
+_MAX_PATTERNS = 600
 
 
 class Plant:
@@ -34,15 +35,18 @@ class Plant:
     """
 
     def __init__(self, system: System, *, until_failure: bool) -> None:
-        self.system, self.until_failure = system, until_failure
+        self.system = system
+        self.until_failure = until_failure
         self._groups = partition(system, until_failure=until_failure)
-        subsystems, build = Subsystems(system), cache(unit_of)
+        subsystems = Subsystems(system)
+        build = cache(unit_of)
         units = [build(subsystems.of(group.events, group.slots)) for group in self._groups]
         self._variables = [(*g.events, *(len(system.events) + slot for slot in g.slots)) for g in self._groups]
         self.stoppers = frozenset(node.action for node in system.nodes if isinstance(node, Running))
         diagrams = {running: self._diagram(running) for running in _subsets(sorted(self.stoppers))}
         self.views = {running: self._layered(diagram, units) for running, diagram in diagrams.items()}
-        self.needs_mask, roles = False, [()] * len(units)
+        self.needs_mask = False
+        roles = [()] * len(units)
         if until_failure:
             absorb = cache(lambda unit, fatal: unit.absorbed(np.array(fatal)) if any(fatal) else unit)
             units = [absorb(u, tuple(f)) for u, f in zip(units, fatal_states(self.views[frozenset()]), strict=True)]
@@ -57,7 +61,7 @@ class Plant:
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         self.kind_of = [numbers[key] for key in keys]
         self._examples = list({kind: index for index, kind in enumerate(self.kind_of)}.values())
-        self.kinds: list[Unit] = [units[index] for index in self._examples]
+        self.kinds: list[PlantUnit] = [units[index] for index in self._examples]
         self.counts = np.bincount(self.kind_of)
         self.edges = np.cumsum([0, *(kind.size for kind in self.kinds)])
         self.spans = [slice(*ends) for ends in zip(self.edges[:-1], self.edges[1:], strict=True)]
@@ -66,36 +70,44 @@ class Plant:
     def _diagram(self, running: frozenset[int]) -> Diagram:
         system = self.system
         nodes = on_events(system.nodes, lambda slot: Down(len(system.events) + slot), running)
-        order = [variable for own in self._variables for variable in own]
+        order = [variable for group_variables in self._variables for variable in group_variables]
         return in_order(nodes, system.down if running else system.top, order, _MAX_NODES)
 
-    def _layered(self, diagram: Diagram, units: Sequence[Unit]) -> Layers:
+    def _layered(self, diagram: Diagram, units: Sequence[PlantUnit]) -> Layers:
         return layered(diagram, self._variables, [unit.failed for unit in units])
 
     def _fails_jointly(self) -> bool:
-        structure, is_down = self.views[frozenset()], np.array([False])
+        structure = self.views[frozenset()]
+        is_down = np.array([False])
         for layer, fatal in zip(structure.layers, fatal_states(structure), strict=True):
             nodes = np.unique(layer.onward[is_down == 0][:, ~(layer.classes & fatal).any(axis=1)])
             is_down = ~np.isin(np.arange(layer.onward.max() + 1), nodes)
         return bool(structure.is_down[~is_down].any())
 
-    def _effects_on_top(self, units: Sequence[Unit]) -> list[Floats]:
+    def _effects_on_top(self, units: Sequence[PlantUnit]) -> list[Floats]:
         """For some patterns of the shared units, whether each state of each unit is harmless (0), brings the top event
         nearer (1), or fails it or departs from the pattern (2)."""
-        structure, rng = self.views[frozenset()], np.random.default_rng(0)
+        structure = self.views[frozenset()]
+        rng = np.random.default_rng(0)
         shared = sum(group.is_shared for group in self._groups)
         patterns = min(1 + _PATTERNS_PER_SHARED_UNIT * shared, _MAX_PATTERNS)
         chances = []
         for group, layer in zip(self._groups, structure.layers, strict=True):
-            own = np.where(np.arange(len(layer.classes)) == 0, 1.0, 0.0 if group.is_shared else 0.5 / len(units))
+            class_chances = np.where(
+                np.arange(len(layer.classes)) == 0, 1.0, 0.0 if group.is_shared else 0.5 / len(units)
+            )
             if group.is_shared:
                 failing = np.linspace(0, min(2.5 / shared, 0.8), patterns)
-                chosen = rng.integers(min(1, len(own) - 1), len(own), size=patterns) * (rng.random(patterns) < failing)
-                chances.append(np.eye(len(own))[:, chosen])
+                chosen = rng.integers(min(1, len(class_chances) - 1), len(class_chances), size=patterns) * (
+                    rng.random(patterns) < failing
+                )
+                chances.append(np.eye(len(class_chances))[:, chosen])
             else:
-                chances.append(np.tile(own[:, None] / own.sum(), patterns))
+                chances.append(np.tile(class_chances[:, None] / class_chances.sum(), patterns))
         ends = [np.full(patterns, float(not each)) for each in structure.is_down]
-        ups, reach, found = structure.fold(ends, lambda index: list(chances[index])), np.ones((1, patterns)), []
+        ups = structure.fold(ends, lambda index: list(chances[index]))
+        reach = np.ones((1, patterns))
+        found = []
         for index, (group, layer) in enumerate(zip(self._groups, structure.layers, strict=True)):
             up = np.einsum("np,ncp->cp", reach, np.array(ups[index + 1])[layer.onward])
             effects = 2.0 * (chances[index] == 0) if group.is_shared else 1.0 * (up < up[0] * (1 - 1e-12)) + (up == 0)
@@ -111,7 +123,8 @@ class Plant:
         "Fewer than k have failed" is a polynomial's first k coefficients, so it is a combination of z^(failed) for
         several z. Shared units are fixed to one of their patterns.
         """
-        pattern, gates = rng.integers(self._effects[0].shape[1]), dict[int, float]()
+        pattern = rng.integers(self._effects[0].shape[1])
+        gates = dict[int, float]()
         weights = []
         for index in self._examples:
             z = gates.setdefault(self._groups[index].gate, rng.choice([0.0, 1.0, rng.random(), rng.random()]))

@@ -76,8 +76,10 @@ def realise(
     plant: Plant, timings: Sequence[System], horizon: Fraction, samples: int, tolerance: float, progress: Progress
 ) -> Realisation:
     """The seed is the number of `samples`. Directions weaker than `tolerance` are dropped."""
-    sampler, hankel = Sampler(plant, timings, horizon, samples, progress), Hankel(plant, progress)
-    pasts, futures = sampler.pasts(samples), sampler.futures(samples)
+    sampler = Sampler(plant, timings, horizon, samples, progress)
+    hankel = Hankel(plant, progress)
+    pasts = sampler.pasts(samples)
+    futures = sampler.futures(samples)
     whole = np.concatenate([hankel.plain(each, pasts) for each in futures])
     # Each future counts by its own size, so that a rare failure keeps its digits.
     sizes = np.sqrt(np.mean(whole**2, axis=1))
@@ -86,11 +88,10 @@ def realise(
     columns, rows = _skeleton(whole, tolerance)
     left, strengths, right = svd(whole[np.ix_(rows, columns)], full_matrices=False, check_finite=False)
     rank = min(int(np.sum(strengths > tolerance * strengths[0])), int(len(columns) / _OVERSAMPLING) + 1)
-    left, right = (
-        (left[:, :rank] / np.sqrt(strengths[:rank])).T * scale[rows],
-        right[:rank].T / np.sqrt(strengths[:rank]),
-    )
-    firsts, pasts = np.cumsum([0, *map(len, futures)]), np.ascontiguousarray(pasts[:, columns])
+    left = (left[:, :rank] / np.sqrt(strengths[:rank])).T * scale[rows]
+    right = right[:rank].T / np.sqrt(strengths[:rank])
+    firsts = np.cumsum([0, *map(len, futures)])
+    pasts = np.ascontiguousarray(pasts[:, columns])
     futures = [f.chosen(rows[(rows >= a) & (rows < a + len(f))] - a) for f, a in zip(futures, firsts, strict=False)]
 
     def projected(products: Callable[[Futures], Floats]) -> Floats:
@@ -99,13 +100,15 @@ def realise(
     def operator(after: Floats) -> Floats:
         return projected(lambda each: hankel.plain(each, after)) @ right
 
-    checks, changes = len(plant.system.checks), plant.ageing @ pasts
+    checks = len(plant.system.checks)
+    changes = plant.ageing @ pasts
     operators = [operator(each @ pasts) for each in plant.operators]
     if plant.needs_mask:
         mask = projected(lambda each: hankel.masked(each, pasts)) @ right
         operators[checks:] = [each @ mask for each in operators[checks:]]
     ends = {view: Futures.at_the_end(plant, view) for view in plant.views}
-    outputs, plain = {view: hankel.plain(each, pasts) @ right for view, each in ends.items()}, ends[frozenset()]
+    outputs = {view: hankel.plain(each, pasts) @ right for view, each in ends.items()}
+    plain = ends[frozenset()]
     return Realisation(
         start=projected(lambda each: hankel.plain(each, plant.start[:, None]))[:, 0],
         ageing=projected(lambda each: hankel.slope(each, pasts, changes)) @ right,

@@ -42,9 +42,12 @@ class Sampler:
     def __init__(
         self, plant: Plant, timings: Sequence[System], horizon: Fraction, seed: int, progress: Progress
     ) -> None:
-        self._plant, self._horizon, self._progress = plant, horizon, progress
+        self._plant = plant
+        self._horizon = horizon
+        self._progress = progress
         self._recorders = [Recorder(timing, horizon, seed + place) for place, timing in enumerate(timings)]
-        self._rng, self._checks = np.random.default_rng(seed), len(plant.system.checks)
+        self._rng = np.random.default_rng(seed)
+        self._checks = len(plant.system.checks)
         self._forwards = Propagator(SparseJumps(plant.ageing), 0).each_forwards
         self._backwards = Propagator(SparseJumps(csr_array(plant.ageing.T)), 0).each_forwards
         self._quiet = np.full((len(timings), self._checks), 0.3)
@@ -57,7 +60,9 @@ class Sampler:
         self._quiet = np.divide(self._passed, self._checked, out=self._quiet + 0.2, where=self._checked > 0)
 
     def _paths(self, timings: Indices, *, backwards: bool) -> _Paths:
-        rng, horizon, rows = self._rng, float(self._horizon), []
+        rng = self._rng
+        horizon = float(self._horizon)
+        rows = []
         for timing in timings:
             # Some chains notice far more often than the plant does, and some far less, to reach the rarer states.
             quiet = self._quiet[timing] ** (4 ** rng.uniform(-1, 0.9, self._checks))
@@ -77,19 +82,25 @@ class Sampler:
         shape = lengths.max(), len(timings)
         paths = _Paths(np.zeros(shape), np.full(shape, _NO_OPERATOR), lengths, timings)
         for column, (gaps, operators) in enumerate(rows):
-            paths.gaps[: len(gaps), column], paths.operators[: len(gaps), column] = gaps, operators
+            paths.gaps[: len(gaps), column] = gaps
+            paths.operators[: len(gaps), column] = operators
         return paths
 
     def _walk(self, columns: Floats, paths: _Paths, count: int, *, backwards: bool) -> tuple[Floats, Indices]:
         """`count` of the products on the way, and the chain of each. A column may hold several vectors per kind."""
-        plant, rng, chains = self._plant, self._rng, len(paths.lengths)
-        ageing, copies = self._backwards if backwards else self._forwards, columns.shape[1] // chains
+        plant = self._plant
+        rng = self._rng
+        chains = len(paths.lengths)
+        ageing = self._backwards if backwards else self._forwards
+        copies = columns.shape[1] // chains
         operators = [csr_array(each.T) for each in plant.operators] if backwards else plant.operators
         # Most happens early in a walk, and within its longer gaps.
         steps, owners = np.nonzero(np.arange(len(paths.gaps))[:, None] < paths.lengths)
         weights = (0.3 + paths.gaps[steps, owners] / paths.gaps[steps, owners].mean()) / (1 + steps / 4)
         picks = np.sort(rng.choice(len(steps), count, p=weights / weights.sum()))
-        steps, owners, shares = steps[picks], owners[picks], np.clip(rng.uniform(-0.25, 1.25, count), 0, 1)
+        steps = steps[picks]
+        owners = owners[picks]
+        shares = np.clip(rng.uniform(-0.25, 1.25, count), 0, 1)
         kept = np.empty((plant.size, copies, count))
         for step in range(len(paths.gaps)):
             self._progress.tick()
@@ -116,7 +127,8 @@ class Sampler:
     def _applied(
         self, operators: list[csr_array], operator: int, columns: Floats, timings: Indices, backwards: bool
     ) -> Floats:
-        plant, mask = self._plant, np.ones((1, 1))
+        plant = self._plant
+        mask = np.ones((1, 1))
         if plant.needs_mask and operator >= self._checks:
             mask = np.tile(self._masks(np.full(len(timings), self._masking)), columns.shape[1] // len(timings))
         if backwards:
@@ -151,9 +163,13 @@ class Sampler:
         return [self._futures(view, share if not view else share // 2) for view in self._plant.views]
 
     def _futures(self, view: frozenset[int], count: int) -> Futures:
-        plant, rng, timings = self._plant, self._rng, self._chains(count)
-        ends, chains = Futures.at_the_end(plant, view), len(timings)
-        copies, columns = len(ends.vectors), np.repeat(ends.vectors[:, :, 0].T, chains, axis=1)
+        plant = self._plant
+        rng = self._rng
+        timings = self._chains(count)
+        ends = Futures.at_the_end(plant, view)
+        chains = len(timings)
+        copies = len(ends.vectors)
+        columns = np.repeat(ends.vectors[:, :, 0].T, chains, axis=1)
         # Each chain ends in being down, in being up, or in anything.
         values = np.array([[0.0, 1.0], [1.0, 0.0] if plant.until_failure else [1.0, 1.0], [0.0, 1.0]])[
             np.arange(chains) % 3

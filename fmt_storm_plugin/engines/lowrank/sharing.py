@@ -73,7 +73,9 @@ def timings(question: Question, task: Task) -> list[System]:
         [delay.mean.exact for delay in each.delays] for each in alike if len(each.delays) == len(task.system.delays)
     ]
     spans = zip(task.system.delays, zip(*lengths, strict=True), strict=False)
-    return alike if lengths and all(min(span) <= own.mean.exact <= max(span) for own, span in spans) else [task.system]
+    return (
+        alike if lengths and all(min(span) <= delay.mean.exact <= max(span) for delay, span in spans) else [task.system]
+    )
 
 
 @lru_cache(maxsize=4)

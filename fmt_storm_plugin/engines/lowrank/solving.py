@@ -65,9 +65,14 @@ class _Walk(Components[Floats]):
         progress: Progress,
         tolerance: float,
     ) -> None:
-        self.maps, self._small, self._task, self._progress = Maps(small, task), small, task, progress
-        self._controller, self._sums = Controller(task.system, times), np.zeros(len(self.maps.sums))
-        self._graphs, self._tolerance = graphs, tolerance
+        self.maps = Maps(small, task)
+        self._small = small
+        self._task = task
+        self._progress = progress
+        self._controller = Controller(task.system, times)
+        self._sums = np.zeros(len(self.maps.sums))
+        self._graphs = graphs
+        self._tolerance = tolerance
         self._stages: dict[frozenset[Control], Stages] = {}
         if task.system.timing in ("fixed", "none") and task.discount not in small.memo:
             small.memo[task.discount] = Exponentials(self.maps.ageing, is_shared=small.is_shared)
@@ -100,16 +105,20 @@ class _Walk(Components[Floats]):
         while len(rest):
             late = rest >= rest[-1] / _TIMES_PER_BASIS_RATIO
             present, sums, _ = stages.advance(start, rest[late])
-            rest, found = rest[~late], [*zip(present, sums, strict=True), *found]
+            rest = rest[~late]
+            found = [*zip(present, sums, strict=True), *found]
         return found
 
     def by_calendar(self, times: Sequence[Fraction]) -> list[tuple[Floats, Floats]]:
-        controller, found, now = self._controller, [], 0
+        controller = self._controller
+        found = []
+        now = 0
         advance = self._mixed if self._task.system.timing == "mixed" else self._ageing
         branches = controller.begin(self._small.start, self)
         for time in times:
             end = int(time * controller.ticks_per_unit)
-            branches, now = controller.run(branches, (now, end), self, advance), end
+            branches = controller.run(branches, (now, end), self, advance)
+            now = end
             present = np.sum([self.maps.present(control) @ mass for control, mass in branches.items()], axis=0)
             found.append((present, self._sums.copy()))
         return found
@@ -120,13 +129,14 @@ class _Walk(Components[Floats]):
         exponentials = self._small.memo[self._task.discount]
         assert isinstance(exponentials, Exponentials)
         after, spent = exponentials(np.array(list(branches.values())).T, time, self._controller.ticks_per_unit)
-        for control, own in zip(branches, spent.T, strict=True):
-            self._sums += self.maps.rates(control) @ own
+        for control, time_spent in zip(branches, spent.T, strict=True):
+            self._sums += self.maps.rates(control) @ time_spent
         return dict(zip(branches, after.T, strict=True))
 
     def _mixed(self, branches: Branches[Floats], span: tuple[int, int]) -> Branches[Floats]:
         time = self._controller.length(span)
-        controller, after = self._controller, dict[Control, Floats]()
+        controller = self._controller
+        after = dict[Control, Floats]()
         groups: dict[tuple[tuple[Owner, int], ...], Branches[Floats]] = defaultdict(dict)
         for control, mass in branches.items():
             groups[controller.deadlines(control)][controller.with_deadlines(control, lambda _: 0)] = mass

@@ -22,7 +22,10 @@ class Stages:
     """A distribution has a row for each of the graph's controls."""
 
     def __init__(self, maps: Maps, graph: ControlGraph, progress: Progress, tolerance: float) -> None:
-        self._maps, self.graph, self._progress, self._tolerance = maps, graph, progress, tolerance
+        self._maps = maps
+        self.graph = graph
+        self._progress = progress
+        self._tolerance = tolerance
         self._words: dict[Word, Floats] = {}
         self.rates = np.array([maps.rates(control) for control in graph.controls])
         self.present = np.array([maps.present(control) for control in graph.controls])
@@ -33,7 +36,9 @@ class Stages:
         self._matrices = np.empty((len(graph.exits) + len(graph.words), rank, rank))
         for word, number in graph.words.items():
             self._matrices[number] = self._matrix(word)
-        self._shift, self._known, size = 0.0, 0, len(graph.network.entries) * rank
+        self._shift = 0.0
+        self._known = 0
+        size = len(graph.network.entries) * rank
         self._directions = sweeps.Directions(*(np.empty((_MAX_DIRECTIONS, n)) for n in (size, size, _MAX_DIRECTIONS)))
         self._nodes = np.empty((2, graph.network.batches[-1], rank))
         self._room = np.empty((3, size)), np.empty(_MAX_DIRECTIONS)
@@ -46,10 +51,12 @@ class Stages:
     def _solve(self, shift: float, given: Floats, tolerance: float) -> Floats:
         self._progress.tick()
         if shift != self._shift:
-            self._shift, self._known = shift, 0
+            self._shift = shift
+            self._known = 0
             for kind, exit in enumerate(self.graph.exits):
                 self._matrices[kind] = np.linalg.inv((shift + exit) * np.eye(given.shape[1]) - self._maps.ageing)
-        network, memory = self.graph.network, (self._directions, self._known)
+        network = self.graph.network
+        memory = (self._directions, self._known)
         self._known = sweeps.solve(network, self._matrices, given, tolerance, *memory, self._nodes, *self._room)
         if self._known < 0:
             raise NotConvergedError
@@ -58,11 +65,16 @@ class Stages:
     def advance(self, start: Floats, times: Floats, *, whole: bool = False) -> tuple[Floats, Floats, Floats]:
         """By shift-and-invert Krylov, for times within a factor of ten: for each, the present values and what was
         earned by then; and the distribution at the last, which must converge too if it is wanted `whole`."""
-        shift, norm = self._maps.shift_times_span / times[-1], float(np.linalg.norm(start))
-        basis, hessenberg = np.empty((_MAX_VECTORS + 1, start.size)), np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
-        basis[0], values, change = start.ravel() / norm, np.zeros(1), 1.0
+        shift = self._maps.shift_times_span / times[-1]
+        norm = float(np.linalg.norm(start))
+        basis = np.empty((_MAX_VECTORS + 1, start.size))
+        hessenberg = np.zeros((_MAX_VECTORS + 1, _MAX_VECTORS))
+        basis[0] = start.ravel() / norm
+        values = np.zeros(1)
+        change = 1.0
         readers = np.concatenate([self.present, self.rates], axis=1).transpose(0, 2, 1).reshape(start.size, -1)
-        is_present, tolerance = np.arange(readers.shape[1]) < self.present.shape[1], self._tolerance
+        is_present = np.arange(readers.shape[1]) < self.present.shape[1]
+        tolerance = self._tolerance
         for count in range(1, _MAX_VECTORS + 1):
             image = self._solve(shift, basis[count - 1].reshape(start.shape), min(tolerance / 5 / change, 1e-4))
             grew = (
@@ -72,8 +84,10 @@ class Stages:
                 continue
             weights = norm * propagate(hessenberg[:count, :count], shift, times)
             both = weights @ (basis[:count] @ readers)
-            before, values = values, np.where(is_present, both[:, 0], both[:, 1])
-            last, change = change, float(np.max(np.abs(values - before) / (np.abs(values) + 1e-290)))
+            before = values
+            values = np.where(is_present, both[:, 0], both[:, 1])
+            last = change
+            change = float(np.max(np.abs(values - before) / (np.abs(values) + 1e-290)))
             if whole:  # a value may be 0 in one stretch of a walk
                 change = float(np.linalg.norm(weights[..., -2:]) / np.linalg.norm(weights))
             change = min(change, 1.0) if np.isfinite(values).all() else 1.0

@@ -13,7 +13,7 @@ from ...common.arrays import Floats, Indices
 from ...runtime.compiled import vectorised
 
 
-class Network(NamedTuple):
+class FlowNetwork(NamedTuple):
     """A node multiplies what flows into it by a matrix, and passes the product on along its edges.
 
     A batch has the nodes from its place in `batches` to the next batch's, and the number of their matrix in
@@ -44,26 +44,46 @@ def _multiply(matrix: Floats, vectors: Floats, products: Floats) -> None:
     """Four rows by two vectors at a time, so that the sums stay in registers and each number is loaded seldom."""
     whole = len(matrix) - len(matrix) % 4
     for i in range(0, whole, 4):
-        first, second, third, fourth = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        first = matrix[i]
+        second = matrix[i + 1]
+        third = matrix[i + 2]
+        fourth = matrix[i + 3]
         for k in range(0, len(vectors) - 1, 2):
-            x, y = vectors[k], vectors[k + 1]
+            x = vectors[k]
+            y = vectors[k + 1]
             x1 = x2 = x3 = x4 = y1 = y2 = y3 = y4 = 0.0
             for j in range(len(x)):
-                x1, y1 = x1 + first[j] * x[j], y1 + first[j] * y[j]
-                x2, y2 = x2 + second[j] * x[j], y2 + second[j] * y[j]
-                x3, y3 = x3 + third[j] * x[j], y3 + third[j] * y[j]
-                x4, y4 = x4 + fourth[j] * x[j], y4 + fourth[j] * y[j]
-            x, y = products[k], products[k + 1]
-            x[i], x[i + 1], x[i + 2], x[i + 3] = x1, x2, x3, x4
-            y[i], y[i + 1], y[i + 2], y[i + 3] = y1, y2, y3, y4
+                x1 = x1 + first[j] * x[j]
+                y1 = y1 + first[j] * y[j]
+                x2 = x2 + second[j] * x[j]
+                y2 = y2 + second[j] * y[j]
+                x3 = x3 + third[j] * x[j]
+                y3 = y3 + third[j] * y[j]
+                x4 = x4 + fourth[j] * x[j]
+                y4 = y4 + fourth[j] * y[j]
+            x = products[k]
+            y = products[k + 1]
+            x[i] = x1
+            x[i + 1] = x2
+            x[i + 2] = x3
+            x[i + 3] = x4
+            y[i] = y1
+            y[i + 1] = y2
+            y[i + 2] = y3
+            y[i + 3] = y4
         if len(vectors) % 2:
             x = vectors[-1]
             x1 = x2 = x3 = x4 = 0.0
             for j in range(len(x)):
-                x1, x2 = x1 + first[j] * x[j], x2 + second[j] * x[j]
-                x3, x4 = x3 + third[j] * x[j], x4 + fourth[j] * x[j]
+                x1 = x1 + first[j] * x[j]
+                x2 = x2 + second[j] * x[j]
+                x3 = x3 + third[j] * x[j]
+                x4 = x4 + fourth[j] * x[j]
             x = products[-1]
-            x[i], x[i + 1], x[i + 2], x[i + 3] = x1, x2, x3, x4
+            x[i] = x1
+            x[i + 1] = x2
+            x[i + 2] = x3
+            x[i + 3] = x4
     for i in range(whole, len(matrix)):
         for k in range(len(vectors)):
             products[k, i] = _dot(matrix[i], vectors[k])
@@ -84,17 +104,21 @@ def _dot(first: Floats, second: Floats) -> float:
 
 
 @vectorised
-def _sweep(network: Network, matrices: Floats, given: Floats, flow: Floats, back: Floats, nodes: Floats) -> None:
+def _sweep(network: FlowNetwork, matrices: Floats, given: Floats, flow: Floats, back: Floats, nodes: Floats) -> None:
     """`given` enters the states, and `flow` the entries. `nodes` gets each node's inflow and product, and `back` what
     flows back."""
-    rank, inflow, products = matrices.shape[1], nodes[0], nodes[1]
-    inflow[:], back[:] = 0.0, 0.0
+    rank = matrices.shape[1]
+    inflow = nodes[0]
+    products = nodes[1]
+    inflow[:] = 0.0
+    back[:] = 0.0
     for state in range(len(given)):
         _add(inflow[network.states[state]], 1.0, given[state])
     for entry in range(len(network.entries)):
         _add(inflow[network.entries[entry]], 1.0, flow[entry * rank : (entry + 1) * rank])
     for batch in range(len(network.matrices)):
-        first, end = network.batches[batch], network.batches[batch + 1]
+        first = network.batches[batch]
+        end = network.batches[batch + 1]
         _multiply(matrices[network.matrices[batch]], inflow[first:end], products[first:end])
         for node in range(first, end):
             for edge in range(network.firsts[node], network.firsts[node + 1]):
@@ -106,8 +130,11 @@ def _sweep(network: Network, matrices: Floats, given: Floats, flow: Floats, back
 @vectorised
 def _orthonormalise(directions: Directions, known: int) -> bool:
     """The image after the `known` ones, by Gram and Schmidt. False if it adds no direction."""
-    images, image, overlaps = directions.images, directions.images[known], directions.overlaps[known]
-    overlaps[:known], before = 0.0, _dot(image, image)
+    images = directions.images
+    image = directions.images[known]
+    overlaps = directions.overlaps[known]
+    overlaps[:known] = 0.0
+    before = _dot(image, image)
     for _ in range(2):
         for index in range(known):
             overlap = _dot(images[index], image)
@@ -126,7 +153,7 @@ def _orthonormalise(directions: Directions, known: int) -> bool:
 
 @vectorised
 def solve(
-    network: Network,
+    network: FlowNetwork,
     matrices: Floats,
     given: Floats,
     tolerance: float,
@@ -141,24 +168,30 @@ def solve(
     Gives how many are known now, or -1 if it fails. The states' products in `nodes` are the solution. `vectors` and
     `weights` are room to work in.
     """
-    flow, residual, back = vectors[0], vectors[1], vectors[2]
-    flow[:], nothing = 0.0, given[:0]
+    flow = vectors[0]
+    residual = vectors[1]
+    back = vectors[2]
+    flow[:] = 0.0
+    nothing = given[:0]
     _sweep(network, matrices, given, flow, residual, nodes)
-    start, used = _dot(residual, residual), 0
+    start = _dot(residual, residual)
+    used = 0
     if not start:
         return known
     while True:
         for index in range(used, known):
             weights[index] = _dot(directions.images[index], residual)
             _add(residual, -weights[index], directions.images[index])
-        used, rest = known, _dot(residual, residual)
+        used = known
+        rest = _dot(residual, residual)
         if rest <= tolerance**2 * start:
             break
         if known == len(weights) or not rest < math.inf:
             return -1
         _sweep(network, matrices, nothing, residual, back, nodes)
         for j in range(len(residual)):
-            directions.flows[known, j], directions.images[known, j] = residual[j], residual[j] - back[j]
+            directions.flows[known, j] = residual[j]
+            directions.images[known, j] = residual[j] - back[j]
         if not _orthonormalise(directions, known):
             return -1
         known += 1

@@ -13,7 +13,7 @@ from ...statespace.space import Change, LevelSpace
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
+class PlantUnit:
     """Matrices act on columns. `ageing` is the generator, and `climbing` its part that raises levels. `operators` are
     each check's "nothing noticed" and then each action's effect. `treated` has a row for each action, and `failed` one
     for each event and bit of memory."""
@@ -29,7 +29,7 @@ class Unit:
     def size(self) -> int:
         return int(self.ageing.shape[0])
 
-    def absorbed(self, fatal: Mask) -> Unit:
+    def absorbed(self, fatal: Mask) -> PlantUnit:
         """With one last state for all the `fatal` ones, which nothing leaves."""
         kept = np.flatnonzero(~fatal)
         place = np.full(self.size, len(kept))
@@ -49,14 +49,16 @@ class Unit:
         )
 
 
-def unit_of(system: System) -> Unit:
+def unit_of(system: System) -> PlantUnit:
     """Of a subsystem that holds the unit alone."""
     space = LevelSpace(system, until_failure=False)
-    states, events = np.arange(space.size), range(len(system.events))
+    states = np.arange(space.size)
+    events = range(len(system.events))
 
     def generator(changes: list[Change]) -> csr_array:
         rates, targets = (np.array([each[part] for each in changes]).reshape(-1, space.size) for part in (0, 1))
-        moving, sources = rates > 0, np.broadcast_to(states, rates.shape)
+        moving = rates > 0
+        sources = np.broadcast_to(states, rates.shape)
         places = np.append(targets[moving], states).astype(np.intp), np.append(sources[moving], states)
         return csr_array((np.append(rates[moving], -rates.sum(axis=0)), places), shape=(space.size, space.size))
 
@@ -73,7 +75,7 @@ def unit_of(system: System) -> Unit:
     misses = [csr_array((space.detection(c)[1], states, np.arange(space.size + 1))) for c in range(len(system.checks))]
     failed = [space.level(event) == system.events[event].phases for event in events]
     failed += [space.bit(slot) for slot in range(len(system.memory))]
-    return Unit(
+    return PlantUnit(
         start=space.start,
         ageing=ageing,
         climbing=generator(space.climbs()) if recovers else ageing,

@@ -15,7 +15,7 @@ from ...semantics.prices import WORK
 from ...statespace.tasks import Task, tasks
 from ..question import Answer, Question, SolverForAnyLaw
 from ..refinement import Attempt, answer_within, attempt_from, refined
-from .textbook import Policy, require_follows, textbook_policy
+from .textbook import TextbookCase, require_follows, textbook_case
 
 if TYPE_CHECKING:
     from ...statespace.ageing.course import Course
@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 class RenewalSolver(SolverForAnyLaw):
     def estimate(self, question: Question) -> Estimate:
         with suppress(NoAnswerError):
-            _textbook_policy(question)
+            _textbook_case(question)
             return Estimate(0.02 * len(question.times), 2**20)
-        from ...statespace.ageing.policy import policy_of
+        from ...statespace.ageing.upkeep import upkeep_of
 
-        policy_of(question.relevant)
+        upkeep_of(question.relevant)
         if any(quantity.stops_at_failure for quantity, _ in question.quantities()):
             require_follows(question.relevant)
         return Estimate(0.05 * len(list(tasks(question))), 2**26)
@@ -39,10 +39,10 @@ class RenewalSolver(SolverForAnyLaw):
         except OutOfTimeError:
             raise
         except NoAnswerError as error:
-            from ...statespace.ageing.policy import policy_of
+            from ...statespace.ageing.upkeep import upkeep_of
 
             try:
-                policy_of(question.relevant)
+                upkeep_of(question.relevant)
             except NoAnswerError:
                 raise error from None
         from ..by_courses import readings_by
@@ -51,15 +51,15 @@ class RenewalSolver(SolverForAnyLaw):
         return answer_within("renewal", "the renewal equation, on finer grids until they agree", readings, error_left)
 
 
-def _textbook_policy(question: Question) -> Policy:
-    policy = textbook_policy(question.relevant)
+def _textbook_case(question: Question) -> TextbookCase:
+    case = textbook_case(question.relevant)
     if any(quantity.kind not in WORK for quantity, _ in question.quantities()):
         require_follows(question.relevant)
-    return policy
+    return case
 
 
 def _by_formulas(question: Question, progress: Progress) -> Answer:
-    policy = _textbook_policy(question)
+    case = _textbook_case(question)
     times = {float(time): time for time in question.times}
     from .totals import Formulas
 
@@ -71,13 +71,13 @@ def _by_formulas(question: Question, progress: Progress) -> Answer:
         return totals
 
     def at_level(level: int) -> Attempt:
-        formulas = Formulas(policy, level)
-        return attempt_from(question, totals_by(formulas), max(formulas.doubts))
+        formulas = Formulas(case, level)
+        return attempt_from(question, totals_by(formulas), max(formulas.residuals))
 
-    method = f"renewal theory for {policy}"
+    method = f"renewal theory for {case}"
     with blas_threads(1):
-        totals = totals_by(first := Formulas(policy, 0))
-        if not first.doubts:
+        totals = totals_by(first := Formulas(case, 0))
+        if not first.residuals:
             return Answer("renewal", "exact", method, question.readings(totals))
         return answer_within("renewal", method, *refined(at_level, question, progress))
 
@@ -85,12 +85,13 @@ def _by_formulas(question: Question, progress: Progress) -> Answer:
 def _course(task: Task, times: tuple[Fraction, ...] | None, level: int) -> Course:
     from ...statespace.ageing.component import course_of_component
     from ...statespace.ageing.course import outputs_of
-    from ...statespace.ageing.policy import policy_of
+    from ...statespace.ageing.upkeep import upkeep_of
 
     system = task.system
-    policy, outputs = policy_of(system), outputs_of(system)
+    case = upkeep_of(system)
+    outputs = outputs_of(system)
     return course_of_component(
-        system, policy, outputs, times, level, until_failure=task.until_failure, discount=task.discount
+        system, case, outputs, times, level, until_failure=task.until_failure, discount=task.discount
     )
 
 

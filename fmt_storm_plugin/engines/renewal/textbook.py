@@ -20,7 +20,7 @@ class OnFailure(Enum):
 
 
 @dataclass(frozen=True)
-class Policy:
+class TextbookCase:
     """The component is renewed every `period`, if it has one: by its age if `by_age`, and otherwise by the calendar."""
 
     event: Event
@@ -44,15 +44,18 @@ def require_follows(system: System) -> None:
     _require(follows, "the top event must be the failure of a component")
 
 
-def textbook_policy(system: System) -> Policy:
+def textbook_case(system: System) -> TextbookCase:
     _require(len(system.events) == 1, "it takes one component")
     _require(system.features.keys() <= _FEATURES, "its formulas are for jobs that take no time")
     (event,) = system.events
     _require(bool(event.lifetime or event.rate), "the component must be able to fail")
     pairs = [(check, system.actions[check.action]) for check in system.checks]
-    alarms, planned = [p for p in pairs if p[0].period is None], [p for p in pairs if p[0].period]
+    alarms = [p for p in pairs if p[0].period is None]
+    planned = [p for p in pairs if p[0].period]
     _require(len(alarms) <= 1 and len(planned) <= 1, "it takes one alarm and one planned replacement")
-    on_failure, period, by_age = OnFailure.NOTHING, None, False
+    on_failure = OnFailure.NOTHING
+    period = None
+    by_age = False
     for check, action in alarms:
         is_on_failure = [each.shows(event.phases) for each in check.conditions] == [[False] * event.phases + [True]]
         renews = bool(action.effects) and not action.effects[0].from_failed
@@ -65,12 +68,13 @@ def textbook_policy(system: System) -> Policy:
         renews = any(effect.renews(event.phases) for effect in action.effects)
         is_sure = check.always or any(condition.aged for condition in check.conditions)
         _require(renews and is_sure, "the planned action must always renew the component")
-        period, by_age = check.period.mean.exact, any(alarm.action in check.reset_by for alarm, _ in alarms)
+        period = check.period.mean.exact
+        by_age = any(alarm.action in check.reset_by for alarm, _ in alarms)
         _require(not by_age or on_failure is OnFailure.RENEWAL, "a minimal repair can't reset the period")
     _require(
         not event.start_age or on_failure is not OnFailure.RENEWAL, "with replacement on failure it must start new"
     )
-    return Policy(event, on_failure, period, by_age, next(iter(alarms), None), next(iter(planned), None))
+    return TextbookCase(event, on_failure, period, by_age, next(iter(alarms), None), next(iter(planned), None))
 
 
 def _require(holds: bool, reason: str) -> None:

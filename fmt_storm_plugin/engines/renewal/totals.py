@@ -1,4 +1,9 @@
-"""The totals of a policy, by renewal theory."""
+"""The totals of a textbook case, by renewal theory.
+
+In the long run each is E[amount in a cycle] / E[length of a cycle]. For replacement at the age T, with the survival
+function S, a cycle has 1 - S(T) failures and S(T) planned jobs, and is up for the integral of S from 0 to T. Under
+minimal repair the failures are the cumulative hazard, and under block replacement the renewal function.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ from ...semantics.metrics import DOWN, DOWNTIME, FAILURE, FAILURES, MTTF, SURVIV
 from ...semantics.prices import checks_done, jobs_ended
 from ...semantics.system import Event
 from ...statespace.unrestored import Unrestored
-from .textbook import OnFailure, Policy
+from .textbook import OnFailure, TextbookCase
 
 _PLANNED = Quantity("planned")
 # In units of one over the discount rate. After so long, even the largest float weighs less than the smallest.
@@ -32,25 +37,25 @@ class NoFormulaError(NoAnswerError):
 
 
 class Formulas:
-    """The totals of a policy. Renewals within a span are counted on the grid of this `level`; `doubts` has that of each
-    such count."""
+    """The totals of a policy. Renewals within a span are counted on the grid of this `level`; `residuals` has that of
+    each such count."""
 
-    def __init__(self, policy: Policy, level: int) -> None:
-        self._policy = policy
+    def __init__(self, case: TextbookCase, level: int) -> None:
+        self._case = case
         self._level = level
-        self.doubts: list[float] = []
+        self.residuals: list[float] = []
 
     def total(self, quantity: Quantity, time: Fraction | None) -> float:
         """Up to `time`, or with None in the long run."""
-        policy = self._policy
+        case = self._case
         plain = Quantity(quantity.kind, quantity.name)
         if plain.stops_at_failure:
-            return _first_failure(policy, plain, time)
-        cycles = _Cycles(policy, quantity.discount, self._renewals)
+            return _first_failure(case, plain, time)
+        cycles = _Cycles(case, quantity.discount, self._renewals)
         if plain.kind not in ("check", "action"):
             return cycles.total(plain, time)
         causes = []
-        for cause, task in ((FAILURES, policy.alarm), (_PLANNED, policy.planned)):
+        for cause, task in ((FAILURES, case.alarm), (_PLANNED, case.planned)):
             causes += [cause] if task and plain in (checks_done(task[0]), jobs_ended(task[1])) else []
         return sum(cycles.total(cause, time) for cause in causes)
 
@@ -58,9 +63,9 @@ class Formulas:
         """The discounted failures of a new component that is replaced on failure."""
         from ...statespace.ageing.component import failures_of_renewals
 
-        life = life_of(self._policy.event)
-        failures, doubt = failures_of_renewals(life, Fraction(span), discount, self._level)
-        self.doubts.append(doubt)
+        life = life_of(self._case.event)
+        failures, residual = failures_of_renewals(life, Fraction(span), discount, self._level)
+        self.residuals.append(residual)
         return failures
 
 
@@ -88,9 +93,10 @@ def _minimal_repairs(life: Life, rate: float, time: float) -> float:
     return total + rate * float(integrals(of_one_curve(discounted), edges, np.array([end]))[0][0, 0])
 
 
-def _first_failure(policy: Policy, quantity: Quantity, time: Fraction | None) -> float:
+def _first_failure(case: TextbookCase, quantity: Quantity, time: Fraction | None) -> float:
     """What happens after a failure doesn't matter, so every period is a new life."""
-    first, period = policy.event, policy.period
+    first = case.event
+    period = case.period
     if period is None or (time is not None and time < period):
         return _unrepaired(first, quantity, math.inf if time is None else float(time))
     new = replace(first, start_age=ZERO)
@@ -112,33 +118,36 @@ def _first_failure(policy: Policy, quantity: Quantity, time: Fraction | None) ->
 class _Cycles:
     """`rate` is that of the discount."""
 
-    def __init__(self, policy: Policy, rate: float, renewals: Callable[[float, float], float]) -> None:
-        self._policy = policy
+    def __init__(self, case: TextbookCase, rate: float, renewals: Callable[[float, float], float]) -> None:
+        self._case = case
         self._rate = rate
         self._renewals = renewals
-        self._new = replace(policy.event, start_age=ZERO)
-        self._period = math.inf if policy.period is None else float(policy.period)
+        self._new = replace(case.event, start_age=ZERO)
+        self._period = math.inf if case.period is None else float(case.period)
 
     def total(self, quantity: Quantity, time: Fraction | None) -> float:
-        policy, rate = self._policy, self._rate
-        if policy.on_failure is not OnFailure.NOTHING and quantity in (UPTIME, DOWNTIME, DOWN):
+        case = self._case
+        rate = self._rate
+        if case.on_failure is not OnFailure.NOTHING and quantity in (UPTIME, DOWNTIME, DOWN):
             return (1.0 if time is None else self._annuity(float(time))) if quantity == UPTIME else 0.0
-        if policy.on_failure is OnFailure.RENEWAL and (policy.by_age or policy.period is None):
+        if case.on_failure is OnFailure.RENEWAL and (case.by_age or case.period is None):
             return self._by_age(quantity, time)
-        if policy.period is None:
-            if time is None and not rate and policy.on_failure is OnFailure.MINIMAL:
+        if case.period is None:
+            if time is None and not rate and case.on_failure is OnFailure.MINIMAL:
                 raise NoAnswerError("under minimal repair alone the failures never settle to a steady rate")
             end = math.inf if time is None else float(time)
-            total = self._within(policy.event, quantity, end)
-            return total * rate if time is None and policy.on_failure is OnFailure.MINIMAL else total
-        return self._by_calendar(quantity, time, policy.period)
+            total = self._within(case.event, quantity, end)
+            return total * rate if time is None and case.on_failure is OnFailure.MINIMAL else total
+        return self._by_calendar(quantity, time, case.period)
 
     def _annuity(self, time: float) -> float:
         return -math.expm1(-self._rate * time) / self._rate if self._rate else time
 
     def _by_calendar(self, quantity: Quantity, time: Fraction | None, period: Fraction) -> float:
         """Each period begins anew, and only the first may differ."""
-        first, rate, fading = self._policy.event, self._rate, math.exp(-self._rate * self._period)
+        first = self._case.event
+        rate = self._rate
+        fading = math.exp(-self._rate * self._period)
 
         def whole(event: Event) -> float:
             return fading if quantity == _PLANNED else self._within(event, quantity, self._period)
@@ -155,7 +164,8 @@ class _Cycles:
 
     def _within(self, event: Event, quantity: Quantity, time: float) -> float:
         """From this start, without planned replacement."""
-        on_failure, rate = self._policy.on_failure, self._rate
+        on_failure = self._case.on_failure
+        rate = self._rate
         if on_failure is OnFailure.NOTHING:
             return _unrepaired(event, quantity._replace(discount=rate), time)
         if not time:
@@ -165,7 +175,9 @@ class _Cycles:
         return _minimal_repairs(life_of(event), rate, time)
 
     def _by_age(self, quantity: Quantity, time: Fraction | None) -> float:
-        event, rate, period = self._new, self._rate, self._policy.period
+        event = self._new
+        rate = self._rate
+        period = self._case.period
         surviving = _unrepaired(event, SURVIVAL, self._period) * math.exp(-rate * self._period) if period else 0.0
         if time is None:  # renewal and reward: what a cycle earns, over its discounted length
             if period:
@@ -174,7 +186,8 @@ class _Cycles:
             elif rate:
                 length, failing = (_unrepaired(event, q._replace(discount=rate), math.inf) for q in (UPTIME, FAILURES))
             else:
-                length, failing = _unrepaired(event, MTTF, math.inf), 1.0
+                length = _unrepaired(event, MTTF, math.inf)
+                failing = 1.0
             return (failing if quantity == FAILURES else surviving) / length
         if not time:
             return 0.0

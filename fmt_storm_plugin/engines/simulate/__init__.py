@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ...common.estimate import Estimate
 from ...common.progress import Progress, in_turn
 from ...semantics.metrics import LIVES, PERCENTILES, TIMED
-from ..question import Answer, Question, Reading, Solver, Source
+from ..question import Answer, Provenance, Question, Reading, Solver
 from .effort import SECONDS_PER_STEP, require_feasible
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ class Simulator(Solver):
         return SAMPLED_LAWS
 
     def estimate(self, question: Question) -> Estimate:
-        system, options, seconds = question.relevant, question.options, question.options.time_budget
+        system = question.relevant
+        options = question.options
+        seconds = question.options.time_budget
         if all(metric in TIMED for metric in question.metrics):
             steps = require_feasible(system, float(question.times[-1]), len(question.times))
             seconds = steps * SECONDS_PER_STEP * (options.runs or 20 / options.precision**2)
@@ -51,9 +53,12 @@ class Simulator(Solver):
     def _solve(self, question: Question, rule: RuleTables | None, progress: Progress) -> Answer:
         from .sampling import INTERRUPTED, as_share
 
-        designs, options = _designs(question, rule, progress), question.options
+        designs = _designs(question, rule, progress)
+        options = question.options
         readings: dict[tuple[str, float], Reading] = {}
-        notes, runs, is_interrupted = list[str](), 0, False
+        notes = list[str]()
+        runs = 0
+        is_interrupted = False
         seconds_left = options.time_budget
         for done, design in enumerate(in_turn(designs)):
             if is_interrupted:
@@ -62,9 +67,10 @@ class Simulator(Solver):
             outcome = design(replace(question, options=replace(options, time_budget=share)), progress=progress)
             found = outcome.sample
             seconds_left -= found.seconds
-            runs, is_interrupted = found.moments.runs, found.ending == INTERRUPTED
+            runs = found.moments.runs
+            is_interrupted = found.ending == INTERRUPTED
             method = f"{runs:,} runs{outcome.how} with seed {options.seed}, {found.ending}"
-            source = Source("simulate", "statistical", method, runs)
+            source = Provenance("simulate", "statistical", method, runs)
             readings |= {key: replace(r, source=source) for key, r in outcome.estimator.readings(found.moments).items()}
             if not options.runs and found.relative_width > options.precision:
                 widths = f"with half-widths up to {as_share(found.relative_width)}"

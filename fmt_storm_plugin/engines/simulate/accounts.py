@@ -16,7 +16,8 @@ def _add(model: Model, work: Workspace, slot: int, amount: float) -> None:
 
 @inlined
 def count(model: Model, work: Workspace, slot: int, amount: float) -> None:
-    now, discount = work.now[0], model.settings[0].discount
+    now = work.now[0]
+    discount = model.settings[0].discount
     _add(model, work, slot, amount * now.weight * (math.exp(-discount * now.time) if discount else 1.0))
 
 
@@ -33,7 +34,8 @@ def move_gauge(model: Model, work: Workspace, index: int, change: int, time: flo
     if gauge.level:
         length = _discounted(model, gauge.since, max(time - gauge.since, 0.0))
         _add(model, work, model.gauges[index].counter, gauge.level * length * work.now[0].weight)
-    gauge.level, gauge.since = gauge.level + change, time
+    gauge.level = gauge.level + change
+    gauge.since = time
 
 
 @inlined
@@ -49,14 +51,18 @@ def count_elements(model: Model, work: Workspace) -> None:
     now = work.now[0]
     while now.touched:
         now.touched -= 1
-        element, state = model.priced[work.touched[now.touched]], work.elements[work.touched[now.touched]]
-        is_failed, is_down = work.holds[element.failed], work.holds[element.down]
+        element = model.priced[work.touched[now.touched]]
+        state = work.elements[work.touched[now.touched]]
+        is_failed = work.holds[element.failed]
+        is_down = work.holds[element.down]
         if is_failed and not state.is_failed and element.failure_counter != NONE:
             count(model, work, element.failure_counter, 1.0)
         if is_down != state.is_down:
             follow(model, work, element.down_gauge, 1 if is_down else -1)
             follow(model, work, element.up_gauge, -1 if is_down else 1)
-        state.is_failed, state.is_down, state.is_touched = is_failed, is_down, False
+        state.is_failed = is_failed
+        state.is_down = is_down
+        state.is_touched = False
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +10,14 @@ import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
+from .effort import SECONDS_PER_STEP
 from .kernel import simulate
 from .records import Array, Guide, Model
 from .splitting import no_branches, simulate_split
 from .workspace import RECORDS, Workspace, workspace
+
+# A split run appraises its diagram and copies its clocks at most steps. Measured on the models of rare failures.
+_SECONDS_PER_BRANCH = 3e-8
 
 
 class Experiment(NamedTuple):
@@ -26,6 +31,15 @@ class Experiment(NamedTuple):
     in_windows: bool = False
     guide: Guide | None = None
     kept: tuple[int, ...] = ()
+
+    def seconds(self, moments: Moments) -> float:
+        """The nominal time of these runs on two cores. It is counted, so a budget ends alike on every machine."""
+        model = self.model
+        per_step = SECONDS_PER_STEP * (1 + math.log2(1 + len(model.clocks)) / 4)
+        if self.guide:
+            per_step += _SECONDS_PER_BRANCH * (len(self.guide.branches) + len(model.clocks))
+        setting_up = SECONDS_PER_STEP * (len(model.clocks) + len(model.horizons))
+        return (moments.steps * per_step + moments.runs * setting_up) / 2
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,8 @@ class Moments:
     values: tuple[Array, ...] = ()
 
     def __add__(self, other: Moments) -> Moments:
-        runs, gap = self.runs + other.runs, other.mean - self.mean
+        runs = self.runs + other.runs
+        gap = other.mean - self.mean
         return Moments(
             runs,
             self.mean + gap * (other.runs / runs),
@@ -65,7 +80,9 @@ class EndlessRunError(NoAnswerError):
 
 
 def _run(experiment: Experiment, work: Workspace, first: int, records: Array) -> None:
-    model, seed, guide = experiment.model, experiment.seed, experiment.guide
+    model = experiment.model
+    seed = experiment.seed
+    guide = experiment.guide
     if guide is None:
         if not simulate(model, work, seed, first, records):
             problem = f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps"
@@ -83,12 +100,15 @@ def _run(experiment: Experiment, work: Workspace, first: int, records: Array) ->
 
 def run_batch(experiment: Experiment, runs: range) -> Moments:
     model = experiment.model
-    work, records = workspace(model), np.empty((len(runs), len(model.horizons), len(RECORDS)))
+    work = workspace(model)
+    records = np.empty((len(runs), len(model.horizons), len(RECORDS)))
     _run(experiment, work, runs.start, records)
     if experiment.in_windows:
         records = np.diff(records, axis=1, prepend=0)
     values = (records[..., list(experiment.kept)],) if experiment.kept else ()
-    first, largest, hits = records[0].copy(), records.max(axis=0), np.count_nonzero(records, axis=0)
+    first = records[0].copy()
+    largest = records.max(axis=0)
+    hits = np.count_nonzero(records, axis=0)
     records -= first  # so that a constant has no variance at all
     mean = records.mean(axis=0)
     records -= mean

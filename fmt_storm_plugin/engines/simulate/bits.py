@@ -9,7 +9,8 @@ from .records import NONE, Array
 @inlined
 def put(words: Array, number: int, is_member: bool) -> int:
     """Gives the change in the number of members."""
-    word, bit = number >> 6, uint64(1) << uint64(number & 63)
+    word = number >> 6
+    bit = uint64(1) << uint64(number & 63)
     if ((words[word] & bit) != 0) == is_member:
         return 0
     words[word] ^= bit

@@ -13,7 +13,8 @@ def _before(clocks: Array, time: float, clock: int, other_time: float, other: in
     """Instants of the calendar may round to one float; their ticks then decide."""
     if time != other_time:
         return time < other_time
-    a, b = clocks[clock], clocks[other]
+    a = clocks[clock]
+    b = clocks[other]
     return (a.origin, a.high, a.low, clock) < (b.origin, b.high, b.low, other)
 
 
@@ -25,10 +26,12 @@ def sink(heap: Array, due: Array, clocks: Array, place: int, clock: int, time: f
             child += _before(clocks, due[child + 1], heap[child + 1], due[child], heap[child])
         if not _before(clocks, due[child], heap[child], time, clock):
             break
-        heap[place], due[place] = heap[child], due[child]
+        heap[place] = heap[child]
+        due[place] = due[child]
         clocks[heap[place]].place = place
         place = child
-    heap[place], due[place] = clock, time
+    heap[place] = clock
+    due[place] = time
     clocks[clock].place = place
 
 
@@ -39,7 +42,8 @@ def schedule(heap: Array, due: Array, clocks: Array, clock: int, time: float) ->
         parent = (place - 1) // 2
         if not _before(clocks, time, clock, due[parent], heap[parent]):
             break
-        heap[place], due[place] = heap[parent], due[parent]
+        heap[place] = heap[parent]
+        due[place] = due[parent]
         clocks[heap[place]].place = place
         place = parent
     sink(heap, due, clocks, place, clock, time)
@@ -56,14 +60,19 @@ def end_of(model: Model, now: Any, clock: Any, index: int) -> float:
     even after a random moment."""
     delay = model.delays[index]
     if delay.kind == FIXED:
-        clock.origin, clock.high, clock.low = now.origin, now.high + delay.high, now.low + delay.low
+        clock.origin = now.origin
+        clock.high = now.high + delay.high
+        clock.low = now.low + delay.low
         if clock.low >= TICK_WORD_BASE:
-            clock.high, clock.low = clock.high + 1, clock.low - TICK_WORD_BASE
+            clock.high = clock.high + 1
+            clock.low = clock.low - TICK_WORD_BASE
         return clock.origin + tick_time(clock.high, clock.low, model.settings[0].tick)
     if delay.kind == ERLANG:
         length = erlang(clock, delay.stages) * delay.mean / delay.stages
     else:
         length = draw(model, delay.law, 0.0, clock)
     clock.since = now.time
-    clock.origin, clock.high, clock.low = now.time + length, 0, 0
+    clock.origin = now.time + length
+    clock.high = 0
+    clock.low = 0
     return clock.origin

@@ -24,7 +24,8 @@ def age_of(work: Workspace, index: int) -> float:
 @inlined
 def next_step(model: Model, work: Workspace, index: int) -> float:
     """When the event next changes. It uses up its exposure, a unit exponential or an age, at its present pace."""
-    event, clock = model.events[index], work.clocks[index]
+    event = model.events[index]
+    clock = work.clocks[index]
     if work.levels[index] == event.phases:
         clock.pace = event.repair if event.repair_clock == NONE else 0.0
     else:
@@ -37,20 +38,26 @@ def next_step(model: Model, work: Workspace, index: int) -> float:
 
 @kernel
 def reschedule_at_new_rate(model: Model, work: Workspace, index: int) -> None:
-    clock, time = work.clocks[index], work.now[0].time
+    clock = work.clocks[index]
+    time = work.now[0].time
     if clock.pace:
         clock.exposure = max((work.times[clock.place] - time) * clock.pace, 0.0)
     if model.events[index].law != NONE:
-        clock.age, clock.since = age_of(work, index), time
+        clock.age = age_of(work, index)
+        clock.since = time
     schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
 
 
 @kernel
 def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     """Draw the rest of a life, given this age. Gives the level: 1 if it is within its warning already."""
-    event, clock = model.events[index], work.clocks[index]
+    event = model.events[index]
+    clock = work.clocks[index]
     rest = draw(model, event.law, age, clock)
-    clock.age, clock.marked_age, clock.since, clock.able = age, age, work.now[0].time, 1
+    clock.age = age
+    clock.marked_age = age
+    clock.since = work.now[0].time
+    clock.able = 1
     is_warned = event.warning > 0 and rest <= event.warning
     clock.exposure = max(rest if is_warned else rest - event.warning, 0.0)
     return 1 if is_warned else 0
@@ -59,7 +66,8 @@ def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
 @kernel
 def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
     """Change a node, and queue those of its parents that may change with it."""
-    node, now = model.nodes[index], work.now[0]
+    node = model.nodes[index]
+    now = work.now[0]
     work.holds[index] = holds
     for link in range(node.first_parent, node.end_parent):
         parent = model.links[link]
@@ -75,7 +83,8 @@ def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
         work.noticed[model.links[link]] = 1
     for link in range(node.first_priced, node.end_priced):
         if not work.elements[model.links[link]].is_touched:
-            work.elements[model.links[link]].is_touched, work.touched[now.touched] = True, model.links[link]
+            work.elements[model.links[link]].is_touched = True
+            work.touched[now.touched] = model.links[link]
             now.touched += 1
 
 
@@ -107,7 +116,8 @@ def observe(model: Model, work: Workspace, cause: int) -> None:
     """Bring the gates up to date, and book a change of the service."""
     if work.now[0].queued:
         _propagate(model, work)
-    now, settings = work.now[0], model.settings[0]
+    now = work.now[0]
+    settings = model.settings[0]
     if now.touched:
         count_elements(model, work)
     service = BROKEN if work.holds[settings.top] else STOPPED if work.holds[settings.down] else UP
@@ -134,7 +144,8 @@ def review(model: Model, work: Workspace, alarm: int) -> None:
 
 @inlined
 def set_level(model: Model, work: Workspace, index: int, level: int) -> None:
-    event, before = model.events[index], work.levels[index]
+    event = model.events[index]
+    before = work.levels[index]
     work.levels[index] = level
     for position in range(event.first_watcher, event.end_watcher):
         watcher = model.watchers[position]
@@ -163,7 +174,8 @@ def move(model: Model, work: Workspace, index: int, level: int) -> bool:
 @inlined
 def change(model: Model, work: Workspace, index: int, renews: bool) -> bool:
     """The event goes up a level, or is renewed. True if the gates must be observed."""
-    event, clock = model.events[index], work.clocks[index]
+    event = model.events[index]
+    clock = work.clocks[index]
     level = 0 if renews else work.levels[index] + 1
     if len(model.memory) and event.phases in (work.levels[index], level):
         remember(model, work)
@@ -172,7 +184,9 @@ def change(model: Model, work: Workspace, index: int, renews: bool) -> bool:
     elif renews:
         level = begin_life(model, work, index, 0.0)
     else:
-        clock.age, clock.since, clock.able = age_of(work, index), work.now[0].time, level < event.phases
+        clock.age = age_of(work, index)
+        clock.since = work.now[0].time
+        clock.able = level < event.phases
         clock.exposure = event.warning if level < event.phases else erlang(clock, 1)
     return move(model, work, index, level)
 
@@ -182,7 +196,8 @@ def step(model: Model, work: Workspace, index: int) -> bool:
     """The clock of an event, or of its requested repair, is due. True if the gates must be observed."""
     if model.clocks[index].kind == REPAIR_CLOCK:
         schedule(work.heap, work.times, work.clocks, index, math.inf)
-        index, renews = model.clocks[index].owner, True
+        index = model.clocks[index].owner
+        renews = True
     else:
         event = model.events[index]
         renews = work.levels[index] == event.phases or (

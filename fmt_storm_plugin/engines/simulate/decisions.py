@@ -45,7 +45,8 @@ def _signature(model: Model, work: Workspace, check: int) -> int:
     part = model.rule_parts[model.checks[check].rule_part]
     total = _term(-1, check)
     for place in range(part.first_term, part.end_term):
-        kind, index = model.rule_terms[place].kind, model.rule_terms[place].member
+        kind = model.rule_terms[place].kind
+        index = model.rule_terms[place].member
         if kind == rec.TIMER_TERM:
             clock = work.clocks[model.checks[index].clock]
             value = _progress(model, work, model.checks[index].clock, clock.period)
@@ -93,7 +94,8 @@ def answer(model: Model, work: Workspace, check: int) -> int:
     """1 for yes, 0 for no, and `NONE` if the rule doesn't know the state."""
     signature = _signature(model, work, check)
     entries = model.rule_entries
-    low, high = 0, len(entries)
+    low = 0
+    high = len(entries)
     while low < high:
         middle = (low + high) // 2
         entry = entries[middle]

@@ -31,7 +31,8 @@ from .sampling import Sample, sample
 MIN_RUNS = 1_000
 _MIN_LONG_RUNS = 200
 # In units of one over the discount rate: when the weight is 1e-13, and when it makes nothing of even the largest float.
-_FADED, _ALL_FADED = 30, 1_500
+_FADED = 30
+_ALL_FADED = 1_500
 # The logarithm of a share that no affordable number of runs could show.
 _UNSEEN = 16
 # A memory fades to exp(-5), under 1%, in one window. The test for a trend catches what is left.
@@ -55,10 +56,13 @@ class Outcome:
 def over_horizon(
     question: Question, keys: Sequence[tuple[str, float]], progress: Progress, rule: RuleTables = NO_RULE
 ) -> Outcome:
-    system, times, options = question.relevant, question.times, question.options
+    system = question.relevant
+    times = question.times
+    options = question.options
     index = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(index[time], time) for metric, time in keys}
-    estimator, experiment = Estimator(question, windows), Experiment(lay_out(system, times, rule=rule), options.seed)
+    estimator = Estimator(question, windows)
+    experiment = Experiment(lay_out(system, times, rule=rule), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
     found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, options, progress)
     split = {time for metric, time in question.wanted() if (metric, time) not in windows}
@@ -97,7 +101,8 @@ def until_failure(question: Question, progress: Progress) -> Outcome:
 
 def present_value(question: Question, progress: Progress) -> Outcome:
     """The discounted cost of all time. The runs go on until what is left is negligible."""
-    system, rate = question.relevant, question.model.prices.discount.exact
+    system = question.relevant
+    rate = question.model.prices.discount.exact
     span = max([_FADED, *(_faded_for(event, float(rate), oldest) for event, oldest in _never_younger(system))])
     end = Fraction(math.ceil(span / rate)) if rate < span else Fraction(1, 2 ** int(math.log2(rate / span)))
     steps = require_feasible(system, float(end), 1)
@@ -110,7 +115,8 @@ def present_value(question: Question, progress: Progress) -> Outcome:
 def _never_younger(system: System) -> Iterator[tuple[Event, float]]:
     """The events that are mended at once and keep all their age, and so may fail ever more often. Each comes with the
     longest time between two replacements that are sure to happen."""
-    patched, longest = set[int](), dict[int, float]()
+    patched = set[int]()
+    longest = dict[int, float]()
     is_never_busy = not any(action.duration or action.queues for action in system.actions)
     for check in system.checks:
         action = system.actions[check.action]
@@ -147,7 +153,8 @@ def steady_state(question: Question, metrics: Sequence[str], progress: Progress)
     """Each run warms up for a window, and is then measured over one window and over two more. The last stretch gives
     the value, if the one before agrees with it."""
     system = _as_in_the_end(question.relevant)
-    window, options = _window(system), question.options
+    window = _window(system)
+    options = question.options
     for attempt in range(_LONGER_TRIES):
         try:
             steps = require_feasible(system, float(4 * window), 3)
@@ -205,7 +212,8 @@ def _window(system: System) -> Fraction:
             memories.append(1 / float(event.repair))
         forgets_when_restored = event.phases == 1 and not event.lifetime and (event.repair or index in treated)
         if not forgets_when_restored and event.start_level < event.phases and mean_life(event) < math.inf:
-            mean, slowest = mean_life(event), min([1.0, *(float(f.times) for f in event.factors if f.times)])
+            mean = mean_life(event)
+            slowest = min([1.0, *(float(f.times) for f in event.factors if f.times)])
             variation = event.lifetime.variance / mean**2 if event.lifetime else 1 / event.phases
             memories.append(_memory(mean, variation) / slowest)
     for index, stock in enumerate(system.stocks):  # it starts full, and a batch lasts for that many jobs

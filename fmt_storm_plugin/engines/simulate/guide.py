@@ -66,7 +66,9 @@ def guide_to(system: System, top: int, horizon: float) -> tuple[Guide, Floats] |
     guide = Guide(
         np.array([chance for odds in rough.odds for chance in odds.chances]),
         np.array([0, *accumulate(len(odds.chances) for odds in rough.odds)][:-1]),
-        np.array([own * boost for odds, own in zip(rough.odds, boosts, strict=True) for boost in odds.boosts]),
+        np.array(
+            [odds_boost * boost for odds, odds_boost in zip(rough.odds, boosts, strict=True) for boost in odds.boosts]
+        ),
         _branches(diagram),
         diagram.root,
         min(1 / down, _FAILURES_PER_RUN / failures),
@@ -85,7 +87,8 @@ class _RoughModel:
     """Independent variables: the events, then the jobs that stop something and the effects of triggers."""
 
     def __init__(self, system: System, horizon: float) -> None:
-        self._system, self._horizon = system, horizon
+        self._system = system
+        self._horizon = horizon
         self._treatments: dict[int, list[tuple[Check, Effect]]] = defaultdict(list)
         for check in system.checks:
             for effect in system.actions[check.action].effects:
@@ -96,7 +99,9 @@ class _RoughModel:
 
     def circuit(self, top: int) -> tuple[tuple[Node, ...], int]:
         """An event also counts as failed, with some chance, while a trigger speeds it up."""
-        system, circuit, before = self._system, Circuit(), list[int]()
+        system = self._system
+        circuit = Circuit()
+        before = list[int]()
         for _ in range(1 + _TRIGGER_ROUNDS):
             places: list[int] = []
             for node in system.nodes:
@@ -135,7 +140,8 @@ class _RoughModel:
 
     def _event_odds(self, index: int, speed: float) -> _Odds:
         event = self._system.events[index]
-        rate, last = speed * self._rate(index), event.phases
+        rate = speed * self._rate(index)
+        last = event.phases
         if not rate:
             return _Odds([float(event.starts_failed)] * last + [1.0], [1.0] * (last + 1))
         # The flow up the levels thins out by what is restored, or meets the horizon, on the way.
@@ -164,14 +170,16 @@ class _RoughModel:
         return min(float(life_of(event).cumulative_hazard(np.array(span + float(event.warning)))), 1e3) / span
 
     def _restoring_rate(self, index: int, level: int) -> float:
-        event, total = self._system.events[index], 0.0
+        event = self._system.events[index]
+        total = 0.0
         if level == event.phases and not event.repair_on_request:
             total += float(event.repair)
         for check, effect in self._treatments[index]:
             seen_from = self._first_level_seen(check, self._conditions[id(check)].get(index), level)
             if seen_from is None or not (effect.requests_repair or effect.after(event.phases)[level] < level):
                 continue
-            action, wait = self._system.actions[check.action], 1e-9 * self._horizon
+            action = self._system.actions[check.action]
+            wait = 1e-9 * self._horizon
             if check.period:  # the more steps have fitted into a period, the less is left of it
                 wait += float(check.period.mean) / min(
                     level - seen_from + 2, check.period.stages if check.period.is_erlang else math.inf

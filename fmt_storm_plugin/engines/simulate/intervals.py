@@ -56,30 +56,39 @@ class Estimator:
     """For the metrics and times that have `windows`."""
 
     def __init__(self, question: Question, windows: Mapping[tuple[str, float], Window]) -> None:
-        self._question, self.windows, system = question, windows, question.relevant
+        self._question = question
+        self.windows = windows
+        system = question.relevant
         self._prices = [(float(price), quantity) for _, price, quantity in charges(system.prices, system)]
         self._counted = counted_quantities(system)
         self._counters = {quantity: index for index, quantity in enumerate(self._counted)}
         self._most_targets = max((len(action.effects) for action in system.actions), default=1)
 
     def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
-        plain, index = metric.removeprefix("long-run-"), window.horizon
-        own, unit, jump, highest = RECORD_OF[plain], 1 / window.scale, 1.0, 1.0
+        plain = metric.removeprefix("long-run-")
+        index = window.horizon
+        field = RECORD_OF[plain]
+        unit = 1 / window.scale
+        jump = 1.0
+        highest = 1.0
         most_failures = max(1.0, float(moments.largest[index, record.FAILURES]))
-        if own in (record.UPTIME, record.DOWNTIME):
-            own, unit = (own, window.length) if window.length else (record.FAILED, 1.0)
-            if own == record.DOWNTIME and moments.hits[index, own] >= _OFTEN_SEEN:
-                jump = float(moments.largest[index, own]) / unit
-        elif own == record.FAILURES:
-            jump, highest = most_failures, math.inf
-        elif own == record.COST:
-            jump, highest = self._largest_charge(moments, window, most_failures) / unit, math.inf
-        elif own == record.LIFETIME:
-            jump, highest = float(moments.largest[index, own]), math.inf
-        value = float(moments.mean[index, own]) / unit
-        if own == record.FAILED and plain in ("reliability", "availability"):
+        if field in (record.UPTIME, record.DOWNTIME):
+            field, unit = (field, window.length) if window.length else (record.FAILED, 1.0)
+            if field == record.DOWNTIME and moments.hits[index, field] >= _OFTEN_SEEN:
+                jump = float(moments.largest[index, field]) / unit
+        elif field == record.FAILURES:
+            jump = most_failures
+            highest = math.inf
+        elif field == record.COST:
+            jump = self._largest_charge(moments, window, most_failures) / unit
+            highest = math.inf
+        elif field == record.LIFETIME:
+            jump = float(moments.largest[index, field])
+            highest = math.inf
+        value = float(moments.mean[index, field]) / unit
+        if field == record.FAILED and plain in ("reliability", "availability"):
             value = 1 - value
-        half = half_width(moments.variance[index, own] / unit**2, moments.runs, jump)
+        half = half_width(moments.variance[index, field] / unit**2, moments.runs, jump)
         return min(max(value, 0.0), highest), max(value - half, 0.0), min(value + half, highest)
 
     def _largest_charge(self, moments: Moments, window: Window, most_failures: float) -> float:
@@ -115,9 +124,12 @@ class Estimator:
     def _parts(self, moments: Moments, metric: str, time: float) -> Mapping[str, float]:
         if metric not in COSTS and not (metric == "failures" and self._question.causes):
             return {}
-        window, discount = self.windows[metric, time], float(self._question.model.prices.discount)
+        window = self.windows[metric, time]
+        discount = float(self._question.model.prices.discount)
         totals: Totals = defaultdict(float)
         for quantity, count in zip(self._counted, moments.counts[window.horizon].tolist(), strict=True):
-            own = quantity._replace(discount=discount) if metric in COSTS else Quantity(quantity.kind, quantity.name)
-            totals[own, time] += count / moments.runs * window.scale
+            measured = (
+                quantity._replace(discount=discount) if metric in COSTS else Quantity(quantity.kind, quantity.name)
+            )
+            totals[measured, time] += count / moments.runs * window.scale
         return self._question.reading(metric, time, totals).parts

@@ -51,7 +51,9 @@ def meets(model: Model, work: Workspace, event: int, row: int, least_age: float)
 
 @kernel
 def end(model: Model, work: Workspace, index: int) -> None:
-    action, must_observe, treated = model.actions[index], False, 0
+    action = model.actions[index]
+    must_observe = False
+    treated = 0
     if len(model.memory):
         remember(model, work)
     for position in range(action.first_effect, action.end_effect):
@@ -65,7 +67,8 @@ def end(model: Model, work: Workspace, index: int) -> None:
         treated += 1
         if action.success < 1 and uniform(work.clocks[target]) >= action.success:
             continue
-        event, level = model.events[target], work.levels[target]
+        event = model.events[target]
+        level = work.levels[target]
         after = model.tables[effect.after + level]
         if effect.requests:
             is_worn = level > 0 or (event.law != NONE and age_of(work, target) > 0)
@@ -74,7 +77,8 @@ def end(model: Model, work: Workspace, index: int) -> None:
                 schedule(work.heap, work.times, work.clocks, event.repair_clock, due)
         elif event.law != NONE:
             kept = effect.kept_if_failed if level == event.phases else effect.kept_if_working
-            age, clock = age_of(work, target), work.clocks[target]
+            age = age_of(work, target)
+            clock = work.clocks[target]
             if kept >= 0:
                 old = clock.marked_age if effect.keeps_old_age else 0.0
                 must_observe |= move(model, work, target, begin_life(model, work, target, old + kept * (age - old)))
@@ -115,8 +119,10 @@ def _show_running(model: Model, work: Workspace, index: int, slot: int) -> None:
 
 @kernel
 def release(model: Model, work: Workspace, index: int) -> None:
-    crew, slot = model.actions[index].crew, work.slot_of[index]
-    work.busy[crew], work.left[crew] = work.busy[crew] - 1, work.now[0].time
+    crew = model.actions[index].crew
+    slot = work.slot_of[index]
+    work.busy[crew] = work.busy[crew] - 1
+    work.left[crew] = work.now[0].time
     work.slots[model.crews[crew].first_slot + work.busy[crew]] = slot
     work.clocks[slot].job = IDLE
     stop_timer(work, slot)
@@ -133,7 +139,8 @@ def is_full(model: Model, work: Workspace, action: int) -> bool:
 def job_in_the_way(model: Model, work: Workspace, action: int) -> int:
     if work.slot_of[action] != IDLE:
         return action
-    blocker, crew = IDLE, model.crews[model.actions[action].crew]
+    blocker = IDLE
+    crew = model.crews[model.actions[action].crew]
     if is_full(model, work, action):
         for slot in range(crew.first_slot, crew.first_slot + crew.size):
             job = work.clocks[slot].job

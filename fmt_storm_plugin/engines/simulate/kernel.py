@@ -33,7 +33,8 @@ def _happens(work: Workspace, index: int, chance: float, drawn_with: float) -> b
 
 @inlined
 def _begin_event(model: Model, work: Workspace, index: int) -> float:
-    event, clock = model.events[index], work.clocks[index]
+    event = model.events[index]
+    clock = work.clocks[index]
     clock.able = event.can_fail == 1 or _happens(work, index, event.can_fail, event.can_fail_drawn)
     is_failed = event.starts_failed > 0 and _happens(work, index, event.starts_failed, event.starts_failed_drawn)
     level = event.phases if is_failed else event.level
@@ -50,16 +51,27 @@ def _begin_event(model: Model, work: Workspace, index: int) -> float:
 @inlined
 def _begin_logistics(model: Model, work: Workspace) -> None:
     now = work.now[0]
-    now.ready, now.may_hand_out, now.touched = 0, 0, len(model.priced)
-    work.left[:], work.calls[:], work.ready[:], work.claims[:] = -1.0, NOT_CALLED, 0, 0
+    now.ready = 0
+    now.may_hand_out = 0
+    now.touched = len(model.priced)
+    work.left[:] = -1.0
+    work.calls[:] = NOT_CALLED
+    work.ready[:] = 0
+    work.claims[:] = 0
     for index in range(len(model.stocks)):
         shelf = work.shelves[index]
-        shelf.on_hand, shelf.position, shelf.orders = model.stocks[index].size, model.stocks[index].size, 0
+        shelf.on_hand = model.stocks[index].size
+        shelf.position = model.stocks[index].size
+        shelf.orders = 0
     for index in range(len(model.gauges)):
-        work.gauges[index].level, work.gauges[index].since = model.gauges[index].start, 0.0
+        work.gauges[index].level = model.gauges[index].start
+        work.gauges[index].since = 0.0
     for index in range(len(model.priced)):
-        element, work.touched[index] = work.elements[index], index
-        element.is_failed, element.is_down, element.is_touched = False, False, True
+        element = work.elements[index]
+        work.touched[index] = index
+        element.is_failed = False
+        element.is_down = False
+        element.is_touched = True
 
 
 @kernel
@@ -68,23 +80,34 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     now = work.now[0]
     now.time = now.since = now.origin = 0.0
     now.high = now.low = now.failures = now.horizon = now.due = now.queued = now.alarm_pending = 0
-    now.service, now.weight = UP, 1.0
-    work.steps[0], work.sums[:], work.due[:], work.busy[:], work.slot_of[:] = 0, 0.0, 0, 0, IDLE
+    now.service = UP
+    now.weight = 1.0
+    work.steps[0] = 0
+    work.sums[:] = 0.0
+    work.due[:] = 0
+    work.busy[:] = 0
+    work.slot_of[:] = IDLE
     _begin_logistics(model, work)
     for index in range(len(model.nodes)):
-        work.inputs[index], work.holds[index] = model.nodes[index].inputs, model.nodes[index].holds
+        work.inputs[index] = model.nodes[index].inputs
+        work.holds[index] = model.nodes[index].holds
     for index in range(len(model.checks)):
         work.noticed[index] = model.checks[index].noticed
         if model.checks[index].is_alarm:
             review(model, work, index)
     for index in range(len(work.clocks) - 1, -1, -1):
-        clock, own = work.clocks[index], model.clocks[index]
-        clock.stream = mix(key + own.stream)
-        clock.origin, clock.job, clock.place, work.heap[index], work.slots[index] = -1.0, IDLE, index, index, index
-        if own.kind == EVENT_CLOCK:
+        clock = work.clocks[index]
+        setup = model.clocks[index]
+        clock.stream = mix(key + setup.stream)
+        clock.origin = -1.0
+        clock.job = IDLE
+        clock.place = index
+        work.heap[index] = index
+        work.slots[index] = index
+        if setup.kind == EVENT_CLOCK:
             work.times[index] = _begin_event(model, work, index)
-        elif own.kind == CHECK_CLOCK and model.checks[own.owner].period != NONE:
-            clock.period = model.checks[own.owner].first_period
+        elif setup.kind == CHECK_CLOCK and model.checks[setup.owner].period != NONE:
+            clock.period = model.checks[setup.owner].first_period
             clock.able = 1
             work.times[index] = end_of(model, now, clock, clock.period)
         else:
@@ -101,7 +124,8 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
 
 @inlined
 def horizon_time(model: Model, work: Workspace) -> float:
-    horizon, tick = model.horizons[work.now[0].horizon], model.settings[0].tick
+    horizon = model.horizons[work.now[0].horizon]
+    tick = model.settings[0].tick
     return tick_time(horizon.high, horizon.low, tick) if tick else horizon.mean
 
 
@@ -110,7 +134,8 @@ def is_due_by(model: Model, work: Workspace, end: float) -> bool:
     """Whether the first clock is due by the horizon. On the calendar the ticks decide."""
     if not len(work.times) or work.times[0] > end:
         return False
-    clock, horizon = work.clocks[work.heap[0]], model.horizons[work.now[0].horizon]
+    clock = work.clocks[work.heap[0]]
+    horizon = model.horizons[work.now[0].horizon]
     return clock.origin != 0 or (clock.high, clock.low) <= (horizon.high, horizon.low)
 
 
@@ -120,7 +145,9 @@ def after_step(model: Model, work: Workspace, cause: int, must_observe: bool) ->
     if must_observe:
         observe(model, work, cause)
     if now.alarm_pending:
-        now.origin, now.high, now.low = now.time, 0, 0
+        now.origin = now.time
+        now.high = 0
+        now.low = 0
         settle(model, work)
 
 
@@ -148,14 +175,17 @@ def write_records(work: Workspace, records: Array) -> None:
 @kernel
 def simulate(layout: Model, space: Workspace, seed: int, first_run: int, records: Array) -> bool:
     """Fill `records[run, horizon]` for consecutive runs. False if one took too many steps."""
-    model, work = by_reference(layout), by_reference(space)
-    now, settings = work.now[0], model.settings[0]
+    model = by_reference(layout)
+    work = by_reference(space)
+    now = work.now[0]
+    settings = model.settings[0]
     for run in range(len(records)):
         begin(model, work, seed, first_run + run)
         while now.horizon < len(model.horizons):
             end = horizon_time(model, work)
             while is_due_by(model, work, end) and not (settings.stops_at_failure and now.failures):
-                now.time, clock = work.times[0], work.heap[0]
+                now.time = work.times[0]
+                clock = work.heap[0]
                 if is_an_event(model, clock):
                     after_step(model, work, clock, step(model, work, clock))
                 else:

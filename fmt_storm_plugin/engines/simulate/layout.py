@@ -80,7 +80,8 @@ def _least_age(condition: Condition | None) -> float:
 class _Layout:
     def __init__(self, system: System, times: Sequence[Fraction], rule: RuleTables) -> None:
         self._rule = rule
-        self._system, self._times = system, times
+        self._system = system
+        self._times = times
         self._scale = ticks_per_unit(system, times) if system.timing in ("fixed", "mixed") else 0
         self._counters = {quantity: index for index, quantity in enumerate(counted_quantities(system))}
         self._clocks = list(self._all_clocks())
@@ -99,7 +100,8 @@ class _Layout:
         self._in_turn = sorted(queueing, key=lambda index: system.actions[index].place)
 
     def model(self, stops_at_failure: bool) -> Model:
-        system, prices = self._system, price_list(self._system)
+        system = self._system
+        prices = price_list(self._system)
         settings = rec.SettingsRecord(
             top=system.top,
             down=system.down,
@@ -143,7 +145,8 @@ class _Layout:
 
     def _all_clocks(self) -> Iterator[rec.ClockRecord]:
         """Streams go by name, so that an event keeps its random stream when a check is switched off."""
-        system, seen = self._system, Counter[str]()
+        system = self._system
+        seen = Counter[str]()
         clocks = [(rec.EVENT_CLOCK, i, f"event {event.name}") for i, event in enumerate(system.events)]
         clocks += [(rec.CHECK_CLOCK, i, f"check {check.name}") for i, check in enumerate(system.checks)]
         clocks += [(rec.JOB_CLOCK, i, f"crew {i}") for i, crew in enumerate(system.crews) for _ in range(crew.size)]
@@ -154,9 +157,9 @@ class _Layout:
         for index, stock in enumerate(system.stocks):
             clocks += [(rec.ORDER_CLOCK, index, f"order {stock.name}")] * system.most_orders(index)
         for kind, owner, name in clocks:
-            own = f'{name}"{seen[name]}' if seen[name] else name
+            unique_name = f'{name}"{seen[name]}' if seen[name] else name
             seen[name] += 1
-            stream = int.from_bytes(blake2b(own.encode(), digest_size=8).digest())
+            stream = int.from_bytes(blake2b(unique_name.encode(), digest_size=8).digest())
             yield rec.ClockRecord(kind=kind, owner=owner, stream=np.uint64(stream))
 
     def _law(self, law: Law | None) -> int:
@@ -194,7 +197,8 @@ class _Layout:
         return self._row(condition.shows(self._system.events[condition.event].phases))
 
     def _events(self) -> Iterator[rec.EventRecord]:
-        system, watchers = self._system, defaultdict(list)
+        system = self._system
+        watchers = defaultdict(list)
         for index, check in enumerate(system.checks):
             if check.is_alarm or check.latches:
                 for condition in check.conditions:
@@ -225,8 +229,8 @@ class _Layout:
         system = self._system
         parents, dependents, signals, priced = (defaultdict[int, list[int]](list) for _ in range(4))
         for index, element in enumerate(system.priced):
-            for own in {element.failed, element.down}:
-                priced[own].append(index)
+            for priced_node in {element.failed, element.down}:
+                priced[priced_node].append(index)
         for index, node in enumerate(system.nodes):
             for child in node.children:
                 parents[child].append(index)
@@ -250,7 +254,8 @@ class _Layout:
             )
 
     def _checks(self) -> Iterator[rec.CheckRecord]:
-        checks, actions = self._system.checks, self._system.actions
+        checks = self._system.checks
+        actions = self._system.actions
         started = (actions[check.action] for check in checks)
         ends = _next_unlike([None if action.preempts or action.queues else action.crew for action in started])
         for index, check in enumerate(checks):
@@ -277,7 +282,8 @@ class _Layout:
             )
 
     def _actions(self) -> Iterator[rec.ActionRecord]:
-        system, turns = self._system, {action: turn for turn, action in enumerate(self._in_turn)}
+        system = self._system
+        turns = {action: turn for turn, action in enumerate(self._in_turn)}
         resets, alarms, opportunities = (defaultdict[int, list[int]](list) for _ in range(3))
         for index, check in enumerate(system.checks):
             for resetting in check.reset_by:
@@ -325,7 +331,8 @@ class _Layout:
 
     def _turns(self) -> Iterator[rec.TurnRecord]:
         actions = [self._system.actions[index] for index in self._in_turn]
-        crews, stocks = _next_unlike([each.crew for each in actions]), _next_unlike([each.stock for each in actions])
+        crews = _next_unlike([each.crew for each in actions])
+        stocks = _next_unlike([each.stock for each in actions])
         for action, crew, stock in zip(self._in_turn, crews, stocks, strict=True):
             yield rec.TurnRecord(action=action, next_of_other_crew=crew, next_of_other_stock=stock)
 

@@ -41,7 +41,8 @@ def _notices(model: Model, work: Workspace, index: int) -> bool:
     if check.always or check.is_alarm:
         return True
     if check.latches:
-        stands, work.noticed[index] = work.noticed[index] > 0, 0
+        stands = work.noticed[index] > 0
+        work.noticed[index] = 0
         return stands
     for position in range(check.first_condition, check.end_condition):
         condition = model.conditions[position]
@@ -67,15 +68,18 @@ def _happen(model: Model, work: Workspace, index: int) -> None:
 @kernel
 def settle(model: Model, work: Workspace) -> None:
     """Parts go to claims, ready jobs start, and the checks that are due happen. And again, until nothing can."""
-    now, has_happened = work.now[0], True
+    now = work.now[0]
+    has_happened = True
     while has_happened and work.steps[0] <= model.settings[0].most_steps:
         if now.may_hand_out:
             hand_out(model, work)
         if now.ready:
             start_ready(model, work)
-        has_happened, index = False, next_member(work.due, 0) if now.due else NONE
+        has_happened = False
+        index = next_member(work.due, 0) if now.due else NONE
         while index != NONE:
-            check, following = model.checks[index], index + 1
+            check = model.checks[index]
+            following = index + 1
             if _can_happen(model, work, index):
                 set_due(work, index, False)
                 _happen(model, work, index)
@@ -103,11 +107,16 @@ def _insert(work: Workspace, length: int, action: int) -> int:
 @inlined
 def instant(model: Model, work: Workspace) -> None:
     """The first clock is not an event's. All that is due at its tick is dealt with in the calendar's order."""
-    now, first, ended = work.now[0], work.clocks[work.heap[0]], 0
-    now.origin, now.high, now.low = first.origin, first.high, first.low
+    now = work.now[0]
+    first = work.clocks[work.heap[0]]
+    ended = 0
+    now.origin = first.origin
+    now.high = first.high
+    now.low = first.low
     while True:
         index = work.heap[0]
-        clock, check = work.clocks[index], model.clocks[index].owner
+        clock = work.clocks[index]
+        check = model.clocks[index].owner
         if model.clocks[index].kind == JOB_CLOCK:
             ended = _insert(work, ended, clock.job)
             release(model, work, clock.job)

@@ -39,7 +39,8 @@ _PILOT_RUNS = 400
 
 
 def of_totals(question: Question, keys: Sequence[tuple[str, float]], progress: Progress) -> Outcome:
-    system, times = question.relevant, question.times
+    system = question.relevant
+    times = question.times
     places = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(places[time], time) for metric, time in keys}
     experiment = Experiment(lay_out(system, times), question.options.seed, kept=_KEPT)
@@ -48,7 +49,8 @@ def of_totals(question: Question, keys: Sequence[tuple[str, float]], progress: P
 
 def of_life(question: Question, metrics: Sequence[str], progress: Progress) -> Outcome:
     """The runs end at the first failure, or at a time by which pilot runs show that enough of them have failed."""
-    system, share = reduce(question.relevant, keep_costs=False, keep_stops=False), max(map(_share, metrics))
+    system = reduce(question.relevant, keep_costs=False, keep_stops=False)
+    share = max(map(_share, metrics))
     needed = min(share + 4 * math.sqrt(share * (1 - share) / _PILOT_RUNS) + 2 / _PILOT_RUNS, 1.0)
     end = Fraction(f"{min(1.0, *map(mean_life, system.events)):.2g}")
     while True:
@@ -77,7 +79,8 @@ def _outcome(
     progress: Progress,
     how: str,
 ) -> Outcome:
-    estimator, most = _OrderEstimator(question, windows), _MAX_VALUES / len(_KEPT) / len(experiment.model.horizons)
+    estimator = _OrderEstimator(question, windows)
+    most = _MAX_VALUES / len(_KEPT) / len(experiment.model.horizons)
     if (question.options.runs or 0) > most:
         raise NoAnswerError(f"a percentile keeps every run, and at these times the limit is {most:,.0f} runs")
     tail = min(min(share, 1 - share) for share in (_share(metric) for metric, _ in windows))
@@ -89,7 +92,8 @@ def _outcome(
 class _OrderEstimator(Estimator):
     def __init__(self, question: Question, windows: Mapping[tuple[str, float], Window]) -> None:
         super().__init__(question, windows)
-        self._judged, self._width = 0, math.inf
+        self._judged = 0
+        self._width = math.inf
         self._ordered: dict[tuple[str, int], Floats] = {}
 
     def _values(self, moments: Moments, total: str, window: Window) -> Floats:
@@ -98,22 +102,25 @@ class _OrderEstimator(Estimator):
         if len(self._ordered.get(key, ())) != moments.runs:
             cost, downtime, failures, life = np.concatenate([each[:, window.horizon] for each in moments.values]).T
             up = 1 - downtime / window.length if window.length else 1 - failures.clip(0, 1)
-            own = {"cost": cost, "availability": up.clip(0, 1), "failures": failures}
-            self._ordered[key] = np.sort(own[total] if total in own else np.where(failures > 0, life, np.inf))
+            samples = {"cost": cost, "availability": up.clip(0, 1), "failures": failures}
+            self._ordered[key] = np.sort(samples[total] if total in samples else np.where(failures > 0, life, np.inf))
         return self._ordered[key]
 
     def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
         total, share = percentile_of(metric) or ("", 0.0)
-        values, middle = self._values(moments, total, window), moments.runs * share
+        values = self._values(moments, total, window)
+        middle = moments.runs * share
         half = Z * math.sqrt(middle * (1 - share))
-        low, high = math.floor(middle - half) - 1, math.ceil(middle + half)
+        low = math.floor(middle - half) - 1
+        high = math.ceil(middle + half)
         highest = 1.0 if total == "availability" else math.inf
         ends = values[low] if low >= 0 else 0.0, values[high] if high < moments.runs else highest
         return float(values[max(math.ceil(middle - 1e-9) - 1, 0)]), float(ends[0]), float(ends[1])
 
     def relative_width(self, moments: Moments) -> float:
         if moments.runs >= _GROWTH * self._judged:
-            self._judged, self._width = moments.runs, super().relative_width(moments)
+            self._judged = moments.runs
+            self._width = super().relative_width(moments)
         return self._width
 
     def readings(self, moments: Moments) -> dict[tuple[str, float], Reading]:

@@ -14,7 +14,8 @@ PILOT = 2**61
 """The number of the first pilot run. Pilot runs have numbers of their own, so what they decide biases no result."""
 
 # About a tenth of a second, and enough runs to meet a trigger that holds in one run of a hundred.
-_STEPS, _RUNS = 1_000_000, 512
+_STEPS = 1_000_000
+_RUNS = 512
 
 
 @lru_cache(maxsize=4)

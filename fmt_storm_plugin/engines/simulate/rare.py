@@ -38,7 +38,9 @@ _NEAR_ONE = ("reliability", "availability")
 # These five are rules of thumb that decide only how runs are made. A poor choice costs time, and biases nothing.
 _RARE = 0.01
 _PILOT_STEPS = 2e7
-_MIN_PILOT_RUNS, _MAX_PILOT_RUNS, _MIN_PILOT_HITS = 30, 4000, 4
+_MIN_PILOT_RUNS = 30
+_MAX_PILOT_RUNS = 4000
+_MIN_PILOT_HITS = 4
 _TUNINGS = 6
 _LEAST_GAIN = 2
 _BAND = 8
@@ -83,7 +85,9 @@ def splittings(question: Question, progress: Progress) -> list[Splitting]:
 
 def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
     """The values that plain runs can't bring to the precision, with an upper bound on each or on its complement."""
-    system, times, options = question.relevant, question.times, question.options
+    system = question.relevant
+    times = question.times
+    options = question.options
     index = {float(time): place for place, time in enumerate(times)}
     starts_at_random = any(event.has_random_start for event in system.events)
     keys = [(metric, time) for metric, time in question.wanted() if metric in _RECORD_OF and (time or starts_at_random)]
@@ -120,7 +124,8 @@ def _record(metric: str, time: float) -> int:
 
 def _groups(question: Question, keys: Mapping[Key, float]) -> Iterator[tuple[int, list[Key]]]:
     """The values that can share runs, with the node that those must reach."""
-    system, by_node = question.relevant, dict[int, list[Key]]()
+    system = question.relevant
+    by_node = dict[int, list[Key]]()
     for key in sorted(keys, key=lambda key: -key[1]):
         counts_stops = _record(*key) in (record.DOWN, record.DOWNTIME)
         by_node.setdefault(system.down if counts_stops else system.top, []).append(key)
@@ -136,27 +141,36 @@ def _tuned(question: Question, top: int, bounds: Mapping[Key, float], progress: 
     would do about as well."""
     from .guide import guide_to
 
-    system, options, wanted = question.relevant, question.options, {time for _, time in bounds}
+    system = question.relevant
+    options = question.options
+    wanted = {time for _, time in bounds}
     times: list[Fraction] = [time for time in question.times if float(time) in wanted]
     if not (guidance := guide_to(system, top, float(times[-1]) or 1e-30)):
         return None
     guide, shares = guidance
-    model, plain = _favouring_starts(lay_out(system, times), shares), steps_per_run(system, float(times[-1]))
+    model = _favouring_starts(lay_out(system, times), shares)
+    plain = steps_per_run(system, float(times[-1]))
     step_cost = 4 + (len(guide.branches) + 2 * len(system.events)) / 8  # each step appraises the whole state
     steps_allowed = int(_pilot_steps(options, plain) / step_cost)
-    record_of, may_grow, least_work, best = _record(*next(iter(bounds))), True, math.inf, None
+    record_of = _record(*next(iter(bounds)))
+    may_grow = True
+    least_work = math.inf
+    best = None
     for _ in range(_TUNINGS):
         progress.tick("tuning the runs for rare failures")
         pilot = _pilot(Experiment(model, options.seed, guide=guide._replace(most_steps=steps_allowed)), steps_allowed)
         if pilot is None or pilot.runs < _MIN_PILOT_RUNS:
-            guide, may_grow = guide._replace(scale=guide.scale / 10), False
+            guide = guide._replace(scale=guide.scale / 10)
+            may_grow = False
             continue
         seen = record_of if pilot.hits[-1, record_of] >= _MIN_PILOT_HITS else record.FAILED
         if pilot.hits[-1, seen] >= _MIN_PILOT_HITS:
-            cost, mean = step_cost * pilot.steps / pilot.runs + len(system.nodes), pilot.mean[-1, seen]
+            cost = step_cost * pilot.steps / pilot.runs + len(system.nodes)
+            mean = pilot.mean[-1, seen]
             work = cost * pilot.variance[-1, seen] / mean**2
             if work < least_work:
-                least_work, best = work, (guide, cost, pilot.mean[-1, record.FAILED])
+                least_work = work
+                best = (guide, cost, pilot.mean[-1, record.FAILED])
         if not may_grow or pilot.hits[-1, record.FAILED] >= 0.05 * pilot.runs:
             break
         guide = guide._replace(scale=guide.scale * 10)
@@ -217,15 +231,19 @@ class _WeightedEstimator(Estimator):
         self._bounds = bounds
 
     def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
-        own = _record(metric, window.length)
-        place, unit = (window.horizon, own), window.length if own == record.DOWNTIME else 1.0
+        field = _record(metric, window.length)
+        place = (window.horizon, field)
+        unit = window.length if field == record.DOWNTIME else 1.0
         value = float(moments.mean[place]) / unit
         half = half_width(moments.variance[place], moments.runs, float(moments.largest[place])) / unit
-        low, high = max(value - half, 0.0), value + half
+        low = max(value - half, 0.0)
+        high = value + half
         if not _is_trusted(moments, metric, window):
-            low, high = 0.0, max(high, self._bounds[metric, window.length])
+            low = 0.0
+            high = max(high, self._bounds[metric, window.length])
         if metric != "failures":
-            value, high = min(value, 1.0), min(high, 1.0)
+            value = min(value, 1.0)
+            high = min(high, 1.0)
         return (1 - value, 1 - high, 1 - low) if metric in _NEAR_ONE else (value, low, high)
 
     def relative_width(self, moments: Moments) -> float:

@@ -334,7 +334,10 @@ class Guide(NamedTuple):
 
 def array_of(kind: type[Record], rows: Iterable[Record]) -> Array:
     """Every field takes eight bytes, so that all are aligned."""
-    fields = [(name, np.int64 if own in (int, bool) else own) for name, own in get_type_hints(kind).items()]
+    fields = [
+        (name, np.int64 if annotation in (int, bool) else annotation)
+        for name, annotation in get_type_hints(kind).items()
+    ]
     return np.array(list(rows), np.dtype(fields))
 
 

@@ -40,7 +40,7 @@ def simulated_under(ruled: Sequence[tuple[Process, Answers]], question: Question
         raise NoAnswerError("a rule is simulated only up to a time")
     whole = replace(question, keeps_all=True)
     require_support(SIMULATOR, whole)
-    writer = _Writer(whole.relevant, question.times)
+    writer = _RuleWriter(whole.relevant, question.times)
     for process, answers in ruled:
         if process.open_checks:
             writer.add(process, answers, progress)
@@ -88,7 +88,7 @@ class _Indices:
         }
 
 
-class _Writer:
+class _RuleWriter:
     def __init__(self, whole: System, times: Sequence[Fraction]) -> None:
         self._whole = whole
         self._horizon = times[-1]

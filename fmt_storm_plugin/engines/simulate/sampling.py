@@ -22,7 +22,7 @@ INTERRUPTED = "until interrupted"
 
 @dataclass(frozen=True)
 class Sample:
-    """`ending` says why there are no more runs."""
+    """`ending` says why there are no more runs. `seconds` is their nominal work."""
 
     moments: Moments
     ending: str
@@ -32,7 +32,8 @@ class Sample:
 
 def batches(steps_per_run: float, runs: int | None) -> Iterator[range]:
     """Their size depends on the model alone, so that a seed gives one result on any machine."""
-    size, end = int(max(1, min(_STEPS_PER_BATCH / steps_per_run, 8192))), runs or 2**62
+    size = int(max(1, min(_STEPS_PER_BATCH / steps_per_run, 8192)))
+    end = runs or 2**62
     return (range(start, min(start + size, end)) for start in takewhile(lambda start: start < end, count(0, size)))
 
 
@@ -46,8 +47,9 @@ def sample(
     most: float = math.inf,
 ) -> Sample:
     """Runs until the `relative_width`, the largest half-width as a share of its value, is within the precision."""
-    ranges, total = batches(steps_per_run, options.runs), None
-    ending, deadline = "as many as asked for", None
+    ranges = batches(steps_per_run, options.runs)
+    total = None
+    ending = "as many as asked for"
     if options.scheduler is None:
         load_kernel(experiment)
     progress.tick("simulating")
@@ -58,7 +60,6 @@ def sample(
             with closing(pool.map(run_batches, jobs)) as finished:
                 for moments in (moments for group in finished for moments in group):
                     total = moments if total is None else total + moments
-                    deadline = deadline or progress.elapsed + options.time_budget  # compiling doesn't count
                     if options.runs:
                         progress.tick(f"simulating: {total.runs:,} runs", total.runs / options.runs)
                         continue
@@ -68,18 +69,17 @@ def sample(
                     if total.runs >= most:
                         ending = "until they filled the memory that is set aside for them"
                         break
-                    if progress.elapsed > deadline:
+                    if (spent := experiment.seconds(total) / options.time_budget) > 1:
                         ending = f"until the time budget of {options.time_budget:.3g} s ended"
                         break
-                    spent = 1 - (deadline - progress.elapsed) / options.time_budget
                     done = max((options.precision / (width or 1)) ** 2, spent)
                     progress.tick(f"simulating: {total.runs:,} runs, within {as_share(width)}", done)
     except (KeyboardInterrupt, OutOfTimeError) as stop:
         if total is None or (options.runs and isinstance(stop, OutOfTimeError)):
             raise
         ending = INTERRUPTED if isinstance(stop, KeyboardInterrupt) else "until the time limit"
-    assert total and deadline
-    return Sample(total, ending, relative_width(total), progress.elapsed - (deadline - options.time_budget))
+    assert total
+    return Sample(total, ending, relative_width(total), experiment.seconds(total))
 
 
 def as_share(relative_width: float) -> str:

@@ -49,41 +49,49 @@ class Branches(NamedTuple):
 
 
 def no_branches(guide: Guide, work: Workspace) -> Branches:
-    room, nodes = max(64, min(_BYTES_OF_STATES // work.state.nbytes, 1 << 17)), len(guide.branches)
+    room = max(64, min(_BYTES_OF_STATES // work.state.nbytes, 1 << 17))
+    nodes = len(guide.branches)
     values = np.zeros(nodes)
     values[1] = 1
     states = np.empty((room, len(work.state)), np.int64)
-    chances, slopes = guide.chances[guide.rows], np.zeros(len(guide.rows))
+    chances = guide.chances[guide.rows]
+    slopes = np.zeros(len(guide.rows))
     chances[0] = -1  # so that the first state is appraised
     return Branches(np.zeros(1, _TALLY), np.empty(room, _WAITING), states, chances, slopes, values, np.zeros(nodes))
 
 
 @kernel
-def _appraise(guide: Guide, work: Workspace, own: Branches) -> None:
+def _appraise(guide: Guide, work: Workspace, copies: Branches) -> None:
     """One pass up the diagram for the top's probability, and one down for its slopes."""
-    has_changed, boost = False, 1.0
+    has_changed = False
+    boost = 1.0
     for event in range(len(work.levels)):
         chance = guide.chances[guide.rows[event] + work.levels[event]]
-        has_changed |= chance != own.chances[event]
-        own.chances[event] = chance
+        has_changed |= chance != copies.chances[event]
+        copies.chances[event] = chance
         if work.levels[event]:
             boost = max(boost, guide.boosts[guide.rows[event] + work.levels[event]])
-    own.tally[0].boost = boost
+    copies.tally[0].boost = boost
     if not has_changed:
         return
-    branches, values, reach = guide.branches, own.values, own.reach
+    branches = guide.branches
+    values = copies.values
+    reach = copies.reach
     for node in range(2, len(branches)):
         variable = branches[node, 0]
-        chance = own.chances[variable] if variable >= 0 else values[-1 - variable]
+        chance = copies.chances[variable] if variable >= 0 else values[-1 - variable]
         values[node] = chance * values[branches[node, 1]] + (1 - chance) * values[branches[node, 2]]
-    reach[:], own.slopes[:] = 0.0, 0.0
+    reach[:] = 0.0
+    copies.slopes[:] = 0.0
     reach[guide.root] = 1.0
     for node in range(len(branches) - 1, 1, -1):
-        variable, if_failed, if_up = branches[node, 0], branches[node, 1], branches[node, 2]
+        variable = branches[node, 0]
+        if_failed = branches[node, 1]
+        if_up = branches[node, 2]
         slope = reach[node] * (values[if_failed] - values[if_up])
         if variable >= 0:
-            chance = own.chances[variable]
-            own.slopes[variable] += slope
+            chance = copies.chances[variable]
+            copies.slopes[variable] += slope
         else:
             chance = values[-1 - variable]
             reach[-1 - variable] += slope
@@ -92,20 +100,23 @@ def _appraise(guide: Guide, work: Workspace, own: Branches) -> None:
 
 
 @inlined
-def _importance_after(model: Model, guide: Guide, work: Workspace, own: Branches, index: int) -> float:
+def _importance_after(model: Model, guide: Guide, work: Workspace, copies: Branches, index: int) -> float:
     """If this event went up a level. The end of a warning comes at a set time, and so can't be forced."""
-    event, level, now = model.events[index], work.levels[index], work.now[0]
+    event = model.events[index]
+    level = work.levels[index]
+    now = work.now[0]
     if level == event.phases or (level and event.law != NONE):
         return now.importance
     row = guide.rows[index] + level + 1
-    gain = (guide.chances[row] - own.chances[index]) * own.slopes[index]
-    nearness = min(own.values[guide.root] + gain * guide.boosts[row], 1.0)
+    gain = (guide.chances[row] - copies.chances[index]) * copies.slopes[index]
+    nearness = min(copies.values[guide.root] + gain * guide.boosts[row], 1.0)
     return max(now.importance, guide.scale * now.base * nearness) if gain > 0 else now.importance
 
 
 @inlined
 def _hazard(model: Model, work: Workspace, index: int, time: float) -> float:
-    event, clock = model.events[index], work.clocks[index]
+    event = model.events[index]
+    clock = work.clocks[index]
     if event.law == NONE:
         return clock.pace * (1 - event.renewal)
     age = clock.age + (time - clock.since) * clock.pace + event.warning
@@ -113,33 +124,38 @@ def _hazard(model: Model, work: Workspace, index: int, time: float) -> float:
 
 
 @inlined
-def _copy_rate(model: Model, guide: Guide, work: Workspace, own: Branches, index: int, time: float) -> float:
-    excess = _importance_after(model, guide, work, own, index) / work.now[0].importance - 1
+def _copy_rate(model: Model, guide: Guide, work: Workspace, copies: Branches, index: int, time: float) -> float:
+    excess = _importance_after(model, guide, work, copies, index) / work.now[0].importance - 1
     return excess * _hazard(model, work, index, time) if excess > 0 else 0.0
 
 
 @kernel
-def _branch(model: Model, guide: Guide, work: Workspace, own: Branches, end: float) -> bool:
+def _branch(model: Model, guide: Guide, work: Workspace, copies: Branches, end: float) -> bool:
     """Start the copies that are due before `end`, at stratified moments. False if there is no room for them."""
-    now, tally, length = work.now[0], own.tally[0], end - work.now[0].time
+    now = work.now[0]
+    tally = copies.tally[0]
+    length = end - work.now[0].time
     if length <= 0:
         return True
     rate = 0.0
     for index in range(len(model.events)):
-        rate += _copy_rate(model, guide, work, own, index, now.time + length / 2)
-    moments, owed = int(min(1 + rate * length, _MAX_MOMENTS)), uniform(tally)
+        rate += _copy_rate(model, guide, work, copies, index, now.time + length / 2)
+    moments = int(min(1 + rate * length, _MAX_MOMENTS))
+    owed = uniform(tally)
     for moment in range(moments):
         time = now.time + length * (moment + uniform(tally)) / moments
         for index in range(len(model.events)):
-            owed += _copy_rate(model, guide, work, own, index, time) * length / moments
+            owed += _copy_rate(model, guide, work, copies, index, time) * length / moments
             while owed >= 1:
-                if tally.waiting == len(own.waiting):
+                if tally.waiting == len(copies.waiting):
                     return False
-                copy = own.waiting[tally.waiting]
-                copy.time, copy.event, copy.importance = time, index, _importance_after(model, guide, work, own, index)
+                copy = copies.waiting[tally.waiting]
+                copy.time = time
+                copy.event = index
+                copy.importance = _importance_after(model, guide, work, copies, index)
                 copy.threshold = now.importance + uniform(tally) * (copy.importance - now.importance)
                 for word in range(len(work.state)):
-                    own.states[tally.waiting, word] = work.state[word]
+                    copies.states[tally.waiting, word] = work.state[word]
                 tally.waiting += 1
                 owed -= 1
     return True
@@ -150,20 +166,22 @@ def _weigh(model: Model, work: Workspace, importance: float) -> None:
     now = work.now[0]
     if importance != now.importance:
         count_time(model, work, now.time)
-        now.importance, now.weight = importance, now.base / importance
+        now.importance = importance
+        now.weight = now.base / importance
 
 
 @kernel
-def _resume(model: Model, work: Workspace, own: Branches) -> None:
+def _resume(model: Model, work: Workspace, copies: Branches) -> None:
     """The last of the waiting copies takes its step, and has its own random streams from here on."""
-    tally, now = own.tally[0], work.now[0]
+    tally = copies.tally[0]
+    now = work.now[0]
     tally.waiting -= 1
     for word in range(len(work.state)):
-        work.state[word] = own.states[tally.waiting, word]
+        work.state[word] = copies.states[tally.waiting, word]
     tally.stream += uint64(GOLDEN)
     for index in range(len(work.clocks)):
         work.clocks[index].stream = mix(work.clocks[index].stream + mix(tally.stream))
-    copy = own.waiting[tally.waiting]
+    copy = copies.waiting[tally.waiting]
     now.time = now.since = copy.time
     now.threshold = copy.threshold
     _weigh(model, work, copy.importance)
@@ -171,27 +189,31 @@ def _resume(model: Model, work: Workspace, own: Branches) -> None:
 
 
 @kernel
-def _follow(model: Model, guide: Guide, work: Workspace, own: Branches) -> bool:
+def _follow(model: Model, guide: Guide, work: Workspace, copies: Branches) -> bool:
     """One branch, to the last horizon or its threshold. False if the run has grown too large."""
     now = work.now[0]
     while now.horizon < len(model.horizons):
-        _appraise(guide, work, own)
-        nearness = min(own.values[guide.root] * own.tally[0].boost, 1.0)
+        _appraise(guide, work, copies)
+        nearness = min(copies.values[guide.root] * copies.tally[0].boost, 1.0)
         _weigh(model, work, min(now.importance, max(guide.scale * now.base * nearness, 1.0)))
         if now.importance <= now.threshold:
             return True
         end = horizon_time(model, work)
         is_due = is_due_by(model, work, end)
         work.steps[0] += 1
-        if work.steps[0] > guide.most_steps or not _branch(model, guide, work, own, work.times[0] if is_due else end):
+        if work.steps[0] > guide.most_steps or not _branch(
+            model, guide, work, copies, work.times[0] if is_due else end
+        ):
             return False
         if not is_due:
             pass_horizon(model, work, end)
             now.time = end
             continue
-        now.time, clock = work.times[0], work.heap[0]
+        now.time = work.times[0]
+        clock = work.heap[0]
         if model.clocks[clock].kind == EVENT_CLOCK:
-            level, importance = work.levels[clock], _importance_after(model, guide, work, own, clock)
+            level = work.levels[clock]
+            importance = _importance_after(model, guide, work, copies, clock)
             must_observe = step(model, work, clock)
             if work.levels[clock] > level:
                 _weigh(model, work, importance)
@@ -208,17 +230,22 @@ def simulate_split(
     layout: Model, guidance: Guide, space: Workspace, spare: Branches, seed: int, first_run: int, records: Array
 ) -> bool:
     """As `simulate`. A run's record is the weighted sum over its branches, so that runs are still independent."""
-    model, guide, work, own = by_reference(layout), by_reference(guidance), by_reference(space), by_reference(spare)
+    model = by_reference(layout)
+    guide = by_reference(guidance)
+    work = by_reference(space)
+    copies = by_reference(spare)
     now = work.now[0]
     for run in range(len(records)):
         begin(model, work, seed, first_run + run)
-        own.tally[0].stream = mix(mix(uint64(first_run + run)) + uint64(seed) * uint64(GOLDEN))
-        now.base, now.importance, now.threshold = now.weight, 1.0, 0.0
+        copies.tally[0].stream = mix(mix(uint64(first_run + run)) + uint64(seed) * uint64(GOLDEN))
+        now.base = now.weight
+        now.importance = 1.0
+        now.threshold = 0.0
         while True:
-            if not _follow(model, guide, work, own):
+            if not _follow(model, guide, work, copies):
                 return False
-            if not own.tally[0].waiting:
+            if not copies.tally[0].waiting:
                 break
-            _resume(model, work, own)
+            _resume(model, work, copies)
         write_records(work, records[run])
     return True

@@ -27,7 +27,8 @@ def _receive(model: Model, work: Workspace, index: int) -> None:
 
 @inlined
 def _claim(model: Model, work: Workspace, index: int) -> None:
-    stock, shelf = model.stocks[index], work.shelves[index]
+    stock = model.stocks[index]
+    shelf = work.shelves[index]
     follow(model, work, stock.waited_gauge, 1)
     work.now[0].may_hand_out |= shelf.on_hand > 0
     shelf.position -= 1
@@ -74,12 +75,16 @@ def arrive(model: Model, work: Workspace, clock: int) -> None:
 @kernel
 def hand_out(model: Model, work: Workspace) -> None:
     """Parts on hand go to the claims, in file order."""
-    work.now[0].may_hand_out, turn = 0, next_member(work.claims, 0)
+    work.now[0].may_hand_out = 0
+    turn = next_member(work.claims, 0)
     while turn != NONE:
-        index, following = model.turns[turn].action, model.turns[turn].next_of_other_stock
-        stock, shelf = model.stocks[model.actions[index].stock], work.shelves[model.actions[index].stock]
+        index = model.turns[turn].action
+        following = model.turns[turn].next_of_other_stock
+        stock = model.stocks[model.actions[index].stock]
+        shelf = work.shelves[model.actions[index].stock]
         if shelf.on_hand:
-            shelf.on_hand, following = shelf.on_hand - 1, turn + 1
+            shelf.on_hand = shelf.on_hand - 1
+            following = turn + 1
             put(work.claims, turn, False)
             follow(model, work, stock.held_gauge, -1)
             follow(model, work, stock.waited_gauge, -1)
@@ -92,12 +97,15 @@ def hand_out(model: Model, work: Workspace) -> None:
 @kernel
 def start_ready(model: Model, work: Workspace) -> None:
     """In file order, as far as their crews have room."""
-    now, turn = work.now[0], next_member(work.ready, 0)
+    now = work.now[0]
+    turn = next_member(work.ready, 0)
     while turn != NONE:
-        index, following = model.turns[turn].action, model.turns[turn].next_of_other_crew
+        index = model.turns[turn].action
+        following = model.turns[turn].next_of_other_crew
         if not is_full(model, work, index):
             now.ready += put(work.ready, turn, False)
-            work.calls[index], following = NOT_CALLED, turn + 1
+            work.calls[index] = NOT_CALLED
+            following = turn + 1
             start(model, work, index)
             review_alarms(model, work, index)
         turn = next_member(work.ready, following) if now.ready else NONE

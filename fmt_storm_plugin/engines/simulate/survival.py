@@ -46,7 +46,9 @@ def pays(question: Question) -> bool:
 
 
 def without_fatal_events(question: Question, keys: Sequence[tuple[str, float]], progress: Progress) -> Outcome:
-    system, times, rates = question.relevant, question.times, fatal_rates(question.relevant)
+    system = question.relevant
+    times = question.times
+    rates = fatal_rates(question.relevant)
     events = tuple(replace(event, rate=ZERO) if index in rates else event for index, event in enumerate(system.events))
     rest = reduce(replace(system, events=events), keep_costs=False, keep_stops=False)
     places = {float(time): place for place, time in enumerate(times)}

@@ -30,7 +30,10 @@ NOW = np.dtype(
     + [(name, "i8") for name in ("ready", "may_hand_out", "touched")]
 )
 # What a job that is called still waits for. One that waits only for its crew is ready.
-NOT_CALLED, FOR_CREW, FOR_DELAY, FOR_PART = 0, 1, 2, 4
+NOT_CALLED = 0
+FOR_CREW = 1
+FOR_DELAY = 2
+FOR_PART = 4
 SHELF = np.dtype([(name, "i8") for name in ("on_hand", "position", "orders")])
 GAUGE = np.dtype([("level", "i8"), ("since", "f8")])
 ELEMENT = np.dtype([(name, "?") for name in ("is_failed", "is_down", "is_touched")])
@@ -76,7 +79,9 @@ class Workspace(NamedTuple):
 
 
 def workspace(model: Model) -> Workspace:
-    clocks, nodes, checks = len(model.clocks), len(model.nodes), len(model.checks)
+    clocks = len(model.clocks)
+    nodes = len(model.nodes)
+    checks = len(model.checks)
     shapes: dict[str, tuple[int, DTypeLike]] = {
         "now": (1, NOW),
         "clocks": (clocks, CLOCK),
@@ -101,7 +106,8 @@ def workspace(model: Model) -> Workspace:
         "touched": (len(model.priced), np.int64),
     }
     words = [length * np.dtype(kind).itemsize // 8 + 1 for length, kind in shapes.values()]
-    state, starts = np.zeros(sum(words), np.int64), np.cumsum([0, *words])
+    state = np.zeros(sum(words), np.int64)
+    starts = np.cumsum([0, *words])
     views = {
         name: np.frombuffer(state.data, kind, length, 8 * int(start))
         for (name, (length, kind)), start in zip(shapes.items(), starts, strict=False)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import cast
 
-from ...common.errors import NoAnswerError, OutOfTimeError, counted, quote
+from ...common.errors import NoAnswerError, counted, quote
 from ...common.estimate import Estimate
 from ...common.progress import Progress
 from ...runtime.isolation import run_isolated
 from ...semantics.metrics import COSTS, TIMED, Totals
 from ...semantics.phase_types import with_phase_types
 from ...statespace.tasks import Task, estimate_tasks, solve_tasks
-from ..question import AFFORDABLE_SECONDS, Answer, Question, SolverForAnyLaw
+from ..question import Answer, Question, SolverForAnyLaw
 from .effort import estimate_task
+
+# Storm fills this with the states of a dynamic tree in some minutes.
+_AFFORDABLE_MEMORY = 4 * 2**30
 
 
 class StormSolver(SolverForAnyLaw):
@@ -68,16 +70,13 @@ def _is_in_static_part(question: Question, event: str) -> bool:
 
 
 def _solve_dynamic(question: Question, progress: Progress) -> Answer:
-    """Its size shows only in the attempt. So where simulation could take over, `auto` gives it a limited one."""
-    can_yield = question.options.engine == "auto" and question.model.system and set(question.metrics) <= set(TIMED)
-    attempt = progress.limited(AFFORDABLE_SECONDS) if can_yield else nullcontext(progress)
-    try:
-        with attempt as own:
-            arguments = "engines.storm.dynamic:solve", question.portable()
-            return cast(Answer, run_isolated(*arguments, progress=own, memory=question.options.memory_limit))
-    except OutOfTimeError:
-        progress.check()
-        raise NoAnswerError(f"it had no answer in {AFFORDABLE_SECONDS} s; force it with --engine storm") from None
+    """Its size shows only in the attempt, and Storm counts no work. So where simulation could take over, `auto` limits
+    the states by the memory that they fill."""
+    options = question.options
+    can_yield = options.engine == "auto" and question.model.system and set(question.metrics) <= set(TIMED)
+    memory = min(options.memory_limit, _AFFORDABLE_MEMORY) if can_yield else options.memory_limit
+    found = run_isolated("engines.storm.dynamic:solve", question.portable(), progress=progress, memory=memory)
+    return cast(Answer, found)
 
 
 SOLVER = StormSolver()

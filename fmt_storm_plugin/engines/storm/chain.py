@@ -96,7 +96,8 @@ def _on_its_matrix(model: Model, network: Network, task: Task) -> Totals:
             return labelled(model, network.down_label)
         return labelled(model, "failed") == (quantity == FAILURE)
 
-    chain, rewards = chain_of(model), np.column_stack([column(quantity) for quantity in task.timed]).astype(float)
+    chain = chain_of(model)
+    rewards = np.column_stack([column(quantity) for quantity in task.timed]).astype(float)
     if task.until_failure:
         chain = chain.stopped_in(labelled(model, "failed"))
     if task.discount:

@@ -88,7 +88,9 @@ def _enclose(question: Question, key: tuple[str, float], scenarios: list[Totals]
 def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[str]]:
     graph = nx.DiGraph((n, c) for n, node in tree.elements.items() if n not in modules for c in node.children)
     graph.add_node(tree.top)
-    circuit, nodes, leaves = Circuit(), dict[str, int](), list[str]()
+    circuit = Circuit()
+    nodes = dict[str, int]()
+    leaves = list[str]()
     for name in nx.dfs_postorder_nodes(graph, tree.top):
         node = tree.elements[name]
         if name in modules or node.votes is None:
@@ -100,7 +102,8 @@ def _static_part(tree: DynamicTree, modules: set[str]) -> tuple[Diagram, list[st
 
 
 def _life(name: str, node: StormElement) -> Life:
-    data, event = node.data, Event(name, 1, ZERO)
+    data = node.data
+    event = Event(name, 1, ZERO)
     if node.lifetime:
         event = replace(event, lifetime=node.lifetime)
     elif "rate" in data:

@@ -47,7 +47,8 @@ def chain_of(model: Model, goal: Mask | None = None) -> MarkovChain:
     rates = csr_array(diags_array(np.array(model.exit_rates) * timed) @ matrix)
     onward = diags_array(1 - passing) + diags_array(passing) @ matrix
     while (rates @ passing).any() or start @ passing:  # a dynamic tree has no cycle
-        rates, start = rates @ onward, start @ onward
+        rates = rates @ onward
+        start = start @ onward
     return MarkovChain.without_loops(rates, start, lambda: None)
 
 
@@ -57,14 +58,17 @@ def survival_bounds(model: Model, time: float, depth: int) -> tuple[float, float
     In the uniformised model, a resolution that knew how many jumps are to come could do no worse than any real one.
     The bounds meet if the choices don't matter, and keep their digits when they are tiny.
     """
-    matrix, timed, up = _matrix(model), mask(model, model.markovian_states), ~labelled(model, "failed")
+    matrix = _matrix(model)
+    timed = mask(model, model.markovian_states)
+    up = ~labelled(model, "failed")
     first_choices = [model.transition_matrix.get_row_group_start(state) for state in range(model.nr_states)]
     rates = np.array(model.exit_rates) * timed * up
     fastest = float(rates.max()) or 1.0
     weights = poisson(fastest * time, steps_needed(fastest * time, depth))[0]
 
     def extreme(pick: np.ufunc) -> float:
-        values, total = up.astype(float), 0.0
+        values = up.astype(float)
+        total = 0.0
         for weight in weights:
             while not np.array_equal(
                 values, settled := np.where(timed | ~up, values, pick.reduceat(matrix @ values, first_choices))

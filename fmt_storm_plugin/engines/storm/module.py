@@ -46,9 +46,10 @@ def _load(tree: DynamicTree, value_type: type) -> Any:
         dft = stormpy.dft.prepare_for_analysis(dft)
         valid, reason = stormpy.dft.developer.is_well_formed(dft, check_valid_for_analysis=True)
     except RuntimeError as error:
-        valid, reason = False, str(error)
+        valid = False
+        reason = str(error)
     if not valid:
-        raise NoAnswerError(f"Storm refuses this dynamic tree: {tree.with_own_names(reason)}")
+        raise NoAnswerError(f"Storm refuses this dynamic tree: {tree.with_written_names(reason)}")
     return dft
 
 

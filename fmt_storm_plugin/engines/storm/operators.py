@@ -35,7 +35,8 @@ def innermost_operator(text: str) -> Operator | None:
     heads = list(_OPERATOR.finditer(plain))
     if not heads:
         return None
-    end, depth = heads[-1].end(), 1
+    end = heads[-1].end()
+    depth = 1
     while depth and end < len(plain):
         depth += (plain[end] == "[") - (plain[end] == "]")
         end += 1
@@ -87,7 +88,8 @@ def operator_value(model: Model, formula: Any) -> float | None:
 
 
 def _total(model: Model, reward: Floats) -> float:
-    chain, recurs = chain_of(model), np.zeros(model.nr_states, bool)
+    chain = chain_of(model)
+    recurs = np.zeros(model.nr_states, bool)
     recurs[np.concatenate(chain.recurrent_classes())] = True
     return math.inf if reward[recurs].any() else chain.total_until(recurs, reward)
 

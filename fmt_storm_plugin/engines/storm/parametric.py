@@ -38,7 +38,8 @@ def solve(compiled: CompiledModel, metric: str, free: Sequence[str], report: Rep
         network = Network(
             reduce(compiled.system, keep_costs=metric == "long-run-cost", keep_stops=metric != "mttf"), free=free
         )
-        jani, names = parse_jani(network.model), [network.constants[name] for name in free]
+        jani = parse_jani(network.model)
+        names = [network.constants[name] for name in free]
         text = _FORMULAS[metric] if metric == "mttf" else _FORMULAS[metric].replace("failed", network.down_label)
         if network.expired_label:
             if any(network.at_start.values()) or compiled.system.starts_down:
@@ -48,7 +49,8 @@ def solve(compiled: CompiledModel, metric: str, free: Sequence[str], report: Rep
         model = stormpy.build_model[stormpy.RationalFunction](jani, formula)
     else:
         assert compiled.dynamic
-        formula, names = stormpy.parse_property(_FORMULAS[metric]), list(free)
+        formula = stormpy.parse_property(_FORMULAS[metric])
+        names = list(free)
         model = build(compiled.dynamic, value_type=stormpy.RationalFunction)
         if model.is_nondeterministic_model or metric in _OF_REWARDS:
             raise NoAnswerError("Storm has no parametric method for this metric on this dynamic tree")
@@ -59,10 +61,12 @@ def solve(compiled: CompiledModel, metric: str, free: Sequence[str], report: Rep
     if stormpy.numbers.is_infinity(function):
         raise NoAnswerError(f"{metric} is infinite: the top event may never happen")
     plain = function.rational_function()
-    above, below = _terms(plain.numerator, names), _terms(plain.denominator, names)
+    above = _terms(plain.numerator, names)
+    below = _terms(plain.denominator, names)
     if metric == "long-run-cost" and (discount := compiled.prices.discount):
         top, bottom = _ratio(discount, free)
-        above, below = _product(above, top), _product(below, bottom)
+        above = _product(above, top)
+        below = _product(below, bottom)
     return above, below, model.nr_states
 
 
@@ -78,14 +82,18 @@ def _ratio(formula: Formula, free: Sequence[str]) -> tuple[Terms, Terms]:
     constant = (0,) * len(free)
 
     def leaf(item: Fraction | str) -> tuple[Terms, Terms]:
-        own = {tuple(int(name == item) for name in free): Fraction(1)} if isinstance(item, str) else {constant: item}
-        return own, {constant: Fraction(1)}
+        numerator = (
+            {tuple(int(name == item) for name in free): Fraction(1)} if isinstance(item, str) else {constant: item}
+        )
+        return numerator, {constant: Fraction(1)}
 
     def join(symbol: str, left: tuple[Terms, Terms], right: tuple[Terms, Terms]) -> tuple[Terms, Terms]:
         if symbol in "*/":
             right = right[::-1] if symbol == "/" else right
             return _product(left[0], right[0]), _product(left[1], right[1])
-        first, second, sign = _product(left[0], right[1]), _product(right[0], left[1]), 1 if symbol == "+" else -1
+        first = _product(left[0], right[1])
+        second = _product(right[0], left[1])
+        sign = 1 if symbol == "+" else -1
         summed = {powers: Fraction(first.get(powers, 0) + sign * second.get(powers, 0)) for powers in first | second}
         return summed, _product(left[1], right[1])
 

@@ -31,7 +31,8 @@ _COMPARISONS = {"LESS": operator.lt, "LEQ": operator.le, "GREATER": operator.gt,
 
 def solve(compiled: CompiledModel, texts: Sequence[str], report: Report) -> list[float | bool]:
     report("Storm is building the model", None)
-    checker, values = _Checker(compiled, texts), []
+    checker = _Checker(compiled, texts)
+    values = []
     for text, formula in zip(texts, checker.formulas, strict=True):
         report(f"Storm, {checker.model.nr_states:,} states: {text}", None)
         try:
@@ -53,7 +54,9 @@ class _Checker:
         else:
             assert compiled.system
             network = Network(compiled.system)
-            self._jani, labels, rewards = parse_jani(network.model), network.labels, ["cost", *network.rewards.values()]
+            self._jani = parse_jani(network.model)
+            labels = network.labels
+            rewards = ["cost", *network.rewards.values()]
         labels = {label: label for label in labels.values()} | labels | {"failed": "failed", "init": "init"}
         self.formulas = [_spelt(text, labels, rewards) for text in texts]
         properties = [self._parse(formula, text) for formula, text in zip(self.formulas, texts, strict=True)]
@@ -89,7 +92,8 @@ class _Checker:
 
     def _by_markov(self, text: str, formula: Any) -> float | bool | None:
         """None if it is not for `markov`, or if the value is too close to its threshold."""
-        found, raw = innermost_operator(text), formula.get_raw_formula()
+        found = innermost_operator(text)
+        raw = formula.get_raw_formula()
         if not found or found.text != text.strip() or (value := operator_value(self.model, raw)) is None:
             return None
         if not raw.has_bound:

@@ -30,7 +30,9 @@ class Chain:
     """`measure` gives the rates of the `quantities` in a vector."""
 
     def __init__(self, space: LevelSpace, quantities: Sequence[Quantity], pool: ThreadPool, progress: Progress) -> None:
-        self.space, self.pool, self.progress = space, pool, progress
+        self.space = space
+        self.pool = pool
+        self.progress = progress
         controls, self._moves = moves(space.system)
         self.width = len(controls)
         self.size = space.size * self.width
@@ -58,7 +60,8 @@ class Chain:
         return rates
 
     def _tabulate(self) -> kernels.Tables:
-        space, system = self.space, self.space.system
+        space = self.space
+        system = self.space.system
         forward = [move for move in self._moves if move.ends is None and move.target > move.source]
         lagged = [move for move in self._moves if move.ends is not None or move.target <= move.source]
         # Moves from states of equal depth are independent, so the processor can overlap them.
@@ -110,7 +113,8 @@ class Chain:
 
     def _wavefronts(self) -> kernels.SweepOrder:
         """Blocks whose outer levels have the same sum don't depend on each other, so threads can share them."""
-        shape, outer = self.space.shape, 0
+        shape = self.space.shape
+        outer = 0
         while (
             self.pool.size > 1
             and outer < len(shape)
@@ -185,7 +189,8 @@ class Chain:
 
     def solve(self, shift: float, given: Floats, result: Floats, scale: Floats, goal: float, flow: Floats) -> None:
         """Solve (shift - Q) result = given. Only the lagged `flow`, a guess at first, needs iterating."""
-        basis, last = self._gmres, math.inf
+        basis = self._gmres
+        last = math.inf
 
         def apply(row: Floats, image: Floats) -> None:
             self.sweep(shift, _NOTHING, row, scale, result, image)
@@ -218,7 +223,8 @@ class Chain:
 
 def _classes(arrays: list[Any], space: LevelSpace) -> tuple[kernels.Array, Floats]:
     """Number the distinct combinations of the arrays' values. Gives each cell's number, and each number's values."""
-    numbers, table = np.zeros((1,) * len(space.shape), np.intp), np.zeros((1, 0))
+    numbers = np.zeros((1,) * len(space.shape), np.intp)
+    table = np.zeros((1, 0))
     for array in arrays:
         values, index = np.unique(array, return_inverse=True)
         pairs = numbers * len(values) + index.reshape(space.shape if np.size(array) == space.size else np.shape(array))

@@ -45,7 +45,8 @@ def method_for(task: Task) -> Method:
 
 
 def estimate_task(task: Task) -> Estimate:
-    system, method = task.system, method_for(task)
+    system = task.system
+    method = method_for(task)
     sizes = levels_of(system, until_failure=task.until_failure)
     levels = math.prod(map(float, sizes))
     if sum(size > 1 for size in sizes) > _MAX_AXES:
@@ -72,7 +73,9 @@ def estimate_task(task: Task) -> Estimate:
 
 
 def _estimate_calendar(task: Task, levels: float, tables: float) -> Estimate:
-    system, (span, instants), branches = task.system, span_of(task), branches_of(task.system)
+    system = task.system
+    (span, instants) = span_of(task)
+    branches = branches_of(task.system)
     passes = sum(event.fastest_rate for event in system.events) * span + 40 * len(task.times)
     seconds = (2 * instants * branches + passes) * (1e-4 + levels * 2e-8)
     vectors = 16 + branches * (43 if task.limiting else 3)

@@ -15,7 +15,7 @@ from ...semantics.sizes import count_controls
 from ...statespace.space import LevelSpace
 from ...statespace.tasks import Task
 from .chain import Chain
-from .transient import Transient
+from .transient import KrylovTransient
 
 # With fewer, threads gain little, and lose much whenever one of them has to wait for its core.
 _STATES_PER_THREAD = 500_000
@@ -41,7 +41,7 @@ def solve_by_stages(task: Task, cores: int, spare_memory: float, progress: Progr
             }
             for quantity, place in rows.items():
                 watched[place] = quantity.kind != "cause"
-            transient = Transient(chain, watched, spare_memory)
+            transient = KrylovTransient(chain, watched, spare_memory)
             for time, values in zip(task.times, transient.solve([float(time) for time in task.times]), strict=True):
                 totals |= {(quantity, float(time)): float(values[place]) for quantity, place in rows.items()}
             methods += transient.methods
@@ -64,7 +64,8 @@ def _mean_time(chain: Chain) -> float:
     """Restart at each failure: the mean is then one over the long-run rate of failures, however rare they are."""
     if chain.space.worst() is not None:
         return math.inf
-    start, masses = _unit_flow(chain, chain.space.start), np.empty(chain.size)
+    start = _unit_flow(chain, chain.space.start)
+    masses = np.empty(chain.size)
 
     def step(flow: Floats) -> Floats:
         outflow = chain.spread(0.0, flow, masses)
@@ -80,7 +81,8 @@ def _mean_time(chain: Chain) -> float:
 
 
 def _long_run(chain: Chain, quantities: list[Quantity], wanted: tuple[Quantity, ...]) -> list[float]:
-    worst, masses = chain.space.worst(), np.zeros(chain.size)
+    worst = chain.space.worst()
+    masses = np.zeros(chain.size)
     assert worst is not None
     chosen = [quantities.index(quantity) for quantity in wanted]
     if not (chain.space.system.checks or any(event.repair and event.levels > 1 for event in chain.space.system.events)):

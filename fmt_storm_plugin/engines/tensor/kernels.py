@@ -75,15 +75,32 @@ def sweep(
     If `explicit`, one multiplication instead: result = (shift + Q) given, less the lagged moves. Either way, what
     leaves along lagged moves is the `outflow`. Both flows are in units of `scale`.
     """
-    members, own = len(arrivals), buffers[member]
+    members = len(arrivals)
+    member_buffer = buffers[member]
     for wave in range(len(order.waves) - 1):
-        first, count = order.waves[wave], order.waves[wave + 1] - order.waves[wave]
+        first = order.waves[wave]
+        count = order.waves[wave + 1] - order.waves[wave]
         blocks = order.blocks[first + count * member // members : first + count * (member + 1) // members]
-        _rows(tables, blocks, order.block_size, shift, explicit, given, inflow, scale, result, own, scratch, counters)
+        _rows(
+            tables,
+            blocks,
+            order.block_size,
+            shift,
+            explicit,
+            given,
+            inflow,
+            scale,
+            result,
+            member_buffer,
+            scratch,
+            counters,
+        )
         meet(arrivals, member, wave + 1)
-    start, end = uint64(len(outflow) * member // members), uint64(len(outflow) * (member + 1) // members)
+    start = uint64(len(outflow) * member // members)
+    end = uint64(len(outflow) * (member + 1) // members)
     for low in range(start, end, uint64(_CHUNK)):
-        high, total = min(low + uint64(_CHUNK), end), buffers[0]
+        high = min(low + uint64(_CHUNK), end)
+        total = buffers[0]
         for other in range(1, members):
             buffer = buffers[other]
             for at in range(low, high):
@@ -109,9 +126,18 @@ def _rows(
     scratch: Array,
     counters: Array,
 ) -> None:
-    shape, strides, exits, entries = tables.shape, tables.strides, tables.exits, tables.entries
-    width, narrow, axes = uint64(len(exits)), uint64(len(entries)), len(shape)
-    row, inverse, pulls, digits, origins = scratch[0], scratch[1], scratch[2], counters[0], counters[1]
+    shape = tables.shape
+    strides = tables.strides
+    exits = tables.exits
+    entries = tables.entries
+    width = uint64(len(exits))
+    narrow = uint64(len(entries))
+    axes = len(shape)
+    row = scratch[0]
+    inverse = scratch[1]
+    pulls = scratch[2]
+    digits = counters[0]
+    origins = counters[1]
     source = given if explicit else result
     inverse_for = -1.0
     for block in blocks:
@@ -125,7 +151,8 @@ def _rows(
                 for state in range(width):
                     result[base + state] = 0.0
             else:
-                leaving, pattern = tables.leaving[levels], tables.pattern[levels]
+                leaving = tables.leaving[levels]
+                pattern = tables.pattern[levels]
                 if explicit:
                     for state in range(width):
                         row[state] = (shift - leaving - exits[state]) * given[base + state]
@@ -143,10 +170,17 @@ def _rows(
                         origins[count] = below * width
                         count += 1
                 for padding in range(count, count + 3):
-                    pulls[padding], origins[padding] = 0.0, origins[0]
+                    pulls[padding] = 0.0
+                    origins[padding] = origins[0]
                 for four in range(0, count, 4):  # rows are short, so a loop's overhead is worth sharing
-                    a, b, c, d = origins[four], origins[four + 1], origins[four + 2], origins[four + 3]
-                    p, q, r, s = pulls[four], pulls[four + 1], pulls[four + 2], pulls[four + 3]
+                    a = origins[four]
+                    b = origins[four + 1]
+                    c = origins[four + 2]
+                    d = origins[four + 3]
+                    p = pulls[four]
+                    q = pulls[four + 1]
+                    r = pulls[four + 2]
+                    s = pulls[four + 3]
                     for state in range(width):
                         row[state] += (
                             p * source[a + state]
@@ -155,7 +189,8 @@ def _rows(
                             + s * source[d + state]
                         )
 
-                ends, rates = tables.forward_ends, tables.forward_rates[pattern]
+                ends = tables.forward_ends
+                rates = tables.forward_rates[pattern]
                 if explicit:
                     for move in range(uint64(len(rates))):
                         row[ends[move, 1]] += rates[move] * given[base + ends[move, 0]]
@@ -175,7 +210,9 @@ def _rows(
                     for state in range(width):
                         result[base + state] = row[state] * inverse[state]
 
-                ends, rates, groups = tables.lagged_ends, tables.lagged_rates[pattern], tables.lagged_groups
+                ends = tables.lagged_ends
+                rates = tables.lagged_rates[pattern]
+                groups = tables.lagged_groups
                 for group in range(len(groups) - 1):
                     target = (tables.destinations[group - 1, levels] if group else levels) * narrow
                     for move in range(groups[group], groups[group + 1]):
@@ -199,7 +236,8 @@ def marginals(vector: Array, pattern: Array, per_levels: Array, per_pattern: Arr
     """Sum each row, and the rows of each pattern of conditions."""
     width = uint64(per_pattern.shape[1])
     for levels in range(uint64(start), uint64(end)):
-        total, sums = 0.0, per_pattern[pattern[levels]]
+        total = 0.0
+        sums = per_pattern[pattern[levels]]
         for state in range(width):
             total += vector[levels * width + state]
             sums[state] += vector[levels * width + state]

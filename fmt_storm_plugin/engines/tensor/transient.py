@@ -26,7 +26,7 @@ SHIFT_TIMES_SPAN = 30.0
 SWEEPS_PER_BASIS = 250
 _TIMES_PER_BASIS_RATIO = 10
 # Where rounding may have grown this much, or so little is left, a second shift must confirm the result.
-_DOUBTFUL_AMPLIFICATION = 1e3
+_SUSPECT_AMPLIFICATION = 1e3
 _DECAYED = 1e-9
 # Up to this size, solving a hundred times as carefully costs next to nothing.
 _CHEAP_STATES = 100_000
@@ -36,7 +36,7 @@ _MAX_PIECES = 256
 _MAX_UNIFORM_WORK = 2e11
 
 
-class Transient:
+class KrylovTransient:
     """Results have the shape (time, 2, measure): each measure's present value, then its integral.
 
     Measure 0 is the mass that is up. Measure 1 is the mass that is down or, if failure ends the run, the rate of loss.
@@ -45,7 +45,8 @@ class Transient:
     """
 
     def __init__(self, chain: Chain, watched: Floats, spare_memory: float) -> None:
-        self._chain, self._watched = chain, watched.astype(bool)
+        self._chain = chain
+        self._watched = watched.astype(bool)
         system = chain.space.system
         self._depth = system.depth
         affordable = max(RESERVED_VECTORS + int(max(spare_memory, 0) / (8 * chain.size)), 2**25 // chain.size)
@@ -54,7 +55,8 @@ class Transient:
 
     def solve(self, times: Sequence[float]) -> Floats:
         """One basis serves times that are alike in size."""
-        rest, groups = np.array(times), []
+        rest = np.array(times)
+        groups = []
         while len(rest):
             late = rest >= rest[-1] / _TIMES_PER_BASIS_RATIO
             groups.append(rest[late])
@@ -67,13 +69,14 @@ class Transient:
         return vector
 
     def _solve_alike(self, times: Floats) -> Floats:
-        steps, pieces = steps_needed(self._chain.fastest_rate * times[-1], self._depth), 1
+        steps = steps_needed(self._chain.fastest_rate * times[-1], self._depth)
+        pieces = 1
         while steps > SWEEPS_PER_BASIS * pieces and pieces <= _MAX_PIECES:
             try:
                 with portion(0.8):  # the rest is for a second opinion or a second try
                     values, amplification = self._in_pieces(times, pieces, SHIFT_TIMES_SPAN)
                 # A measure that lives on rare states, or has all but decayed, needs a second opinion.
-                if amplification > _DOUBTFUL_AMPLIFICATION or (self._watched[0, 0] and values[-1, 0, 0] < _DECAYED):
+                if amplification > _SUSPECT_AMPLIFICATION or (self._watched[0, 0] and values[-1, 0, 0] < _DECAYED):
                     other = self._in_pieces(times, pieces, 0.6 * SHIFT_TIMES_SPAN)[0]
                     if not agree(other[:, self._watched], values[:, self._watched], 3 * TOLERANCE):
                         raise NotConvergedError
@@ -88,10 +91,12 @@ class Transient:
         return self._uniformise(times, steps)
 
     def _uniformise(self, times: Floats, steps: int) -> Floats:
-        chain, vector = self._chain, self._start()
+        chain = self._chain
+        vector = self._start()
         if not chain.fastest_rate:
             return np.array([[chain.measure(vector), time * chain.measure(vector)] for time in times])
-        series, spare = np.empty((steps, self._watched.shape[1])), np.empty(chain.size)
+        series = np.empty((steps, self._watched.shape[1]))
+        spare = np.empty(chain.size)
         for step in range(steps):
             chain.progress.tick(done=step / steps)
             series[step] = chain.measure(vector)
@@ -106,8 +111,10 @@ class Transient:
     def _in_pieces(self, times: Floats, pieces: int, shift_times_span: float) -> tuple[Floats, float]:
         chain = self._chain
         basis = Basis(self._capacity, chain.size, chain.pool)
-        vector, so_far = self._start(), np.zeros(self._watched.shape)
-        found, amplification = [], 1.0
+        vector = self._start()
+        so_far = np.zeros(self._watched.shape)
+        found = []
+        amplification = 1.0
         edges = np.linspace(0, times[-1], pieces + 1)
         for start, end in in_turn(pairwise(edges)):
             inside = times[(times > start) & (times <= end)]
@@ -117,10 +124,13 @@ class Transient:
                 continue
             vector /= mass
             shift = shift_times_span / (end - start)
-            values, own = self._krylov(basis, vector, offsets, shift, so_far / mass, pieces, carry_on=end < times[-1])
+            values, growth = self._krylov(
+                basis, vector, offsets, shift, so_far / mass, pieces, carry_on=end < times[-1]
+            )
             vector *= mass
             values *= mass
-            amplification, so_far[1] = max(amplification, own), values[-1, 1]
+            amplification = max(amplification, growth)
+            so_far[1] = values[-1, 1]
             found.append(values[:-1])
         values = np.concatenate(found)
         if chain.space.until_failure:
@@ -143,11 +153,13 @@ class Transient:
         carry_on: bool,
     ) -> tuple[Floats, float]:
         """With `carry_on`, `vector` becomes the distribution at the last offset; otherwise it is scratch."""
-        chain, image = self._chain, np.empty(self._chain.size)
+        chain = self._chain
+        image = np.empty(self._chain.size)
         measures = [chain.measure(vector)]
         scale = chain.natural_scale(shift, vector, image, TOLERANCE / (300 * pieces))
         narrow_scale = chain.narrowed(scale)
-        means, squares = shift * chain.measure(image), shift * chain.measure(image, power=2)
+        means = shift * chain.measure(image)
+        squares = shift * chain.measure(image, power=2)
         counted = self._watched.any(axis=0) & (means > 0)
         amplification = float(np.max(np.sqrt(np.abs(squares[counted])) / means[counted], initial=1.0))
         # The check on the total mass can't see a relative error in a reliability that has nearly decayed.
@@ -162,17 +174,21 @@ class Transient:
         else:
             vector /= norm
             chain.solve(shift, vector, image, narrow_scale, tightest / norm, np.zeros(chain.narrow_size))
-        values, state, changes = np.zeros((len(offsets), *so_far.shape)), np.zeros(0), [1.0, 1.0]
+        values = np.zeros((len(offsets), *so_far.shape))
+        state = np.zeros(0)
+        changes = [1.0, 1.0]
         for count in range(1, basis.capacity + 1):
             basis.elementwise(np.divide, image, scale, basis.rows[count])
             grew = basis.extend(count) and count < chain.size
             weights = norm * propagate(shift * basis.hessenberg[:count, :count], shift, offsets)
-            before, values = values, weights @ np.array(measures) + so_far
+            before = values
+            values = weights @ np.array(measures) + so_far
             with np.errstate(all="ignore"):
                 change = float(np.max((np.abs(values - before) / (np.abs(values) + 1e-280))[:, self._watched]))
                 if carry_on:
                     moved = np.linalg.norm(weights[-1, 0] - np.append(state, 0)) / np.linalg.norm(weights[-1, 0])
-                    change, state = max(change, float(moved)), weights[-1, 0]
+                    change = max(change, float(moved))
+                    state = weights[-1, 0]
             changes.append(min(float(change), 1.0) if np.isfinite(values).all() and not math.isnan(change) else 1.0)
             if max(changes[-3:]) < 10 * TOLERANCE and max(changes[-2:]) < TOLERANCE:
                 break

@@ -49,7 +49,8 @@ def check_name(name: str, diagnostics: Diagnostics) -> None:
 
 
 def _read(statement: Statement, diagnostics: Diagnostics) -> Element | None:
-    name, names = statement.head, statement.names
+    name = statement.head
+    names = statement.names
     if not statement.items:
         diagnostics.add(
             name, f"{quote(name)} stands alone; a gate needs its kind and children, an event mttf= or lambda="
@@ -112,7 +113,9 @@ def _with_children(
 
 def without_occasions(statement: Statement) -> tuple[Statement, list[Word]]:
     """The rest of an opportunity, and the names in its with=. The lexer has cut a list such as "A", "B" into words."""
-    items, occasions, waiting = list[Item](), list[Word](), deque(statement.items)
+    items = list[Item]()
+    occasions = list[Word]()
+    waiting = deque(statement.items)
     while waiting:
         item = waiting.popleft()
         if not isinstance(item, Attribute) or item.key.lower() != "with":

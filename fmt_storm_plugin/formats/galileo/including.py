@@ -25,7 +25,8 @@ def with_included(diagnostics: Diagnostics, folder: Folder) -> list[Statement]:
 
 class _Including:
     def __init__(self, diagnostics: Diagnostics, folder: Folder) -> None:
-        self._diagnostics, self._folder = diagnostics, folder
+        self._diagnostics = diagnostics
+        self._folder = folder
         self.statements: list[Statement] = []
         self._parsed: dict[str, list[Statement]] = {}
         self._included: list[set[str]] = [set()]  # by the model, and by the template that is open

@@ -13,7 +13,9 @@ def separate(statements: list[Statement], diagnostics: Diagnostics) -> Iterator[
     """Report each joint, and cut there so that the rest is read as it was meant."""
     defined = {statement.head for statement in statements if not directive_of(statement)}
     for statement in statements:
-        head, items, start = statement.head, statement.items, 0
+        head = statement.head
+        items = statement.items
+        start = 0
         if is_use(statement) or directive_of(statement) in LATER_DIRECTIVES:
             yield statement
             continue
@@ -37,12 +39,14 @@ def separate(statements: list[Statement], diagnostics: Diagnostics) -> Iterator[
                 yield piece
             else:
                 diagnostics.add(head, "this is not a statement; if it is a title or a remark, start it with //")
-            head, start = item, index + 1
+            head = item
+            start = index + 1
         yield Statement(head, items[start:]) if start else statement
 
 
 def _starts_line(word: Word, diagnostics: Diagnostics) -> bool:
-    text, place = diagnostics.source.origin(word.offset or 0).text, position(word.offset or 0)
+    text = diagnostics.source.origin(word.offset or 0).text
+    place = position(word.offset or 0)
     return not text[text.rfind("\n", 0, place) + 1 : place].strip()
 
 

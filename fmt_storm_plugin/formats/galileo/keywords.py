@@ -75,7 +75,8 @@ def is_use(statement: Statement) -> bool:
 
 def directive_of(statement: Statement) -> str | None:
     """The directive that a statement is. An element may have a directive's name, so the shape decides."""
-    keyword, items = statement.head.lower(), statement.items
+    keyword = statement.head.lower()
+    items = statement.items
     if statement.head.quoted or (keyword not in DIRECTIVES and keyword not in LATER_DIRECTIVES):
         return None
     if keyword in LATER_DIRECTIVES:

@@ -10,10 +10,10 @@ from typing import Any
 from ...common.errors import quote, suggest
 from ...tree import units
 from ...tree.amounts import BadValueError, day_of
-from ...tree.doubts import Correlation
 from ...tree.elements import Costs, Crew, Element, Stock, erlang_stages
 from ...tree.source import Diagnostics, Source, Word, respell
 from ...tree.tree import Tree
+from ...tree.uncertain import Correlation
 from ...tree.validation import validate
 from ..folders import Folder
 from .elements import check_name, read_attributes, read_element
@@ -97,7 +97,8 @@ class _Reader:
                 0 if self.diagnostics.source.text else None, 'no top event; name it with: toplevel "System";'
             )
         top = self.settings.pop("toplevel", None) or ""
-        source, self.settings["element_costs"] = self.diagnostics.source, tuple(self.element_costs)
+        source = self.diagnostics.source
+        self.settings["element_costs"] = tuple(self.element_costs)
         self.settings |= {"crews": tuple(self.crews.values()), "stocks": tuple(self.stocks.values())}
         self.settings["correlations"] = tuple(self.correlations)
         tree = Tree(top, tuple(self.elements), self.parameters, self.strategies, source=source, **self.settings)
@@ -157,7 +158,8 @@ class _Reader:
                 self.parameters[name] = value
 
     def _correlate(self, statement: Statement) -> None:
-        names, attributes = statement.names, statement.attributes
+        names = statement.names
+        attributes = statement.attributes
         if len(names) != 2 or [key.lower() for key, _ in attributes] != ["rho"]:
             self.diagnostics.add(statement.head, "write a correlation as: correlate X Y rho=0.5;")
         else:

@@ -30,7 +30,7 @@ class Statement:
         return [item for item in self.items if isinstance(item, Attribute)]
 
 
-def moved(own: Word, start: int, text: str | None = None) -> Word:
+def moved(original: Word, start: int, text: str | None = None) -> Word:
     """The same place in the origin that begins at `start`, perhaps with other text."""
-    offset = None if own.offset is None else start + position(own.offset)
-    return word(own if text is None else text, offset, quoted=own.quoted)
+    offset = None if original.offset is None else start + position(original.offset)
+    return word(original if text is None else text, offset, quoted=original.quoted)

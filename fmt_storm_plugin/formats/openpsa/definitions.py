@@ -59,7 +59,8 @@ class Definitions:
                     self._add("basic-event", member, scope, role).group = group
 
     def _add(self, kind: str, xml: Xml, scope: str, role: str) -> Definition:
-        name, is_parameter = xml.get("name"), kind == "parameter"
+        name = xml.get("name")
+        is_parameter = kind == "parameter"
         definition = Definition(kind, _path(scope, name) if role == "private" else name, scope, xml)
         tables = [(self._by_path, _path(scope, name)), (self._public, definition.name)]
         if any(table.setdefault((is_parameter, key), definition) is not definition for table, key in tables):
@@ -69,7 +70,8 @@ class Definitions:
 
     def find(self, reference: Xml, scope: str) -> Definition:
         """In the scope first, and then among the public names and the full paths. A name hides only its own kind."""
-        name, is_parameter = reference.get("name"), reference.tag == "parameter"
+        name = reference.get("name")
+        is_parameter = reference.tag == "parameter"
         reference.allow("name", "type", "unit")
         reference.expect(0)
         places = (self._by_path, _path(scope, name)), (self._public, name), (self._by_path, name)

@@ -49,7 +49,8 @@ class Xml:
 
 def parse(source: Source) -> Xml:
     """Labels and attributes, which only describe, are left out."""
-    parser, text = expat.ParserCreate("utf-8"), source.text
+    parser = expat.ParserCreate("utf-8")
+    text = source.text
     if text.count("<") - sum(map(text.count, ("</", "<!", "<?"))) > limits.WORDS:
         raise ModelError(Diagnostic(f"the XML has more than the limit of {limits.WORDS:,} elements", source.name))
     skipped = len(text) - len(text.lstrip())
@@ -79,8 +80,10 @@ def parse(source: Source) -> Xml:
         if system or has_subset:
             fail("a document type with entities or another file is not read; write the model out in this file")
 
-    parser.StartElementHandler, parser.EndElementHandler = open_element, lambda _: stack.pop()
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = read_text, read_doctype
+    parser.StartElementHandler = open_element
+    parser.EndElementHandler = lambda _: stack.pop()
+    parser.CharacterDataHandler = read_text
+    parser.StartDoctypeDeclHandler = read_doctype
     try:
         parser.Parse(text[skipped:].encode("utf-8", "replace"), True)
     except expat.ExpatError as error:

@@ -9,9 +9,9 @@ from contextlib import suppress
 from itertools import combinations
 
 from ...common.errors import quote
-from ...tree.doubts import Deviates
 from ...tree.elements import Event
 from ...tree.source import Source, Word, word
+from ...tree.uncertain import Deviates
 from ..builder import Statements
 from .definitions import Definition, Definitions, part_of
 from .deviates import Drawn
@@ -35,16 +35,22 @@ class Events:
     def __init__(
         self, definitions: Definitions, source: Source, statements: Statements, fixed: Collection[Definition]
     ) -> None:
-        self._definitions, self._source, self._statements, self._fixed = definitions, source, statements, fixed
+        self._definitions = definitions
+        self._source = source
+        self._statements = statements
+        self._fixed = fixed
         self.expressions = Expressions(definitions)
         self._trial = Expressions(definitions)  # what this one computes fixes no parameter
         self.formulas: list[Event] = []
         self.parameters: dict[Definition, str] = {}
         self._causes: dict[Definition, dict[str, list[str]]] = {}
-        self._event, self._names = "", set[str]()
+        self._event = ""
+        self._names = set[str]()
         # The name of each deviate, and of the parameter that each expression with deviates becomes.
-        self._deviates, self._random = dict[Xml, str](), dict[Xml, str]()
-        self._quantiles, self._drawn = dict[str, Drawn](), dict[str, tuple[tuple[str, ...], Drawn]]()
+        self._deviates = dict[Xml, str]()
+        self._random = dict[Xml, str]()
+        self._quantiles = dict[str, Drawn]()
+        self._drawn = dict[str, tuple[tuple[str, ...], Drawn]]()
         self._unsampled: list[Xml] = []
 
     @property
@@ -54,7 +60,8 @@ class Events:
         return Deviates(self._quantiles, self._drawn, next(faults, None))
 
     def add(self, event: Definition) -> None:
-        name, self._event = word(event.name, event.xml.offset), (event.group or event).name
+        name = word(event.name, event.xml.offset)
+        self._event = (event.group or event).name
         if event.group:
             if event.group not in self._causes:
                 self._causes[event.group] = self._group(event.group)
@@ -65,18 +72,18 @@ class Events:
             self._law(name, event.xml.expect(1)[0], event.scope)
 
     def _argument(self, xml: Xml, scope: str, times: float = 1.0) -> Word:
-        own, own_scope, parameter = self.expressions.followed(xml, scope)
+        definition, inner_scope, parameter = self.expressions.followed(xml, scope)
         name = re.sub(r"\W", "_", parameter.name) if parameter else ""
         if parameter and parameter not in self._fixed and name.isidentifier() and name.lower() != "never":
             if parameter not in self.parameters:
-                self.parameters[parameter] = self._declared(name, own, own_scope)
+                self.parameters[parameter] = self._declared(name, definition, inner_scope)
             name = self.parameters[parameter]
         elif self.expressions.deviates(xml, scope):
             self.expressions.number(xml, scope)
-            if own not in self._random:
+            if definition not in self._random:
                 stem = re.sub(r"\W", "_", self._event, flags=re.ASCII)
-                self._random[own] = self._declared(f"random_{stem}", own, own_scope)
-            name = self._random[own]
+                self._random[definition] = self._declared(f"random_{stem}", definition, inner_scope)
+            name = self._random[definition]
         else:
             return word(_text(self.expressions.number(xml, scope) * times), xml.offset)
         return word(name if times == 1 else f"{name}*{_text(times)}", xml.offset)
@@ -88,12 +95,13 @@ class Events:
         self._names.add(name)
         self._statements.param(name, word(_text(self.expressions.number(xml, scope)), xml.offset))
         deviates = self.expressions.deviates(xml, scope)
-        for own, (inner, parameter) in deviates.items():
-            if own not in self._deviates:
+        for deviate, (inner, parameter) in deviates.items():
+            if deviate not in self._deviates:
                 label = parameter.name if parameter else self._event
                 while label in self._quantiles:
                     label += "'"
-                self._deviates[own], self._quantiles[label] = label, Drawn(own, inner, [own], self._definitions)
+                self._deviates[deviate] = label
+                self._quantiles[label] = Drawn(deviate, inner, [deviate], self._definitions)
         if deviates:
             self._drawn[name] = (
                 tuple(map(self._deviates.__getitem__, deviates)),
@@ -140,30 +148,37 @@ class Events:
             else:
                 self._formula(name, xml, scope)
             return
-        own, statements = law.children, self._statements
+        arguments = law.children
+        statements = self._statements
 
         def rate(place: int) -> Word:
-            return self._argument(own[place], law_scope, pace)
+            return self._argument(arguments[place], law_scope, pace)
 
         def length(place: int) -> Word:
-            return self._argument(own[place], law_scope, 1 / pace)
+            return self._argument(arguments[place], law_scope, 1 / pace)
 
         if law.tag == "exponential":
             statements.event(name, lambda_=rate(0))
         elif law.tag == "GLM":
-            more = {} if self._is_zero(own[0], law_scope) else {"initial": self._argument(own[0], law_scope)}
+            more = (
+                {} if self._is_zero(arguments[0], law_scope) else {"initial": self._argument(arguments[0], law_scope)}
+            )
             statements.event(
-                name, lambda_=rate(1), **more, **({} if self._is_zero(own[2], law_scope) else {"repair": rate(2)})
+                name, lambda_=rate(1), **more, **({} if self._is_zero(arguments[2], law_scope) else {"repair": rate(2)})
             )
         elif law.tag == "Weibull":
-            more = {} if self._is_zero(own[2], law_scope) else {"location": length(2)}
-            statements.event(name, scale=length(0), shape=self._argument(own[1], law_scope), **more)
+            more = {} if self._is_zero(arguments[2], law_scope) else {"location": length(2)}
+            statements.event(name, scale=length(0), shape=self._argument(arguments[1], law_scope), **more)
         else:
             statements.event(name, lambda_=rate(0))
-            if len(own) == 5 and not self._trial.number(own[1], law_scope):
-                self.expressions.visit(own[1], law_scope)  # without a repair there is nothing for it to set
+            if len(arguments) == 5 and not self._trial.number(arguments[1], law_scope):
+                self.expressions.visit(arguments[1], law_scope)  # without a repair there is nothing for it to set
                 return
-            work = {"duration": word(f"1/({rate(1)})", own[1].offset), "timing": "erlang1"} if len(own) == 5 else {}
+            work = (
+                {"duration": word(f"1/({rate(1)})", arguments[1].offset), "timing": "erlang1"}
+                if len(arguments) == 5
+                else {}
+            )
             statements.action(f"{name} repair", "repair", name, crew=name, **work)
             test = {"every": length(-3), "first": length(-2), "do": f"{name} repair", "when": "failed"}
             statements.check(f"{name} test", "periodic", **test)
@@ -172,7 +187,8 @@ class Events:
         """For each member, the events that fail it: one for each set of members, with its share of the probability."""
         members = [each.name for each in self._definitions.all if each.group is group]
         (distribution,) = part_of(group.xml, "distribution").expect(1)
-        shares, causes = self._shares(group, len(members)), {member: list[str]() for member in members}
+        shares = self._shares(group, len(members))
+        causes = {member: list[str]() for member in members}
         if sum(math.comb(len(members), size) for size in shares) > _MAX_COMMON_CAUSES:
             raise BadXmlError(group.xml, f"the group has more than {_MAX_COMMON_CAUSES:,} sets of members")
         total = self.expressions.followed(distribution, group.scope)[0]
@@ -193,13 +209,15 @@ class Events:
 
     def _shares(self, group: Definition, size: int) -> dict[int, float]:
         """The share of the total probability that each set of so many members gets."""
-        xml, model = group.xml, group.xml.get("model")
+        xml = group.xml
+        model = group.xml.get("model")
         lowest = {"beta-factor": size, "MGL": 2, "alpha-factor": 1, "phi-factor": 1}.get(model)
         if lowest is None or size < 2:
             problem = f"has the unknown model {quote(model)}" if lowest is None else "needs two or more members"
             raise BadXmlError(xml, f"the group {quote(group.name)} {problem}")
         listed = [each for each in xml.children if each.tag not in ("members", "distribution")]
-        factors, level = dict[int, float](), lowest - 1
+        factors = dict[int, float]()
+        level = lowest - 1
         for factor in listed[0].children if [each.tag for each in listed] == ["factors"] else listed:
             if factor.tag != "factor":
                 raise factor.refused(["factor", "factors"])

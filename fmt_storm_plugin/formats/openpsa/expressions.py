@@ -78,7 +78,8 @@ class Expressions:
     """
 
     def __init__(self, definitions: Definitions, mission_time: float | None = None) -> None:
-        self._definitions, self._mission_time = definitions, mission_time
+        self._definitions = definitions
+        self._mission_time = mission_time
         self._values: dict[Definition, Linear | None] = {}
         self.computed_with: set[Definition] = set()
 
@@ -89,7 +90,8 @@ class Expressions:
             if (parameter := self._definitions.find(xml, scope)) in seen:
                 raise BadXmlError(xml, f"the parameter {quote(parameter.name)} is defined in terms of itself")
             seen[parameter] = None
-            (xml,), scope = parameter.xml.expect(1), parameter.scope
+            (xml,) = parameter.xml.expect(1)
+            scope = parameter.scope
         return xml, scope, next(reversed(seen), None)
 
     def number(self, xml: Xml, scope: str) -> float:
@@ -104,7 +106,9 @@ class Expressions:
 
     def deviates(self, xml: Xml, scope: str) -> dict[Xml, tuple[str, Definition | None]]:
         """Those in an expression, each with its scope and the parameter that it is."""
-        return {own: (inner, parameter) for own, inner, parameter in self._within(xml, scope) if _is_random(own)}
+        return {
+            deviate: (inner, parameter) for deviate, inner, parameter in self._within(xml, scope) if _is_random(deviate)
+        }
 
     def _within(self, xml: Xml, scope: str) -> list[tuple[Xml, str, Definition | None]]:
         return reachable(
@@ -170,7 +174,8 @@ class Expressions:
 
     def _sum(self, xml: Xml, scope: str) -> Linear:
         """A term that is too small to hold does no harm beside a larger one, as in 1 - exp(-1000)."""
-        terms, lost = [], None
+        terms = []
+        lost = None
         for child in _arguments(xml, _MANY):
             try:
                 terms.append(self.value(child, scope))

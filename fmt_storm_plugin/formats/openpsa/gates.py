@@ -27,16 +27,19 @@ def references(formula: Xml) -> Iterator[Xml]:
         yield from references(child)
 
 
-class Formulas:
+class GateLowering:
     """Lowers one gate. `gates` are its own, last, and those that it needs on the way; `value` is what it stands for."""
 
     def __init__(self, gate: Definition, definitions: Definitions, known: Mapping[Definition, Operand]) -> None:
-        self._gate, self._definitions, self._known, self._numbers = gate, definitions, known, count(1)
+        self._gate = gate
+        self._definitions = definitions
+        self._known = known
+        self._numbers = count(1)
         self.gates: list[Gate] = []
         self.value = self._formula(gate.xml.expect(1)[0])
         if isinstance(self.value, str):
-            is_own = bool(self.gates) and self.gates[-1].name == self.value
-            last = self.gates.pop() if is_own else Gate("", "or", (self.value,))
+            is_last_gate = bool(self.gates) and self.gates[-1].name == self.value
+            last = self.gates.pop() if is_last_gate else Gate("", "or", (self.value,))
             self.value = word(gate.name, gate.xml.offset)
             self.gates.append(Gate(self.value, last.kind, last.children, last.votes))
 
@@ -51,32 +54,32 @@ class Formulas:
         xml.allow(*{"atleast": ["min"], "cardinality": ["min", "max"]}.get(tag, []))
         if not xml.children:
             raise BadXmlError(xml, f"<{tag}> needs arguments")
-        own = [
+        operands = [
             self._formula(child)
             for child in (xml.expect(1 if tag == "not" else 2) if tag in ("not", "imply") else xml.children)
         ]
         if tag in ("and", "or", "nand", "nor", "not"):
-            joined = self._at_least(len(own) if tag.endswith("and") else 1, own)
+            joined = self._at_least(len(operands) if tag.endswith("and") else 1, operands)
             return self._not(joined) if tag.startswith("n") else joined
         if tag == "imply":
-            return self._at_least(1, [self._not(own[0]), own[1]])
+            return self._at_least(1, [self._not(operands[0]), operands[1]])
         if tag in ("xor", "iff"):
-            value = own[0]
-            for other in own[1:]:
+            value = operands[0]
+            for other in operands[1:]:
                 differ = self._at_least(
                     2, [self._at_least(1, [value, other]), self._not(self._at_least(2, [value, other]))]
                 )
                 value = differ if tag == "xor" else self._not(differ)
             return value
-        if len(names := [each for each in own if isinstance(each, str)]) != len(set(names)):
+        if len(names := [each for each in operands if isinstance(each, str)]) != len(set(names)):
             raise BadXmlError(xml, f"<{tag}> lists an argument twice")
         if tag == "cardinality" and _count(xml, "min") > _count(xml, "max"):
             raise BadXmlError(xml, f"<cardinality> can never hold: min={xml.get('min')} is above max={xml.get('max')}")
-        least = self._at_least(_count(xml, "min"), own)
+        least = self._at_least(_count(xml, "min"), operands)
         return (
             least
             if tag == "atleast"
-            else self._at_least(2, [least, self._not(self._at_least(_count(xml, "max") + 1, own))])
+            else self._at_least(2, [least, self._not(self._at_least(_count(xml, "max") + 1, operands))])
         )
 
     def _new(self, kind: str, children: tuple[str, ...], votes: int = 0) -> str:
@@ -89,7 +92,8 @@ class Formulas:
         return not operand if isinstance(operand, bool) else self._new("not", (operand,))
 
     def _at_least(self, votes: int, operands: list[Operand]) -> Operand:
-        names, votes = [each for each in operands if isinstance(each, str)], votes - operands.count(True)
+        names = [each for each in operands if isinstance(each, str)]
+        votes = votes - operands.count(True)
         if not 0 < votes <= len(names):
             return votes <= 0
         if 1 < votes < len(names):

@@ -8,20 +8,24 @@ from fractions import Fraction
 
 def probability(law: str, *arguments: float) -> float:
     """The last argument is the time. Raises `ValueError` for a negative one."""
-    *own, time = arguments
+    *parameters, time = arguments
     if min(arguments) < 0:
         raise ValueError
     if law == "exponential":
-        return -math.expm1(-own[0] * time)
+        return -math.expm1(-parameters[0] * time)
     if law == "GLM":
-        first, rate, both = own[0], own[1], own[1] + own[2]
+        first = parameters[0]
+        rate = parameters[1]
+        both = parameters[1] + parameters[2]
         return first * math.exp(-both * time) - rate / both * math.expm1(-both * time) if both else first
     if law == "Weibull":
         try:
-            return -math.expm1(-((max(time - own[2], 0) / own[0]) ** own[1]))
+            return -math.expm1(-((max(time - parameters[2], 0) / parameters[0]) ** parameters[1]))
         except OverflowError:
             return 1.0
-    return _tested(own[0], own[1] if len(own) == 4 else math.inf, own[-2], own[-1], time)
+    return _tested(
+        parameters[0], parameters[1] if len(parameters) == 4 else math.inf, parameters[-2], parameters[-1], time
+    )
 
 
 def _tested(rate: float, repair: float, period: float, first: float, time: float) -> float:
@@ -39,7 +43,8 @@ def _tested(rate: float, repair: float, period: float, first: float, time: float
 
     if time <= first or not rate:
         return failing(time)
-    since, step = Fraction(repr(time)) - Fraction(repr(first)), Fraction(repr(period))
+    since = Fraction(repr(time)) - Fraction(repr(first))
+    step = Fraction(repr(period))
     periods = math.ceil(since / step) - 1
     # Whatever is down at a test is in repair after it, so the probabilities at the tests follow a linear recurrence.
     change = failing(period) + recovering(period)

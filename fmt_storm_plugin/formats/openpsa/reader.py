@@ -16,7 +16,7 @@ from .definitions import Definition, Definitions
 from .document import BadXmlError, parse
 from .events import Events
 from .expressions import truth
-from .gates import Formulas, Operand, references
+from .gates import GateLowering, Operand, references
 
 # A year, which is SCRAM's default too.
 _MISSION_HOURS = 8760
@@ -66,10 +66,11 @@ def _gates(definitions: Definitions, top: str | None) -> tuple[Definition, list[
         ) from None
     chosen = _top(definitions, inputs, top)
     needed = set(reachable([chosen], lambda each: inputs.get(each, ())))
-    known, gates = dict[Definition, Operand](), dict[str, Gate]()
+    known = dict[Definition, Operand]()
+    gates = dict[str, Gate]()
     for each in filter(needed.__contains__, order):
         if each.kind == "gate":
-            lowered = Formulas(each, definitions, known)
+            lowered = GateLowering(each, definitions, known)
             known[each] = lowered.value
             gates |= {gate.name: gate for gate in lowered.gates}
         elif each.kind == "house-event":
@@ -105,7 +106,8 @@ def _statements(
     definitions: Definitions, source: Source, gates: list[Gate], fixed: Collection[Definition]
 ) -> tuple[Statements, Events]:
     statements = Statements()
-    events, used = Events(definitions, source, statements, fixed), {child for gate in gates for child in gate.children}
+    events = Events(definitions, source, statements, fixed)
+    used = {child for gate in gates for child in gate.children}
     for each in definitions.all:
         if each.kind == "basic-event" and each.name in used:
             events.add(each)

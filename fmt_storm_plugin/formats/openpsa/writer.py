@@ -35,7 +35,8 @@ def _is_valid(name: str) -> bool:
     """A name of XML, in any script, without a colon or a dot, and with hyphens only between other characters."""
     if not re.fullmatch(r"[^-.:\s]+(-[^-.:\s]+)*", name):
         return False
-    parser, found = expat.ParserCreate(), []
+    parser = expat.ParserCreate()
+    found = []
     parser.StartElementHandler = lambda tag, _: found.append(tag)
     with suppress(expat.ExpatError):
         parser.Parse(f"<{name}/>", True)
@@ -44,12 +45,14 @@ def _is_valid(name: str) -> bool:
 
 class _Writer:
     def __init__(self, tree: Tree) -> None:
-        self._tree, self._hours = tree, units.HOURS[tree.timeunit or "hours"]
+        self._tree = tree
+        self._hours = units.HOURS[tree.timeunit or "hours"]
         self._taken = set(filter(_is_valid, tree.graph))
         self._tests: dict[str, tuple[Check, Action]] = {}
         self._triggers: dict[str, list[str]] = defaultdict(list)
         for element in tree.elements:
-            kind, name = getattr(element, "kind", "inspection"), quote(element.name)
+            kind = getattr(element, "kind", "inspection")
+            name = quote(element.name)
             if isinstance(element, Dependency) and kind == "fdep":
                 for dependent in element.dependents:
                     self._triggers[dependent].append(element.trigger)
@@ -72,7 +75,8 @@ class _Writer:
 
     def _add_test(self, check: Check) -> None:
         """A test that mends at once couples nothing. One that takes time must have its event and crew to itself."""
-        tree, name = self._tree, quote(check.name)
+        tree = self._tree
+        name = quote(check.name)
         action = tree.by_name[str(check.do)]
         assert isinstance(action, Action)
         if check.every is None or (check.timing or tree.timing) != "fixed":
@@ -104,7 +108,8 @@ class _Writer:
         return name
 
     def text(self) -> str:
-        tree, root = self._tree, Element("opsa-mef")
+        tree = self._tree
+        root = Element("opsa-mef")
         self._body = SubElement(root, "define-fault-tree", name=self._names[tree.top])
         names = reachable([tree.top], lambda name: [*tree.graph[name], *self._triggers.get(name, ())])
         for name in names:
@@ -143,17 +148,18 @@ class _Writer:
         SubElement(parent, "gate" if self._is_gate(name) else "basic-event", name=self._names[name])
 
     def _element(self, name: str) -> None:
-        element, own = self._tree.by_name[name], self._names[name]
+        element = self._tree.by_name[name]
+        identifier = self._names[name]
         if not self._is_gate(name):
             assert isinstance(element, Event)
-            self._law(self._define("basic-event", own, name), element)
+            self._law(self._define("basic-event", identifier, name), element)
             return
-        parent = self._define("gate", own, name)
+        parent = self._define("gate", identifier, name)
         if name in self._triggers:
             parent = SubElement(parent, "or")
             for trigger in dict.fromkeys(self._triggers[name]):
                 self._reference(parent, trigger)
-            SubElement(parent, "gate", name=(inner := self._new_name(f"{own}_itself")))
+            SubElement(parent, "gate", name=(inner := self._new_name(f"{identifier}_itself")))
             parent = self._define("gate", inner)
         if isinstance(element, Gate):
             children = list(dict.fromkeys(self._tree.inputs(element)))
@@ -175,14 +181,18 @@ class _Writer:
         assert isinstance(element, Event)
         if element.prob and (element.mttf or element.lambda_):
             SubElement(
-                parent := SubElement(parent, "and"), "basic-event", name=(able := self._new_name(f"{own}_can_fail"))
+                parent := SubElement(parent, "and"),
+                "basic-event",
+                name=(able := self._new_name(f"{identifier}_can_fail")),
             )
             SubElement(self._define("basic-event", able), "float", value=repr(self._number(element.prob)))
-        SubElement(parent, "basic-event", name=(fails := self._new_name(f"{own}_fails")))
+        SubElement(parent, "basic-event", name=(fails := self._new_name(f"{identifier}_fails")))
         self._law(self._define("basic-event", fails), element)
 
     def _law(self, parent: Element, event: Event) -> None:
-        number, name, test = self._number, quote(event.name), self._tests.get(event.name)
+        number = self._number
+        name = quote(event.name)
+        test = self._tests.get(event.name)
         rate = 1 / number(event.mttf, 1) if event.mttf else number(event.lambda_, -1)
         repair = 1 / number(event.mttr, 1) if event.mttr else number(event.repair, -1)
         is_exponential = bool(event.mttf or event.lambda_)
@@ -197,21 +207,19 @@ class _Writer:
         if test:
             check, action = test
             mending = [1 / number(action.duration, 1)] if number(action.duration) else []
-            tag, values = (
-                "periodic-test",
-                [rate, *mending, number(check.every, 1), number(check.first or check.every, 1)],
-            )
+            tag = "periodic-test"
+            values = [rate, *mending, number(check.every, 1), number(check.first or check.every, 1)]
         elif event.shape:
-            tag, values = (
-                "Weibull",
-                [number(event.scale or event.rate, 1), number(event.shape), number(event.location, 1)],
-            )
+            tag = "Weibull"
+            values = [number(event.scale or event.rate, 1), number(event.shape), number(event.location, 1)]
         elif rate and (repair or event.initial):
-            tag, values = "GLM", [number(event.initial), rate, repair]
+            tag = "GLM"
+            values = [number(event.initial), rate, repair]
         elif event.initial and repair:
             raise _refusal(f"the way in which {name} is restored")
         elif rate:
-            tag, values = "exponential", [rate]
+            tag = "exponential"
+            values = [rate]
         else:
             SubElement(parent, "float", value=repr(number(event.initial if is_exponential else event.prob)))
             return

@@ -28,16 +28,20 @@ _CLOCK = re.compile(r"(.+?)(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年] ?)(\d\d?)(?:[-/.月] ?)(\d\d?)[.日]?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_DAY, _MONTH, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[^\W\d]{3,9})", r"(?P<year>\d{4}|\d\d)"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_MONTH = r"(?P<month>[^\W\d]{3,9})"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAMED = [
     re.compile("[-/., ]+".join(order))
     for order in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR), (r"(?P<year>\d{4})", _MONTH, _DAY))
 ]
 # A spreadsheet counts days from here. These numbers of days are the years from 1927 to 2118.
-_FIRST_DAY, _SERIALS = datetime(1899, 12, 30), (10_000, 80_000)
+_FIRST_DAY = datetime(1899, 12, 30)
+_SERIALS = (10_000, 80_000)
 # As in POSIX, two digits from here on are of the last century.
 _CENTURY_PIVOT = 69
-_DAY_FIRST, _MONTH_FIRST = "day", "month"
+_DAY_FIRST = "day"
+_MONTH_FIRST = "month"
 # Systems that can't leave a date empty write 2099-12-31, 9999-12-31 or the like for "not yet"...
 _FIRST_FAR_YEAR = 2099
 _LAST_SERIAL = "2958465"
@@ -64,10 +68,12 @@ def _made(year: str, month: int, day: str, since_midnight: timedelta) -> datetim
 
 def _readings(cell: str) -> dict[str, datetime | None]:
     """What it is if days come first, and if months do; None where there is no such day. Empty if it is no date."""
-    text, clock = _WEEKDAY.sub("", unicodedata.normalize("NFKC", cell[:100]).lower()), timedelta()
+    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", cell[:100]).lower())
+    clock = timedelta()
     if found := _CLOCK.fullmatch(text):
         hours = int(found[2]) % 12 + 12 * (found[5] == "pm") if found[5] else int(found[2])
-        text, clock = found[1], timedelta(hours=hours, minutes=int(found[3]), seconds=int(found[4] or 0))
+        text = found[1]
+        clock = timedelta(hours=hours, minutes=int(found[3]), seconds=int(found[4] or 0))
     if found := _YEAR_LAST.fullmatch(text):
         first, _, second, year = found.groups()
         return {
@@ -93,7 +99,8 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
     }
     if pattern := re.match(r"(d)d?\W?m|(m)m?\W?d", column.unit.lower()):  # as in: Installed (dd/mm/yyyy)
         orders.add(_DAY_FIRST if pattern[1] else _MONTH_FIRST)
-    found, has_serials = list[datetime | None](), False
+    found = list[datetime | None]()
+    has_serials = False
     for index, cell in enumerate(column.cells):
         moment = None
         if isinstance(cell, date):
@@ -106,7 +113,8 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
             moment = datetime(9999, 12, 31)
         elif numbers_too and re.fullmatch(r"\d{5}([.,]\d+)?", text):
             if _SERIALS[0] <= (days := float(text.replace(",", "."))) <= _SERIALS[1]:
-                moment, has_serials = _FIRST_DAY + timedelta(days), True
+                moment = _FIRST_DAY + timedelta(days)
+                has_serials = True
         elif numbers_too and re.fullmatch(r"(19|20)\d\d", text):
             raise column.fault(index, f"{quote(text)} is only a year; give the whole date, as in {text}-07-01")
         found.append(moment)
@@ -116,7 +124,8 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
 
 
 def _settled(column: Column, index: int, readings: dict[str, datetime | None], orders: set[str]) -> datetime:
-    text, possible = quote(column.text(index)), {moment for moment in readings.values() if moment}
+    text = quote(column.text(index))
+    possible = {moment for moment in readings.values() if moment}
     if not possible:
         raise column.fault(index, f"there is no such date as {text}")
     if len(set(readings.values())) > 1 and len(orders) != 1:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from .cells import Cell, Formatted
 
-POINT, COMMA = ".", ","
+POINT = "."
+COMMA = ","
 SIGN_NAMES = {POINT: "point", COMMA: "comma"}
 
 _PARTS = re.compile(

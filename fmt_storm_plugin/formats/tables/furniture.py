@@ -37,11 +37,11 @@ _ROUNDING_OF_A_TOTAL = 1e-3
 
 
 class Sorted(NamedTuple):
-    """`doubts` are about rows that are taken for data, though they may be none."""
+    """`cautions` are about rows that are taken for data, though they may be none."""
 
     data: list[Row]
     left_out: list[LeftOut]
-    doubts: list[str]
+    cautions: list[str]
 
 
 def sort_rows(rows: Sequence[Row], file: str, name_place: int | None, banners: set[int]) -> Sorted:
@@ -68,7 +68,7 @@ class _Sorting:
         self._file = file
         self._name_place = name_place
         self._banners = banners
-        self._doubts: list[str] = []
+        self._cautions: list[str] = []
         self._data: list[Row] = []
         self._left_out: list[LeftOut] = []
         # Where the rows that the next subtotal would add up begin, among the data.
@@ -83,7 +83,7 @@ class _Sorting:
                 self._data.append(row)
         if self._name_place is not None:
             self._data = [row for row in self._data if _filled(row) > 1 or self._is_asset(row)]
-        return Sorted(self._data, sorted(self._left_out), self._doubts)
+        return Sorted(self._data, sorted(self._left_out), self._cautions)
 
     def _name(self, row: Row) -> Cell:
         return None if self._name_place is None else row.cells[self._name_place]
@@ -103,7 +103,7 @@ class _Sorting:
         if is_sure or self._adds_up(row) or self._lacks_what_others_have(row):
             return f"a total, {quote(label)}"
         if self._name_place is not None and not _is_code(label):
-            self._doubts.append(f"row {row.number}, {quote(label)}, is taken for data; if it is a total, delete it")
+            self._cautions.append(f"row {row.number}, {quote(label)}, is taken for data; if it is a total, delete it")
         return None
 
     def _is_stamp(self, row: Row, label: str) -> bool:
@@ -174,5 +174,5 @@ class _Sorting:
         if is_refused:
             problem = f"{quote(name)} stands alone, like a heading or a remark"
             raise fault(self._file, f"row {row.number}: {problem}; {advice}")
-        self._doubts.append(f"row {row.number}, {quote(name)}, has only a name, and is taken for an asset; {advice}")
+        self._cautions.append(f"row {row.number}, {quote(name)}, has only a name, and is taken for an asset; {advice}")
         return True

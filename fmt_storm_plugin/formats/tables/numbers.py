@@ -32,7 +32,7 @@ class Amount(NamedTuple):
 
 def amounts(column: Column) -> list[Amount | None]:
     """None for a cell that is empty, or holds no number with a known unit."""
-    reader = _Reader(column)
+    reader = _NumberReader(column)
     known: dict[Cell, Amount | None] = {None: None}
     for index, cell in enumerate(column.cells):
         if cell not in known:
@@ -43,7 +43,7 @@ def amounts(column: Column) -> list[Amount | None]:
     return [known[cell] for cell in column.cells]
 
 
-class _Reader:
+class _NumberReader:
     def __init__(self, column: Column) -> None:
         self._column = column
         self._table = column.table
@@ -108,7 +108,8 @@ class _Reader:
         """For a cell such as 1.250."""
         if sign := self._sign_shown:
             return sign
-        column, table = self._column, self._table
+        column = self._column
+        table = self._table
         cell = column.text(index)
         if not table.decimal_signs and COMMA not in cell:
             # A spreadsheet that writes decimal commas doesn't separate its cells with commas.
@@ -126,7 +127,8 @@ class _Reader:
     @cached_property
     def _sign_shown(self) -> str | None:
         """The file's numbers settle it. Where they disagree, those of this column may."""
-        column, table = self._column, self._table
+        column = self._column
+        table = self._table
         if len(table.decimal_signs) == 1:
             return next(iter(table.decimal_signs))
         if table.decimal_signs:

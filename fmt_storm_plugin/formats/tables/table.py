@@ -130,7 +130,7 @@ def read_table(
         row.cells.extend([None] * (width - len(row.cells)))
     row_of_units = rows.pop(0) if rows and _is_units(rows[0].cells, name_place) else None
     banners = _fill_merged(rows, headed.sheet.merges())
-    data, left_out, doubts = sort_rows(rows, file, name_place, banners)
+    data, left_out, cautions = sort_rows(rows, file, name_place, banners)
     if not data:
         raise fault(file, "the table has a header, but no rows")
     table = InputTable(file, headed.sheet.title, headed.sheet.separator, [row.number for row in data], left_out)
@@ -145,7 +145,7 @@ def read_table(
             table.columns[meaning.role.name] = column
         elif title or any(cell is not None for cell in column.cells):
             table.ignored.append(column)
-    table.notes += [*_notes_on_rows(table, headed.sheet), *_shortened(doubts), *_notes_on_columns(table, titles)]
+    table.notes += [*_notes_on_rows(table, headed.sheet), *_shortened(cautions), *_notes_on_columns(table, titles)]
     if len(sheets) > 1:
         table.note(f"of its {len(sheets)} sheets, only {quote(table.sheet)} is read")
     return table
@@ -207,7 +207,8 @@ def _is_remark(cells: list[Cell]) -> bool:
 
 def _body(headed: _Headed, file: str) -> Iterator[Row]:
     """Without empty rows, and the header where each page repeats it."""
-    header, separator = headed.header.cells, headed.sheet.separator
+    header = headed.header.cells
+    separator = headed.sheet.separator
     for row in headed.body:
         cells = row.cells
         if cells.count(None) == len(cells) or cells == header or _is_remark(cells):

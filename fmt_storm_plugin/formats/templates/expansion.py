@@ -21,11 +21,13 @@ from .template import WORDED, Template, templates_of
 def expanded(
     statements: list[Statement], folder: Folder, diagnostics: Diagnostics
 ) -> tuple[list[Statement], Instances]:
-    templates, own = templates_of(statements, diagnostics)
-    if not any(is_use(each) or any("*" in name for name in each.names) or _has_occasions(each) for each in own):
-        return own, Instances()
+    templates, outside_templates = templates_of(statements, diagnostics)
+    if not any(
+        is_use(each) or any("*" in name for name in each.names) or _has_occasions(each) for each in outside_templates
+    ):
+        return outside_templates, Instances()
     diagnostics.raise_if_any()
-    instancing = Instancing(own, templates, folder, diagnostics)
+    instancing = Instancing(outside_templates, templates, folder, diagnostics)
     expansion = _Expansion(instancing)
     for template in expansion.templates:
         for name in (name for name in template.defaults if name not in template.used):
@@ -70,10 +72,12 @@ class _Expansion:
         return _quoted(self._instancing.placed(frame, name, frame.prefix + name)) if frame.template else name
 
     def _directive(self, frame: Frame, directive: str, statement: Statement) -> Statement:
-        head, placed = self._instancing.placed(frame, statement.head), self._instancing.placed
+        head = self._instancing.placed(frame, statement.head)
+        placed = self._instancing.placed
         if directive == "toplevel":
             return Statement(head, [*(self._one(frame, name) for name in statement.names), *statement.attributes])
-        attributes, names = [self._attribute(frame, each) for each in statement.attributes], statement.names
+        attributes = [self._attribute(frame, each) for each in statement.attributes]
+        names = statement.names
         if directive == "costs":
             if frame.template and not names and frame.top is None:
                 self._instancing.stop(frame, statement.head, "costs needs names here, as the template has no toplevel")
@@ -88,17 +92,18 @@ class _Expansion:
             self._correlations.append(len(self.statements))
         elif name := parameter_name(statement):
             self._copies[frame.template, name].append(len(self.statements))
-            own = frame.values[name].text
-            attributes = [Attribute(respell(key, own), value) for key, value in attributes]
+            filled_text = frame.values[name].text
+            attributes = [Attribute(respell(key, filled_text), value) for key, value in attributes]
             if frame.folded != frame.prefix:
-                self.folded[own] = frame.folded + name
+                self.folded[filled_text] = frame.folded + name
         return Statement(head, [*renamed, *attributes])
 
     def _element(self, frame: Frame, statement: Statement) -> Statement:
         first = statement.items[0] if statement.items else None
         keyword = first.key if isinstance(first, Attribute) else first if first and not first.quoted else ""
         statement, occasions = without_occasions(statement) if keyword.lower() == "opportunity" else (statement, [])
-        head, names = self._defined(frame, statement.head), statement.names
+        head = self._defined(frame, statement.head)
+        names = statement.names
         items: list[Item] = [self._attribute(frame, each) for each in statement.attributes]
         if isinstance(first, Word):
             items.insert(0, self._kind(frame, names.pop(0)))
@@ -110,8 +115,8 @@ class _Expansion:
                 self._instancing.stop(frame, statement.head, "this action needs targets, as the template has no event")
             items += [word(event, head.offset, quoted=True) for event in frame.events]
         for name in occasions:
-            own = name if name.quoted else respell(name, self._instancing.filled(frame, name).text)
-            items += [Attribute(word("with"), each) for each in self._meant(frame, own, Kind.ACTION)]
+            filled_name = name if name.quoted else respell(name, self._instancing.filled(frame, name).text)
+            items += [Attribute(word("with"), each) for each in self._meant(frame, filled_name, Kind.ACTION)]
         return Statement(head, items)
 
     def _kind(self, frame: Frame, keyword: Word) -> Word:
@@ -121,7 +126,8 @@ class _Expansion:
         return self._instancing.placed(frame, keyword, text)
 
     def _attribute(self, frame: Frame, attribute: Attribute) -> Attribute:
-        (key, value), placed = attribute, self._instancing.placed
+        (key, value) = attribute
+        placed = self._instancing.placed
         keyword = key.lower()
         is_word = keyword in WORDED
         text, cells = (not value.quoted and frame.value(value)) or (value, ())
@@ -175,11 +181,14 @@ class _Expansion:
                 Statement(copies[0].head, [Attribute(common, first.value) if isinstance(first, Attribute) else common])
             )
             for place, copy in zip(places, copies, strict=True):
-                own = parameter_name(copy)
-                assert own
-                shared[own] = common
-                self.statements[place] = Statement(copy.head, [Attribute(own, respell(own, common)), *copy.items[1:]])
-        seen, repeated = set[tuple[Item, ...]](), set[int]()
+                parameter = parameter_name(copy)
+                assert parameter
+                shared[parameter] = common
+                self.statements[place] = Statement(
+                    copy.head, [Attribute(parameter, respell(parameter, common)), *copy.items[1:]]
+                )
+        seen = set[tuple[Item, ...]]()
+        repeated = set[int]()
         for place in self._correlations:
             old = self.statements[place]
             items: list[Item] = [*(respell(name, shared.get(name, name)) for name in old.names), *old.attributes]

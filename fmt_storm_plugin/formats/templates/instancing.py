@@ -36,27 +36,34 @@ class Instancing:
     """`model` is the outermost frame. `parameters` are the names in use, those of instances included."""
 
     def __init__(
-        self, own: list[Statement], templates: Mapping[str, Template], folder: Folder, diagnostics: Diagnostics
+        self,
+        outside_templates: list[Statement],
+        templates: Mapping[str, Template],
+        folder: Folder,
+        diagnostics: Diagnostics,
     ) -> None:
-        self._templates, self._folder, self._diagnostics = templates, folder, diagnostics
+        self._templates = templates
+        self._folder = folder
+        self._diagnostics = diagnostics
         self._starts: dict[tuple[int, str], int] = {}
         self._statements = self._instances = 0
-        self.parameters = {str(parameter_name(each)) for each in own if directive_of(each) == "param"}
+        self.parameters = {str(parameter_name(each)) for each in outside_templates if directive_of(each) == "param"}
         self.tops: dict[str, str] = {}
         self.parameters_by_dotted_name: dict[str, str] = {}
         self.registers: dict[RegisterAccount, None] = {}
-        self.model = Frame(own)
+        self.model = Frame(outside_templates)
         self._check_plain_counts()
         self._declare(self.model)
 
-    def placed(self, frame: Frame, own: Word, text: str | None = None, cells: tuple[str, ...] = ()) -> Word:
+    def placed(self, frame: Frame, written: Word, text: str | None = None, cells: tuple[str, ...] = ()) -> Word:
         """A word of the frame's statements, which messages will trace to that instance, and to those `cells`."""
-        if frame.template is None or own.offset is None:
-            return own if text is None else moved(own, start_of(own.offset or 0), text)
-        source, place = self._diagnostics.source, f"{frame.place}, from {' and '.join(cells)}" if cells else frame.place
-        if (key := (start_of(own.offset), place)) not in self._starts:
-            self._starts[key] = source.add(Origin(*source.origin(own.offset)[:2], place))
-        return moved(own, self._starts[key], text)
+        if frame.template is None or written.offset is None:
+            return written if text is None else moved(written, start_of(written.offset or 0), text)
+        source = self._diagnostics.source
+        place = f"{frame.place}, from {' and '.join(cells)}" if cells else frame.place
+        if (key := (start_of(written.offset), place)) not in self._starts:
+            self._starts[key] = source.add(Origin(*source.origin(written.offset)[:2], place))
+        return moved(written, self._starts[key], text)
 
     def stop(self, frame: Frame, at: Word, message: str) -> NoReturn:
         """Whatever uses the instances would only be blamed for missing names."""
@@ -64,15 +71,16 @@ class Instancing:
         self._diagnostics.raise_if_any()
         raise AssertionError("a fault was added above")
 
-    def filled(self, frame: Frame, own: Word) -> Value:
+    def filled(self, frame: Frame, written: Word) -> Value:
         try:
-            return frame.filled(own)
+            return frame.filled(written)
         except BadValueError as error:
-            self.stop(frame, own, str(error))
+            self.stop(frame, written, str(error))
 
     def _check_plain_counts(self) -> None:
         """Uses whose counts are plain numbers show a model to be too large before any of it is written out."""
-        statements, instances = len(self.model.body), 0
+        statements = len(self.model.body)
+        instances = 0
         for use in filter(is_use, self.model.body):
             template = self._templates.get(use.names[-1])
             counts = [value for key, value in use.attributes if key.lower() == "count"]
@@ -117,7 +125,9 @@ class Instancing:
         return name
 
     def _element(self, frame: Frame, statement: Statement) -> None:
-        first, name, kind = statement.items[0] if statement.items else None, statement.head, Kind.OTHER
+        first = statement.items[0] if statement.items else None
+        name = statement.head
+        kind = Kind.OTHER
         if isinstance(first, Attribute) and first.key.lower() not in VALUED_KINDS:
             kind = Kind.NODE
             frame.events.append(frame.prefix + name)
@@ -130,14 +140,20 @@ class Instancing:
             self.stop(frame, name, f"{quote(name)} is defined twice")
 
     def _use(self, frame: Frame, statement: Statement) -> list[Frame]:
-        head, (template, settings, given) = statement.head, self._read_use(frame, statement)
+        head = statement.head
+        (template, settings, given) = self._read_use(frame, statement)
         members = list(self._members(frame, template, settings))
-        frames, tops = list[Frame](), list[str]()
-        for own, row, cells in members:
+        frames = list[Frame]()
+        tops = list[str]()
+        for member_name, row, cells in members:
             before = self._statements, self._instances
-            name, parts = (head, head) if own is None else (f"{head}.{own}", f"{head}.{own.replace('.', INNER_DOT)}")
+            name, parts = (
+                (head, head)
+                if member_name is None
+                else (f"{head}.{member_name}", f"{head}.{member_name.replace('.', INNER_DOT)}")
+            )
             inner = Frame(template.body, template, frame, f"{frame.prefix}{name}.")
-            inner.folded = f"{frame.folded}{head}{'' if own is None else '.*'}."
+            inner.folded = f"{frame.folded}{head}{'' if member_name is None else '.*'}."
             inner.place = f"the instance {quote(frame.prefix + name)}{row}"
             self._bind(inner, head, given | cells)
             self._instances += 1
@@ -166,7 +182,8 @@ class Instancing:
             self.stop(frame, names[1], f"the templates use each other in a circle: {circle}")
         if len(around) >= limits.NESTING:
             self.stop(frame, names[1], f"templates are nested more than the limit of {limits.NESTING} deep")
-        settings, given = dict[str, Word](), dict[str, Value]()
+        settings = dict[str, Word]()
+        given = dict[str, Value]()
         for key, value in statement.attributes:
             if key in given or key.lower() in settings:
                 self.stop(frame, key, f"{key}= is given twice")
@@ -209,7 +226,8 @@ class Instancing:
         from ..tables.table import RowLimit
         from .registers import read_register
 
-        folder, written = self._folder, settings["from"]
+        folder = self._folder
+        written = settings["from"]
         file = written if written.quoted else self.filled(frame, written).text
         try:
             if file in folder.tables:
@@ -279,12 +297,12 @@ class Instancing:
         self.tops[frame.prefix[:-1]] = entry.names[0]
         return entry.names
 
-    def _adopt(self, frame: Frame, use: Word, inner: Frame, own: Entry) -> None:
+    def _adopt(self, frame: Frame, use: Word, inner: Frame, adopted: Entry) -> None:
         """Make an instance and its names known in the frame around it."""
-        name = own.parts.replace(INNER_DOT, ".")
-        self._define(frame, use, own)
+        name = adopted.parts.replace(INNER_DOT, ".")
+        self._define(frame, use, adopted)
         for entry in inner.elements.values():
-            self._define(frame, use, Entry(entry.kind, f"{own.parts}.{entry.parts}", entry.names))
+            self._define(frame, use, Entry(entry.kind, f"{adopted.parts}.{entry.parts}", entry.names))
         frame.supplies |= {(kind, f"{name}.{short}"): full for (kind, short), full in inner.supplies.items()}
         frame.events += inner.events
 

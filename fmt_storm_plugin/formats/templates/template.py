@@ -42,7 +42,9 @@ class Template:
 
 def templates_of(statements: list[Statement], diagnostics: Diagnostics) -> tuple[dict[str, Template], list[Statement]]:
     """The templates by name, and the model's own statements."""
-    templates, own, current = dict[str, Template](), list[Statement](), None
+    templates = dict[str, Template]()
+    outside_templates = list[Statement]()
+    current = None
     for statement in statements:
         directive = directive_of(statement)
         if directive == "template":
@@ -57,9 +59,9 @@ def templates_of(statements: list[Statement], diagnostics: Diagnostics) -> tuple
         elif current and directive in _OF_THE_MODEL:
             diagnostics.add(statement.head, f"{directive} is for the whole model; write it outside the template")
         else:
-            (current.body if current else own).append(statement)
+            (current.body if current else outside_templates).append(statement)
     _refuse_open(current, diagnostics)
-    return templates, own
+    return templates, outside_templates
 
 
 def _refuse_open(template: Template | None, diagnostics: Diagnostics) -> None:

@@ -14,7 +14,7 @@ from ...common.arrays import Indices
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
 from ...semantics.logic import AtLeast, Down, Node, cone
-from .diagram import Diagram, Layer
+from .diagram import Diagram, DiagramLayer
 from .modules import modularised, simplified
 from .orders import ORDERS, Module
 
@@ -107,7 +107,9 @@ def _build(nodes: Sequence[Node], modules: Sequence[Module], order: Sequence[int
     for start, end in zip(starts, [*starts[1:], len(levels)], strict=False):
         node = nodes[leaf := order[levels[start]]]
         layers.append(
-            Layer(start, end, event=node.event) if isinstance(node, Down) else Layer(start, end, module=root_of[leaf])
+            DiagramLayer(start, end, event=node.event)
+            if isinstance(node, Down)
+            else DiagramLayer(start, end, module=root_of[leaf])
         )
     return Diagram(layers, if_failed, if_up, int(roots[0]))
 

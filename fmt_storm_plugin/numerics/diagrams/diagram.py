@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Indices
 
-FALSE, TRUE = 0, 1
+FALSE = 0
+TRUE = 1
 # A budget of memory: 32 MB for each array.
 _ENTRIES_AT_ONCE = 1 << 22
 
@@ -26,7 +27,7 @@ Chances = Sequence[tuple[Numbers, Numbers]]
 """For each event, the probabilities of being up and of being failed in a number of cases. Either may be tiny."""
 
 
-class Layer(NamedTuple):
+class DiagramLayer(NamedTuple):
     """The nodes from `start` to before `end` ask whether an `event` has failed, or else the `module` with this root."""
 
     start: int
@@ -39,7 +40,7 @@ class Layer(NamedTuple):
 class Diagram:
     """Nodes 0 and 1 are false and true. Each layer comes after all that it refers to."""
 
-    layers: Sequence[Layer]
+    layers: Sequence[DiagramLayer]
     if_failed: Indices
     if_up: Indices
     root: int
@@ -55,7 +56,8 @@ class Diagram:
         return up, failed
 
     def _in_parts(self, events: Chances) -> list[Chances]:
-        cases, step = len(events[0][0]), max(1, _ENTRIES_AT_ONCE // len(self.if_up))
+        cases = len(events[0][0])
+        step = max(1, _ENTRIES_AT_ONCE // len(self.if_up))
         if cases <= step:
             return [events]
         return [[(up[at : at + step], failed[at : at + step]) for up, failed in events] for at in range(0, cases, step)]
@@ -78,17 +80,19 @@ class Diagram:
     def _slopes(self, events: Chances) -> Numbers:
         """By differentiation in reverse mode. Each difference is taken on the side that is smaller."""
         values = self._values(events)
-        reach, found = np.zeros_like(values), np.zeros((2, len(events), values.shape[2]), values.dtype)
+        reach = np.zeros_like(values)
+        found = np.zeros((2, len(events), values.shape[2]), values.dtype)
         reach[self.root] = 1
         for start, end, event, module in reversed(self.layers):
-            high, low = values[self.if_failed[start:end]], values[self.if_up[start:end]]
+            high = values[self.if_failed[start:end]]
+            low = values[self.if_up[start:end]]
             sums = high + low
             gaps = np.where(sums[:, 1] <= sums[:, 0], high[:, 1] - low[:, 1], low[:, 0] - high[:, 0])
-            own = (reach[start:end] * np.stack([gaps, sums.min(axis=1)], axis=1)).sum(axis=0)
+            contribution = (reach[start:end] * np.stack([gaps, sums.min(axis=1)], axis=1)).sum(axis=0)
             if event is None:
-                reach[module] += own
+                reach[module] += contribution
             else:
-                found[:, event] = own
+                found[:, event] = contribution
             up, failed = values[module] if event is None else events[event]
             np.add.at(reach, self.if_failed[start:end], reach[start:end] * failed)
             np.add.at(reach, self.if_up[start:end], reach[start:end] * up)
@@ -96,7 +100,9 @@ class Diagram:
 
     def branches(self) -> Mapping[int, tuple[int, int, int]]:
         """For each node of a diagram without modules, children first: its event, and the nodes if failed and if up."""
-        if_failed, if_up, found = self.if_failed.tolist(), self.if_up.tolist(), dict[int, tuple[int, int, int]]()
+        if_failed = self.if_failed.tolist()
+        if_up = self.if_up.tolist()
+        found = dict[int, tuple[int, int, int]]()
         for start, end, event, _ in self.layers:
             assert event is not None
             found |= {node: (event, if_failed[node], if_up[node]) for node in range(start, end)}

@@ -24,8 +24,10 @@ def parent_counts(nodes: Sequence[Node], top: int) -> Counter[int]:
 
 def simplified(nodes: Sequence[Node], top: int) -> tuple[list[Node], int]:
     """The same function without constants, in which no and-gate or or-gate is the only parent of its like."""
-    circuit, new = Circuit(), dict[int, int]()
-    false, true = circuit.add(FALSE), circuit.add(TRUE)
+    circuit = Circuit()
+    new = dict[int, int]()
+    false = circuit.add(FALSE)
+    true = circuit.add(TRUE)
     parents = parent_counts(nodes, top)
     merged = {
         child
@@ -42,7 +44,8 @@ def simplified(nodes: Sequence[Node], top: int) -> tuple[list[Node], int]:
         elif not isinstance(node, AtLeast):
             new[index] = circuit.add(node)
         elif index not in merged:
-            children, stack = [], list(node.children[::-1])
+            children = []
+            stack = list(node.children[::-1])
             while stack:
                 child = stack.pop()
                 if child in merged:
@@ -61,9 +64,14 @@ def simplified(nodes: Sequence[Node], top: int) -> tuple[list[Node], int]:
 
 def _modules(nodes: Sequence[Node], top: int) -> set[int]:
     """The modules: the nodes below which every visit falls within their own first."""
-    entered, left, last, stack, date = dict[int, int](), dict[int, int](), dict[int, int](), [top], 0
+    entered = dict[int, int]()
+    left = dict[int, int]()
+    last = dict[int, int]()
+    stack = [top]
+    date = 0
     while stack:
-        index, date = stack.pop(), date + 1
+        index = stack.pop()
+        date = date + 1
         if index < 0:
             left[~index] = last[~index] = date
         elif index in entered:
@@ -71,7 +79,8 @@ def _modules(nodes: Sequence[Node], top: int) -> set[int]:
         else:
             entered[index] = date
             stack += [~index, *nodes[index].children[::-1]]
-    modules, spans = set(), dict[int, tuple[int, int]]()
+    modules = set()
+    spans = dict[int, tuple[int, int]]()
     for index in sorted(entered):
         below = [spans[child] for child in nodes[index].children]
         first = min((span[0] for span in below), default=entered[index])
@@ -90,7 +99,8 @@ def modularised(nodes: Sequence[Node], top: int) -> tuple[list[Node], int, set[i
     """
     nodes, top = simplified(nodes, top)
     while True:
-        modules, parents = _modules(nodes, top), dict[int, list[int]]()
+        modules = _modules(nodes, top)
+        parents = dict[int, list[int]]()
         for index in cone(nodes, [top]):
             for child in nodes[index].children:
                 parents.setdefault(child, []).append(index)
@@ -109,7 +119,8 @@ def modularised(nodes: Sequence[Node], top: int) -> tuple[list[Node], int, set[i
 
 
 def _with_groups(nodes: Sequence[Node], top: int, groups: list[tuple[list[int], str | None]]) -> tuple[list[Node], int]:
-    circuit, new = Circuit(), dict[int, int]()
+    circuit = Circuit()
+    new = dict[int, int]()
     group_of = {member: group for group in groups for member in group[0]}
     gates: dict[int, int] = {}
 

@@ -14,7 +14,9 @@ class Module:
     """The gates under `root`, down to the `leaves`: events, and other modules."""
 
     def __init__(self, nodes: Sequence[Node], root: int, leaves: Collection[int]) -> None:
-        self.root, self._nodes, self._leaves = root, nodes, leaves
+        self.root = root
+        self._nodes = nodes
+        self._leaves = leaves
         self.members = sorted(reachable([root], self.children))
 
     def is_leaf(self, index: int) -> bool:
@@ -31,7 +33,8 @@ class Module:
     def sizes(self) -> dict[int, int]:
         """How many different leaves are under each node."""
         under: dict[int, int] = {}
-        unread, sizes = self.parents.copy(), {}
+        unread = self.parents.copy()
+        sizes = {}
         for bit, index in enumerate(self.members):
             under[index] = self.is_leaf(index) << bit
             for child in self.children(index):

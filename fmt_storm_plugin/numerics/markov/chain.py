@@ -80,7 +80,8 @@ class MarkovChain:
 
     def long_run(self, rewards: Floats) -> Floats:
         """The expected mean of each reward per unit of time, in the limit."""
-        recurs, means = np.zeros(len(self.start), bool), rewards.astype(float)
+        recurs = np.zeros(len(self.start), bool)
+        means = rewards.astype(float)
         classes = self.recurrent_classes()
         for states in classes:
             recurs[states] = True
@@ -90,7 +91,8 @@ class MarkovChain:
 
     def _mean_over_class(self, states: np.ndarray, rewards: Floats) -> Floats:
         """By renewal and reward: what a round trip from one state earns, over how long it takes."""
-        rates, start = csr_array(self.rates[states][:, states]), np.eye(1, len(states))[0]
+        rates = csr_array(self.rates[states][:, states])
+        start = np.eye(1, len(states))[0]
         returns = rates[:, [0]].toarray()[:, 0]
         onward = csr_array(rates @ diags_array(1 - start))
         totals = _totals(onward, returns, np.column_stack([np.ones(len(states)), rewards]), start, self.tick)
@@ -98,7 +100,8 @@ class MarkovChain:
 
     def _value_on_arrival(self, goal: Mask, values: Floats) -> Floats:
         """The expected values of the state in which the goal is first entered; 0 if it never is."""
-        stopped, values = self.stopped_in(goal), values * goal[:, None]
+        stopped = self.stopped_in(goal)
+        values = values * goal[:, None]
         before = stopped.reachable() & stopped.can_reach(goal) & ~goal
         return self.start @ values + self._totals_within(before, self.rates @ values)
 

@@ -23,7 +23,8 @@ def eliminate(rates: Floats, exits: Floats, rewards: Floats) -> Floats:
     size = len(exits)
     if size == 1:
         return rewards / exits[0]
-    first, second = slice(size // 2), slice(size // 2, size)
+    first = slice(size // 2)
+    second = slice(size // 2, size)
     across = rates[first, second]
     # Where the first half is left, and what is earned until then.
     leaving = eliminate(

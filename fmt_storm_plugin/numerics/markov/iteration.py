@@ -65,7 +65,8 @@ class _Equations:
 
     def totals(self, start: Floats, rewards: Floats) -> Floats:
         """Any y with y (leaving - rates) >= |residual| bounds the error of x, state by state. One is found here."""
-        inflow, rewards = start[self._order], rewards[self._order]
+        inflow = start[self._order]
+        rewards = rewards[self._order]
         if not inflow.any():
             return np.zeros(rewards.shape[1])
         times = self._solve(inflow, lambda times: 20 * self._rounding(times))

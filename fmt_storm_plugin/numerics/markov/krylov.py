@@ -55,7 +55,8 @@ def _exponentials(matrix: NDArray[np.complex128], columns: NDArray[np.complex128
     if len(times) <= _BITS:
         return np.array([expm(time * matrix) @ columns for time in times])
     unit = times.max() / 2**_BITS
-    counts, found = np.rint(times / unit).astype(np.int64), np.tile(columns.T, (len(times), 1, 1))
+    counts = np.rint(times / unit).astype(np.int64)
+    found = np.tile(columns.T, (len(times), 1, 1))
     for bit in range(_BITS + 1):
         chosen = (counts >> bit) % 2 == 1
         rows = found[chosen].reshape(-1, len(matrix)) @ expm(unit * 2**bit * matrix).T

@@ -91,7 +91,7 @@ class SparseJumps(Jumps):
         return self._matrix @ values
 
 
-class Exponential(NamedTuple):
+class MatrixExponential(NamedTuple):
     """The probabilities of going from each state to each, and from each state the expected `totals` of the rewards."""
 
     matrix: Floats
@@ -106,7 +106,7 @@ class Propagator:
         self._depth = depth
         self._tick = tick
         self._rewards = np.zeros((jumps.size, 0)) if rewards is None else rewards
-        self._exponentials: dict[float, Exponential] = {}
+        self._exponentials: dict[float, MatrixExponential] = {}
         self._powers: list[Any] = []
 
     def forwards(self, masses: Floats, time: float) -> tuple[Floats, Floats]:
@@ -153,14 +153,14 @@ class Propagator:
                     total += tail[step] * start
         return total
 
-    def exponential(self, time: float) -> Exponential:
+    def exponential(self, time: float) -> MatrixExponential:
         if time not in self._exponentials:
             if len(self._exponentials) * self._jumps.size**2 > _KEPT_ENTRIES:
                 self._exponentials.clear()
             self._exponentials[time] = self._squared(time)
         return self._exponentials[time]
 
-    def _squared(self, time: float) -> Exponential:
+    def _squared(self, time: float) -> MatrixExponential:
         """There are more short steps than a path has states, so none needs many jumps."""
         jumps = self._jumps
         squarings = math.ceil(math.log2(jumps.size + 2 * jumps.rate * time))
@@ -180,7 +180,7 @@ class Propagator:
             matrix /= matrix.sum(axis=1, keepdims=True) + totals[:, -1:]
             totals = totals + matrix @ totals
             matrix = matrix @ matrix
-        return Exponential(matrix, np.ascontiguousarray(totals[:, :-1]))
+        return MatrixExponential(matrix, np.ascontiguousarray(totals[:, :-1]))
 
     def _steps(self, time: float) -> int:
         steps = steps_needed(self._jumps.rate * time, self._depth)

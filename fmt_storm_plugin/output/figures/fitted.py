@@ -13,7 +13,9 @@ from .plots import new_panels
 from .style import INK, literal, literal_text, series_style
 
 # What a reader can take in.
-_MAX_PANELS, _MAX_LAWS, _MAX_POINTS = 24, 3, 200
+_MAX_PANELS = 24
+_MAX_LAWS = 3
+_MAX_POINTS = 200
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99])
 
 

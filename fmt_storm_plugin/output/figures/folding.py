@@ -28,7 +28,7 @@ def folded(tree: Tree) -> Folded:
         likes: dict[str, list[Part]] = defaultdict(list)
         for part in parts:
             likes[names.get(part.name, part.name)].append(part)
-        return tuple(_merged(own, names) for own in likes.values())
+        return tuple(_merged(alike, names) for alike in likes.values())
 
     copies = {names.get(g.name, g.name): Counter(names.get(c, c) for c in tree.inputs(g)) for g in tree.all(Gate)}
     if names:
@@ -41,25 +41,29 @@ def _foldable(tree: Tree) -> dict[str, str]:
     """Instances stay apart if the logic treats them unlike each other, as when a gate is over only some of them."""
     names = dict(tree.instances.folded)
     while True:
-        sizes, reached = Counter(names.values()), defaultdict[tuple[str, str], set[str]](set)
+        sizes = Counter(names.values())
+        reached = defaultdict[tuple[str, str], set[str]](set)
         counts = defaultdict[tuple[str, str], set[int]](set)
         for element in tree.elements:
             if isinstance(element, Gate | Dependency | Restriction):
-                parent, below = names.get(element.name, element.name), [c for c in element.children if c in names]
+                parent = names.get(element.name, element.name)
+                below = [c for c in element.children if c in names]
                 for child in below:
                     reached[parent, names[child]].add(child)
                 for child, count in Counter(map(names.__getitem__, below)).items():
                     counts[parent, child].add(count)
         unlike = {
             child
-            for (parent, child), own in reached.items()
-            if len(own) < sizes[child] or len(counts[parent, child]) > 1
+            for (parent, child), parents in reached.items()
+            if len(parents) < sizes[child] or len(counts[parent, child]) > 1
         }
         unlike |= {names[tree.top]} if tree.top in names else set()
         if not unlike:
             return names
         groups = tuple(name.partition(".*.")[0] + ".*." for name in unlike)
-        names = {name: own for name, own in names.items() if own not in unlike and not own.startswith(groups)}
+        names = {
+            name: folded for name, folded in names.items() if folded not in unlike and not folded.startswith(groups)
+        }
 
 
 def _merged(likes: Sequence[Any], names: Mapping[str, str]) -> Part:

@@ -41,7 +41,8 @@ def lay_out(tree: Tree) -> list[Place]:
         if below := [] if place.repeats else list(tree.graph[name]):
             stack += [(child, place) for child in reversed(below)]
         else:
-            place.across, leaves = leaves, leaves + 1
+            place.across = leaves
+            leaves = leaves + 1
     for place in reversed(places):
         if place.children:
             place.across = (place.children[0].across + place.children[-1].across) / 2

@@ -53,7 +53,8 @@ _CIRCLE = np.column_stack([[*_SWEEP / 2, *-_SWEEP / 2], [*(0.5 - _ARC / 2), *(0.
 _HEXAGON = np.array([[0, 0], [0.5, 0.25], [0.5, 0.75], [0, 1], [-0.5, 0.75], [-0.5, 0.25]])
 _BARREL = np.column_stack([[*_SWEEP / 2, *-_SWEEP / 2], [*(0.15 - 0.15 * _ARC), *(0.85 + 0.15 * _ARC)]])
 # The room of each stock in the row below the tree.
-_STOCK_WIDTH, _STOCK_HEIGHT = 2.1, 0.5
+_STOCK_WIDTH = 2.1
+_STOCK_HEIGHT = 0.5
 _TRANSFER = np.array([[0, 0], [0.5, 0.9], [-0.5, 0.9]])
 _MARKS = {
     "not": "NOT",
@@ -76,11 +77,14 @@ def plot_tree(tree: Tree) -> Figure:
 
 class _Drawing:
     def __init__(self, tree: Tree) -> None:
-        self._written, drawn = folded(tree).tree, folded(with_common_causes(tree))
+        self._written = folded(tree).tree
+        drawn = folded(with_common_causes(tree))
         self._tree = tree = drawn.tree
-        self._inputs, places = drawn.copies, lay_out(tree)
+        self._inputs = drawn.copies
+        places = lay_out(tree)
         self._copies = {id(child): self._inputs[p.name][child.name] for p in places for child in p.children}
-        leaves, depth = sum(not p.children for p in places), 1 + max(place.depth for place in places)
+        leaves = sum(not p.children for p in places)
+        depth = 1 + max(place.depth for place in places)
         self._upright = leaves <= _UPRIGHT_LEAVES
         # The size of a name's box across and along the tree, of a symbol, and the distances between places.
         self._box, self._symbol, self._pitch = (
@@ -88,12 +92,14 @@ class _Drawing:
         )
         self._tags: dict[str, list[str]] = defaultdict(list)
         notes = self._notes()
-        across, along = leaves * self._pitch[0], depth * self._pitch[1]
+        across = leaves * self._pitch[0]
+        along = depth * self._pitch[1]
         width, height = (across, along + 0.55) if self._upright else (along + 2.6, across + 0.1)
         self._left = max(0, 6.5 - width) / 2 if notes and self._upright else 0
         width = max(width, 6.5) if notes else width
         per_row = int(width / _STOCK_WIDTH) or 1
-        stocks_top, height = height, height + _STOCK_HEIGHT * math.ceil(len(tree.stocks[:_MAX_NOTES]) / per_row)
+        stocks_top = height
+        height = height + _STOCK_HEIGHT * math.ceil(len(tree.stocks[:_MAX_NOTES]) / per_row)
         lines = [line for note in notes for line in textwrap.wrap(note, int(width / 0.068), subsequent_indent="      ")]
         self.figure = Picture(figsize=(width + 0.2, height + _LINE * len(lines) + 0.2))
         self._axes = self.figure.add_axes(
@@ -153,12 +159,16 @@ class _Drawing:
         self._axes.text(point[0], point[1], text, **centred | style)
 
     def _draw(self, place: Place) -> None:
-        element, (wide, deep), size = self._tree.by_name[place.name], self._box, self._symbol
-        start, end = deep + 0.06, deep + 0.06 + size
+        element = self._tree.by_name[place.name]
+        (wide, deep) = self._box
+        size = self._symbol
+        start = deep + 0.06
+        end = deep + 0.06 + size
         fill = "#ffe9c7" if place.name == self._tree.top else "#f5f7fa" if isinstance(element, Gate) else "white"
         self._shapes.append((self._at(place, _BOX[:, 0] * wide, _BOX[:, 1] * deep), fill))
         self._text(self._at(place, 0, deep / 2), self._name(place), 8 if self._upright else 7.5, linespacing=1.05)
-        outline, mark = _TRANSFER, ""
+        outline = _TRANSFER
+        mark = ""
         if isinstance(element, Gate) and not place.repeats:
             outline = _BOX if element.kind in (*SPARE_GATES, "not") else _AND if "and" in element.kind else _OR
             mark = (
@@ -168,7 +178,8 @@ class _Drawing:
             )
             outline, mark = (_HEXAGON, "INH") if element.inhibits else (outline, mark)
         elif isinstance(element, Event) and not place.repeats:
-            outline, mark = _CIRCLE, element.phases or ""
+            outline = _CIRCLE
+            mark = element.phases or ""
             self._describe(place, element, end)
         self._shapes.append(
             (
@@ -234,7 +245,8 @@ class _Drawing:
         for link in self._tree.all(Dependency):
             for dependent in link.dependents:
                 ends = [places[link.trigger], places[dependent]]
-                middle, side = self._box[1] + 0.06 + self._symbol / 2, np.sign(ends[1].across - ends[0].across) or 1
+                middle = self._box[1] + 0.06 + self._symbol / 2
+                side = np.sign(ends[1].across - ends[0].across) or 1
                 if self._upright:
                     first, last = (
                         self._at(p, s * side * self._symbol / 2, middle) for p, s in zip(ends, (1, -1), strict=True)

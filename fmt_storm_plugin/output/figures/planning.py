@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from ...analysis.results import Results, Table
 from ...common.arrays import Floats
 from ...common.errors import CallError
-from ...parametric.doubts.uncertainty import Uncertainty
 from ...parametric.solves.sensitivities import SensitivityTable
+from ...parametric.uncertain.uncertainty import Uncertainty
 from ...semantics.metrics import percentile_of
 from ...semantics.system import Check, System
 from ...tree.instances import Instances
@@ -59,9 +59,9 @@ def plot_calendar(system: System, end: float, timeunit: str | None, instances: I
     for check in (check for check in system.checks if check.period):
         lanes.setdefault((instances.fold(check.name), check.period, check.first), {})[check.name] = check
     checks = [
-        replace(own[name], name=instances.fold(name) if others else name)
-        for own in list(lanes.values())[:_MAX_LANES]
-        for name, *others in [own]
+        replace(lane[name], name=instances.fold(name) if others else name)
+        for lane in list(lanes.values())[:_MAX_LANES]
+        for name, *others in [lane]
     ]
     if not checks:
         return None
@@ -69,7 +69,8 @@ def plot_calendar(system: System, end: float, timeunit: str | None, instances: I
     labels = []
     for lane, check in enumerate(checks):
         assert check.period
-        first, period = float((check.first or check.period).mean), float(check.period.mean)
+        first = float((check.first or check.period).mean)
+        period = float(check.period.mean)
         colour = COLOURS[lane % 6]
         if end / period > _MAX_TICKS:
             panel.barh(lane, end - first, left=first, color=colour, height=0.6)
@@ -95,13 +96,20 @@ def plot_curves(
     """The objective as each period moves alone, with a star at the plan's own value, and any `bands` of doubt."""
     figure, panels = new_panels(len(curves))
     for panel, (name, table) in zip(panels, curves.items(), strict=True):
-        places, (heights, errors) = np.array([row[name] for row in table.rows]), with_errors(table.rows, metric)
+        places = np.array([row[name] for row in table.rows])
+        (heights, errors) = with_errors(table.rows, metric)
         panel.errorbar(places, heights, errors, fmt="o-", color=COLOURS[0], ecolor=MUTED, markersize=4, linewidth=1)
         if name in bands:
             panel.fill_between(places, bands[name][0], bands[name][1], **_BAND)
-        own = np.abs(places - values[name]).argmin()
+        marked = np.abs(places - values[name]).argmin()
         panel.plot(
-            places[own], heights[own], "*", markersize=15, markerfacecolor=COLOURS[1], markeredgecolor=INK, zorder=5
+            places[marked],
+            heights[marked],
+            "*",
+            markersize=15,
+            markerfacecolor=COLOURS[1],
+            markeredgecolor=INK,
+            zorder=5,
         )
         panel.set(xlabel=literal(name) + (f" ({timeunit})" if timeunit else ""), ylabel=metric_label(metric, timeunit))
     return figure

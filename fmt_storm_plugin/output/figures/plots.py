@@ -83,7 +83,8 @@ def plot_metrics(results: Results) -> Figure:
     handles = {}
     for panel, (metric, by_strategy) in zip(panels, series.items(), strict=True):
         for index, (strategy, rows) in enumerate(by_strategy.items()):
-            times, style = np.array([row.time for row in rows], float), series_style(index)
+            times = np.array([row.time for row in rows], float)
+            style = series_style(index)
             values = np.array([row.value for row in rows], float)
             (handles[strategy],) = panel.plot(times, values, **style, markersize=5, markevery=max(1, len(rows) // 5))
             if any(row.low is not None for row in rows):
@@ -111,7 +112,8 @@ def plot_costs(results: Results) -> Figure:
             sum(v for part, v in row._shown_parts.items() if part not in largest) for row in rows
         ]
     figure, (panel,) = new_panels(1, 5.6, 1.9 + 0.34 * len(rows))
-    left, handles = np.zeros(len(rows)), {}
+    left = np.zeros(len(rows))
+    handles = {}
     for colour, (name, widths) in zip(COLOURS, bars.items(), strict=False):
         handles[name] = panel.barh(range(len(rows)), widths, left=left, color=colour, edgecolor="white", height=0.7)
         left = left + widths
@@ -147,11 +149,16 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
     steps = [np.linspace(low, high, _STEPS) for low, high in ranges.values()]
     at = dict(zip(names, np.meshgrid(*steps), strict=True))
     if isinstance(source, Function):
-        metric, time, timeunit = source.metric, source.time, source.timeunit
-        values, slack = source(**at), None
+        metric = source.metric
+        time = source.time
+        timeunit = source.timeunit
+        values = source(**at)
+        slack = None
     else:
-        metric, timeunit = source._goal.objective.metric, source.results.timeunit
-        time, (values, slack) = source.results.get(metric).time, source._landscape(at)
+        metric = source._goal.objective.metric
+        timeunit = source.results.timeunit
+        time = source.results.get(metric).time
+        (values, slack) = source._landscape(at)
     label = metric_label(metric, timeunit, time)
     axis_labels = [_parameter_label(name, source._durations, timeunit) for name in names]
     handles: dict[str, Any] = {}
@@ -175,8 +182,8 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
         )
     if plan:
         marks = [("best" if plan.feasible else "closest", plan.parameters, plan.results, "*", 15)]
-        if plan.baseline and all(low <= plan._own_values[n] <= high for n, (low, high) in ranges.items()):
-            marks.append(("as modelled", plan._own_values, plan.baseline, "o", 7))
+        if plan.baseline and all(low <= plan._written_values[n] <= high for n, (low, high) in ranges.items()):
+            marks.append(("as modelled", plan._written_values, plan.baseline, "o", 7))
         for name, point, results, marker, size in marks:
             x, y = [*(point[name] for name in names), results.value(metric)][:2]
             style = {"markerfacecolor": COLOURS[1] if marker == "*" else "white", "markeredgecolor": INK}
@@ -188,11 +195,15 @@ def plot_parameters(source: Function | Plan | Table) -> Figure:
 def _plot_solves(plan: Plan) -> Figure:
     """Metrics jump between the points that were solved, so only those are drawn."""
     figure, (panel,) = new_panels(1, 5.6, 4.4)
-    names, metric, timeunit = list(plan._ranges), plan._goal.objective.metric, plan.results.timeunit
-    label, chosen = metric_label(metric, timeunit, plan.results.get(metric).time), plan._space.choices
+    names = list(plan._ranges)
+    metric = plan._goal.objective.metric
+    timeunit = plan.results.timeunit
+    label = metric_label(metric, timeunit, plan.results.get(metric).time)
+    chosen = plan._space.choices
     solved = [each for each in plan._solved if all(each[0][name] == plan.parameters[name] for name in chosen)]
     columns = np.array([[*(point[name] for name in names), results.value(metric)] for point, results in solved]).T
-    fits, handles = np.array([not plan._goal.shortfall(results) for _, results in solved]), dict[str, Any]()
+    fits = np.array([not plan._goal.shortfall(results) for _, results in solved])
+    handles = dict[str, Any]()
     if not fits.all():
         missed = "misses " + ", ".join(map(str, plan._goal.required))
         handles[missed] = panel.scatter(
@@ -248,7 +259,8 @@ def plot_pareto(front: Table) -> Figure:
         raise CallError("plot_pareto takes the table that pareto() gives")
     figure, (panel,) = new_panels(1, 6.4, 4.4)
     first, second = front._times
-    (x, x_errors), (y, y_errors) = with_errors(front.rows, first), with_errors(front.rows, second)
+    (x, x_errors) = with_errors(front.rows, first)
+    (y, y_errors) = with_errors(front.rows, second)
     line = panel.errorbar(x, y, y_errors, x_errors, fmt="o:", color=COLOURS[0])
     for row in front.rows[:: math.ceil(len(front.rows) / 12)]:
         text = ", ".join(f"{row[name]:.3g}".replace("inf", "never") for name in front._parameters)

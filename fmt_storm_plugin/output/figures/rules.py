@@ -26,7 +26,9 @@ def plot_policy(policy: Policy, events: Sequence[str] = ()) -> Figure:
     if not isinstance(policy, Policy):
         raise CallError("plot_policy takes what policy() gives")
     named = [(each, [each.part.system.events[event].name for event in each.events]) for each in policy._shown]
-    shown, names = next(((each, own) for each, own in named if set(events) <= set(own)), (None, []))
+    shown, names = next(
+        ((each, axes_events) for each, axes_events in named if set(events) <= set(axes_events)), (None, [])
+    )
     if shown is None or len(set(events)) not in (0, 2):
         raise CallError(f"name two events that are decided together, not {', '.join(map(quote, events))}")
     starts = np.array(list(shown.starts.values()))
@@ -40,10 +42,10 @@ def plot_policy(policy: Policy, events: Sequence[str] = ()) -> Figure:
     panel.pcolormesh(cells.reshape(starts.shape[1:]).T, cmap=ListedColormap(colours), edgecolors="white")
     panel.grid(visible=False)
     panel.set_yticks([])
-    for own, axis, size in zip((panel.xaxis, panel.yaxis), axes, starts.shape[1:], strict=False):
+    for panel_axis, axis, size in zip((panel.xaxis, panel.yaxis), axes, starts.shape[1:], strict=False):
         levels = sorted({*range(0, size, 1 + size // 16), size - 1})
-        own.set_ticks(np.add(levels, 0.5), [level_name(shown, axis, level) for level in levels])
-        own.set_label_text(f"level of {literal(names[axis])}")
+        panel_axis.set_ticks(np.add(levels, 0.5), [level_name(shown, axis, level) for level in levels])
+        panel_axis.set_label_text(f"level of {literal(names[axis])}")
     panel.set_title(when_text(float(shown.time) if shown.time else None, policy.results.timeunit).strip(), fontsize=9)
     labels = (
         " + ".join(shown.part.label(check) for check, is_on in zip(shown.starts, kind, strict=True) if is_on)

@@ -41,13 +41,15 @@ def test_coordinates(dimensions: int, count: int) -> Floats:
     return np.cos(np.pi * (slices + generator.uniform(0.2, 0.8, slices.shape)) / count)
 
 
-class Fit:
+class FunctionFit:
     """The tolerance is absolute for probabilities, and otherwise relative. Beyond that, a small probability is fitted
     to three digits, and so is the complement of one that the tolerance would hardly tell from 1."""
 
     def __init__(self, study: Study, chosen: Point, tolerance: float) -> None:
         require_smooth(study, chosen)
-        self._study, self._chosen, self._tolerance = study, chosen, tolerance
+        self._study = study
+        self._chosen = chosen
+        self._tolerance = tolerance
         self._is_probability = np.array([metric in PROBABILITIES for metric in study.metrics])
         self._dimensions = dimensions = len(study.space.axes)
         self._interpolant = Interpolant(dimensions)
@@ -98,7 +100,8 @@ class Fit:
     def _refine(self) -> dict[str, Function]:
         strictness = 1.0 if self._study.is_statistical else 8.0
         most = _MAX_NOISY_SOLVES * self._dimensions if self._study.is_statistical else _MAX_SOLVES
-        pending, tried = self._interpolant.first_indices(), []
+        pending = self._interpolant.first_indices()
+        tried = []
         for _ in range(_MAX_FAILED_TESTS):
             while pending and len(self._interpolant.surplus) < most:
                 self._add(pending)
@@ -133,7 +136,8 @@ class Fit:
 
     def _measure(self) -> _Attempt:
         """The rounded, printable functions themselves are tested."""
-        study, truth = self._study, self._solve(self._tests, "measuring the error")
+        study = self._study
+        truth = self._solve(self._tests, "measuring the error")
         fitted = {
             tuple(study.space.point(Interpolant.coordinates(i), self._chosen).values())
             for i in self._interpolant.surplus
@@ -161,7 +165,8 @@ class Fit:
                 _durations=study.space.durations,
                 _numerator=_rounded(self._interpolant.monomials(output), rounding),
             )
-            differences, noise = np.abs(function(**at) - truth[:, output]), self._noise[output]
+            differences = np.abs(function(**at) - truth[:, output])
+            noise = self._noise[output]
             error = float(np.max(differences / self._scales(truth)[:, output])) + self._sketches.error
             attempt.functions[metric] = replace(function, error=float(error + noise))
             attempt.share = max(attempt.share, error / (self._tolerance + _MARGIN * noise))

@@ -21,7 +21,7 @@ from ...tree.tree import Tree
 from ...tree.values import Value
 from ..solves.space import Axis, Ranges, Space, as_floats, space_of
 from ..solves.study import study
-from .fits import Fit
+from .fits import FunctionFit
 from .polynomials import Terms
 from .rational import Function
 
@@ -74,14 +74,16 @@ def functions(
         tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.
         exact: Let Storm derive the function, which it can for `mttf` and the long run of small models.
     """
-    names, settings = metrics_of(tree, metrics), Options.given(options)
+    names = metrics_of(tree, metrics)
+    settings = Options.given(options)
     if exact and (timed := [metric for metric in names if metric not in LIMITS]):
         raise CallError(
             f"{timed[0]}{' at a given time' * (timed[0] in TIMED)} is not a rational function of the parameters "
             f"(only {', '.join(LIMITS)} "
             f"are); {_ALTERNATIVE}"
         )
-    space, at = space_of(tree, ranges), time_of(tree, time)
+    space = space_of(tree, ranges)
+    at = time_of(tree, time)
     require_real(tree, space.names)
     for name in filter(keyword.iskeyword, space.names):
         raise CallError(f"the parameter {name} is a keyword of Python, so no expression can name it; rename it")
@@ -89,7 +91,7 @@ def functions(
         return {metric: _exact(tree, metric, space, settings) for metric in names}
     tolerance = checked_tolerance(tolerance)
     with study(tree, space, names, at, settings) as solves:
-        return Fit(solves, {}, tolerance).functions
+        return FunctionFit(solves, {}, tolerance).functions
 
 
 def checked_tolerance(tolerance: float) -> float:

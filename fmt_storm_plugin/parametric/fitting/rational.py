@@ -20,7 +20,8 @@ from ..solves.space import Axis
 from . import polynomials
 from .polynomials import Terms
 
-FORMAT, FORMAT_VERSION = "fmt-storm-function", 1
+FORMAT = "fmt-storm-function"
+FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -94,7 +95,8 @@ class Function(Displayable):
 
     def elasticities(self, /, **values: Any) -> dict[str, Any]:
         """For each parameter, by how many percent the metric moves when the parameter grows by one percent."""
-        value, at = np.asarray(self(**values)), dict(zip(self.ranges, self._arguments(values), strict=True))
+        value = np.asarray(self(**values))
+        at = dict(zip(self.ranges, self._arguments(values), strict=True))
         with np.errstate(divide="ignore", invalid="ignore"):
             return {name: _plain(slope * at[name] / value) for name, slope in self.derivatives(**values).items()}
 

@@ -21,7 +21,8 @@ _MAX_POWER = 1_000
 
 def load_function(path: PathLike) -> Function:
     """Read a function that `Function.save` or `fmt-storm function` wrote."""
-    name, data = quote(str(path)), read_bytes(path)
+    name = quote(str(path))
+    data = read_bytes(path)
     try:
         saved = json.loads(data)
     except (ValueError, RecursionError) as error:
@@ -74,7 +75,9 @@ def _fraction(text: str) -> Fraction:
 
 
 def _axis(saved: dict[str, Any]) -> Axis:
-    name, low, high = saved["name"], _fraction(saved["low"]), _fraction(saved["high"])
+    name = saved["name"]
+    low = _fraction(saved["low"])
+    high = _fraction(saved["high"])
     a, b, c, d = (int(_fraction(text)) for text in saved["map"])
     _require(
         str.isidentifier(name) and low < high and (c * low + d) * (c * high + d) > 0, f"the parameter {quote(name)}"

@@ -52,7 +52,8 @@ class Surrogate:
 def survey(study: Study, chosen: Point, tolerances: Mapping[str, float]) -> Surrogate:
     """Interpolate until the newest terms are within each metric's tolerance, and test the result at other points."""
     require_smooth(study, chosen)
-    space, interpolant = study.space, Interpolant(len(study.space.axes))
+    space = study.space
+    interpolant = Interpolant(len(study.space.axes))
 
     ends = [space.spread([end] * len(space.axes), chosen) for end in (-1, 1)]
     sketches = Sketches(study, ends, min(tolerances.values()))
@@ -73,7 +74,8 @@ def survey(study: Study, chosen: Point, tolerances: Mapping[str, float]) -> Surr
 
     noise = [np.median([scale.noise(results.get(metric)) for results in first]) for metric, scale in scales.items()]
     allowed = np.array([tolerances[metric] for metric in scales]) + noise
-    tests, most = test_coordinates(len(space.axes), 2 + len(space.axes)), _MAX_SOLVES_PER_AXIS * len(space.axes)
+    tests = test_coordinates(len(space.axes), 2 + len(space.axes))
+    most = _MAX_SOLVES_PER_AXIS * len(space.axes)
     for _ in range(_MAX_FAILED_TESTS):
         while pending and len(interpolant.surplus) < most:
             values = scores(solve([Interpolant.coordinates(index) for index in pending]))

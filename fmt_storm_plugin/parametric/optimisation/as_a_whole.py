@@ -34,7 +34,8 @@ _REQUIREMENT_TOLERANCE = 2e-2
 # Sets of fresh runs that a simulated plan may take to meet its requirements.
 _CONFIRMATIONS = 3
 # An interval of ten times the precision on each side is of no use. Ten more solves are few beside the search.
-_WIDE, _MORE_RUNS = 20, 10
+_WIDE = 20
+_MORE_RUNS = 10
 # What the descent on true solves stops at.
 _NEGLIGIBLE_GAIN = 1e-4
 _ALWAYS_COMPARED = ("reliability", "cost")
@@ -45,19 +46,24 @@ class Synthesis:
         self, solves: Study, goal: Goal, steps: Mapping[str, Fraction], *, is_step_given: bool, are_runs_given: bool
     ) -> None:
         self._are_runs_given = are_runs_given
-        self._study, self._goal, self._steps, self._lattice = solves, goal, steps, Lattice(solves, steps)
+        self._study = solves
+        self._goal = goal
+        self._steps = steps
+        self._lattice = Lattice(solves, steps)
         self._surrogates: dict[Key, Surrogate] = {}
         self._finished: list[Point] = []
         self._notes: list[str] = []
         self._baseline: Results | None = None
-        self._is_exhaustive, self._is_step_given = False, is_step_given
-        self._own: Point = {}
+        self._is_exhaustive = False
+        self._is_step_given = is_step_given
+        self._written_point: Point = {}
         self._preferred: Key = ()
 
     def plan(self) -> Plan:
-        solves, found = self._study, None
+        solves = self._study
+        found = None
         try:
-            attempt(self._solve_own_values, self._notes, "the model's own plan")
+            attempt(self._solve_as_written, self._notes, "the model's own plan")
             self._search()
             found = self._plan_at(*self._winner())
             found = self._made_usable(found) if found.feasible else self._with_edges(found)
@@ -94,11 +100,12 @@ class Synthesis:
         self._preferred = ()
         return self._goal.rank(self._winner()[1]) < (0, self._goal.rank(plan.results)[1] - _NEGLIGIBLE_GAIN)
 
-    def _solve_own_values(self) -> None:
-        solves, tree = self._study, self._study.tree
+    def _solve_as_written(self) -> None:
+        solves = self._study
+        tree = self._study.tree
         if unset_parameters(tree):
             return
-        self._own = point = {name: tree.number(name, name) for name in solves.space.names}
+        self._written_point = point = {name: tree.number(name, name) for name in solves.space.names}
         is_off_step = self._is_step_given and any((point[name] or 0) % step for name, step in self._steps.items())
         if solves.space.contains(point) and not is_off_step:
             (self._baseline,) = solves.solve([point], "solving the model's own values")
@@ -107,7 +114,8 @@ class Synthesis:
             (self._baseline,) = solves.solve_afresh([point], "solving the model's own values")
 
     def _search(self) -> None:
-        solves, space = self._study, self._study.space
+        solves = self._study
+        space = self._study.space
         combinations = math.prod(map(len, space.choices.values()))
         if not space.axes and combinations <= limits.GRID_POINTS:
             solves.expect(combinations, exactly=False)
@@ -137,7 +145,8 @@ class Synthesis:
                 self._preferred = self._study.key(edge)
 
     def _winner(self) -> tuple[Point, Results]:
-        solves, goal = self._study, self._goal
+        solves = self._study
+        goal = self._goal
         if not solves.is_statistical:
             # The points that a search ends on have few digits, so one on the way there must be clearly better.
             finished = set(map(solves.key, self._finished))
@@ -152,7 +161,8 @@ class Synthesis:
         # The search has favoured points with a kind sample, so only fresh runs give an honest interval.
         for trial in range(_CONFIRMATIONS):
             point = solves.point(min(self._eligible(), key=lambda key: goal.rank(solves.solved[key], 1.5 + trial)))
-            seed, more = solves.options.seed + 1 + trial, self._runs_to_confirm(point)
+            seed = solves.options.seed + 1 + trial
+            more = self._runs_to_confirm(point)
             (results,) = solves.solve_afresh([point], "confirming on fresh runs", seed, more=more)
             if not goal.shortfall(results):
                 break
@@ -165,8 +175,13 @@ class Synthesis:
         return _MORE_RUNS if is_wide and not self._are_runs_given else 1
 
     def _plan_at(self, point: Point, results: Results) -> Plan:
-        solves, space, baseline, goal = self._study, self._study.space, self._baseline, self._goal
-        own, metric, unit = solves.tree.scope_values(), goal.objective.metric, solves.tree.timeunit
+        solves = self._study
+        space = self._study.space
+        baseline = self._baseline
+        goal = self._goal
+        written = solves.tree.scope_values()
+        metric = goal.objective.metric
+        unit = solves.tree.timeunit
         is_exact = all(row.accuracy == "exact" for each in solves.solved.values() for row in each)
         return Plan(
             feasible=not goal.shortfall(results),
@@ -181,27 +196,30 @@ class Synthesis:
             _point=point,
             _space=space,
             _stepped=frozenset(self._steps),
-            _own_values={name: own.get(name, math.inf) for name in space.names} if baseline else {},
+            _written_values={name: written.get(name, math.inf) for name in space.names} if baseline else {},
             _surrogate=self._surrogates.get(tuple(point[name] for name in space.choices)),
             _solved=[(as_floats(solves.point(key)), each) for key, each in solves.solved.items()],
         )
 
     def _made_usable(self, plan: Plan) -> Plan:
-        near, found = Surroundings(self._study, self._lattice, self._goal, plan._point), [plan]
-        notes, caveats = list(plan.notes), list[str]()
+        near = Surroundings(self._study, self._lattice, self._goal, plan._point)
+        found = [plan]
+        notes = list(plan.notes)
+        caveats = list[str]()
 
         def round_it() -> None:
             if rounded := near.rounded():
                 other = replace(self._plan_at(*rounded), notes=(), proven=False)
                 found.append(replace(found[-1], rounded=other, rounding_cost=near.extra(other.results)))
 
-        def find_leeway() -> None:
-            ends = {name: (float(low), float(high)) for name, (low, high) in near.leeway().items()}
+        def find_nearly_best() -> None:
+            ends = {name: (float(low), float(high)) for name, (low, high) in near.nearly_best().items()}
             found.append(replace(found[-1], leeway=ends))
 
         def find_side_effects() -> None:
             """A saving may cost reliability, and the other way round."""
-            solves, points = self._study, [plan._point, self._own]
+            solves = self._study
+            points = [plan._point, self._written_point]
             others = tuple(
                 m for m in metrics_of(solves.tree, None) if m in _ALWAYS_COMPARED and m not in solves.metrics
             )
@@ -210,7 +228,7 @@ class Synthesis:
                 others
                 and is_timed
                 and plan.baseline
-                and plan._point != self._own
+                and plan._point != self._written_point
                 and solves.affords(plan._point, others)
             ):
                 new, old = solves.solve_afresh(points, "comparing with the model's own values", metrics=others)
@@ -218,7 +236,7 @@ class Synthesis:
 
         attempt(lambda: caveats.extend(filter(None, [near.horizon_note()])), notes, "the plan one step shorter")
         attempt(round_it, notes, "the round plan")
-        attempt(find_leeway, notes, "the range that is nearly as good")
+        attempt(find_nearly_best, notes, "the range that is nearly as good")
         attempt(find_side_effects, notes, "the comparison in other metrics")
         return self._with_edges(replace(found[-1], notes=(*notes, *caveats), _caveats=tuple(caveats)))
 
@@ -236,7 +254,8 @@ class Synthesis:
         caveats.extend(filter(None, [never_note(self._study, self._goal, plan._point, plan.results, name)]))
 
     def _how(self, is_exact: bool) -> str:
-        solves, unit = self._study, self._study.tree.timeunit
+        solves = self._study
+        unit = self._study.tree.timeunit
         sizes = ", ".join(f"{name} in steps of {as_text(step, unit)}" for name, step in self._steps.items())
         count = f"{len(solves.solved):,}"
         if self._is_exhaustive:

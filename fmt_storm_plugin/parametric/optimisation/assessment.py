@@ -34,7 +34,8 @@ from .synthesis import synthesize
 from .tradeoffs import sweep
 from .usable import NEAR_BEST, attempt
 
-SEARCHED, OWN = "the searched plan", "the model's own values"
+SEARCHED = "the searched plan"
+AS_WRITTEN = "the model's own values"
 _AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
 # Budgets of the page, and of the time that a report may take.
 _MAX_CURVES = 4
@@ -70,7 +71,7 @@ class Assessment:
     origin: str | None
     leader: Candidate
     best: Candidate
-    own: Candidate | None
+    as_written: Candidate | None
     system: System | None
     causes: Causes
     logistics: Logistics
@@ -95,17 +96,21 @@ def assess(
 ) -> Assessment:
     """`search` holds the ranges, choices and step of a synthesis."""
     strategies = [] if strategies is None else listed(strategies)
-    at, settings = _times(tree, times), Options.given(options)
+    at = _times(tree, times)
+    settings = Options.given(options)
     if negates(tree):
         raise NoAnswerError("a report is about failures, which a tree with negation lacks; use analyze and importance")
     goal = Goal(
         objective or Objective.natural("cost" if has_costs(tree) else "reliability"), requirements(tree, require)
     )
-    end, defaults = float(at[-1]), metrics_of(tree, None)
+    end = float(at[-1])
+    defaults = metrics_of(tree, None)
     metrics = metrics_of(tree, [*defaults, goal.objective.metric, *(need.metric for need in goal.required)])
     at = at[1:] if "failure-frequency" in metrics else at  # it has no value at time 0
     chosen = chosen_strategies(tree, strategies) if strategies or tree.strategies else []
-    plan, candidates, own = None, list[Candidate](), None
+    plan = None
+    candidates = list[Candidate]()
+    current = None
 
     def searched_from(start: Tree) -> Plan:
         keyword: Any = {"minimize" if goal.objective.sign > 0 else "maximize": goal.objective.metric}
@@ -124,8 +129,8 @@ def assess(
         candidates.append(Candidate(name, tree.with_strategy(name), Results(rows, tree.timeunit)))
     if not (unset_parameters(tree) and (chosen or plan)):
         alike = next((each for each in candidates if each.tree.scope_values() == tree.scope_values()), None)
-        own = Candidate(OWN, tree, alike.results if alike else _solve(tree, metrics, at, settings))
-        candidates.append(own)
+        current = Candidate(AS_WRITTEN, tree, alike.results if alike else _solve(tree, metrics, at, settings))
+        candidates.append(current)
     if plan:
         searched = bind(tree, plan._point)
         candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings)))
@@ -136,15 +141,19 @@ def assess(
         searched = bind(leader.tree, again._point)
         rival = Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings))
         if goal.rank(_at(rival.results, end)) < goal.rank(_at(leader.results, end)):
-            plan, origin, leader, candidates[-1] = again, leader.name, rival, rival
-    best = own if own and _is_nearly_as_good(own, leader, goal, end) else leader
+            plan = again
+            origin = leader.name
+            leader = rival
+            candidates[-1] = rival
+    best = current if current and _is_nearly_as_good(current, leader, goal, end) else leader
     system = compile_model(best.tree, timing=settings.timing).system
     written = {check.name for check in tree.all(Check)}
     is_random = any(c.period and c.period.is_erlang and c.name in written for c in (system.checks if system else ()))
     by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
     with portion(4 / 5):
         curves, sensitivity = _around(best, goal, at[-1], options)
-    extras, notes = list[Robustness | None](), list[str]()
+    extras = list[Robustness | None]()
+    notes = list[str]()
     rivals = {each.name: each.tree for each in candidates if each.results is not best.results}
     with portion(1 / 2 if tree.uncertain else 0):
         attempt(
@@ -164,7 +173,7 @@ def assess(
         origin=origin,
         leader=leader,
         best=best,
-        own=own,
+        as_written=current,
         system=system,
         causes=causes(best.tree, best.results.get("failures", end), options),
         logistics=logistics,
@@ -179,21 +188,23 @@ def assess(
     )
 
 
-def _differ_beyond(plan: Plan, strategy: Tree, own: Tree) -> bool:
+def _differ_beyond(plan: Plan, strategy: Tree, current: Tree) -> bool:
     """Whether a strategy changes a parameter that the search had to keep."""
-    new, old = strategy.scope_values(), own.scope_values()
-    return any(new.get(name) != old.get(name) for name in own.parameters if name not in plan.parameters)
+    new = strategy.scope_values()
+    old = current.scope_values()
+    return any(new.get(name) != old.get(name) for name in current.parameters if name not in plan.parameters)
 
 
-def _is_nearly_as_good(own: Candidate, leader: Candidate, goal: Goal, end: float) -> bool:
+def _is_nearly_as_good(current: Candidate, leader: Candidate, goal: Goal, end: float) -> bool:
     """A change of plan has costs that no model holds, so a tiny gain, or one that may be noise, isn't worth it."""
-    row, lead = (each.results.get(goal.objective.metric, end) for each in (own, leader))
+    row, lead = (each.results.get(goal.objective.metric, end) for each in (current, leader))
     is_close = goal.objective.worsening(row, lead) < NEAR_BEST or not Comparison._differ(row, lead)
-    return is_close and not goal.shortfall(_at(own.results, end))
+    return is_close and not goal.shortfall(_at(current.results, end))
 
 
 def _by_calendar(tree: Tree, goal: Goal, time: Fraction, options: Options) -> Results | None:
-    metrics, fixed = tuple(dict.fromkeys([goal.objective.metric, "reliability"])), replace(options, timing="fixed")
+    metrics = tuple(dict.fromkeys([goal.objective.metric, "reliability"]))
+    fixed = replace(options, timing="fixed")
     try:
         needs = auto.choose(ask(tree, metrics, (time,), fixed))[1]
         brief = replace(fixed, time_budget=min(options.time_budget, _SECONDS_FOR_THE_CALENDAR))
@@ -228,7 +239,9 @@ def _around(
     best: Candidate, goal: Goal, time: Fraction, options: OptionValues
 ) -> tuple[dict[str, Table], Table | None]:
     """As much as fits in about a minute: the periods first, and the lifetimes last."""
-    tree, metric, settings = best.tree, goal.objective.metric, Options.given(options)
+    tree = best.tree
+    metric = goal.objective.metric
+    settings = Options.given(options)
     engine, needs = auto.choose(ask(tree, (metric,), (time,), settings))
     if engine.accuracy == "statistical":
         # A twentieth of the runs, unless a rarer metric has driven their number far beyond what this one needs.
@@ -237,8 +250,11 @@ def _around(
     affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds / (20 if engine.accuracy == "statistical" else 1) + 0.02))
     inputs = sorted(inputs_of(tree), key=lambda each: each.kind == "lifetime")
     periods = {text for keyword, _, text in tree.values() if keyword == "every" and text in tree.scope_values()}
-    periods = {str(own) if (own := tree.parameters[name]) in tree.parameters else name for name in periods}  # all alike
-    curves, sensitivity = {}, None
+    periods = {
+        str(follows) if (follows := tree.parameters[name]) in tree.parameters else name for name in periods
+    }  # all alike
+    curves = {}
+    sensitivity = None
     with suppress(NoAnswerError):
         for name in [name for name in tree.parameters if name in periods][
             : min(_MAX_CURVES, affordable // len(_AROUND))

@@ -48,7 +48,8 @@ def better_edge(study: Study, goal: Goal, dimension: Dimension, point: Point, re
     value = point[dimension.name]
     if not dimension.axis or value is None:
         return None
-    (shortfall, loss), last = goal.rank(results), dimension.size - 1
+    (shortfall, loss) = goal.rank(results)
+    last = dimension.size - 1
     is_period = _without(study, point, dimension.name) is not None
     for index in (0, last):
         slack = _SAME if index and is_period else -_SAME
@@ -72,7 +73,8 @@ def never_note(study: Study, goal: Goal, point: Point, results: Results, name: s
     new, old = (each.get(goal.objective.metric) for each in (found, results))
     if missed := " and ".join(str(need) for need in goal.required if need.shortfall(found)):
         return f"{name}=never would miss {missed}"
-    worsening, (low, high) = goal.objective.worsening(new, old), old._interval
+    worsening = goal.objective.worsening(new, old)
+    (low, high) = old._interval
     outcome = f"with {name}=never the {goal.objective.metric} is {sum(new._interval) / 2:.7g}"
     if abs(worsening) <= _SAME or (low < high and low <= sum(new._interval) / 2 <= high):
         return f"{outcome}, which is as good, so those checks gain nothing: --set {name}=never"

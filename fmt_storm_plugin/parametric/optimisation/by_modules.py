@@ -22,7 +22,8 @@ class ModularSynthesis(Synthesis):
         self._descent = descent
 
     def _search(self) -> None:
-        lattice, descent = self._lattice, self._descent
+        lattice = self._lattice
+        descent = self._descent
         start = self._finished[0] if self._finished else lattice.point(lattice.site_near(descent.start))
         descent.descend(start, descent.slices)
         if len(self._study.space.axes) <= MANY_RANGES and not self._study.is_statistical:
@@ -33,15 +34,17 @@ class ModularSynthesis(Synthesis):
 
     def _made_usable(self, plan: Plan) -> Plan:
         """The range that is nearly as good would take a dozen solves of the whole model for each parameter."""
-        found, notes, metric = [plan], list(plan.notes), self._goal.objective.metric
+        found = [plan]
+        notes = list(plan.notes)
+        metric = self._goal.objective.metric
 
         def round_it() -> None:
             near = nearest_round_values(self._study, plan._point)
             point = {
                 **plan._point,
                 **{
-                    name: min((abs(each - (plan._point[name] or 0)), each) for each in own)[1]
-                    for name, own in near.items()
+                    name: min((abs(each - (plan._point[name] or 0)), each) for each in candidates)[1]
+                    for name, candidates in near.items()
                 },
             }
             if point != plan._point:

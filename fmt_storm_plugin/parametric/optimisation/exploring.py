@@ -19,7 +19,8 @@ Rank = Callable[[Results], tuple[float, float]]
 
 # Budgets of time.
 _SECONDS = 20
-_MIN_SOLVES_PER_PARAMETER, _MAX_SOLVES = 110, 5_000
+_MIN_SOLVES_PER_PARAMETER = 110
+_MAX_SOLVES = 5_000
 _REPEATS = 4
 # Near an optimum, places closer than this differ by less than the noise of a simulation.
 _FINEST_IF_SIMULATED = 1 / 16
@@ -38,8 +39,11 @@ class Explorer:
     it can, it takes the sites just past a jump. It has this `share` of the usual time."""
 
     def __init__(self, study: Study, lattice: Lattice, share: float = 1) -> None:
-        self._study, self._lattice, self._dimensions = study, lattice, lattice.dimensions
-        self._budget, self._rng = budget_of(study, lattice, share), np.random.default_rng(0)
+        self._study = study
+        self._lattice = lattice
+        self._dimensions = lattice.dimensions
+        self._budget = budget_of(study, lattice, share)
+        self._rng = np.random.default_rng(0)
         self.solved: dict[Site, Results] = {}
         self.is_exhaustive = lattice.size <= self._budget
         study.expect(min(lattice.size, self._budget) + _AFTER_THE_SEARCH * len(self._dimensions), exactly=False)
@@ -131,7 +135,8 @@ class Explorer:
 
     def around(self, site: Site, radius: float) -> Iterator[Site]:
         """Along each axis, and along some diagonals, which follow the edge of a requirement."""
-        count, places = len(site), self._places(site)
+        count = len(site)
+        places = self._places(site)
         pairs = list(combinations(range(count), 2))
         pairs = [pairs[index] for index in self._rng.permutation(len(pairs))[: max(1, count // 2)]]
         moves = [{dimension: sign} for dimension in range(count) for sign in (-1, 1)]
@@ -139,18 +144,19 @@ class Explorer:
         for move in moves:
             there = site
             for dimension, sign in move.items():
-                own = self._dimensions[dimension]
-                index = own.index_at(places[dimension] + sign * radius)
-                there = moved(there, dimension, own.clipped(index + sign) if index == site[dimension] else index)
+                varied = self._dimensions[dimension]
+                index = varied.index_at(places[dimension] + sign * radius)
+                there = moved(there, dimension, varied.clipped(index + sign) if index == site[dimension] else index)
             yield self._lattice.past_jumps(there, radius / 2)
 
     def _next_to(self, site: Site) -> Iterator[Site]:
         """The next values, the ends of the cells nearby, and where two series of checks would fall together."""
-        lattice, point = self._lattice, self._lattice.point(site)
-        for dimension, own in enumerate(self._dimensions):
+        lattice = self._lattice
+        point = self._lattice.point(site)
+        for dimension, varied in enumerate(self._dimensions):
             first, last = lattice.cell(site, dimension)
-            indices = [site[dimension] - 1, site[dimension] + 1] if own.axis else list(range(own.size))[:12]
-            if own.step:
+            indices = [site[dimension] - 1, site[dimension] + 1] if varied.axis else list(range(varied.size))[:12]
+            if varied.step:
                 indices += [
                     first,
                     last,
@@ -158,12 +164,12 @@ class Explorer:
                     last + 1,
                     lattice.cell(moved(site, dimension, max(first - 1, 0)), dimension)[0],
                 ]
-            yield from (moved(site, dimension, own.clipped(index)) for index in indices)
-        stepped = [(dimension, own) for dimension, own in enumerate(self._dimensions) if own.step]
-        for dimension, own in stepped[:4]:
-            value = point[own.name] or 0
+            yield from (moved(site, dimension, varied.clipped(index)) for index in indices)
+        stepped = [(dimension, candidate) for dimension, candidate in enumerate(self._dimensions) if candidate.step]
+        for dimension, varied in stepped[:4]:
+            value = point[varied.name] or 0
             others = sorted(lattice.periods(site) - {value}) if value else []
             for period in others[:3]:
                 for ratio in sorted(_RATIOS, key=lambda ratio: abs(math.log(ratio * period / value)))[:2]:
-                    index = own.index_of(ratio * period)
-                    yield from (moved(site, dimension, own.clipped(index + shift)) for shift in (-1, 0, 1))
+                    index = varied.index_of(ratio * period)
+                    yield from (moved(site, dimension, varied.clipped(index + shift)) for shift in (-1, 0, 1))

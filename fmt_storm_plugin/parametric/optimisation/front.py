@@ -35,7 +35,8 @@ def along_front(study: Study, objectives: Sequence[Objective], count: int) -> li
     """Points that are evenly spaced along the surrogates' front, in the scores of the two metrics."""
     combinations = study.space.combinations()
     surrogates = [survey(study, chosen, dict.fromkeys(study.metrics, _TOLERANCE)) for chosen in combinations]
-    grid, common = surrogates[0].samples(), surrogates[0].scales
+    grid = surrogates[0].samples()
+    common = surrogates[0].scales
 
     def losses_of(surrogate: Surrogate) -> Floats:
         scores = surrogate.scores(grid)
@@ -49,11 +50,9 @@ def along_front(study: Study, objectives: Sequence[Objective], count: int) -> li
     best = np.array(front(losses))
     points = []
     for index in _evenly(losses, best, count):
-        chosen, surrogate, place = (
-            combinations[index // len(grid)],
-            surrogates[index // len(grid)],
-            grid[index % len(grid)],
-        )
+        chosen = combinations[index // len(grid)]
+        surrogate = surrogates[index // len(grid)]
+        place = grid[index % len(grid)]
         if study.is_statistical:
             points.append(study.space.spread(place.tolist(), chosen, DIGITS))
         elif index in (best[0], best[-1]):  # an end is the best in one metric alone

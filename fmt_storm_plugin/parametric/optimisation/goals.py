@@ -42,15 +42,18 @@ class Objective:
 
     def gain(self, new: Result, old: Result) -> float | None:
         """The share by which `new` is better."""
-        (value, rest), (before, rest_before) = central(new), central(old)
+        (value, rest) = central(new)
+        (before, rest_before) = central(old)
         rise = rest_before - rest if self.metric in PROBABILITIES and before > 0.5 else value - before
         return -self.sign * rise / before + 0.0 if before and math.isfinite(before) else None
 
     def worsening(self, new: Result, best: Result) -> float:
         """The share by which `new` is worse. Near 1, that is a share of the complement, as 1% of 0.999 says nothing."""
-        (value, rest), (before, rest_before) = central(new), central(best)
+        (value, rest) = central(new)
+        (before, rest_before) = central(best)
         if self.metric in PROBABILITIES and before > 0.5:
-            value, before = -rest, -rest_before
+            value = -rest
+            before = -rest_before
         if value == before:
             return 0.0
         return self.sign * (value - before) / abs(before) if before and math.isfinite(before) else math.inf
@@ -119,7 +122,8 @@ def requirements(tree: Tree, texts: Required) -> tuple[Requirement, ...]:
             raise CallError(
                 f"can't read the requirement {quote(str(text))}; write it in quotes, like 'reliability>=0.9'"
             )
-        (metric,), bound = check_metrics([parts[1]]), tree.number(parts[3], f"bound on {parts[1]}")
+        (metric,) = check_metrics([parts[1]])
+        bound = tree.number(parts[3], f"bound on {parts[1]}")
         if bound is None or (metric in PROBABILITIES and not 0 <= bound <= 1):
             wanted = "between 0 and 1" if metric in PROBABILITIES else "a number"
             raise CallError(f"the bound on {metric} must be {wanted}, not {quote(parts[3])}")

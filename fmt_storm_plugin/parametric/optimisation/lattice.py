@@ -36,7 +36,8 @@ _COMBINATIONS_TRIED = 32
 
 def steps_of(study: Study, step: Value | None) -> dict[str, Fraction]:
     """The step of each range that has one: of every period and duration if it is given, and else where metrics jump."""
-    tree, axes = study.tree, {axis.name: axis for axis in study.space.axes}
+    tree = study.tree
+    axes = {axis.name: axis for axis in study.space.axes}
     if step is None:
         some = islice(study.space.each_combination(), _COMBINATIONS_TRIED) if axes else ()
         day = units.size("days", tree.timeunit) if tree.timeunit else math.inf
@@ -97,12 +98,14 @@ class Dimension:
 
 class Lattice:
     def __init__(self, study: Study, steps: Mapping[str, Fraction]) -> None:
-        self._study, space = study, study.space
+        self._study = study
+        space = study.space
         self.dimensions = [Dimension(axis.name, axis, steps.get(axis.name)) for axis in space.axes]
         for name, values in space.choices.items():
             self.dimensions.append(Dimension(name, choices=sorted(values, key=lambda value: (value is None, value))))
         self.size = math.prod(each.size for each in self.dimensions)
-        self._rhythms, self.point = cache(self._rhythms_for), cache(self._point)
+        self._rhythms = cache(self._rhythms_for)
+        self.point = cache(self._point)
 
     def _point(self, site: Site) -> Point:
         values = {each.name: each.value(index) for each, index in zip(self.dimensions, site, strict=True)}
@@ -116,16 +119,15 @@ class Lattice:
 
     def _rhythms_for(self, chosen: tuple[int, ...]) -> list[tuple[str, Formula, Formula]]:
         """The name, first time and period of each series of instants: of checks, and of the ends of their jobs."""
-        study, ranges = self._study, [axis.name for axis in self._study.space.axes]
+        study = self._study
+        ranges = [axis.name for axis in self._study.space.axes]
         point = {
             each.name: each.value(index) for each, index in zip(self.dimensions[len(ranges) :], chosen, strict=True)
         }
-        system, found = (
-            compile_model(
-                bind(study.tree, study.space.allowed(point)), timing=study.options.timing, free=ranges
-            ).system,
-            [],
-        )
+        system = compile_model(
+            bind(study.tree, study.space.allowed(point)), timing=study.options.timing, free=ranges
+        ).system
+        found = []
         assert system
         for check in system.checks:
             if check.period and check.period.is_fixed:
@@ -142,7 +144,8 @@ class Lattice:
         """How many instants of each series lie within the horizon."""
         if not any(each.step for each in self.dimensions) or not set(self._study.metrics) & set(TIMED):
             return []
-        point, rhythms = self.point(site), self._rhythms(site[len(self._study.space.axes) :])
+        point = self.point(site)
+        rhythms = self._rhythms(site[len(self._study.space.axes) :])
         return [
             (name, max(0, (self._study.time - first.at(point)) // period.at(point) + 1))
             for name, first, period in rhythms
@@ -150,24 +153,27 @@ class Lattice:
 
     def cell(self, site: Site, dimension: int) -> tuple[int, int]:
         """The first and last value of one parameter between which nothing crosses the horizon."""
-        own, index, size = self.counts(site), site[dimension], self.dimensions[dimension].size
+        counts_here = self.counts(site)
+        index = site[dimension]
+        size = self.dimensions[dimension].size
         if not self.dimensions[dimension].step:
             return 0, size - 1
 
         def is_alike(other: int) -> bool:
-            return self.counts(moved(site, dimension, other)) == own
+            return self.counts(moved(site, dimension, other)) == counts_here
 
         first = bisect_left(range(index), True, key=is_alike)
         return first, index + bisect_left(range(index + 1, size), True, key=lambda other: not is_alike(other))
 
     def past_jumps(self, site: Site, reach: float) -> Site:
         """The nearest site, within `reach` in each place, that lies just past a jump. There a check is saved."""
-        for dimension, own in enumerate(self.dimensions):
-            if own.step:
+        for dimension, varied in enumerate(self.dimensions):
+            if varied.step:
                 first, last = self.cell(site, dimension)
-                here, starts = own.place(site[dimension]), [each for each in (first, last + 1) if 0 < each < own.size]
-                nearest = min(starts, key=lambda each: abs(own.place(each) - here), default=site[dimension])
-                if abs(own.place(nearest) - here) <= reach:
+                here = varied.place(site[dimension])
+                starts = [each for each in (first, last + 1) if 0 < each < varied.size]
+                nearest = min(starts, key=lambda each: abs(varied.place(each) - here), default=site[dimension])
+                if abs(varied.place(nearest) - here) <= reach:
                     site = moved(site, dimension, nearest)
         return site
 

@@ -21,15 +21,20 @@ from ...tree.tree import Tree
 from ...tree.values import Value
 from ..solves.space import Axis, Point, Space
 from ..solves.study import Key, Study
+from .additive import allocate
 from .as_a_whole import Synthesis
-from .burdens import allocate
 from .descent import Descent
 from .plan import Plan
 from .usable import as_text
 
 # Budgets of time: bases that are tried on the tables, those that are searched on true solves, and further plans that
 # are solved on the whole model. Bundles are sought at so many multiples of a base, and counted over so many rounds.
-_BASES, _SEARCHED, _CONFIRMED, _BUNDLES, _ROUNDS, _MOST_MULTIPLES = 150, 2, 5, 12, 2520, 2_000
+_BASES = 150
+_SEARCHED = 2
+_CONFIRMED = 5
+_BUNDLES = 12
+_ROUNDS = 2520
+_MOST_MULTIPLES = 2_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,9 @@ class Bases:
     periods: tuple[Axis, ...]
 
     def multiples(self, base: Fraction) -> dict[str, range]:
-        return {own.name: range(max(math.ceil(own.low / base), 1), own.high // base + 1) for own in self.periods}
+        return {
+            period.name: range(max(math.ceil(period.low / base), 1), period.high // base + 1) for period in self.periods
+        }
 
 
 def bases_of(tree: Tree, space: Space, given: Value | tuple[Value, Value], step: Value | None) -> Bases:
@@ -65,7 +72,7 @@ def bases_of(tree: Tree, space: Space, given: Value | tuple[Value, Value], step:
         usable := tuple(
             base
             for base in bases.values
-            if all(0 < len(own) <= _MOST_MULTIPLES for own in bases.multiples(base).values())
+            if all(0 < len(allowed) <= _MOST_MULTIPLES for allowed in bases.multiples(base).values())
         )
     ):
         raise CallError(f"each period's range must hold from 1 to {_MOST_MULTIPLES:,} multiples of the base {given}")
@@ -76,14 +83,15 @@ class _Visits:
     """What the call-outs would add to the objective if every check that is due led to a job."""
 
     def __init__(self, solves: Study, metric: str, names: list[str]) -> None:
-        tree, crews = solves.tree, defaultdict(set)
-        for check in (own for own in tree.all(Check) if own.reset != "yes" and metric in COSTS):
+        tree = solves.tree
+        crews = defaultdict(set)
+        for check in (check for check in tree.all(Check) if check.reset != "yes" and metric in COSTS):
             for name in {check.every, tree.parameters.get(check.every or "")}.intersection(names):
                 crews[action_of(tree, check).crew].add(names.index(str(name)))
         self._crews = [
-            (float(tree.number(own.callout, "callout") or 0), sorted(crews[own.name]))
-            for own in tree.crews
-            if own.callout
+            (float(tree.number(crew.callout, "callout") or 0), sorted(crews[crew.name]))
+            for crew in tree.crews
+            if crew.callout
         ]
         self._horizon = solves.time if metric in TIMED else None
 
@@ -91,7 +99,8 @@ class _Visits:
         return any(members for _, members in self._crews)
 
     def __call__(self, base: Fraction, multiples: Indices) -> float:
-        rounds, total = _ROUNDS if self._horizon is None else min(self._horizon // base, 100 * _ROUNDS), 0.0
+        rounds = _ROUNDS if self._horizon is None else min(self._horizon // base, 100 * _ROUNDS)
+        total = 0.0
         for price, members in self._crews:
             is_due = np.zeros(rounds + 1, bool)
             for multiple in set(multiples[members].tolist()):
@@ -103,12 +112,14 @@ class _Visits:
 class _InMultiples(Synthesis):
     def __init__(self, free: Plan, solves: Study, descent: Descent, bases: Bases, *, are_runs_given: bool) -> None:
         super().__init__(solves, descent.goal, {}, is_step_given=True, are_runs_given=are_runs_given)
-        self._free, self._descent, self._bases = free, descent, bases
-        self._slices = [own for own in descent.slices if any(own.name == axis.name for axis in bases.periods)]
-        self._visits = _Visits(solves, descent.goal.objective.metric, [own.name for own in self._slices])
+        self._free = free
+        self._descent = descent
+        self._bases = bases
+        self._slices = [piece for piece in descent.slices if any(piece.name == axis.name for axis in bases.periods)]
+        self._visits = _Visits(solves, descent.goal.objective.metric, [piece.name for piece in self._slices])
         self.base_of: dict[Key, Fraction] = {}
 
-    def _solve_own_values(self) -> None:
+    def _solve_as_written(self) -> None:
         self._baseline = self._free.baseline
 
     def _eligible(self) -> list[Key]:
@@ -116,9 +127,10 @@ class _InMultiples(Synthesis):
 
     def _search(self) -> None:
         """Tables of the slices rank all bases. The best are searched on true solves, and the whole model decides."""
-        descent, free = self._descent, self._free._point
-        for own in self._slices:
-            own.scan(free)
+        descent = self._descent
+        free = self._free._point
+        for piece in self._slices:
+            piece.scan(free)
         guesses = sorted(guess for base in self._bases.values for guess in self._guesses(base))
         distinct: dict[Key, tuple[Fraction, Point]] = {}
         for *_, base, point in guesses:
@@ -127,35 +139,37 @@ class _InMultiples(Synthesis):
             self.base_of.setdefault(self._study.key(point), base)
             descent.whole(point)
             if number < _SEARCHED:
-                choices = {name: [base * n for n in own] for name, own in self._bases.multiples(base).items()}
+                choices = {name: [base * n for n in counts] for name, counts in self._bases.multiples(base).items()}
                 for other in descent.descend(point, descent.sliced(choices)):
                     self.base_of.setdefault(self._study.key(other), base)
 
     def _guesses(self, base: Fraction) -> Iterator[tuple[bool, float, float, int, Fraction, Point]]:
         """Each with what ranks it: whether it seems to miss a requirement, and its objective."""
-        free, allowed = self._free._point, self._bases.multiples(base)
-        room, multiples = (
-            self._descent.burdens.room(self._free.results),
-            [np.array(allowed[own.name]) for own in self._slices],
-        )
+        free = self._free._point
+        allowed = self._bases.multiples(base)
+        room = self._descent.terms.room(self._free.results)
+        multiples = [np.array(allowed[piece.name]) for piece in self._slices]
         axes = {axis.name: axis for axis in self._bases.periods}
         tables = [
-            own.changes(axes[own.name].place(float(base) * n), free[own.name])
-            for own, n in zip(self._slices, multiples, strict=True)
+            piece.changes(axes[piece.name].place(float(base) * n), free[piece.name])
+            for piece, n in zip(self._slices, multiples, strict=True)
         ]
         for bundle in range(1, 1 + (_BUNDLES if self._visits and len(self._bases.values) == 1 else 1)):
             rows = [
-                np.flatnonzero(own % bundle == 0) if (own % bundle == 0).any() else np.arange(len(own))
-                for own in multiples
+                np.flatnonzero(allowed % bundle == 0) if (allowed % bundle == 0).any() else np.arange(len(allowed))
+                for allowed in multiples
             ]
-            picks, prices = allocate([table[own] for table, own in zip(tables, rows, strict=True)], room)
-            chosen = np.array([own[pick] for own, pick in zip(rows, picks.tolist(), strict=True)])
+            picks, prices = allocate([table[kept_rows] for table, kept_rows in zip(tables, rows, strict=True)], room)
+            chosen = np.array([kept_rows[pick] for kept_rows, pick in zip(rows, picks.tolist(), strict=True)])
             for version, found in enumerate(
                 [chosen, self._bundled(base, multiples, tables, chosen, prices)] if self._visits else [chosen]
             ):
                 sums = np.sum([table[row] for table, row in zip(tables, found, strict=True)], axis=0)
-                counts = np.array([own[row] for own, row in zip(multiples, found, strict=True)])
-                point = {**free, **{own.name: base * n for own, n in zip(self._slices, counts.tolist(), strict=True)}}
+                counts = np.array([options[row] for options, row in zip(multiples, found, strict=True)])
+                point = {
+                    **free,
+                    **{piece.name: base * n for piece, n in zip(self._slices, counts.tolist(), strict=True)},
+                }
                 loss = float(sums[0]) + self._visits(base, counts)
                 yield bool((sums[1:] > room).any()), loss, -float(base), 2 * bundle + version, base, point
 
@@ -164,15 +178,15 @@ class _InMultiples(Synthesis):
     ) -> Indices:
         """Each period in turn takes the multiple that is best with the visits that the others need anyway."""
         rows = start.copy()
-        counts = np.array([own[row] for own, row in zip(multiples, rows, strict=True)])
+        counts = np.array([options[row] for options, row in zip(multiples, rows, strict=True)])
         for _ in range(2):
-            for place, (own, table) in enumerate(zip(multiples, tables, strict=True)):
+            for place, (options, table) in enumerate(zip(multiples, tables, strict=True)):
                 losses = {}
                 for row in {int(rows[place]), *np.argsort(table @ prices)[:5].tolist()}:
-                    counts[place] = own[row]
+                    counts[place] = options[row]
                     losses[row] = float(table[row] @ prices) + self._visits(base, counts)
                 rows[place] = min(losses, key=losses.__getitem__)
-                counts[place] = own[rows[place]]
+                counts[place] = options[rows[place]]
         return rows
 
     def _has_met_better(self, plan: Plan) -> bool:
@@ -185,7 +199,8 @@ class _InMultiples(Synthesis):
         return plan
 
     def _how(self, is_exact: bool) -> str:
-        bases, plans = counted(len(self._bases.values), "base period"), counted(len(self.base_of), "plan")
+        bases = counted(len(self._bases.values), "base period")
+        plans = counted(len(self.base_of), "plan")
         return f"searched over {bases}, with {plans} solved whole: the best found, not proven{self._confirmation()}"
 
 
@@ -194,7 +209,9 @@ def in_multiples(free: Plan, solves: Study, descent: Descent, bases: Bases, *, a
     plan = search.plan()
     if (base := search.base_of.get(solves.key(plan._point))) is None:
         raise NoAnswerError("no plan of multiples was solved")
-    multiples: Mapping[str, int] = {own.name: int((plan._point[own.name] or 0) / base) for own in bases.periods}
+    multiples: Mapping[str, int] = {
+        period.name: int((plan._point[period.name] or 0) / base) for period in bases.periods
+    }
     objective = descent.goal.objective
     return replace(
         plan,

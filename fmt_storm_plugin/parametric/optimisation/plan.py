@@ -55,7 +55,7 @@ class Plan(Displayable):
     _point: Point = field(repr=False)
     _space: Space = field(repr=False)
     _stepped: frozenset[str] = field(repr=False)
-    _own_values: Mapping[str, float] = field(repr=False)
+    _written_values: Mapping[str, float] = field(repr=False)
     _surrogate: Surrogate | None = field(repr=False)
     _solved: Sequence[tuple[Mapping[str, float], Results]] = field(repr=False)
     _interrupted: bool = field(default=False, repr=False)
@@ -75,7 +75,9 @@ class Plan(Displayable):
     def _landscape(self, at: Mapping[str, Floats]) -> tuple[Floats, Floats | None]:
         """For a plot: roughly the objective at these parameters, and what is negative where a requirement is missed."""
         assert self._surrogate
-        scores, scales, metric = self._surrogate.scores_at(at), self._surrogate.scales, self._goal.objective.metric
+        scores = self._surrogate.scores_at(at)
+        scales = self._surrogate.scales
+        metric = self._goal.objective.metric
         slacks = [need.score_slack(scales[need.metric], scores[need.metric]) for need in self._goal.required]
         return scales[metric].value(scores[metric]), np.min(slacks, axis=0) if slacks else None
 

@@ -18,15 +18,17 @@ from ...engines.options import Options
 from ...engines.registry import SIMULATOR
 from ...semantics.metrics import PROBABILITIES
 from ...tree.tree import Tree
-from ..doubts.draws import doubtful, draws_of
-from ..doubts.samples import USUAL_POINTS, sample_of
-from ..doubts.statistics import percentiles
-from ..doubts.uncertainty import Uncertainty, summary_of
+from ..uncertain.draws import draws_of, uncertain_parameters
+from ..uncertain.samples import USUAL_POINTS, sample_of
+from ..uncertain.statistics import percentiles
+from ..uncertain.uncertainty import Uncertainty, summary_of
 from .goals import Goal
 from .usable import NEAR_BEST
 
 # Budgets of time: for the bands over time, and again for all rivals together. With fewer draws a band says nothing.
-_SECONDS, _FEWEST_DRAWS, _MOST_DRAWS_OF_RIVALS = 10, 16, 128
+_SECONDS = 10
+_FEWEST_DRAWS = 16
+_MOST_DRAWS_OF_RIVALS = 128
 _SECONDS_TO_BIND = 0.005
 
 
@@ -66,7 +68,7 @@ def robustness_of(
 ) -> Robustness | None:
     if best.deviates.unsampled:
         raise NoAnswerError(best.deviates.unsampled.message)
-    if not doubtful(best):
+    if not uncertain_parameters(best):
         return None
     engine, needs = auto.choose(ask(best, metrics, times, options))
     is_simulated = engine is SIMULATOR
@@ -83,7 +85,9 @@ def robustness_of(
             best, draws_of(best, affordable(1, USUAL_POINTS), options.seed), metrics, times, options, tails=True
         )
     along = {name: [f"{name} = {row[name]:.4g}" for row in curve.rows] for name, curve in curves.items()}
-    plans = {"": best} | {name: tree for name, tree in others.items() if doubtful(tree) == doubtful(best)}
+    plans = {"": best} | {
+        name: tree for name, tree in others.items() if uncertain_parameters(tree) == uncertain_parameters(best)
+    }
     for name, curve in curves.items():
         plans |= {label: best.bind(**{name: row[name]}) for label, row in zip(along[name], curve.rows, strict=True)}
     draws = draws_of(best, affordable(len(plans), _MOST_DRAWS_OF_RIVALS), options.seed)
@@ -91,22 +95,25 @@ def robustness_of(
     brief = replace(options, time_budget=options.time_budget / len(plans))
     samples = [sample_of(tree, draws, wanted, times[-1:], brief) for tree in in_turn(plans.values())]
     kept = np.all([each.kept for each in samples], axis=0)
-    values, weights = np.array([each.values[:, kept[each.kept]] for each in samples]), draws.weights[kept]
-    weights, objective = weights / weights.sum(), values[:, 0]
+    values = np.array([each.values[:, kept[each.kept]] for each in samples])
+    weights = draws.weights[kept]
+    weights = weights / weights.sum()
+    objective = values[:, 0]
     meets = np.ones(objective.shape, bool)
     for need in goal.required:
         meets &= (values[:, wanted.index(need.metric)] - float(need.bound)) * need._direction >= 0
     means = objective @ weights
     is_near_one = wanted[0] in PROBABILITIES and means[0] > 0.5
-    size, sign = np.maximum(1 - objective[0] if is_near_one else objective[0], 1e-300), goal.objective.sign
+    size = np.maximum(1 - objective[0] if is_near_one else objective[0], 1e-300)
+    sign = goal.objective.sign
     is_better = meets & (sign * (objective[0] - objective) > NEAR_BEST * size)
     gains = sign * (means[0] - means) / float(size @ weights)
     rivals = [
         Rival(name, float(gain))
-        for name, gain, own in zip(plans, gains, meets, strict=True)
-        if name and weights @ own >= weights @ meets[0]
+        for name, gain, plan_meets in zip(plans, gains, meets, strict=True)
+        if name and weights @ plan_meets >= weights @ meets[0]
     ]
-    ends = {name: percentiles(own, weights, (0.05, 0.95)) for name, own in zip(plans, objective, strict=True)}
+    ends = {name: percentiles(values, weights, (0.05, 0.95)) for name, values in zip(plans, objective, strict=True)}
     bands = {name: np.array([ends[label] for label in labels]).T for name, labels in along.items()}
     stays = float(weights @ ~is_better.any(axis=0))
     return Robustness(

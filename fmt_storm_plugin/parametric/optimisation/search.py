@@ -1,4 +1,11 @@
-"""The best point in the ranges: sought on a surrogate, and finished on true solves."""
+"""The best point in smooth ranges: sought on a surrogate, and finished on true solves.
+
+    minimise  f(u)    subject to  g_j(u) >= margin,    -1 <= u_i <= 1,
+
+where u are the places in the ranges, f the objective's score and g_j the slack of requirement j in its score. SciPy's
+SLSQP solves this from several starts on the surrogate. The optima that its error can't tell apart are then solved again
+with slopes from true solves, until the objective can't fall by a ten-thousandth.
+"""
 
 from __future__ import annotations
 
@@ -53,12 +60,12 @@ def search(study: Study, chosen: Point, problem: Problem) -> list[Point]:
         return _correct_for_noise(study, chosen, problem)
     optima = _optima(problem, np.zeros(len(problem.required)))
     outcomes = [problem.outcome(problem.surrogate.scores(optimum)) for optimum in optima]
-    doubt = 4 * max(problem.surrogate.errors.values())
+    margin = 4 * max(problem.surrogate.errors.values())
     candidates = [
         optimum
         for optimum, outcome in zip(optima, outcomes, strict=True)
-        if _violation(outcome) <= _violation(outcomes[0]) + doubt
-        and (outcome[0] <= outcomes[0][0] + doubt or _violation(outcomes[0]))
+        if _violation(outcome) <= _violation(outcomes[0]) + margin
+        and (outcome[0] <= outcomes[0][0] + margin or _violation(outcomes[0]))
     ]
     return [finish(study, chosen, problem, optimum) for optimum in candidates[:_MAX_FINISHED]]
 
@@ -103,7 +110,9 @@ def finish_smooth(study: Study, axes: Sequence[Axis], goal: Goal, start: Point) 
 
 def _correct_for_noise(study: Study, chosen: Point, problem: Problem) -> list[Point]:
     """Simulations have no slopes. So each requirement is shifted by the surrogate's error at the last best point."""
-    surrogate, margins, points = problem.surrogate, np.zeros(len(problem.required)), []
+    surrogate = problem.surrogate
+    margins = np.zeros(len(problem.required))
+    points = []
     for _ in range(_CORRECTIONS if problem.required else 1):
         best = _optima(problem, margins)[0]
         points.append(study.space.spread(best.tolist(), chosen, DIGITS))
@@ -125,7 +134,8 @@ def _optima(problem: Problem, margins: Floats) -> list[Floats]:
         return problem.outcome(problem.surrogate.scores(places)).T - np.append(0, margins)
 
     def distinct(places: Floats, distance: float) -> list[Floats]:
-        found, kept = outcomes(places).T, list[Floats]()
+        found = outcomes(places).T
+        kept = list[Floats]()
         places = places[np.lexsort((found[0], _violation(found)))]
         while len(places) and len(kept) < _STARTS:
             kept.append(places[0])
@@ -142,7 +152,8 @@ def _descend(outcomes: Callable[[Floats], Floats], start: Floats, *, step: float
 
     Where the start misses a requirement, the worst slack is raised first.
     """
-    box, settings = [(-1.0, 1.0)] * len(start), {"ftol": tolerance, "maxiter": 40}
+    box = [(-1.0, 1.0)] * len(start)
+    settings = {"ftol": tolerance, "maxiter": 40}
 
     def at(place: Floats) -> Floats:
         return np.asarray(outcomes(np.clip(place, -1, 1)[None])[0])
@@ -158,7 +169,8 @@ def _descend(outcomes: Callable[[Floats], Floats], start: Floats, *, step: float
             "fun": lambda x: at(x[:-1])[1:] - x[-1],
             "jac": lambda x: np.pad(slopes(x[:-1])[1:], ((0, 0), (0, 1)), constant_values=-1),
         }
-        first, upwards = np.append(start, at(start)[1:].min()), np.append(0 * start, -_WEIGHT)
+        first = np.append(start, at(start)[1:].min())
+        upwards = np.append(0 * start, -_WEIGHT)
         bounds = [*box, (None, 0.0)]
         found = minimize(upwards.dot, first, jac=lambda _: upwards, bounds=bounds, constraints=above, options=settings)
         start = np.clip(np.nan_to_num(found.x[:-1]), -1, 1)

@@ -59,7 +59,8 @@ def synthesize(
     goal = Goal(Objective.given(minimize, maximize), requirements(tree, require))
     metrics = metrics_of(tree, [goal.objective.metric, *(need.metric for need in goal.required)])
     space = space_of(tree, ranges, choices, most_ranges=limits.RANGES)
-    at, settings = time_of(tree, time), Options.given(options)
+    at = time_of(tree, time)
+    settings = Options.given(options)
 
     bases = None if multiples_of is None else bases_of(tree, space, multiples_of, step)
 
@@ -74,7 +75,8 @@ def synthesize(
 
 def _searched(solves: Study, goal: Goal, step: Value | None, bases: Bases | None, *, are_runs_given: bool) -> Plan:
     """Few parameters are searched together on the whole model, and many in the modules that they touch."""
-    space, given = solves.space, {"is_step_given": step is not None, "are_runs_given": are_runs_given}
+    space = solves.space
+    given = {"is_step_given": step is not None, "are_runs_given": are_runs_given}
     can_try_all = not space.axes and math.prod(map(len, space.choices.values())) <= limits.GRID_POINTS
     descent = Descent(solves, goal, step) if bases or (len(space.names) > MAX_RANGES and not can_try_all) else None
     if descent and (len(space.axes) > MANY_RANGES or descent.pays):

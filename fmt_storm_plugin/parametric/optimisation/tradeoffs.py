@@ -60,7 +60,8 @@ def sweep(
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
         points: The even steps over each range.
     """
-    names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
+    names = metrics_of(tree, metrics)
+    space = space_of(tree, ranges, choices)
     grid = _grid(space, points)
     with study(tree, space, names, time_of(tree, time), Options.given(options), complements=False) as solves:
         solves.expect(len(grid))
@@ -89,7 +90,8 @@ def pareto(
         points: About how many to pick along the front, where there are ranges.
         step: Periods are whole multiples of it, as in `synthesize`.
     """
-    names, space = metrics_of(tree, metrics), space_of(tree, ranges, choices)
+    names = metrics_of(tree, metrics)
+    space = space_of(tree, ranges, choices)
     if len(names) != 2:
         raise CallError(f"a Pareto front needs two metrics, not {len(names)}")
     points = _checked_points(points, 0, math.prod(map(len, space.choices.values())))
@@ -104,7 +106,8 @@ def pareto(
             candidates = along_front(solves, objectives, points)
             notes = ["the points were picked on fitted functions, and finished on true solves"]
         else:
-            candidates, notes = space.combinations(), []
+            candidates = space.combinations()
+            notes = []
         solves.expect(len(candidates))
         solved = solves.solve(candidates, "solving the front")
         kept = front(np.array([[each.loss(results.get(each.metric)) for each in objectives] for results in solved]))
@@ -136,14 +139,18 @@ def region(
         step: Periods are whole multiples of it, as in `synthesize`.
     """
     require_tree(tree)
-    required, space = requirements(tree, require), space_of(tree, ranges, choices)
+    required = requirements(tree, require)
+    space = space_of(tree, ranges, choices)
     if not required:
         raise CallError("a region needs a requirement, such as 'reliability>=0.9'")
-    tolerance, points = checked_tolerance(tolerance), _checked_points(points, 0, 1)
-    grid, names = _grid(space, points), metrics_of(tree, [need.metric for need in required])
+    tolerance = checked_tolerance(tolerance)
+    points = _checked_points(points, 0, 1)
+    grid = _grid(space, points)
+    names = metrics_of(tree, [need.metric for need in required])
     with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
         if steps := steps_of(solves, step):  # no fit can follow the jumps
-            lattice, fitted = Lattice(solves, steps), {}
+            lattice = Lattice(solves, steps)
+            fitted = {}
             sites = ((point, lattice.point(lattice.site_near(point))) for point in grid)
             grid = list(
                 {solves.key(p): p for p in ({**old, **{n: new[n] for n in steps}} for old, new in sites)}.values()

@@ -19,7 +19,8 @@ NEAR_BEST = 0.01
 # A budget of time: so many jumps of the metric are crossed on each side.
 _MAX_CELLS = 8
 # Without a step, an end is found to within this many values of the lattice, or this fraction of its distance.
-_NEXT_VALUES, _SHARPNESS = 4, 32
+_NEXT_VALUES = 4
+_SHARPNESS = 32
 
 
 def as_text(value: Fraction | None, timeunit: str | None) -> str:
@@ -36,7 +37,8 @@ def as_text(value: Fraction | None, timeunit: str | None) -> str:
 
 def nearest_round_values(study: Study, point: Point) -> dict[str, list[Fraction]]:
     """For each length of time with a range, the nearest whole weeks or months on both sides, unless it is one."""
-    timeunit, options = study.tree.timeunit, {}
+    timeunit = study.tree.timeunit
+    options = {}
     for axis in study.space.axes:
         if timeunit and axis.name in study.space.durations and (value := point[axis.name]):
             sizes = [units.size(unit, timeunit) for unit in ("weeks", "months")]
@@ -51,7 +53,10 @@ class Surroundings:
     """Around the best `point`."""
 
     def __init__(self, study: Study, lattice: Lattice, goal: Goal, point: Point) -> None:
-        self._study, self._lattice, self._goal, self._point = study, lattice, goal, point
+        self._study = study
+        self._lattice = lattice
+        self._goal = goal
+        self._point = point
         self._site = lattice.site_near(point)
         (self._best,) = study.solve([point], "solving the best point")
 
@@ -61,9 +66,10 @@ class Surroundings:
         return objective.worsening(results.get(objective.metric), self._best.get(objective.metric))
 
     def horizon_note(self) -> str | None:
-        lattice, site = self._lattice, self._site
-        for dimension, own in enumerate(lattice.dimensions):
-            if not (own.step and site[dimension]):
+        lattice = self._lattice
+        site = self._site
+        for dimension, varied in enumerate(lattice.dimensions):
+            if not (varied.step and site[dimension]):
                 continue
             below = moved(site, dimension, site[dimension] - 1)
             saved = [
@@ -72,12 +78,12 @@ class Surroundings:
             if not saved:
                 continue
             (results,) = self._study.solve(
-                [{**self._point, own.name: own.value(below[dimension])}], "looking at the horizon"
+                [{**self._point, varied.name: varied.value(below[dimension])}], "looking at the horizon"
             )
             if (extra := self.extra(results)) > 1e-4:
                 return (
                     f"the plan gains from the horizon: the last {quote(saved[0])} falls just beyond it. With "
-                    f"{own.name} one step shorter it would count, and the {self._goal.objective.metric} would be "
+                    f"{varied.name} one step shorter it would count, and the {self._goal.objective.metric} would be "
                     f"{extra:.2%} worse. If the plant runs on, search on a long-run metric or a later time"
                 )
         return None
@@ -92,58 +98,66 @@ class Surroundings:
             points: list[Point] = [{**best, name: value} for value in values]
             solved = self._study.solve(points, "rounding the plan")
             place = min(range(len(points)), key=lambda place: self._goal.rank(solved[place]))
-            best, results = dict(points[place]), solved[place]
+            best = dict(points[place])
+            results = solved[place]
         return best, results
 
-    def leeway(self) -> dict[str, tuple[Fraction, Fraction]]:
+    def nearly_best(self) -> dict[str, tuple[Fraction, Fraction]]:
         """For each range, with the others as they are: how far it can move and stay within 1% and the requirements."""
         found = {}
-        for dimension, own in enumerate(self._lattice.dimensions):
-            if own.axis:
+        for dimension, varied in enumerate(self._lattice.dimensions):
+            if varied.axis:
                 low, high = (self._reach(dimension, direction) for direction in (-1, 1))
-                found[own.name] = low, high
+                found[varied.name] = low, high
         return found
 
     def _reach(self, dimension: int, direction: int) -> Fraction:
-        own, start = self._lattice.dimensions[dimension], self._site[dimension]
+        varied = self._lattice.dimensions[dimension]
+        start = self._site[dimension]
 
         def is_good(value: Fraction | None) -> bool:
-            (results,) = self._study.solve([{**self._point, own.name: value}], "finding what is nearly as good")
+            (results,) = self._study.solve([{**self._point, varied.name: value}], "finding what is nearly as good")
             return not self._goal.shortfall(results) and self.extra(results) <= NEAR_BEST
 
-        good, bad = self._walk(dimension, direction, lambda index: is_good(own.value(index)))
-        if good == start and bad is not None and not own.step:
+        good, bad = self._walk(dimension, direction, lambda index: is_good(varied.value(index)))
+        if good == start and bad is not None and not varied.step:
             # Where a requirement binds, even the next values are bad, and one solve shows that.
-            near = own.clipped(start + direction * _NEXT_VALUES)
-            good, bad = (near, bad) if is_good(own.value(near)) else (good, near)
+            near = varied.clipped(start + direction * _NEXT_VALUES)
+            good, bad = (near, bad) if is_good(varied.value(near)) else (good, near)
         while bad is not None and abs(bad - good) > (
-            1 if own.step else max(_NEXT_VALUES, abs(good - start) / _SHARPNESS)
+            1 if varied.step else max(_NEXT_VALUES, abs(good - start) / _SHARPNESS)
         ):
             middle = (good + bad) // 2
-            good, bad = (middle, bad) if is_good(own.value(middle)) else (good, middle)
-        value, beyond = (
-            self._point[own.name] if good == start else own.value(good),
-            None if bad is None else own.value(bad),
-        )
+            good, bad = (middle, bad) if is_good(varied.value(middle)) else (good, middle)
+        value = self._point[varied.name] if good == start else varied.value(good)
+        beyond = None if bad is None else varied.value(bad)
         assert value is not None
-        if beyond is not None and not own.step and (round_value := _roundest(value, beyond)) and is_good(round_value):
+        if (
+            beyond is not None
+            and not varied.step
+            and (round_value := _roundest(value, beyond))
+            and is_good(round_value)
+        ):
             return round_value
         return value
 
     def _walk(self, dimension: int, direction: int, is_good: Callable[[int], bool]) -> tuple[int, int | None]:
         """The last good value and the first bad one. A metric is worst at one end of a cell, so both are tried."""
-        lattice, own = self._lattice, self._lattice.dimensions[dimension]
-        good, stride = self._site[dimension], 1 if own.step else own.size // 256
+        lattice = self._lattice
+        varied = self._lattice.dimensions[dimension]
+        good = self._site[dimension]
+        stride = 1 if varied.step else varied.size // 256
         for cells in range(2 * _MAX_CELLS):
             end = lattice.cell(moved(self._site, dimension, good), dimension)[direction > 0]
-            index = own.clipped(good + direction * stride)
-            if own.step and (end - good) * direction <= stride * 4:
-                index = own.clipped(end + direction) if end == good else end
+            index = varied.clipped(good + direction * stride)
+            if varied.step and (end - good) * direction <= stride * 4:
+                index = varied.clipped(end + direction) if end == good else end
             if index == good:
                 break
             if not is_good(index):
                 return good, index
-            good, stride = index, 4 * stride if cells or not own.step else max(2, own.size // 64)
+            good = index
+            stride = 4 * stride if cells or not varied.step else max(2, varied.size // 64)
         return good, None
 
 

@@ -46,7 +46,8 @@ def inputs_of(tree: Tree) -> list[Input]:
     texts = [text for keyword, _, text in tree.values() if keyword != "horizon"]
     named = used_parameters(tree, (text for text in texts if text not in tree.parameters or texts.count(text) > 1))
     named |= used_parameters(tree, filter(None, tree.parameters.values())) & used_parameters(tree, texts)
-    parts, places = tree.parts, {element.name: place for place, element in enumerate(tree.elements)}
+    parts = tree.parts
+    places = {element.name: place for place, element in enumerate(tree.elements)}
     groups = {
         places[m]: tuple(places[n] for n in each.children) for each in tree.all(CommonCause) for m in each.children
     }
@@ -57,11 +58,11 @@ def inputs_of(tree: Tree) -> list[Input]:
                 kind = "price" if domain is Domain.PRICE else _KINDS.get(keyword, "other")
                 owners = groups.get(place, (place,)) if keyword != "dorm" else (place,)
                 name = ".".join(filter(None, ["+".join(_name(parts[each]) for each in owners), keyword, argument]))
-                own = str(text) if text in tree.parameters and text not in named else None
+                follows = str(text) if text in tree.parameters and text not in named else None
                 is_share = domain is Domain.PROBABILITY or keyword == "dorm"
                 found.setdefault(
                     (owners, kind, keyword if len(owners) == 1 or kind == "other" else "", argument),
-                    Input(name, owners, keyword, kind, value, is_share, own, argument),
+                    Input(name, owners, keyword, kind, value, is_share, follows, argument),
                 )
     real = named - whole_parameters(tree)
     shared = ((str(name), tree.number(name, name)) for name in tree.parameters if name in real)
@@ -79,7 +80,10 @@ def _written(part: Part, tree: Tree) -> Iterator[tuple[str, str, Domain, str]]:
     """The keyword, the argument of a law, the domain and the text of each real number."""
     for keyword, domain, text in attributes(part):
         if domain in (Domain.LENGTH, Domain.LAW) and is_law(text):
-            yield from ((keyword, each.name, Domain.POSITIVE, own) for each, own in _free_arguments(text, tree))
+            yield from (
+                (keyword, each.name, Domain.POSITIVE, argument_text)
+                for each, argument_text in _free_arguments(text, tree)
+            )
         elif domain in ARITHMETIC or domain is Domain.LENGTH:
             yield keyword, "", domain, text
     if isinstance(part, DftcalcInspection):
@@ -89,11 +93,13 @@ def _written(part: Part, tree: Tree) -> Iterator[tuple[str, str, Domain, str]]:
 def _free_arguments(text: str, tree: Tree) -> Iterator[tuple[Argument, str]]:
     """Those that can move either way. A mode at the end of its range can't."""
     law = read_law(text)
-    values = {each.name: tree.number(own, each.name) or Fraction(0) for each, own in law.arguments.items()}
-    for each, own in law.arguments.items():
+    values = {
+        each.name: tree.number(argument_text, each.name) or Fraction(0) for each, argument_text in law.arguments.items()
+    }
+    for each, argument_text in law.arguments.items():
         moved = ({**values, each.name: values[each.name] * Fraction(percent, 100)} for percent in (95, 105))
         if not any(map(law.kind.fault, moved)):
-            yield each, own
+            yield each, argument_text
 
 
 def with_factors(tree: Tree, inputs: Sequence[Input]) -> tuple[Tree, list[str]]:
@@ -102,31 +108,33 @@ def with_factors(tree: Tree, inputs: Sequence[Input]) -> tuple[Tree, list[str]]:
     while any(name.startswith(stem) for name in tree.parameters):
         stem += "_"
     names = [f"{stem}{number}" for number in range(len(inputs))]
-    parts, parameters = list(tree.parts), {**tree.parameters, **dict.fromkeys(names, "1")}
+    parts = list(tree.parts)
+    parameters = {**tree.parameters, **dict.fromkeys(names, "1")}
     for each, name in zip(inputs, names, strict=True):
         if not each.places:
-            own = each.value if uncertain_law(parameters[each.keyword]) else parameters[each.keyword]
-            parameters[each.keyword] = f"({own})*{name}"
+            written = each.value if uncertain_law(parameters[each.keyword]) else parameters[each.keyword]
+            parameters[each.keyword] = f"({written})*{name}"
         for place in each.places:
             parts[place] = _scaled(parts[place], each, name)
     return replace(tree.with_parts(parts), parameters=parameters, horizon=None), names
 
 
-def _scaled(part: Part, own: Input, factor: str) -> Part:
+def _scaled(part: Part, varied: Input, factor: str) -> Part:
     if isinstance(part, DftcalcInspection):
         return replace(part, pace=f"({part.pace})*{factor}")
     owner: Any = type(part)
-    fields, keyword = (
-        {key: field for key, (field, _) in schema(owner, getattr(part, "kind", None)).items()},
-        own.keyword,
-    )
+    fields = {key: field for key, (field, _) in schema(owner, getattr(part, "kind", None)).items()}
+    keyword = varied.keyword
     if getattr(part, fields[keyword]) is None:  # a member of a common cause that gives the inverse
-        keyword, factor = _INVERSES[keyword], f"(1/{factor})"
+        keyword = _INVERSES[keyword]
+        factor = f"(1/{factor})"
     text = getattr(part, fields[keyword])
-    if own.argument:
+    if varied.argument:
         law = read_law(text)
         arguments = {
-            each: f"({old})*{factor}" if each.name == own.argument else old for each, old in law.arguments.items()
+            each: f"({old})*{factor}" if each.name == varied.argument else old for each, old in law.arguments.items()
         }
-    changes: Any = {fields[keyword]: str(law._replace(arguments=arguments)) if own.argument else f"({text})*{factor}"}
+    changes: Any = {
+        fields[keyword]: str(law._replace(arguments=arguments)) if varied.argument else f"({text})*{factor}"
+    }
     return replace(part, **changes)

@@ -39,7 +39,8 @@ def modules_of(tree: Tree, point: Point, timing: str | None) -> list[Tree]:
         return tree.graph[name] if isinstance(gate := tree.by_name[name], Gate) and gate.kind == "or" else []
 
     operands = [name for name in reachable([tree.top], alternatives) if not alternatives(name)]
-    graph, above = nx.Graph(), set(reachable([tree.top], alternatives)) - set(operands)
+    graph = nx.Graph()
+    above = set(reachable([tree.top], alternatives)) - set(operands)
     graph.add_nodes_from(tree.graph.keys() - above)
     for element in tree.elements:
         if isinstance(element, Dependency | Restriction | CommonCause) or (
@@ -59,8 +60,8 @@ def modules_of(tree: Tree, point: Point, timing: str | None) -> list[Tree]:
         return [tree]
     cutter = _Cutter(tree, operands)
     return [
-        cutter.cut(own, [groups[n] for n in own if isinstance(n, int)])
-        for own in sorted(components, key=cutter.first_place)
+        cutter.cut(component, [groups[n] for n in component if isinstance(n, int)])
+        for component in sorted(components, key=cutter.first_place)
     ]
 
 
@@ -72,16 +73,23 @@ def _groups(system: System) -> Iterator[Group]:
     from ...engines.independent.groups import Groups
 
     for members in Groups(system).members:
-        own = defaultdict(list)
+        indices_by_kind = defaultdict(list)
         for kind, index in members:
-            own[kind].append(index)
-        work = [system.checks[index].name for index in own["check"]] + [system.actions[n].name for n in own["action"]]
-        yield [system.events[index].name for index in own["event"]], work, [system.stocks[n].name for n in own["stock"]]
+            indices_by_kind[kind].append(index)
+        work = [system.checks[index].name for index in indices_by_kind["check"]] + [
+            system.actions[n].name for n in indices_by_kind["action"]
+        ]
+        yield (
+            [system.events[index].name for index in indices_by_kind["event"]],
+            work,
+            [system.stocks[n].name for n in indices_by_kind["stock"]],
+        )
 
 
 class _Cutter:
     def __init__(self, tree: Tree, operands: list[str]) -> None:
-        self._tree, self._operands = tree, set(operands)
+        self._tree = tree
+        self._operands = set(operands)
         self._places = {element.name: place for place, element in enumerate(tree.elements)}
         self._dialect = tree.dialect or guessed_dialect(tree)
         self._targets: dict[str, set[str]] = {}
@@ -102,15 +110,19 @@ class _Cutter:
         )
 
     def cut(self, members: set[str | int], groups: list[Group]) -> Tree:
-        tree, nodes = self._tree, {name for name in members if isinstance(name, str)}
+        tree = self._tree
+        nodes = {name for name in members if isinstance(name, str)}
         work, stocks = ({name for group in groups for name in group[kind]} for kind in (1, 2))
         elements = [
             self._within(tree.by_name[name], nodes, work) for name in sorted(nodes | work, key=self._places.__getitem__)
         ]
-        top, operands = f'"{tree.top}"', tuple(sorted(nodes & self._operands))  # no name in a model holds a quote
+        # No name in a model holds a quote.
+        top = f'"{tree.top}"'
+        operands = tuple(sorted(nodes & self._operands))
         crews = {element.crew for element in elements if isinstance(element, Action)}
         priced = (
-            replace(own, children=tuple(name for name in own.children if name in nodes)) for own in tree.element_costs
+            replace(costs, children=tuple(name for name in costs.children if name in nodes))
+            for costs in tree.element_costs
         )
         module = replace(
             tree,
@@ -118,11 +130,15 @@ class _Cutter:
             elements=(*elements, Gate(top, "or", operands) if operands else Event(top, lambda_="0")),
             crews=tuple(crew for crew in tree.crews if crew.name in crews),
             stocks=tuple(stock for stock in tree.stocks if stock.name in stocks),
-            element_costs=tuple(own for own in priced if own.children),
+            element_costs=tuple(costs for costs in priced if costs.children),
             dialect=self._dialect,
             horizon=None,
             strategies={},
         )
-        texts = [*(text for _, _, text in module.values()), *tree.uncertain, *(own.rho for own in tree.correlations)]
+        texts = [
+            *(text for _, _, text in module.values()),
+            *tree.uncertain,
+            *(correlation.rho for correlation in tree.correlations),
+        ]
         used = used_parameters(tree, texts)
         return replace(module, parameters={name: tree.parameters[name] for name in sorted(used)})

@@ -12,7 +12,8 @@ from ...common.arrays import Floats
 from ...semantics.metrics import PROBABILITIES
 
 # Nearly the range of a float, so that logarithms stay finite.
-_SMALLEST, _LARGEST = 1e-300, 1e300
+_SMALLEST = 1e-300
+_LARGEST = 1e300
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Scale:
 
     def noise(self, row: Result) -> float:
         """How far the score of a simulated result may be off."""
-        (low, high), (least, most) = row._interval, row._complement_interval
+        (low, high) = row._interval
+        (least, most) = row._complement_interval
         return (self.score(high, least) - self.score(low, most)) / 2
 
     def value(self, scores: ArrayLike) -> Floats:

@@ -42,7 +42,9 @@ COLUMNS = (
     "jump",
     "jump_cause",
 )
-_PERCENT, _SMALL, _UNDER_NOISE = Fraction(1, 100), Fraction(1, 400), Fraction(1, 10)
+_PERCENT = Fraction(1, 100)
+_SMALL = Fraction(1, 400)
+_UNDER_NOISE = Fraction(1, 10)
 # Slower solves get the form of difference that needs fewer of them.
 _SLOW_SECONDS = 0.2
 # Far less than any step, and enough to part instants that coincide.
@@ -73,7 +75,8 @@ def sensitivity(
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
         time: By default the model's horizon, or else 1.
     """
-    names, settings = metrics_of(tree, metrics), Options.given(options)
+    names = metrics_of(tree, metrics)
+    settings = Options.given(options)
     compile_model(tree, timing=settings.timing)
     return sensitivities(tree, inputs_of(tree), names, time_of(tree, time), settings)
 
@@ -92,13 +95,13 @@ def sensitivities(
         both = sorted([*first.rows, *second.rows], key=lambda row: metrics.index(row["metric"]))
         return replace(first, rows=both, notes=tuple(dict.fromkeys((*first.notes, *second.notes))))
     varied, factors = with_factors(tree, inputs)
-    own: Point = dict.fromkeys(factors, Fraction(1))
+    as_written: Point = dict.fromkeys(factors, Fraction(1))
     delays = [name for name, each in zip(factors, inputs, strict=True) if each.keyword in LENGTHS]
     spanning = [
-        own,
-        *({**own, name: 1 + _PERCENT} for name, each in zip(factors, inputs, strict=True) if each.argument),
+        as_written,
+        *({**as_written, name: 1 + _PERCENT} for name, each in zip(factors, inputs, strict=True) if each.argument),
     ]
-    spanning += [*({**own, **dict.fromkeys(delays, 1 + side * _PERCENT)} for side in (-1, 1))]
+    spanning += [*({**as_written, **dict.fromkeys(delays, 1 + side * _PERCENT)} for side in (-1, 1))]
     with study(
         varied,
         Space((), dict.fromkeys(factors, (Fraction(1),)), frozenset()),
@@ -107,10 +110,12 @@ def sensitivities(
         options,
         spanning=spanning,
     ) as solves:
-        designs = [_design(solves, own, name, each) for name, each in zip(factors, inputs, strict=True)]
-        points = [[{**own, name: end} for end in each.factors] for name, each in zip(factors, designs, strict=True)]
-        solves.expect(len({solves.key(own), *(solves.key(point) for some in points for point in some)}))
-        (base,) = solves.solve([own], "solving the model")
+        designs = [_design(solves, as_written, name, each) for name, each in zip(factors, inputs, strict=True)]
+        points = [
+            [{**as_written, name: end} for end in each.factors] for name, each in zip(factors, designs, strict=True)
+        ]
+        solves.expect(len({solves.key(as_written), *(solves.key(point) for some in points for point in some)}))
+        (base,) = solves.solve([as_written], "solving the model")
         solves.solve([point for some in points for point in some], "varying each input")
         solved = [solves.solve(some, "") for some in points]
     rows = [
@@ -143,7 +148,7 @@ class _Design:
         return (*self.ends, 1 + self.reach) if self.jump_cause else self.ends
 
 
-def _design(solves: Study, own: Point, name: str, given: Input) -> _Design:
+def _design(solves: Study, as_written: Point, name: str, given: Input) -> _Design:
     one = Fraction(1)
     if given.kind == "price":  # the cost is linear in it
         return _Design((one, 2 * one))
@@ -195,7 +200,8 @@ def _beside_the_jump(solves: Study, system_at: Callable[[Fraction], System], rea
     def counts(factor: Fraction) -> dict[tuple[int, str], int]:
         return instants_within(system_at(factor), solves.time)
 
-    before, after = counts(Fraction(1)), counts(1 + reach)
+    before = counts(Fraction(1))
+    after = counts(1 + reach)
     crossing = {name: after.get((index, name), 0) - count for (index, name), count in before.items()}
     if any(abs(change) > 1 for change in crossing.values()):
         return None
@@ -217,13 +223,14 @@ def _beside_the_jump(solves: Study, system_at: Callable[[Fraction], System], rea
 
 
 def _row(given: Input, design: _Design, metric: str, base: Results, solved: Sequence[Results]) -> dict[str, Any]:
-    rows, (value, _) = [results.get(metric) for results in (base, *solved)], central(base.get(metric))
+    rows = [results.get(metric) for results in (base, *solved)]
+    (value, _) = central(base.get(metric))
     is_near_one = metric in PROBABILITIES and value > 0.5
-    own, before, after, *far = (-central(row)[1] if is_near_one else central(row)[0] for row in rows)
+    at_written, before, after, *far = (-central(row)[1] if is_near_one else central(row)[0] for row in rows)
     scale = float(design.reach / (design.ends[1] - design.ends[0]))
     change = (after - before) * scale if after != before else 0.0
     error = abs(scale) * math.hypot(*(_error(row, is_near_one) for row in rows[1:3]))
-    jump = far[0] - own - change if far else 0.0
+    jump = far[0] - at_written - change if far else 0.0
     is_notable = abs(jump) > 2 * error + _NOTABLE_JUMP * abs(change)
     is_unrelated = given.kind == "price" and not metric.endswith("cost")
     return {

@@ -12,7 +12,8 @@ from .space import Point
 from .study import Key, Study
 
 # The shares of a fit's tolerance that a sketch aims at, and that it may be found to be off by.
-_AIM, _ALLOWED = 1 / 100, 1 / 20
+_AIM = 1 / 100
+_ALLOWED = 1 / 20
 # Below this a sketch saves nothing.
 _FINEST = 1e-5
 
@@ -22,7 +23,10 @@ class Sketches:
     where the engine has no quicker way, or that is too rough."""
 
     def __init__(self, study: Study, probes: Sequence[Point], tolerance: float) -> None:
-        self._study, self._aim, self._drawn, self.error = study, _AIM * tolerance, dict[Key, Results](), 0.0
+        self._study = study
+        self._aim = _AIM * tolerance
+        self._drawn = dict[Key, Results]()
+        self.error = 0.0
         if study.is_statistical or tolerance < _FINEST:
             return
         try:

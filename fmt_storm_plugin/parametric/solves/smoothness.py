@@ -19,7 +19,8 @@ _MAX_INSTANTS = 20_000
 
 def jumping(study: Study, chosen: Point) -> list[str]:
     """The ranges that move instants of the calendar, if the metrics jump within the ranges."""
-    space, timing = study.space, study.options.timing
+    space = study.space
+    timing = study.options.timing
     system = compile_model(bind(study.tree, chosen), timing=timing, free=[axis.name for axis in space.axes]).system
     fixed = [delay for delay in system.delays if delay.is_fixed] if system else []
     moving = sorted({name for delay in fixed for name in delay.mean.parameters()})
@@ -76,7 +77,8 @@ def _order(system: System, horizon: Fraction) -> tuple[frozenset[object], ...] |
     for index, check in enumerate(system.checks):
         if check.period is None or not check.period.is_fixed:
             continue
-        first, ends = (check.first or check.period).mean.exact, [time.exact for _, time in system.fixed_ends(check)]
+        first = (check.first or check.period).mean.exact
+        ends = [time.exact for _, time in system.fixed_ends(check)]
         count = max(0, (horizon - first) // check.period.mean.exact + 1)
         if len(instants) + count > _MAX_INSTANTS:
             return None

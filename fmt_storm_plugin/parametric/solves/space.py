@@ -58,7 +58,8 @@ class Axis:
     def value_at(self, coordinate: float) -> Fraction:
         if abs(coordinate) > 1 - 1e-9:
             return self.high if coordinate > 0 else self.low
-        (a, b, c, d), u = self.coefficients, Fraction(coordinate)
+        (a, b, c, d) = self.coefficients
+        u = Fraction(coordinate)
         return self._rounded(float((d * u - b) / (a - c * u)), 12)
 
     @property
@@ -69,12 +70,15 @@ class Axis:
         """The value at a place from -1 to 1, in a search. Every decade of a period or rate gets the same room."""
         if abs(place) > 1 - 1e-9:
             return self.high if place > 0 else self.low
-        low, high, share = float(self.low), float(self.high), (place + 1) / 2
+        low = float(self.low)
+        high = float(self.high)
+        share = (place + 1) / 2
         return self._rounded(low * (high / low) ** share if self._is_geometric else low + (high - low) * share, digits)
 
     def place(self, values: Floats) -> Floats:
         """The inverse of `spread`."""
-        low, high = float(self.low), float(self.high)
+        low = float(self.low)
+        high = float(self.high)
         shares = np.log(values / low) / math.log(high / low) if self._is_geometric else (values - low) / (high - low)
         return np.asarray(2 * shares - 1)
 
@@ -163,7 +167,8 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
     if not ranges and not choices:
         raise CallError(_how_to_call(tree))
     used = used_parameters(tree, (text for _, _, text in tree.values()))
-    ranges, choices = _by_name(tree, ranges or {}, used), _by_name(tree, choices or {}, used)
+    ranges = _by_name(tree, ranges or {}, used)
+    choices = _by_name(tree, choices or {}, used)
     for name in (*ranges, *choices):
         if name not in used:
             raise CallError(f"nothing in the model depends on the parameter {name}")
@@ -171,10 +176,8 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
             raise CallError(f"{name} has both a range and choices; give one of them")
     counts = whole_parameters(tree)
     whole = {name: _whole_numbers(tree, name, ends) for name, ends in (ranges or {}).items() if name in counts}
-    ranges, choices = (
-        {name: ends for name, ends in (ranges or {}).items() if name not in whole},
-        {**whole, **(choices or {})},
-    )
+    ranges = {name: ends for name, ends in (ranges or {}).items() if name not in whole}
+    choices = {**whole, **(choices or {})}
     if len(ranges or ()) > most_ranges:
         raise CallError(f"at most {most_ranges:,} parameters can have a range")
     bent = used_parameters(tree, (text for _, domain, text in tree.values() if domain is not Domain.PRICE))
@@ -194,8 +197,8 @@ def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges
     together = len(space.choices) > MANY_RANGES and not space.stand_ins
     for names in [list(space.choices)] if together else ([name] for name in space.choices):
         for place in range(max(len(space.choices[name]) for name in names)):
-            own = {name: space.choices[name][place] for name in names if place < len(space.choices[name])}
-            bind(tree, space.point([0] * len(axes), first | own))
+            tried = {name: space.choices[name][place] for name in names if place < len(space.choices[name])}
+            bind(tree, space.point([0] * len(axes), first | tried))
     return space
 
 
@@ -230,7 +233,8 @@ def _stand_ins(tree: Tree, sizes: Mapping[str, tuple[Fraction | None, ...]]) -> 
     sizes = {name: values for name, values in sizes.items() if name in whole_parameters(stocks)}
     if math.prod(map(len, sizes.values())) > limits.WHOLE_NUMBERS:
         raise CallError(f"sizes and reorder points may have at most {limits.WHOLE_NUMBERS:,} combinations")
-    good, bad = list[Point](), list[Point]()
+    good = list[Point]()
+    bad = list[Point]()
     for point in (dict(zip(sizes, values, strict=True)) for values in product(*sizes.values())):
         try:
             bind(stocks, point)
@@ -277,13 +281,16 @@ def _how_to_call(tree: Tree) -> str:
     chances = {text for _, domain, text in tree.values() if domain is Domain.PROBABILITY}
     examples = {}
     for name in names:
-        own = tree.scope_values().get(name)
+        written = tree.scope_values().get(name)
         if name in whole_parameters(tree):
-            examples[name] = (own is None, f"{own or 1:g}:{(own or 1) + 3:g}")
-        elif name in chances or own is None:
-            examples[name] = (own is None, "0.1:0.9" if name in chances else "0.5:1")
+            examples[name] = (written is None, f"{written or 1:g}:{(written or 1) + 3:g}")
+        elif name in chances or written is None:
+            examples[name] = (written is None, "0.1:0.9" if name in chances else "0.5:1")
         else:
-            examples[name] = (False, ":".join(f"{end:g}" for end in sorted((own / 2, own * 2))) if own else "0:1")
+            examples[name] = (
+                False,
+                ":".join(f"{end:g}" for end in sorted((written / 2, written * 2))) if written else "0:1",
+            )
     needed = [name for name in names if tree.parameters[name] is None] or [min(names, key=lambda n: examples[n][0])]
     listed = ", ".join(f"{name}={tree.parameters[name] or '(no value)'}" for name in names)
     flags = " ".join(f"--range {name}={examples[name][1]}" for name in needed)

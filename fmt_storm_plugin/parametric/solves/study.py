@@ -41,16 +41,24 @@ class Study:
     """Simulated points share their seed and number of runs, so that differences between them are not sampling error."""
 
     def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int, seconds: float) -> None:
-        self.tree, self.space, self._pilot, self._pool, self._slots = tree, space, pilot, pool, slots
-        self.metrics, self.time, self.options = pilot.metrics, pilot.times[-1], pilot.options
+        self.tree = tree
+        self.space = space
+        self._pilot = pilot
+        self._pool = pool
+        self._slots = slots
+        self.metrics = pilot.metrics
+        self.time = pilot.times[-1]
+        self.options = pilot.options
         self.seconds_per_solve = seconds
         self.solved: dict[Key, Results] = {}
-        self._finished, self._expected = 0, _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
+        self._finished = 0
+        self._expected = _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
         self._is_open_ended = True
 
     def about(self, tree: Tree, space: Space) -> Study:
         """The same question about a part of the tree. It is solved exactly if it can be, though the whole can't."""
-        middle, options = bind(tree, middle_of(tree, space)), replace(self.options, neighbours=None)
+        middle = bind(tree, middle_of(tree, space))
+        options = replace(self.options, neighbours=None)
         pilot = ask(middle, self.metrics, self._pilot.times, replace(options, engine="auto"), complements=True)
         engine, needs = auto.choose(pilot)
         pilot = replace(pilot, options=options) if engine is SIMULATOR and self.is_statistical else pilot
@@ -61,7 +69,8 @@ class Study:
 
     def expect(self, solves: int, *, exactly: bool = True) -> None:
         """So many more solves are to come. This is only for the display of progress."""
-        self._expected, self._is_open_ended = self._finished + solves, not exactly
+        self._expected = self._finished + solves
+        self._is_open_ended = not exactly
 
     @property
     def is_statistical(self) -> bool:
@@ -122,7 +131,8 @@ class Study:
         return replace(self.options, threads=threads, scheduler=None)
 
     def question(self, point: Point, options: Options, metrics: tuple[str, ...] = ()) -> Question:
-        tree, pilot = bind(self.tree, self._changed(point)), self._pilot
+        tree = bind(self.tree, self._changed(point))
+        pilot = self._pilot
         return ask(tree, metrics or self.metrics, pilot.times, options, complements=pilot.complements)
 
     def answers(self, questions: Iterable[Question], count: int, purpose: str) -> Iterator[Results]:
@@ -185,8 +195,9 @@ def middle_of(tree: Tree, space: Space) -> Point:
     chosen = {name: min(values, key=lambda value: (value is None, value)) for name, values in space.choices.items()}
     # The least size is seldom the best, and its shortages would call for far more runs than the others need.
     for name in space.whole:
-        own, values = tree.scope_values().get(name), space.choices[name]
-        chosen[name] = next((value for value in values if value == own), values[len(values) // 2])
+        written = tree.scope_values().get(name)
+        values = space.choices[name]
+        chosen[name] = next((value for value in values if value == written), values[len(values) // 2])
     return space.point([0] * len(space.axes), chosen)
 
 
@@ -205,7 +216,8 @@ def _runs(pilot: Question, progress: Progress) -> int:
 
 def spanning_points(space: Space) -> list[Point]:
     """The ends of all ranges and choices, and seeded points between."""
-    rng, points = random.Random(0), []
+    rng = random.Random(0)
+    points = []
     choices = {
         name: sorted(values, key=lambda value: (value is None, value))[: max(1, len(values) - (None in values))]
         for name, values in space.choices.items()

@@ -1,4 +1,12 @@
-"""The course of one component from its renewal equation: up to a time, or in the limit."""
+"""The course of one component from its renewal equation: up to a time, or in the limit.
+
+Up to a time, `renewals` is solved from one life at time 0. In the limit, the renewal-reward theorem gives
+
+    rate of a flow = E[its amount in a cycle] / E[length of a cycle].
+
+Under a calendar the cycle is the calendar's, and the lives that begin in it are the fixed point of the linear map from
+those of one cycle to those of the next.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +30,6 @@ from ...semantics.prices import checks_done, jobs_ended, targets_treated, time_w
 from ...semantics.system import System
 from . import renewals, timeline
 from .course import ONE_CELL, Course, Pattern, weights_until
-from .policy import Policy
 from .renewals import (
     BORN,
     BORN_LATE,
@@ -37,6 +44,7 @@ from .renewals import (
     Flow,
     Renewals,
 )
+from .upkeep import Upkeep
 
 _TIME = "time"
 # The share of the lives that may be lost from the grid, at the first level. It is halved at each.
@@ -58,7 +66,7 @@ class Solution:
     flows: Mapping[Flow, Floats]
     seconds: float
     chances: Mapping[float, Mapping[Flow, float]] = field(default_factory=dict)
-    doubt: float = 0.0
+    residual: float = 0.0
 
 
 def _begin(cells: Cells, cases: int, *, where: Sequence[tuple[int, int]] | None = None, first: int = 0) -> Floats:
@@ -73,13 +81,13 @@ def _begin(cells: Cells, cases: int, *, where: Sequence[tuple[int, int]] | None 
 
 @lru_cache(maxsize=1024)
 def _over_time(
-    policy: Policy, times: tuple[Fraction, ...], level: int, until_failure: bool, for_curves: bool
+    upkeep: Upkeep, times: tuple[Fraction, ...], level: int, until_failure: bool, for_curves: bool
 ) -> Solution:
-    line = timeline.up_to(policy, times, level, for_curves=for_curves)
-    solved = Renewals(policy, line, level, {FIRST: _begin(line.cells, 1)}, until_failure=until_failure, is_closed=True)
+    line = timeline.up_to(upkeep, times, level, for_curves=for_curves)
+    solved = Renewals(upkeep, line, level, {FIRST: _begin(line.cells, 1)}, until_failure=until_failure, is_closed=True)
     flows = {**solved.flows, _TIME: line.cells.weights[..., None]}
     if not solved.counts_checks:
-        flows |= {renewals.checks(number): np.zeros_like(flows[_TIME]) for number in range(len(policy.rounds))}
+        flows |= {renewals.checks(number): np.zeros_like(flows[_TIME]) for number in range(len(upkeep.rounds))}
         for cell, number in ((cell, number) for cell, numbers in line.due.items() for number in numbers):
             flows[renewals.checks(number)][cell, :, 0] = gauss(line.cells.order)[1]
     chances = {time: solved.chances_after(time) for time in map(float, times)}
@@ -87,9 +95,9 @@ def _over_time(
 
 
 def _far_ahead(
-    policy: Policy,
+    upkeep: Upkeep,
     times: tuple[Fraction, ...],
-    settling: timeline.Settling,
+    settling: timeline.SettledSpan,
     level: int,
     discount: float,
     for_curves: bool,
@@ -97,11 +105,11 @@ def _far_ahead(
     """Up to the time when it has settled, and from there on at the rates of the limit.
 
     Each later rate is a mean of earlier ones, over as long as a life and its repair can last. So it differs from its
-    limit by no more than the rates did while they were `settling`, and that is the doubt.
+    limit by no more than the rates did while they were `settling`, and that is the residual.
     """
     settled = Fraction(f"{settling.end:.4g}")
-    early = _over_time(policy, (*(time for time in times if time < settled), settled), level, False, for_curves)
-    limit = _in_the_limit(policy, 0.0, level, False, for_curves)
+    early = _over_time(upkeep, (*(time for time in times if time < settled), settled), level, False, for_curves)
+    limit = _in_the_limit(upkeep, 0.0, level, False, for_curves)
     rates = {flow: float(masses.sum()) for flow, masses in limit.flows.items()}
     start = float(settled)
     count = int(np.searchsorted(early.cells.starts + early.cells.lengths / 2, start * (1 + 1e-14), "right"))
@@ -121,31 +129,33 @@ def _far_ahead(
     chances = {time: defaultdict(float, rates) for time in late_times}
     window = slice(int(np.searchsorted(cells.ends, settling.start)), count)
     lengths = cells.lengths[window]
-    doubt = 0.0
+    residual = 0.0
     for flow in (flow for flow in (FAILED, TIME_FAILED, STOPPED, renewals.ended(0)) if rates.get(flow)):
         excess = flows[flow][window].sum(axis=(1, 2)) / rates[flow] - lengths
-        doubt = max(doubt, float(np.abs(excess / np.maximum(lengths, lengths.max() / 4)).max()))
-    return Solution(cells, flows, early.seconds + limit.seconds, {**early.chances, **chances}, doubt)
+        residual = max(residual, float(np.abs(excess / np.maximum(lengths, lengths.max() / 4)).max()))
+    return Solution(cells, flows, early.seconds + limit.seconds, {**early.chances, **chances}, residual)
 
 
 @lru_cache(maxsize=1024)
-def _in_the_limit(policy: Policy, discount: float, level: int, until_failure: bool, for_curves: bool) -> Solution:
+def _in_the_limit(upkeep: Upkeep, discount: float, level: int, until_failure: bool, for_curves: bool) -> Solution:
     """Each life is followed until the next begins, from each node of one cycle of the calendar. That gives a Markov
     chain over those nodes, whose first state is the first life."""
-    if len(policy.rounds) > 1 or any(not 0 < each.first <= each.period for each in policy.rounds if not policy.by_age):
+    if len(upkeep.rounds) > 1 or any(not 0 < each.first <= each.period for each in upkeep.rounds if not upkeep.by_age):
         raise NoAnswerError("in the long run it takes one timed check, which first falls due within its period")
-    line = timeline.of_one_life(policy, discount, level, for_curves=for_curves)
-    cells, cycle = line.cells, line.cycle
+    line = timeline.of_one_life(upkeep, discount, level, for_curves=for_curves)
+    cells = line.cells
+    cycle = line.cycle
     nodes = [(cell, node) for cell in range(cycle) for node in range(cells.order)]
-    may_wait = cycle and (policy.rounds[0].stage or (policy.blocks and not until_failure))
+    may_wait = cycle and (upkeep.rounds[0].stage or (upkeep.blocks and not until_failure))
     kinds = [(BORN, REBORN), (BORN_LATE, REBORN_LATE)][: 1 + bool(may_wait)]
     each = len(nodes) or 1
     cases = 1 + each * len(kinds)
     given: dict[Flow, Floats] = {FIRST: _begin(cells, cases)} | {
         born: _begin(cells, cases, where=nodes or None, first=1 + place * each) for place, (born, _) in enumerate(kinds)
     }
-    solved = Renewals(policy, line, level, given, until_failure=until_failure, is_closed=False)
-    flows, fading = solved.flows, np.exp(-discount * cells.nodes)
+    solved = Renewals(upkeep, line, level, given, until_failure=until_failure, is_closed=False)
+    flows = solved.flows
+    fading = np.exp(-discount * cells.nodes)
     # How long after its place in the first cycle each node lies.
     later = cells.nodes - np.tile(cells.nodes[:cycle], (len(cells) // cycle, 1)) if cycle else cells.nodes
 
@@ -161,14 +171,15 @@ def _in_the_limit(policy: Policy, discount: float, level: int, until_failure: bo
         rows = (folded(flows[reborn] * np.asarray(weights)[..., None]).reshape(each, cases) for _, reborn in kinds)
         return np.vstack([np.zeros(cases), *rows])
 
-    moves, failures = chain(1.0), (flows[FAILED] + flows[FAILED_IN_JOB]) * until_failure
+    moves = chain(1.0)
+    failures = (flows[FAILED] + flows[FAILED_IN_JOB]) * until_failure
     moves[0] = failures.sum(axis=(0, 1))  # which starts it all again
     if np.abs(moves.sum(axis=0) - 1).max() > _LOST / 2**level:
         raise NoAnswerError("not every life is followed by another")
     if discount:
         visits = discount * np.linalg.solve(np.eye(cases) - chain(np.exp(-discount * later)), np.eye(cases)[0])
         found = {flow: np.tensordot(fading, masses @ visits, 2).reshape(1, 1, 1) for flow, masses in flows.items()}
-        found = _with_plain_checks(policy, solved, found | {_TIME: np.ones((1, 1, 1))}, ONE_CELL, discount)
+        found = _with_plain_checks(upkeep, solved, found | {_TIME: np.ones((1, 1, 1))}, ONE_CELL, discount)
         return Solution(ONE_CELL, found, solved.seconds)
     balance = np.vstack([np.eye(cases) - moves / moves.sum(axis=0), np.ones(cases)])
     visits = np.linalg.lstsq(balance, np.eye(cases + 1)[-1])[0]
@@ -178,22 +189,23 @@ def _in_the_limit(policy: Policy, discount: float, level: int, until_failure: bo
         return Solution(ONE_CELL, {_TIME: np.full((1, 1, 1), mean_time)}, solved.seconds)
     one = Cells(cells.starts[:cycle], cells.lengths[:cycle], cells.order) if cycle else ONE_CELL
     found = {flow: folded(masses @ visits)[..., None] * one.ends[-1] / length for flow, masses in flows.items()}
-    found = _with_plain_checks(policy, solved, found | {_TIME: one.weights[..., None]}, one, 0.0)
+    found = _with_plain_checks(upkeep, solved, found | {_TIME: one.weights[..., None]}, one, 0.0)
     return Solution(one, found, solved.seconds)
 
 
 def _with_plain_checks(
-    policy: Policy, solved: Renewals, flows: dict[Flow, Floats], cells: Cells, discount: float
+    upkeep: Upkeep, solved: Renewals, flows: dict[Flow, Floats], cells: Cells, discount: float
 ) -> dict[Flow, Floats]:
-    if not policy.rounds or solved.counts_checks:
+    if not upkeep.rounds or solved.counts_checks:
         return flows
-    first, period = float(policy.rounds[0].first), float(policy.rounds[0].period)
+    first = float(upkeep.rounds[0].first)
+    period = float(upkeep.rounds[0].period)
     rate = discount * math.exp(-discount * first) / -math.expm1(-discount * period) if discount else 1 / period
     return flows | {renewals.checks(0): rate * cells.weights[..., None]}
 
 
 def solution_of(
-    policy: Policy,
+    upkeep: Upkeep,
     times: tuple[Fraction, ...] | None,
     level: int,
     *,
@@ -202,28 +214,28 @@ def solution_of(
     for_curves: bool = False,
 ) -> Solution:
     """Without `times`, in the limit. Only there does the `discount` weigh the flows."""
-    for_curves = for_curves and any(stage.law for stage in policy.repair or ())
+    for_curves = for_curves and any(stage.law for stage in upkeep.repair or ())
     if times is None:
-        solution = _in_the_limit(policy, discount, level, until_failure, for_curves)
-    elif not until_failure and (settling := timeline.settling_of(policy)) and _FAR * settling.end < times[-1]:
-        solution = _far_ahead(policy, times, settling, level, discount, for_curves)
+        solution = _in_the_limit(upkeep, discount, level, until_failure, for_curves)
+    elif not until_failure and (settling := timeline.settling_of(upkeep)) and _FAR * settling.end < times[-1]:
+        solution = _far_ahead(upkeep, times, settling, level, discount, for_curves)
     else:
-        solution = _over_time(policy, times, level, until_failure, for_curves)
+        solution = _over_time(upkeep, times, level, until_failure, for_curves)
     spend(solution.seconds)
     return solution
 
 
 def failures_of_renewals(life: Life, span: Fraction, discount: float, level: int) -> tuple[float, float]:
-    """The discounted number in this span, if each is replaced at once; and its doubt."""
-    policy = Policy(life, life, Fraction(0), repair=(), success=1.0, rounds=(), by_age=False, blocks=False)
-    solution = solution_of(policy, (span,), level, discount=discount)
+    """The discounted number in this span, if each is replaced at once; and its residual."""
+    upkeep = Upkeep(life, life, Fraction(0), repair=(), success=1.0, rounds=(), by_age=False, blocks=False)
+    solution = solution_of(upkeep, (span,), level, discount=discount)
     weights = weights_until(solution.cells, float(span), discount)
-    return float(np.tensordot(weights, solution.flows[FAILED][..., 0], 2)), solution.doubt
+    return float(np.tensordot(weights, solution.flows[FAILED][..., 0], 2)), solution.residual
 
 
 def course_of_component(
     system: System,
-    policy: Policy,
+    upkeep: Upkeep,
     outputs: Sequence[int],
     times: tuple[Fraction, ...] | None,
     level: int,
@@ -233,7 +245,7 @@ def course_of_component(
     for_curves: bool = False,
 ) -> Course:
     """The keywords are those of `solution_of`."""
-    solution = solution_of(policy, times, level, until_failure=until_failure, discount=discount, for_curves=for_curves)
+    solution = solution_of(upkeep, times, level, until_failure=until_failure, discount=discount, for_curves=for_curves)
     found = solution.flows
     flows = defaultdict(lambda: np.zeros_like(found[_TIME]), found)
     timed = [check for check in system.checks if check.period]
@@ -245,11 +257,12 @@ def course_of_component(
         holds = evaluate(system.nodes, lambda _: failed, outputs, running=[] if job is None else [jobs[job].action])
         return tuple(bool(holds[node]) for node in outputs)
 
-    up, down = pattern(None, failed=False), pattern(None, failed=True)
+    up = pattern(None, failed=False)
+    down = pattern(None, failed=True)
     spent: dict[Pattern, Floats] = defaultdict(lambda: np.zeros_like(found[_TIME]))
     failures: dict[tuple[Pattern, Pattern], Floats] = defaultdict(lambda: np.zeros_like(found[_TIME]))
     counts: dict[Quantity, Floats] = defaultdict(lambda: np.zeros_like(found[_TIME]))
-    stage = policy.rounds[0].stage if policy.rounds else None
+    stage = upkeep.rounds[0].stage if upkeep.rounds else None
     in_job = pattern(0, failed=False) if stage and stage.works else up
     stopped = flows[STOPPED]
     spent[up] += flows[_TIME] - flows[TIME_FAILED] - stopped
@@ -270,5 +283,5 @@ def course_of_component(
         moments[time][in_job] += chances[STOPPED]
         moments[time][down] += chances[TIME_FAILED]
     return Course(
-        solution.cells, up, dict(spent), dict(failures), dict(counts), moments, _LEAST_SURVIVAL, solution.doubt
+        solution.cells, up, dict(spent), dict(failures), dict(counts), moments, _LEAST_SURVIVAL, solution.residual
     )

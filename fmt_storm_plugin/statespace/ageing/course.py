@@ -45,8 +45,8 @@ class Course:
     that are no rates: the mean time to failure, and the discount times a present value.
 
     For each time that was asked for, `moments` has the probability of each pattern just after it. A probability of
-    being up that is below `least_survival` is lost to rounding. `doubt` is a relative error that no finer level would
-    show.
+    being up that is below `least_survival` is lost to rounding. `residual` is a relative error that no finer level
+    would show.
     """
 
     cells: Cells
@@ -56,7 +56,7 @@ class Course:
     counts: Mapping[Quantity, Floats]
     moments: Mapping[float, Mapping[Pattern, Floats]] = field(default_factory=dict)
     least_survival: float = 0.0
-    doubt: float = 0.0
+    residual: float = 0.0
 
     @property
     def systems(self) -> int:
@@ -66,21 +66,19 @@ class Course:
         """In `ONE_CELL`. The `weights` are those of the nodes, or of the nodes and systems."""
         factors = np.reshape(weights, (*np.shape(weights), *[1] * (np.ndim(weights) == 2)))
 
-        def weighted(own: Mapping[Any, Floats]) -> dict[Any, Floats]:
-            return {key: (masses * factors).sum(axis=(0, 1), keepdims=True) for key, masses in own.items()}
+        def weighted(by_key: Mapping[Any, Floats]) -> dict[Any, Floats]:
+            return {key: (masses * factors).sum(axis=(0, 1), keepdims=True) for key, masses in by_key.items()}
 
         masses = weighted(self.spent), weighted(self.failures), weighted(self.counts)
-        return Course(ONE_CELL, self.starts, *masses, doubt=self.doubt)
+        return Course(ONE_CELL, self.starts, *masses, residual=self.residual)
 
     def rates(self, masses: Floats, anchors: Floats, offsets: Floats) -> Floats:
         """For each of some masses, stacked on a last axis, its density at these times: (masses, systems, times)."""
         cells = self.cells
         inside = np.searchsorted(cells.starts, anchors * (1 + 1e-14), "right") - 1
         places = (anchors - cells.starts[inside] + offsets) / cells.lengths[inside]
-        factors, found = (
-            basis(cells.order, places.clip(0, 1)) / cells.weights[inside],
-            np.empty((len(anchors), *masses.shape[2:])),
-        )
+        factors = basis(cells.order, places.clip(0, 1)) / cells.weights[inside]
+        found = np.empty((len(anchors), *masses.shape[2:]))
         if masses[0].size < 1_000:
             return np.asarray(np.einsum("tn,tnsm->mst", factors, masses[inside]))
         for cell in np.unique(inside):
@@ -111,10 +109,12 @@ def outputs_of(system: System) -> tuple[int, ...]:
 
 def total(course: Course, system: System, quantity: Quantity, time: float) -> Floats:
     """For each system. A failure at the start isn't counted."""
-    plain, top = quantity._replace(discount=0.0), 0
+    plain = quantity._replace(discount=0.0)
+    top = 0
     for place, element in enumerate(system.priced, 1):
         if plain in of_element(element):
-            plain, top = (UPTIME, DOWNTIME, FAILURES)[of_element(element).index(plain)], 2 * place
+            plain = (UPTIME, DOWNTIME, FAILURES)[of_element(element).index(plain)]
+            top = 2 * place
     chosen: Sequence[Floats]
     if plain in (DOWN, SURVIVAL):
         chances = course.moments[time].items()

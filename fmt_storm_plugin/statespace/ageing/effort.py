@@ -11,8 +11,10 @@ from ...semantics.sizes import count_states
 from ...semantics.system import System
 
 # A compressed law has about so many states at the level that confirms a result; one that keeps its ages has more.
-_SMALL, _WITH_AGES = 16, 110
-_MAX_SITUATIONS, _MAX_STATES = 20_000, 100_000
+_SMALL = 16
+_WITH_AGES = 110
+_MAX_SITUATIONS = 20_000
+_MAX_STATES = 100_000
 
 
 def require_clocks(system: System) -> None:
@@ -45,8 +47,8 @@ def estimate_with_clocks(system: System, end: float, *, until_failure: bool = Fa
     situations = Situations(system, (), (), until_failure=until_failure)
     members = closure(situations, [target for _, target, _ in situations.begin()[1].outcomes])
     sizes = (
-        math.prod(_WITH_AGES if kind == "life" and n in keeping else _SMALL for kind, n in situations.timers(own))
-        for own in members
+        math.prod(_WITH_AGES if kind == "life" and n in keeping else _SMALL for kind, n in situations.timers(situation))
+        for situation in members
     )
     states = sum(sizes) * (
         1 + sum(bool(check.period and system.actions[check.action].duration) for check in system.checks)

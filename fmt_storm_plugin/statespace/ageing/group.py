@@ -1,4 +1,15 @@
-"""The course of a small coupled group with laws, or of many Markov groups that differ only in their rates."""
+"""The course of a small coupled group with laws, or of many Markov groups that differ only in their rates.
+
+A row x of masses, over the situations and the states of their clocks, obeys
+
+    x'(t) = x(t) Q      between two instants,            x(after) = x(before) M      at an instant,
+
+and earns the integral of x(t) r for each column r of rewards. `layouts` builds Q and r, and `situations` M. The steps
+are those of `numerics.stepping`, shortest just after an instant. Their number and order rise with the level, and
+`engines.refinement` stops when levels agree.
+
+The limit is a total at a discount d far below every rate, d x (d - Q)^-1, applied until the start has faded.
+"""
 
 from __future__ import annotations
 
@@ -27,13 +38,18 @@ from .resolution import marks_of, shape_of
 from .situations import Moves, Situation, Situations, Timer
 
 # Budgets of time: steps, those times the states of all systems, and the states of a limit that is solved directly.
-_MAX_STEPS, _MAX_WORK, _MAX_IN_THE_LIMIT, _MAX_LAYOUTS = 40_000, 6e7, 12_000, 300
+_MAX_STEPS = 40_000
+_MAX_WORK = 6e7
+_MAX_IN_THE_LIMIT = 12_000
+_MAX_LAYOUTS = 300
 # The discount that stands for none, beside the slowest rate. Each time it is applied, what the start leaves behind
 # shrinks by that much. A mass that shrinks by the second number is nothing else.
-_SLIGHT, _FADING = 1e-6, 1e-3
+_SLIGHT = 1e-6
+_FADING = 1e-3
 # Steps have an order that grows up to this level, as higher ones lose digits. Further levels must take more steps:
 # two that took the same would agree, however wrong they were.
-_FIRST_ORDER, _LAST_LEVEL_OF_ORDER = 5, 3
+_FIRST_ORDER = 5
+_LAST_LEVEL_OF_ORDER = 3
 _BEYOND = 1e-6
 # The factors of a product of whole clocks fill in, and take minutes beyond so many states.
 _MAX_UNCOMPRESSED = 4_000
@@ -78,24 +94,31 @@ class Group:
         for_curves: bool = False,
         rates: Mapping[float, Floats] | None = None,
     ) -> None:
-        self._system, self._times, self._level, self._progress = system, times, level, progress
-        self._until_failure, self._for_curves, self._is_dense = until_failure, for_curves, rates is not None
+        self._system = system
+        self._times = times
+        self._level = level
+        self._progress = progress
+        self._until_failure = until_failure
+        self._for_curves = for_curves
+        self._is_dense = rates is not None
         self._situations = Situations(system, outputs, times or (), until_failure=until_failure)
-        self._controller, self._order = self._situations.controller, _FIRST_ORDER + min(level, _LAST_LEVEL_OF_ORDER)
+        self._controller = self._situations.controller
+        self._order = _FIRST_ORDER + min(level, _LAST_LEVEL_OF_ORDER)
         self._count = len(next(iter(rates.values()))) if rates else 1
         self._rates: Callable[[float], Floats] = lambda rate: (rates or {}).get(rate, np.full(self._count, rate))
         self._span = float(times[-1]) if times and times[-1] else math.inf
-        self._clocks, self._steps, self._factors = self._made_clocks(), 0, Factors()
-        self._layout, self._instants = (
-            cache(self._new_layout),
-            dict[Hashable, tuple[Layout, Any, list[Hashable], Floats]](),
-        )
+        self._clocks = self._made_clocks()
+        self._steps = 0
+        self._factors = Factors()
+        self._layout = cache(self._new_layout)
+        self._instants = dict[Hashable, tuple[Layout, Any, list[Hashable], Floats]]()
         self._step = cache(Layout.step)
         self._measure_scales()
 
     def _made_clocks(self) -> dict[Timer, Clock]:
         lives = {n: event for n, event in enumerate(self._system.events) if event.lifetime}
-        delays, level = self._situations.delays, self._level
+        delays = self._situations.delays
+        level = self._level
         is_small = len(lives) + len(delays) + len(self._system.stocks) > 1
         clocks = {
             ("life", n): clock_of(
@@ -122,7 +145,10 @@ class Group:
 
     def _measure_scales(self) -> None:
         """The times on which it changes: the `_shortest`, the `_longest`, and the `_width` of its narrowest life."""
-        system, widths, times, self._steepness = self._system, [math.inf], [], 0
+        system = self._system
+        widths = [math.inf]
+        times = []
+        self._steepness = 0
         for event in system.events:
             if event.lifetime:
                 shape = shape_of(life_of(event), self._span * event.fastest_factor)
@@ -151,13 +177,11 @@ class Group:
         lives = [life_of(event) for event in system.events if event.lifetime]
         lives += [Life(0.0, 0.0, 1.0, delay.law) for delay in self._situations.delays.values() if delay.law]
         # The limit must outlast the whole of a heavy tail, and not only its mean.
-        tails = [10 * _SLIGHT * marks_of(life, math.inf, 0)[0][-1] for life in lives if self._times is None]
+        tails = [10 * _SLIGHT * marks_of(life, math.inf, 0).times[-1] for life in lives if self._times is None]
         slowing = math.prod(min(float(factor.times), 1) or 1 for event in system.events for factor in event.factors)
-        self._width, self._shortest, self._longest = (
-            min(widths),
-            min(times, default=1.0),
-            max([*times, *tails], default=1.0) / slowing,
-        )
+        self._width = min(widths)
+        self._shortest = min(times, default=1.0)
+        self._longest = max([*times, *tails], default=1.0) / slowing
 
     def _new_layout(self, members: tuple[Situation, ...]) -> Layout:
         if self._layout.cache_info().currsize > _MAX_LAYOUTS:
@@ -209,7 +233,9 @@ class Group:
         return [*graded[:1], *graded, *[gap / count] * (count - bool(graded))]
 
     def _advance(self, state: _State, lengths: Sequence[float], record: _Record) -> Floats:
-        masses, layout, time = state.masses, state.layout, state.tick / self._controller.ticks_per_unit
+        masses = state.masses
+        layout = state.layout
+        time = state.tick / self._controller.ticks_per_unit
         self._steps += len(lengths)
         if (
             self._steps > _MAX_STEPS
@@ -225,10 +251,12 @@ class Group:
 
     def _run(self, state: _State, end: int, record: _Record, discount: float = 0.0) -> _State:
         """To just after the tick `end`."""
-        controller, unit = self._controller, self._controller.ticks_per_unit
+        controller = self._controller
+        unit = self._controller.ticks_per_unit
         while state.tick < end:
-            layout, now = state.layout, state.tick
-            deadlines = (now + tick for own in layout.members for tick in self._situations.deadlines(own))
+            layout = state.layout
+            now = state.tick
+            deadlines = (now + tick for situation in layout.members for tick in self._situations.deadlines(situation))
             then = min([end, *controller.next_instants(now, ()), *deadlines])
             is_sudden = not record.lengths or not now or controller.has_calendar or (then - now) / unit > 2 * now / unit
             masses = self._advance(
@@ -236,8 +264,8 @@ class Group:
             )
             if (key := (layout, then - now, controller.due(then))) not in self._instants:
                 sources = [
-                    (row, layout.weights(own), self._situations.at_instant(own, now, then))
-                    for own, row in layout.places.items()
+                    (row, layout.weights(situation), self._situations.at_instant(situation, now, then))
+                    for situation, row in layout.places.items()
                 ]
                 self._instants[key] = self._jump(sources, layout.size)
             state = self._apply(self._instants[key], masses, then, record)
@@ -254,8 +282,8 @@ class Group:
         counts = {key: masses for key, masses in found.items() if isinstance(key, Quantity)}
         failures = {key: masses for key, masses in found.items() if key and isinstance(key[0], tuple)}
         spent = {key: masses for key, masses in found.items() if key not in counts and key not in failures}
-        doubt = max((clock.doubt for clock in self._clocks.values()), default=0.0)
-        return Course(cells, self._starts, spent, failures, counts, doubt=doubt)
+        residual = max((clock.residual for clock in self._clocks.values()), default=0.0)
+        return Course(cells, self._starts, spent, failures, counts, residual=residual)
 
     def course(self, discount: float = 0.0) -> Course:
         """Up to a time the `discount` only shortens the steps."""
@@ -290,8 +318,9 @@ class Group:
 
     def _without_calendar(self, discount: float) -> Course:
         state = self._begin(record := _Record())
-        layout, masses = state.layout, state.masses
-        if any(self._controller.deadlines(own.control) for own in layout.members):
+        layout = state.layout
+        masses = state.masses
+        if any(self._controller.deadlines(situation.control) for situation in layout.members):
             raise NoAnswerError("a fixed time starts at time 0")
         if layout.size > _MAX_IN_THE_LIMIT:
             raise TooFineError(f"the long run would have more than the limit of {_MAX_IN_THE_LIMIT:,} states")
@@ -299,10 +328,10 @@ class Group:
         solve: Callable[[Floats], Floats]
         if self._is_dense or layout.size <= MAX_DENSE:
             inverse = inverted(shift * np.eye(layout.size) - layout.generators)
-            solve = lambda own: own @ inverse  # noqa: E731
+            solve = lambda block: block @ inverse  # noqa: E731
         else:
             sparse = resolvent(layout.generator, shift, self._factors)
-            solve = lambda own: sparse(own[0, 0])[None, None]  # noqa: E731
+            solve = lambda block: sparse(block[0, 0])[None, None]  # noqa: E731
         visits = self._in_the_limit(solve, masses, layout, shift, is_discounted=bool(discount))
         found = dict(zip(layout.columns, (visits @ layout.rewards).T[:, None], strict=True))
         for key, amounts in zip(record.earned[0][0], record.earned[0][1].sum(axis=2).T[:, None], strict=True):
@@ -318,10 +347,12 @@ class Group:
         """
         masses = start
         for _ in range(1 if is_discounted else 3 + self._until_failure + self._level):
-            before, masses = masses, shift * solve(masses)
+            before = masses
+            masses = shift * solve(masses)
             left = (masses @ layout.total)[..., None] / (start @ layout.total)[..., None]
             if self._until_failure:
-                visits, masses = masses, masses + (1 - left) * start
+                visits = masses
+                masses = masses + (1 - left) * start
             else:
                 visits = masses = masses if is_discounted else masses / left
         if is_discounted or self._until_failure:
@@ -337,31 +368,37 @@ class Group:
 
     def _with_calendar(self, discount: float) -> Course:
         """One cycle takes every state at once, which gives a Markov chain with a step for each cycle."""
-        controller, self._is_dense = self._controller, True
-        state, length = self._begin(before := _Record()), controller.cycle / controller.ticks_per_unit
+        controller = self._controller
+        self._is_dense = True
+        state = self._begin(before := _Record())
+        length = controller.cycle / controller.ticks_per_unit
         state = self._run(state, controller.lead, before, discount)
         for _ in range(8):
-            previous, state = state.layout, self._run(state, state.tick + controller.cycle, before, discount)
+            previous = state.layout
+            state = self._run(state, state.tick + controller.cycle, before, discount)
             if state.layout.size > MAX_DENSE:
                 raise TooFineError(f"the long run would have more than the limit of {MAX_DENSE} states")
             if state.layout is previous:
                 break
         else:
             raise NoAnswerError("its jobs don't repeat with the calendar")
-        layout, end, origin = state.layout, state.tick + controller.cycle, state.tick / controller.ticks_per_unit
+        layout = state.layout
+        end = state.tick + controller.cycle
+        origin = state.tick / controller.ticks_per_unit
         units = np.broadcast_to(np.eye(layout.size), (self._count, layout.size, layout.size))
         chain = self._run(_State(state.tick, layout, units), end, _Record(), discount).masses
         shift = -math.expm1(-discount * length) or _SLIGHT * min(length / self._longest, 1)
         inverse = np.linalg.inv(np.eye(layout.size) - (1 - shift) * chain)
         visits = self._in_the_limit(
-            lambda own: own @ inverse, state.masses, layout, shift, is_discounted=bool(discount)
+            lambda block: block @ inverse, state.masses, layout, shift, is_discounted=bool(discount)
         )
         self._run(_State(state.tick, layout, visits), end, cycle := _Record(), discount)
         if not (discount or self._until_failure):
             return self._course(cycle, origin)
-        first, later = self._course(before), self._course(cycle)
+        first = self._course(before)
+        later = self._course(cycle)
         if discount:
-            weights = (discount * np.exp(-discount * own.cells.nodes) for own in (first, later))
+            weights = (discount * np.exp(-discount * grid.cells.nodes) for grid in (first, later))
             return _added(first.summed(next(weights)), later.summed(next(weights) / shift))
         later = self._per_failure(later.summed(1.0)).summed((state.masses @ layout.total).T[None])
         return _added(first.summed(1.0), later)
@@ -371,5 +408,6 @@ def _added(first: Course, second: Course) -> Course:
     def both(one: Mapping[Any, Floats], other: Mapping[Any, Floats]) -> dict[Any, Floats]:
         return {**one, **other} | {key: one[key] + other[key] for key in one.keys() & other.keys()}
 
-    spent, failures = both(first.spent, second.spent), both(first.failures, second.failures)
-    return Course(ONE_CELL, first.starts, spent, failures, both(first.counts, second.counts), doubt=first.doubt)
+    spent = both(first.spent, second.spent)
+    failures = both(first.failures, second.failures)
+    return Course(ONE_CELL, first.starts, spent, failures, both(first.counts, second.counts), residual=first.residual)

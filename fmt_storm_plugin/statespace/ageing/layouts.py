@@ -20,7 +20,8 @@ from ...numerics.stepping import MAX_DENSE, Factors, Step, dense_step, sparse_st
 from .clocks import Clock
 from .situations import DROPPED, ENDS, FIRST, FROZEN, Change, Moves, Situation, Situations, Timer
 
-MAX_SITUATIONS, MAX_STATES = 3_000, 120_000
+MAX_SITUATIONS = 3_000
+MAX_STATES = 120_000
 """Budgets of time."""
 Entries = tuple[Any, Any, Floats, tuple[int, int]]
 """The rows, columns and values of a sparse matrix, and its shape."""
@@ -42,12 +43,15 @@ def closure(situations: Situations, seeds: Iterable[Situation]) -> tuple[Situati
 
 def _product(factors: Sequence[Floats]) -> Entries:
     """Kronecker's."""
-    rows, columns, values, shape = np.zeros(1, np.intp), np.zeros(1, np.intp), np.ones(1), (1, 1)
+    rows = np.zeros(1, np.intp)
+    columns = np.zeros(1, np.intp)
+    values = np.ones(1)
+    shape = (1, 1)
     for factor in factors:
-        own_rows, own_columns = np.nonzero(factor)
-        rows = np.add.outer(rows * factor.shape[0], own_rows).ravel()
-        columns = np.add.outer(columns * factor.shape[1], own_columns).ravel()
-        values = np.outer(values, factor[own_rows, own_columns]).ravel()
+        factor_rows, factor_columns = np.nonzero(factor)
+        rows = np.add.outer(rows * factor.shape[0], factor_rows).ravel()
+        columns = np.add.outer(columns * factor.shape[1], factor_columns).ravel()
+        values = np.outer(values, factor[factor_rows, factor_columns]).ravel()
         shape = shape[0] * factor.shape[0], shape[1] * factor.shape[1]
     return rows, columns, values, shape
 
@@ -62,15 +66,22 @@ class Layout:
         clocks: Mapping[Timer, Clock],
         rates: Callable[[float], Floats],
     ) -> None:
-        self._situations, self.members, self._clocks, self._rates = situations, members, clocks, rates
-        self._sizes = [math.prod(len(clocks[timer].total) for timer in situations.timers(own)) for own in members]
+        self._situations = situations
+        self.members = members
+        self._clocks = clocks
+        self._rates = rates
+        self._sizes = [
+            math.prod(len(clocks[timer].total) for timer in situations.timers(situation)) for situation in members
+        ]
         self.size = sum(self._sizes)
         if self.size > MAX_STATES:
             raise TooFineError(f"it would have more than the limit of {MAX_STATES:,} states")
         self.places = dict(zip(members, np.cumsum([0, *self._sizes]).tolist(), strict=False))
 
     def _factor(self, change: Change) -> Floats:
-        clock, leaves, goes_on = self._clocks[change[0]], change[1], change[2]
+        clock = self._clocks[change[0]]
+        leaves = change[1]
+        goes_on = change[2]
         if not leaves:
             return (clock.first if goes_on == FIRST else clock.new)[None]
         if leaves in (ENDS, DROPPED):
@@ -81,7 +92,7 @@ class Layout:
     def weights(self, situation: Situation, fires: int | None = None) -> Floats:
         """What each of its states adds to its probability, or to the rate at which one clock ends."""
         clocks = enumerate(self._clocks[timer] for timer in self._situations.timers(situation))
-        factors = (own.ends if place == fires else own.total for place, own in clocks)
+        factors = (clock.ends if place == fires else clock.total for place, clock in clocks)
         return reduce(lambda left, right: np.outer(left, right).ravel(), factors, np.ones(1))
 
     def entries(self, row: int, moves: Moves, factor: float) -> list[Entries]:
@@ -99,12 +110,14 @@ class Layout:
         matrices: dict[float, list[Entries]] = defaultdict(list)
         rewards: dict[tuple[float, Hashable], Floats] = defaultdict(lambda: np.zeros(self.size))
         for (situation, row), size in zip(self.places.items(), self._sizes, strict=True):
-            own, timers, diagonal = slice(row, row + size), situations.timers(situation), row + np.arange(size)
+            block = slice(row, row + size)
+            timers = situations.timers(situation)
+            diagonal = row + np.arange(size)
             for key, amount in (
                 (situations.pattern(situation.levels, situation.control), 1),
                 *situations.controller.amounts(situation.control),
             ):
-                rewards[1.0, key][own] += amount * self.weights(situation)
+                rewards[1.0, key][block] += amount * self.weights(situation)
             for place, timer in enumerate(timers):
                 speed = situations.speed(situation, timer[1]) if timer[0] == "life" else 1.0
                 clocks = enumerate(map(self._clocks.__getitem__, timers))
@@ -117,7 +130,7 @@ class Layout:
                 if moves.fires is None:
                     matrices[moves.rate].append((diagonal, diagonal, np.full(size, -factor), (size, size)))
                 for earned, count in moves.earned.items():
-                    rewards[moves.rate, earned][own] += factor * count * self.weights(situation, moves.fires)
+                    rewards[moves.rate, earned][block] += factor * count * self.weights(situation, moves.fires)
         return matrices, rewards
 
     @cached_property
@@ -141,14 +154,15 @@ class Layout:
         """Of the first system."""
         shape = self.size, self.size
         return sum(
-            (self._rates(rate)[0] * assembled(own, shape) for rate, own in self._parts[0].items()), csr_array(shape)
+            (self._rates(rate)[0] * assembled(entries, shape) for rate, entries in self._parts[0].items()),
+            csr_array(shape),
         )
 
     @cached_property
     def generators(self) -> Floats:
         found = np.zeros((len(self._rates(1.0)), self.size, self.size))
-        for rate, own in self._parts[0].items():
-            found += self._rates(rate)[:, None, None] * assembled(own, (self.size, self.size)).toarray()
+        for rate, entries in self._parts[0].items():
+            found += self._rates(rate)[:, None, None] * assembled(entries, (self.size, self.size)).toarray()
         return found
 
     def step(self, length: float, order: int, is_dense: bool, factors: Factors) -> Step:

@@ -1,8 +1,19 @@
 """The renewal equation of one component, solved cell by cell.
 
-Each *flow* is a measure over time: of the lives that begin, of failures, of jobs that enter a stage. Links join them,
-each a factor or a convolution. The flow of failures is known ahead of its time, so a check can see which lives are
-within their warning, and take out those that it ends.
+With the density f of a life, f1 of the first life, and g of the time from a failure to the next life,
+
+    m(t) = f1(t) + integral_0^t b(s) f(t - s) ds        the rate of failures,
+    b(t) = integral_0^t m(s) g(t - s) ds                the rate at which lives begin.
+
+The chance of being failed at t is m convolved with the survival function of g. Planned jobs add further terms to b, and
+take the lives that they end out of m. This is the alternating renewal process of the textbooks.
+
+Each such rate is a *flow*: a measure over time, held as masses at the Gauss nodes of each cell. *Links* join the flows,
+each a factor or a convolution. A cell depends only on earlier cells and on itself, so one small linear system for each
+cell solves them in order. The flow of failures is known ahead of its time, so a check can see which lives are within
+their warning.
+
+Nothing here iterates. The error is that of the cells, which `engines.refinement` measures by refining them.
 """
 
 from __future__ import annotations
@@ -16,16 +27,22 @@ import numpy as np
 
 from ...common.arrays import Floats, Indices
 from ...numerics.cells import gauss
-from ...numerics.convolution import Curve, Kernel, Transfer, applied, density_after, transfer
+from ...numerics.convolution import Kernel, Transfer, applied, density_after, transfer
 from ...semantics.lifetimes import Life
-from .policy import Chances, Policy, Stage
 from .resolution import density_of
 from .timeline import Timeline
+from .upkeep import Chances, Stage, Upkeep
 
 Flow = Hashable
-FIRST, BORN, BORN_LATE, REBORN, REBORN_LATE = "first", "born", "born late", "reborn", "reborn late"
+FIRST = "first"
+BORN = "born"
+BORN_LATE = "born late"
+REBORN = "reborn"
+REBORN_LATE = "reborn late"
 """The first life; any other; one that meets a check which has waited; and the last two if they aren't followed."""
-FAILED, FAILED_IN_JOB, TIME_FAILED = "failed", "failed in a job", "time failed"
+FAILED = "failed"
+FAILED_IN_JOB = "failed in a job"
+TIME_FAILED = "time failed"
 STOPPED = "stopped"
 """The time of a planned job on a component that hasn't failed."""
 _SECONDS_PER_ENTRY = 1.5e-8
@@ -65,7 +82,7 @@ class Renewals:
 
     def __init__(
         self,
-        policy: Policy,
+        upkeep: Upkeep,
         timeline: Timeline,
         level: int,
         given: dict[Flow, Floats],
@@ -73,10 +90,15 @@ class Renewals:
         until_failure: bool,
         is_closed: bool,
     ) -> None:
-        self._policy, self._timeline, self._cells, self._level = policy, timeline, timeline.cells, level
-        self._until_failure, self._is_closed = until_failure, is_closed
-        self._repair = None if until_failure else policy.repair
-        self._shape, self._end = next(iter(given.values())).shape, float(self._cells.ends[-1])
+        self._upkeep = upkeep
+        self._timeline = timeline
+        self._cells = timeline.cells
+        self._level = level
+        self._until_failure = until_failure
+        self._is_closed = is_closed
+        self._repair = None if until_failure else upkeep.repair
+        self._shape = next(iter(given.values())).shape
+        self._end = float(self._cells.ends[-1])
         self.flows: dict[Flow, Floats] = defaultdict(lambda: np.zeros(self._shape), given)
         self._links: list[tuple[Flow, Flow, Transfer | float]] = []
         # The links that give a time spent in some state, and the planned jobs of the calendar, for `chances_after`.
@@ -87,7 +109,7 @@ class Renewals:
         self._all = np.arange(len(self._cells))
         self._epochs = np.cumsum(np.isin(self._all, list(timeline.due)))
         self._waits = bool(timeline.due) and (
-            (policy.blocks and not until_failure) or any(r.stage for r in policy.rounds)
+            (upkeep.blocks and not until_failure) or any(r.stage for r in upkeep.rounds)
         )
         self._staying: dict[Flow, float] = {FIRST: 1.0, BORN: 1.0, FAILED: -1.0}
         self._link_lives()
@@ -97,7 +119,7 @@ class Renewals:
     @property
     def counts_checks(self) -> bool:
         """Otherwise each round of the calendar happens once when it is due."""
-        return self._waits or self._policy.by_age
+        return self._waits or self._upkeep.by_age
 
     @property
     def seconds(self) -> float:
@@ -125,7 +147,7 @@ class Renewals:
                 found[STOPPED] += lasting * (job.sound - broken) * job.stage.works
         if self._until_failure:
             found[TIME_FAILED] = (self.flows[FAILED] + self.flows[FAILED_IN_JOB])[:passed].sum()
-        elif self._repair is None and not self._policy.by_age:
+        elif self._repair is None and not self._upkeep.by_age:
             since, hidden = max((each for each in self._left_hidden if each[0] < passed), default=(0, 0.0))
             found[TIME_FAILED] += hidden + self.flows[FAILED][since:passed].sum()
         return found
@@ -147,7 +169,8 @@ class Renewals:
     def _lasts(self, stage: Stage) -> Kernel:
         if stage.law is None:
             return Kernel(np.ones_like, np.array([0, float(stage.fixed)]), np.zeros(0))
-        law, ends = stage.law, self._ends(stage)
+        law = stage.law
+        ends = self._ends(stage)
         return Kernel(lambda lags: law.probabilities(lags)[0], np.union1d(0, ends.marks), ends.kinks)
 
     def _renew(self, source: Flow, job: int, ends: Transfer | float, *, may_be_late: bool, share: float = 1.0) -> None:
@@ -163,19 +186,22 @@ class Renewals:
             self._links.append((source, born, ends * share))
 
     def _link_lives(self) -> None:
-        policy = self._policy
-        for flow, life in ((FIRST, policy.first_life), (BORN, policy.life)):
-            if policy.by_age:
-                own = policy.rounds[0]
-                self._link_check(flow, life, float(own.first if flow == FIRST else own.period), own.chances)
+        upkeep = self._upkeep
+        for flow, life in ((FIRST, upkeep.first_life), (BORN, upkeep.life)):
+            if upkeep.by_age:
+                first_round = upkeep.rounds[0]
+                self._link_check(
+                    flow, life, float(first_round.first if flow == FIRST else first_round.period), first_round.chances
+                )
             else:
                 self._link(flow, FAILED, density_of(life, self._end, self._level))
         if self._waits:
-            self._link_check(BORN_LATE, policy.life, 0.0, policy.rounds[0].if_new)
+            self._link_check(BORN_LATE, upkeep.life, 0.0, upkeep.rounds[0].if_new)
 
     def _link_check(self, flow: Flow, life: Life, age: float, chances: Chances) -> None:
         """Lives that meet their check at a known age."""
-        stage, warning = self._policy.rounds[0].stage, float(self._policy.warning)
+        stage = self._upkeep.rounds[0].stage
+        warning = float(self._upkeep.warning)
         density = density_of(life, self._end, self._level)
         kink = Kernel(None, np.array([age + warning]), np.array([age + warning]))
         surviving, failed = map(float, life.probabilities(np.array(age)))
@@ -184,7 +210,7 @@ class Renewals:
         def chance(ages: Floats) -> Floats:
             return np.where(ages < age, 0.0, np.where(ages < age + warning, chances.warned, chances.sound))
 
-        def doomed(lags: Floats) -> Floats:
+        def fails_before_end(lags: Floats) -> Floats:
             """The probability that the job starts, and that the life ends within these lags after that."""
             assert density.mass
             soon = density.mass(np.array(age), age + np.minimum(lags, warning))
@@ -192,7 +218,7 @@ class Renewals:
                 np.array(age + warning), age + np.maximum(lags, warning)
             )
 
-        starting = surviving if chances.sound == chances.warned == 1 else float(doomed(np.array(np.inf)))
+        starting = surviving if chances.sound == chances.warned == 1 else float(fails_before_end(np.array(np.inf)))
         self._staying[flow] = 1 - starting
         passed = density.within(0, age) if starting == surviving else density.within(0, np.inf, kink)
         self._link(flow, FAILED, replace(passed, weight=lambda ages: 1 - chance(ages)))
@@ -212,8 +238,12 @@ class Renewals:
             marks=np.append(density.marks, age + warning) - age,
             kinks=np.append(density.kinks, age + warning) - age,
         )
-        lasts, ends = replace(self._lasts(stage).within(0, np.inf, since), offset=age), self._ends(stage)
-        reborn: Curve = lambda lags: starting + found - self._until_failure * doomed(lags + float(stage.fixed))  # noqa: E731
+        lasts = replace(self._lasts(stage).within(0, np.inf, since), offset=age)
+        ends = self._ends(stage)
+
+        def reborn(lags: Floats) -> Floats:
+            return starting + found - self._until_failure * fails_before_end(lags + float(stage.fixed))
+
         ends = replace(ends.within(0, np.inf, since) if stage.law else ends, offset=ends.offset + age, weight=reborn)
         self._renew(flow, 0, transfer(self._cells, ends, self._sources(flow)), may_be_late=self._waits)
         during = density.within(
@@ -222,15 +252,16 @@ class Renewals:
         self._link(
             flow, FAILED_IN_JOB, replace(during, weight=lambda ages: chance(ages) * lasts.at(np.maximum(ages - age, 0)))
         )
-        self._link(flow, TIME_FAILED, replace(lasts, weight=lambda lags: found + doomed(lags)))
+        self._link(flow, TIME_FAILED, replace(lasts, weight=lambda lags: found + fails_before_end(lags)))
         if stage.works:
             self._link(flow, working(0), replace(lasts, weight=lambda lags: np.full_like(lags, starting + found)))
-            self._link(flow, STOPPED, replace(lasts, weight=lambda lags: starting - doomed(lags)))
+            self._link(flow, STOPPED, replace(lasts, weight=lambda lags: starting - fails_before_end(lags)))
 
     def _link_repair(self) -> None:
         if (stages := self._repair) is None:
             return
-        success, entering = self._policy.success, [checks(REPAIR), *(("stage", n) for n in range(1, len(stages)))]
+        success = self._upkeep.success
+        entering = [checks(REPAIR), *(("stage", n) for n in range(1, len(stages)))]
         self._link(FAILED, entering[0], 1.0)
         ends: Transfer | float = 1.0
         for number, (stage, flow) in enumerate(zip(stages, entering, strict=False)):
@@ -253,15 +284,18 @@ class Renewals:
         count, order, cases = self._shape
         state = np.stack([self.flows[flow] for flow in core], axis=1)
         self.flows |= {flow: state[:, place] for place, flow in enumerate(core)}
-        within, pushes = np.zeros((count, len(core), order, len(core), order)), []
+        within = np.zeros((count, len(core), order, len(core), order))
+        pushes = []
         for source, target, link in inner:
             if not isinstance(link, Transfer):
                 within[:, target, :, source] += link * np.eye(order)
                 continue
-            is_own = link.sources == link.targets
-            within[link.sources[is_own], target, :, source] += link.blocks[is_own]
-            bounds = np.searchsorted(link.sources[~is_own], np.arange(count + 1)).tolist()
-            pushes.append((source, target, bounds, link.targets[~is_own].tolist(), link.blocks[~is_own]))
+            is_within_cell = link.sources == link.targets
+            within[link.sources[is_within_cell], target, :, source] += link.blocks[is_within_cell]
+            bounds = np.searchsorted(link.sources[~is_within_cell], np.arange(count + 1)).tolist()
+            pushes.append(
+                (source, target, bounds, link.targets[~is_within_cell].tolist(), link.blocks[~is_within_cell])
+            )
         size = len(core) * order
         closure = np.linalg.inv(np.eye(size) - within.reshape(count, size, size))
 
@@ -283,7 +317,7 @@ class Renewals:
         if self._until_failure:
             failed = self._cells.cumulative(self.flows[FAILED] + self.flows[FAILED_IN_JOB])
             self.flows[TIME_FAILED] = failed * self._cells.weights[..., None]
-        elif self._repair is None and not self._policy.by_age:
+        elif self._repair is None and not self._upkeep.by_age:
             hidden = self._cells.cumulative(self.flows[FAILED] - self.flows["found"])
             self.flows[TIME_FAILED] += hidden * self._cells.weights[..., None]
 
@@ -294,12 +328,17 @@ class _Calendar:
     def __init__(
         self, owner: Renewals, core: list[Flow], state: Floats, settle: Callable[[int, Floats], Floats]
     ) -> None:
-        self._owner, self._core, self._state, self._settle = owner, core, state, settle
+        self._owner = owner
+        self._core = core
+        self._state = state
+        self._settle = settle
         self._staying = np.array([owner._staying.get(flow, 0.0) for flow in core])
-        self._counted, self._alive, self._hidden = 0, np.zeros(state.shape[-1]), np.zeros(state.shape[-1])
+        self._counted = 0
+        self._alive = np.zeros(state.shape[-1])
+        self._hidden = np.zeros(state.shape[-1])
         self._unit = gauss(owner._cells.order)[1][:, None]
         instants = np.array(sorted(owner._timeline.due))
-        stage = owner._policy.rounds[0].stage
+        stage = owner._upkeep.rounds[0].stage
         self._ends = transfer(owner._cells, owner._ends(stage), instants) if stage else None
 
     def _count(self, masses: Floats) -> None:
@@ -309,9 +348,11 @@ class _Calendar:
 
     def pass_instant(self, cell: int) -> None:
         """A job that ends now has its check at its end, so only the first life arrives before the rounds."""
-        owner, state = self._owner, self._state
+        owner = self._owner
+        state = self._state
         self._count(state[self._counted : cell])
-        arrivals, state[cell] = state[cell].copy(), 0.0
+        arrivals = state[cell].copy()
+        state[cell] = 0.0
         for number in [None] * (cell == 0) + owner._timeline.due[cell]:
             if number is not None and (renewed := self._round(cell, number)) is not None:
                 if owner._is_closed:
@@ -326,41 +367,51 @@ class _Calendar:
 
     def _round(self, cell: int, number: int) -> Floats | None:
         """Gives the lives that begin at once."""
-        owner, cells, flows = self._owner, self._owner._cells, self._owner.flows
-        _, _, (sound, warned, failed), _, stage = owner._policy.rounds[number]
-        soon = int(np.searchsorted(cells.starts + cells.lengths / 2, cells.starts[cell] + float(owner._policy.warning)))
+        owner = self._owner
+        cells = self._owner._cells
+        flows = self._owner.flows
+        _, _, (sound, warned, failed), _, stage = owner._upkeep.rounds[number]
+        soon = int(np.searchsorted(cells.starts + cells.lengths / 2, cells.starts[cell] + float(owner._upkeep.warning)))
         soon = max(soon, cell + 1)
         ahead = flows[FAILED][cell + 1 : None if sound else soon]
-        doomed = ahead * np.where(np.arange(len(ahead)) < soon - cell - 1, warned, sound)[:, None, None]
+        fails_before_end = ahead * np.where(np.arange(len(ahead)) < soon - cell - 1, warned, sound)[:, None, None]
         starting = sound * self._alive + (warned - sound) * ahead[: soon - cell - 1].sum(axis=(0, 1))
         found = self._hidden * failed * (not owner._until_failure)
         flows[checks(number)][cell] += self._unit * (self._alive + self._hidden)
         flows["found"][cell] += self._unit * found
-        ahead -= doomed
-        self._alive, self._hidden = self._alive - starting, self._hidden - found
+        ahead -= fails_before_end
+        self._alive = self._alive - starting
+        self._hidden = self._hidden - found
         if stage is None:
             flows[ended(number)][cell] += (renewed := self._unit * (starting + found))
             return renewed
-        self._run_job(cell, stage, doomed, starting, found)
+        self._run_job(cell, stage, fails_before_end, starting, found)
         return None
 
-    def _run_job(self, cell: int, stage: Stage, doomed: Floats, starting: Floats, found: Floats) -> None:
+    def _run_job(self, cell: int, stage: Stage, fails_before_end: Floats, starting: Floats, found: Floats) -> None:
         """The component may fail before the job ends."""
         assert self._ends
-        owner, cells, flows, lasts = self._owner, self._owner._cells, self._owner.flows, self._owner._lasts(stage)
+        owner = self._owner
+        cells = self._owner._cells
+        flows = self._owner.flows
+        lasts = self._owner._lasts(stage)
         last = int(np.searchsorted(cells.starts, (cells.starts[cell] + lasts.marks[-1]) * (1 + 1e-13), "right"))
         span = slice(cell + 1, last)
         lags = cells.nodes[span] - cells.starts[cell]
         lasting = (lasts.at(lags) * (lags < lasts.marks[-1]))[..., None]
-        doomed = np.concatenate([doomed, np.zeros((max(len(lags) - len(doomed), 0), *doomed.shape[1:]))])[: len(lags)]
-        owner._jobs.append(_Job(cell, stage, starting[0], found[0], doomed[..., 0].sum(axis=1)))
-        broken, time = cells.cumulative(doomed), lasting * cells.weights[span, :, None]
-        flows[FAILED_IN_JOB][span] += doomed * lasting
+        fails_before_end = np.concatenate(
+            [fails_before_end, np.zeros((max(len(lags) - len(fails_before_end), 0), *fails_before_end.shape[1:]))]
+        )[: len(lags)]
+        owner._jobs.append(_Job(cell, stage, starting[0], found[0], fails_before_end[..., 0].sum(axis=1)))
+        broken = cells.cumulative(fails_before_end)
+        time = lasting * cells.weights[span, :, None]
+        flows[FAILED_IN_JOB][span] += fails_before_end * lasting
         flows[TIME_FAILED][span] += (found + broken) * time
         flows[working(0)][span] += (starting + found) * time * stage.works
         flows[STOPPED][span] += (starting - broken) * time * stage.works
-        own, ends = (self._ends.sources == cell) & (self._ends.targets > cell), np.zeros_like(time)
-        ends[self._ends.targets[own] - cell - 1] = self._ends.blocks[own] @ self._unit
+        leaving = (self._ends.sources == cell) & (self._ends.targets > cell)
+        ends = np.zeros_like(time)
+        ends[self._ends.targets[leaving] - cell - 1] = self._ends.blocks[leaving] @ self._unit
         ends = ends * (starting + found - owner._until_failure * broken)
         is_late = (owner._epochs[span] > owner._epochs[cell])[:, None, None]
         flows[ended(0)][span] += ends

@@ -1,10 +1,16 @@
-"""How finely a law must be cut up."""
+"""How finely a law must be cut up.
+
+A density is cut at *marks*, between which a polynomial follows it. They lie at given values of the cumulative hazard
+H(t) = -log S(t), so they go where the mass is, however narrow or wide the law. Where H starts like t^p with a p that is
+no whole number, the marks close in on the start geometrically.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +26,8 @@ _RIGHT_TAIL = np.array([0.3, 1, 2.5, 5, 9, 15, 24, 36])
 _TAIL_RATIO = 1.2
 _LOST_OF_THE_MEAN = 1e-13
 # From mark to mark, the left tail's hazard grows by the first factor, and the time by at most the second.
-_HAZARD_RATIO, _TIME_RATIO = 12.0, 4.0
+_HAZARD_RATIO = 12.0
+_TIME_RATIO = 4.0
 _MAX_MARKS = 400
 
 
@@ -70,14 +77,21 @@ def shape_of(life: Life, end: float = math.inf) -> Shape:
 
 @lru_cache(maxsize=4096)
 @with_limits
-def marks_of(life: Life, end: float, level: int) -> tuple[Floats, Floats]:
-    """The marks and the kinks, as in a `Kernel`: from where the life can end, until `end` or until it has ended."""
+class Marks(NamedTuple):
+    """As in a `Kernel`: the `times` between which a density is smooth, and its `kinks`."""
+
+    times: Floats
+    kinks: Floats
+
+
+def marks_of(life: Life, end: float, level: int) -> Marks:
+    """From where the life can end, until `end` or until it has ended."""
     start, longest = _times_at(life, np.array([0, math.inf]))
     last = min(end, longest if longest < math.inf else _times_at(life, _right_tail(life)[-1:])[0])
     if not math.isfinite(last):
         raise NoAnswerError("a law reaches beyond the range of numbers")
     if last <= start or not (top := min(float(life.cumulative_hazard(np.array(last))), _RIGHT_TAIL[0])):
-        return np.array([last, last]), np.zeros(0)
+        return Marks(np.array([last, last]), np.zeros(0))
     shape = shape_of(life, end)
     # Below the first mark the mass is right, but not where it lies. The error is that mass times that time.
     digits = 1 if shape.is_smooth else (7.5 + level / 2) * shape.power / (1 + shape.power)
@@ -94,7 +108,7 @@ def marks_of(life: Life, end: float, level: int) -> tuple[Floats, Floats]:
     assert life.law
     kinks = np.array([start, longest, *(age - life.age for age in life.law.kinks)])
     kinks = kinks[(kinks >= start) & (kinks <= last)]
-    return np.unique(np.concatenate([marks[:-1], kinks, [last]])), kinks
+    return Marks(np.unique(np.concatenate([marks[:-1], kinks, [last]])), kinks)
 
 
 def density_of(life: Life, end: float, level: int) -> Kernel:
@@ -110,5 +124,5 @@ def layers_of(life: Life, level: int) -> Floats:
     """A few times that resolve how a short delay smooths a jump."""
     start = _times_at(life, np.zeros(1))
     times = _times_at(life, np.geomspace(0.03 / (1 + level), 14 + 3 * level, 4 + level))
-    kinks = marks_of(life, math.inf, 0)[1]
+    kinks = marks_of(life, math.inf, 0).kinks
     return np.unique(np.concatenate([start, times, kinks]))

@@ -33,7 +33,12 @@ Timer = tuple[str, int]
 
 Deadlines = tuple[tuple[Timer, int], ...]
 
-KEPT, ENDS, DROPPED, NEW, FIRST, FROZEN = "kept", "ends", "dropped", "new", "first", "frozen"
+KEPT = "kept"
+ENDS = "ends"
+DROPPED = "dropped"
+NEW = "new"
+FIRST = "first"
+FROZEN = "frozen"
 Change = tuple[Timer, str, str | float]
 """What a move does to a clock: how it leaves (KEPT, ENDS, DROPPED, FROZEN, or "" if it didn't run), and how it goes on
 (NEW, FIRST, the share of its age that is left, or "" if it doesn't)."""
@@ -48,7 +53,7 @@ class Situation(NamedTuple):
     deadlines: Deadlines = ()
 
 
-class Outcome(NamedTuple):
+class Successor(NamedTuple):
     """`shares` has what is left of each event's age; None if it hasn't been touched."""
 
     chance: float
@@ -66,13 +71,15 @@ class Moves(NamedTuple):
     earned: dict[Hashable, float]
 
 
-class Situations(Components[list[Outcome]]):
+class Situations(Components[list[Successor]]):
     """`delays` has the times that need a clock. The events in `keeping` have an age that outlasts a job."""
 
     def __init__(
         self, system: System, outputs: Sequence[int], times: Sequence[Fraction], *, until_failure: bool
     ) -> None:
-        self.system, self._outputs, self._until_failure = system, outputs, until_failure
+        self.system = system
+        self._outputs = outputs
+        self._until_failure = until_failure
         self.delays = delays_with_clocks(system)
         self.keeping = {effect.event for action in system.actions for effect in action.effects if effect.keep}
         fixed = {timer: delay.mean.exact for timer, delay in self.delays.items() if delay.is_fixed}
@@ -84,15 +91,17 @@ class Situations(Components[list[Outcome]]):
         }
         self._earned: dict[Hashable, float] = defaultdict(float)
         self._factors = [factor.node for event in system.events for factor in event.factors]
-        self.moves, self.timers, self._holds = cache(self._moves), cache(self._timers), cache(self._nodes)
+        self.moves = cache(self._moves)
+        self.timers = cache(self._timers)
+        self._holds = cache(self._nodes)
 
     # The controller's maps, on outcomes
 
-    def _meets(self, condition: Condition, outcome: Outcome) -> bool:
+    def _meets(self, condition: Condition, outcome: Successor) -> bool:
         shows = condition.shows(self.system.events[condition.event].phases)[outcome.levels[condition.event]]
         return shows or (condition.aged and outcome.shares[condition.event] != 0)
 
-    def notice(self, check: int, mass: list[Outcome]) -> tuple[list[Outcome] | None, list[Outcome] | None]:
+    def notice(self, check: int, mass: list[Successor]) -> tuple[list[Successor] | None, list[Successor] | None]:
         looking = self.system.checks[check]
         noticed = []
         missed = []
@@ -102,35 +111,41 @@ class Situations(Components[list[Outcome]]):
             missed += [outcome._replace(chance=outcome.chance * chances.missed)] * bool(chances.missed)
         return noticed or None, missed or None
 
-    def book(self, quantity: Quantity, mass: list[Outcome]) -> None:
+    def book(self, quantity: Quantity, mass: list[Successor]) -> None:
         self._earned[quantity] += sum(each.chance for each in mass)
 
-    def count(self, check: int, mass: list[Outcome]) -> None:
+    def count(self, check: int, mass: list[Successor]) -> None:
         self.book(checks_done(self.system.checks[check]), mass)
 
-    def end(self, action: int, mass: list[Outcome]) -> list[Outcome]:
-        own = self.system.actions[action]
-        self.book(jobs_ended(own), mass)
-        for effect in own.effects:
-            event, index, after = self.system.events[effect.event], effect.event, []
+    def end(self, action: int, mass: list[Successor]) -> list[Successor]:
+        ending = self.system.actions[action]
+        self.book(jobs_ended(ending), mass)
+        for effect in ending.effects:
+            event = self.system.events[effect.event]
+            index = effect.event
+            after = []
             for each in mass:
                 if effect.only and not self._meets(effect.only, each):
                     after.append(each)
                     continue
-                self.book(targets_treated(own), [each])
-                level, share = each.levels[index], each.shares[index]
+                self.book(targets_treated(ending), [each])
+                level = each.levels[index]
+                share = each.shares[index]
                 kept = effect.age_kept(event.phases, failed=level == event.phases) if event.lifetime else None
                 share = share if kept is None else float(kept) * (1.0 if share is None else share)
                 levels = _with(each.levels, index, replace(effect, only=None).after(event.phases)[level])
-                done = Outcome(each.chance * float(own.success), levels, _with(each.shares, index, share))
-                after += [own for own in (done, each._replace(chance=each.chance - done.chance)) if own.chance]
+                done = Successor(each.chance * float(ending.success), levels, _with(each.shares, index, share))
+                after += [
+                    outcome for outcome in (done, each._replace(chance=each.chance - done.chance)) if outcome.chance
+                ]
             mass = after
         return mass
 
     # What holds, and what runs
 
     def _nodes(self, levels: tuple[int, ...], running: tuple[int, ...]) -> dict[int, bool]:
-        system, wanted = self.system, [self.system.top, *self._outputs, *self._factors]
+        system = self.system
+        wanted = [self.system.top, *self._outputs, *self._factors]
         return evaluate(
             system.nodes, lambda event: levels[event] == system.events[event].phases, wanted, running=running
         )
@@ -140,7 +155,8 @@ class Situations(Components[list[Outcome]]):
 
     def speed(self, situation: Situation, index: int) -> float:
         """At which an event ages."""
-        event, holds = self.system.events[index], self._holds(situation.levels, ())
+        event = self.system.events[index]
+        holds = self._holds(situation.levels, ())
         is_working = situation.levels[index] < event.phases
         return is_working * math.prod(float(factor.times) for factor in event.factors if holds[factor.node])
 
@@ -174,8 +190,8 @@ class Situations(Components[list[Outcome]]):
             for call in control.calls
         )
         shelves = (
-            Shelf(own.on_hand, (1,) * len(own.orders)) if ("lead", n) in self.delays else own
-            for n, own in enumerate(control.shelves)
+            Shelf(shelf.on_hand, (1,) * len(shelf.orders)) if ("lead", n) in self.delays else shelf
+            for n, shelf in enumerate(control.shelves)
         )
         return self.controller.shifted(control._replace(jobs=jobs, calls=tuple(calls), shelves=tuple(shelves)), -now)
 
@@ -184,7 +200,7 @@ class Situations(Components[list[Outcome]]):
     def _result(
         self,
         before: Situation | None,
-        branches: Branches[list[Outcome]],
+        branches: Branches[list[Successor]],
         rate: float,
         fires: int | None = None,
         now: int | None = None,
@@ -204,7 +220,8 @@ class Situations(Components[list[Outcome]]):
             for chance, levels, shares in mass:
                 after = Situation(levels, self._running(control, now or 0), tuple(sorted(going_on)))
                 outcomes.append((chance, after, self._changes(clocks_before, self.timers(after), fresh, shares, fires)))
-        earned, self._earned = self._earned, defaultdict(float)
+        earned = self._earned
+        self._earned = defaultdict(float)
         return Moves(rate, fires, outcomes, earned)
 
     def _changes(
@@ -220,7 +237,7 @@ class Situations(Components[list[Outcome]]):
             share = shares[timer[1]] if timer[0] == "life" else None
             new = after.count(timer) if share == 0 or timer not in before else fresh.count(timer)
             going_on = after.count(timer) - new
-            for place in (place for place, own in enumerate(before) if own == timer):
+            for place in (place for place, earlier in enumerate(before) if earlier == timer):
                 if going_on and (place != fires or timer[0] == "life"):
                     changes.append((timer, FROZEN if place == fires else KEPT, 1.0 if share is None else share))
                     going_on -= 1
@@ -230,14 +247,14 @@ class Situations(Components[list[Outcome]]):
             changes += [(timer, "", FIRST if is_first else NEW)] * new
         return tuple(changes)
 
-    def _untouched(self, levels: tuple[int, ...]) -> list[Outcome]:
-        return [Outcome(1.0, levels, (None,) * len(levels))]
+    def _untouched(self, levels: tuple[int, ...]) -> list[Successor]:
+        return [Successor(1.0, levels, (None,) * len(levels))]
 
     def begin(self) -> tuple[Pattern, Moves]:
         """The pattern before anything happens, and all that happens at time 0."""
         levels = tuple(event.first_level for event in self.system.events)
         shares = tuple(None if event.start_age else 0.0 for event in self.system.events)
-        branches = self.controller.begin([Outcome(1.0, levels, shares)], self)
+        branches = self.controller.begin([Successor(1.0, levels, shares)], self)
         if any(each.shares[n] for mass in branches.values() for each in mass for n in self.keeping):
             raise NoAnswerError("a job at time 0 can't keep a share of the age")
         return self.pattern(levels, self.controller.start), self._result(None, branches, 1.0, now=0)
@@ -272,7 +289,7 @@ class Situations(Components[list[Outcome]]):
         calls = [
             ("delay", old.action) for old, new in zip(control.calls, step.control.calls, strict=True) if old != new
         ]
-        orders = [("lead", n) for n, own in enumerate(control.shelves) if own != step.control.shelves[n]]
+        orders = [("lead", n) for n, shelf in enumerate(control.shelves) if shelf != step.control.shelves[n]]
         return next(iter(calls + orders), None)
 
     def _of_events(self, situation: Situation) -> Iterator[tuple[float, Moves]]:
@@ -280,8 +297,9 @@ class Situations(Components[list[Outcome]]):
         timers = self.timers(situation)
 
         def to(index: int, level: int, rate: float, fires: int | None = None) -> Moves:
-            after, is_up = _with(levels, index, level), level > levels[index]
-            outcome = Outcome(1.0, after, _with((None,) * len(levels), index, None if is_up else 0.0))
+            after = _with(levels, index, level)
+            is_up = level > levels[index]
+            outcome = Successor(1.0, after, _with((None,) * len(levels), index, None if is_up else 0.0))
             if is_up and (patterns := (self.pattern(levels, control), self.pattern(after, control)))[0] != patterns[1]:
                 self._earned[patterns] += 1.0
             is_over = self._until_failure and self._holds(after, ())[self.system.top]
@@ -290,7 +308,8 @@ class Situations(Components[list[Outcome]]):
             )
 
         for index, event in enumerate(self.system.events):
-            level, speed = levels[index], self.speed(situation, index)
+            level = levels[index]
+            speed = self.speed(situation, index)
             if speed and event.lifetime:
                 yield speed, to(index, event.phases, 1.0, timers.index(("life", index)))
             elif speed and event.rate:
@@ -316,7 +335,8 @@ def delays_with_clocks(system: System) -> dict[Timer, Delay]:
 
 
 def _with_two_stages(system: System, delays: dict[Timer, Delay]) -> System:
-    actions, stocks = list(system.actions), list(system.stocks)
+    actions = list(system.actions)
+    stocks = list(system.stocks)
     for kind, index in delays:
         owners: list = stocks if kind == "lead" else actions
         owners[index] = replace(owners[index], **{kind: Delay(Timing.ERLANG, ONE, 2)})

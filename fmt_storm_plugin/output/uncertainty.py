@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..parametric.doubts.uncertainty import Uncertainty
+from ..parametric.uncertain.uncertainty import Uncertainty
 from .descriptions import when_text
 from .grids import Grid, number, time_heading
 
@@ -45,11 +45,12 @@ def uncertainty_blocks(found: Uncertainty, *, last_only: bool = False) -> Iterat
         yield f"Statistical, with seed {found.seed}. Engine {engine}: {method}."
 
 
-def doubt_sentences(assessment: Assessment) -> list[str]:
+def uncertainty_sentences(assessment: Assessment) -> list[str]:
     """For the head of a report."""
     if not (found := assessment.robustness):
         return []
-    metric, sentences = assessment.goal.objective.metric, []
+    metric = assessment.goal.objective.metric
+    sentences = []
     row = [row for row in found.spread.results.rows if row["metric"] == metric][-1]
     mean, low, _, high, _ = _cells(row)
     text = f"With the doubt in its parameters, the {metric} is {mean} on average, "

@@ -28,7 +28,8 @@ from .draws import BLOCKS, Draws, draws_at
 from .regression import Regressed, pays, regressed
 from .tails import Cloud, with_tails
 
-USUAL_POINTS, POINTS_IF_SIMULATED = 1024, 128
+USUAL_POINTS = 1024
+POINTS_IF_SIMULATED = 128
 # Beyond this share of draws that the model can't take, the rest say little about the laws as they were written.
 _MOST_LEFT_OUT = 0.5
 _SPANNING_DRAWS = 8
@@ -36,7 +37,7 @@ _NO_SPACE = Space((), {}, frozenset())
 
 
 @dataclass(frozen=True)
-class Sample:
+class SolvedDraws:
     """`values` has a row for each of the results in `first`, and a column for each draw that is `kept`. `every` has
     each draw's results, unless they were solved as one batch, or most were `regressed`. `tails` has further draws, if
     they were asked for and could be solved."""
@@ -84,11 +85,11 @@ def studying(
 ) -> AbstractContextManager[Study]:
     """If it is simulated, all draws together keep to about the time budget."""
     require_real(tree, draws.values)
-    ends = dict.fromkeys(int(end(own)) for own in draws.values.values() for end in (np.argmin, np.argmax))
+    ends = dict.fromkeys(int(end(drawn)) for drawn in draws.values.values() for end in (np.argmin, np.argmax))
     points: list[Point] = []
-    for index, own in enumerate([*ends, *range(_SPANNING_DRAWS)][: 2 * _SPANNING_DRAWS]):
+    for index, draw in enumerate([*ends, *range(_SPANNING_DRAWS)][: 2 * _SPANNING_DRAWS]):
         around = spanning_points(space)
-        point = {**around[index % len(around)], **draws.point(own)}
+        point = {**around[index % len(around)], **draws.point(draw)}
         points += [point] * (_fault(tree, point, options) is None)
     budget = options.time_budget * min(PILOTS_PER_BUDGET / len(draws), 1)
     brief = replace(options, time_budget=budget)
@@ -111,10 +112,10 @@ def sample_of(
     options: Options,
     *,
     tails: bool = False,
-) -> Sample:
+) -> SolvedDraws:
     """With `tails` there are further draws for the shares of the variance, where solves are quick and exact."""
 
-    def as_batch(wanted: Draws) -> Sample | None:
+    def as_batch(wanted: Draws) -> SolvedDraws | None:
         return _as_one_batch(tree, wanted, metrics, times, options)
 
     if batch := as_batch(draws):
@@ -136,11 +137,13 @@ def sample_of(
             return _with_tails(tree, sample, options.seed, lambda more: sample_at(solves, {}, more, "in the tails"))
         kept = np.ones(len(draws), bool)
         if found := regressed(draws, solve):
-            return Sample(draws, kept, found.first, found.values, (), _notes_of(found.first), found)
+            return SolvedDraws(draws, kept, found.first, found.values, (), _notes_of(found.first), found)
         return _of_results(draws, kept, solve(range(len(draws))), ())
 
 
-def _with_tails(tree: Tree, sample: Sample, seed: int, sampled: Callable[[Draws], Sample | None]) -> Sample:
+def _with_tails(
+    tree: Tree, sample: SolvedDraws, seed: int, sampled: Callable[[Draws], SolvedDraws | None]
+) -> SolvedDraws:
     def solve(normal: Floats) -> Floats | None:
         squares = (normal**2).sum(axis=0)
         try:
@@ -157,8 +160,10 @@ def _with_tails(tree: Tree, sample: Sample, seed: int, sampled: Callable[[Draws]
     return replace(sample, tails=with_tails(sample.cloud, len(sample.draws), seed, solve))
 
 
-def sample_at(solves: Study, point: Point, draws: Draws, purpose: str, metrics: tuple[str, ...] = ()) -> Sample:
-    kept, options, faults = np.ones(len(draws), bool), solves.options_for(len(draws)), list[ModelError]()
+def sample_at(solves: Study, point: Point, draws: Draws, purpose: str, metrics: tuple[str, ...] = ()) -> SolvedDraws:
+    kept = np.ones(len(draws), bool)
+    options = solves.options_for(len(draws))
+    faults = list[ModelError]()
 
     def questions() -> Iterator[Question]:
         for index in range(len(draws)):
@@ -176,9 +181,9 @@ def _notes_of(results: Results) -> tuple[str, ...]:
     return tuple(note for note in results.notes if note != MEANS_NOTE)
 
 
-def _of_results(draws: Draws, kept: Mask, every: Sequence[Results], notes: tuple[str, ...]) -> Sample:
+def _of_results(draws: Draws, kept: Mask, every: Sequence[Results], notes: tuple[str, ...]) -> SolvedDraws:
     values = np.array([[_single(row) for row in results] for results in every]).T
-    return Sample(draws, kept, every[0], values, every, (*notes, *_notes_of(every[0])))
+    return SolvedDraws(draws, kept, every[0], values, every, (*notes, *_notes_of(every[0])))
 
 
 def _single(row: Result) -> float:
@@ -186,7 +191,8 @@ def _single(row: Result) -> float:
 
 
 def _left_out(draws: Draws, kept: Mask, first: ModelError) -> tuple[str, ...]:
-    share, fault = float(draws.weights[~kept].sum() / draws.weights.sum()), first.diagnostics[0]
+    share = float(draws.weights[~kept].sum() / draws.weights.sum())
+    fault = first.diagnostics[0]
     amount = f"{np.sum(~kept):,} of {len(draws):,} draws, with {100 * share:.2g}% of the probability,"
     if share > _MOST_LEFT_OUT:
         raise ModelError(replace(fault, message=f"{amount} are values that the model can't take; {fault.message}"))
@@ -196,7 +202,7 @@ def _left_out(draws: Draws, kept: Mask, first: ModelError) -> tuple[str, ...]:
 
 def _as_one_batch(
     tree: Tree, draws: Draws, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options
-) -> Sample | None:
+) -> SolvedDraws | None:
     """If the engine takes many values at once."""
     require_real(tree, draws.values)
     at_means = ask(tree, metrics, times, options)
@@ -208,22 +214,24 @@ def _as_one_batch(
     notes = _left_out(draws, kept, fault) if (fault := next(filter(None, faults), None)) else ()
     question = replace(at_means, model=compile_model(tree, timing=options.timing, free=draws.values))
     with options.start_progress() as progress:
-        batch = solver.solve_many(question, {name: own[kept] for name, own in draws.values.items()}, progress)
+        batch = solver.solve_many(question, {name: drawn[kept] for name, drawn in draws.values.items()}, progress)
     if batch is None:
         return None
-    readings = {key: Reading(float(own[0]), source=batch.source) for key, own in batch.values.items()}
+    readings = {key: Reading(float(values[0]), source=batch.source) for key, values in batch.values.items()}
     first = to_results(tree, at_means, Answer("", "", "", readings))
-    return Sample(draws, kept, first, np.array([batch.values[key] for key in at_means.wanted()]), (), notes)
+    return SolvedDraws(draws, kept, first, np.array([batch.values[key] for key in at_means.wanted()]), (), notes)
 
 
 def _within_domains(tree: Tree, draws: Draws) -> Mask:
     """What `bind` checks of each value alone, for all draws at once."""
-    scope, kept = tree.scope(Diagnostics(tree.source), draws.values), np.ones(len(draws), bool)
+    scope = tree.scope(Diagnostics(tree.source), draws.values)
+    kept = np.ones(len(draws), bool)
     tests: Mapping[Domain, tuple[float, float]] = {Domain.REAL: (-np.inf, np.inf), Domain.PROBABILITY: (0, 1)}
     for _, domain, text in tree.values():
         if (formula := scope.evaluate(text)) and formula.parameters():
             with np.errstate(all="ignore"):
-                values, (low, high) = formula.over(draws.values), tests.get(domain, (0, np.inf))
+                values = formula.over(draws.values)
+                (low, high) = tests.get(domain, (0, np.inf))
             kept &= (low <= values) & (values <= high) & (np.abs(values) < 10.0**limits.DECIMAL_EXPONENT)
             kept &= (values > 0) | (domain not in (Domain.POSITIVE, Domain.PERIOD))
     return kept

@@ -20,7 +20,8 @@ class AveragedStudy(Study):
         super().__init__(
             single.tree, single.space, single._pilot, single._pool, 1, single.seconds_per_solve * len(draws)
         )
-        self.single, self._draws = single, draws
+        self.single = single
+        self._draws = draws
         self.expect(self._expected, exactly=False)
 
     def about(self, tree: Tree, space: Space) -> Study:

@@ -13,7 +13,7 @@ from ...common.progress import shared_deadline
 from ...engines.options import Options, OptionValues
 from ...tree.tree import Tree
 from .draws import count_of, draws_at, draws_of
-from .samples import POINTS_IF_SIMULATED, USUAL_POINTS, Sample, is_simulated, sample_of
+from .samples import POINTS_IF_SIMULATED, USUAL_POINTS, SolvedDraws, is_simulated, sample_of
 from .shares import chief_of, variance_shares
 from .statistics import mean_and_error, method_of, percentiles
 
@@ -62,14 +62,16 @@ def uncertainty(
             simulated.
     """
     with shared_deadline():
-        names, at, settings = metrics_of(tree, metrics), times_of(tree, times), Options.given(options)
+        names = metrics_of(tree, metrics)
+        at = times_of(tree, times)
+        settings = Options.given(options)
         if points is None:
             points = POINTS_IF_SIMULATED if is_simulated(tree, names, at, settings) else USUAL_POINTS
         draws = draws_of(tree, count_of(points), settings.seed)
         return summary_of(tree, sample_of(tree, draws, names, at, settings, tails=True), settings.seed)
 
 
-def summary_of(tree: Tree, sample: Sample, seed: int) -> Uncertainty:
+def summary_of(tree: Tree, sample: SolvedDraws, seed: int) -> Uncertainty:
     rows = []
     drivers = []
     notes = list(sample.notes)

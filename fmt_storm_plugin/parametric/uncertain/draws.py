@@ -26,7 +26,8 @@ STUDENT_SCORE = 2.365
 _FEWEST = 2 * BLOCKS
 # A mean often lies far out in a tail. So up to this many scores are drawn too wide, and weighted back. With more, the
 # weights would vary too much.
-_MAX_WIDENED, _WIDER = 4, 0.5
+_MAX_WIDENED = 4
+_WIDER = 0.5
 _MAX_DIMENSIONS = 21_201  # of SciPy's Sobol sequence
 
 
@@ -48,11 +49,11 @@ class Draws:
 
     def point(self, index: int) -> Point:
         """A value that is no number is never, which no attribute but a period takes."""
-        values = ((name, float(own[index])) for name, own in self.values.items())
+        values = ((name, float(drawn[index])) for name, drawn in self.values.items())
         return {name: Fraction(f"{value:.12g}") if math.isfinite(value) else None for name, value in values}
 
 
-def doubtful(tree: Tree) -> list[str]:
+def uncertain_parameters(tree: Tree) -> list[str]:
     """The uncertain parameters that the model uses."""
     used = used_parameters(tree, (text for _, _, text in tree.values())) if tree.uncertain else set()
     return [name for name in tree.uncertain if name in used]
@@ -82,7 +83,7 @@ def normal_points(sources: int, count: int, seed: int) -> Floats:
 def _sources(tree: Tree) -> list[str]:
     """An Open-PSA parameter may be computed from several deviates."""
     computed = tree.deviates.parameters
-    lists = (computed[name][0] if name in computed else [name] for name in doubtful(tree))
+    lists = (computed[name][0] if name in computed else [name] for name in uncertain_parameters(tree))
     return list(dict.fromkeys(source for sources in lists for source in sources))
 
 
@@ -90,7 +91,7 @@ def draws_of(tree: Tree, count: int, seed: int) -> Draws:
     """Fewer points are the first of more."""
     if tree.deviates.unsampled:
         raise ModelError(tree.deviates.unsampled)
-    if not (names := doubtful(tree)):
+    if not (names := uncertain_parameters(tree)):
         raise CallError("the model uses no uncertain parameter; declare one, as in: param X ~ gamma(mean=3, sd=1);")
     scope = tree.scope(Diagnostics(tree.source))
     tree.check_values(diagnostics := Diagnostics(tree.source))
@@ -109,7 +110,7 @@ def draws_at(tree: Tree, normal: Floats, weights: Floats) -> Draws:
     """From independent scores in the shape (sources, points)."""
     from scipy.special import log_ndtr
 
-    names = doubtful(tree)
+    names = uncertain_parameters(tree)
     scope = tree.scope(Diagnostics(tree.source))
     computed = tree.deviates.parameters
     scores = dict(zip(_sources(tree), normal, strict=True))

@@ -1,7 +1,13 @@
-"""Each metric as a *burden* that adds up over modules in series, and the best choice from tables of burdens.
+"""Each metric as a term that adds up over modules in series, and the best choice from tables of such terms.
 
 The costs of work and the logarithm of reliability add up exactly. The rest does so as far as modules are seldom down at
 once. That is good enough to say where to solve, and the whole model decides.
+
+With a table t_i for each parameter, whose rows are its values, Lagrange's method splits
+
+    minimise  sum_i t_i[row_i, 0]    subject to  sum_i t_i[row_i, j] <= room_j
+
+into one choice for each table, of the least t_i[row, 0] + sum_j price_j t_i[row, j]. Each price is found by bisection.
 """
 
 from __future__ import annotations
@@ -21,17 +27,18 @@ from .goals import Goal
 _HUGE = 1e100
 # Ten times the error of a solve, so that a plan at its requirement's edge still meets it.
 _MARGIN = 1e-5
-_HALVINGS, _ROUNDS = 45, 8
+_HALVINGS = 45
+_ROUNDS = 8
 
 
-def _burden(metric: str, value: float, complement: float) -> float:
+def _term(metric: str, value: float, complement: float) -> float:
     if metric in PROBABILITIES:
         bad, good = (complement, value) if metric in HIGHER_IS_BETTER else (value, complement)
         return -math.log1p(-bad) if bad < 0.5 else -math.log(good) if good > 0 else _HUGE
     return min(1 / value if value else _HUGE, _HUGE) if metric in HIGHER_IS_BETTER else min(value, _HUGE)
 
 
-class Burdens:
+class AdditiveTerms:
     """A vector has the objective and then each requirement. With the `signs`, less is better in each."""
 
     def __init__(self, goal: Goal) -> None:
@@ -40,7 +47,7 @@ class Burdens:
         self.signs = np.array(
             [-sign if metric in HIGHER_IS_BETTER else sign for metric, sign in zip(self.metrics, wanted, strict=True)]
         )
-        bounds = np.array([_burden(need.metric, float(need.bound), float(1 - need.bound)) for need in goal.required])
+        bounds = np.array([_term(need.metric, float(need.bound), float(1 - need.bound)) for need in goal.required])
         self._bounds = self.signs[1:] * bounds - _MARGIN * bounds
 
     @property
@@ -48,13 +55,13 @@ class Burdens:
         return not any(map(percentile_of, self.metrics))
 
     def of(self, results: Results) -> Floats:
-        return np.array([_burden(metric, *central(results.get(metric))) for metric in self.metrics])
+        return np.array([_term(metric, *central(results.get(metric))) for metric in self.metrics])
 
     def room(self, results: Results) -> Floats:
-        """By how much each requirement's burden may still get worse. A simulated one must clear its interval twice."""
+        """By how much each requirement's term may still get worse. A simulated one must clear its interval twice."""
         rows = (results.get(metric) for metric in self.metrics[1:])
         noise = [
-            abs(_burden(row.metric, high, 1 - high) - _burden(row.metric, low, 1 - low))
+            abs(_term(row.metric, high, 1 - high) - _term(row.metric, low, 1 - low))
             for row in rows
             for low, high in [row._interval]
         ]
@@ -66,7 +73,8 @@ def allocate(tables: Sequence[Floats], room: Floats) -> tuple[Indices, Floats]:
     nearest. Also the price of each column: 1, and then Lagrange's multipliers."""
     longest = max(map(len, tables))
     values = np.stack([np.pad(table, ((0, longest - len(table)), (0, 0)), "edge") for table in tables])
-    rows, prices = np.arange(len(tables)), np.eye(1, values.shape[2])[0]
+    rows = np.arange(len(tables))
+    prices = np.eye(1, values.shape[2])[0]
     spans = np.median(np.ptp(values, axis=1), axis=0) + 1e-300
 
     def chosen() -> Indices:

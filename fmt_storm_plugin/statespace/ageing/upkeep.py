@@ -43,7 +43,7 @@ class Round(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Policy:
+class Upkeep:
     """After a failure come the stages of the `repair`, if it has one, which ends well with the chance `success`.
 
     The `rounds` keep to the calendar, or else the one of them counts `by_age`. If a repair `blocks` the crew, a round
@@ -75,7 +75,9 @@ def _stage(delay: Delay, *, works: bool) -> Stage:
 
 
 def _stages(action: Action) -> tuple[Stage, ...]:
-    return tuple(_stage(own, works=works) for own, works in ((action.delay, False), (action.duration, True)) if own)
+    return tuple(
+        _stage(delay, works=works) for delay, works in ((action.delay, False), (action.duration, True)) if delay
+    )
 
 
 def _renews(action: Action, event: Event, *, if_working: bool) -> bool:
@@ -97,11 +99,13 @@ def _chances(check: Check, event: Event, *, is_new: bool) -> Chances:
     )
 
 
-def policy_of(system: System) -> Policy:
+def upkeep_of(system: System) -> Upkeep:
     """Raises `NoAnswerError` with the reason if it is none."""
     _require(len(system.events) == 1 and not (system.stocks or system.memory), "it takes one component, without stocks")
-    (event,), actions = system.events, system.actions
-    first_life, life = life_of(event), life_of(replace(event, start_age=ZERO, start_level=0))
+    (event,) = system.events
+    actions = system.actions
+    first_life = life_of(event)
+    life = life_of(replace(event, start_age=ZERO, start_level=0))
     _require(
         first_life.by_law == 1 and life.law and life.law.has_density, "the component must start with a random life"
     )
@@ -109,9 +113,11 @@ def policy_of(system: System) -> Policy:
     _require(
         not called_out(system) and not any(c.is_opportunity or c.latches for c in system.checks), "it counts no visits"
     )
-    alarms, timed = [c for c in system.checks if c.is_alarm], [c for c in system.checks if c.period]
+    alarms = [c for c in system.checks if c.is_alarm]
+    timed = [c for c in system.checks if c.period]
     _require(len(alarms) + bool(event.repair) <= 1, "it takes one kind of repair")
-    repair, mend = None, actions[alarms[0].action] if alarms else None
+    repair = None
+    mend = actions[alarms[0].action] if alarms else None
     if mend:
         _require(_chances(alarms[0], event, is_new=False) == (0, 0, 1), "the alarm must be for a failure")
         _require(_renews(mend, event, if_working=False), "a repair must renew the component")
@@ -128,16 +134,20 @@ def policy_of(system: System) -> Policy:
             len(timed) == 1 and rounds[0].chances == (1, 1, 1), "a check that is reset must be alone, and always act"
         )
         _require(not event.repair and len(timed[0].reset_by) == len(actions), "every renewal must reset the period")
-    elif any(each.chances != each.if_new for each in (*rounds[1:], *(own for own in rounds if not own.first))):
+    elif any(
+        each.chances != each.if_new
+        for each in (*rounds[1:], *(each_round for each_round in rounds if not each_round.first))
+    ):
         raise NoAnswerError("a check for wear may meet a component that is just new; write when=always")
     success = float(mend.success) if mend else 1.0
-    return Policy(first_life, life, event.warning.exact, repair, success, rounds, by_age, blocks and bool(repair))
+    return Upkeep(first_life, life, event.warning.exact, repair, success, rounds, by_age, blocks and bool(repair))
 
 
 def _round(check: Check, action: Action, event: Event) -> Round:
     assert check.period
     _require(check.period.is_fixed, "its checks must have fixed timing")
-    chances, stages = _chances(check, event, is_new=False), _stages(action)
+    chances = _chances(check, event, is_new=False)
+    stages = _stages(action)
     _require(
         len(stages) <= 1 and not action.preempts, "a planned job may have a delay or a duration, and can't pre-empt"
     )
@@ -145,12 +155,14 @@ def _round(check: Check, action: Action, event: Event) -> Round:
     _require(
         action.success == ONE and _renews(action, event, if_working=is_working), "a planned job must renew for sure"
     )
-    first, period = (check.first or check.period).mean.exact, check.period.mean.exact
+    first = (check.first or check.period).mean.exact
+    period = check.period.mean.exact
     return Round(first, period, chances, _chances(check, event, is_new=True), next(iter(stages), None))
 
 
 def _exclude_each_other(system: System, first: int, second: int) -> bool:
-    one, other = system.actions[first], system.actions[second]
+    one = system.actions[first]
+    other = system.actions[second]
     is_plain = not (one.queues or other.queues or one.preempts)
     return (first == second and not one.preempts) or (
         is_plain and one.crew == other.crew and system.crews[one.crew].size == 1
