@@ -1,5 +1,6 @@
 """Helpers that several test files share."""
 
+import io
 import json
 import math
 import re
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from time import sleep
 
@@ -14,6 +16,7 @@ import psutil
 import pytest
 
 import fmt_storm_plugin as fmt
+from fmt_storm_plugin import cli
 
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "models"
@@ -106,8 +109,19 @@ def command(*arguments):
     return [sys.executable, "-m", "fmt_storm_plugin", *map(str, arguments)]
 
 
-def run(*arguments, **options):
+def run_apart(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=600, **options)
+
+
+def run(*arguments, cwd=".", **options):
+    """A command runs in this process, which spares its imports, unless it needs streams or a time limit."""
+    words = [str(each) for each in arguments]
+    if options or {"--timeout", "--scheduler", "-"} & set(words):
+        return run_apart(*arguments, cwd=cwd, **options)
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    with chdir(cwd), redirect_stdout(streams[0]), redirect_stderr(streams[1]):
+        status = cli.run(words)
+    return subprocess.CompletedProcess(words, status, *(each.buffer.getvalue().decode() for each in streams))
 
 
 def run_json(*arguments, **options):

@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from support import MODELS, ROOT
+from support import MODELS, ROOT, run
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.cli import group
@@ -24,7 +25,11 @@ def run_console(block):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
         line, *shown = example.splitlines()
-        done = subprocess.run(line, shell=True, capture_output=True, text=True, env=environment)
+        program, *words = shlex.split(line)
+        if program == "fmt-storm" and not {"|", ">", "<", "&&"} & set(words):
+            done = run(*words)
+        else:
+            done = subprocess.run(line, shell=True, capture_output=True, text=True, env=environment)
         assert (done.returncode != 0) == any("error:" in each for each in shown), (line, done.stderr)
         printed = [each.split() for each in (done.stdout + done.stderr).splitlines()]
         assert [each for each in shown if each.split() not in [*printed, ["..."]]] == [], (line, done.stdout)

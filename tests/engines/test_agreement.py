@@ -8,7 +8,7 @@ import re
 
 import pytest
 from random_trees import maintained_tree, static_tree
-from support import TIMED, TIMELESS, assert_covered, assert_equal, quietly
+from support import TIMED, TIMELESS, assert_covered, assert_equal, few_of, quietly
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.engines.tensor import transient
@@ -18,7 +18,7 @@ TIMES = [0, 0.01, 2, 12]
 FEATURES = [(), (), ("spare",), ("fdep",), ("spare", "fdep"), ("renewals",)]
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", few_of(range(48), 12))
 def test_erlang_timing(seed, monkeypatch):
     if seed % 4:  # such small models would mostly be left to uniformisation
         monkeypatch.setattr(transient, "SWEEPS_PER_BASIS", 1)
@@ -29,9 +29,9 @@ def test_erlang_timing(seed, monkeypatch):
     assert_covered(simulated, storm[: len(simulated)])
 
 
-@pytest.mark.parametrize("seed", [*range(0, 48, 4), 248])
+@pytest.mark.parametrize("seed", few_of([248, *range(0, 48, 4)], 3))
 def test_the_rougher_solves_of_large_models(seed, monkeypatch):
-    """The last tree wears out late, so its reliability is tiny although it starts with hardly any risk."""
+    """The first tree wears out late, so its reliability is tiny although it starts with hardly any risk."""
     tree = quietly(maintained_tree(seed, timings=("erlang3", "erlang2")).replace("duration=0.05", "duration=0.01"))
     monkeypatch.setattr(transient, "SWEEPS_PER_BASIS", 10**9)
     uniformised = fmt.analyze(tree, times=[5, 40], metrics=TIMED, engine="tensor")
@@ -42,14 +42,14 @@ def test_the_rougher_solves_of_large_models(seed, monkeypatch):
     assert_equal(found, uniformised)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", few_of(range(30), 10))
 def test_fixed_timing(seed):
     tree = quietly(maintained_tree(seed, dynamic=FEATURES[seed % 5], timings=("fixed",)))
     exact = fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="tensor")
     assert_covered(fmt.analyze(tree, times=TIMES, metrics=TIMED, engine="simulate", runs=20_000), exact)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", few_of(range(24), 4))
 def test_gates_with_memory_and_random_starts(seed):
     features = [("pand",), ("pand", "fdep"), ("pand", "spare", "renewals", "prob"), ("prob",)][seed % 4]
     tree = quietly(maintained_tree(seed, dynamic=features, timings=("erlang1", "erlang2")))

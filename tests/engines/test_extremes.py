@@ -6,7 +6,7 @@ from collections import Counter
 
 import oracle
 import pytest
-from support import TIMED, TIMELESS, exactly, quietly
+from support import TIMED, TIMELESS, exactly, quietly, share_and_whole
 
 import fmt_storm_plugin as fmt
 
@@ -70,8 +70,9 @@ def tally(family, engines, seeds):
         ("fixed", {"tensor": 0.9}),
     ],
 )
-def test_exact_results_hold_at_the_extremes(family, shares):
-    seeds = range(25)
+@share_and_whole("count", (6,), (25,))
+def test_exact_results_hold_at_the_extremes(count, family, shares):
+    seeds = range(count)
     counts = tally(family, shares, seeds)
     for engine, share in shares.items():
         assert counts[engine, "exact"] >= share * len(seeds) * len(TIMED + TIMELESS), counts

@@ -5,7 +5,7 @@ import random
 from collections import Counter
 
 import pytest
-from support import assert_equal, exactly, quietly, value
+from support import assert_equal, exactly, few_of, quietly, value
 
 import fmt_storm_plugin as fmt
 
@@ -39,7 +39,7 @@ def separate_groups(seed):
     return "\n".join([*lines, f"costs downtime=900 failure=50 stop=7 discount={rng.choice([0, 0, 0.1])};"])
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 80), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("seeds", few_of([range(20), range(20, 80)], 1), ids=str)
 def test_random_groups_against_tensor(seeds):
     counts = Counter()
     for seed in seeds:

@@ -56,7 +56,8 @@ def work_in(results):
 
 
 @pytest.mark.parametrize("timing", ["erlang", "fixed"])
-def test_tensor_and_the_oracle(timing):
+@share_and_whole("seeds each", (14, 0), (70, 2))
+def test_tensor_and_the_oracle(seeds, each, timing):
     metrics = EVERY_METRIC if timing == "erlang" else EVERY_TIMED
 
     def compare(model, _, exact):
@@ -66,7 +67,8 @@ def test_tensor_and_the_oracle(timing):
         assert parts == pytest.approx(dict.fromkeys(parts, 0) | {k: v for k, v in truth["parts"].items() if v})
         assert work_in(exact) == pytest.approx({key: value for key, value in truth.items() if " " in key and value})
 
-    assert min(models_per_form(timing, range(70), compare, metrics).values()) >= 2
+    counts = models_per_form(timing, range(seeds), compare, metrics).values()
+    assert min(counts) >= each and sum(counts) >= seeds / 2
 
 
 @share_and_whole("seeds each", (4, 0), (50, 3))

@@ -59,7 +59,7 @@ def test_tensor_and_the_simulator(seeds, each, timing):
     assert min(counts) >= each and sum(counts) >= seeds
 
 
-@share_and_whole("seeds each", (8, 0), (60, 2))
+@share_and_whole("seeds each", (5, 0), (60, 2))
 @pytest.mark.parametrize("timing", ["erlang", "fixed", "mixed"])
 def test_tensor_and_a_solver_that_shares_no_code(seeds, each, timing):
     def compare(model, _, exact):

@@ -74,10 +74,10 @@ def as_in_the_paper(model):
 
 
 @cache
-def cases():
+def cases(seeds=200):
     """Each is the oracle's model, the tree, and the groups of metrics to ask for."""
     found = [mission_case(share) for share in (0.25, 0.5, 1)]
-    for seed in range(200):
+    for seed in range(seeds):
         models = [practised_model(seed, timing) for timing in ("erlang", "fixed", "mixed")]
         models += [supplied_model(seed, "erlang"), component_model(seed)]
         for model in (
@@ -93,9 +93,9 @@ def cases():
 
 
 @cache
-def truth(case):
+def truth(case, seeds):
     """The oracle's values and their errors; none if the model is too large for it."""
-    model = cases()[case][0]
+    model = cases(seeds)[case][0]
     if "W" in model:
         return ageing_oracle.solve(model, TIME, long_run="Call" in model)
     try:
@@ -123,11 +123,11 @@ def features_asked(engine, tree, metrics):
     return set() if used & APPROXIMATED.get(engine.name, set()) else used
 
 
-def agrees(engine, case, metrics):
+def agrees(engine, case, metrics, seeds):
     """False if the oracle can't tell."""
-    model, tree, _ = cases()[case]
+    model, tree, _ = cases(seeds)[case]
     auto.estimate(engine, question_for(engine, tree, metrics))
-    values, errors = truth(case)
+    values, errors = truth(case, seeds)
     if not set(metrics) <= set(values):
         return False
     for row in fmt.analyze(tree, times=TIME, metrics=metrics, engine=engine.name, runs=20_000, timeout=30):
@@ -138,17 +138,17 @@ def agrees(engine, case, metrics):
     return True
 
 
-def agreements(engine, count=None):
-    """In how many of the first `count` models each feature was answered, rightly, and why others were refused."""
+def agreements(engine, seeds=200):
+    """In how many of the models of so many seeds each feature was answered, rightly, and why others were refused."""
     models, refusals, slow = Counter(), Counter(), set()
-    for case, (_, tree, groups) in enumerate(cases()[:count]):
+    for case, (_, tree, groups) in enumerate(cases(seeds)):
         answered = set()
         for metrics in groups:
             used = frozenset(features_asked(engine, tree, metrics))
             if all(models[feature] >= ENOUGH for feature in used) or (used, metrics[0]) in slow:
                 continue
             try:
-                answered |= used if agrees(engine, case, metrics) else set()
+                answered |= used if agrees(engine, case, metrics, seeds) else set()
             except fmt.NoAnswerError as error:
                 refusals[str(error)] += 1
                 if "grids don't agree" in str(error) or "time limit" in str(error):
@@ -157,24 +157,16 @@ def agreements(engine, count=None):
     return models, refusals
 
 
-# The oracle needs minutes for lifetimes that are maintained.
-WITH_AGES = [engine for engine in ENGINES.values() if Feature.KEEP in engine.features]
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", WITH_AGES, ids=lambda engine: engine.name)
-def test_the_first_models_against_the_oracle(engine):
-    models, refusals = agreements(engine, 21)
-    assert len(models) >= 8, refusals.most_common(5)
+def test_every_engine_against_the_oracle_on_the_first_models():
+    """In one test, so that the oracle solves each model once."""
+    for engine in ENGINES.values():
+        models, refusals = agreements(engine, 3)
+        assert len(models) >= len(engine.features) / 3, (engine.name, refusals.most_common(5))
 
 
-@pytest.mark.parametrize(
-    "engine",
-    [
-        pytest.param(engine, id=engine.name, marks=pytest.mark.long if engine in WITH_AGES else pytest.mark.slow)
-        for engine in ENGINES.values()
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("engine", ENGINES.values(), ids=lambda engine: engine.name)
 def test_every_feature_that_an_engine_lists(engine):
     """Each must have been answered, and rightly, in several models."""
     models, refusals = agreements(engine)

@@ -2,7 +2,7 @@ import math
 import random
 
 import pytest
-from support import EVERY_METRIC, EVERY_TIMED, assert_covered, assert_equal, exactly, quietly, value
+from support import EVERY_METRIC, EVERY_TIMED, assert_covered, assert_equal, exactly, few_of, quietly, value
 
 import fmt_storm_plugin as fmt
 
@@ -32,7 +32,7 @@ def test_it_equals_tensor_on_phases(law, policy, discount):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", few_of(range(20), 5))
 def test_it_agrees_with_the_simulator_on_ageing(seed):
     rng, policy = random.Random(seed), list(POLICIES)[seed % 5]
     law = rng.choice([f"scale=1 shape={rng.choice([0.7, 1.5, 4])}", "mean=-0.2 stddev=0.6"])

@@ -103,7 +103,8 @@ class Levels(Components):
         happening, noticed, missed = self.system.checks[check], Counter(), Counter()
         for levels, chance in mass.items():
             seen = sum(c.shows(self.system.events[c.event].phases)[levels[c.event]] for c in happening.conditions)
-            missed[levels] = chance * (1 - happening.detect.exact) ** seen
+            sound = len(happening.conditions) - seen
+            missed[levels] = chance * (1 - happening.detect.exact) ** seen * (1 - happening.false_alarm.exact) ** sound
             noticed[levels] = chance - missed[levels]
         return +noticed or None, +missed or None
 

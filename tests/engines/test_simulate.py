@@ -33,7 +33,7 @@ def test_about_95_percent_of_intervals_cover(seeds, low, high, options):
 @pytest.mark.slow
 def test_few_runs_err_on_the_wide_side():
     """So few can't rule out a rare outage as long as the horizon, and the intervals allow for one."""
-    assert min(coverage_per_metric(runs=3000)) >= 0.93
+    assert min(coverage_per_metric(400, runs=3000)) >= 0.93
 
 
 def test_intervals_cover_when_failures_are_few():

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 from random_trees import maintained_tree
-from support import HARD, MODELS, errors_of, quietly
+from support import HARD, MODELS, errors_of, few_of, quietly
 
 import fmt_storm_plugin as fmt
 
@@ -111,7 +111,7 @@ def test_bad_calls():
             call()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", few_of(range(12), 2))
 def test_a_mutated_file_gives_a_tree_or_a_located_error(seed):
     rng = random.Random(seed)
     sources = [path.read_text() for path in sorted(MODELS.glob("*.dft")) if path.name != "building.dft"]

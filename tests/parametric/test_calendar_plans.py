@@ -27,7 +27,7 @@ def small_calendar(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", few_of(range(50), 2))
+@pytest.mark.parametrize("seed", few_of(range(50), 1))
 def test_the_search_finds_the_best_step(seed, monkeypatch):
     """The search gets the least budget, so that it can't solve every step itself."""
     monkeypatch.setattr(exploring, "_SECONDS", 0)

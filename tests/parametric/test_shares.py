@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from support import hard, quietly
+from support import hard, quietly, share_and_whole
 
 import fmt_storm_plugin as fmt
 
@@ -51,9 +51,10 @@ def polynomial_model(seed):
     return "\n".join(lines), {name: covariance([name]) / covariance(sigmas) for name in sigmas}
 
 
-def test_the_errors_hold_the_true_shares():
+@share_and_whole("seeds", (12,), (60,))
+def test_the_errors_hold_the_true_shares(seeds):
     held, errors = [], []
-    for seed in range(60):
+    for seed in range(seeds):
         text, truth = polynomial_model(seed)
         for name, row in drivers(quietly(text), seed=seed).items():
             held.append(abs(row["share"] - truth[name]) <= row["error"])

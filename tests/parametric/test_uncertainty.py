@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import ROOT, exactly, quietly, run, value
+from support import ROOT, exactly, few_of, quietly, run, share_and_whole, value
 
 import fmt_storm_plugin as fmt
 
@@ -53,10 +53,11 @@ def test_shares_and_correlation_in_a_sum_of_normal_prices(rho):
 
 
 @pytest.mark.slow
-def test_the_error_covers_the_truth():
+@share_and_whole("seeds", (10,), (200,))
+def test_the_error_covers_the_truth(seeds):
     laws = "".join(f"param P{n} ~ lognormal(mean=0.001, sd=0.001); E{n} prob=P{n};" for n in range(6))
     tree = fmt.loads(laws + "toplevel T; T or G H; G and E0 E1 E2; H and E3 E4 E5;")
-    rows = [only_row(tree, "unreliability", seed=seed)[0] for seed in range(200)]
+    rows = [only_row(tree, "unreliability", seed=seed)[0] for seed in range(seeds)]
     assert np.mean([abs(row["mean"] - 2e-9) <= row["error"] for row in rows]) >= 0.9
 
 
@@ -128,7 +129,7 @@ def test_a_deviate_that_two_events_share_is_drawn_once():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("most", [None, 0.01])
+@pytest.mark.parametrize("most", few_of([0.01, None], 1))
 def test_the_plan_that_is_best_on_average(most):
     def cost(period):
         return 100 / period + 900 * WEAR * period**2

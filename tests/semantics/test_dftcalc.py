@@ -5,7 +5,7 @@ from collections import Counter
 import oracle
 import pytest
 from random_trees import inspected_model
-from support import EVERY_TIMED, HARD, exactly, hard, quietly, value
+from support import EVERY_TIMED, HARD, exactly, few_of, hard, quietly, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.semantics.compiling import compile_model
@@ -47,7 +47,7 @@ def test_our_own_inspection_still_notices_the_first_level():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seeds", [range(30), range(30, 60)], ids=str)
+@pytest.mark.parametrize("seeds", few_of([range(30), range(30, 60)], 1), ids=str)
 def test_random_inspections_against_the_oracle(seeds):
     seen = Counter()
     for seed in seeds:

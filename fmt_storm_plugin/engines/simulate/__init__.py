@@ -11,7 +11,8 @@ from ...common.estimate import Estimate
 from ...common.progress import Progress, in_turn
 from ...semantics.metrics import LIVES, PERCENTILES, TIMED
 from ..question import Answer, Provenance, Question, Reading, Solver
-from .effort import SECONDS_PER_STEP, require_feasible
+from .effort import require_feasible
+from .nominal import SECONDS_PER_STEP
 
 if TYPE_CHECKING:
     from ...laws.law import Law

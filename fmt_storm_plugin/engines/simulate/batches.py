@@ -10,14 +10,11 @@ import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
-from .effort import SECONDS_PER_STEP
 from .kernel import simulate
+from .nominal import SECONDS_PER_BRANCH, SECONDS_PER_STEP
 from .records import Array, Guide, Model
 from .splitting import no_branches, simulate_split
 from .workspace import RECORDS, Workspace, workspace
-
-# A split run appraises its diagram and copies its clocks at most steps. Measured on the models of rare failures.
-_SECONDS_PER_BRANCH = 3e-8
 
 
 class Experiment(NamedTuple):
@@ -37,7 +34,7 @@ class Experiment(NamedTuple):
         model = self.model
         per_step = SECONDS_PER_STEP * (1 + math.log2(1 + len(model.clocks)) / 4)
         if self.guide:
-            per_step += _SECONDS_PER_BRANCH * (len(self.guide.branches) + len(model.clocks))
+            per_step += SECONDS_PER_BRANCH * (len(self.guide.branches) + len(model.clocks))
         setting_up = SECONDS_PER_STEP * (len(model.clocks) + len(model.horizons))
         return (moments.steps * per_step + moments.runs * setting_up) / 2
 

@@ -9,7 +9,6 @@ from ...common.errors import NoAnswerError
 from ...semantics.controller import instants_until
 from ...semantics.system import Check, Event, System
 
-SECONDS_PER_STEP = 8e-8  # measured on the HVAC
 # A bound is used as it is if it is this small, or within this factor of a run in which nothing speeds up.
 _SMALL_BOUND = 1e5
 _TIGHT_BOUND = 10

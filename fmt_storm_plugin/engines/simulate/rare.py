@@ -17,7 +17,8 @@ from ..question import Question
 from . import workspace as record
 from .batches import EndlessRunError, Experiment, Moments, run_batch
 from .designs import Outcome
-from .effort import SECONDS_PER_STEP, steps_per_run
+from .effort import steps_per_run
+from .nominal import SECONDS_PER_STEP
 from .intervals import Estimator, Window, half_width
 from .layout import lay_out
 from .pilot import PILOT

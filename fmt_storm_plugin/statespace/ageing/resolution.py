@@ -75,8 +75,6 @@ def shape_of(life: Life, end: float = math.inf) -> Shape:
     return Shape(float(times[-1] - times[-2]), float(powers.min()), is_smooth)
 
 
-@lru_cache(maxsize=4096)
-@with_limits
 class Marks(NamedTuple):
     """As in a `Kernel`: the `times` between which a density is smooth, and its `kinks`."""
 
@@ -84,6 +82,8 @@ class Marks(NamedTuple):
     kinks: Floats
 
 
+@lru_cache(maxsize=4096)
+@with_limits
 def marks_of(life: Life, end: float, level: int) -> Marks:
     """From where the life can end, until `end` or until it has ended."""
     start, longest = _times_at(life, np.array([0, math.inf]))
