@@ -10,19 +10,41 @@ from functools import cached_property
 from typing import Any, Unpack
 
 from ..common.arguments import listed
-from ..common.errors import CallError, NoAnswerError, quote
-from ..common.progress import in_turn
+from ..common.errors import CallError, quote
+from ..common.progress import until_stopped
 from ..engines.options import Neighbours, Options, OptionValues
-from ..semantics.metrics import EXACT_TO, HIGHER_IS_BETTER, PROBABILITIES
 from ..tree.tree import Tree
 from ..tree.values import constant
+from .differences import difference, verdict
 from .keywords import shared_keywords
-from .results import Result, Results
-from .solving import MEANS_NOTE, TIMING_NOTE, Metrics, Times, answer, ask, metrics_of, times_of
+from .results import Result, Results, Table
+from .side_by_side import solve_side_by_side
+from .solving import MEANS_NOTE, TIMING_NOTE, Metrics, Times, ask, metrics_of, times_of
 
 
 class Comparison(Results):
-    """Results with a `strategy` each. No verdict is given where intervals overlap."""
+    """Results with a `strategy` each. No verdict is given where the interval of a difference holds 0.
+
+    `against` is the strategy that the `differences` are taken from. A comparison that was stopped is not `complete`,
+    and calls no strategy the best.
+    """
+
+    against = ""
+    complete = True
+
+    @property
+    def differences(self) -> Table:
+        """Each other strategy less the one `against`. Under simulation `low` and `high` are the 95% interval of the
+        difference on the same random numbers, and otherwise the bounds that the two results allow."""
+        against = self.against or self._strategies[0]
+        others = {(row.metric, row.time): row for row in self if row.strategy == against}
+        rows = [
+            {"strategy": row.strategy, "against": against, "metric": row.metric, "time": row.time}
+            | difference(row, others[row.metric, row.time])._asdict()
+            for row in self
+            if row.strategy != against
+        ]
+        return Table(columns=("strategy", "against", "metric", "time", "value", "low", "high"), rows=rows)
 
     @property
     def strategies(self) -> list[str]:
@@ -35,7 +57,7 @@ class Comparison(Results):
 
     def best(self, metric: str, time: float | None = None) -> str | None:
         """The strategy that is clearly better than all others in this metric, if there is one."""
-        rows = [self.get(metric, time, strategy=strategy) for strategy in self.strategies]
+        rows = [self.get(metric, time, strategy=strategy) for strategy in self.strategies if self.complete]
         return next((row.strategy for row in rows if all(self._beats(row, r) for r in rows if r is not row)), None)
 
     def dominated_by(self, strategy: str, time: float | None = None) -> list[str]:
@@ -46,18 +68,18 @@ class Comparison(Results):
         if not strategy_rows:
             raise CallError(f"there are no results for the strategy {quote(strategy)} at that time")
         verdicts = {
-            other: {_verdict(rows[other, r.metric, r.time], r) for r in strategy_rows} for other in self.strategies
+            other: {verdict(rows[other, r.metric, r.time], r) for r in strategy_rows} for other in self.strategies
         }
         return [other for other, found in verdicts.items() if 1 in found and found <= {0, 1}]
 
     @staticmethod
     def _beats(row: Result, other: Result) -> bool:
-        return _verdict(row, other) == 1
+        return verdict(row, other) == 1
 
     @staticmethod
     def _differ(row: Result, other: Result) -> bool:
         """Whether the numbers tell the two apart, in either direction."""
-        return bool(_verdict(row, other))
+        return bool(verdict(row, other))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
@@ -65,29 +87,13 @@ class Comparison(Results):
         return super().to_dict() | {
             "dominated": {name: better for name in self.strategies if (better := self.dominated_by(name))},
             "best": [{"metric": metric, "time": time, "strategy": self.best(metric, time)} for metric, time in places],
+            "differences": self.differences.to_dict()["rows"],
+            "complete": self.complete,
         }
 
 
 def _is_at(row: Result, time: float | None) -> bool:
     return time is None or row.time is None or math.isclose(row.time, time, rel_tol=1e-12)
-
-
-def _verdict(row: Result, other: Result) -> int | None:
-    """1 if `row` is better, -1 if worse, 0 if the same, and None if the numbers can't tell."""
-    (low, high) = row._interval
-    (other_low, other_high) = other._interval
-    higher_is_better = row.metric in HIGHER_IS_BETTER
-    if row.metric in PROBABILITIES and min(low, other_low) > 0.5:
-        (low, high) = row._complement_interval
-        (other_low, other_high) = other._complement_interval
-        higher_is_better = not higher_is_better
-    if row.time == 0 and row.value == other.value:
-        return 0
-    if row.low is None and other.low is None and math.isclose(low, other_low, rel_tol=EXACT_TO):
-        return 0
-    if low <= other_high and other_low <= high:
-        return None
-    return 1 if (low > other_high) == higher_is_better else -1
 
 
 @shared_keywords()
@@ -97,20 +103,22 @@ def compare(
     *,
     times: Times = None,
     metrics: Metrics = None,
+    against: str | None = None,
     **options: Unpack[OptionValues],
 ) -> Comparison:
-    """Analyse the tree under each of its strategies.
+    """Analyse the tree under each of its strategies. At the time limit, or on Ctrl-C, it gives those that are done.
 
     Args:
         strategies: Only those of these names.
         times: Numbers in the model's unit, or text such as "10y". By default five even steps up to the model's
             horizon, or else time 1.
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
+        against: The strategy that the differences are taken from. By default the first.
     """
     names = metrics_of(tree, metrics)
-    return compare_strategies(
-        tree, chosen_strategies(tree, strategies), names, times_of(tree, times), Options.given(options)
-    )
+    chosen = chosen_strategies(tree, strategies)
+    chosen += [against] if against is not None and against not in chosen else []
+    return compare_strategies(tree, chosen, names, times_of(tree, times), Options.given(options), against)
 
 
 def chosen_strategies(tree: Tree, strategies: Iterable[str] | None) -> list[str]:
@@ -128,21 +136,25 @@ def compare_strategies(
     metrics: tuple[str, ...],
     times: tuple[Fraction, ...],
     options: Options,
+    against: str | None = None,
 ) -> Comparison:
-    questions = {name: ask(tree.with_strategy(name), metrics, times, options, complements=True) for name in strategies}
+    first = strategies[0] if against is None else against
+    questions = {
+        name: ask(tree.with_strategy(name), metrics, times, options, complements=True)
+        for name in dict.fromkeys([first, *strategies])
+    }
     neighbours = Neighbours(tuple(each.model.system for each in questions.values() if each.model.system))
     questions = {name: replace(q, options=replace(options, neighbours=neighbours)) for name, q in questions.items()}
+    found: dict[str, Results] = {}
+    with until_stopped() as stop, options.start_progress() as progress:
+        solve_side_by_side(tree, questions, progress, found, "strategy")
+    notes = stop.note(len(found), len(questions), "strategies")
     rows = []
-    notes = []
-    with options.start_progress() as progress:
-        for number, (name, question) in enumerate(in_turn(questions.items()), 1):
-            progress.prefix = f"{name} ({number} of {len(questions)}): "
-            try:
-                results = answer(tree, question, progress)
-            except NoAnswerError as error:
-                raise type(error)(f"strategy {quote(name)}: {error}") from None
-            if results._interrupted:
-                raise KeyboardInterrupt
-            rows += [replace(row, strategy=name) for row in results]
-            notes += [note if note in (TIMING_NOTE, MEANS_NOTE) else f"{name}: {note}" for note in results.notes]
-    return Comparison(rows, tree.timeunit, notes)
+    for name in (name for name in strategies if name in found):
+        rows += [replace(row, strategy=name) for row in found[name]]
+        notes += [note if note in (TIMING_NOTE, MEANS_NOTE) else f"{name}: {note}" for note in found[name].notes]
+    comparison = Comparison(rows, tree.timeunit, notes)
+    comparison.against = first
+    comparison.complete = len(found) == len(questions)
+    comparison._interrupted = stop.is_interrupt
+    return comparison

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from ..common.arguments import whole_number
-from ..common.errors import NoAnswerError, OutOfTimeError
+from ..common.errors import NoAnswerError, OutOfTimeError, warn
 from ..engines.options import Options, OptionValues
+from ..semantics.dialect import has_maintenance
 from ..tree.tree import Tree
 from ..tree.values import Value
+from .assets import asset_importance
 from .instants import warn_of_test_instants
 from .keywords import shared_keywords
 from .results import Table
@@ -29,9 +32,14 @@ _DEFINITIONS = (
 )
 
 
-@shared_keywords(_EFFECTIVE)
+@shared_keywords()
 def importance(
-    tree: Tree, *, time: Value | None = None, average: bool = False, **options: Unpack[OptionValues]
+    tree: Tree,
+    *,
+    time: Value | None = None,
+    average: bool = False,
+    assets: bool = False,
+    **options: Unpack[OptionValues],
 ) -> Table:
     """Each event's `probability` of being failed, and how much it matters to the top event's being down.
 
@@ -39,11 +47,35 @@ def importance(
     `birnbaum` is Q1 - Q0, `fussell_vesely` (Q - Q0) / Q, `criticality` birnbaum * probability / Q, `raw` (risk
     achievement worth) Q1 / Q, and `rrw` (risk reduction worth) Q / Q0.
 
+    Where no exact method gives those for a maintained plant, it ranks the assets instead. Each row then has an `asset`,
+    and the `cost` and `downtime` that would go if that never failed and needed no work. Each comes with its interval,
+    as `cost:low` and `cost:high`, and with the ranks that it may have, as `cost:best_rank` and `cost:worst_rank`.
+
     Args:
         time: By default the model's horizon, or else 1.
         average: Take every probability as its mean from 0 to that time.
+        assets: Rank the assets in any case. The engine and the keywords of a simulation apply only to that.
     """
-    with _structure(tree, time, Options.given(options), average=average) as (structure, when):
+    settings = Options.given(options)
+    if assets:
+        return asset_importance(tree, time_of(tree, time), settings)
+    try:
+        table = _of_events(tree, time, settings, average=average)
+    except OutOfTimeError:
+        raise
+    except NoAnswerError as error:
+        if not has_maintenance(tree):
+            raise
+        table = asset_importance(tree, time_of(tree, time), settings)
+        return replace(table, notes=(*table.notes, f"the assets are ranked, as {error}"))
+    for name in sorted(options.keys() - set(_EFFECTIVE)):
+        if options.get(name) is not None:
+            warn(f"{name} has no effect on importance, unless it ranks the assets")
+    return table
+
+
+def _of_events(tree: Tree, time: Value | None, options: Options, *, average: bool) -> Table:
+    with _structure(tree, time, options, average=average) as (structure, when):
         events, top, figures = structure.figures()
     rows = []
     for event, (probability, rise, fall, without) in zip(events, figures.T.tolist(), strict=True):

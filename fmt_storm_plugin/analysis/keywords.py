@@ -23,7 +23,7 @@ _MEANINGS = {
     "state_budget": "The states of each part in a decomposition.",
     "precision": "The half-width, as a share of the value, at which a simulation stops.",
     "runs": "Simulate exactly this many runs instead.",
-    "time_budget": "A simulation stops with what it knows after the steps that two ordinary cores make in so many seconds.",
+    "time_budget": "A simulation stops after the steps that two ordinary cores make in so many seconds.",
     "seed": "The seed of a simulation.",
     "scheduler": "The address of a Dask scheduler, or a `distributed.Client`, to spread the work over.",
     "progress": "Whether to show progress on standard error.",

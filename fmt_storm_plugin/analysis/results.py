@@ -39,6 +39,7 @@ class Result:
     runs: int | None = None
     strategy: str | None = None
     _complement: tuple[float, float] | None = field(default=None, repr=False, compare=False)
+    _samples: Any = field(default=None, repr=False, compare=False)
     _summed_parts: Mapping[str, float] | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -70,6 +71,7 @@ class Table(Displayable):
     columns: tuple[str, ...]
     rows: Sequence[Mapping[str, Any]]
     notes: tuple[str, ...] = ()
+    _interrupted: bool = field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Protocol, Unpack, runtime_checkable
 
 from ..common import limits
-from ..common.arguments import listed
+from ..common.arguments import listed, positive_number
 from ..common.errors import CallError, quote, warn
 from ..common.progress import Progress, portion
 from ..engines import auto
@@ -56,6 +57,7 @@ def analyze(
     metrics: Metrics = None,
     workload: bool = False,
     policy: Followed | None = None,
+    tolerance: float | None = None,
     **options: Unpack[OptionValues],
 ) -> Results:
     """Compute metrics of a tree.
@@ -66,8 +68,16 @@ def analyze(
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
         workload: Also give the work of each action, crew and stock up to the last time, as the results' `workload`.
         policy: A `Rule`, which takes the place of the conditions of its checks. The times end with its own by default.
+        tolerance: The error that will do, as a share of each value. A result that is looser than 1e-6 is
+            `approximate`, with its bounds. A simulation takes it as its `precision`, unless that is given.
     """
     settings = Options.given(options)
+    if tolerance is not None:
+        if (tolerance := positive_number(tolerance, "the tolerance")) >= 1:
+            raise CallError(f"the tolerance is a share of each value, so it must be below 1, not {tolerance:g}")
+        settings = replace(
+            settings, tolerance=tolerance, precision=settings.precision if options.get("precision") else tolerance
+        )
     if policy is not None:
         return _under_a_rule(tree, policy, times, metrics, settings, workload=workload)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
@@ -174,6 +184,7 @@ def to_results(tree: Tree, question: Question, found: Answer) -> Results:
                 seed=question.options.seed if source.runs else None,
                 runs=source.runs,
                 _complement=reading.complement,
+                _samples=reading.samples,
                 _summed_parts=tree.instances.summed(reading.parts) if tree.instances.folded else None,
             )
         )

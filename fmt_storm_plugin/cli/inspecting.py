@@ -21,6 +21,7 @@ _parts = click.option("--parts", is_flag=True, help="In CSV, add a row for each 
 @shared.stack(shared.model, shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
 @click.option("--workload", is_flag=True, help="Add the work of each action, crew and stock.")
 @click.option("--cross-check", is_flag=True, help="Solve with every engine that can; exit 1 if they disagree.")
+@click.option("--tolerance", type=float, help="The error that will do, as a share of each value.  [default: 1e-6]")
 @click.option("--policy", metavar="FILE", help="Follow a rule that the command policy has saved.")
 def analyze(form: str, parts: bool, workload: bool, cross_check: bool, policy: str | None, **given: Any) -> None:
     """Compute reliability, availability, failures and cost.
@@ -51,6 +52,8 @@ def analyze(form: str, parts: bool, workload: bool, cross_check: bool, policy: s
 def _cross_check(form: str, parts: bool, given: dict[str, Any]) -> None:
     from ..output.cross_checks import cross_check_blocks, disagreement
 
+    if given.pop("tolerance") is not None:
+        raise fmt.CallError("--cross-check solves with each engine in full; leave out --tolerance")
     found = fmt.cross_check(shared.take_tree(given), progress=True, **given)
     shared.emit(form, found.to_dict(), found._table(parts=parts), lambda: cross_check_blocks(found))
     if found.disagreements:
@@ -118,27 +121,38 @@ def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
 @shared.model_file
 @shared.strategies
 @shared.stack(shared.times, shared.metrics, shared.output_format, _parts, shared.solving)
+@click.option("--against", metavar="NAME", help="The strategy that differences are taken from.  [default: the first]")
 def compare(form: str, parts: bool, **given: Any) -> None:
     """Put the model's strategies side by side.
 
     \b
     fmt-storm compare models/hvac.dft --timing fixed --time 25
     """
-    from ..output.descriptions import verdict_grid
+    from ..output.descriptions import difference_blocks, verdict_grid
     from ..output.grids import provenance, result_grids
 
     found = fmt.compare(shared.take_tree(given), progress=True, **given)
     table = found._table(parts=parts)
-    shared.emit(form, found.to_dict(), table, lambda: [*result_grids(found), verdict_grid(found), *provenance(found)])
+
+    def blocks() -> list[Grid | str]:
+        return [*result_grids(found), *difference_blocks(found), verdict_grid(found), *provenance(found)]
+
+    shared.emit(form, found.to_dict(), table, blocks)
+    if found._interrupted:
+        raise KeyboardInterrupt
 
 
 @click.command()
-@shared.stack(shared.model, shared.time, shared.timing)
+@shared.stack(shared.model, shared.time)
 @click.option("--average", is_flag=True, help="On average from 0 to that time.")
-@shared.stack(shared.output_format, shared.resources)
+@click.option("--assets", is_flag=True, help="Rank the assets by cost and downtime.  [default: where events can't be]")
+@shared.stack(shared.output_format, shared.solving)
 def importance(form: str, **given: Any) -> None:
-    """How much each event matters: Birnbaum, Fussell-Vesely, criticality, RAW and RRW."""
-    shared.emit_table(form, fmt.importance(shared.take_tree(given), progress=True, **given))
+    """How much each event matters (Birnbaum, Fussell-Vesely, RAW, RRW), or each asset in cost and downtime."""
+    from ..output.descriptions import importance_grid
+
+    table = fmt.importance(shared.take_tree(given), progress=True, **given)
+    shared.emit(form, table.to_dict(), table, lambda: [importance_grid(table)])
 
 
 @click.command("cut-sets")

@@ -214,6 +214,8 @@ def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[G
         sys.stdout.write(str(content))
         sys.stdout.flush()
     print_notes(table.notes)
+    if table._interrupted:
+        raise KeyboardInterrupt
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial, reduce
 from typing import Any, TypeVar
@@ -38,10 +38,7 @@ class Formula:
 
     def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
         """Its value where the open parameters have these."""
-        return self.fold(
-            lambda leaf: Fraction(values[leaf] or 0) if isinstance(leaf, str) else leaf,
-            lambda symbol, left, right: _OPERATIONS[symbol](left, right),
-        )
+        raise NotImplementedError
 
     def __float__(self) -> float:
         return float(self.exact)
@@ -74,6 +71,9 @@ class Number(Formula):
     def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
         return leaf(self.value)
 
+    def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
+        return self.value
+
 
 @dataclass(frozen=True)
 class Open(Formula):
@@ -81,6 +81,9 @@ class Open(Formula):
 
     def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
         return leaf(self.name)
+
+    def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
+        return values[self.name] or Fraction(0)
 
 
 @dataclass(frozen=True)
@@ -93,12 +96,23 @@ class Operation(Formula):
     def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
         return join(self.symbol, self.left.fold(leaf, join), self.right.fold(leaf, join))
 
+    def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
+        return Fraction(_OPERATIONS[self.symbol](self.left.at(values), self.right.at(values)))
+
 
 @dataclass(frozen=True)
 class Derived(Formula):
-    """More than arithmetic, of inputs that are still open. Only its parameters are known."""
+    """More than arithmetic, of inputs that are still open. It can be evaluated, but not translated."""
 
     inputs: tuple[Formula, ...]
+    function: Callable[..., float | Fraction] = field(compare=False)
+
+    def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
+        return Fraction(self.function(*(float(each.at(values)) for each in self.inputs)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process only asks for its parameters, and a local function couldn't be sent."""
+        return Derived, (self.inputs, float)
 
     def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
         return reduce(partial(join, "?"), (each.fold(leaf, join) for each in self.inputs))
@@ -108,7 +122,7 @@ def derived(function: Callable[..., float | Fraction], *inputs: Formula) -> Form
     """A function of floats, applied to formulas."""
     if all(isinstance(each, Number) for each in inputs):
         return number(function(*map(float, inputs)))
-    return Derived(inputs)
+    return Derived(inputs, function)
 
 
 def number(value: float | Fraction) -> Number:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -99,6 +100,45 @@ def shared_deadline() -> Iterator[None]:
         _shared_start.reset(token)
 
 
+wrapping_up = threading.Event()
+"""Set once a command has its results, and only draws or writes them. No time limit cuts that off."""
+
+
+@dataclass
+class Stop:
+    """Whether work was cut short by Ctrl-C or by the time limit."""
+
+    error: BaseException | None = None
+
+    def __bool__(self) -> bool:
+        return self.error is not None
+
+    @property
+    def is_interrupt(self) -> bool:
+        return isinstance(self.error, KeyboardInterrupt)
+
+    @property
+    def cause(self) -> str:
+        return "Ctrl-C" if self.is_interrupt else "the time limit"
+
+    def note(self, done: int, total: int, what: str) -> list[str]:
+        """How far the work got. Where nothing is done there is no result, and the stop goes on."""
+        if self.error and not done:
+            raise self.error
+        return [f"stopped by {self.cause} after {done:,} of {total:,} {what}"] if self else []
+
+
+@contextmanager
+def until_stopped() -> Iterator[Stop]:
+    """The work within may be cut short, and what it has found so far is still of use."""
+    stop = Stop()
+    try:
+        yield stop
+    except (KeyboardInterrupt, OutOfTimeError) as error:
+        stop.error = error
+        wrapping_up.set()
+
+
 def out_of_time(seconds: float) -> OutOfTimeError:
     return OutOfTimeError(f"no answer within the time limit of {seconds:g} s")
 
@@ -164,6 +204,10 @@ class Progress:
         self.ticks_left -= 1
         if self.ticks_left < 0:
             raise OutOfTimeError("no answer within the work that was set aside for it")
+        self.show(text, done)
+
+    def show(self, text: str | None, done: float | None = None) -> None:
+        """As `tick`, for work that must not be stopped."""
         self.text = text or self.text
         if not self._show:
             return

@@ -11,7 +11,7 @@ from ..analysis.results import Results
 from ..analysis.solving import Times, require_tree, time_of
 from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..common.files import PathLike, check_writable, write_atomically
-from ..common.progress import shared_deadline
+from ..common.progress import shared_deadline, until_stopped, wrapping_up
 from ..decisions.policies import room_for_rules
 from ..engines.options import Options, OptionValues
 from ..output.report import draw_report
@@ -64,7 +64,10 @@ def report(
         objective = Objective.given(minimize, maximize) if minimize or maximize else None
         search = {"ranges": ranges, "choices": choices, "step": step}
         assessment = assess(tree, strategies, times, objective, require, search, options)
-        room = _room_for_rules(assessment, Options.given(options))
+        room = None
+        with until_stopped():
+            room = None if assessment.is_stopped else _room_for_rules(assessment, Options.given(options))
+    wrapping_up.set()
     page = draw_report(assessment, room)
     if path is not None:
         write_atomically(path, page)

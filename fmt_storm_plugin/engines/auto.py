@@ -14,16 +14,22 @@ from ..common.errors import NoAnswerError, OutOfTimeError
 from ..common.estimate import Estimate
 from ..common.machine import show_size
 from ..common.progress import Progress, in_turn, portion
+from ..semantics.compiling import CompiledModel
+from ..semantics.coupling import contested_crews
 from ..semantics.features import Feature, declined, unsupported
 from ..semantics.metrics import LIVES, LONG_RUN, PERCENTILES
+from ..semantics.reduction import before_first_failure
 from ..statespace.tasks import too_many_states
 from .lives import LifeSearch, as_unreliability
-from .question import AFFORDABLE_SECONDS, Answer, Question, Solver
-from .registry import ENGINES, RANKED, SIMULATOR, Engine
+from .question import AFFORDABLE_SECONDS, Answer, Question, Reading, Solver
+from .registry import ENGINES, EXACT, RANKED, SIMULATOR, Engine
 
 Refusals = dict[str, str]
 """Why each engine, by name, gave no answer."""
 
+_OF_FIRST_FAILURE = ("reliability", "unreliability", "mttf")
+# Nominal: a part of a question is split off only if it takes no longer.
+_QUICK_SECONDS = 5
 _WITH_LAWS = {Feature.LIFETIME, Feature.LAW_TIMING}
 # Where nothing else can answer, an exact engine may take up to two hours.
 _LAST_RESORT_SECONDS = 30 * AFFORDABLE_SECONDS
@@ -91,6 +97,13 @@ def preferred(question: Question) -> list[Engine]:
     return RANKED
 
 
+def may_be_exact(question: Question) -> bool:
+    """Whether an engine that shares work among neighbouring points supports it."""
+    if question.options.engine == SIMULATOR.name:
+        return False
+    return not question.model.system or not question.relevant.laws or choose(question)[0] is not SIMULATOR
+
+
 def choose(question: Question) -> tuple[Engine, Estimate]:
     """The engine that would be tried first, and its needs."""
     question.require_meaning()
@@ -122,6 +135,8 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
             duration = show_duration(needs.seconds)
             progress.announce(f"{engine.name}: up to {needs.states:,.0f} states, roughly {duration}")
         return _run(engine, question, progress)
+    if among is None and (apart := _first_failure_apart(question, progress)):
+        return apart
     refusals: Refusals = {}
     rough = None
     for engine in candidates(question, among or preferred(question), refusals):
@@ -141,14 +156,23 @@ def solve(question: Question, progress: Progress, among: Sequence[Engine] | None
         if engine.accuracy != "exact":
             note = f"auto chose {engine.name} over an exact engine ({reasons(refusals)})"
             return replace(answer, notes=(note, *answer.notes))
-        if question.options.sketch or all(
-            answer.source_of(reading).accuracy == "exact" for reading in answer.readings.values()
-        ):
+        if question.options.sketch or _will_do(answer, question.options.tolerance):
             return answer
         rough = rough or answer
     if rough:
         return rough
     raise nobody(refusals)
+
+
+def _will_do(answer: Answer, tolerance: float) -> bool:
+    def is_close(reading: Reading) -> bool:
+        if answer.source_of(reading).accuracy == "exact":
+            return True
+        if reading.low is None or reading.high is None or reading.value is None:
+            return False
+        return reading.high - reading.low <= 2 * tolerance * reading.value
+
+    return all(map(is_close, answer.readings.values()))
 
 
 def _by_kind(question: Question) -> list[Question]:
@@ -191,6 +215,31 @@ def _lives(question: Question, progress: Progress, among: Sequence[Engine] | Non
     except _WouldSimulateError:
         return solve(replace(question, options=replace(question.options, engine=SIMULATOR.name)), progress)
     return Answer("", "", "", readings)
+
+
+def _first_failure_apart(question: Question, progress: Progress) -> Answer | None:
+    """Repairs that come after the first failure can't change the reliability. Without them, lives with laws that a crew
+    ties together may be independent, and a tiny reliability then needs neither fine grids nor many runs."""
+    first = tuple(metric for metric in question.metrics if metric in _OF_FIRST_FAILURE)
+    system = question.model.system
+    if not (first and system and question.relevant.laws and len(question.relevant.events) > 1):
+        return None
+    simpler = before_first_failure(system)
+    if len(simpler.checks) == len(system.checks) or not contested_crews(question.relevant):
+        return None
+    alone = replace(question, model=CompiledModel(simpler, None, simpler.prices), metrics=first)
+    engine = next(candidates(alone, EXACT, {}), None)
+    if engine is None or estimate(engine, alone).seconds > _QUICK_SECONDS:
+        return None
+    try:
+        with portion(len(first) / len(question.metrics)):
+            found = _run(engine, alone, progress)
+    except OutOfTimeError:
+        raise
+    except NoAnswerError:
+        return None
+    others = tuple(metric for metric in question.metrics if metric not in first)
+    return _joined([solve(replace(question, metrics=others), progress), found]) if others else found
 
 
 def _by_metric(question: Question, progress: Progress) -> Answer | None:
@@ -238,6 +287,14 @@ def _run(engine: Engine, question: Question, progress: Progress) -> Answer:
     if any(reading.value is not None and math.isnan(reading.value) for reading in answer.readings.values()):
         raise NoAnswerError(f"the {engine.name} engine lost the result to rounding")
     return answer
+
+
+def affordable_runs(question: Question, share: float, fewest: int) -> int:
+    """How many fit in this share of the time budget. More than the precision calls for are never needed."""
+    options = question.options
+    one = question.with_options(replace(options, engine=SIMULATOR.name, runs=1))
+    runs = share * options.time_budget / estimate(SIMULATOR, one).seconds
+    return int(max(fewest, min(runs, 4 / options.precision**2)))
 
 
 def show_duration(seconds: float) -> str:

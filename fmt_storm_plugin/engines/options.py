@@ -56,6 +56,9 @@ class Options:
     threads: int = 0
     neighbours: Neighbours | None = None
     sketch: float = 0.0  # if not 0, an engine may aim at this relative error and leave it to the caller to measure
+    tolerance: float = 0.0  # if not 0, an engine may stop once it has measured an error within this share of each value
+    keeps_samples: bool = False
+    why_so_many_runs: str = "as many as asked for"
     started: float = field(default_factory=start_time, compare=False)
 
     @staticmethod

@@ -29,7 +29,6 @@ from ..semantics.metrics import (
     plain_term,
 )
 from ..semantics.prices import charges
-from ..semantics.reduction import reduce
 from ..semantics.system import System
 from .options import Options
 
@@ -56,7 +55,10 @@ class Provenance:
 
 @dataclass(frozen=True)
 class Reading:
-    """`complement` is the interval of 1 - value, with digits of its own. Without a `source`, that is the answer's."""
+    """`complement` is the interval of 1 - value, with digits of its own. Without a `source`, that is the answer's.
+
+    `samples` are the values of the first runs of a simulation, by which two on the same seed are compared.
+    """
 
     value: float | None
     low: float | None = None
@@ -64,6 +66,7 @@ class Reading:
     parts: Mapping[str, float] = field(default_factory=dict)
     complement: tuple[float, float] | None = None
     source: Provenance | None = None
+    samples: Floats | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,8 @@ class Batch:
 class Question:
     """`times` ascend. With `causes`, the failures are wanted per event too, where the engine can tell.
 
-    With `complements`, each probability is wanted with its complement, so that two near 1 can be told apart. With
+    With `complements`, results are to be told apart: each probability is wanted with its complement, and each simulated
+    value with its samples. With
     `keeps_all`, nothing is left out that another metric would need, since a rule may look at it.
     """
 
@@ -116,10 +120,12 @@ class Question:
     @cached_property
     def relevant(self) -> System:
         """The system, less all that can't matter to these metrics."""
-        if self.keeps_all:
-            return reduce(self.system, keep_costs=True)
-        keep_stops = any(metric not in BLIND_TO_STOPS for metric in self.metrics)
-        return reduce(self.system, keep_costs=any(metric in PRICED for metric in self.metrics), keep_stops=keep_stops)
+        if self.model.system is None:
+            raise NoAnswerError(self.model.why_no_system)
+        return self.model.reduced(
+            keep_costs=self.keeps_all or any(metric in PRICED for metric in self.metrics),
+            keep_stops=self.keeps_all or any(metric not in BLIND_TO_STOPS for metric in self.metrics),
+        )
 
     @cached_property
     def prepared(self) -> dict[object, Any]:
@@ -153,6 +159,12 @@ class Question:
                     f"{metric} has no meaning in a tree with negation, where a failure can end the top event; "
                     "ask for point-unavailability or unavailability"
                 )
+
+    def with_options(self, options: Options) -> Question:
+        """It keeps its reduced system."""
+        other = replace(self, options=options)
+        vars(other).update({"relevant": self.relevant} if "relevant" in vars(self) else {})
+        return other
 
     def portable(self) -> Question:
         """The question without its link to a cluster, which can't be sent to another process."""

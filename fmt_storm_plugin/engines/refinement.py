@@ -92,6 +92,8 @@ def refined(solve: Callable[[int], Attempt], question: Question, progress: Progr
         latest = attempt
         if attempt.residual <= TOLERANCE and _have_settled(changes):
             return attempt.readings, 0.0
+        if (bound := _bound(changes) + _SAFETY * attempt.residual) <= question.options.tolerance:
+            return attempt.readings, max(bound, TOLERANCE)
         is_nearly_there = changes[-1] <= _NEARLY_THERE * TOLERANCE
         factor = _IF_FORCED if question.options.engine != "auto" else _IF_NEARLY_THERE if is_nearly_there else 1
         if level and work.seconds > _PATIENCE * factor:

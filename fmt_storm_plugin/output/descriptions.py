@@ -14,7 +14,7 @@ from ..semantics.targets import conditions
 from ..tree.elements import Action, Check, Crew, DftcalcInspection, Stock, attributes
 from ..tree.tree import Tree
 from ..tree.units import HOURS, readable
-from .grids import Grid, number, provenance, reading
+from .grids import Grid, number, provenance, reading, table_grid
 
 if TYPE_CHECKING:
     from ..analysis.results import Result, Table
@@ -207,9 +207,64 @@ def gain_text(plan: Plan) -> str:
     missed = " and ".join(str(need) for need in plan._goal.required if need.shortfall(plan.baseline))
     direction = "lower" if plan.gain * plan._goal.objective.sign >= 0 else "higher"
     if plan.parameters == plan._written_values:
-        return "These are the model's own values: nothing better was found."
+        outcome = "nothing better was found" if plan.complete else "the search was stopped before it had looked further"
+        return f"These are the model's own values: {outcome}."
+    low, high = plan.gain_interval or (plan.gain, plan.gain)
+    if low < 0 < high:
+        between = f"{low:+.2%} to {high:+.2%} better"
+        return f"Its {plan._goal.objective.metric} can't be told apart from that of the model's own values ({between})."
     text = f"The {plan._goal.objective.metric} is {abs(plan.gain):.2%} {direction} than with the model's own values"
-    return text + (f", which miss {missed}." if missed else ".")
+    text += f" (95% interval {min(abs(low), abs(high)):.2%} to {max(abs(low), abs(high)):.2%})" * bool(
+        plan.gain_interval
+    )
+    text += f", which miss {missed}." if missed else "."
+    return text + " That comes only from pushing a job past the horizon." * plan.gain_is_from_horizon
+
+
+def difference_text(value: float, low: float, high: float) -> str:
+    if low == high:
+        return f"{value:+.6g}"
+    half = max(high - value, value - low)
+    if not math.isfinite(half):
+        return f"{low:.3g} to {high:.3g}"
+    places = 1 - math.floor(math.log10(half))
+    return f"{round(value, places) + 0.0:+.12g} ± {round(half, places):.12g}"
+
+
+def difference_blocks(comparison: Comparison) -> list[Grid | str]:
+    """At the last time."""
+    time = max((row.time for row in comparison if row.time is not None), default=None)
+    rows = [row for row in comparison.differences.rows if row["time"] in (time, None)]
+    cells: dict[str, list[str]] = {}
+    close: dict[str, list[str]] = {}
+    for row in rows:
+        cells.setdefault(row["strategy"], []).append(difference_text(row["value"], row["low"], row["high"]))
+        if row["low"] <= 0 <= row["high"] and row["low"] < row["high"]:
+            close.setdefault(row["strategy"], []).append(row["metric"])
+    if not rows:
+        return []
+    against = rows[0]["against"]
+    header = ["strategy", *dict.fromkeys(row["metric"] for row in rows)]
+    title = f"difference from {against}{when_text(time, comparison.timeunit)}"
+    grid = Grid(title, header, [[name, *values] for name, values in cells.items()])
+    sentences = [
+        f"{name} and {against} can't be told apart in {', '.join(metrics)}." for name, metrics in close.items()
+    ]
+    return [grid, *sentences, *[""] * bool(sentences)]
+
+
+def importance_grid(table: Table) -> Grid:
+    if "asset" not in table.columns:
+        return table_grid(table)
+    measures = [name for name in ("cost", "downtime") if name in table.columns]
+
+    def cells(row: Mapping[str, Any], name: str) -> list[str]:
+        amount = difference_text(row[name], row[f"{name}:low"], row[f"{name}:high"]).removeprefix("+")
+        ranks = dict.fromkeys(str(row[f"{name}:{end}"]) for end in ("best_rank", "worst_rank"))
+        return [amount, " to ".join(ranks)]
+
+    rows = [[row["asset"], *(cell for name in measures for cell in cells(row, name))] for row in table.rows]
+    return Grid("", ["asset", *(word for name in measures for word in (name, "rank"))], rows)
 
 
 def verdict_grid(comparison: Comparison) -> Grid:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ..analysis.comparison import Comparison
 from ..analysis.results import Results
-from ..parametric.optimisation.assessment import AS_WRITTEN, SEARCHED, Assessment, Candidate
+from ..parametric.optimisation.assessment import AS_WRITTEN, PAST_THE_HORIZON, SEARCHED, STOPPED, Assessment, Candidate
 from ..parametric.optimisation.goals import Objective, Requirement
 from ..parametric.optimisation.plan import Plan
 from ..parametric.optimisation.usable import NEAR_BEST
@@ -114,7 +114,7 @@ def recommendation(assessment: Assessment) -> list[str]:
         sentences += (
             [_beside_written(assessment, best, current)] if current and current.results is not best.results else []
         )
-    if plan and leader.name != SEARCHED and plan.parameters != plan._written_values:
+    if plan and leader.name != SEARCHED and plan.parameters != plan._written_values and not plan.gain_is_from_horizon:
         sentences.append(_why_not_the_search(assessment, plan))
     sentences += _beyond_the_search(assessment)
     if assessment.sensitivity and (
@@ -128,7 +128,11 @@ def recommendation(assessment: Assessment) -> list[str]:
 def caveats(assessment: Assessment) -> list[str]:
     """What could change the headline."""
     plan = assessment.plan
-    found = []
+    found = [
+        as_sentence(note) for note in assessment.notes if note.endswith(PAST_THE_HORIZON) or note.startswith(STOPPED)
+    ]
+    if plan and not plan.complete and assessment.leader.name != SEARCHED:
+        found += map(as_sentence, plan._caveats)
     if assessment.has_random_periods:
         timing = assessment.best.results[0].timing
         text = (

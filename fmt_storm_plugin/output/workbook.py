@@ -25,7 +25,7 @@ def to_workbook(table: Table, document: Mapping[str, Any]) -> bytes:
     _add(book, "results", [*table.columns, *how], table.rows)
     if parts := list(_parts(document.get("results", ()))):
         _add(book, "cost in parts", list(parts[0]), parts)
-    for key in ("drivers", "workload", "baseline", "own"):
+    for key in ("drivers", "workload", "baseline", "own", "differences"):
         if isinstance(rows := document.get(key), list) and rows:
             _add(book, key, [name for name, value in rows[0].items() if not isinstance(value, Mapping)], rows)
     if rule := [

@@ -1,24 +1,29 @@
 """How kernels are compiled, and kept on disk.
 
-Two things here go beyond Numba's public interface: kernels skip reference counts, and a fault of the cache doesn't end
-the run. Each is left out where Numba lacks it, as is `pointers`. FMT_STORM_PLAIN_KERNELS=1 leaves all three out.
+Three things here go beyond Numba's public interface: kernels skip reference counts, helpers are optimised only within
+their kernels, and a fault of the cache doesn't end the run. Each is left out where Numba lacks it, as is `pointers`.
+FMT_STORM_PLAIN_KERNELS=1 leaves all four out.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from inspect import isfunction
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from numba import njit, types
+from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from .sources import digest_of
+
+if TYPE_CHECKING:  # so that a change there compiles nothing anew
+    from ..common.progress import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -37,6 +42,18 @@ def _without_reference_counts() -> dict[str, bool]:
 
 COUNTS_REFERENCES = not _without_reference_counts()
 _OPTIONS = {"nogil": True, "error_model": "numpy", **_without_reference_counts()}
+
+
+def _optimised_once() -> dict[str, Any]:
+    with suppress(ImportError, AttributeError):
+        from .deferred import DeferringCompiler
+
+        if not IS_PLAIN:
+            return {"pipeline_class": DeferringCompiler}
+    return {}
+
+
+_ONLY_FOR_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_optimised_once()}
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -62,9 +79,35 @@ def vectorised(function: F) -> F:
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def helper(function: F, **options: Any) -> F:
+    """Only kernels can call it. It is compiled with them, and kept on disk as part of them."""
+    compiled = njit(**_ONLY_FOR_KERNELS, **_OPTIONS, **options)(function)
+    if not IS_PLAIN:  # or each constant argument would get a compilation of its own
+        template_for = compiled.get_call_template
+        compiled.get_call_template = lambda given, named: template_for(tuple(map(types.unliteral, given)), named)
+    return compiled
+
+
 def inlined(function: F) -> F:
-    """A helper of a kernel that is too small to be worth a call."""
-    return kernel(function, forceinline=True)
+    """A helper that is too small to be worth a call."""
+    return helper(function, forceinline=True)
+
+
+@contextmanager
+def while_compiling(progress: Progress, what: str, functions: int) -> Iterator[None]:
+    """Shows how many of about so many functions are done. Nothing is shown for a kernel that is on disk."""
+
+    class Counter(event.Listener):
+        done = 0
+
+        def on_start(self, _: object) -> None:
+            progress.show(f"compiling {what}, only this once: {min(self.done / functions, 0.95):.0%}")
+
+        def on_end(self, _: object) -> None:
+            self.done += 1
+
+    with event.install_listener("numba:compile", Counter()):
+        yield
 
 
 def allow_in_kernels(module: ModuleType) -> None:
@@ -76,7 +119,7 @@ def allow_in_kernels(module: ModuleType) -> None:
 
 def by_number(functions: Sequence[Callable[..., float]]) -> Callable[[int, tuple[Any, ...]], float]:
     """For kernels: calls the function that has this place, with a tuple of arguments."""
-    compile_inline = njit(forceinline=True, **_OPTIONS)
+    compile_inline = njit(forceinline=True, **_ONLY_FOR_KERNELS, **_OPTIONS)
     first = compile_inline(functions[0])
     if len(functions) == 1:
         return compile_inline(lambda _, arguments: first(*arguments))

@@ -21,6 +21,7 @@ from . import dialect
 from .common_cause import check_members, with_common_causes
 from .gates import GateCircuit
 from .maintenance import Maintenance
+from .reduction import reduce
 from .system import Event, Factor, PricedElement, Prices, System
 from .targets import targets
 from .whole_numbers import computed_whole_numbers, with_whole_numbers
@@ -40,6 +41,10 @@ class CompiledModel:
     prices: Prices
     why_no_system: str = ""
     further_prices: bool = False
+
+    def reduced(self, *, keep_costs: bool, keep_stops: bool) -> System:
+        assert self.system
+        return reduce(self.system, keep_costs=keep_costs, keep_stops=keep_stops)
 
 
 def compile_model(tree: Tree, *, timing: str | None = None, free: Collection[str] = ()) -> CompiledModel:

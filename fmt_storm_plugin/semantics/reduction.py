@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..common.formula import ZERO
 from ..common.graphs import reachable
 from .coupling import Vertex, influences, maintenance_influences
-from .logic import FALSE, Down, Node, Running, Stored, cone
+from .logic import FALSE, AtLeast, Down, Node, Running, Stored, cone
 from .prices import (
     callouts,
     checks_done,
@@ -22,7 +22,7 @@ from .prices import (
     time_working,
     without_shared_prices,
 )
-from .system import Action, Check, Condition, Effect, Event, System
+from .system import Action, Check, Condition, Crew, Effect, Event, System
 
 _Places = Mapping[int, int]
 """The new index for each old one."""
@@ -48,6 +48,50 @@ def reduce(system: System, *, keep_costs: bool, keep_stops: bool = True) -> Syst
     )
     nodes = {index: system.nodes[index] for index in needed["node"]}
     return restricted(system, nodes, needed["event"], needed["action"], needed["check"], needed["stock"])
+
+
+def before_first_failure(system: System) -> System:
+    """Less the checks that can't start a job until the top event has happened: those that look only for the failure of
+    an event which brings it about alone."""
+    if system.negates or system.memory:
+        return system
+
+    def inputs_of_or(index: int) -> tuple[int, ...]:
+        node = system.nodes[index]
+        return node.children if isinstance(node, AtLeast) and node.count == 1 else ()
+
+    nodes = (system.nodes[index] for index in reachable([system.top], inputs_of_or))
+    fatal = {node.event for node in nodes if isinstance(node, Down)}
+
+    def comes_too_late(check: Check) -> bool:
+        return (
+            check.is_alarm
+            and not check.always
+            and all(
+                each.event in fatal
+                and each.lowest >= system.events[each.event].phases
+                and not (each.aged or each.older)
+                for each in check.conditions
+            )
+        )
+
+    checks = tuple(check for check in system.checks if not comes_too_late(check))
+    started = {check.action for check in checks}
+    checks = tuple(
+        replace(
+            check,
+            reset_by=tuple(action for action in check.reset_by if action in started),
+            occasions=tuple(action for action in check.occasions if action in started),
+        )
+        for check in checks
+    )
+    # An action that nothing starts is tied to nothing, so the next reduction drops it.
+    idle = Crew("")
+    actions = tuple(
+        action if index in started else Action(action.name, (), len(system.crews))
+        for index, action in enumerate(system.actions)
+    )
+    return replace(system, checks=checks, actions=actions, crews=(*system.crews, idle), out_of_service=None)
 
 
 def _priced(system: System) -> Iterator[Vertex]:

@@ -332,6 +332,13 @@ class Prices:
     workload: Annotated[bool, Feature.WORKLOAD] = False
 
 
+class Scratch(dict[object, Any]):
+    """It stays behind when its owner goes to another process."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Scratch, ()
+
+
 @dataclass(frozen=True)
 class System:
     """Checks are in file order, and actions in the order of their first check: the orders of one instant.
@@ -360,6 +367,17 @@ class System:
     def features(self) -> dict[Feature, str]:
         """Each feature that it uses, with the name of an element that does."""
         return features_of(self)
+
+    @cached_property
+    def common(self) -> Scratch:
+        """What an engine has worked out, for all systems that differ from this one only in their numbers."""
+        return Scratch()
+
+    def with_numbers(self, **members: Any) -> System:
+        """With members that differ only in numbers, none of which is a default."""
+        changed = replace(self, **members)
+        vars(changed).update(features=self.features, common=self.common)
+        return changed
 
     @property
     def delays(self) -> list[Delay]:

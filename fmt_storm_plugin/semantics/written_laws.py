@@ -36,10 +36,13 @@ def _law(text: str, scope: Scope) -> Law:
 
 
 def delay_of(text: str, scope: Scope) -> Delay | None:
+    return delay_for(_law(text, scope))
+
+
+def delay_for(law: Law) -> Delay | None:
     """In the plainest kind that holds it, so that most engines take it. None if it takes no time."""
     from ..laws.fixed import Fixed
 
-    law = _law(text, scope)
     if isinstance(law, Fixed):
         return Delay(Timing.FIXED, law.time) if law.time else None
     if (erlang := law.as_erlang()) and erlang[0] <= limits.ERLANG_STAGES:

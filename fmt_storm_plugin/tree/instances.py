@@ -28,6 +28,14 @@ class Instances:
     def fold(self, name: str) -> str:
         return self.folded.get(name, name)
 
+    def asset_of(self, name: str) -> str:
+        """The innermost instance that an element belongs to, or else the element itself."""
+        owner = name
+        while owner := owner.rpartition(".")[0]:
+            if owner in self.tops:
+                return owner
+        return name
+
     def summed(self, amounts: Mapping[str, float]) -> dict[str, float]:
         """Those of like instances, added up. A key is a name, or a kind, a colon and a name."""
         totals: dict[str, float] = {}

@@ -19,7 +19,7 @@ from .values import evaluate, symbols
 if TYPE_CHECKING:
     from ..laws.law import Law
 
-_ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
+ALLOWED: dict[Domain, Callable[[Fraction], bool]] = {
     Domain.REAL: lambda _: True,
     Domain.POSITIVE: lambda value: value > 0,
     Domain.PERIOD: lambda value: value > 0,
@@ -143,6 +143,6 @@ class Scope:
             return
         if value is None and domain is not Domain.PERIOD:
             self._faults.add(text, f"{keyword} can't be never; only every= can")
-        elif isinstance(value, Number) and not _ALLOWED[domain](value.value):
+        elif isinstance(value, Number) and not ALLOWED[domain](value.value):
             wanted = Domain.NON_NEGATIVE if domain is Domain.PRICE else domain
             self._faults.add(text, f"{keyword} must be {wanted.value}, but {quote(text)} is {float(value):g}")

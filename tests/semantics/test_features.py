@@ -13,10 +13,9 @@ from support import EVERY_METRIC, ROOT, exactly, quietly
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.analysis.summary import ask_storm
 from fmt_storm_plugin.common.formula import ONE
-from fmt_storm_plugin.engines import question
 from fmt_storm_plugin.engines.options import Options
 from fmt_storm_plugin.engines.registry import ENGINES
-from fmt_storm_plugin.semantics import system
+from fmt_storm_plugin.semantics import compiling, system
 from fmt_storm_plugin.semantics.compiling import compile_model
 from fmt_storm_plugin.semantics.features import Feature, features_of, marks
 from fmt_storm_plugin.semantics.reduction import reduce
@@ -112,7 +111,7 @@ def test_results_are_the_same_without_the_reduction(timing, monkeypatch):
         try:
             reduced = [fmt.analyze(tree, times=2, metrics=metric, engine="tensor")[0].value for metric in EVERY_METRIC]
             with monkeypatch.context() as patch:
-                for module in (question, tasks):
+                for module in (compiling, tasks):
                     patch.setattr(module, "reduce", unreduced)
                 found = fmt.analyze(tree, times=2, metrics=EVERY_METRIC, engine="tensor")
         except fmt.NoAnswerError:

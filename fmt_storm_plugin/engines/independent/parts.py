@@ -37,7 +37,7 @@ _OTHERS = [engine for engine in EXACT if not engine.by_metric]
 
 def _about(question: Question, system: System, metrics: tuple[str, ...]) -> Question:
     model = CompiledModel(system, None, system.prices)
-    options = replace(question.options, sketch=0.0)
+    options = replace(question.options, sketch=0.0, tolerance=0.0)
     return replace(question, model=model, metrics=metrics, complements=True, options=options)
 
 

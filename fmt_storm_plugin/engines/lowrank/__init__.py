@@ -68,6 +68,10 @@ class LowRankSolver(Solver):
         return Answer("lowrank", "exact", method, readings)
 
 
+def _aim(question: Question) -> float:
+    return max(_AGREEMENT, min(question.options.tolerance, _ROUGHEST) / _MARGIN)
+
+
 def _roughness(question: Question, task: Task, found: Measured) -> float:
     """The largest error as a share of its value, among the values that the task serves."""
     shares = [0.0]
@@ -91,7 +95,7 @@ def _measure(question: Question, task: Task, progress: Progress) -> Measured:
     if len(shared := timings(question, task)) > 1:
         with suppress(_NoLowRankError):
             found = _climb(question, task, shared, progress)
-            if _roughness(question, task, found) <= _AGREEMENT:
+            if _roughness(question, task, found) <= _aim(question):
                 return found
     return _climb(question, task, [task.system], progress)
 
@@ -108,7 +112,7 @@ def _climb(question: Question, task: Task, timings: Sequence[System], progress: 
         if found := refinement.refine():  # the latest counts, even if two rougher ones happened to agree better
             best = found
             least = _roughness(question, task, found)
-        if least <= _AGREEMENT or least > _HOPELESS.get(refinement.size_index, float("inf")):
+        if least <= _aim(question) or least > _HOPELESS.get(refinement.size_index, float("inf")):
             break
     if best is None or _MARGIN * least > _ROUGHEST:
         apart = f" by {least:.1g} of a value" if best else ""

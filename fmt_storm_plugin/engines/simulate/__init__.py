@@ -48,7 +48,9 @@ class Simulator(Solver):
         for time in map(float, question.times):
             count = readings["failures", time]
             value, low, high = ((each or 0.0) / time for each in (count.value, count.low, count.high))
-            readings["failure-frequency", time] = Reading(value, low, high, source=count.source)
+            readings["failure-frequency", time] = Reading(
+                value, low, high, source=count.source, samples=None if count.samples is None else count.samples / time
+            )
         return replace(answer, readings=readings)
 
     def _solve(self, question: Question, rule: RuleTables | None, progress: Progress) -> Answer:
@@ -65,7 +67,8 @@ class Simulator(Solver):
             if is_interrupted:
                 raise KeyboardInterrupt
             share = max(seconds_left / (len(designs) - done), options.time_budget / len(designs))
-            outcome = design(replace(question, options=replace(options, time_budget=share)), progress=progress)
+            settings = replace(options, time_budget=share, keeps_samples=question.complements)
+            outcome = design(question.with_options(settings), progress=progress)
             found = outcome.sample
             seconds_left -= found.seconds
             runs = found.moments.runs

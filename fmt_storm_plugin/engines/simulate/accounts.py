@@ -2,7 +2,7 @@
 
 import math
 
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined
 from .records import COUNT_CAUSES, COUNT_DOWN, COUNT_FAILED, COUNT_FAILURES, COUNT_STOPPED, COUNT_UP, NONE, Model
 from .workspace import BROKEN, COST, DOWNTIME, FAILED, FAILURES, LIFETIME, UP, UPTIME, Workspace
 
@@ -27,7 +27,7 @@ def _discounted(model: Model, since: float, length: float) -> float:
     return math.exp(-discount * since) * -math.expm1(-discount * length) / discount if discount else length
 
 
-@kernel
+@helper
 def move_gauge(model: Model, work: Workspace, index: int, change: int, time: float) -> None:
     """Book its level up to this time. Only costs need gauges. Their runs aren't split, so the weight is constant."""
     gauge = work.gauges[index]
@@ -45,7 +45,7 @@ def follow(model: Model, work: Workspace, gauge: int, change: int) -> None:
         move_gauge(model, work, gauge, change, work.now[0].time)
 
 
-@kernel
+@helper
 def count_elements(model: Model, work: Workspace) -> None:
     """Book what has become of the named elements that were touched."""
     now = work.now[0]

@@ -10,17 +10,21 @@ import numpy as np
 
 from ...common.errors import NoAnswerError
 from ...common.progress import Progress
+from ...runtime.compiled import while_compiling
 from .kernel import simulate
 from .nominal import SECONDS_PER_BRANCH, SECONDS_PER_STEP
 from .records import Array, Guide, Model
 from .splitting import no_branches, simulate_split
 from .workspace import RECORDS, Workspace, workspace
 
+# About so many are compiled for a kernel. It only scales the display of progress.
+_FUNCTIONS = 110
+
 
 class Experiment(NamedTuple):
     """With `in_windows`, a record holds what was added since the horizon before. With a `guide`, runs are split.
 
-    Of the records that are `kept`, every run's value is returned.
+    Of the records that are `kept`, the value of each of the first `kept_runs` runs is returned.
     """
 
     model: Model
@@ -28,6 +32,7 @@ class Experiment(NamedTuple):
     in_windows: bool = False
     guide: Guide | None = None
     kept: tuple[int, ...] = ()
+    kept_runs: float = math.inf
 
     def seconds(self, moments: Moments) -> float:
         """The nominal time of these runs on two cores. It is counted, so a budget ends alike on every machine."""
@@ -102,7 +107,8 @@ def run_batch(experiment: Experiment, runs: range) -> Moments:
     _run(experiment, work, runs.start, records)
     if experiment.in_windows:
         records = np.diff(records, axis=1, prepend=0)
-    values = (records[..., list(experiment.kept)],) if experiment.kept else ()
+    count = int(min(len(runs), experiment.kept_runs - runs.start)) if experiment.kept else 0
+    values = (records[:count, :, list(experiment.kept)],) if count > 0 else ()
     first = records[0].copy()
     largest = records.max(axis=0)
     hits = np.count_nonzero(records, axis=0)
@@ -114,10 +120,12 @@ def run_batch(experiment: Experiment, runs: range) -> Moments:
     return Moments(len(runs), first + mean, squares, largest, hits, counts, int(work.steps[1]), values)
 
 
-def load_kernel(experiment: Experiment) -> None:
+def load_kernel(experiment: Experiment, progress: Progress) -> None:
     """Compile in the calling thread, where Ctrl-C can stop it."""
     model = experiment.model
-    _run(experiment, workspace(model), 0, np.empty((0, len(model.horizons), len(RECORDS))))
+    if not (simulate_split if experiment.guide else simulate).signatures:  # type: ignore[union-attr]
+        with while_compiling(progress, "the simulator", _FUNCTIONS):
+            _run(experiment, workspace(model), 0, np.empty((0, len(model.horizons), len(RECORDS))))
 
 
 def run_batches(job: tuple[Experiment, list[range]], progress: Progress) -> list[Moments]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...laws.random_streams import erlang
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined
 from .draws import draw
 from .records import ERLANG, FIXED, TICK_WORD_BASE, Array, Model
 
@@ -35,7 +35,7 @@ def sink(heap: Array, due: Array, clocks: Array, place: int, clock: int, time: f
     clocks[clock].place = place
 
 
-@kernel
+@helper
 def schedule(heap: Array, due: Array, clocks: Array, clock: int, time: float) -> None:
     place = clocks[clock].place
     while place:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...laws.random_streams import erlang, uniform
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined
 from .accounts import count_elements, count_failure, count_time
 from .bits import put
 from .clocks import schedule
@@ -36,7 +36,7 @@ def next_step(model: Model, work: Workspace, index: int) -> float:
     return work.now[0].time + clock.exposure / clock.pace if clock.pace else math.inf
 
 
-@kernel
+@helper
 def reschedule_at_new_rate(model: Model, work: Workspace, index: int) -> None:
     clock = work.clocks[index]
     time = work.now[0].time
@@ -48,7 +48,7 @@ def reschedule_at_new_rate(model: Model, work: Workspace, index: int) -> None:
     schedule(work.heap, work.times, work.clocks, index, next_step(model, work, index))
 
 
-@kernel
+@helper
 def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     """Draw the rest of a life, given this age. Gives the level: 1 if it is within its warning already."""
     event = model.events[index]
@@ -63,7 +63,7 @@ def begin_life(model: Model, work: Workspace, index: int, age: float) -> int:
     return 1 if is_warned else 0
 
 
-@kernel
+@helper
 def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
     """Change a node, and queue those of its parents that may change with it."""
     node = model.nodes[index]
@@ -88,7 +88,7 @@ def flip(model: Model, work: Workspace, index: int, holds: bool) -> None:
             now.touched += 1
 
 
-@kernel
+@helper
 def _propagate(model: Model, work: Workspace) -> None:
     now = work.now[0]
     while now.queued:
@@ -100,7 +100,7 @@ def _propagate(model: Model, work: Workspace) -> None:
             flip(model, work, index, holds)
 
 
-@kernel
+@helper
 def remember(model: Model, work: Workspace) -> None:
     first = len(model.actions)
     for slot in range(len(model.memory)):
@@ -111,7 +111,7 @@ def remember(model: Model, work: Workspace) -> None:
     _propagate(model, work)
 
 
-@kernel
+@helper
 def observe(model: Model, work: Workspace, cause: int) -> None:
     """Bring the gates up to date, and book a change of the service."""
     if work.now[0].queued:

@@ -12,7 +12,7 @@ import math
 from numba import uint64
 
 from ...laws.random_streams import GOLDEN, mix
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined
 from . import records as rec
 from .records import FIXED, NONE, Model
 from .workspace import FOR_DELAY, FOR_PART, IDLE, NOT_CALLED, Workspace
@@ -23,7 +23,7 @@ def _term(place: int, value: int) -> int:
     return mix(mix(uint64(place + 1)) + uint64(value) * uint64(GOLDEN))
 
 
-@kernel
+@helper
 def _progress(model: Model, work: Workspace, index: int, delay: int) -> int:
     """The tick at which a clock is due, or the stages that it has passed.
 
@@ -40,7 +40,7 @@ def _progress(model: Model, work: Workspace, index: int, delay: int) -> int:
     return passed
 
 
-@kernel
+@helper
 def _signature(model: Model, work: Workspace, check: int) -> int:
     part = model.rule_parts[model.checks[check].rule_part]
     total = _term(-1, check)
@@ -89,7 +89,7 @@ def _combination(model: Model, work: Workspace, check: int) -> int:
     return combination
 
 
-@kernel
+@helper
 def answer(model: Model, work: Workspace, check: int) -> int:
     """1 for yes, 0 for no, and `NONE` if the rule doesn't know the state."""
     signature = _signature(model, work, check)

@@ -62,7 +62,7 @@ def over_horizon(
     index = {float(time): place for place, time in enumerate(times)}
     windows = {(metric, time): Window(index[time], time) for metric, time in keys}
     estimator = Estimator(question, windows)
-    experiment = Experiment(lay_out(system, times, rule=rule), options.seed)
+    experiment = Experiment(lay_out(system, times, rule=rule, is_paired=question.complements), options.seed)
     steps = steps_per_run(system, float(times[-1]), len(times))
     found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, options, progress)
     split = {time for metric, time in question.wanted() if (metric, time) not in windows}
@@ -107,7 +107,7 @@ def present_value(question: Question, progress: Progress) -> Outcome:
     end = Fraction(math.ceil(span / rate)) if rate < span else Fraction(1, 2 ** int(math.log2(rate / span)))
     steps = require_feasible(system, float(end), 1)
     estimator = Estimator(question, {("long-run-cost", LONG_RUN): Window(0, float(1 / rate), float(rate))})
-    experiment = Experiment(lay_out(system, [end]), question.options.seed)
+    experiment = Experiment(lay_out(system, [end], is_paired=question.complements), question.options.seed)
     found = sample(experiment, steps, estimator.relative_width, MIN_RUNS, question.options, progress)
     return Outcome(estimator, found, f" up to time {float(end):g}")
 
@@ -164,7 +164,8 @@ def steady_state(question: Question, metrics: Sequence[str], progress: Progress)
             raise NoAnswerError(f"the long run is too far away: {error}") from None
         length = float(window)
         estimator = Estimator(question, {(metric, LONG_RUN): Window(2, 2 * length, 0.5 / length) for metric in metrics})
-        experiment = Experiment(lay_out(system, [window, 2 * window, 4 * window]), options.seed, in_windows=True)
+        model = lay_out(system, [window, 2 * window, 4 * window], is_paired=question.complements)
+        experiment = Experiment(model, options.seed, in_windows=True)
         # A trend shows long before the precision is reached.
         brief = replace(options, runs=None, precision=math.inf, scheduler=None)
         with portion(0.1):

@@ -7,6 +7,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.intervals import half_width
 from ...semantics.metrics import COSTS, FAILURES, Quantity, Totals
 from ...semantics.prices import LENGTHS_OF_TIME, charges
 from ..question import Question, Reading
@@ -14,8 +18,6 @@ from . import workspace as record
 from .batches import Moments
 from .layout import counted_quantities
 
-# The 97.5th percentile of the standard normal distribution.
-Z = 1.959963984540054
 # After so many runs with downtime, the largest seen stands for the largest possible. A rule of thumb.
 _OFTEN_SEEN = 200
 RECORD_OF = {
@@ -31,18 +33,6 @@ RECORD_OF = {
 }
 
 
-def half_width(variance: float, runs: int, jump: float) -> float:
-    """A score interval, as Wilson's for a proportion. It allows for rare outcomes of size `jump` that the sample may
-    lack, and tends to the usual normal interval as they are seen. With none seen it is 3.84 jumps in `runs`, just wider
-    than the exact bound.
-
-    E. B. Wilson, "Probable inference, the law of succession, and statistical inference", Journal of the American
-    Statistical Association 22(158), 1927, 209–212.
-    """
-    slack = Z**2 * jump / (2 * runs)
-    return slack + math.sqrt(slack**2 + Z**2 * variance / runs)
-
-
 @dataclass(frozen=True)
 class Window:
     """Where a value is read: at this horizon, from records that cover this length of time, and times `scale`."""
@@ -50,6 +40,16 @@ class Window:
     horizon: int
     length: float
     scale: float = 1.0
+
+
+def _source_of(metric: str, window: Window) -> tuple[int, float, bool]:
+    """The record that gives it, what that is divided by, and whether the metric is 1 minus that."""
+    plain = metric.removeprefix("long-run-")
+    field = RECORD_OF[plain]
+    unit = 1 / window.scale
+    if field in (record.UPTIME, record.DOWNTIME):
+        field, unit = (field, window.length) if window.length else (record.FAILED, 1.0)
+    return field, unit, field == record.FAILED and plain in ("reliability", "availability")
 
 
 class Estimator:
@@ -65,17 +65,13 @@ class Estimator:
         self._most_targets = max((len(action.effects) for action in system.actions), default=1)
 
     def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
-        plain = metric.removeprefix("long-run-")
         index = window.horizon
-        field = RECORD_OF[plain]
-        unit = 1 / window.scale
+        field, unit, is_complement = _source_of(metric, window)
         jump = 1.0
         highest = 1.0
         most_failures = max(1.0, float(moments.largest[index, record.FAILURES]))
-        if field in (record.UPTIME, record.DOWNTIME):
-            field, unit = (field, window.length) if window.length else (record.FAILED, 1.0)
-            if field == record.DOWNTIME and moments.hits[index, field] >= _OFTEN_SEEN:
-                jump = float(moments.largest[index, field]) / unit
+        if field == record.DOWNTIME and moments.hits[index, field] >= _OFTEN_SEEN:
+            jump = float(moments.largest[index, field]) / unit
         elif field == record.FAILURES:
             jump = most_failures
             highest = math.inf
@@ -86,7 +82,7 @@ class Estimator:
             jump = float(moments.largest[index, field])
             highest = math.inf
         value = float(moments.mean[index, field]) / unit
-        if field == record.FAILED and plain in ("reliability", "availability"):
+        if is_complement:
             value = 1 - value
         half = half_width(moments.variance[index, field] / unit**2, moments.runs, jump)
         return min(max(value, 0.0), highest), max(value - half, 0.0), min(value + half, highest)
@@ -116,10 +112,20 @@ class Estimator:
         return max(shares)
 
     def readings(self, moments: Moments) -> dict[tuple[str, float], Reading]:
+        runs = np.concatenate(moments.values) if moments.values else None
         return {
-            (metric, time): Reading(*self.interval(moments, metric, window), self._parts(moments, metric, time))
+            (metric, time): Reading(
+                *self.interval(moments, metric, window),
+                self._parts(moments, metric, time),
+                samples=None if runs is None else self.samples(runs, metric, window),
+            )
             for (metric, time), window in self.windows.items()
         }
+
+    def samples(self, runs: Floats, metric: str, window: Window) -> Floats | None:
+        """Each run's value, from all its records. A constant may be left out."""
+        field, unit, is_complement = _source_of(metric, window)
+        return runs[:, window.horizon, field] / (-unit if is_complement else unit)
 
     def _parts(self, moments: Moments, metric: str, time: float) -> Mapping[str, float]:
         if metric not in COSTS and not (metric == "failures" and self._question.causes):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ...laws.random_streams import erlang, uniform
-from ...runtime.compiled import inlined, kernel
+from ...laws.random_streams import erlang, mix, uniform
+from ...runtime.compiled import helper, inlined
 from .accounts import count, follow
 from .clocks import end_of, schedule
 from .components import (
@@ -49,7 +49,7 @@ def meets(model: Model, work: Workspace, event: int, row: int, least_age: float)
     return model.tables[row + work.levels[event]] != 0 or (least_age < math.inf and age_of(work, event) > least_age)
 
 
-@kernel
+@helper
 def end(model: Model, work: Workspace, index: int) -> None:
     action = model.actions[index]
     must_observe = False
@@ -117,7 +117,7 @@ def _show_running(model: Model, work: Workspace, index: int, slot: int) -> None:
         observe(model, work, -1)
 
 
-@kernel
+@helper
 def release(model: Model, work: Workspace, index: int) -> None:
     crew = model.actions[index].crew
     slot = work.slot_of[index]
@@ -149,7 +149,7 @@ def job_in_the_way(model: Model, work: Workspace, action: int) -> int:
     return blocker
 
 
-@kernel
+@helper
 def start(model: Model, work: Workspace, index: int) -> None:
     """A job in its way is abandoned."""
     action = model.actions[index]
@@ -168,5 +168,8 @@ def start(model: Model, work: Workspace, index: int) -> None:
     slot = work.slots[crew.first_slot + work.busy[action.crew]]
     work.busy[action.crew] += 1
     work.clocks[slot].job = index
+    if action.stream:
+        work.job_streams[index] = mix(work.job_streams[index] + action.stream)
+        work.clocks[slot].stream = work.job_streams[index]
     start_timer(model, work, slot, action.duration)
     _show_running(model, work, index, slot)

@@ -7,7 +7,7 @@ import math
 from numba import uint64
 
 from ...laws.random_streams import GOLDEN, erlang, mix, uniform
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined, kernel
 from ...runtime.references import by_reference
 from .accounts import count_time, move_gauge
 from .clocks import end_of, sink, tick_time
@@ -74,7 +74,7 @@ def _begin_logistics(model: Model, work: Workspace) -> None:
         element.is_touched = True
 
 
-@kernel
+@helper
 def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     key = mix(mix(uint64(seed)) + uint64(run) * uint64(GOLDEN))
     now = work.now[0]
@@ -87,6 +87,7 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     work.due[:] = 0
     work.busy[:] = 0
     work.slot_of[:] = IDLE
+    work.job_streams[:] = key
     _begin_logistics(model, work)
     for index in range(len(model.nodes)):
         work.inputs[index] = model.nodes[index].inputs

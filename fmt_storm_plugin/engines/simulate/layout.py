@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from fractions import Fraction
 from hashlib import blake2b
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,13 +32,19 @@ from ...semantics.prices import (
     time_waited,
     time_working,
 )
-from ...semantics.system import Condition, Delay, Effect, System
+from ...semantics.system import Action, Check, Condition, Delay, Effect, Event, Stock, System
 from . import records as rec
 from .records import NO_RULE, NONE, TICK_WORD_BASE, Model, RuleTables, array_of
 
 
 def counted_quantities(system: System) -> list[Quantity]:
     """What each counter counts. The copies of a check or an action share theirs."""
+    if counted_quantities not in system.common:
+        system.common[counted_quantities] = _counted_quantities(system)
+    return cast(list[Quantity], system.common[counted_quantities])
+
+
+def _counted_quantities(system: System) -> list[Quantity]:
     fixed = [UPTIME, DOWNTIME, TIME_FAILED, TIME_STOPPED, FAILURES]
     causes = [Quantity("cause", event.name) for event in system.events]
     work = *map(checks_done, system.checks), *map(jobs_ended, system.actions), *map(targets_treated, system.actions)
@@ -45,13 +52,36 @@ def counted_quantities(system: System) -> list[Quantity]:
 
 
 def lay_out(
-    system: System, times: Sequence[Fraction], *, stops_at_failure: bool = False, rule: RuleTables = NO_RULE
+    system: System,
+    times: Sequence[Fraction],
+    *,
+    stops_at_failure: bool = False,
+    rule: RuleTables = NO_RULE,
+    is_paired: bool = False,
 ) -> Model:
-    if system.timing in ("fixed", "mixed") and 4 * max(times) * ticks_per_unit(system, times) >= TICK_WORD_BASE**2 // 2:
+    """If it `is_paired` with others, each job whose duration has a law draws that from a stream of its own. A change to
+    one asset then leaves the repairs of the others as they were."""
+    key = "layout", tuple(times), stops_at_failure, is_paired
+    if rule is NO_RULE and key in system.common and (model := system.common[key].renumbered(system)):
+        return cast(Model, model)
+    layout = _Layout(system, times, rule, stops_at_failure=stops_at_failure, is_paired=is_paired)
+    if rule is NO_RULE:
+        system.common[key] = layout
+    return layout.copy_of_model()
+
+
+def _ticks_per_unit(system: System, times: Sequence[Fraction]) -> int:
+    """0 without a calendar."""
+    scale = ticks_per_unit(system, times) if system.timing in ("fixed", "mixed") else 0
+    if 4 * max(times) * scale >= TICK_WORD_BASE**2 // 2:
         raise NoAnswerError(
             "the periods, durations and times need more than the limit of 36 digits to be compared exactly"
         )
-    return _Layout(system, times, rule).model(stops_at_failure)
+    return scale
+
+
+def _stream(name: str) -> np.uint64:
+    return np.uint64(int.from_bytes(blake2b(name.encode(), digest_size=8).digest()))
 
 
 def _span(name: str, shared: list[Any], items: Iterable[Any]) -> dict[str, int]:
@@ -78,11 +108,14 @@ def _least_age(condition: Condition | None) -> float:
 
 
 class _Layout:
-    def __init__(self, system: System, times: Sequence[Fraction], rule: RuleTables) -> None:
+    def __init__(
+        self, system: System, times: Sequence[Fraction], rule: RuleTables, *, stops_at_failure: bool, is_paired: bool
+    ) -> None:
+        self._is_paired = is_paired
         self._rule = rule
         self._system = system
         self._times = times
-        self._scale = ticks_per_unit(system, times) if system.timing in ("fixed", "mixed") else 0
+        self._scale = _ticks_per_unit(system, times)
         self._counters = {quantity: index for index, quantity in enumerate(counted_quantities(system))}
         self._clocks = list(self._all_clocks())
         self._clock_of = {(clock.kind, clock.owner): i for i, clock in reversed(list(enumerate(self._clocks)))}
@@ -98,10 +131,50 @@ class _Layout:
         self._gauges: list[rec.GaugeRecord] = []
         queueing = (index for index, action in enumerate(system.actions) if action.queues)
         self._in_turn = sorted(queueing, key=lambda index: system.actions[index].place)
+        self._model = self._laid_out(stops_at_failure)
 
-    def model(self, stops_at_failure: bool) -> Model:
-        system = self._system
+    def copy_of_model(self) -> Model:
+        return Model(*(array.copy() for array in self._model))
+
+    def renumbered(self, system: System) -> Model | None:
+        """The model of a system that differs only in its numbers; None if one of them is in a shared list."""
+        other = copy(self)
+        other._system = system
+        other._scale = _ticks_per_unit(system, self._times)
+        other._delays = dict(self._delays)
+        other._laws = dict(self._laws)
+        model = self.copy_of_model()
+        kinds: list[tuple[str, Callable[[Any], dict[str, Any]], str]] = [
+            ("events", other._event_numbers, "factors"),
+            ("checks", other._check_numbers, "conditions"),
+            ("actions", other._action_numbers, "effects"),
+            ("stocks", other._stock_numbers, "size"),
+        ]
+        for kind, numbers_of, listed in kinds:
+            for index, (old, new) in enumerate(zip(getattr(self._system, kind), getattr(system, kind), strict=True)):
+                if old is new:
+                    continue
+                if getattr(old, listed) != getattr(new, listed):
+                    return None
+                for name, value in numbers_of(new).items():
+                    getattr(model, kind)[name][index] = value
+        model.settings["tick"] = 1 / other._scale if other._scale else 0.0
+        model.settings["discount"] = float(system.prices.discount)
+        return model._replace(**other._numbers())
+
+    def _numbers(self) -> dict[str, Any]:
+        """The arrays that hold the delays, the laws and the prices. All records must have named theirs."""
         prices = price_list(self._system)
+        return {
+            "delays": array_of(rec.DelayRecord, map(self._delay_record, self._delays)),
+            "horizons": array_of(rec.DelayRecord, map(self._on_calendar, self._times)),
+            "law_kinds": np.array([SAMPLED_LAWS.index(type(law)) for law in self._laws], np.int64),
+            "law_parameters": self._law_parameters(),
+            "prices": np.array([float(prices.get(quantity, 0)) for quantity in self._counters]),
+        }
+
+    def _laid_out(self, stops_at_failure: bool) -> Model:
+        system = self._system
         settings = rec.SettingsRecord(
             top=system.top,
             down=system.down,
@@ -124,8 +197,6 @@ class _Layout:
             stocks=array_of(rec.StockRecord, self._stocks()),
             priced=array_of(rec.PricedRecord, self._priced()),
             gauges=array_of(rec.GaugeRecord, self._gauges),
-            delays=array_of(rec.DelayRecord, map(self._delay_record, self._delays)),
-            horizons=array_of(rec.DelayRecord, map(self._on_calendar, self._times)),
             factors=array_of(rec.FactorRecord, self._factors),
             conditions=array_of(rec.ConditionRecord, self._conditions),
             watchers=array_of(rec.WatcherRecord, self._watchers),
@@ -133,9 +204,7 @@ class _Layout:
             links=np.array(self._links, np.int64),
             tables=np.array(self._tables, np.int64),
             memory=np.array(memory, np.int64).reshape(-1, 2),
-            law_kinds=np.array([SAMPLED_LAWS.index(type(law)) for law in self._laws], np.int64),
-            law_parameters=self._law_parameters(),
-            prices=np.array([float(prices.get(quantity, 0)) for quantity in self._counters]),
+            **self._numbers(),
             rule_parts=self._rule.parts,
             rule_terms=self._rule.terms,
             rule_digits=self._rule.digits,
@@ -159,8 +228,7 @@ class _Layout:
         for kind, owner, name in clocks:
             unique_name = f'{name}"{seen[name]}' if seen[name] else name
             seen[name] += 1
-            stream = int.from_bytes(blake2b(unique_name.encode(), digest_size=8).digest())
-            yield rec.ClockRecord(kind=kind, owner=owner, stream=np.uint64(stream))
+            yield rec.ClockRecord(kind=kind, owner=owner, stream=_stream(unique_name))
 
     def _law(self, law: Law | None) -> int:
         return self._laws.setdefault(law, len(self._laws)) if law else NONE
@@ -209,21 +277,50 @@ class _Layout:
             yield rec.EventRecord(
                 phases=event.phases,
                 node=down.get(index, NONE),
-                law=self._law(event.lifetime),
                 level=event.start_level,
                 repair_clock=self._clock_of.get((rec.REPAIR_CLOCK, index), NONE),
                 **_span("factor", self._factors, factors),
                 **_span("watcher", self._watchers, watchers[index]),
-                rate=float(event.rate),
-                renewal=float(event.renewal),
-                repair=float(event.repair),
-                starts_failed=float(event.starts_failed),
-                can_fail=float(event.can_fail),
-                starts_failed_drawn=float(event.starts_failed),
-                can_fail_drawn=float(event.can_fail),
-                age=float(event.start_age),
-                warning=float(event.warning),
+                **self._event_numbers(event),
             )
+
+    def _event_numbers(self, event: Event) -> dict[str, Any]:
+        return {
+            "law": self._law(event.lifetime),
+            "rate": float(event.rate),
+            "renewal": float(event.renewal),
+            "repair": float(event.repair),
+            "starts_failed": float(event.starts_failed),
+            "can_fail": float(event.can_fail),
+            "starts_failed_drawn": float(event.starts_failed),
+            "can_fail_drawn": float(event.can_fail),
+            "age": float(event.start_age),
+            "warning": float(event.warning),
+        }
+
+    def _check_numbers(self, check: Check) -> dict[str, Any]:
+        return {
+            "period": self._delay(check.period),
+            "first_period": self._delay(check.first or check.period),
+            "chance_if_met": float(check.chance_for(is_met=True)),
+            "chance_if_not": float(check.chance_for(is_met=False)),
+        }
+
+    def _action_numbers(self, action: Action) -> dict[str, Any]:
+        return {
+            "duration": self._delay(action.duration),
+            "delay": self._delay(action.delay),
+            "success": float(action.success),
+        }
+
+    def _stock_numbers(self, stock: Stock) -> dict[str, Any]:
+        return {"lead": self._delay(stock.lead)}
+
+    def _job_stream(self, action: Action) -> np.uint64:
+        if not (self._is_paired and action.duration and action.duration.law):
+            return np.uint64(0)
+        first_target = "".join(self._system.events[effect.event].name for effect in action.effects[:1])
+        return _stream(f'job {action.name}"{first_target}')
 
     def _nodes(self) -> Iterator[rec.NodeRecord]:
         system = self._system
@@ -266,8 +363,6 @@ class _Layout:
             yield rec.CheckRecord(
                 action=check.action,
                 clock=self._clock_of[rec.CHECK_CLOCK, index],
-                period=self._delay(check.period),
-                first_period=self._delay(check.first or check.period),
                 counter=self._counters[checks_done(check)],
                 is_alarm=check.is_alarm,
                 always=check.always,
@@ -277,8 +372,7 @@ class _Layout:
                 **_span("condition", self._conditions, conditions),
                 next_check_of_other_crew=ends[index],
                 rule_part=self._rule.part_of_check.get(index, NONE),
-                chance_if_met=float(check.chance_for(is_met=True)),
-                chance_if_not=float(check.chance_for(is_met=False)),
+                **self._check_numbers(check),
             )
 
     def _actions(self) -> Iterator[rec.ActionRecord]:
@@ -297,9 +391,7 @@ class _Layout:
         for index, action in enumerate(system.actions):
             yield rec.ActionRecord(
                 crew=action.crew,
-                duration=self._delay(action.duration),
                 turn=turns.get(index, NONE),
-                delay=self._delay(action.delay),
                 delay_clock=self._clock_of.get((rec.DELAY_CLOCK, index), NONE),
                 stock=NONE if action.stock is None else action.stock,
                 working_gauge=self._gauge(time_working(action)),
@@ -312,7 +404,8 @@ class _Layout:
                 **_span("reset", self._links, resets[index]),
                 **_span("alarm", self._links, alarms[index]),
                 **_span("opportunity", self._links, opportunities[index]),
-                success=float(action.success),
+                stream=self._job_stream(action),
+                **self._action_numbers(action),
             )
 
     def _gauge(self, quantity: Quantity, start: int = 0) -> int:
@@ -341,7 +434,7 @@ class _Layout:
             yield rec.StockRecord(
                 size=stock.size,
                 reorder=stock.reorder,
-                lead=self._delay(stock.lead),
+                **self._stock_numbers(stock),
                 first_slot=self._clock_of.get((rec.ORDER_CLOCK, index), NONE),
                 order_counter=self._counters.get(orders_placed(stock), NONE),
                 taken_counter=self._counters.get(parts_taken(stock), NONE),

@@ -4,7 +4,7 @@ the originals, and a test holds them to those step by step."""
 from __future__ import annotations
 
 from ...laws.random_streams import erlang, uniform
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined
 from .accounts import count
 from .bits import next_member
 from .clocks import schedule
@@ -53,7 +53,7 @@ def _notices(model: Model, work: Workspace, index: int) -> bool:
     return False
 
 
-@kernel
+@helper
 def _happen(model: Model, work: Workspace, index: int) -> None:
     count(model, work, model.checks[index].counter, 1.0)
     if not _notices(model, work, index):
@@ -65,7 +65,7 @@ def _happen(model: Model, work: Workspace, index: int) -> None:
         start(model, work, action)
 
 
-@kernel
+@helper
 def settle(model: Model, work: Workspace) -> None:
     """Parts go to claims, ready jobs start, and the checks that are due happen. And again, until nothing can."""
     now = work.now[0]

@@ -15,6 +15,7 @@ import numpy as np
 from ...common import limits
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
+from ...common.intervals import Z
 from ...common.progress import Progress
 from ...semantics.metrics import LONG_RUN, percentile_of
 from ...semantics.reduction import reduce
@@ -23,7 +24,7 @@ from . import workspace as record
 from .batches import Experiment, Moments, run_batch
 from .designs import MIN_RUNS, Outcome
 from .effort import mean_life, steps_per_run
-from .intervals import Estimator, Window, Z
+from .intervals import Estimator, Window
 from .layout import lay_out
 from .pilot import PILOT
 from .sampling import sample
@@ -105,6 +106,9 @@ class _OrderEstimator(Estimator):
             samples = {"cost": cost, "availability": up.clip(0, 1), "failures": failures}
             self._ordered[key] = np.sort(samples[total] if total in samples else np.where(failures > 0, life, np.inf))
         return self._ordered[key]
+
+    def samples(self, runs: Floats, metric: str, window: Window) -> None:
+        """A percentile is no mean over the runs."""
 
     def interval(self, moments: Moments, metric: str, window: Window) -> tuple[float, float, float]:
         total, share = percentile_of(metric) or ("", 0.0)

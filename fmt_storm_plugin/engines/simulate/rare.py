@@ -11,16 +11,17 @@ import numpy as np
 
 from ...common import limits
 from ...common.arrays import Floats
+from ...common.intervals import half_width
 from ...common.progress import Progress
 from ..options import Options
 from ..question import Question
 from . import workspace as record
-from .batches import EndlessRunError, Experiment, Moments, run_batch
+from .batches import EndlessRunError, Experiment, Moments, load_kernel, run_batch
 from .designs import Outcome
 from .effort import steps_per_run
-from .nominal import SECONDS_PER_STEP
-from .intervals import Estimator, Window, half_width
+from .intervals import Estimator, Window
 from .layout import lay_out
+from .nominal import SECONDS_PER_STEP
 from .pilot import PILOT
 from .records import Model
 from .sampling import sample
@@ -96,6 +97,7 @@ def _seldom_seen(question: Question, progress: Progress) -> dict[Key, float]:
         return {}
     steps = steps_per_run(system, float(times[-1]), len(times))
     experiment = Experiment(lay_out(system, times), options.seed)
+    load_kernel(experiment, progress)
     for size in (100, _MAX_PILOT_RUNS):
         progress.tick("looking for rare failures")
         runs = int(max(1, min(size, _pilot_steps(options, steps) / steps, 2e6 / len(times))))
@@ -246,6 +248,9 @@ class _WeightedEstimator(Estimator):
             value = min(value, 1.0)
             high = min(high, 1.0)
         return (1 - value, 1 - high, 1 - low) if metric in _NEAR_ONE else (value, low, high)
+
+    def samples(self, runs: Floats, metric: str, window: Window) -> None:
+        """A few runs may carry the value, so their spread says too little."""
 
     def relative_width(self, moments: Moments) -> float:
         is_trusted = all(_is_trusted(moments, metric, window) for (metric, _), window in self.windows.items())

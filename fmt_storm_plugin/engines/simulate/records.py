@@ -7,7 +7,8 @@ effect does at each level is a row of `tables`. `NONE` stands where there is no 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar, get_type_hints
+from functools import cache
+from typing import Any, NamedTuple, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -130,7 +131,10 @@ class CheckRecord(NamedTuple):
 
 
 class ActionRecord(NamedTuple):
-    """`duration` and `delay` are delays, and `node` holds while its job runs. If it queues, it has a `turn`."""
+    """`duration` and `delay` are delays, and `node` holds while its job runs. If it queues, it has a `turn`.
+
+    With a `stream` its durations come from that, and otherwise from the stream of the crew's slot.
+    """
 
     crew: int
     duration: int
@@ -153,6 +157,7 @@ class ActionRecord(NamedTuple):
     first_opportunity: int
     end_opportunity: int
     success: float
+    stream: np.uint64
 
 
 class CrewRecord(NamedTuple):
@@ -334,11 +339,13 @@ class Guide(NamedTuple):
 
 def array_of(kind: type[Record], rows: Iterable[Record]) -> Array:
     """Every field takes eight bytes, so that all are aligned."""
-    fields = [
-        (name, np.int64 if annotation in (int, bool) else annotation)
-        for name, annotation in get_type_hints(kind).items()
-    ]
-    return np.array(list(rows), np.dtype(fields))
+    return np.array(list(rows), _type_of(cast(Any, kind)))
+
+
+@cache
+def _type_of(kind: Any) -> np.dtype[Any]:
+    hints = get_type_hints(kind).items()
+    return np.dtype([(name, np.int64 if annotation in (int, bool) else annotation) for name, annotation in hints])
 
 
 NO_RULE = RuleTables(

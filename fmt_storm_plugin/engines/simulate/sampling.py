@@ -13,10 +13,13 @@ from ...common.progress import Progress
 from ...runtime.executors import executor
 from ..options import Options
 from .batches import Experiment, Moments, load_kernel, run_batches
+from .workspace import RECORDS
 
 # About 40 ms of work, which hides a thread's overhead. Six hide that of a cluster.
 _STEPS_PER_BATCH = 500_000
 _BATCHES_PER_REMOTE_TASK = 6
+# A budget of memory. So many runs show the spread of a difference well enough.
+_KEPT_RUNS = 16_384
 INTERRUPTED = "until interrupted"
 
 
@@ -47,11 +50,15 @@ def sample(
     most: float = math.inf,
 ) -> Sample:
     """Runs until the `relative_width`, the largest half-width as a share of its value, is within the precision."""
+    if options.keeps_samples and not experiment.kept:
+        experiment = experiment._replace(
+            kept=tuple(RECORDS), kept_runs=_KEPT_RUNS // len(experiment.model.horizons) ** 0.5
+        )
     ranges = batches(steps_per_run, options.runs)
     total = None
-    ending = "as many as asked for"
+    ending = options.why_so_many_runs
     if options.scheduler is None:
-        load_kernel(experiment)
+        load_kernel(experiment, progress)
     progress.tick("simulating")
     try:
         with executor(options, progress) as pool:

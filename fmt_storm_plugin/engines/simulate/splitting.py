@@ -17,7 +17,7 @@ import numpy as np
 from numba import uint64
 
 from ...laws.random_streams import GOLDEN, mix, uniform
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined, kernel
 from ...runtime.references import by_reference
 from .accounts import count_time
 from .components import change, step
@@ -60,7 +60,7 @@ def no_branches(guide: Guide, work: Workspace) -> Branches:
     return Branches(np.zeros(1, _TALLY), np.empty(room, _WAITING), states, chances, slopes, values, np.zeros(nodes))
 
 
-@kernel
+@helper
 def _appraise(guide: Guide, work: Workspace, copies: Branches) -> None:
     """One pass up the diagram for the top's probability, and one down for its slopes."""
     has_changed = False
@@ -129,7 +129,7 @@ def _copy_rate(model: Model, guide: Guide, work: Workspace, copies: Branches, in
     return excess * _hazard(model, work, index, time) if excess > 0 else 0.0
 
 
-@kernel
+@helper
 def _branch(model: Model, guide: Guide, work: Workspace, copies: Branches, end: float) -> bool:
     """Start the copies that are due before `end`, at stratified moments. False if there is no room for them."""
     now = work.now[0]
@@ -170,7 +170,7 @@ def _weigh(model: Model, work: Workspace, importance: float) -> None:
         now.weight = now.base / importance
 
 
-@kernel
+@helper
 def _resume(model: Model, work: Workspace, copies: Branches) -> None:
     """The last of the waiting copies takes its step, and has its own random streams from here on."""
     tally = copies.tally[0]
@@ -188,7 +188,7 @@ def _resume(model: Model, work: Workspace, copies: Branches) -> None:
     after_step(model, work, copy.event, change(model, work, copy.event, False))
 
 
-@kernel
+@helper
 def _follow(model: Model, guide: Guide, work: Workspace, copies: Branches) -> bool:
     """One branch, to the last horizon or its threshold. False if the run has grown too large."""
     now = work.now[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...runtime.compiled import inlined, kernel
+from ...runtime.compiled import helper, inlined
 from .accounts import count, follow
 from .bits import next_member, put
 from .jobs import is_full, review_alarms, start, start_timer, stop_timer
@@ -44,7 +44,7 @@ def _claim(model: Model, work: Workspace, index: int) -> None:
         shelf.orders += 1
 
 
-@kernel
+@helper
 def call(model: Model, work: Workspace, index: int) -> None:
     action = model.actions[index]
     work.calls[index] = FOR_CREW + FOR_DELAY * (action.delay != NONE) + FOR_PART * (action.stock != NONE)
@@ -57,13 +57,13 @@ def call(model: Model, work: Workspace, index: int) -> None:
     review_alarms(model, work, index)
 
 
-@kernel
+@helper
 def end_delay(model: Model, work: Workspace, clock: int) -> None:
     stop_timer(work, clock)
     _stop_waiting(model, work, model.clocks[clock].owner, FOR_DELAY)
 
 
-@kernel
+@helper
 def arrive(model: Model, work: Workspace, clock: int) -> None:
     index = model.clocks[clock].owner
     stop_timer(work, clock)
@@ -72,7 +72,7 @@ def arrive(model: Model, work: Workspace, clock: int) -> None:
     _receive(model, work, index)
 
 
-@kernel
+@helper
 def hand_out(model: Model, work: Workspace) -> None:
     """Parts on hand go to the claims, in file order."""
     work.now[0].may_hand_out = 0
@@ -94,7 +94,7 @@ def hand_out(model: Model, work: Workspace) -> None:
         turn = next_member(work.claims, following)
 
 
-@kernel
+@helper
 def start_ready(model: Model, work: Workspace) -> None:
     """In file order, as far as their crews have room."""
     now = work.now[0]

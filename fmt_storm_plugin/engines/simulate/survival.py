@@ -10,6 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from ...common.arrays import Floats
 from ...common.formula import ZERO
 from ...common.graphs import reachable
 from ...common.progress import Progress
@@ -70,3 +71,7 @@ class _ConditionalEstimator(Estimator):
         fatal = -math.expm1(-hazard) if metric == "unreliability" else 0.0
         value, low, high = (fatal + math.exp(-hazard) * each for each in super().interval(moments, metric, window))
         return value, low, high
+
+    def samples(self, runs: Floats, metric: str, window: Window) -> Floats | None:
+        plain = super().samples(runs, metric, window)
+        return None if plain is None else math.exp(-self._rate * window.length) * plain

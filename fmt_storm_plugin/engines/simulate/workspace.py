@@ -60,6 +60,7 @@ class Workspace(NamedTuple):
     due: Array
     noticed: Array
     slot_of: Array
+    job_streams: Array
     slots: Array
     busy: Array
     left: Array
@@ -94,6 +95,7 @@ def workspace(model: Model) -> Workspace:
         "due": (checks // 64 + 1, np.uint64),
         "noticed": (checks, np.int64),
         "slot_of": (len(model.actions), np.int64),
+        "job_streams": (len(model.actions), np.uint64),
         "slots": (clocks, np.int64),
         "busy": (len(model.crews), np.int64),
         "left": (len(model.crews), np.float64),

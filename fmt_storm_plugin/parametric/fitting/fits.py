@@ -14,9 +14,10 @@ from ...analysis.results import Results
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError, warn
 from ...semantics.metrics import PROBABILITIES
+from ...semantics.open_model import Point
 from ..solves.sketches import Sketches
 from ..solves.smoothness import require_smooth
-from ..solves.space import Point, as_floats
+from ..solves.space import as_floats
 from ..solves.study import Study
 from .interpolation import Index, Interpolant
 from .polynomials import Terms

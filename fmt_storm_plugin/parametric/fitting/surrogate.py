@@ -10,10 +10,11 @@ import numpy as np
 
 from ...analysis.results import Results
 from ...common.arrays import Floats
+from ...semantics.open_model import Point
 from ..solves.scales import Scale, scale_for
 from ..solves.sketches import Sketches
 from ..solves.smoothness import require_smooth
-from ..solves.space import Axis, Point
+from ..solves.space import Axis
 from ..solves.study import Study
 from .fits import finite_value, test_coordinates
 from .interpolation import Index, Interpolant

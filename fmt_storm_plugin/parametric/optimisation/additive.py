@@ -13,12 +13,15 @@ into one choice for each table, of the least t_i[row, 0] + sum_j price_j t_i[row
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis.results import Results
 from ...common.arrays import Floats, Indices
+from ...common.intervals import Z
 from ...semantics.metrics import HIGHER_IS_BETTER, PROBABILITIES, percentile_of
 from ..solves.scales import central
 from .goals import Goal
@@ -29,6 +32,19 @@ _HUGE = 1e100
 _MARGIN = 1e-5
 _HALVINGS = 45
 _ROUNDS = 8
+# Budgets of time, for a mixed-integer programme.
+_MAX_ROWS_EXACTLY = 600
+_MAX_NODES = 500
+# Its numbers are scaled so that a table spans about the first, and none exceeds the second.
+_RESOLUTION = 1e3
+_LARGEST = 1e9
+
+
+class Visit(NamedTuple):
+    """It is paid for if, in any of some tables, one of these `rows` is chosen."""
+
+    price: float
+    rows: Mapping[int, Indices]
 
 
 def _term(metric: str, value: float, complement: float) -> float:
@@ -56,6 +72,21 @@ class AdditiveTerms:
 
     def of(self, results: Results) -> Floats:
         return np.array([_term(metric, *central(results.get(metric))) for metric in self.metrics])
+
+    def samples_of(self, results: Results, runs: int) -> Floats:
+        """A row for each term, whose spread over the runs is that which its metric gives it, to the first order."""
+        rows = [results.get(metric) for metric in self.metrics]
+        count = min((len(row._samples) for row in rows if row._samples is not None), default=2)
+        found = np.zeros((len(rows), count))
+        for samples, row in zip(found, rows, strict=True):
+            low, high = row._interval
+            spread = _term(row.metric, high, 1 - high) - _term(row.metric, low, 1 - low)
+            if row._samples is not None:
+                samples += row._samples[:count] * (spread / (high - low) if high > low else 0.0)
+            else:  # nothing is known of its pairs, so it gets noise of its own
+                noise = np.random.default_rng(abs(hash(row.value))).standard_normal(count)
+                samples += noise * spread * math.sqrt(runs) / (2 * Z)
+        return found
 
     def room(self, results: Results) -> Floats:
         """By how much each requirement's term may still get worse. A simulated one must clear its interval twice."""
@@ -101,4 +132,40 @@ def allocate(tables: Sequence[Floats], room: Floats) -> tuple[Indices, Floats]:
         if gains[table, row] >= 0:
             break
         picks[table] = row
-    return np.minimum(picks, [len(table) - 1 for table in tables]), prices
+    picks = np.minimum(picks, [len(table) - 1 for table in tables])
+    if prices[1:].any() and sum(map(len, tables)) <= _MAX_ROWS_EXACTLY:
+        picks = best_rows(tables, room, picks)
+    return picks, prices
+
+
+def best_rows(tables: Sequence[Floats], room: Floats, start: Indices, visits: Sequence[Visit] = ()) -> Indices:
+    """The same choice as a mixed-integer programme, with what the `visits` cost. Multipliers miss a best choice that
+    lies in a dent of the trade-off. It gives the `start` where no choice keeps within the room."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import lil_array
+
+    rows = np.concatenate(tables)
+    firsts = np.cumsum([0, *map(len, tables)])
+    needs = [(number, table, picks) for number, visit in enumerate(visits) for table, picks in visit.rows.items()]
+    matrix = lil_array((len(tables) + len(room) + len(needs), len(rows) + len(visits)))
+    for table in range(len(tables)):
+        matrix[table, firsts[table] : firsts[table + 1]] = 1.0
+    # HiGHS's tolerances are absolute.
+    sizes = np.median([np.ptp(table, axis=0) for table in tables], axis=0) / _RESOLUTION + 1e-300
+    scaled = (rows / sizes).clip(-_LARGEST, _LARGEST)
+    matrix[len(tables) : len(tables) + len(room), : len(rows)] = scaled[:, 1:].T
+    for line, (number, table, picks) in enumerate(needs, len(tables) + len(room)):
+        matrix[line, firsts[table] + picks] = 1.0
+        matrix[line, len(rows) + number] = -1.0
+    highest = np.concatenate([np.ones(len(tables)), (room / sizes[1:]).clip(-_LARGEST, _LARGEST), np.zeros(len(needs))])
+    lowest = np.concatenate([np.ones(len(tables)), np.full(len(room) + len(needs), -np.inf)])
+    found = milp(
+        np.concatenate([scaled[:, 0], [min(visit.price / sizes[0], _LARGEST) for visit in visits]]),
+        integrality=np.arange(len(rows) + len(visits)) < len(rows),
+        bounds=Bounds(0, 1),
+        constraints=LinearConstraint(matrix.tocsr(), lowest, highest),
+        options={"node_limit": _MAX_NODES, "mip_rel_gap": 1e-7},
+    )
+    if found.x is None:
+        return start
+    return np.array([found.x[first:end].argmax() for first, end in pairwise(firsts)])

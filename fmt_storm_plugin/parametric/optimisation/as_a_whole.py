@@ -12,14 +12,18 @@ from ...analysis.results import Results
 from ...analysis.solving import metrics_of
 from ...common import limits
 from ...common.errors import OutOfTimeError
+from ...common.progress import wrapping_up
 from ...semantics.compiling import unset_parameters
 from ...semantics.metrics import TIMED
+from ...semantics.open_model import Point
 from ..fitting.surrogate import Surrogate, survey
-from ..solves.space import MAX_RANGES, Point, as_floats
+from ..solves.space import MAX_RANGES, as_floats
 from ..solves.study import Key, Study
+from ..uncertain.averaging import AveragedStudy
 from .boundary import better_edge, edge_note, edges_of, never_note, whole_edges_of
 from .exploring import Explorer
 from .goals import Goal
+from .horizon import HORIZON_NOTE, gains_only_by_horizon
 from .lattice import Lattice
 from .plan import Plan
 from .search import Problem, finish_smooth, search
@@ -33,8 +37,8 @@ _OBJECTIVE_TOLERANCE = 3e-3
 _REQUIREMENT_TOLERANCE = 2e-2
 # Sets of fresh runs that a simulated plan may take to meet its requirements.
 _CONFIRMATIONS = 3
-# An interval of ten times the precision on each side is of no use. Ten more solves are few beside the search.
-_WIDE = 20
+# An interval of twice the precision is worth more runs, up to so many times as many. They are few beside the search.
+_WIDE = 2
 _MORE_RUNS = 10
 # What the descent on true solves stops at.
 _NEGLIGIBLE_GAIN = 1e-4
@@ -70,14 +74,17 @@ class Synthesis:
             if self._has_met_better(found):
                 found = self._plan_at(*self._winner())
                 found = self._made_usable(found)
+            found = self._judged_beyond_the_horizon(found)
         except (KeyboardInterrupt, OutOfTimeError) as stop:
             if not self._eligible():
                 raise
+            wrapping_up.set()
             reason = "Ctrl-C" if isinstance(stop, KeyboardInterrupt) else "the time limit"
             if found is None:
                 key = min(self._eligible(), key=lambda key: self._goal.rank(solves.solved[key]))
                 found = replace(self._plan_at(solves.point(key), solves.solved[key]), complete=False, proven=False)
                 note = f"stopped by {reason} after {len(solves.solved):,} solves: this is only the best plan so far"
+                note += ", and no fresh runs have confirmed it" * solves.is_statistical
                 found = replace(found, notes=(note, *found.notes[1:]), _caveats=(note,))
             else:
                 found = replace(
@@ -89,6 +96,15 @@ class Synthesis:
                 )
             return replace(found, _interrupted=isinstance(stop, KeyboardInterrupt))
         return found
+
+    def _judged_beyond_the_horizon(self, plan: Plan) -> Plan:
+        solves = self._study
+        if not (plan.baseline and plan.feasible and self._written_point) or isinstance(solves, AveragedStudy):
+            return plan
+        new, old = (solves.question(point, solves.options_for(1)) for point in (plan._point, self._written_point))
+        if not gains_only_by_horizon(self._goal.objective, (new, plan.results), (old, plan.baseline), solves.progress):
+            return plan
+        return replace(plan, gain_is_from_horizon=True, notes=(*plan.notes, HORIZON_NOTE))
 
     def _eligible(self) -> list[Key]:
         return list(self._study.solved)
@@ -162,17 +178,19 @@ class Synthesis:
         for trial in range(_CONFIRMATIONS):
             point = solves.point(min(self._eligible(), key=lambda key: goal.rank(solves.solved[key], 1.5 + trial)))
             seed = solves.options.seed + 1 + trial
-            more = self._runs_to_confirm(point)
-            (results,) = solves.solve_afresh([point], "confirming on fresh runs", seed, more=more)
+            runs = self._runs_to_confirm(point) * (solves.options.runs or 0)
+            (results,) = solves.solve_afresh([point], "confirming on fresh runs", seed, runs=runs)
             if not goal.shortfall(results):
                 break
+        if self._baseline and self._written_point:
+            self._baseline = solves.solve_like(results, self._written_point, "comparing on fresh runs")
         return point, results
 
     def _runs_to_confirm(self, point: Point) -> int:
         """As a multiple of the search's. Those were chosen at a pilot point, and may be too few for this one."""
         low, high = self._study.solved[self._study.key(point)].get(self._goal.objective.metric)._interval
-        is_wide = high - low > _WIDE * self._study.options.precision * high
-        return _MORE_RUNS if is_wide and not self._are_runs_given else 1
+        excess = (high - low) / (2 * self._study.options.precision * high) if 0 < high < math.inf else 1.0
+        return 1 if self._are_runs_given or excess < _WIDE else min(math.ceil(excess), _MORE_RUNS)
 
     def _plan_at(self, point: Point, results: Results) -> Plan:
         solves = self._study
@@ -189,6 +207,7 @@ class Synthesis:
             results=results,
             baseline=baseline,
             gain=goal.objective.gain(results.get(metric), baseline.get(metric)) if baseline else None,
+            gain_interval=goal.objective.gain_interval(results.get(metric), baseline.get(metric)) if baseline else None,
             notes=(self._how(is_exact), *self._notes, *results.notes),
             settings={name: as_text(value, unit if name in space.durations else None) for name, value in point.items()},
             proven=self._is_exhaustive and is_exact,

@@ -15,19 +15,20 @@ from ...analysis.results import Results, Table
 from ...analysis.solving import Times, answer, ask, metrics_of, times_of
 from ...common.arguments import listed
 from ...common.errors import CallError, NoAnswerError, OutOfTimeError
-from ...common.progress import portion
+from ...common.progress import portion, until_stopped
 from ...engines import auto
 from ...engines.options import Options, OptionValues
 from ...semantics.compiling import compile_model, has_costs, unset_parameters
 from ...semantics.dialect import negates
+from ...semantics.open_model import bind
 from ...semantics.system import System
 from ...tree.elements import Check
 from ...tree.tree import Tree
 from ...tree.values import Value
 from ..solves.inputs import inputs_of
 from ..solves.sensitivities import sensitivities
-from ..solves.space import bind
 from .goals import Goal, Objective, Required, requirements
+from .horizon import Solved, gains_only_by_horizon
 from .plan import Plan
 from .robustness import Robustness, robustness_of
 from .synthesis import synthesize
@@ -36,11 +37,15 @@ from .usable import NEAR_BEST, attempt
 
 SEARCHED = "the searched plan"
 AS_WRITTEN = "the model's own values"
+STOPPED = "the report was stopped by"
+PAST_THE_HORIZON = "gains only by pushing a job past the horizon, and so is not recommended"
 _AROUND = [Fraction(percent, 100) for percent in (50, 60, 70, 80, 90, 100, 110, 125, 145, 170, 200)]
 # Budgets of the page, and of the time that a report may take.
 _MAX_CURVES = 4
 _SECONDS_FOR_EXTRAS = 40
 _SECONDS_FOR_THE_CALENDAR = 10
+_SHARE_FOR_A_PLAN = 1 / 20
+_FEWEST_RUNS = 200
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,7 @@ class Assessment:
     timing: str | None
     robustness: Robustness | None
     notes: tuple[str, ...]
+    is_stopped: bool
 
 
 def assess(
@@ -124,23 +130,34 @@ def assess(
         plan = searched_from(tree)
     with portion(1 / 4 if chosen else 0):
         results = compare_strategies(tree, chosen, metrics, at, settings) if chosen else None
+    if results is not None and results._interrupted:
+        raise KeyboardInterrupt
+    chosen = results.strategies if results else []
+    # The other candidates get the strategies' runs, so that all are compared in pairs.
+    counts = {row.runs for row in results or () if row.runs}
+    alike = (
+        replace(settings, runs=counts.pop(), why_so_many_runs="the same for all that are compared")
+        if len(counts) == 1
+        else settings
+    )
     for name in chosen:
         rows = [replace(row, strategy=None) for row in results or () if row.strategy == name]
         candidates.append(Candidate(name, tree.with_strategy(name), Results(rows, tree.timeunit)))
     if not (unset_parameters(tree) and (chosen or plan)):
-        alike = next((each for each in candidates if each.tree.scope_values() == tree.scope_values()), None)
-        current = Candidate(AS_WRITTEN, tree, alike.results if alike else _solve(tree, metrics, at, settings))
+        same = next((each for each in candidates if each.tree.scope_values() == tree.scope_values()), None)
+        current = Candidate(AS_WRITTEN, tree, same.results if same else _solve(tree, metrics, at, alike))
         candidates.append(current)
     if plan:
         searched = bind(tree, plan._point)
-        candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings)))
-    leader = min(candidates, key=lambda each: goal.rank(_at(each.results, end)))
+        candidates.append(Candidate(SEARCHED, searched, _solve(searched, metrics, at, alike)))
+    notes = list[str]()
+    leader = _leader(candidates, current, goal, at[-1], settings, notes)
     origin = None
     if plan and leader.name in chosen and _differ_beyond(plan, leader.tree, tree):
         again = searched_from(leader.tree)
         searched = bind(leader.tree, again._point)
-        rival = Candidate(SEARCHED, searched, _solve(searched, metrics, at, settings))
-        if goal.rank(_at(rival.results, end)) < goal.rank(_at(leader.results, end)):
+        rival = Candidate(SEARCHED, searched, _solve(searched, metrics, at, alike))
+        if not again.gain_is_from_horizon and goal.rank(_at(rival.results, end)) < goal.rank(_at(leader.results, end)):
             plan = again
             origin = leader.name
             leader = rival
@@ -149,20 +166,29 @@ def assess(
     system = compile_model(best.tree, timing=settings.timing).system
     written = {check.name for check in tree.all(Check)}
     is_random = any(c.period and c.period.is_erlang and c.name in written for c in (system.checks if system else ()))
-    by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
-    with portion(4 / 5):
-        curves, sensitivity = _around(best, goal, at[-1], options)
+    by_calendar = None
+    curves: dict[str, Table] = {}
+    sensitivity = None
     extras = list[Robustness | None]()
-    notes = list[str]()
+    logistics = Logistics()
+    ranked_causes = Causes("The report was stopped before the causes were ranked.", [])
     rivals = {each.name: each.tree for each in candidates if each.results is not best.results}
-    with portion(1 / 2 if tree.uncertain else 0):
-        attempt(
-            lambda: extras.append(robustness_of(best.tree, rivals, curves, goal, metrics, at, settings)),
-            notes,
-            "the effect of the uncertain parameters",
-        )
-    with portion(1 / 2):
-        logistics = logistics_of(best.tree, at[-1], settings)
+    with until_stopped() as stop:
+        by_calendar = _by_calendar(best.tree, goal, at[-1], settings) if is_random else None
+        with portion(1 / 10):
+            ranked_causes = causes(best.tree, best.results.get("failures", end), options)
+        with portion(4 / 5):
+            curves, sensitivity = _around(best, goal, at[-1], options)
+        with portion(1 / 2 if tree.uncertain else 0):
+            attempt(
+                lambda: extras.append(robustness_of(best.tree, rivals, curves, goal, metrics, at, settings)),
+                notes,
+                "the effect of the uncertain parameters",
+            )
+        with portion(1 / 2):
+            logistics = logistics_of(best.tree, at[-1], settings)
+    if stop:
+        notes.append(f"{STOPPED} {stop.cause}, so the plans are compared, but some of the later sections are missing")
     return Assessment(
         tree=tree,
         end=end,
@@ -175,7 +201,7 @@ def assess(
         best=best,
         as_written=current,
         system=system,
-        causes=causes(best.tree, best.results.get("failures", end), options),
+        causes=ranked_causes,
         logistics=logistics,
         curves=curves,
         sensitivity=sensitivity,
@@ -185,7 +211,34 @@ def assess(
         timing=settings.timing,
         robustness=next(iter(extras), None),
         notes=tuple(notes),
+        is_stopped=bool(stop),
     )
+
+
+def _leader(
+    candidates: list[Candidate],
+    current: Candidate | None,
+    goal: Goal,
+    time: Fraction,
+    options: Options,
+    notes: list[str],
+) -> Candidate:
+    """The best of those that don't owe their gain to the horizon. `notes` gets one for each that does."""
+
+    def solved(candidate: Candidate) -> Solved:
+        return ask(candidate.tree, (goal.objective.metric,), (time,), options, complements=True), candidate.results
+
+    ranked = sorted(candidates, key=lambda each: goal.rank(_at(each.results, float(time))))
+    if current is None or goal.shortfall(_at(current.results, float(time))):
+        return ranked[0]
+    with options.start_progress() as progress:
+        for candidate in ranked:
+            if candidate is current or not gains_only_by_horizon(
+                goal.objective, solved(candidate), solved(current), progress
+            ):
+                return candidate
+            notes.append(f"{candidate.name} {PAST_THE_HORIZON}")
+    return current
 
 
 def _differ_beyond(plan: Plan, strategy: Tree, current: Tree) -> bool:
@@ -228,8 +281,10 @@ def _at(results: Results, time: float) -> Results:
 
 
 def _solve(tree: Tree, metrics: tuple[str, ...], times: tuple[Fraction, ...], options: Options) -> Results:
+    """A page shows few digits, so a simulation gets only a share of the time budget."""
+    brief = replace(options, time_budget=options.time_budget * _SHARE_FOR_A_PLAN)
     with portion(1 / 8), options.start_progress() as progress:
-        results = answer(tree, ask(tree, metrics, times, options, complements=True), progress)
+        results = answer(tree, ask(tree, metrics, times, brief, complements=True), progress)
     if results._interrupted:
         raise KeyboardInterrupt
     return results
@@ -246,8 +301,9 @@ def _around(
     if engine.accuracy == "statistical":
         # A twentieth of the runs, unless a rarer metric has driven their number far beyond what this one needs.
         runs = min((best.results.get(metric, float(time)).runs or 0) // 20, settings.runs or settings.precision**-2)
-        options = {**options, "runs": max(2, int(runs))}
-    affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds / (20 if engine.accuracy == "statistical" else 1) + 0.02))
+        options = {**options, "runs": max(min(_FEWEST_RUNS, settings.runs or _FEWEST_RUNS), int(runs))}
+        needs = auto.estimate(engine, ask(tree, (metric,), (time,), Options.given(options)))
+    affordable = int(_SECONDS_FOR_EXTRAS / (needs.seconds + 0.02) / (3 if engine.accuracy == "statistical" else 1))
     inputs = sorted(inputs_of(tree), key=lambda each: each.kind == "lifetime")
     periods = {text for keyword, _, text in tree.values() if keyword == "every" and text in tree.scope_values()}
     periods = {
@@ -261,10 +317,16 @@ def _around(
         ]:
             values = [share * (tree.number(name, name) or 0) for share in _AROUND]
             with portion(1 / 5):
-                curves[str(name)] = sweep(tree, metrics=metric, time=time, choices={name: values}, **options)
+                curves[str(name)] = _whole(sweep(tree, metrics=metric, time=time, choices={name: values}, **options))
         if chosen := inputs[:affordable]:
-            sensitivity = sensitivities(tree, chosen, (metric,), time, Options.given(options))
+            sensitivity = _whole(sensitivities(tree, chosen, (metric,), time, Options.given(options)))
             if len(chosen) < len(inputs):
                 note = f"only {len(chosen)} of {len(inputs)} inputs were varied"
                 sensitivity = replace(sensitivity, notes=(*sensitivity.notes, note))
     return curves, sensitivity
+
+
+def _whole(table: Table) -> Table:
+    if table._interrupted:
+        raise KeyboardInterrupt
+    return table

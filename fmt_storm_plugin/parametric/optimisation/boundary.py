@@ -6,9 +6,10 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import Literal
 
+from ...analysis.differences import verdict
 from ...analysis.results import Results
 from ...common.errors import ModelError
-from ..solves.space import Point, bind
+from ...semantics.open_model import Point, bind
 from ..solves.study import Study
 from .goals import Goal
 from .lattice import Dimension, Lattice
@@ -69,14 +70,13 @@ def never_note(study: Study, goal: Goal, point: Point, results: Results, name: s
     """How the plan fares without the checks of this period; None if it is no period."""
     if (without := _without(study, point, name)) is None:
         return None
-    (found,) = study.solve_afresh([without], f"trying {name}=never")
+    found = study.solve_like(results, without, f"trying {name}=never")
     new, old = (each.get(goal.objective.metric) for each in (found, results))
     if missed := " and ".join(str(need) for need in goal.required if need.shortfall(found)):
         return f"{name}=never would miss {missed}"
     worsening = goal.objective.worsening(new, old)
-    (low, high) = old._interval
     outcome = f"with {name}=never the {goal.objective.metric} is {sum(new._interval) / 2:.7g}"
-    if abs(worsening) <= _SAME or (low < high and low <= sum(new._interval) / 2 <= high):
+    if abs(worsening) <= _SAME or verdict(new, old) is None:
         return f"{outcome}, which is as good, so those checks gain nothing: --set {name}=never"
     if worsening < 0:
         return (

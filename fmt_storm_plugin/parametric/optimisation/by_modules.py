@@ -14,20 +14,8 @@ from .plan import Plan
 from .usable import attempt, nearest_round_values
 
 
-class ModularSynthesis(Synthesis):
-    def __init__(
-        self, solves: Study, goal: Goal, descent: Descent, *, is_step_given: bool, are_runs_given: bool
-    ) -> None:
-        super().__init__(solves, goal, descent.steps, is_step_given=is_step_given, are_runs_given=are_runs_given)
-        self._descent = descent
-
-    def _search(self) -> None:
-        lattice = self._lattice
-        descent = self._descent
-        start = self._finished[0] if self._finished else lattice.point(lattice.site_near(descent.start))
-        descent.descend(start, descent.slices)
-        if len(self._study.space.axes) <= MANY_RANGES and not self._study.is_statistical:
-            descent.whole(descent.together(self._winner()[0]))
+class BrieflyExplained(Synthesis):
+    """For plans of many parameters."""
 
     def _has_met_better(self, plan: Plan) -> bool:
         return False
@@ -49,13 +37,29 @@ class ModularSynthesis(Synthesis):
             }
             if point != plan._point:
                 other = replace(
-                    self._plan_at(point, next(self._study.solve_afresh([point], "rounding the plan"))), notes=()
+                    self._plan_at(point, self._study.solve_like(plan.results, point, "rounding the plan")), notes=()
                 )
                 extra = self._goal.objective.worsening(other.results.get(metric), plan.results.get(metric))
                 found.append(replace(plan, rounded=other, rounding_cost=extra))
 
         attempt(round_it, notes, "the round plan")
         return self._with_edges(replace(found[-1], notes=tuple(notes)))
+
+
+class ModularSynthesis(BrieflyExplained):
+    def __init__(
+        self, solves: Study, goal: Goal, descent: Descent, *, is_step_given: bool, are_runs_given: bool
+    ) -> None:
+        super().__init__(solves, goal, descent.steps, is_step_given=is_step_given, are_runs_given=are_runs_given)
+        self._descent = descent
+
+    def _search(self) -> None:
+        lattice = self._lattice
+        descent = self._descent
+        start = self._finished[0] if self._finished else lattice.point(lattice.site_near(descent.start))
+        descent.descend(start, descent.slices)
+        if len(self._study.space.axes) <= MANY_RANGES and not self._study.is_statistical:
+            descent.whole(descent.together(self._winner()[0]))
 
     def _how(self, is_exact: bool) -> str:
         how = f"each parameter was searched in those of {counted(self._descent.count, 'module')} that it touches"

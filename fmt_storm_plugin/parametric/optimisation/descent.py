@@ -12,9 +12,9 @@ import numpy as np
 from ...analysis.results import Results
 from ...common.progress import in_turn, portion
 from ...semantics.compiling import used_parameters
+from ...semantics.open_model import Point
 from ...tree.values import Value
 from ..solves.modules import modules_of
-from ..solves.space import Point
 from ..solves.study import Study, middle_of
 from .additive import AdditiveTerms, allocate
 from .exploring import Explorer

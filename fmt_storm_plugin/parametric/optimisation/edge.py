@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import binary_dilation
 
+from ...semantics.open_model import Point
 from ..fitting.surrogate import survey
-from ..solves.space import Point, as_floats
+from ..solves.space import as_floats
 from ..solves.study import Study
 from .goals import Requirement
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...common.arrays import Floats, Indices
 from ...semantics.metrics import PROBABILITIES
+from ...semantics.open_model import Point
 from ..fitting.surrogate import Surrogate, survey
 from ..solves.scales import central
-from ..solves.space import Point
 from ..solves.study import Study
 from .exploring import Explorer
 from .goals import Objective, Requirement

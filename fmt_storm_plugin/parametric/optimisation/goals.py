@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ...analysis.differences import difference
 from ...analysis.results import Result, Results
 from ...common.arguments import listed
 from ...common.arrays import Floats
@@ -46,6 +47,13 @@ class Objective:
         (before, rest_before) = central(old)
         rise = rest_before - rest if self.metric in PROBABILITIES and before > 0.5 else value - before
         return -self.sign * rise / before + 0.0 if before and math.isfinite(before) else None
+
+    def gain_interval(self, new: Result, old: Result) -> tuple[float, float] | None:
+        """The 95% interval of that share, from the paired difference. None unless a result is simulated."""
+        if not (new.runs or old.runs) or not old.value or not math.isfinite(old.value):
+            return None
+        _, low, high = difference(new, old).scaled(-self.sign / old.value)
+        return low, high
 
     def worsening(self, new: Result, best: Result) -> float:
         """The share by which `new` is worse. Near 1, that is a share of the complement, as 1% of 0.999 says nothing."""

@@ -16,11 +16,12 @@ from ...common.errors import CallError, warn
 from ...common.formula import Formula
 from ...semantics.compiling import compile_model, used_parameters
 from ...semantics.metrics import TIMED
+from ...semantics.open_model import Point, bind
 from ...tree import units
 from ...tree.elements import LENGTHS
 from ...tree.values import Value
 from ..solves.smoothness import jumping
-from ..solves.space import Axis, Point, bind
+from ..solves.space import Axis
 from ..solves.study import Study
 
 Site = tuple[int, ...]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -14,17 +14,19 @@ from ...common.arguments import listed
 from ...common.arrays import Floats, Indices
 from ...common.errors import CallError, NoAnswerError, counted, quote
 from ...semantics.metrics import COSTS, TIMED
+from ...semantics.open_model import Point
 from ...semantics.targets import action_of
 from ...tree import units
 from ...tree.elements import Check
 from ...tree.tree import Tree
 from ...tree.values import Value
-from ..solves.space import Axis, Point, Space
+from ..solves.space import Axis, Space
 from ..solves.study import Key, Study
-from .additive import allocate
+from .additive import Visit, allocate, best_rows
 from .as_a_whole import Synthesis
 from .descent import Descent
 from .plan import Plan
+from .slices import Slice
 from .usable import as_text
 
 # Budgets of time: bases that are tried on the tables, those that are searched on true solves, and further plans that
@@ -35,6 +37,9 @@ _CONFIRMED = 5
 _BUNDLES = 12
 _ROUNDS = 2520
 _MOST_MULTIPLES = 2_000
+# All multiples are chosen together, so many times at most, if the slices have no more than so many values.
+_CORRECTIONS = 3
+_MAX_ROWS = 1_500
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,19 @@ class _Visits:
     def __bool__(self) -> bool:
         return any(members for _, members in self._crews)
 
+    def as_choices(self, base: Fraction, multiples: Sequence[Indices]) -> list[Visit]:
+        """Each kind of round, by the multiples that fall due in it. `multiples` are those that each period may take."""
+        rounds = _ROUNDS if self._horizon is None else min(self._horizon // base, _ROUNDS)
+        unit = 1 / (_ROUNDS * float(base)) if self._horizon is None else 1.0
+        found = []
+        for price, members in self._crews:
+            known = np.unique(np.concatenate([multiples[member] for member in members] or [np.ones(1, int)]))
+            kinds = Counter(tuple(known[number % known == 0].tolist()) for number in range(1, rounds + 1))
+            for due, count in kinds.items():
+                rows = {member: np.flatnonzero(np.isin(multiples[member], due)) for member in members}
+                found.append(Visit(price * count * unit, {member: each for member, each in rows.items() if len(each)}))
+        return found
+
     def __call__(self, base: Fraction, multiples: Indices) -> float:
         rounds = _ROUNDS if self._horizon is None else min(self._horizon // base, 100 * _ROUNDS)
         total = 0.0
@@ -121,6 +139,8 @@ class _InMultiples(Synthesis):
 
     def _solve_as_written(self) -> None:
         self._baseline = self._free.baseline
+        if self._baseline:
+            self._written_point = {name: self._study.tree.number(name, name) for name in self._study.space.names}
 
     def _eligible(self) -> list[Key]:
         return [key for key in self.base_of if key in self._study.solved]
@@ -140,8 +160,37 @@ class _InMultiples(Synthesis):
             descent.whole(point)
             if number < _SEARCHED:
                 choices = {name: [base * n for n in counts] for name, counts in self._bases.multiples(base).items()}
-                for other in descent.descend(point, descent.sliced(choices)):
+                slices = descent.sliced(choices)
+                for other in descent.descend(point, slices):
                     self.base_of.setdefault(self._study.key(other), base)
+                if self._visits:
+                    self._with_visits(base, other, [piece for piece in slices if piece.name in choices])
+
+    def _with_visits(self, base: Fraction, point: Point, slices: Sequence[Slice]) -> None:
+        """The slices know nothing of call-outs, and no single period may gain by leaving a round that others keep. So
+        all multiples are chosen together, from true solves of the slices."""
+        for _ in range(_CORRECTIONS):
+            for piece in slices:
+                piece.scan(point)
+            tables = [piece.table(point[piece.name]) for piece in slices]
+            if sum(map(len, tables)) > _MAX_ROWS:
+                return
+            multiples = [
+                np.array([int((piece.value(row) or 0) / base) for row in range(len(table))])
+                for piece, table in zip(slices, tables, strict=True)
+            ]
+            room = self._descent.terms.room(self._descent.whole(point))
+            start = np.array([np.abs(table).sum(axis=1).argmin() for table in tables])
+            rows = best_rows(tables, room, start, self._visits.as_choices(base, multiples))
+            point = {
+                **point,
+                **{piece.name: piece.value(row) for piece, row in zip(slices, rows.tolist(), strict=True)},
+            }
+            is_known = self._study.has_solved(point)
+            self._descent.whole(point)
+            self.base_of.setdefault(self._study.key(point), base)
+            if is_known:
+                return
 
     def _guesses(self, base: Fraction) -> Iterator[tuple[bool, float, float, int, Fraction, Point]]:
         """Each with what ranks it: whether it seems to miss a requirement, and its objective."""

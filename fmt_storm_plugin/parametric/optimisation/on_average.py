@@ -11,9 +11,10 @@ import numpy as np
 from ...analysis.results import Results
 from ...common.errors import CallError
 from ...engines.options import Options
+from ...semantics.open_model import Point
 from ...tree.tree import Tree
 from ..solves.scales import Scale
-from ..solves.space import Point, Space
+from ..solves.space import Space
 from ..solves.study import Study
 from ..uncertain.averaging import AveragedStudy
 from ..uncertain.draws import draws_of
@@ -84,7 +85,13 @@ def _with(plan: Plan, results: Results, as_written: Results | None, goal: Goal) 
     metric = goal.objective.metric
     gain = goal.objective.gain(results.get(metric), as_written.get(metric)) if as_written else None
     return replace(
-        plan, feasible=not goal.shortfall(results), results=results, baseline=as_written, gain=gain, _goal=goal
+        plan,
+        feasible=not goal.shortfall(results),
+        results=results,
+        baseline=as_written,
+        gain=gain,
+        gain_interval=None,
+        _goal=goal,
     )
 
 

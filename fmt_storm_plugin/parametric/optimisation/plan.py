@@ -11,8 +11,9 @@ import numpy as np
 from ...analysis.results import Results
 from ...common.arrays import Floats
 from ...common.display import Displayable
+from ...semantics.open_model import Point
 from ..fitting.surrogate import Surrogate
-from ..solves.space import Point, Space
+from ..solves.space import Space
 from .goals import Goal
 
 
@@ -22,7 +23,8 @@ class Plan(Displayable):
 
     `results` are solved at that point, and `settings` are its values as text for `--set` or `bind`. `baseline` has the
     results of the model's own values, and `gain` is the share by which the objective improves on them; both are None
-    if the model has no values of its own.
+    if the model has no values of its own. Under simulation `gain_interval` is the 95% interval of the gain, from the
+    paired difference on fresh runs. `gain_is_from_horizon` if it comes only from pushing a job past the horizon.
 
     It is `proven` if every point was solved exactly, and not `complete` if the search was stopped. `rounded` is the
     nearest plan in whole weeks or months, whose objective is worse by the share `rounding_cost`. `leeway` has the
@@ -42,6 +44,8 @@ class Plan(Displayable):
     settings: Mapping[str, str]
     proven: bool
     complete: bool = True
+    gain_interval: tuple[float, float] | None = None
+    gain_is_from_horizon: bool = False
     rounded: Plan | None = None
     rounding_cost: float | None = None
     leeway: Mapping[str, tuple[float, float]] = field(default_factory=dict)
@@ -100,6 +104,8 @@ class Plan(Displayable):
             **self.results.to_dict(),
             "baseline": self.baseline and self.baseline.to_dict()["results"],
             "gain": self.gain,
+            "gain_interval": self.gain_interval and list(self.gain_interval),
+            "gain_is_from_horizon": self.gain_is_from_horizon,
             "notes": list(self.notes),
             "settings": dict(self.settings),
             "proven": self.proven,

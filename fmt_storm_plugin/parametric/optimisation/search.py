@@ -17,9 +17,10 @@ from scipy.optimize import minimize
 
 from ...analysis.results import Results
 from ...common.arrays import Floats
+from ...semantics.open_model import Point
 from ..fitting.surrogate import Surrogate
 from ..solves.scales import Scale
-from ..solves.space import Axis, Point
+from ..solves.space import Axis
 from ..solves.study import Study
 from .goals import Goal, Objective, Requirement
 

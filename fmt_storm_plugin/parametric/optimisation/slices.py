@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...common.arrays import Floats
-from ..solves.space import Point
+from ...semantics.open_model import Point
 from ..solves.study import Study
 from .additive import AdditiveTerms
 from .lattice import Dimension, Lattice
@@ -62,7 +62,19 @@ class Slice:
             self.solve(
                 [past for value in list(self._solved) for past in self._past_jumps(value)[:1]] * (varied.size > _FEW)
             )
+            self.solve(self._starts_of_cells() if varied.size > _FEW else [])
         self.solve([point[self.name]])
+
+    def _starts_of_cells(self) -> list[Fraction | None]:
+        """Every value just past a jump, if there are few. A requirement may call for any of them."""
+        starts: list[Fraction | None] = []
+        value = self.dimension.value(0)
+        while len(starts) <= _FEW and (
+            later := [each for each in self._past_jumps(value) if (each or 0) > (value or 0)]
+        ):
+            value = max(later, key=lambda each: each or 0)
+            starts.append(value)
+        return starts if len(starts) <= _FEW else []
 
     def _past_jumps(self, value: Fraction | None) -> list[Fraction | None]:
         """Just after a check has left the horizon, a period does best. These are the nearest such values."""

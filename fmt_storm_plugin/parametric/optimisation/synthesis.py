@@ -13,14 +13,20 @@ from ...tree.tree import Tree
 from ...tree.values import Value
 from ..solves.space import MANY_RANGES, MAX_RANGES, Choices, Ranges, space_of
 from ..solves.study import Study, study
+from .additive import AdditiveTerms
 from .as_a_whole import Synthesis
 from .by_modules import ModularSynthesis
+from .by_simulation import SimulatedSynthesis
 from .descent import Descent
 from .goals import Goal, Objective, Required, requirements
 from .lattice import steps_of
 from .multiples import Bases, bases_of, in_multiples
 from .on_average import best_on_average
 from .plan import Plan
+
+# Under simulation, so many choices are all tried, and so many smooth ranges get a surrogate. More are raced.
+_MOST_SIMULATED_CHOICES = 40
+_MOST_SIMULATED_RANGES = 2
 
 
 @shared_keywords()
@@ -78,8 +84,16 @@ def _searched(solves: Study, goal: Goal, step: Value | None, bases: Bases | None
     space = solves.space
     given = {"is_step_given": step is not None, "are_runs_given": are_runs_given}
     can_try_all = not space.axes and math.prod(map(len, space.choices.values())) <= limits.GRID_POINTS
-    descent = Descent(solves, goal, step) if bases or (len(space.names) > MAX_RANGES and not can_try_all) else None
-    if descent and (len(space.axes) > MANY_RANGES or descent.pays):
+    if solves.is_statistical:
+        can_try_all = not space.axes and math.prod(map(len, space.choices.values())) <= _MOST_SIMULATED_CHOICES
+    is_raced = solves.is_statistical and AdditiveTerms(goal).add_up and not can_try_all
+    steps = steps_of(solves, step) if is_raced else {}
+    is_raced = is_raced and (bool(steps) or bool(space.choices) or len(space.axes) > _MOST_SIMULATED_RANGES)
+    is_large = len(space.names) > MAX_RANGES and not (can_try_all or is_raced)
+    descent = Descent(solves, goal, step) if bases or is_large else None
+    if is_raced:
+        free = SimulatedSynthesis(solves, goal, steps, **given).plan()
+    elif descent and (len(space.axes) > MANY_RANGES or descent.pays):
         free = ModularSynthesis(solves, goal, descent, **given).plan()
     else:
         free = Synthesis(solves, goal, steps_of(solves, step), **given).plan()

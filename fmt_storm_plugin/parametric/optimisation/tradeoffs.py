@@ -17,12 +17,14 @@ from ...analysis.solving import TIMING_NOTE, Metrics, metrics_of, require_tree, 
 from ...common import limits
 from ...common.arguments import whole_number
 from ...common.errors import CallError
+from ...common.progress import Stop, until_stopped
 from ...engines.options import Options, OptionValues
 from ...semantics.metrics import TIMED
+from ...semantics.open_model import Point
 from ...tree.tree import Tree
 from ...tree.values import Value
 from ..fitting.functions import DEFAULT_TOLERANCE, checked_tolerance
-from ..solves.space import Choices, Point, Ranges, Space, as_floats, space_of
+from ..solves.space import Choices, Ranges, Space, as_floats, space_of
 from ..solves.study import Study, study
 from .edge import away_from_edge
 from .front import along_front, front, on_lattice
@@ -65,7 +67,10 @@ def sweep(
     grid = _grid(space, points)
     with study(tree, space, names, time_of(tree, time), Options.given(options), complements=False) as solves:
         solves.expect(len(grid))
-        return _table(solves, [_row(*entry) for entry in zip(grid, solves.solve(grid, "sweeping"), strict=True)])
+        with until_stopped() as stop:
+            solves.solve(grid, "sweeping")
+    rows = [_row(point, solves.solved[solves.key(point)]) for point in grid if solves.has_solved(point)]
+    return _table(solves, rows, stop, *stop.note(len(rows), len(grid), "points"))
 
 
 @shared_keywords()
@@ -96,22 +101,32 @@ def pareto(
         raise CallError(f"a Pareto front needs two metrics, not {len(names)}")
     points = _checked_points(points, 0, math.prod(map(len, space.choices.values())))
     objectives = [Objective.natural(metric) for metric in names]
-    with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves:
-        if steps := steps_of(solves, step):
-            candidates, is_exhaustive = on_lattice(solves, Lattice(solves, steps), objectives, points)
-            notes = [
-                "every step was solved" if is_exhaustive else f"this is the front of {len(solves.solved):,} solves"
-            ]
-        elif space.axes:
-            candidates = along_front(solves, objectives, points)
-            notes = ["the points were picked on fitted functions, and finished on true solves"]
-        else:
-            candidates = space.combinations()
-            notes = []
+    with study(tree, space, names, time_of(tree, time), Options.given(options)) as solves, until_stopped() as stop:
+        candidates, notes = _near_the_front(solves, objectives, points, step)
         solves.expect(len(candidates))
-        solved = solves.solve(candidates, "solving the front")
-        kept = front(np.array([[each.loss(results.get(each.metric)) for each in objectives] for results in solved]))
-        return _table(solves, [_row(candidates[i], solved[i]) for i in kept], *notes)
+        solves.solve(candidates, "solving the front")
+    if stop.error:
+        if not (candidates := [solves.point(key) for key in solves.solved]):
+            raise stop.error
+        notes = [f"stopped by {stop.cause}: this is only the front of {len(candidates):,} solves"]
+    solved = [solves.solved[solves.key(point)] for point in candidates]
+    kept = front(np.array([[each.loss(results.get(each.metric)) for each in objectives] for results in solved]))
+    return _table(solves, [_row(candidates[i], solved[i]) for i in kept], stop, *notes)
+
+
+def _near_the_front(
+    solves: Study, objectives: Sequence[Objective], points: int, step: Value | None
+) -> tuple[list[Point], list[str]]:
+    """With notes on how they were picked."""
+    if steps := steps_of(solves, step):
+        candidates, is_exhaustive = on_lattice(solves, Lattice(solves, steps), objectives, points)
+        return candidates, [
+            "every step was solved" if is_exhaustive else f"this is the front of {len(solves.solved):,} solves"
+        ]
+    if solves.space.axes:
+        note = "the points were picked on fitted functions, and finished on true solves"
+        return along_front(solves, objectives, points), [note]
+    return solves.space.combinations(), []
 
 
 @shared_keywords()
@@ -159,13 +174,17 @@ def region(
             fitted = away_from_edge(solves, required, grid, points, tolerance)
         near = [point for index, point in enumerate(grid) if index not in fitted]
         solves.expect(len(near))
-        solved = iter(solves.solve(near, "solving the grid"))
-        rows = [
-            as_floats(point) | fitted[index] if index in fitted else _judged_row(point, next(solved), required, space)
-            for index, point in enumerate(grid)
-        ]
-        note = f"{len(near):,} points were solved, the region's edge among them; the others are from fitted functions"
-        return _table(solves, rows, *([note] if fitted else []))
+        with until_stopped() as stop:
+            solves.solve(near, "solving the grid")
+    rows = [
+        as_floats(point) | fitted[index]
+        if index in fitted
+        else _judged_row(point, solves.solved[solves.key(point)], required, space)
+        for index, point in enumerate(grid)
+        if index in fitted or solves.has_solved(point)
+    ]
+    note = f"{len(near):,} points were solved, the region's edge among them; the others are from fitted functions"
+    return _table(solves, rows, stop, *stop.note(len(rows), len(grid), "points"), *([note] if fitted else []))
 
 
 def _judged_row(point: Point, results: Results, required: Sequence[Requirement], space: Space) -> dict[str, Any]:
@@ -198,7 +217,7 @@ def _row(point: Point, results: Results, *, with_ends: bool = False) -> dict[str
     return row | {"engine": results[0].engine, "accuracy": min(result.accuracy for result in results)}
 
 
-def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
+def _table(solves: Study, rows: Sequence[dict[str, Any]], stop: Stop, *notes: str) -> Table:
     for name in set(solves.space.names) & {*solves.metrics, "engine", "accuracy", "feasible"}:
         raise CallError(f"the parameter {name} has the name of a column of the table; rename it")
     columns = tuple(dict.fromkeys(key for row in rows for key in row))
@@ -211,6 +230,7 @@ def _table(solves: Study, rows: Sequence[dict[str, Any]], *notes: str) -> Table:
         columns=columns,
         rows=[{column: row.get(column) for column in columns} for row in rows],
         notes=(*when, *notes, *sampling, *(note for note in first.notes if note == TIMING_NOTE)),
+        _interrupted=stop.is_interrupt,
         _parameters=tuple(solves.space.names),
         _times={metric: solves.time_of(metric) for metric in solves.metrics},
         _timeunit=solves.tree.timeunit,

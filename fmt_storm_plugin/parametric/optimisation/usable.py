@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from ...analysis.results import Results
 from ...common.errors import NoAnswerError, OutOfTimeError, quote
+from ...semantics.open_model import Point
 from ...tree import units
-from ..solves.space import Point
 from ..solves.study import Study
 from .goals import Goal
 from .lattice import Lattice, moved

@@ -11,6 +11,7 @@ import networkx as nx
 from ...common.graphs import reachable
 from ...semantics.compiling import compile_model, used_parameters
 from ...semantics.dialect import guessed_dialect
+from ...semantics.open_model import Point, bind
 from ...semantics.system import System
 from ...semantics.targets import targets
 from ...tree.elements import (
@@ -25,7 +26,6 @@ from ...tree.elements import (
     Restriction,
 )
 from ...tree.tree import Tree
-from .space import Point, bind
 
 
 def modules_of(tree: Tree, point: Point, timing: str | None) -> list[Tree]:

@@ -9,14 +9,16 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, Unpack
 
+from ...analysis.differences import difference
 from ...analysis.keywords import shared_keywords
 from ...analysis.results import Result, Results, Table
 from ...analysis.solving import Metrics, metrics_of, time_of
 from ...common.errors import CallError, ModelError, quote
-from ...common.progress import in_turn
+from ...common.progress import in_turn, until_stopped
 from ...engines.options import Options, OptionValues
 from ...semantics.compiling import compile_model
 from ...semantics.metrics import EXACT_TO, PROBABILITIES, TIMED
+from ...semantics.open_model import Point
 from ...semantics.system import System
 from ...tree.elements import LENGTHS
 from ...tree.tree import Tree
@@ -24,7 +26,7 @@ from ...tree.values import Value
 from .inputs import Input, inputs_of, with_factors
 from .scales import central
 from .smoothness import has_one_rhythm, instants_within, is_smooth
-from .space import Point, Space, bind
+from .space import Space
 from .study import Study, study
 
 COLUMNS = (
@@ -109,6 +111,7 @@ def sensitivities(
         time,
         options,
         spanning=spanning,
+        solves=len(inputs),
     ) as solves:
         designs = [_design(solves, as_written, name, each) for name, each in zip(factors, inputs, strict=True)]
         points = [
@@ -116,19 +119,27 @@ def sensitivities(
         ]
         solves.expect(len({solves.key(as_written), *(solves.key(point) for some in points for point in some)}))
         (base,) = solves.solve([as_written], "solving the model")
-        solves.solve([point for some in points for point in some], "varying each input")
-        solved = [solves.solve(some, "") for some in points]
-    rows = [
-        _row(each, design, metric, base, results)
-        for metric in metrics
-        for each, design, results in zip(inputs, designs, solved, strict=True)
+        with until_stopped() as stop:
+            solves.solve([point for some in points for point in some], "varying each input")
+    done = [
+        (each, design, [solves.solved[solves.key(point)] for point in some])
+        for each, design, some in zip(inputs, designs, points, strict=True)
+        if all(map(solves.has_solved, some))
     ]
+    cut = stop.note(len(done), len(inputs), "inputs")
+    rows = [_row(each, design, metric, base, results) for metric in metrics for each, design, results in done]
     rows.sort(key=lambda row: (metrics.index(row["metric"]), not row["resolved"], -abs(row["change"])))
     when = [f"at time {float(time):g} {tree.timeunit or ''}".strip()] if set(metrics) & set(TIMED) else []
     notes = ["each change is for 1% more of the input", *when, f"engine {base[0].engine}: {base[0].method}"]
     if any(row["step"] for row in rows):
         notes[0] += ", or for the stated step in per cent, where the metric jumps often or is simulated"
-    return SensitivityTable(columns=COLUMNS, rows=rows, notes=(*notes, *base.notes), _timeunit=tree.timeunit)
+    return SensitivityTable(
+        columns=COLUMNS,
+        rows=rows,
+        notes=(*cut, *notes, *base.notes),
+        _timeunit=tree.timeunit,
+        _interrupted=stop.is_interrupt,
+    )
 
 
 @dataclass(frozen=True)
@@ -157,7 +168,7 @@ def _design(solves: Study, as_written: Point, name: str, given: Input) -> _Desig
         if given.kind != "parameter":
             return not given.is_probability or given.value * factor <= 1
         try:
-            compile_model(bind(solves.tree, {name: factor}), timing=solves.options.timing)
+            solves.model.at({**as_written, name: factor})
         except ModelError:
             return False
         return True
@@ -167,8 +178,7 @@ def _design(solves: Study, as_written: Point, name: str, given: Input) -> _Desig
 
     @cache
     def system_at(factor: Fraction) -> System:
-        system = compile_model(bind(solves.tree, {name: factor}), timing=solves.options.timing).system
-        return system or System((), (), 0)
+        return solves.model.at({**as_written, name: factor}).system or System((), (), 0)
 
     if solves.is_statistical:
         design = _Design((one, towards(_UNDER_NOISE)), towards(_UNDER_NOISE) - 1, is_derivative=False)
@@ -230,6 +240,9 @@ def _row(given: Input, design: _Design, metric: str, base: Results, solved: Sequ
     scale = float(design.reach / (design.ends[1] - design.ends[0]))
     change = (after - before) * scale if after != before else 0.0
     error = abs(scale) * math.hypot(*(_error(row, is_near_one) for row in rows[1:3]))
+    if rows[1].runs:
+        paired = difference(rows[2], rows[1])
+        error = abs(scale) * (paired.high - paired.low) / 2
     jump = far[0] - at_written - change if far else 0.0
     is_notable = abs(jump) > 2 * error + _NOTABLE_JUMP * abs(change)
     is_unrelated = given.kind == "price" and not metric.endswith("cost")

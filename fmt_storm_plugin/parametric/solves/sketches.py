@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ...analysis.results import Result, Results
 from ...common.errors import NoAnswerError, OutOfTimeError
-from .space import Point
+from ...semantics.open_model import Point
 from .study import Key, Study
 
 # The shares of a fit's tolerance that a sketch aims at, and that it may be found to be off by.
@@ -45,7 +45,7 @@ class Sketches:
     def _draw(self, points: Sequence[Point], purpose: str) -> list[Results]:
         study = self._study
         new = {study.key(point): point for point in points if study.key(point) not in self._drawn}
-        options = replace(study.options_for(len(new)), sketch=self._aim)
+        options = replace(study.options_for(len(new)), sketch=self._aim, tolerance=self._aim)
         answers = study.answers((study.question(point, options) for point in new.values()), len(new), purpose)
         self._drawn.update(zip(new, answers, strict=True))
         return [self._drawn[study.key(point)] for point in points]

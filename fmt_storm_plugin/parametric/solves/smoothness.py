@@ -9,8 +9,8 @@ from itertools import groupby
 from ...common.errors import NoAnswerError
 from ...semantics.compiling import compile_model
 from ...semantics.metrics import TIMED, TIMELESS
+from ...semantics.open_model import Point, bind
 from ...semantics.system import System
-from .space import Point, bind
 from .study import Study
 
 # A budget of time.

@@ -16,6 +16,7 @@ from ...common.arguments import listed
 from ...common.arrays import Floats
 from ...common.errors import CallError, ModelError, counted, quote, suggest, warn
 from ...semantics.compiling import used_parameters, whole_parameters
+from ...semantics.open_model import Point, bind
 from ...tree.elements import Domain, time_power
 from ...tree.tree import Tree
 from ...tree.values import Value, to_text
@@ -23,8 +24,6 @@ from ...tree.values import Value, to_text
 T = TypeVar("T")
 Ranges = Mapping[str, tuple[Value, Value] | str] | None
 Choices = Mapping[str, Iterable[Value]] | None
-Point = Mapping[str, Fraction | None]
-"""A value for each free parameter; None is `never`."""
 
 # The solves of a fit grow steeply with the number of ranges.
 MAX_RANGES = 4
@@ -154,10 +153,6 @@ class Space:
 
 def as_floats(point: Point) -> dict[str, float]:
     return {name: math.inf if value is None else float(value) for name, value in point.items()}
-
-
-def bind(tree: Tree, point: Point) -> Tree:
-    return tree.bind(**{name: "never" if value is None else value for name, value in point.items()})
 
 
 def space_of(tree: Tree, ranges: Ranges, choices: Choices = None, *, most_ranges: int = MAX_RANGES) -> Space:

@@ -19,12 +19,13 @@ from ...engines.question import Answer, Question
 from ...engines.registry import ENGINES, EXACT, SIMULATOR
 from ...runtime.blas import blas_threads
 from ...runtime.executors import Executor, executor
-from ...semantics.compiling import compile_model, whole_parameters
+from ...semantics.compiling import whole_parameters
 from ...semantics.metrics import TIMED
+from ...semantics.open_model import OpenModel, Point, bind
 from ...tree.elements import attributes
 from ...tree.laws import is_law
 from ...tree.tree import Tree
-from .space import MANY_RANGES, Point, Space, bind
+from .space import MANY_RANGES, Space
 
 Key = tuple[Fraction | None, ...]
 """The values of a point, in the order of the names."""
@@ -34,6 +35,8 @@ PILOTS_PER_BUDGET = 20
 _MAX_NEIGHBOURS = 14
 _USUAL_SOLVES_PER_RANGE = 50  # as in the fits and searches on the HVAC
 _FEW_SOLVES = 5
+_SHARE_FOR_MANY = 1 / 5
+_FEWEST_RUNS = 100
 _SMALL_SECONDS = 0.3
 
 
@@ -54,6 +57,7 @@ class Study:
         self._finished = 0
         self._expected = _USUAL_SOLVES_PER_RANGE * max(len(space.axes), 1)
         self._is_open_ended = True
+        self.model = OpenModel(tree, self.options.timing, plainest=self.options.engine != SIMULATOR.name)
 
     def about(self, tree: Tree, space: Space) -> Study:
         """The same question about a part of the tree. It is solved exactly if it can be, though the whole can't."""
@@ -67,6 +71,10 @@ class Study:
             tree, space, pilot, self._pool, self._slots if needs.seconds > _SMALL_SECONDS else 1, needs.seconds
         )
 
+    def simulated(self, tree: Tree, space: Space) -> Study:
+        """The same question about a part of a tree that is simulated, and by simulation too."""
+        return Study(tree, space, self._pilot, self._pool, self._slots, self.seconds_per_solve)
+
     def expect(self, solves: int, *, exactly: bool = True) -> None:
         """So many more solves are to come. This is only for the display of progress."""
         self._expected = self._finished + solves
@@ -76,15 +84,15 @@ class Study:
     def is_statistical(self) -> bool:
         return self.options.engine in ENGINES and ENGINES[self.options.engine].accuracy == "statistical"
 
+    @property
+    def progress(self) -> Progress:
+        return self._pool.progress
+
     def time_of(self, metric: str) -> float | None:
         return float(self.time) if metric in TIMED else None
 
     def point(self, key: Key) -> Point:
         return dict(zip(self.space.names, key, strict=True))
-
-    def _changed(self, point: Point) -> Point:
-        """Binding costs time for each value, and a sensitivity has thousands."""
-        return {name: value for name, value in point.items() if self.tree.parameters[name] != str(value)}
 
     def key(self, point: Point) -> Key:
         return tuple(point[name] for name in self.space.names)
@@ -98,6 +106,9 @@ class Study:
         for key, results in zip(new, self.solve_afresh([self.point(key) for key in new], purpose), strict=True):
             self.solved[key] = results
         return [self.solved[key] for key in keys]
+
+    def has_solved(self, point: Point) -> bool:
+        return self.key(point) in self.solved
 
     def affords(self, point: Point, metrics: tuple[str, ...]) -> bool:
         """Whether other metrics at this point are about as cheap as a few more solves."""
@@ -114,16 +125,21 @@ class Study:
         purpose: str,
         seed: int | None = None,
         metrics: tuple[str, ...] = (),
-        more: int = 1,
+        runs: int | None = None,
     ) -> Iterator[Results]:
-        """Without the memory of earlier solves. `seed` gives independent runs, `more` so many times as many, and
-        `metrics` replace the study's."""
+        """Without the memory of earlier solves. `seed` gives independent runs. `runs` and `metrics` replace the
+        study's."""
         options = self.options_for(len(points))
         options = replace(
-            options, seed=options.seed if seed is None else seed, runs=options.runs and more * options.runs
+            options, seed=options.seed if seed is None else seed, runs=options.runs and (runs or options.runs)
         )
         questions = (self.question(point, options, metrics) for point in points)
         return self.answers(questions, len(points), purpose)
+
+    def solve_like(self, results: Results, point: Point, purpose: str) -> Results:
+        """On the runs that gave these results, so that the two can be compared in pairs."""
+        (found,) = self.solve_afresh([point], purpose, results[0].seed, runs=results[0].runs)
+        return found
 
     def options_for(self, count: int) -> Options:
         """Those of each of so many solves that run side by side."""
@@ -131,9 +147,7 @@ class Study:
         return replace(self.options, threads=threads, scheduler=None)
 
     def question(self, point: Point, options: Options, metrics: tuple[str, ...] = ()) -> Question:
-        tree = bind(self.tree, self._changed(point))
-        pilot = self._pilot
-        return ask(tree, metrics or self.metrics, pilot.times, options, complements=pilot.complements)
+        return replace(self._pilot, model=self.model.at(point), metrics=metrics or self.metrics, options=options)
 
     def answers(self, questions: Iterable[Question], count: int, purpose: str) -> Iterator[Results]:
         """To at most `count` questions."""
@@ -166,17 +180,22 @@ def study(
     complements: bool = True,
     spanning: Sequence[Point] = (),
     earlier: Sequence[Fraction] = (),
+    solves: int = 0,
 ) -> Iterator[Study]:
     """A pilot point, with every check switched on, settles the engine and how many solves fit in memory.
 
     The points to come lie between those `spanning`, which by default span the space. Each is solved at the
-    `earlier` times too.
+    `earlier` times too. If so many `solves` are known to come, simulations share the time budget among them.
     """
     middle = bind(tree, middle_of(tree, space))
     with options.start_progress() as progress, blas_threads(1), executor(options, progress) as pool:
         spanning = spanning or spanning_points(space)[: 4 if len(space.names) > MANY_RANGES else None]
-        options = replace(options, memory=pool.memory, neighbours=_neighbours(tree, spanning, options.timing))
+        options = replace(options, memory=pool.memory)
         pilot = ask(middle, metrics, (*earlier, time), options, complements=complements)
+        # Only exact engines share work among neighbours, and those take time to compile.
+        if auto.may_be_exact(pilot):
+            options = replace(options, neighbours=_neighbours(tree, spanning, options.timing))
+            pilot = pilot.with_options(options)
         engine, needs = auto.choose(pilot)
         if engine is not SIMULATOR and _changes_in_kind(tree):
             others = (ask(bind(tree, point), metrics, (time,), options) for point in spanning)
@@ -184,7 +203,13 @@ def study(
                 engine = SIMULATOR
         if engine.accuracy == "statistical":
             brief = replace(options, engine=engine.name, time_budget=options.time_budget / PILOTS_PER_BUDGET)
-            runs = options.runs or _runs(replace(pilot, options=brief), progress)
+            if options.runs:
+                runs = options.runs
+            elif solves > PILOTS_PER_BUDGET:
+                most = auto.affordable_runs(pilot, _SHARE_FOR_MANY / solves, _FEWEST_RUNS)
+                runs = min(most, _runs(pilot.with_options(replace(brief, time_budget=brief.time_budget / 5)), progress))
+            else:
+                runs = _runs(pilot.with_options(brief), progress)
             pilot = replace(pilot, options=replace(options, engine=engine.name, runs=runs))
         slots = pool.slots if pool.is_remote else int(max(1, min(pool.slots, pool.memory // max(needs.memory, 1))))
         yield Study(tree, space, pilot, pool, slots, auto.estimate(engine, pilot).seconds)
@@ -235,5 +260,6 @@ def spanning_points(space: Space) -> list[Point]:
 
 def _neighbours(tree: Tree, points: Sequence[Point], timing: str | None) -> Neighbours:
     distinct = {tuple(point.items()): point for point in points}.values()
-    systems = (compile_model(bind(tree, point), timing=timing).system for point in distinct)
+    model = OpenModel(tree, timing)
+    systems = (model.at(point).system for point in distinct)
     return Neighbours(tuple(filter(None, systems)))

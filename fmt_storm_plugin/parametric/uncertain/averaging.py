@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from ...analysis.results import Results
+from ...semantics.open_model import Point
 from ...tree.tree import Tree
-from ..solves.space import Point, Space
+from ..solves.space import Space
 from ..solves.study import Study
 from .draws import Draws
 from .samples import sample_at
@@ -41,7 +42,7 @@ class AveragedStudy(Study):
         purpose: str,
         seed: int | None = None,
         metrics: tuple[str, ...] = (),
-        more: int = 1,
+        runs: int | None = None,
     ) -> Iterator[Results]:
         for point in points:
             yield means_of(sample_at(self.single, point, self._draws, purpose, metrics), with_errors=False)

@@ -14,10 +14,10 @@ from ...common.arguments import whole_number
 from ...common.arrays import Floats
 from ...common.errors import CallError, ModelError
 from ...semantics.compiling import used_parameters
+from ...semantics.open_model import Point
 from ...tree.relations import correlation_blocks
 from ...tree.source import Diagnostics
 from ...tree.tree import Tree
-from ..solves.space import Point
 
 BLOCKS = 8
 """The points fall into so many runs, each of which covers the space evenly."""

@@ -19,10 +19,11 @@ from ...engines.options import Options
 from ...engines.question import Answer, Question, Reading
 from ...engines.registry import SIMULATOR
 from ...semantics.compiling import compile_model, require_real
+from ...semantics.open_model import Point, bind
 from ...tree.elements import Domain
 from ...tree.source import Diagnostics
 from ...tree.tree import Tree
-from ..solves.space import Point, Space, bind
+from ..solves.space import Space
 from ..solves.study import PILOTS_PER_BUDGET, Study, spanning_points, study
 from .draws import BLOCKS, Draws, draws_at
 from .regression import Regressed, pays, regressed
