@@ -63,6 +63,13 @@ def check_sensitivities(run: Run) -> None:
     close("the effect of 1% on T_insp", rows["Inspection.every", "reliability"]["change"], change, 0.005)
 
 
+def compare(_: Path) -> None:
+    run = fmt_storm("compare", HVAC, *JSON, repeat=3)
+    first = [row for row in run.rows if row["strategy"] == run.rows[0]["strategy"] and row["time"] == 25]
+    agree("compare", first, by_tensor(f"--strategy {run.rows[0]['strategy']}"))
+    beside_storm("compare", run, 20)
+
+
 def sensitivity(_: Path) -> None:
     check_sensitivities(run := fmt_storm("sensitivity", HVAC, "--time", 25, *JSON))
     beside_storm("sensitivity", run, 2)

@@ -19,17 +19,19 @@ from answers import WrongAnswerError
 from data import fit, register, uncertainty
 from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
-from planning import function, report, sensitivity, synthesize
+from planning import compare, function, report, sensitivity, synthesize
 from rules import hvac_rule, rules
 from simulation import alarms, precision, simulate, stocks
+from sites import first_simulation, plain, site, site_commands, ten_sites
 from unmaintained import aralia, dynamic, industrial, reading
 
 EXACT = reading, tensor, decompose, lowrank, practice, independent, dynamic, industrial
 AGEING = ageing, batch, fleet, best_age
-PLANS = function, synthesize, sensitivity, report, station, rules, hvac_rule
+PLANS = function, compare, synthesize, sensitivity, report, station, rules, hvac_rule
 SIMULATED = precision, simulate, alarms, stocks, logistics
+SITES = site, site_commands, ten_sites, plain, first_simulation
 DATA = register, fit, uncertainty
-BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *DATA)}
+BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *SITES, *DATA)}
 
 
 def main(names: list[str]) -> int:

@@ -65,9 +65,9 @@ def logistics_of(tree: Tree, time: Fraction, options: Options) -> Logistics:
             notes.append(f"{what} is left out: {error}")
             return None
 
-    def solved(tree: Tree, metrics: tuple[str, ...]) -> Results:
+    def solved(tree: Tree, metrics: tuple[str, ...], share: float = 1.0) -> Results:
         with options.start_progress() as progress:
-            results = answer(tree, _briefly(ask(tree, metrics, (time,), options)), progress)
+            results = answer(tree, _briefly(ask(tree, metrics, (time,), options), share), progress)
         if results._interrupted:
             raise KeyboardInterrupt
         return results
@@ -81,7 +81,9 @@ def logistics_of(tree: Tree, time: Fraction, options: Options) -> Logistics:
         metrics = ("unavailability", *["cost"] * has_costs(tree))
         sizes = sorted({0, max(written_size - 1, 0), written_size, written_size + 1, written_size + 2})
         return StockValue(
-            str(stock.name), written_size, {size: solved(_resized(tree, stock, size), metrics) for size in sizes}
+            str(stock.name),
+            written_size,
+            {size: solved(_resized(tree, stock, size), metrics, 1 / len(tree.stocks)) for size in sizes},
         )
 
     percentiles = tuple(f"cost-p{percent}" for percent in PERCENTS)
@@ -100,14 +102,16 @@ def _resized(tree: Tree, stock: Stock, size: int) -> Tree:
     return replace(tree, stocks=tuple(changed if each is stock else each for each in tree.stocks))
 
 
-def _briefly(question: Question) -> Question:
+def _briefly(question: Question, share: float = 1.0) -> Question:
     """Exactly where that is quick, and else by as many runs as are."""
     options = replace(question.options, engine="auto")
     engine, needs = auto.choose(question := replace(question, options=options))
     if engine is not SIMULATOR and needs.seconds <= 2 * _SECONDS:
         return question
     simulated = replace(options, engine=SIMULATOR.name, runs=_MAX_RUNS)
-    runs = int(_MAX_RUNS * min(_SECONDS / auto.estimate(SIMULATOR, replace(question, options=simulated)).seconds, 1))
+    runs = int(
+        _MAX_RUNS * min(share * _SECONDS / auto.estimate(SIMULATOR, replace(question, options=simulated)).seconds, 1)
+    )
     if runs < _MIN_RUNS / 20:
         raise NoAnswerError("simulating it would take too long for a report; ask analyze for it")
     return replace(question, options=replace(simulated, runs=max(runs, _MIN_RUNS)))

@@ -68,6 +68,12 @@ class Number(Formula):
     def exact(self) -> Fraction:
         return self.value
 
+    def __float__(self) -> float:
+        return self.value.numerator / self.value.denominator
+
+    def __bool__(self) -> bool:
+        return self.value.numerator != 0
+
     def fold(self, leaf: Callable[[Fraction | str], T], join: Callable[[str, T, T], T]) -> T:
         return leaf(self.value)
 

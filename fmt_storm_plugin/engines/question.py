@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ..common.errors import CallError, NoAnswerError, quote
 from ..common.estimate import Estimate
@@ -177,10 +177,13 @@ class Question:
     @cached_property
     def _cost_terms(self) -> list[Term]:
         discount = float(self.model.prices.discount)
-        return [
-            Term(charge.part, float(charge.price), charge.quantity._replace(discount=discount))
-            for charge in charges(self.model.prices, self.model.system)
-        ]
+        known = self.model.system.tariff if self.model.system else {}
+        if (key := (Term, self.model.prices)) not in known:
+            known[key] = [
+                Term(charge.part, float(charge.price), charge.quantity._replace(discount=discount))
+                for charge in charges(self.model.prices, self.model.system)
+            ]
+        return cast(list[Term], known[key])
 
     def terms(self, metric: str, time: float) -> list[Term]:
         return self._cost_terms if metric in COSTS else [plain_term(metric, time)]

@@ -102,6 +102,11 @@ class Law(ABC):
     def mean(self) -> float:
         return self._expectation(lambda ages: ages)
 
+    @cached_property
+    def known_mean(self) -> float:
+        """The mean, computed once."""
+        return self.mean
+
     @property
     def variance(self) -> float:
         return self._expectation(lambda ages: (ages - self.mean) ** 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -288,7 +289,12 @@ def sensitivity_grids(table: Table) -> list[Grid]:
     """One for each metric, without the prices that it can't depend on."""
 
     def cells(row: Mapping[str, Any]) -> list[str]:
-        name = row["input"] + (f" ({row['parameter']})" if row["parameter"] not in (None, row["input"]) else "")
+        owner, dot, keyword = row["input"].rpartition(".")
+        # One statement may price dozens of elements.
+        name = (
+            (textwrap.shorten(owner, 50, placeholder=" ...") if owner.startswith("costs ") else owner) + dot + keyword
+        )
+        name += f" ({row['parameter']})" if row["parameter"] not in (None, row["input"]) else ""
         remarks = [f"over a step of {row['step']:+g}%"] if row["step"] else []
         remarks += [f"not counting a jump of {row['jump']:+.4g} where {row['jump_cause']}"] if row["jump"] else []
         remarks += [] if row["resolved"] else [f"lost in the error of {row['error']:.1g}"]

@@ -19,7 +19,7 @@ from ..tree.laws import is_law, read_law
 from ..tree.scope import ALLOWED
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
-from .compiling import CompiledModel, compile_model, whole_parameters
+from .compiling import CompiledModel, compile_model, used_parameters, whole_parameters
 from .reduction import reduce
 from .system import Delay, Event, System
 from .written_laws import delay_for
@@ -114,8 +114,8 @@ class _OpenSystem:
             members["prices"] = self._prices.filled(point)
         return members
 
-    def at(self, point: Point, changed: Collection[str]) -> System:
-        return self._system.with_numbers(**self._members(point, changed))
+    def at(self, point: Point, changed: Collection[str], *, has_same_prices: bool) -> System:
+        return self._system.with_numbers(self._members(point, changed), has_same_prices=has_same_prices)
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,7 @@ class _Shape:
         self._first = first
         self._plainest = plainest
         self._tests = _tests_of(tree, first)
+        self._priced = used_parameters(tree, (text for _, domain, text in tree.values() if domain is Domain.PRICE))
         self._require_usual(first, first)
         self._whole = _OpenSystem(self._model.system, first, plainest=plainest)
         self._reduced: dict[tuple[bool, bool], _OpenSystem] = {}
@@ -153,15 +154,16 @@ class _Shape:
     def at(self, point: Point) -> CompiledModel:
         changed = [name for name, value in self._first.items() if point[name] is not value and point[name] != value]
         self._require_usual(point, changed)
+        has_same_prices = self._priced.isdisjoint(changed)
 
         def reduction(keep_costs: bool, keep_stops: bool) -> System:
             if (key := (keep_costs, keep_stops)) not in self._reduced:
                 assert self._model.system
                 system = reduce(self._model.system, keep_costs=keep_costs, keep_stops=keep_stops)
                 self._reduced[key] = _OpenSystem(system, self._first, plainest=self._plainest)
-            return self._reduced[key].at(point, changed)
+            return self._reduced[key].at(point, changed, has_same_prices=has_same_prices)
 
-        system = self._whole.at(point, changed)
+        system = self._whole.at(point, changed, has_same_prices=has_same_prices)
         return _FilledModel(system, None, system.prices, "", self._model.further_prices, reduction)
 
 

@@ -70,8 +70,11 @@ def of_element(element: PricedElement) -> tuple[Quantity, Quantity, Quantity]:
 
 def charges(prices: Prices, system: System | None) -> list[Charge]:
     """Everything that costs something, each once."""
-    found = _amounts_of_work(system) if prices.workload and system else _charges(prices, system)
-    return [charge for charge in dict.fromkeys(found) if charge.price]
+    memo = system.tariff if system else {}
+    if (key := (charges, prices)) not in memo:
+        found = _amounts_of_work(system) if prices.workload and system else _charges(prices, system)
+        memo[key] = list({(charge.part, charge.quantity): charge for charge in found if charge.price}.values())
+    return list(memo[key])
 
 
 def _charges(prices: Prices, system: System | None) -> Iterator[Charge]:

@@ -373,10 +373,22 @@ class System:
         """What an engine has worked out, for all systems that differ from this one only in their numbers."""
         return Scratch()
 
-    def with_numbers(self, **members: Any) -> System:
+    @cached_property
+    def memo(self) -> Scratch:
+        """What has been worked out for this very system. Hashing it for a cache would take as long."""
+        return Scratch()
+
+    @cached_property
+    def tariff(self) -> Scratch:
+        """The same for what follows from the prices alone."""
+        return Scratch()
+
+    def with_numbers(self, members: Mapping[str, Any], *, has_same_prices: bool) -> System:
         """With members that differ only in numbers, none of which is a default."""
         changed = replace(self, **members)
         vars(changed).update(features=self.features, common=self.common)
+        if has_same_prices:
+            vars(changed).update(tariff=self.tariff)
         return changed
 
     @property

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # About what it takes to import SciPy and to set up the groups.
 _START_SECONDS = 1.0
+# As many as the clocks of one group can hold.
+_MAX_LIVES = 3
 
 
 class _Work:
@@ -39,6 +41,12 @@ class _Work:
         self.groups = Groups(without_costs(system))
         if len(self.groups.members) < 2 and question.options.engine == "auto":
             raise NoAnswerError("all events are in one group")
+        for members in self.groups.members if system.restores else ():  # cutting the groups out takes far longer
+            events = self.groups.system.events
+            if (lives := sum(kind == "event" and bool(events[index].lifetime) for kind, index in members)) > _MAX_LIVES:
+                raise NoAnswerError(
+                    f"maintenance ties {lives} lives with a law into one group, and it takes {_MAX_LIVES}"
+                )
         from .parts import FirstFailure, WorkCosts
         from .totals import WantedTotals
 

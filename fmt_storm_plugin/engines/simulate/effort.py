@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import cast
 
 from ...common import limits
 from ...common.errors import NoAnswerError
@@ -17,7 +18,7 @@ _TIGHT_BOUND = 10
 def mean_life(event: Event) -> float:
     """From new, and without maintenance or rate factors."""
     if event.lifetime:
-        return max(1e-100, min(event.lifetime.mean, 1e100))
+        return max(1e-100, min(event.lifetime.known_mean, 1e100))
     return event.phases / float(event.rate) if event.rate else math.inf
 
 
@@ -36,7 +37,9 @@ def calls_per_time(system: System, check: Check) -> float:
 
 def steps_per_run(system: System, horizon: float, times: int = 1) -> float:
     """About what a run does. A trigger may hold always or hardly ever, so where that matters, pilot runs tell."""
-    least, most = (_steps(system, horizon, at_worst=at_worst) for at_worst in (False, True))
+    if (key := (_steps, horizon)) not in system.memo:
+        system.memo[key] = [_steps(system, horizon, at_worst=at_worst) for at_worst in (False, True)]
+    least, most = cast(list[float], system.memo[key])
     if most <= max(_SMALL_BOUND, _TIGHT_BOUND * least) or least > limits.ESTIMATED_STEPS:
         return times + most
     from .pilot import measured_steps

@@ -70,8 +70,10 @@ class Estimator:
         jump = 1.0
         highest = 1.0
         most_failures = max(1.0, float(moments.largest[index, record.FAILURES]))
-        if field == record.DOWNTIME and moments.hits[index, field] >= _OFTEN_SEEN:
-            jump = float(moments.largest[index, field]) / unit
+        # A requirement on the availability needs the digits that the unavailability has.
+        is_downtime = field == record.DOWNTIME or (field == record.UPTIME and self._question.complements)
+        if is_downtime and moments.hits[index, record.DOWNTIME] >= _OFTEN_SEEN:
+            jump = float(moments.largest[index, record.DOWNTIME]) / unit
         elif field == record.FAILURES:
             jump = most_failures
             highest = math.inf
@@ -134,8 +136,6 @@ class Estimator:
         discount = float(self._question.model.prices.discount)
         totals: Totals = defaultdict(float)
         for quantity, count in zip(self._counted, moments.counts[window.horizon].tolist(), strict=True):
-            measured = (
-                quantity._replace(discount=discount) if metric in COSTS else Quantity(quantity.kind, quantity.name)
-            )
+            measured = Quantity(quantity.kind, quantity.name, discount if metric in COSTS else 0.0)
             totals[measured, time] += count / moments.runs * window.scale
         return self._question.reading(metric, time, totals).parts

@@ -54,14 +54,14 @@ class Synthesis:
         self._goal = goal
         self._steps = steps
         self._lattice = Lattice(solves, steps)
-        self._surrogates: dict[Key, Surrogate] = {}
+        self._surrogates: dict[tuple[Fraction | None, ...], Surrogate] = {}
         self._finished: list[Point] = []
         self._notes: list[str] = []
         self._baseline: Results | None = None
         self._is_exhaustive = False
         self._is_step_given = is_step_given
         self._written_point: Point = {}
-        self._preferred: Key = ()
+        self._preferred: Key | None = None
 
     def plan(self) -> Plan:
         solves = self._study
@@ -113,7 +113,7 @@ class Synthesis:
         """Looking around a smooth plan can meet a better one, as on the far side of a kink."""
         if self._steps or self._study.is_statistical or not plan.feasible:
             return False
-        self._preferred = ()
+        self._preferred = None
         return self._goal.rank(self._winner()[1]) < (0, self._goal.rank(plan.results)[1] - _NEGLIGIBLE_GAIN)
 
     def _solve_as_written(self) -> None:
@@ -145,7 +145,7 @@ class Synthesis:
                 self._finished += search(solves, chosen, Problem(surrogate, self._goal.objective, self._goal.required))
         else:
             explorer = Explorer(solves, self._lattice)
-            explorer.search(self._goal.rank)
+            explorer.search_roughly(self._goal.rank)
             self._is_exhaustive = explorer.is_exhaustive
             smooth = [axis for axis in space.axes if axis.name not in self._steps]
             if smooth and not solves.is_statistical:

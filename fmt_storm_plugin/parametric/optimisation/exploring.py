@@ -11,6 +11,7 @@ import numpy as np
 
 from ...analysis.results import Results
 from ...common.arrays import Floats
+from ..solves.sketches import Sketches
 from ..solves.study import Study
 from .lattice import Lattice, Site, moved
 
@@ -25,6 +26,10 @@ _REPEATS = 4
 # Near an optimum, places closer than this differ by less than the noise of a simulation.
 _FINEST_IF_SIMULATED = 1 / 16
 _AFTER_THE_SEARCH = 20  # solves for each parameter: rounding it, and finding how far it may move
+# The tolerance for a rough search, the factor of safety on its measured error, and how many sites it confirms.
+_ROUGH = 1e-2
+_SAFETY = 4
+_FINALISTS = 8
 _RATIOS = sorted({Fraction(a, b) for a in range(1, 13) for b in range(1, 5)} | {Fraction(1, a) for a in range(1, 13)})
 
 
@@ -45,14 +50,14 @@ class Explorer:
         self._budget = budget_of(study, lattice, share)
         self._rng = np.random.default_rng(0)
         self.solved: dict[Site, Results] = {}
+        self._sketches: Sketches | None = None
         self.is_exhaustive = lattice.size <= self._budget
         study.expect(min(lattice.size, self._budget) + _AFTER_THE_SEARCH * len(self._dimensions), exactly=False)
 
     def solve(self, sites: Iterable[Site], purpose: str) -> None:
         new = [site for site in dict.fromkeys(sites) if site not in self.solved]
-        self.solved.update(
-            zip(new, self._study.solve([self._lattice.point(site) for site in new], purpose), strict=True)
-        )
+        points = [self._lattice.point(site) for site in new]
+        self.solved.update(zip(new, (self._sketches or self._study).solve(points, purpose), strict=True))
 
     def survey(self) -> None:
         if self.is_exhaustive:
@@ -71,11 +76,40 @@ class Explorer:
         ]
         self.solve([*corners, *(self._lattice.past_jumps(site, 1 / side) for site in sites)], "surveying")
 
+    def search_roughly(self, rank: Rank) -> None:
+        """On quicker solves, where the engine has them. Only the sites that may be the best are solved in full."""
+        if not self.is_exhaustive:
+            ends = [self._lattice.point(self._site([end] * len(self._dimensions))) for end in (-1, 1)]
+            self._sketches = Sketches(self._study, ends, _ROUGH)
+        self.search(rank)
+        self._confirm(rank, _FINALISTS)
+
+    def _confirm(self, rank: Rank, most: int) -> None:
+        """Those that the error of a sketch can't tell from the best, and then others until one meets the
+        requirements."""
+        if not (self._sketches and self._sketches.error):
+            return
+        margin = _SAFETY * self._sketches.error
+        ranks = {site: rank(results) for site, results in self.solved.items()}
+        least_shortfall, least_loss = min(ranks.values())
+        near = [
+            site
+            for site, (shortfall, loss) in ranks.items()
+            if shortfall <= least_shortfall + margin and loss <= least_loss + margin
+        ]
+        finalists = sorted(near, key=lambda site: ranks[site][::-1])[:most]
+        solved = self._study.solve([self._lattice.point(site) for site in finalists], "solving the best in full")
+        for site in sorted(ranks, key=ranks.__getitem__)[:most]:
+            if any(not rank(results)[0] for results in solved):
+                break
+            solved = self._study.solve([self._lattice.point(site)], "solving the best in full")
+
     def search(self, rank: Rank) -> None:
         self.survey()
         if self.is_exhaustive:
             return
         count = len(self._dimensions)
+        self._confirm(rank, 1)  # so that there is a plan, should the search be stopped
         if count > 2:
             self._evolve(rank)
         finest = min(

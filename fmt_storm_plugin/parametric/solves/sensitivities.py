@@ -190,8 +190,8 @@ def _design(solves: Study, as_written: Point, name: str, given: Input) -> _Desig
         return design
     reach = towards(abs(design.reach)) - 1
     systems = [system_at(factor) for factor in (*design.ends, one, 1 + reach)]
-    timings = {tuple(delay for delay in system.delays if delay.is_fixed) for system in systems}
-    if len(timings) == 1 or is_smooth(systems, solves.metrics, solves.time):
+    timings = [[delay for delay in system.delays if delay.is_fixed] for system in systems]
+    if all(each == timings[0] for each in timings) or is_smooth(systems, solves.metrics, solves.time):
         return design
     beside = _beside_the_jump(solves, system_at, reach)
     if beside is None:
@@ -207,6 +207,7 @@ def _beside_the_jump(solves: Study, system_at: Callable[[Fraction], System], rea
     if not set(solves.metrics) <= set(TIMED) and not has_one_rhythm(system_at(Fraction(1))):
         return None
 
+    @cache
     def counts(factor: Fraction) -> dict[tuple[int, str], int]:
         return instants_within(system_at(factor), solves.time)
 

@@ -27,7 +27,7 @@ class Sketches:
         self._aim = _AIM * tolerance
         self._drawn = dict[Key, Results]()
         self.error = 0.0
-        if study.is_statistical or tolerance < _FINEST:
+        if study.is_statistical or not study.has_sketches or tolerance < _FINEST:
             return
         try:
             (first,) = self._draw(probes[:1], "trying a quicker solve")

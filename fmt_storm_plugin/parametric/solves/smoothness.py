@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import groupby
+from typing import NamedTuple
 
 from ...common.errors import NoAnswerError
 from ...semantics.compiling import compile_model
+from ...semantics.controller import ticks_per_unit
 from ...semantics.metrics import TIMED, TIMELESS
 from ...semantics.open_model import Point, bind
 from ...semantics.system import System
@@ -59,31 +61,59 @@ def has_one_rhythm(system: System) -> bool:
     return len(periods) <= 1 and len(firsts) <= 1 and all(busy < period for period in periods)
 
 
+class _Series(NamedTuple):
+    """The instants of a check of the calendar, and the `ends` that follow each, in ticks."""
+
+    check: int
+    name: str
+    first: int
+    period: int
+    ends: list[tuple[str, int]]
+
+
+def _calendar(system: System, horizon: Fraction) -> tuple[list[_Series], int]:
+    """With the horizon in ticks. Whole numbers are many times as quick as fractions."""
+    scale = ticks_per_unit(system, [horizon])
+
+    def ticks(time: Fraction) -> int:
+        return time.numerator * (scale // time.denominator)
+
+    series = [
+        _Series(
+            index,
+            check.name,
+            ticks((check.first or check.period).mean.exact),
+            ticks(check.period.mean.exact),
+            [(name, ticks(time.exact)) for name, time in system.fixed_ends(check)],
+        )
+        for index, check in enumerate(system.checks)
+        if check.period and check.period.is_fixed
+    ]
+    return series, ticks(horizon)
+
+
 def instants_within(system: System, horizon: Fraction) -> dict[tuple[int, str], int]:
     """How often each check of the calendar falls due by the horizon, and how often the job that it starts can end."""
-    counts = {}
-    for index, check in enumerate(system.checks):
-        if check.period and check.period.is_fixed:
-            firsts = {check.name: (check.first or check.period).mean.exact}
-            firsts |= {name: firsts[check.name] + time.exact for name, time in system.fixed_ends(check)}
-            for name, first in firsts.items():
-                counts[index, name] = max(0, (horizon - first) // check.period.mean.exact + 1)
-    return counts
+    calendar, end = _calendar(system, horizon)
+    return {
+        (series.check, name): max(0, (end - series.first - lag) // series.period + 1)
+        for series in calendar
+        for name, lag in [(series.name, 0), *series.ends]
+    }
 
 
 def _order(system: System, horizon: Fraction) -> tuple[frozenset[object], ...] | None:
     """Which checks and ends of jobs come in which order up to the horizon, and which coincide."""
-    instants: list[tuple[Fraction, object]] = [(horizon, "horizon")]
-    for index, check in enumerate(system.checks):
-        if check.period is None or not check.period.is_fixed:
-            continue
-        first = (check.first or check.period).mean.exact
-        ends = [time.exact for _, time in system.fixed_ends(check)]
-        count = max(0, (horizon - first) // check.period.mean.exact + 1)
-        if len(instants) + count > _MAX_INSTANTS:
+    calendar, end = _calendar(system, horizon)
+    instants: dict[int, list[object]] = defaultdict(list, {end: ["horizon"]})
+    count = 0
+    for series in calendar:
+        count += max(0, (end - series.first) // series.period + 1)
+        if count > _MAX_INSTANTS:
             return None
-        for number in range(count):
-            instants.append((due := first + number * check.period.mean.exact, (index, number)))
-            instants += [(due + time, (index, number, end)) for end, time in enumerate(ends) if due + time <= horizon]
-    instants.sort(key=lambda instant: instant[0])
-    return tuple(frozenset(name for _, name in group) for _, group in groupby(instants, lambda instant: instant[0]))
+        for number, due in enumerate(range(series.first, end + 1, series.period)):
+            instants[due].append((series.check, number))
+            for place, (_, lag) in enumerate(series.ends):
+                if due + lag <= end:
+                    instants[due + lag].append((series.check, number, place))
+    return tuple(frozenset(instants[tick]) for tick in sorted(instants))

@@ -27,8 +27,13 @@ from ...tree.laws import is_law
 from ...tree.tree import Tree
 from .space import MANY_RANGES, Space
 
-Key = tuple[Fraction | None, ...]
-"""The values of a point, in the order of the names."""
+
+class Key(tuple[Fraction | None, ...]):
+    """The values of a point, in the order of the names. A sensitivity has thousands, and a fraction hashes slowly."""
+
+    def __hash__(self) -> int:
+        return hash(tuple([value and (value.numerator, value.denominator) for value in self]))
+
 
 # Rules of thumb for sharing out the time. No result's accuracy depends on them.
 PILOTS_PER_BUDGET = 20
@@ -42,6 +47,8 @@ _SMALL_SECONDS = 0.3
 
 class Study:
     """Simulated points share their seed and number of runs, so that differences between them are not sampling error."""
+
+    has_sketches = True
 
     def __init__(self, tree: Tree, space: Space, pilot: Question, pool: Executor, slots: int, seconds: float) -> None:
         self.tree = tree
@@ -95,7 +102,7 @@ class Study:
         return dict(zip(self.space.names, key, strict=True))
 
     def key(self, point: Point) -> Key:
-        return tuple(point[name] for name in self.space.names)
+        return Key(map(point.__getitem__, self.space.names))
 
     def solve(self, points: Sequence[Point], purpose: str, later: Sequence[Point] = ()) -> list[Results]:
         """Slots that the points leave idle solve some of those that are wanted `later`."""

@@ -17,6 +17,8 @@ from .statistics import means_of
 class AveragedStudy(Study):
     """Every point is solved at the same few `draws`, so the means are smooth, though off by their sampling error."""
 
+    has_sketches = False
+
     def __init__(self, single: Study, draws: Draws) -> None:
         super().__init__(
             single.tree, single.space, single._pilot, single._pool, 1, single.seconds_per_solve * len(draws)
