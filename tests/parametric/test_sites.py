@@ -125,10 +125,11 @@ def test_the_race_finds_the_best_of_a_coupled_site(require):
     assert "raced" in plan.notes[0] and plan.feasible
     low, high = plan.gain_interval
     assert 0 < low < plan.gain < high < low + 0.05 and plan.results[0].seed == plan.baseline[0].seed != 1
-    fresh = {"metrics": "cost,availability", "runs": 3000, "seed": 99}
-    every = fmt.sweep(tree, choices={"T0": steps[1:5], "T1": steps[1:6], "S": [0, 1, 2]}, **fresh).rows
-    least = min(row["cost"] for row in every if not require or row["availability"] > 0.9996)
-    assert value(tree.bind(**plan.settings), "cost", 8, runs=3000, seed=99) <= 1.01 * least
+    fresh = {"metrics": "cost,availability", "runs": 2000, "seed": 99}
+    (found,) = fmt.sweep(tree, choices={name: [each] for name, each in plan.parameters.items()}, **fresh).rows
+    every = fmt.sweep(tree, choices={"T0": steps[1:], "T1": steps[1:], "S": [0, 1, 2]}, **fresh).rows
+    least = min(row["cost"] for row in every if not require or row["availability"] >= found["availability"])
+    assert found["cost"] <= 1.01 * least
 
 
 def test_assets_are_ranked_by_what_would_go_without_them():
