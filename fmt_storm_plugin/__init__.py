@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from .parametric.optimisation.tradeoffs import pareto, region, sweep
     from .parametric.solves.sensitivities import sensitivity
     from .parametric.uncertain.uncertainty import Uncertainty, uncertainty
+    from .programmes.planning import programme
+    from .programmes.programme import Programme, load_programme
     from .records.fits import Fits, fit
     from .records.fitting import Fit
     from .tree.tree import Tree
@@ -51,6 +53,7 @@ __all__ = [
     "NoAnswerError",
     "Plan",
     "Policy",
+    "Programme",
     "Result",
     "Results",
     "Rule",
@@ -71,6 +74,7 @@ __all__ = [
     "importance",
     "load",
     "load_function",
+    "load_programme",
     "load_rule",
     "loads",
     "pareto",
@@ -83,6 +87,7 @@ __all__ = [
     "plot_sensitivity",
     "plot_tree",
     "policy",
+    "programme",
     "region",
     "report",
     "schedule",
@@ -123,6 +128,8 @@ _HOMES = {
     "documents.schedules": ("schedule",),
     "parametric.uncertain.uncertainty": ("Uncertainty", "uncertainty"),
     "output.figures.fitted": ("plot_fit",),
+    "programmes.planning": ("programme",),
+    "programmes.programme": ("Programme", "load_programme"),
     "records.fits": ("Fits", "fit"),
     "records.fitting": ("Fit",),
 }

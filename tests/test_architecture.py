@@ -16,6 +16,7 @@ STAGES += [
     "records",
     "parametric",
     "decisions",
+    "programmes",
     "output",
     "documents",
     "cli",

@@ -107,10 +107,19 @@ class TreeBuilder(Statements):
         timing: str | None = None,
         horizon: Value | None = None,
         start: str | None = None,
+        currency: str | None = None,
     ) -> Tree:
-        """The tree whose top event is `top`. `timeunit`, `timing`, `horizon` and `start` are those statements."""
+        """The tree whose top event is `top`. `timeunit`, `timing`, `horizon`, `start` and `currency` are those
+        statements."""
         tree = self._assemble(
-            top, Source(), dialect=None, timeunit=timeunit, timing=timing, horizon=horizon, start=start and str(start)
+            top,
+            Source(),
+            dialect=None,
+            timeunit=timeunit,
+            timing=timing,
+            horizon=horizon,
+            start=start and str(start),
+            currency=currency,
         )
         return _advised(tree if guessed_dialect(tree) == "dftcalc" else replace(tree, dialect="storm"))
 

@@ -39,8 +39,13 @@ class Result:
     runs: int | None = None
     strategy: str | None = None
     _complement: tuple[float, float] | None = field(default=None, repr=False, compare=False)
+    _currency: str | None = field(default=None, repr=False, compare=False)
     _samples: Any = field(default=None, repr=False, compare=False)
     _summed_parts: Mapping[str, float] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def _heading(self) -> str:
+        return f"{self.metric} ({self._currency})" if self._currency else self.metric
 
     @property
     def _shown_parts(self) -> Mapping[str, float]:
@@ -86,13 +91,28 @@ class Table(Displayable):
         return pandas.DataFrame([[row[column] for column in self.columns] for row in self.rows], columns=self.columns)
 
 
+def flattened(row: Mapping[str, Any]) -> dict[str, Any]:
+    """For a table of plain cells: {"labour": {"Fitters": 3}} becomes {"labour:Fitters": 3}."""
+    cells: dict[str, Any] = {}
+    for name, value in row.items():
+        if isinstance(value, Mapping):
+            cells |= {f"{name}:{key}": inner for key, inner in value.items()}
+        else:
+            cells[name] = value
+    return cells
+
+
 class Results(Displayable, Sequence[Result]):
     """A sequence of `Result`, with `notes` that a reader of the numbers should know.
 
-    `workload` is a `Table` if `analyze` was asked for it.
+    `workload` is a `Table` if `analyze` was asked for it. So are the `years`, with their sums for the `kinds` of
+    asset, and the `assets` that cost most.
     """
 
     workload: Table | None = None
+    years: Table | None = None
+    kinds: Table | None = None
+    assets: Table | None = None
 
     def __init__(self, rows: Sequence[Result], timeunit: str | None, notes: Sequence[str] = ()) -> None:
         self._rows = tuple(rows)
@@ -138,8 +158,15 @@ class Results(Displayable, Sequence[Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
-        found = {"results": [row._to_dict() for row in self], "timeunit": self.timeunit, "notes": list(self.notes)}
-        return found | ({"workload": self.workload.to_dict()["rows"]} if self.workload else {})
+        found: dict[str, Any] = {
+            "results": [row._to_dict() for row in self],
+            "timeunit": self.timeunit,
+            "notes": list(self.notes),
+        }
+        tables = {"workload": self.workload, "years": self.years, "kinds": self.kinds, "assets": self.assets}
+        if currency := next((row._currency for row in self if row._currency), None):
+            found["currency"] = currency
+        return found | {name: table.to_dict()["rows"] for name, table in tables.items() if table}
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with the columns of the CSV; needs the extra `pandas`."""
@@ -158,6 +185,12 @@ class Results(Displayable, Sequence[Result]):
             named = {key: f"{key}:{work['kind']}:{work['name']}" for key in AMOUNTS_OF_WORK if work[key] is not None}
             rows += [
                 {**work, "metric": name, "value": work[key], "low": None, "high": None} for key, name in named.items()
+            ]
+        for year in self.years.rows if self.years else ():
+            rows += [
+                {**year, "metric": f"year:{name}", "time": year["year"], "value": value, "low": None, "high": None}
+                for name, value in flattened(year).items()
+                if isinstance(value, float)
             ]
         columns = (*COLUMNS, "strategy") if any(row.strategy for row in self) else COLUMNS
         return Table(columns=columns, rows=rows, notes=self.notes)

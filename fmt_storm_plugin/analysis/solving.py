@@ -45,6 +45,21 @@ class Followed(Protocol):
     def _follow(self, tree: Tree, question: Question, progress: Progress) -> Results: ...
 
 
+@runtime_checkable
+class Dated(Protocol):
+    """What `analyze` needs of a programme."""
+
+    def _applied_to(self, tree: Tree) -> Tree: ...
+
+
+def following(tree: Tree, programme: Dated) -> Tree:
+    require_tree(tree)
+    if not isinstance(programme, Dated):
+        advice = "get one from programme() or load_programme()"
+        raise CallError(f"programme takes a Programme, not a {type(programme).__name__}; {advice}")
+    return programme._applied_to(tree)
+
+
 def notes_on_means(tree: Tree) -> list[str]:
     return [MEANS_NOTE] if tree.uncertain or tree.deviates.unsampled else []
 
@@ -58,6 +73,8 @@ def analyze(
     workload: bool = False,
     policy: Followed | None = None,
     tolerance: float | None = None,
+    yearly: bool = False,
+    programme: Dated | None = None,
     **options: Unpack[OptionValues],
 ) -> Results:
     """Compute metrics of a tree.
@@ -68,6 +85,9 @@ def analyze(
         metrics: Names of metrics. By default reliability, availability, failures and, if there are prices, cost.
         workload: Also give the work of each action, crew and stock up to the last time, as the results' `workload`.
         policy: A `Rule`, which takes the place of the conditions of its checks. The times end with its own by default.
+        yearly: Also give spending, losses, labour, failures and availability for each year up to the last time, as the
+            results' `years`, `kinds` and `assets`.
+        programme: A `Programme`, whose dates take the place of those of its checks.
         tolerance: The error that will do, as a share of each value. A result that is looser than 1e-6 is
             `approximate`, with its bounds. A simulation takes it as its `precision`, unless that is given.
     """
@@ -78,17 +98,26 @@ def analyze(
         settings = replace(
             settings, tolerance=tolerance, precision=settings.precision if options.get("precision") else tolerance
         )
+    if programme is not None:
+        tree = following(tree, programme)
     if policy is not None:
+        if yearly:
+            raise CallError("the years can't be computed under a rule; ask for the cost at the end of each")
         return _under_a_rule(tree, policy, times, metrics, settings, workload=workload)
     question = ask(tree, metrics_of(tree, metrics), times_of(tree, times), settings)
     work = workload_question(tree, question.times[-1], settings) if workload else None
     with settings.start_progress() as progress:
-        with portion(1 / 2 if work else 1):
+        with portion(1 / 2 if work or yearly else 1):
             results = answer(tree, question, progress)
         warn_of_test_instants(tree, question, progress, results)
         if work and not results._interrupted:
             results.workload = workload_of(tree, work, progress)
             results.notes += results.workload.notes
+        if yearly and not results._interrupted:
+            from .yearly import yearly_tables
+
+            results.years, results.kinds, results.assets = yearly_tables(tree, question, progress)
+            results.notes += results.years.notes
     return results
 
 
@@ -184,6 +213,7 @@ def to_results(tree: Tree, question: Question, found: Answer) -> Results:
                 seed=question.options.seed if source.runs else None,
                 runs=source.runs,
                 _complement=reading.complement,
+                _currency=tree.currency if metric in PRICED else None,
                 _samples=reading.samples,
                 _summed_parts=tree.instances.summed(reading.parts) if tree.instances.folded else None,
             )

@@ -23,24 +23,30 @@ _parts = click.option("--parts", is_flag=True, help="In CSV, add a row for each 
 @click.option("--cross-check", is_flag=True, help="Solve with every engine that can; exit 1 if they disagree.")
 @click.option("--tolerance", type=float, help="The error that will do, as a share of each value.  [default: 1e-6]")
 @click.option("--policy", metavar="FILE", help="Follow a rule that the command policy has saved.")
-def analyze(form: str, parts: bool, workload: bool, cross_check: bool, policy: str | None, **given: Any) -> None:
+@click.option("--yearly", is_flag=True, help="Add spending, losses, labour and failures for each year.")
+@shared.programme
+def analyze(
+    form: str, parts: bool, workload: bool, cross_check: bool, policy: str | None, programme: str | None, **given: Any
+) -> None:
     """Compute reliability, availability, failures and cost.
 
     \b
     fmt-storm analyze models/hvac.dft --time 5,25y --set T_insp=6mo
     """
+    from ..analysis.solving import following
     from ..output.grids import provenance, result_grids
 
-    if cross_check and workload:
-        raise fmt.CallError("--cross-check compares metrics; ask for --workload in a call of its own")
+    if cross_check and (workload or given.pop("yearly")):
+        raise fmt.CallError("--cross-check compares metrics; ask for --workload or --yearly in a call of its own")
     if cross_check and policy:
         raise fmt.CallError("to check a rule, follow it once more with --engine simulate")
-    if policy:
-        shared.check_outputs([policy])
-    if cross_check:
-        _cross_check(form, parts, given)
-        return
+    shared.check_outputs([each for each in (policy, programme) if each])
     tree = shared.take_tree(given)
+    if programme:
+        tree = following(tree, fmt.load_programme(programme))
+    if cross_check:
+        _cross_check(tree, form, parts, given)
+        return
     rule = fmt.load_rule(policy) if policy else None
     results = fmt.analyze(tree, workload=workload, policy=rule, progress=True, **given)
     table = results._table(parts=parts)
@@ -49,12 +55,12 @@ def analyze(form: str, parts: bool, workload: bool, cross_check: bool, policy: s
         raise KeyboardInterrupt
 
 
-def _cross_check(form: str, parts: bool, given: dict[str, Any]) -> None:
+def _cross_check(tree: fmt.Tree, form: str, parts: bool, given: dict[str, Any]) -> None:
     from ..output.cross_checks import cross_check_blocks, disagreement
 
     if given.pop("tolerance") is not None:
         raise fmt.CallError("--cross-check solves with each engine in full; leave out --tolerance")
-    found = fmt.cross_check(shared.take_tree(given), progress=True, **given)
+    found = fmt.cross_check(tree, progress=True, **given)
     shared.emit(form, found.to_dict(), found._table(parts=parts), lambda: cross_check_blocks(found))
     if found.disagreements:
         raise fmt.NoAnswerError(disagreement(found))

@@ -80,7 +80,7 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
 @click.option(
     "--multiples-of", metavar="BASE", help="Periods are multiples of one base, such as 3mo, or the best in 1mo:1y."
 )
-@click.option("--schedule", metavar="FILE", help="Also write the tasks with their dates, as .csv or .ics.")
+@click.option("--schedule", metavar="FILE", help="Also write the tasks with their dates, as .csv, .xlsx or .ics.")
 def synthesize(form: str, schedule: str | None, **given: Any) -> None:
     """Find the best values of parameters. Exits with 1 if none meets the requirements.
 
@@ -198,4 +198,42 @@ def policy(form: str, save: str | None, plot: str | None, **given: Any) -> None:
             write_atomically(plot, render(fmt.plot_policy(found), format_of(plot)))
 
 
-COMMANDS = (function, synthesize, policy, sensitivity, sweep, pareto, region)
+@click.command()
+@shared.model
+@click.option("--years", type=int, default=5, show_default=True, help="How many years the limits cover.")
+@click.option("--budget", metavar="B[,B...]", help="The most to spend in a year, or in each.")
+@click.option("--labour", multiple=True, metavar="CREW=T[,T...]", help="A crew's time in a year, as in Fitters=1600h.")
+@click.option("--step", default="1mo", show_default=True, metavar="T", help="Dates are multiples of this.")
+@click.option("--tasks", multiple=True, metavar="PATTERN", help="Only these checks.  [default: every periodic one]")
+@click.option("--discount", metavar="R", help="The rate, as in 0.04/y.  [default: the model's, or else 0.05/y]")
+@click.option("--save", metavar="FILE", help="Save it, for analyze and report with --programme.")
+@click.option("--previous", metavar="FILE", help="List what moved, came and went since this saved programme.")
+@click.option("--schedule", metavar="FILE", help="Write the dated jobs, as .xlsx, .csv or .ics.")
+@shared.stack(shared.output_format, shared.solving)
+def programme(form: str, save: str | None, previous: str | None, schedule: str | None, **given: Any) -> None:
+    """Choose the next date of each task, within a budget and the crews' hours. Exits with 1 if none fits.
+
+    \b
+    fmt-storm programme models/works.dft --budget 71000 --labour Fitters=650h --step 3mo
+    """
+    from ..output.programmes import least_text, programme_blocks
+
+    tree = shared.take_tree(given, save, schedule)
+    # The new programme may take the place of the previous one, but nothing else may.
+    shared.check_outputs([previous] if previous else [], schedule)
+    if schedule:
+        from ..documents.schedules import check_schedule
+
+        check_schedule(tree, schedule)
+    given["labour"] = shared.pairs(given["labour"], "--labour", "Fitters=1600h")
+    found = fmt.programme(tree, previous=fmt.load_programme(previous) if previous else None, progress=True, **given)
+    shared.emit(form, found.to_dict(), found._table(), lambda: programme_blocks(found))
+    if not found.feasible:
+        raise fmt.NoAnswerError(least_text(found))
+    if save:
+        found.save(save)
+    if schedule:
+        fmt.schedule(tree, schedule, programme=found)
+
+
+COMMANDS = (programme, function, synthesize, policy, sensitivity, sweep, pareto, region)

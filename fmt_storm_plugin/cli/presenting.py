@@ -103,13 +103,17 @@ def _over_parameters(tree: Tree, kind: str, given: dict[str, Any]) -> Figure:
 @shared.stack(shared.model_file, shared.strategies)
 @click.option("-o", "--output", required=True, metavar="FILE.html", help="Where to write the report.")
 @shared.stack(shared.times, shared.goal, shared.ranges, shared.choices, shared.step, shared.solving)
-def report(output: str, **given: Any) -> None:
+@shared.programme
+def report(output: str, programme: str | None, **given: Any) -> None:
     """Write a report as one HTML file. It recommends the best of the strategies and of the values searched.
 
     \b
     fmt-storm report models/pump.dft --require 'reliability>=0.7' --range T_insp=1mo:1y -o pump.html
     """
-    shared.deliver(fmt.report(shared.take_tree(given, output, draws=True), progress=True, **given), output)
+    shared.check_outputs([programme] if programme else [], output)
+    tree = shared.take_tree(given, output, draws=True)
+    followed = fmt.load_programme(programme) if programme else None
+    shared.deliver(fmt.report(tree, programme=followed, progress=True, **given), output)
 
 
 COMMANDS = (plot, report)

@@ -16,6 +16,7 @@ from ..common import limits
 from ..common.errors import CallError, printable, quote
 from ..common.files import check_writable, is_same_file, write_atomically
 from ..common.progress import tell
+from ..common.strict_json import to_json
 from ..engines.options import Options
 from ..engines.registry import CHOICES
 from ..semantics.metrics import METRICS
@@ -134,6 +135,7 @@ def _per_parameter(flag: str, name: str, metavar: str, example: str, meaning: st
 ranges = _per_parameter("--range", "ranges", "X=LO:HI", "T_insp=3mo:2y", "Let a parameter vary over a range.")
 choices = _per_parameter("--choices", "choices", "X=A,B,...", "T_insp=6mo,1y,never", "Let it take one of these values.")
 step = click.option("--step", metavar="T", help="Periods are multiples of this.  [default: a day, where metrics jump]")
+programme = click.option("--programme", metavar="FILE", help="Follow a work programme that has been saved.")
 require = click.option("--require", multiple=True, metavar="'M>=V'", help="A requirement, in quotes; may be repeated.")
 goal = stack(
     click.option("--minimize", metavar="M", help="The metric to make as low as possible."),
@@ -206,7 +208,7 @@ def emit(form: str, document: Any, table: Table, blocks: Callable[[], Iterable[G
 
         content = to_workbook(table, document)
     else:
-        content = data.to_json(document) if form == "json" else data.to_csv(table)
+        content = to_json(document) if form == "json" else data.to_csv(table)
     results_begin()
     if destination := click.get_current_context().meta.get("destination"):
         write_atomically(destination, content if isinstance(content, bytes) else re.sub("\x1b\\[[01]m", "", content))

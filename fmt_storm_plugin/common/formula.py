@@ -124,6 +124,17 @@ class Derived(Formula):
         return reduce(partial(join, "?"), (each.fold(leaf, join) for each in self.inputs))
 
 
+@dataclass(frozen=True)
+class _AtLeastZero(Derived):
+    def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
+        return max(self.inputs[0].at(values), Fraction(0))
+
+
+def at_least_zero(formula: Formula) -> Formula:
+    """Exactly, as a calendar needs."""
+    return number(max(formula.exact, Fraction(0))) if isinstance(formula, Number) else _AtLeastZero((formula,), float)
+
+
 def derived(function: Callable[..., float | Fraction], *inputs: Formula) -> Formula:
     """A function of floats, applied to formulas."""
     if all(isinstance(each, Number) for each in inputs):

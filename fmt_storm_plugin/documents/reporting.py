@@ -8,16 +8,17 @@ from typing import Unpack
 
 from ..analysis.keywords import shared_keywords
 from ..analysis.results import Results
-from ..analysis.solving import Times, require_tree, time_of
+from ..analysis.solving import Times, following, require_tree, time_of
+from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, OutOfTimeError
 from ..common.files import PathLike, check_writable, write_atomically
 from ..common.progress import shared_deadline, until_stopped, wrapping_up
 from ..decisions.policies import room_for_rules
 from ..engines.options import Options, OptionValues
-from ..output.report import draw_report
 from ..parametric.optimisation.assessment import Assessment, assess
 from ..parametric.optimisation.goals import Objective, Required
 from ..parametric.solves.space import Choices, Ranges
+from ..programmes.programme import Programme
 from ..semantics.open_checks import why_it_errs
 from ..semantics.targets import conditions
 from ..tree.elements import Check
@@ -41,6 +42,7 @@ def report(
     ranges: Ranges = None,
     choices: Choices = None,
     step: Value | None = None,
+    programme: Programme | None = None,
     **options: Unpack[OptionValues],
 ) -> str:
     """The report as HTML.
@@ -56,10 +58,25 @@ def report(
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
         step: Periods are whole multiples of it, as in `synthesize`.
+        programme: Report on this work programme instead, beside the best ones for other budgets.
     """
     if path is not None:
         require_tree(tree)
         check_writable(path, tree.source.files)
+    if programme is not None:
+        others = {
+            "strategies": strategies,
+            "times": times,
+            "minimize": minimize,
+            "maximize": maximize,
+            "require": require,
+        }
+        for name, value in (others | {"ranges": ranges, "choices": choices, "step": step}).items():
+            if value is not None and listed(value):
+                raise CallError(f"the report on a programme has that programme's years and limits; leave out {name}")
+        return _written(_programme_page(tree, programme, Options.given(options)), path)
+    from ..output.report import draw_report
+
     with shared_deadline():
         objective = Objective.given(minimize, maximize) if minimize or maximize else None
         search = {"ranges": ranges, "choices": choices, "step": step}
@@ -68,7 +85,20 @@ def report(
         with until_stopped():
             room = None if assessment.is_stopped else _room_for_rules(assessment, Options.given(options))
     wrapping_up.set()
-    page = draw_report(assessment, room)
+    return _written(draw_report(assessment, room), path)
+
+
+def _programme_page(tree: Tree, programme: Programme, options: Options) -> str:
+    from ..output.programme_page import draw_programme
+    from ..programmes.budgets import beside_other_budgets
+
+    following(tree, programme)
+    budgets = beside_other_budgets(tree, programme, options)
+    wrapping_up.set()
+    return draw_programme(tree, budgets)
+
+
+def _written(page: str, path: PathLike | None) -> str:
     if path is not None:
         write_atomically(path, page)
     return page

@@ -18,6 +18,7 @@ from ..common.errors import printable
 
 # Seconds from here fit the 31 bits of an integer until 2094.
 _SEQUENCE_EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
+_DETAILS = ("action", "targets", "crew", "hours", "cost", "remark")
 _PLANT = "X-FMT-STORM-PLANT"
 _latest_sequence = 0
 
@@ -60,7 +61,11 @@ def _event(row: Mapping[str, Any], uid: str) -> Any:
 
     is_day = "T" not in row["date"]
     start = date.fromisoformat(row["date"]) if is_day else datetime.fromisoformat(row["date"])
-    details = (f"{key}: {printable(row[key])}" for key in ("action", "targets", "crew", "remark") if row[key])
+    details = (
+        f"{key}: {printable(f'{row[key]:g}' if isinstance(row[key], float) else row[key])}"
+        for key in _DETAILS
+        if row.get(key)
+    )
     event = Event()
     event.add("uid", uid)
     event.add("dtstart", start)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..analysis.results import Result, Results, Table
 from ..semantics.metrics import COSTS, PROBABILITIES
+from ..tree.units import HOURS
 
+# More get one column together.
+_MAX_CREWS = 6
 _ACCURACY = {
     "exact": "Exact to 1e-6 relative",
     "approximate": "Approximate, with no bound on the error",
@@ -77,7 +81,7 @@ def result_grids(results: Results, digits: int = 7) -> list[Grid]:
             labels.append("strategy")
         metrics = list(dict.fromkeys(row.metric for row in rows))
         body = [[*place, *(reading(found[m], digits) for m in metrics)] for place, found in by_place.items()]
-        grids.append(Grid("", [*labels, *metrics], body, len(labels)))
+        grids.append(Grid("", [*labels, *dict.fromkeys(row._heading for row in rows)], body, len(labels)))
         for cost in (metric for metric in metrics if metric in COSTS):
             parts = list(dict.fromkeys(part for found in by_place.values() for part in found[cost]._shown_parts))
             if len(parts) > 1:
@@ -86,7 +90,65 @@ def result_grids(results: Results, digits: int = 7) -> list[Grid]:
                     for found in by_place.values()
                 ]
                 grids.append(_parts_grid(f"{cost} in parts", labels, list(by_place), parts, columns))
-    return grids + (workload_grids(results.workload, results.timeunit) if results.workload else [])
+    grids += workload_grids(results.workload, results.timeunit) if results.workload else []
+    if results.years and results.kinds and results.assets:
+        currency = next((row._currency for row in results if row._currency), None)
+        grids.append(year_grid(results.years.rows, results.timeunit, currency))
+        sums = (
+            ("all years, by kind of asset", "kind", results.kinds),
+            ("the assets that cost most", "asset", results.assets),
+        )
+        grids += [_sums_grid(title, key, table, results.timeunit, currency) for title, key, table in sums if table.rows]
+    return grids
+
+
+def money(amount: float, currency: str | None = None) -> str:
+    text = f"{amount:,.0f}" if abs(amount) >= 100 or not amount else f"{amount:.3g}"
+    return f"{text} {currency}" if currency else text
+
+
+def hours_text(time: float, timeunit: str | None) -> str:
+    return money(time * float(HOURS[timeunit])) if timeunit else number(time, 4)
+
+
+def year_grid(
+    years: Sequence[Mapping[str, Any]], timeunit: str | None, currency: str | None, budget: Sequence[float] = ()
+) -> Grid:
+    crews = list(years[0]["labour"])
+    columns = {"year": [str(row["year"]) for row in years]}
+    if years[0]["from"]:
+        columns["from"] = [row["from"] for row in years]
+    labels = len(columns)
+    if budget:
+        columns["budget"] = [money(each) for each in budget]
+    columns |= {name: [money(row[name]) for row in years] for name in ("spending", "corrective", "losses")}
+    unit = "hours" if timeunit else "labour"
+    if len(crews) > _MAX_CREWS:
+        columns[f"{unit} of {len(crews):,} crews"] = [
+            hours_text(sum(row["labour"].values()), timeunit) for row in years
+        ]
+    else:
+        columns |= {f"{unit}, {crew}": [hours_text(row["labour"][crew], timeunit) for row in years] for crew in crews}
+    for name, show in (("failures", partial(number, digits=3)), ("availability", partial(_probability, digits=5))):
+        if years[0][name] is not None:
+            columns[name] = [show(row[name]) for row in years]
+    title = "year by year" + (f", in {currency}" if currency else "")
+    return Grid(title, list(columns), list(zip(*columns.values(), strict=True)), labels)
+
+
+def _sums_grid(title: str, key: str, table: Table, timeunit: str | None, currency: str | None) -> Grid:
+    amounts = ("spending", "corrective", "losses")
+    rows = [
+        [
+            row[key],
+            str(row["assets" if key == "kind" else "kind"]),
+            *(money(row[name]) for name in amounts),
+            hours_text(row["labour"], timeunit),
+        ]
+        for row in table.rows
+    ]
+    header = [key, "assets" if key == "kind" else "kind", *amounts, "hours" if timeunit else "labour"]
+    return Grid(title + (f", in {currency}" if currency else ""), header, rows, 1 if key == "kind" else 2)
 
 
 def workload_grids(table: Table, timeunit: str | None) -> list[Grid]:

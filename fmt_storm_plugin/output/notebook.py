@@ -14,12 +14,14 @@ from ..decisions.policies import Policy
 from ..parametric.fitting.rational import Function
 from ..parametric.optimisation.plan import Plan
 from ..parametric.uncertain.uncertainty import Uncertainty
+from ..programmes.programme import Programme
 from ..records.fits import Fits
 from ..tree.tree import Tree
 from . import descriptions
 from .cross_checks import cross_check_blocks
 from .fits import fit_blocks
 from .grids import Grid, provenance, result_grids, table_grid
+from .programmes import programme_blocks
 from .rules import policy_blocks
 from .templating import render
 from .uncertainty import uncertainty_blocks
@@ -51,6 +53,8 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
         return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MAX_ROWS])), *rest, *shown.notes]
     if isinstance(shown, Policy):
         return [*policy_blocks(shown), *shown.notes]
+    if isinstance(shown, Programme):
+        return [*programme_blocks(shown), *shown.notes]
     if isinstance(shown, Fits):
         return [*fit_blocks(shown), *shown.notes]
     if isinstance(shown, Uncertainty):

@@ -76,7 +76,7 @@ def draw_report(assessment: Assessment, room: tuple[tuple[str, ...], Results | N
             caveats=[*uncertainty_sentences(assessment), *findings.caveats(assessment)],
             uncertainty=spread and list(uncertainty_blocks(spread, last_only=True)),
             figures_caption=f"Over {findings.span_text(end, tree.timeunit)}{under}:",
-            figures=[(metric, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
+            figures=[(row._heading, reading(row, _DIGITS), _MEANINGS[metric]) for metric, row in final.items()],
             tree=_tree_picture(tree),
             strategies=_strategies(tree, results, end) if isinstance(results, Comparison) else [],
             verdicts=findings.about_strategies(results, end, goal.objective, goal.required)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..analysis.results import Table
+from ..analysis.results import Table, flattened
 from ..common.errors import NoAnswerError, printable
 
 # What a spreadsheet holds.
@@ -28,6 +28,9 @@ def to_workbook(table: Table, document: Mapping[str, Any]) -> bytes:
     for key in ("drivers", "workload", "baseline", "own", "differences"):
         if isinstance(rows := document.get(key), list) and rows:
             _add(book, key, [name for name, value in rows[0].items() if not isinstance(value, Mapping)], rows)
+    for key in ("years", "kinds", "assets", "changes"):
+        if isinstance(rows := document.get(key), list) and rows and isinstance(rows[0], Mapping):
+            _add(book, key, list(flattened(rows[0])), [flattened(row) for row in rows])
     if rule := [
         {"starts": row["starts"], **{f"level of {n}": v for n, v in row["levels"].items()}}
         for row in document.get("table", ())

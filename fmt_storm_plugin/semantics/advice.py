@@ -103,11 +103,11 @@ def _about_clocks(tree: Tree) -> Iterator[tuple[str, str]]:
     """Age replacement of an old part looks as if it went by that age."""
     scope = tree.scope(Diagnostics(tree.source))
     for check in tree.all(Check):
-        if check.reset != "yes" or check.first is not None or check.every is None or not scope.evaluate(check.every):
+        if check.reset != "yes" or check.first or check.since or check.every is None or not scope.evaluate(check.every):
             continue
         if aged := [event.name for event in targets(tree, check) if event.age and scope.value(event.age)]:
             problem = f"the clock of {quote(check.name)} starts at 0, whatever the age of {quote(aged[0])}"
-            yield check.name, f"{problem}; give first=, the time until it is first due"
+            yield check.name, f"{problem}; give since=, the time since its last job, or first="
 
 
 def _about_actions(tree: Tree) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ..common.errors import quote
-from ..common.formula import ONE, ZERO, Formula, number
+from ..common.formula import ONE, ZERO, Formula, at_least_zero, number
 from ..tree import elements as written
 from ..tree.elements import erlang_stages
 from ..tree.laws import is_law
@@ -119,6 +119,11 @@ class Maintenance:
             first = self._delay(self._scope.value(check.first), check.timing)
             if first.is_erlang and not first.mean:
                 self._diagnostics.add(check.first, "first=0 needs fixed timing: an Erlang period can't have the mean 0")
+        if check.since is not None and period:
+            first = self._delay(at_least_zero(period.mean - self._scope.value(check.since)), check.timing)
+            if first.is_erlang and not first.mean:
+                problem = f"by its since= {quote(check.name)} is due at once, which needs fixed timing"
+                self._diagnostics.add(check.since, f"{problem}: an Erlang period can't have the mean 0")
         action = action_of(self._tree, check)
         when = conditions(check)
         seen = targets(self._tree, check)

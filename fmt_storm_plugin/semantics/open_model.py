@@ -66,6 +66,8 @@ def _blank_of(item: Any, *, plainest: bool) -> _Blank | None:
     def filled(point: Point) -> Any:
         values = members | {key: blank.filled(point) for key, blank in blanks.items()}
         found = tuple(values.values()) if isinstance(item, tuple) else type(item)(**values)
+        if isinstance(found, Delay) and found.is_erlang and not found.mean:
+            raise _NotJustNumbersError
         if isinstance(found, Event) and found.lifetime:
             _require_usual_life(found, plainest=plainest and "lifetime" in blanks)
         return found

@@ -46,7 +46,7 @@ SPARE_GATES = ("wsp", "csp", "hsp", "spare")
 INSPECTION_RATE = "the inspection's rate"
 INSPECTION_PERIOD = "the inspection's period"
 CREW_RATE = "the crew's rate"
-LENGTHS = ("every", "first", "duration", "delay", "lead")
+LENGTHS = ("every", "first", "since", "duration", "delay", "lead")
 """The attributes that timing applies to."""
 TIMED_CHECKS = ("inspection", "periodic")
 ORDER_GATES = ("pand", "pand-excl", "por", "por-excl")
@@ -66,7 +66,7 @@ class Event:
     """
 
     name: str
-    phases: str | None = _attribute(Domain.COUNT)
+    phases: str | None = _attribute(Domain.THRESHOLD)
     mttf: str | None = _attribute(Domain.POSITIVE, time=1)
     lambda_: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
     threshold: str | None = _attribute(Domain.THRESHOLD)
@@ -83,7 +83,7 @@ class Event:
     mttr: str | None = _attribute(Domain.POSITIVE, time=1)
     res: str | None = _attribute(Domain.PROBABILITY)
     initial: str | None = _attribute(Domain.PROBABILITY)
-    level: str | None = _attribute(Domain.LEVEL)
+    level: str | None = _attribute(Domain.PARTS)
     age: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     pf: str | None = _attribute(Domain.POSITIVE, time=1)
     transient: str | None = _attribute(Domain.SWITCH)
@@ -94,8 +94,9 @@ class Event:
 
     @property
     def failed_level(self) -> int:
-        """A P–F interval is a level of its own, between working and failed."""
-        return 2 if self.pf and self.ages else int(self.phases or 1)
+        """A P–F interval is a level of its own, between working and failed. Phases that depend on a parameter count
+        as several, until they are written out."""
+        return 2 if (self.pf and self.ages) or is_computed(self.phases) else int(self.phases or 1)
 
     @property
     def ages(self) -> bool:
@@ -174,6 +175,7 @@ class Action:
     uses: str | None = _attribute(Domain.NAME)
     delay: str | None = _attribute(Domain.LENGTH, time=1)
     duration: str | None = _attribute(Domain.LENGTH, time=1)
+    labour: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     cost: str | None = _attribute(Domain.PRICE)
     cost_each: str | None = _attribute(Domain.PRICE)
     crew: str | None = _attribute(Domain.NAME)
@@ -191,12 +193,14 @@ class Check:
     children: tuple[str, ...]
     every: str | None = _attribute(Domain.PERIOD, kinds=TIMED_CHECKS, time=1)
     first: str | None = _attribute(Domain.NON_NEGATIVE, kinds=TIMED_CHECKS, time=1)
+    since: str | None = _attribute(Domain.NON_NEGATIVE, kinds=TIMED_CHECKS, time=1)
     do: str | None = _attribute(Domain.NAME)
     when: str | None = _attribute(Domain.CONDITION)
     older: str | None = _attribute(Domain.POSITIVE, kinds=("opportunity",), time=1)
     detect: str | None = _attribute(Domain.PROBABILITY, kinds=TIMED_CHECKS)
     false_alarm: str | None = _attribute(Domain.PROBABILITY, kinds=TIMED_CHECKS)
     reset: str | None = _attribute(Domain.SWITCH, kinds=TIMED_CHECKS)
+    labour: str | None = _attribute(Domain.NON_NEGATIVE, time=1)
     cost: str | None = _attribute(Domain.PRICE)
     timing: str | None = _attribute(Domain.TIMING, kinds=TIMED_CHECKS)
     occasions: tuple[str, ...] = ()

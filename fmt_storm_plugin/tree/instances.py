@@ -18,12 +18,13 @@ def as_identifier(name: str) -> str:
 class Instances:
     """`folded` takes a name such as Floors.3.Fan to that of all its likes, Floors.*.Fan. `tops` takes the name of an
     instance to that of its top event. `parameters` takes a name such as A/1.T to the one that its parameter has, A_1_T.
-    `registers` are those that instances were made from."""
+    `registers` are those that instances were made from, and `templates` has the template of each instance."""
 
     folded: Mapping[str, str] = field(default_factory=dict)
     tops: Mapping[str, str] = field(default_factory=dict)
     parameters: Mapping[str, str] = field(default_factory=dict)
     registers: tuple[RegisterAccount, ...] = ()
+    templates: Mapping[str, str] = field(default_factory=dict)
 
     def fold(self, name: str) -> str:
         return self.folded.get(name, name)
@@ -32,7 +33,7 @@ class Instances:
         """The innermost instance that an element belongs to, or else the element itself."""
         owner = name
         while owner := owner.rpartition(".")[0]:
-            if owner in self.tops:
+            if owner in self.templates:
                 return owner
         return name
 

@@ -21,9 +21,7 @@ def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_df
     laws: tuple[str | None, ...] = ()
     if isinstance(part, Event):
         laws = (part.life,)
-        # In DFTCalc a higher threshold means: only once failed.
-        if part.threshold and (scope.known(part.threshold) or 1) > int(part.phases or 1) and not is_dftcalc:
-            diagnostics.add(part.threshold, f"the threshold must be at most the number of phases, {part.phases or 1}")
+        _check_levels(part, scope, diagnostics, is_dftcalc=is_dftcalc)
     elif isinstance(part, Action):
         laws = part.duration, part.delay
     elif isinstance(part, Stock):
@@ -32,6 +30,18 @@ def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_df
     for text in laws:
         if text and is_law(text):
             scope.check_law(text)
+
+
+def _check_levels(event: Event, scope: Scope, diagnostics: Diagnostics, *, is_dftcalc: bool) -> None:
+    if not (event.phases or event.threshold or event.level) or not (phases := scope.known(event.phases or "1")):
+        return
+    if phases > limits.PHASES:
+        diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
+    # In DFTCalc a higher threshold means: only once failed.
+    if (scope.known(event.threshold) or 1) > phases and not is_dftcalc:
+        diagnostics.add(event.threshold, f"the threshold must be at most the number of phases, {phases}")
+    if (scope.known(event.level) or 0) > phases and not event.ages:
+        diagnostics.add(event.level, f"the level must be at most the number of phases, {phases}")
 
 
 def _check_stock(stock: Stock, scope: Scope, diagnostics: Diagnostics) -> None:

@@ -64,6 +64,7 @@ class Tree(Displayable):
     element_costs: tuple[Costs, ...] = ()
     start: str | None = None
     correlations: tuple[Correlation, ...] = ()
+    currency: str | None = None
     instances: Instances = field(default_factory=Instances, compare=False)
     deviates: Deviates = field(default_factory=Deviates, compare=False)
     dialect: str | None = field(default=None, compare=False)

@@ -7,7 +7,6 @@ from collections.abc import Collection
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
-from ..common import limits
 from ..common.errors import quote, suggest
 from ..common.graphs import parents_first
 from .elements import (
@@ -141,7 +140,7 @@ def _check_event(event: Event, diagnostics: Diagnostics) -> None:
         has = f"has {' with '.join(f'{keyword}=' for keyword in sorted(law))}" if law else "has no failure law"
         choices = "mttf=, lambda=, prob=, life=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
         diagnostics.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
-    elif not law & {"mttf", "lambda"} and (int(event.phases or 1) > 1 or event.res):
+    elif not law & {"mttf", "lambda"} and ((event.phases and event.phases != "1") or event.res):
         diagnostics.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
     elif event.level and not law & {"mttf", "lambda"}:
         diagnostics.add(
@@ -159,14 +158,10 @@ def _check_event(event: Event, diagnostics: Diagnostics) -> None:
         diagnostics.add(event.age or event.pf, message)
     if event.repair and event.mttr:
         diagnostics.add(event.mttr, "mttr= and repair= say the same; give one of them")
-    if int(event.level or 0) > event.failed_level:
-        diagnostics.add(event.level, f"the level must be at most the number of phases, {event.failed_level}")
     if event.transient == "yes" and (law - {"mttf", "lambda"} or event.failed_level > 1):
         diagnostics.add(
             event.name, f"the transient event {quote(event.name)} must have one phase, and mttf= or lambda="
         )
-    if event.failed_level > limits.PHASES:
-        diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")
 
 
 def _check_common_causes(tree: Tree, diagnostics: Diagnostics) -> None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from ...common.errors import quote, suggest
+from ...common.formula import Number
 from ...tree.amounts import BadValueError
 from ...tree.elements import (
     CONDITIONS,
@@ -27,6 +29,7 @@ from ...tree.elements import (
 )
 from ...tree.laws import BadLawError, is_law, read_law
 from ...tree.source import Diagnostics, Word, respell
+from ...tree.values import evaluate, symbols
 from .keywords import ALIASES, KINDS, REFUSED_ATTRIBUTES, REFUSED_KINDS, RENEWAL, VALUED_KINDS, VOTING
 from .statements import Attribute, Item, Statement
 
@@ -105,6 +108,8 @@ def _with_children(
     elif owner not in (Action, Check) and not children:
         diagnostics.add(name, f"the {kind} {quote(name)} has no children")
     if isinstance(element, Check):
+        if element.since and element.first:
+            diagnostics.add(element.since, "since= and first= both say when it is first due; give one of them")
         for keyword, example in (("every", "every=1"), ("do", 'do="Clean"')):
             if keyword in schema(Check, kind) and getattr(element, keyword) is None:
                 diagnostics.add(name, f"the check {quote(name)} needs {keyword}=, as in {example}")
@@ -188,6 +193,15 @@ def read_attributes(owner: type, kind: str | None, statement: Statement, diagnos
     return values
 
 
+def _worked_out(value: Word) -> Word:
+    """Arithmetic on plain numbers, as a template's arguments give it, is checked like the number that it comes to."""
+    with suppress(BadValueError):
+        result = None if symbols(value) else evaluate(value, {}, None)
+        if isinstance(result, Number) and result.value.denominator == 1 and 1 <= result.value < 10**18:
+            return respell(value, str(result.value))
+    return value
+
+
 def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
     folded = value.lower()
     wrong = f"{keyword} must be {domain.value}, not {quote(value)}"
@@ -195,8 +209,10 @@ def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
         return respell(value, folded)
     if domain is Domain.LAW or (domain is Domain.LENGTH and is_law(value)):
         read_law(value)
+    if keyword == "since" and re.match(r"\(*date\s*\(", folded):  # the date of the last job, which lies before time 0
+        return respell(value, f"0-({value})")
     if domain in WHOLE and not re.fullmatch(r"[-+]?[0-9.,]*", value):
-        return value
+        return _worked_out(value) if keyword in ("phases", "level") else value
     if domain in (Domain.COUNT, Domain.LEVEL, *WHOLE):
         found = re.fullmatch(r"([0-9]+)(\.0*)?", value)
         if found and len(found[1]) > 18:

@@ -8,7 +8,7 @@ from .statements import Attribute, Item, Statement
 DIRECTIVES = ("toplevel", "param", "strategy", "timeunit", "timing", "horizon", "costs", "crew", "stock")
 
 # These were names before they were keywords, and stay so wherever the statement could define an element.
-LATER_DIRECTIVES = ("template", "end", "include", "start", "correlate")
+LATER_DIRECTIVES = ("template", "end", "include", "start", "correlate", "currency")
 
 KINDS: dict[str, tuple[type, str]] = {
     **{kind: (Gate, kind) for kind in ("or", "and", *SPARE_GATES)},

@@ -21,7 +21,14 @@ from .joints import separate
 from .keywords import DIRECTIVES, LATER_DIRECTIVES, defines_element, directive_of
 from .statements import Statement
 
-_EXAMPLES = {"toplevel": '"System"', "timeunit": "years", "timing": "erlang3", "horizon": "25y", "start": "2027-01-01"}
+_EXAMPLES = {
+    "toplevel": '"System"',
+    "timeunit": "years",
+    "timing": "erlang3",
+    "horizon": "25y",
+    "start": "2027-01-01",
+    "currency": '"EUR"',
+}
 
 
 def read_galileo(source: Source, folder: Folder) -> Tree:
@@ -121,7 +128,7 @@ class _Reader:
             )
             return None
         value = names[0]
-        if directive == "toplevel":
+        if directive in ("toplevel", "currency"):
             check_name(value, self.diagnostics)
         elif directive == "timeunit":
             if value.lower() not in units.SPELLINGS:

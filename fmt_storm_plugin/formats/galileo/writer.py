@@ -9,6 +9,7 @@ def write_galileo(tree: Tree) -> str:
     settings = {"timeunit": tree.timeunit, "timing": tree.timing, "horizon": tree.horizon, "start": tree.start}
     blocks = [
         [f"{keyword} {_value(value)}" for keyword, value in settings.items() if value is not None],
+        [f'currency "{tree.currency}"'] if tree.currency else [],
         [_parameter(name, text) for name, text in tree.parameters.items()],
         [f"correlate {first} {second} rho={_value(rho)}" for first, second, rho in tree.correlations],
         [f'toplevel "{tree.top}"', *map(_element, tree.elements)],

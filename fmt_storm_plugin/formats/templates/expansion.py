@@ -33,7 +33,9 @@ def expanded(
         for name in (name for name in template.defaults if name not in template.used):
             warn(diagnostics.source.diagnose(name, f"the template {quote(template.name)} doesn't use {name}"))
     registers = tuple(instancing.registers)
-    instances = Instances(expansion.folded, instancing.tops, instancing.parameters_by_dotted_name, registers)
+    instances = Instances(
+        expansion.folded, instancing.tops, instancing.parameters_by_dotted_name, registers, instancing.templates
+    )
     return expansion.statements, instances
 
 

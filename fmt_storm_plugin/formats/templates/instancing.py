@@ -49,6 +49,7 @@ class Instancing:
         self._statements = self._instances = 0
         self.parameters = {str(parameter_name(each)) for each in outside_templates if directive_of(each) == "param"}
         self.tops: dict[str, str] = {}
+        self.templates: dict[str, str] = {}
         self.parameters_by_dotted_name: dict[str, str] = {}
         self.registers: dict[RegisterAccount, None] = {}
         self.model = Frame(outside_templates)
@@ -157,6 +158,7 @@ class Instancing:
             inner.place = f"the instance {quote(frame.prefix + name)}{row}"
             self._bind(inner, head, given | cells)
             self._instances += 1
+            self.templates[str(frame.prefix + name)] = str(template.name)
             self._declare(inner)
             self._check_size(frame, head, before, 1 if frames else len(members))
             top = self._top_of(inner)

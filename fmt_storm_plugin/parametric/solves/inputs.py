@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _KINDS = {
     **dict.fromkeys(("mttf", "lambda", "scale", "rate", "shape", "mean", "stddev", "life", "pf", "age"), "lifetime"),
-    **dict.fromkeys(("every", "first"), "period"),
+    **dict.fromkeys(("every", "first", "since"), "period"),
     **dict.fromkeys(("duration", "mttr", "repair", "delay", "lead"), "duration"),
 }
 _INVERSES = {"mttf": "lambda", "lambda": "mttf", "mttr": "repair", "repair": "mttr"}
@@ -79,6 +79,8 @@ def _name(part: Part) -> str:
 def _written(part: Part, tree: Tree) -> Iterator[tuple[str, str, Domain, str]]:
     """The keyword, the argument of a law, the domain and the text of each real number."""
     for keyword, domain, text in attributes(part):
+        if keyword == "labour":  # no metric depends on it
+            continue
         if domain in (Domain.LENGTH, Domain.LAW) and is_law(text):
             yield from (
                 (keyword, each.name, Domain.POSITIVE, argument_text)
