@@ -20,6 +20,7 @@ from data import fit, register, uncertainty
 from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
 from planning import compare, function, report, sensitivity, synthesize
+from programmes import programme, programme_site, programme_thousand, yearly
 from rules import hvac_rule, rules
 from simulation import alarms, precision, simulate, stocks
 from sites import first_simulation, plain, site, site_commands, ten_sites
@@ -30,8 +31,9 @@ AGEING = ageing, batch, fleet, best_age
 PLANS = function, compare, synthesize, sensitivity, report, station, rules, hvac_rule
 SIMULATED = precision, simulate, alarms, stocks, logistics
 SITES = site, site_commands, ten_sites, plain, first_simulation
+PROGRAMMES = programme, programme_thousand, programme_site, yearly
 DATA = register, fit, uncertainty
-BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *SITES, *DATA)}
+BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *SITES, *PROGRAMMES, *DATA)}
 
 
 def main(names: list[str]) -> int:

@@ -116,7 +116,9 @@ def analyze(
         if yearly and not results._interrupted:
             from .yearly import yearly_tables
 
-            results.years, results.kinds, results.assets = yearly_tables(tree, question, progress)
+            results.years, results.kinds, results.assets = yearly_tables(
+                tree, question, progress, is_exact=all(row.accuracy == "exact" for row in results)
+            )
             results.notes += results.years.notes
     return results
 

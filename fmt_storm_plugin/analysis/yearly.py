@@ -38,6 +38,7 @@ A_MOMENT = Fraction(1, 10**8)
 
 _SPENDING = ("check", "action", "crew", "stock")
 _DEAREST = 10
+_ROUGH = 1e-3
 
 
 class Labour(NamedTuple):
@@ -226,8 +227,11 @@ def year_rows(
     ]
 
 
-def yearly_tables(tree: Tree, question: Question, progress: Progress) -> tuple[Table, Table, Table]:
-    """The years up to the question's last time, their sums by kind of asset, and the assets that cost most."""
+def yearly_tables(tree: Tree, question: Question, progress: Progress, *, is_exact: bool) -> tuple[Table, Table, Table]:
+    """The years up to the question's last time, their sums by kind of asset, and the assets that cost most.
+
+    Unless the question's answer `is_exact`, the years' won't be either, so they stop at the digits of a budget.
+    """
     year = length_of_year(tree)
     end = question.times[-1]
     if not 0 < (count := math.ceil(end / year)) <= limits.TIMES:
@@ -235,7 +239,10 @@ def yearly_tables(tree: Tree, question: Question, progress: Progress) -> tuple[T
     ends = [min(year * number, end) for number in range(1, count + 1)]
     system = question.model.system
     labour = labour_of(tree, system) if system else {}
-    years = solve_years(question.model, labour, ends, question.options, progress)
+    options = question.options
+    if not is_exact:
+        options = replace(options, tolerance=max(options.tolerance, _ROUGH))
+    years = solve_years(question.model, labour, ends, options, progress)
     amounts = {kind: years.total(kind) for kind in ("spending", "corrective", "losses")}
     of_top = {"failures": years.failures, "availability": years.availability}
     rows = year_rows(tree, {**amounts, **of_top}, years.by_crew(labour), years.source)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ..common.errors import NoAnswerError
 from ..common.progress import Progress, portion
 from ..common.work import counted_work
-from ..semantics.metrics import DOWN, DOWNTIME, FAILURE, SURVIVAL, UPTIME, Totals
+from ..semantics.metrics import DOWN, DOWNTIME, FAILURE, PROBABILITIES, SURVIVAL, UPTIME, Totals
 from .question import Answer, Question, Reading
 
 Readings = Mapping[tuple[str, float], Reading]
@@ -122,11 +122,12 @@ def answer_within(engine: str, method: str, readings: Readings, error: float) ->
     if not error:
         return Answer(engine, "exact", method, readings)
 
-    def widened(reading: Reading) -> Reading:
+    def widened(metric: str, reading: Reading) -> Reading:
         assert reading.value is not None
         residual = error * min(reading.value, reading.complement[0] if reading.complement else math.inf)
         rest = reading.complement and (reading.complement[0] - residual, reading.complement[0] + residual)
-        return replace(reading, low=reading.value - residual, high=reading.value + residual, complement=rest)
+        high = min(reading.value + residual, 1.0 if metric in PROBABILITIES else math.inf)
+        return replace(reading, low=reading.value - residual, high=high, complement=rest)
 
-    intervals = {key: widened(reading) for key, reading in readings.items()}
+    intervals = {key: widened(key[0], reading) for key, reading in readings.items()}
     return Answer(engine, "approximate", f"{method}, to {error:.1g}", intervals)

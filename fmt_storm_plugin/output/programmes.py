@@ -82,8 +82,8 @@ def headlines(programme: Programme) -> list[str]:
     if _is_unclear(programme, "saving"):
         sentences.append("Its present value can't be told apart from that of the model's own dates.")
     else:
-        verb = "saves" if programme.saving >= 0 else "costs"
-        sentences.append(f"It {verb} {_amount(programme, 'saving')} in present value against the model's own dates.")
+        side = "less" if programme.saving >= 0 else "more"
+        sentences.append(f"In present value it costs {_amount(programme, 'saving')} {side} than the model's own dates.")
     if not (programme.budget or programme.labour):
         return sentences
     if _is_unclear(programme, "cost_of_limits"):

@@ -27,8 +27,9 @@ from ..common.progress import Progress
 _GAP = 5e-3
 # So few columns are searched in full, and to the very best.
 _FEW_COLUMNS = 400
-# Budgets of time: the columns that are searched beyond one for each task, and the nodes.
+# Budgets of time: the columns that are searched beyond one for each task, at first and at most, and the nodes.
 _FURTHER_COLUMNS = 400
+_MOST_FURTHER_COLUMNS = 1_500
 _NODES = 3_000
 # HiGHS takes a row as kept within 1e-7 or so, and the rows are shares of their limits.
 _MARGIN = 1e-6
@@ -95,15 +96,22 @@ class Chooser:
         reduced = np.maximum(relaxed.lower.marginals, 0.0) - (relaxed.x > 1e-9)
         order = np.argsort(reduced, kind="stable")
         count = len(costs) if len(costs) <= _FEW_COLUMNS else len(self._values) + _FURTHER_COLUMNS
+        most = len(self._values) + _MOST_FURTHER_COLUMNS
         while True:
             columns = np.sort(order[:count])
             rows = [LinearConstraint(self._one_each(columns), 1, 1), LinearConstraint(usage[:, columns], ub=rooms)]
             options = self._options(0.0 if len(costs) <= _FEW_COLUMNS else _GAP)
             found = milp(costs[columns], integrality=1, bounds=Bounds(0, 1), constraints=rows, options=options)
             self._progress.check()
-            if found.x is not None or count >= len(costs):
+            if count >= len(costs):
                 break
-            count *= 4
+            if found.x is None:
+                count *= 4
+                continue
+            could_gain = int((relaxed.fun + reduced < found.fun * (1 - _GAP)).sum())
+            if min(could_gain, most) <= count:
+                break
+            count = min(could_gain, most)
         if found.x is None:
             return None
         beyond = relaxed.fun + reduced[order[count]] if count < len(costs) else math.inf

@@ -1,43 +1,12 @@
-import os
-import shutil
 from collections import defaultdict
 from html.parser import HTMLParser
 
 import pytest
-from playwright.sync_api import sync_playwright
 from support import MODELS, THREE_PARTS, exactly, quietly, value
 
 import fmt_storm_plugin as fmt
 
 HOSTILE = ["<script>alert(1)</script>", "$x$ $\\bad{$", "</svg><img src=x>", "&amp; {{7*7}}"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path and not os.environ.get("CI"):
-        pytest.skip("Chromium is not on PATH")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
-
-
-@pytest.fixture
-def opened(browser, tmp_path):
-    """Opens a report, and fails the test on any request, dialog or message in the console."""
-    page, trouble = browser.new_page(), []
-    page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda what: trouble.append(what))
-
-    def open_report(tree, **options):
-        fmt.report(tree, tmp_path / "report.html", **options)
-        page.goto((tmp_path / "report.html").as_uri())
-        return page
-
-    yield open_report
-    page.close()
-    assert trouble == []
 
 
 @pytest.mark.slow

@@ -25,8 +25,9 @@ _MAX_PARTS = len(COLOURS)
 _STEPS = 121
 
 
-def metric_label(metric: str, timeunit: str | None, time: float | None = None) -> str:
+def metric_label(metric: str, timeunit: str | None, time: float | None = None, currency: str | None = None) -> str:
     unit = timeunit or "time units"
+    money = f"{literal(currency)}, " if currency else ""
     labels = {
         "reliability": "reliability (probability)",
         "unreliability": "unreliability (probability)",
@@ -36,10 +37,10 @@ def metric_label(metric: str, timeunit: str | None, time: float | None = None) -
         "long-run-unavailability": "long-run unavailability (share of time)",
         "failures": "failures (expected number)",
         "failure-frequency": "failures (expected, per unit of time)",
-        "cost": "cost (expected total)",
+        "cost": f"cost ({money}expected total)",
         "mttf": f"mean time to failure ({unit})",
         "long-run-availability": "long-run availability (share of time)",
-        "long-run-cost": f"long-run cost (per {unit[:-1]})",
+        "long-run-cost": f"long-run cost ({money}per {unit[:-1]})",
     }
     return labels[metric] + ("" if time is None else f"\nat {f'{time:g} {timeunit}' if timeunit else f'time {time:g}'}")
 
@@ -90,7 +91,8 @@ def plot_metrics(results: Results) -> Figure:
             if any(row.low is not None for row in rows):
                 low, high = np.array([row._interval for row in rows]).T
                 panel.fill_between(times, low, high, color=style["color"], alpha=0.25, linewidth=0.5)
-        panel.set(xlabel=time_heading(results.timeunit), ylabel=metric_label(metric, results.timeunit))
+        label = metric_label(metric, results.timeunit, currency=rows[0]._currency)
+        panel.set(xlabel=time_heading(results.timeunit), ylabel=label)
     legend(figure, {name: line for name, line in handles.items() if name})
     return figure
 
@@ -122,7 +124,7 @@ def plot_costs(results: Results) -> Figure:
     panel.set_xlim(left=0)
     panel.grid(axis="y", visible=False)
     at = rows[0].time if rows[0].strategy else None
-    panel.set_xlabel(metric_label(rows[0].metric, results.timeunit, at).replace("\n", " "))
+    panel.set_xlabel(metric_label(rows[0].metric, results.timeunit, at, rows[0]._currency).replace("\n", " "))
     panel.set_ylabel("strategy" if rows[0].strategy else time_heading(results.timeunit))
     legend(figure, handles)
     return figure
@@ -198,7 +200,8 @@ def _plot_solves(plan: Plan) -> Figure:
     names = list(plan._ranges)
     metric = plan._goal.objective.metric
     timeunit = plan.results.timeunit
-    label = metric_label(metric, timeunit, plan.results.get(metric).time)
+    result = plan.results.get(metric)
+    label = metric_label(metric, timeunit, result.time, result._currency)
     chosen = plan._space.choices
     solved = [each for each in plan._solved if all(each[0][name] == plan.parameters[name] for name in chosen)]
     columns = np.array([[*(point[name] for name in names), results.value(metric)] for point, results in solved]).T
