@@ -22,6 +22,8 @@ CALLS = {
     "analyze": [PUMP, "--engine", "simulate", "--runs", "100"],
     "analyze --cross-check": [COOLING, "--runs", "100"],
     "analyze --workload": [PUMP, "--time", "1"],
+    "analyze --yearly": [PUMP, "--time", "1"],
+    "programme": [MODELS / "works.dft", "--step", "1y"],
     "fit": [STARTER / "failures.csv", "--law", "weibull"],
     "uncertainty": [DATA / "doubtful.dft"],
     "compare": [PUMP, "--time", "1"],
