@@ -64,7 +64,7 @@ class SuppliedPlant(oracle.Plant):
 
     def speed(self, state, event):
         """A spare gate's children are events here, or gates over events."""
-        rate, places = number(self.model[event], "lambda"), []
+        rate, places = self.rate(state, event), []
         for place, gate in enumerate(self.gates):
             places += [(place, child) for child in self.model[gate]["of"] if event in self.under([child])]
         if not places or any(state.uses[place] == child for place, child in places):

@@ -25,7 +25,8 @@ class TooLargeError(Exception):
 def text(model):
     lines = []
     for name, element in model.items():
-        attributes = [f"{key}={value}" for key, value in element.items() if key not in ("kind", "of")]
+        unwritten = ("kind", "of", *(("phases", "lambda") if "sojourn" in element else ()))
+        attributes = [f"{key}={value}" for key, value in element.items() if key not in unwritten]
         kind = element.get("kind", "")
         if kind == "insp":
             kind, attributes = f"{element['stages'] or ''}insp{element['pace']}", []
@@ -255,8 +256,13 @@ class Plant:
             happened = self.happen(state._replace(waiting=state.waiting - {index}), self.checks[index])
             yield from self.settled(((chance * c, s, charges + more) for c, s, more in happened), index + 1)
 
+    def rate(self, state, event):
+        if stays := self.model[event].get("sojourn"):
+            return 1 / Fraction([*stays.split(","), 1][state.levels[self.events.index(event)]])
+        return number(self.model[event], "lambda")
+
     def speed(self, state, event):
-        speed = number(self.model[event], "lambda")
+        speed = self.rate(state, event)
         for element in self.model.values():
             children = element.get("of", ())
             if "rdep" in element and event in children[1:] and self.failed(state, children[0]):

@@ -159,7 +159,7 @@ FORMS = (
     "repair",
     "level",
 )
-FORMS += ("stop", "discount", "preempt", "pand", "wsp", "rdep", "false_alarm")
+FORMS += ("stop", "discount", "preempt", "pand", "wsp", "rdep", "false_alarm", "sojourn")
 
 
 def practised_model(seed, timing):
@@ -218,6 +218,8 @@ def practised_model(seed, timing):
     model["costs"] |= sometimes(0.4, stop=11) | sometimes(0.3, discount="0.1")
     for check in (element for element in model.values() if "every" in element):
         check |= sometimes(0.3, false_alarm="0.2")
+    for event in (model[name] for name in events if model[name]["phases"] > 1):
+        event |= sometimes(0.4, sojourn=",".join(rng.choice(["0.4", "1", "3"]) for _ in range(event["phases"])))
     # Actions and checks have a file order of their own.
     return dict(sorted(model.items(), key=lambda item: item[0] if item[0][0] == "A" else ""))
 
@@ -363,6 +365,7 @@ def component_model(seed):
             model["C"].pop("detect", None)
             model["D"] = {"kind": "alarm", "do": "B", "when": "failed"}
     model |= sometimes(named={"kind": "costs", "downtime": 7, "failure": 5, "uptime": 1, "of": ["E"]})
+    model["E"] |= {"sojourn": ",".join(["0.5", "2", "1"][: model["E"]["phases"]])} if seed % 4 == 1 else {}
     return model | {"costs": {"kind": "costs", "downtime": 30, "failure": 20} | sometimes(discount="0.1")}
 
 

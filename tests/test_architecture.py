@@ -87,12 +87,13 @@ def test_output_solves_nothing():
 
 
 def test_engines_are_named_only_by_themselves_and_the_registry():
-    """Exact functions are Storm's by definition, and "storm" is also a dialect."""
+    """Exact functions are Storm's by definition, "storm" is also a dialect, and "renewal" a field of an event."""
     named = [
         (path.name, node.value)
         for path in PACKAGE.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Constant) and node.value in ENGINES.keys() - {"storm"}
         if node.value not in path.parts and path.name != "registry.py"
+        if (path.name, node.value) != ("layout.py", "renewal")
     ]
     assert named == []

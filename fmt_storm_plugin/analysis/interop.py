@@ -124,6 +124,8 @@ def dft_json_of(tree: Tree) -> Json:
         raise NoAnswerError("Storm's dynamic fault trees have no maintenance; use to_storm(), or export --to jani")
     for _, obstacle in beyond_storm(tree):
         raise NoAnswerError(f"{obstacle}, and Storm's dynamic fault trees would give that another meaning")
+    for event in (event for event in with_common_causes(tree).all(Event) if event.share):
+        raise NoAnswerError(f"Storm's dynamic fault trees have no ccf of lifetimes, which {quote(event.name)} needs")
     for event in (event for event in tree.all(Event) if event.life):
         raise NoAnswerError(f"Storm's dynamic fault trees have no life=, which {quote(event.name)} needs")
     if system := compile_model(tree, free=unset_parameters(tree)).system:

@@ -29,7 +29,11 @@ BY_PHASE_TYPES = frozenset({F.LIFETIME, F.AGE, F.LAW_TIMING})
 
 _ALL = (
     Engine(
-        "bdd", "exact", 1, LIMITING | AGEING | STARTS | {F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME}, error=1e-11
+        "bdd",
+        "exact",
+        1,
+        LIMITING | AGEING | STARTS | {F.SOJOURN, F.LEVEL, F.DISCOUNT, F.NEGATION, F.MISSION_TIME},
+        error=1e-11,
     ),
     Engine(
         "renewal",
@@ -40,7 +44,7 @@ _ALL = (
         | _LAWS
         | JOBS - {F.PREEMPTION}
         | PRACTICE
-        | {F.ALARM, F.REPAIR, F.QUEUE, F.CREW_PRICES, F.ELEMENT_PRICES},
+        | {F.SOJOURN, F.ALARM, F.REPAIR, F.QUEUE, F.CREW_PRICES, F.ELEMENT_PRICES},
     ),
     Engine("ageing", "exact", 5, MARKOV - _HISTORY | _LAWS | {F.LIFETIME, F.AGE}),
     Engine("tensor", "exact", 2, MARKOV | {F.FIXED_TIMING, F.NEGATION}),

@@ -113,6 +113,8 @@ def _name(name: str) -> Word:
 
 def _attributes(values: dict[str, Value]) -> list[Item]:
     def text(value: Value) -> str:
+        if isinstance(value, list | tuple):
+            return ",".join(map(to_text, value))
         return ("yes" if value else "no") if isinstance(scalar(value), bool) else to_text(value)
 
     return [Attribute(word(key), word(text(value), getattr(value, "offset", None))) for key, value in values.items()]

@@ -209,6 +209,9 @@ class Network:
         moving = all_of(*(negation(holds) for holds, times in factors if not times))
         # Storm takes a product of calls without variables for a constant, and fails on it; `working` prevents that.
         speed = [choice(all_of(working, holds), self._real(times), 1.0) for holds, times in factors if times]
+        if event.stays:
+            paces = enumerate(ONE / stay / event.rate for stay in event.stays)
+            speed.append(total(choice(binary("=", level, at), self._real(pace), 0.0) for at, pace in paces))
         if step := event.rate * (ONE - event.renewal):
             rate = product([self._real(step), *speed])
             last = binary("=", level, event.phases - 1)

@@ -27,6 +27,9 @@ class Exponential(SampledLaw):
     def written(cls, given: Mapping[str, Formula]) -> Law:
         return cls(ONE / given["mean"])
 
+    def with_share(self, share: Formula) -> Law:
+        return Exponential(self.rate * share)
+
     def as_erlang(self) -> tuple[int, Formula]:
         return 1, ONE / self.rate
 

@@ -77,6 +77,19 @@ class Law(ABC):
     def formulas(self) -> tuple[Formula, ...]:
         return tuple(getattr(self, field.name) for field in fields(self))
 
+    @property
+    def base(self) -> Law:
+        """The law of the registry whose hazard it has a share of."""
+        return self
+
+    @property
+    def share_of_base(self) -> float:
+        return 1.0
+
+    def with_share(self, share: Formula) -> Law | None:
+        """The law with this share of its hazard, if that is one of its kind."""
+        return None
+
     def as_erlang(self) -> tuple[int, Formula] | None:
         """Its stages and its mean, if it is a sum of equal exponential times."""
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -43,6 +43,9 @@ class Weibull(SampledLaw):
         if "hazard" not in given:
             return cls(**given)
         return cls(given["age"] * derived(_scale_over_age, given["hazard"], given["shape"]), given["shape"])
+
+    def with_share(self, share: Formula) -> Law:
+        return replace(self, scale=self.scale * derived(_scale_over_age, share, self.shape))
 
     @staticmethod
     def fault(given: Mapping[str, Fraction]) -> tuple[str, str] | None:

@@ -20,7 +20,7 @@ from ..common.progress import in_turn, portion
 from ..engines import auto
 from ..engines.options import Options
 from ..engines.question import AFFORDABLE_SECONDS, Provenance, Question, Reading
-from ..engines.registry import SIMULATOR
+from ..engines.registry import BY_GROUPS, SIMULATOR
 from ..semantics.compiling import CompiledModel
 from ..semantics.logic import Down
 from ..semantics.system import PricedElement, Prices, System
@@ -175,7 +175,7 @@ class Plant:
         yearly: dict[str, Floats | None] = {name: sums.yearly[name][0] for name in MONEY}
         method = f"the sum over {len(self._groups):,} independent groups, by {' and '.join(self.engines)}"
         method += f", to {self.error:.0e}" * bool(self.error)
-        source = Provenance("independent", "approximate" if self.error else "exact", method)
+        source = Provenance(BY_GROUPS.name, "approximate" if self.error else "exact", method)
         events = in_series(self.system, self.system.top) or ()
         if (
             is_never_down(self.system)

@@ -111,7 +111,7 @@ def asset_in(system: System, *, roughly: bool) -> Asset | None:
 def _is_plain(event: Event) -> bool:
     plain = Event(event.name, event.phases, event.rate, lifetime=event.lifetime, start_age=event.start_age)
     has_life = bool(event.lifetime.has_density if event.lifetime else event.rate)
-    return has_life and replace(event, start_level=0) == plain and event.start_level < event.phases
+    return has_life and replace(event, start_level=0, stays=()) == plain and event.start_level < event.phases
 
 
 def _mended(system: System, index: int) -> Mended | None:

@@ -9,6 +9,7 @@ from ..tree.elements import CommonCause, Dependency, Element, Event
 from ..tree.scope import Scope
 from ..tree.source import Diagnostics, respell
 from ..tree.tree import Tree
+from .written_laws import lifetime_of
 
 
 def check_members(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> None:
@@ -17,14 +18,17 @@ def check_members(tree: Tree, scope: Scope, diagnostics: Diagnostics) -> None:
         return (
             scope.step_rate(event),
             scope.repair_rate(event),
-            *map(scope.value, (event.prob, event.res, event.initial)),
+            lifetime_of(event, scope),
+            *map(scope.value, (event.prob, event.res, event.initial, event.age, event.pf)),
         )
 
     for cause in tree.all(CommonCause):
         first, *others = cause.children
+        if (life := lifetime_of(_member(tree, first), scope)) and not life.has_density:
+            diagnostics.add(first, f"the ccf {quote(cause.name)} shares out a hazard, and a fixed life has none")
         for other in others:
             if laws(other) != laws(first):
-                unlike = f"{quote(other)} doesn't fail or recover as {quote(first)} does"
+                unlike = f"{quote(other)} doesn't fail or recover as {quote(first)} does, or has another age"
                 diagnostics.add(other, f"the members of the ccf {quote(cause.name)} must be alike, but {unlike}")
     diagnostics.raise_if_any()
 
@@ -55,6 +59,8 @@ def _member(tree: Tree, name: str) -> Event:
 
 
 def _share_of(event: Event, share: str) -> Event:
+    if event.ages:
+        return replace(event, share=share)
     if event.mttf:
         return replace(event, mttf=None, lambda_=f"{share}/({event.mttf})")
     if event.lambda_:

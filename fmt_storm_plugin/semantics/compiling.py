@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..common.errors import CallError, ModelError, quote
-from ..common.formula import ONE, Number
+from ..common.formula import ONE, ZERO, Number
 from ..common.graphs import reachable
 from ..tree import elements as written
 from ..tree.amounts import BadValueError
@@ -202,7 +202,8 @@ def _check_ages(events: Sequence[written.Event], lowered: Sequence[Event], diagn
 
 def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspected: bool) -> Event:
     value = scope.value
-    degrades = event.mttf is not None or event.lambda_ is not None
+    lifetime = lifetime_of(event, scope)
+    degrades = bool(event.mttf or event.lambda_ or event.sojourn)
     return Event(
         str(event.name),
         event.failed_level,
@@ -213,9 +214,10 @@ def _event(event: written.Event, factors: list[Factor], scope: Scope, is_inspect
         repair_on_request=is_inspected and bool(scope.repair_rate(event)),
         starts_failed=value(event.initial if degrades else event.prob),
         can_fail=value(event.prob, ONE) if degrades else ONE,
-        lifetime=lifetime_of(event, scope),
+        lifetime=lifetime,
         start_level=int(event.level or 0),
-        start_age=value(event.age),
-        warning=value(event.pf),
+        start_age=value(event.age) if lifetime else ZERO,
+        warning=value(event.pf) if lifetime else ZERO,
         probability_at=event.probability_at,
+        stays=scope.stays(event) if event.failed_level > 1 else (),
     )

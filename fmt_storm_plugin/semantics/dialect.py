@@ -72,7 +72,7 @@ def beyond_storm(tree: Tree) -> Iterator[Objection]:
     if negates(tree):
         yield tree.top, "the tree has a negation"
     for event in tree.all(Event):
-        for keyword in ("level", "initial", "age", "location", "pf"):
+        for keyword in ("level", "initial", "age", "location", "pf", "sojourn"):
             if getattr(event, keyword):
                 yield event.name, f"{quote(event.name)} has {keyword}="
         if event.probability_at:

@@ -188,7 +188,7 @@ def _chance(probability: Formula) -> dict[str, Any]:
 
 
 def _law(event: Event, scope: Scope, unwritten_dorm: Formula) -> dict[str, Any]:
-    if event.life is not None:  # Storm has no word for it
+    if event.life is not None or event.share:  # Storm has no word for it
         return {"distribution": "life"}
     if event.shape is not None:
         return {

@@ -26,6 +26,7 @@ class Feature(Enum):
     INITIAL = "`initial=`"
     MISSION_TIME = "a probability that is a formula of the mission time"
     LIFETIME = "lifetimes with a law, such as Weibull"
+    SOJOURN = "`sojourn=`"
     RATE_FACTOR = "`rdep` and spares"
     MEMORY = "`pand` and shared spares"
     RENEWAL = "`res=`"
@@ -69,7 +70,7 @@ class Feature(Enum):
 
 # Features that are usually supported together.
 LIMITING = frozenset({Feature.MTTF, Feature.LONG_RUN})
-WEAR = frozenset({Feature.RATE_FACTOR, Feature.RENEWAL, Feature.REPAIR})
+WEAR = frozenset({Feature.SOJOURN, Feature.RATE_FACTOR, Feature.RENEWAL, Feature.REPAIR})
 JOBS = frozenset({Feature.CHECKS, Feature.DURATION, Feature.PREEMPTION, Feature.ERLANG_TIMING})
 AGEING = frozenset({Feature.LIFETIME, Feature.AGE, Feature.WARNING})
 PRACTICE = frozenset(

@@ -11,6 +11,7 @@ from ..common.arrays import Floats
 from ..common.formula import ONE, ZERO, number
 from ..laws.exponential import Exponential
 from ..laws.gamma import Gamma
+from ..laws.hypoexponential import Hypoexponential
 from ..laws.law import Law, with_limits
 from .system import Event
 
@@ -56,6 +57,13 @@ class Life:
         return self.law.landmarks(self.age) if self.law else np.zeros(1)
 
 
+def _law_of_steps(event: Event) -> Law:
+    steps = event.phases - event.start_level
+    if event.stays:
+        return Hypoexponential(event.stays[event.start_level :])
+    return Exponential(event.rate) if steps == 1 else Gamma(number(steps), event.rate)
+
+
 def life_of(event: Event) -> Life:
     """Without its maintenance, its own repair and its rate factors."""
     if event.probability_at:
@@ -64,7 +72,7 @@ def life_of(event: Event) -> Life:
     if not event.lifetime and not (event.rate and steps):
         failed = event.starts_failed if steps else ONE
         return Life(float(failed), float(ONE - failed))
-    law = event.lifetime or (Exponential(event.rate) if steps == 1 else Gamma(number(steps), event.rate))
+    law = event.lifetime or _law_of_steps(event)
     if event.starts_failed == ZERO and event.can_fail == ONE:  # the usual case, spared the exact arithmetic
         return Life(0.0, 0.0, 1.0, law, float(event.start_age))
     working = ONE - event.starts_failed

@@ -44,6 +44,7 @@ class Event:
     A step renews the event instead with probability `renewal`. Once failed it renews itself at the rate `repair`.
     With `repair_on_request` that repair runs instead from when an action requests it, at whatever level.
     With a `warning`, an event with a lifetime has two phases, and is at level 1 for that last stretch of its life.
+    With `stays`, the mean time at each level, the `rate` is one over their mean, and each level has its pace.
     One with a `probability_at` each time has no history at all.
     """
 
@@ -62,6 +63,13 @@ class Event:
     warning: Annotated[Formula, Feature.WARNING] = ZERO
     probability_at: Annotated[Callable[[float], float] | None, Feature.MISSION_TIME] = None
     steps: Annotated[Steps, Feature.PHASE_TYPE] = ()
+    stays: Annotated[tuple[Formula, ...], Feature.SOJOURN] = ()
+
+    @property
+    def paces(self) -> list[float]:
+        """What multiplies the rate at each level that it can leave."""
+        stays = list(map(float, self.stays))
+        return [sum(stays) / len(stays) / stay for stay in stays] or [1.0] * self.phases
 
     @property
     def levels(self) -> int:
@@ -88,7 +96,7 @@ class Event:
 
     @property
     def fastest_rate(self) -> float:
-        return float(self.rate) * self.fastest_factor
+        return float(self.rate) * self.fastest_factor * (max(self.paces) if self.stays else 1.0)
 
     @property
     def fastest_factor(self) -> float:
@@ -406,7 +414,7 @@ class System:
         """Each law of a lifetime or a delay, with the name of an element that has it."""
         lives = [(event.lifetime, event.name) for event in self.events]
         times = [(delay.law, name) for delay, name in self._times_of_work]
-        return {type(law): name for law, name in reversed(lives + times) if law}
+        return {type(law.base): name for law, name in reversed(lives + times) if law}
 
     @property
     def depth(self) -> int:

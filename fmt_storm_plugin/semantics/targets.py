@@ -46,5 +46,5 @@ def noticed(event: written.Event, when: set[str]) -> tuple[int, bool] | None:
 
 def signal_level(event: written.Event) -> int:
     """The level at which an event signals to one of DFTCalc's inspections."""
-    is_given = event.threshold is not None and int(event.threshold) <= int(event.phases or 1)
+    is_given = event.threshold is not None and int(event.threshold) <= (1 if event.ages else event.failed_level)
     return int(event.threshold or 0) if is_given else event.failed_level

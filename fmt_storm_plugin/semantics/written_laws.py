@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..common import limits
-from ..common.formula import ZERO, derived, number
+from ..common.formula import ONE, ZERO, derived, number
 from ..tree.elements import Event
 from ..tree.laws import read_law
 from ..tree.scope import Scope
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 def lifetime_of(event: Event, scope: Scope) -> Law | None:
     if not event.ages:
         return None
+    from ..laws.shared_hazard import with_share
+
+    share = scope.value(event.share, ONE)
+    return with_share(_whole_lifetime(event, scope), share) if share else None
+
+
+def _whole_lifetime(event: Event, scope: Scope) -> Law:
     from ..laws.lognormal import LogNormal
     from ..laws.weibull import Weibull
 

@@ -120,7 +120,8 @@ class LevelSpace:
         """The event's rate of steps, whether or not it has failed."""
         climbing = self.system.events[event]
         factors = (np.where(self._holds[factor.node], float(factor.times), 1.0) for factor in climbing.factors)
-        return np.asarray(math.prod(factors, start=float(climbing.rate)))
+        paces = self.along(event, [*climbing.paces, 1.0]) if climbing.stays else 1.0
+        return np.asarray(math.prod(factors, start=float(climbing.rate)) * paces)
 
     def climb(self, event: int) -> Floats:
         """The rate at which the event goes up a level."""

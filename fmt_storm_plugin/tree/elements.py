@@ -13,6 +13,7 @@ from ..common import limits
 from ..common.errors import quote
 from .amounts import BadValueError
 from .laws import is_law, read_law, time_power_of
+from .source import word
 
 
 class Domain(Enum):
@@ -32,6 +33,7 @@ class Domain(Enum):
     SIZE = "a whole number from 1, or unlimited"
     LENGTH = "0 or more, or a law"
     LAW = "a law"
+    TIMES = "times above 0, with commas and no spaces between"
     SWITCH = "yes or no"
     NEUTRAL = "1"
     NAME = "a name"
@@ -61,7 +63,8 @@ def _attribute(domain: Domain, *, kinds: tuple[str, ...] = (), time: int = 0) ->
 class Event:
     """A basic event, which degrades from level 0 (new) to level `phases` (failed).
 
-    The event that a common cause stands for `covers` its members. Only Open-PSA has events that are no more than a
+    The event that a common cause stands for `covers` its members, and it and they have a `share` of their lifetime's
+    hazard. Only Open-PSA has events that are no more than a
     `probability_at` each time.
     """
 
@@ -69,6 +72,7 @@ class Event:
     phases: str | None = _attribute(Domain.THRESHOLD)
     mttf: str | None = _attribute(Domain.POSITIVE, time=1)
     lambda_: str | None = _attribute(Domain.NON_NEGATIVE, time=-1)
+    sojourn: str | None = _attribute(Domain.TIMES, time=1)
     threshold: str | None = _attribute(Domain.THRESHOLD)
     prob: str | None = _attribute(Domain.PROBABILITY)
     rate: str | None = _attribute(Domain.POSITIVE, time=1)
@@ -90,12 +94,15 @@ class Event:
     cov: str | None = _attribute(Domain.NEUTRAL)
     repl: str | None = _attribute(Domain.NEUTRAL)
     covers: tuple[str, ...] = ()
+    share: str | None = None
     probability_at: Callable[[float], float] | None = None
 
     @property
     def failed_level(self) -> int:
         """A P–F interval is a level of its own, between working and failed. Phases that depend on a parameter count
         as several, until they are written out."""
+        if self.sojourn:
+            return len(times_in(self.sojourn))
         return 2 if (self.pf and self.ages) or is_computed(self.phases) else int(self.phases or 1)
 
     @property
@@ -301,12 +308,21 @@ def numbers(part: Part) -> Iterator[tuple[str, Domain, str]]:
             yield CREW_RATE if keyword == "rate" and isinstance(part, Crew) else keyword, domain, text
         elif domain in WHOLE and is_computed(text):
             yield keyword, domain, text
+        elif domain is Domain.TIMES:
+            yield from ((keyword, Domain.POSITIVE, time) for time in times_in(text))
         elif domain is Domain.LENGTH and not is_law(text):
             yield keyword, Domain.NON_NEGATIVE, text
         elif domain in (Domain.LENGTH, Domain.LAW):
             law = read_law(text)
             for each, argument_text in law.arguments.items():
                 yield law.label(each.name), Domain.NON_NEGATIVE if each.may_be_zero else Domain.POSITIVE, argument_text
+
+
+def times_in(text: str) -> list[str]:
+    """Those of a list with commas, each with its place in the file."""
+    offset = getattr(text, "offset", None)
+    pieces = re.finditer(r"(?:^|,)([^,]*)", text)
+    return [word(piece[1].strip(), offset and offset + piece.start(1)) for piece in pieces]
 
 
 def is_computed(whole_number: str | None) -> bool:

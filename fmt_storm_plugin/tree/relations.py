@@ -33,7 +33,9 @@ def check_relations(part: Part, scope: Scope, diagnostics: Diagnostics, *, is_df
 
 
 def _check_levels(event: Event, scope: Scope, diagnostics: Diagnostics, *, is_dftcalc: bool) -> None:
-    if not (event.phases or event.threshold or event.level) or not (phases := scope.known(event.phases or "1")):
+    if not (event.phases or event.threshold or event.level):
+        return
+    if not (phases := event.failed_level if event.sojourn else scope.known(event.phases or "1")):
         return
     if phases > limits.PHASES:
         diagnostics.add(event.phases, f"an event may have at most {limits.PHASES:,} phases")

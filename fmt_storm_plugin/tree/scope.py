@@ -11,7 +11,7 @@ from ..common import limits
 from ..common.errors import quote
 from ..common.formula import ONE, ZERO, Formula, Number, Open, derived, number
 from .amounts import BadValueError
-from .elements import Domain, Event
+from .elements import Domain, Event, times_in
 from .laws import BadLawError, read_law, uncertain_law
 from .source import Diagnostics
 from .values import evaluate, symbols
@@ -130,7 +130,13 @@ class Scope:
         return value.value if isinstance(value, Number) else None
 
     def step_rate(self, event: Event) -> Formula:
+        """With `sojourn`, that of an event with the same mean life and equal steps."""
+        if event.sojourn:
+            return number(event.failed_level) / sum(self.stays(event), ZERO)
         return number(event.failed_level) / self.value(event.mttf) if event.mttf else self.value(event.lambda_)
+
+    def stays(self, event: Event) -> tuple[Formula, ...]:
+        return tuple(map(self.value, times_in(event.sojourn))) if event.sojourn else ()
 
     def repair_rate(self, event: Event) -> Formula:
         return ONE / self.value(event.mttr) if event.mttr else self.value(event.repair)

@@ -24,8 +24,9 @@ from .source import Diagnostics
 from .tree import Tree
 
 _LIFETIMES = ({"scale", "shape"}, {"rate", "shape"}, {"mean", "stddev"}, {"life"})
-_LAWS = ({"mttf"}, {"lambda"}, {"prob"}, {"prob", "lambda"}, {"prob", "mttf"}, *_LIFETIMES)
+_LAWS = ({"mttf"}, {"lambda"}, {"sojourn"}, {"prob"}, {"prob", "lambda"}, {"prob", "mttf"}, *_LIFETIMES)
 _LAW_KEYWORDS = set().union(*_LAWS)
+_RATES = {"mttf", "lambda", "sojourn"}
 
 
 def validate(tree: Tree, diagnostics: Diagnostics, unread: Collection[str]) -> None:
@@ -138,15 +139,19 @@ def _check_event(event: Event, diagnostics: Diagnostics) -> None:
     law = given & _LAW_KEYWORDS
     if law not in _LAWS and not event.probability_at:
         has = f"has {' with '.join(f'{keyword}=' for keyword in sorted(law))}" if law else "has no failure law"
-        choices = "mttf=, lambda=, prob=, life=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
+        choices = (
+            "mttf=, lambda=, sojourn=, prob=, life=, scale= with shape= (Weibull), or mean= with stddev= (log-normal)"
+        )
         diagnostics.add(event.name, f"{quote(event.name)} {has}; give one of {choices}")
-    elif not law & {"mttf", "lambda"} and ((event.phases and event.phases != "1") or event.res):
+    elif event.sojourn and event.phases:
+        diagnostics.add(event.phases, "sojourn= has a time for each phase, so leave out phases=")
+    elif not law & _RATES and ((event.phases and event.phases != "1") or event.res):
         diagnostics.add(event.res or event.phases, f"{'res' if event.res else 'phases'}= needs mttf= or lambda=")
-    elif event.level and not law & {"mttf", "lambda"}:
+    elif event.level and not law & _RATES:
         diagnostics.add(
             event.level, "level= needs mttf= or lambda=; an event with a lifetime, such as Weibull, takes age="
         )
-    elif event.initial and (event.level or law - {"mttf", "lambda"}):
+    elif event.initial and (event.level or law - _RATES):
         diagnostics.add(event.initial, "initial= needs mttf= or lambda=, and neither prob= nor level=")
     elif event.location and not event.shape:
         diagnostics.add(event.location, "location= is for Weibull events")
@@ -170,8 +175,8 @@ def _check_common_causes(tree: Tree, diagnostics: Diagnostics) -> None:
     for cause in tree.all(CommonCause):
         for name in filter(tree.by_name.__contains__, cause.children):
             member = tree.by_name[name]
-            if not isinstance(member, Event) or member.ages or member.failed_level > 1:
-                wanted = "an event of one phase, with mttf=, lambda= or prob="
+            if not isinstance(member, Event) or member.sojourn or (member.failed_level > 1 and not member.ages):
+                wanted = "an event with a lifetime, or of one phase with mttf=, lambda= or prob="
                 diagnostics.add(name, f"a member of the ccf {quote(cause.name)} must be {wanted}; {quote(name)} isn't")
             elif groups.setdefault(name, cause.name) != cause.name:
                 diagnostics.add(name, f"{quote(name)} is a member of the ccf {quote(groups[name])} already")

@@ -22,12 +22,15 @@ WRITERS = {
     "policy --save": ["--decide", "Look"],
     "policy --plot": ["--decide", "Look"],
     "fit --plot": [],
+    "programme --save": [],
+    "programme --schedule": [],
 }
 PRINTERS = {
     **{
         name: []
         for name in ("analyze", "check", "compare", "cut-sets", "fit", "importance", "sensitivity", "uncertainty")
     },
+    "programme": [],
     **dict.fromkeys(("sweep", "pareto"), RANGE),
     "region": ["--require", "cost<=1", *RANGE],
     "synthesize": ["--minimize", "cost", *RANGE],

@@ -68,7 +68,7 @@ def tree_of(text):
 def as_in_the_paper(model):
     """Without the forms of practice, which few engines list."""
     kept = ("kind", "of", "phases", "lambda", "threshold", "dorm", "rdep", "repair", "duration", "preempt", "timing")
-    kept += ("every", "do", "when", "cost", "downtime", "failure")
+    kept += ("sojourn", "every", "do", "when", "cost", "downtime", "failure")
     elements = {name: element for name, element in model.items() if element.get("kind") not in ("alarm", "crew")}
     return {name: {key: value for key, value in element.items() if key in kept} for name, element in elements.items()}
 
@@ -98,6 +98,10 @@ def truth(case, seeds):
     model = cases(seeds)[case][0]
     if "W" in model:
         return ageing_oracle.solve(model, TIME, long_run="Call" in model)
+    elements = [each for each in model.values() if isinstance(each, dict)]
+    has_random_jobs = any(each.get("timing", "").startswith("erlang") and "duration" in each for each in elements)
+    if has_random_jobs and any(each.get("reset") and each.get("timing") == "fixed" for each in elements):
+        return {}, {}  # the oracle keeps no calendar that starts again at a random moment
     try:
         if "timing" in model:
             return logistics_oracle.solve(model, TIME, most_states=45), Counter()

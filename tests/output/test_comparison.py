@@ -16,10 +16,13 @@ def test_each_strategy_has_its_own_values_and_a_verdict():
     assert list(found.to_pandas().columns)[-1] == "strategy"
 
 
-def test_no_winner_where_intervals_overlap():
+def test_a_winner_only_where_the_paired_difference_shows_one():
     tree = fmt.loads(THREE_PARTS + "strategy A Fee=50; strategy B Fee=50.1;")
     assert fmt.compare(tree, times=10).dominated_by("B") == ["A"]
     simulated = fmt.compare(tree, times=10, engine="simulate", runs=2000)
+    assert simulated.best("cost") == "A"  # though the two costs' intervals overlap
+    near = fmt.loads(THREE_PARTS + "strategy A T_insp=1; strategy B T_insp=1.001;")
+    simulated = fmt.compare(near, times=10, engine="simulate", runs=200)
     assert (simulated.best("cost"), simulated.dominated_by("B")) == (None, [])
 
 

@@ -30,6 +30,8 @@ def next_step(model: Model, work: Workspace, index: int) -> float:
         clock.pace = event.repair if event.repair_clock == NONE else 0.0
     else:
         clock.pace = event.rate * clock.able if event.law == NONE else 1.0
+        if event.first_pace != NONE:
+            clock.pace *= model.paces[event.first_pace + work.levels[index]]
         for factor in range(event.first_factor, event.end_factor):
             if work.holds[model.factors[factor].node]:
                 clock.pace *= model.factors[factor].times

@@ -86,9 +86,9 @@ def end(model: Model, work: Workspace, index: int) -> None:
                 clock.marked_age = age
         elif after != level:
             set_level(model, work, target, after)
-            if level == event.phases:
+            if level == event.phases or event.first_pace != NONE:
                 reschedule_at_new_rate(model, work, target)
-                if event.node != NONE:
+                if level == event.phases and event.node != NONE:
                     flip(model, work, event.node, False)
                     must_observe = True
     count(model, work, action.job_counter, 1.0)

@@ -124,6 +124,7 @@ class _Layout:
         self._watchers: list[rec.WatcherRecord] = []
         self._effects: list[rec.EffectRecord] = []
         self._links: list[int] = []
+        self._paces: list[float] = []
         self._tables: list[int] = []
         self._rows: dict[tuple[int, ...], int] = {}
         self._delays: dict[Delay, int] = {}
@@ -144,17 +145,17 @@ class _Layout:
         other._delays = dict(self._delays)
         other._laws = dict(self._laws)
         model = self.copy_of_model()
-        kinds: list[tuple[str, Callable[[Any], dict[str, Any]], str]] = [
-            ("events", other._event_numbers, "factors"),
-            ("checks", other._check_numbers, "conditions"),
-            ("actions", other._action_numbers, "effects"),
-            ("stocks", other._stock_numbers, "size"),
+        kinds: list[tuple[str, Callable[[Any], dict[str, Any]], list[str]]] = [
+            ("events", other._event_numbers, ["factors", "stays"]),
+            ("checks", other._check_numbers, ["conditions"]),
+            ("actions", other._action_numbers, ["effects"]),
+            ("stocks", other._stock_numbers, ["size"]),
         ]
         for kind, numbers_of, listed in kinds:
             for index, (old, new) in enumerate(zip(getattr(self._system, kind), getattr(system, kind), strict=True)):
                 if old is new:
                     continue
-                if getattr(old, listed) != getattr(new, listed):
+                if any(getattr(old, name) != getattr(new, name) for name in listed):
                     return None
                 for name, value in numbers_of(new).items():
                     getattr(model, kind)[name][index] = value
@@ -168,8 +169,9 @@ class _Layout:
         return {
             "delays": array_of(rec.DelayRecord, map(self._delay_record, self._delays)),
             "horizons": array_of(rec.DelayRecord, map(self._on_calendar, self._times)),
-            "law_kinds": np.array([SAMPLED_LAWS.index(type(law)) for law in self._laws], np.int64),
+            "law_kinds": np.array([SAMPLED_LAWS.index(type(law.base)) for law in self._laws], np.int64),
             "law_parameters": self._law_parameters(),
+            "law_shares": np.array([law.share_of_base for law in self._laws], float),
             "prices": np.array([float(prices.get(quantity, 0)) for quantity in self._counters]),
         }
 
@@ -201,6 +203,7 @@ class _Layout:
             conditions=array_of(rec.ConditionRecord, self._conditions),
             watchers=array_of(rec.WatcherRecord, self._watchers),
             effects=array_of(rec.EffectRecord, self._effects),
+            paces=np.array(self._paces, float),
             links=np.array(self._links, np.int64),
             tables=np.array(self._tables, np.int64),
             memory=np.array(memory, np.int64).reshape(-1, 2),
@@ -234,9 +237,9 @@ class _Layout:
         return self._laws.setdefault(law, len(self._laws)) if law else NONE
 
     def _law_parameters(self) -> rec.Array:
-        rows = np.zeros((len(self._laws), max((len(law.parameters) for law in self._laws), default=0)))
+        rows = np.zeros((len(self._laws), max((len(law.base.parameters) for law in self._laws), default=0)))
         for row, law in zip(rows, self._laws, strict=True):
-            row[: len(law.parameters)] = law.parameters
+            row[: len(law.base.parameters)] = law.base.parameters
         return rows
 
     def _delay(self, delay: Delay | None) -> int:
@@ -279,10 +282,17 @@ class _Layout:
                 node=down.get(index, NONE),
                 level=event.start_level,
                 repair_clock=self._clock_of.get((rec.REPAIR_CLOCK, index), NONE),
+                first_pace=self._first_pace(event),
                 **_span("factor", self._factors, factors),
                 **_span("watcher", self._watchers, watchers[index]),
                 **self._event_numbers(event),
             )
+
+    def _first_pace(self, event: Event) -> int:
+        if not event.stays:
+            return NONE
+        self._paces += event.paces
+        return len(self._paces) - event.phases
 
     def _event_numbers(self, event: Event) -> dict[str, Any]:
         return {

@@ -53,7 +53,8 @@ class ClockRecord(NamedTuple):
 
 
 class EventRecord(NamedTuple):
-    """It has a `law` if it has a lifetime, and a `repair_clock` if its repair is on request.
+    """It has a `law` if it has a lifetime, a `repair_clock` if its repair is on request, and a `first_pace` if its
+    levels differ in their rates.
 
     A start may be drawn with another probability than its own. The run's weight then makes up for that.
     """
@@ -63,6 +64,7 @@ class EventRecord(NamedTuple):
     law: int
     level: int
     repair_clock: int
+    first_pace: int
     first_factor: int
     end_factor: int
     first_watcher: int
@@ -287,7 +289,8 @@ class RuleTables(NamedTuple):
 class Model(NamedTuple):
     """`horizons` are fixed delays, and `memory` has rows (node, next node).
 
-    A law has its place among the `SAMPLED_LAWS` in `law_kinds`, and a row of `law_parameters`.
+    A law has its place among the `SAMPLED_LAWS` in `law_kinds`, a row of `law_parameters`, and the share of
+    their hazard that it has.
     """
 
     settings: Array
@@ -312,6 +315,8 @@ class Model(NamedTuple):
     memory: Array
     law_kinds: Array
     law_parameters: Array
+    law_shares: Array
+    paces: Array
     prices: Array
     rule_parts: Array
     rule_terms: Array

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from ...common import limits
 from ...common.errors import quote, suggest
 from ...common.formula import Number
 from ...tree.amounts import BadValueError
@@ -26,6 +27,7 @@ from ...tree.elements import (
     erlang_stages,
     schema,
     stage_count,
+    times_in,
 )
 from ...tree.laws import BadLawError, is_law, read_law
 from ...tree.source import Diagnostics, Word, respell
@@ -189,7 +191,7 @@ def read_attributes(owner: type, kind: str | None, statement: Statement, diagnos
             values[field] = _normal_form(keyword, domain, value)
         except BadValueError as error:
             diagnostics.add(error.at if isinstance(error, BadLawError) else value, str(error))
-            values[field] = None if domain in (Domain.LAW, Domain.LENGTH, *WHOLE) else value
+            values[field] = None if domain in (Domain.LAW, Domain.LENGTH, Domain.TIMES, *WHOLE) else value
     return values
 
 
@@ -209,6 +211,10 @@ def _normal_form(keyword: str, domain: Domain, value: Word) -> str:
         return respell(value, folded)
     if domain is Domain.LAW or (domain is Domain.LENGTH and is_law(value)):
         read_law(value)
+    if domain is Domain.TIMES and not all(times_in(value)):
+        raise BadValueError(wrong)
+    if domain is Domain.TIMES and len(times_in(value)) > limits.SOJOURNS:
+        raise BadValueError(f"{keyword} has more than the limit of {limits.SOJOURNS} times")
     if keyword == "since" and re.match(r"\(*date\s*\(", folded):  # the date of the last job, which lies before time 0
         return respell(value, f"0-({value})")
     if domain in WHOLE and not re.fullmatch(r"[-+]?[0-9.,]*", value):

@@ -56,6 +56,8 @@ class _Writer:
             if isinstance(element, Dependency) and kind == "fdep":
                 for dependent in element.dependents:
                     self._triggers[dependent].append(element.trigger)
+            elif isinstance(element, Event) and element.share:
+                raise _refusal(f"the share of a lifetime's hazard that a ccf gives {name}")
             elif type(element) in _HELD:
                 for keyword, _, text in attributes(element):
                     if keyword not in _HELD[type(element)]:

@@ -179,7 +179,7 @@ class _Drawing:
             outline, mark = (_HEXAGON, "INH") if element.inhibits else (outline, mark)
         elif isinstance(element, Event) and not place.repeats:
             outline = _CIRCLE
-            mark = element.phases or ""
+            mark = str(element.failed_level) if element.sojourn else element.phases or ""
             self._describe(place, element, end)
         self._shapes.append(
             (

@@ -8,7 +8,17 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from ...semantics.compiling import used_parameters, whole_parameters
-from ...tree.elements import ARITHMETIC, CommonCause, Costs, DftcalcInspection, Domain, Part, attributes, schema
+from ...tree.elements import (
+    ARITHMETIC,
+    CommonCause,
+    Costs,
+    DftcalcInspection,
+    Domain,
+    Part,
+    attributes,
+    schema,
+    times_in,
+)
 from ...tree.laws import is_law, read_law, uncertain_law
 from ...tree.tree import Tree
 
@@ -17,6 +27,7 @@ if TYPE_CHECKING:
 
 _KINDS = {
     **dict.fromkeys(("mttf", "lambda", "scale", "rate", "shape", "mean", "stddev", "life", "pf", "age"), "lifetime"),
+    "sojourn": "lifetime",
     **dict.fromkeys(("every", "first", "since"), "period"),
     **dict.fromkeys(("duration", "mttr", "repair", "delay", "lead"), "duration"),
 }
@@ -26,7 +37,7 @@ _INVERSES = {"mttf": "lambda", "lambda": "mttf", "mttr": "repair", "repair": "mt
 @dataclass(frozen=True)
 class Input:
     """An attribute of the tree's parts at these `places`, of which there are several only in a common cause; without
-    any, a parameter. Of a law, it is one `argument`.
+    any, a parameter. Of a law, it is one `argument`, and of `sojourn` that is a level.
 
     `parameter` names the one that the attribute is, if that stands nowhere else.
     """
@@ -86,6 +97,8 @@ def _written(part: Part, tree: Tree) -> Iterator[tuple[str, str, Domain, str]]:
                 (keyword, each.name, Domain.POSITIVE, argument_text)
                 for each, argument_text in _free_arguments(text, tree)
             )
+        elif domain is Domain.TIMES:
+            yield from ((keyword, str(level), Domain.POSITIVE, time) for level, time in enumerate(times_in(text)))
         elif domain in ARITHMETIC or domain is Domain.LENGTH:
             yield keyword, "", domain, text
     if isinstance(part, DftcalcInspection):
@@ -131,12 +144,16 @@ def _scaled(part: Part, varied: Input, factor: str) -> Part:
         keyword = _INVERSES[keyword]
         factor = f"(1/{factor})"
     text = getattr(part, fields[keyword])
-    if varied.argument:
+
+    def scaled(argument: str, old: str) -> str:
+        return f"({old})*{factor}" if argument == varied.argument else old
+
+    if keyword == "sojourn":
+        text = ",".join(scaled(str(level), time) for level, time in enumerate(times_in(text)))
+    elif varied.argument:
         law = read_law(text)
-        arguments = {
-            each: f"({old})*{factor}" if each.name == varied.argument else old for each, old in law.arguments.items()
-        }
-    changes: Any = {
-        fields[keyword]: str(law._replace(arguments=arguments)) if varied.argument else f"({text})*{factor}"
-    }
+        text = str(law._replace(arguments={each: scaled(each.name, old) for each, old in law.arguments.items()}))
+    else:
+        text = scaled("", text)
+    changes: Any = {fields[keyword]: text}
     return replace(part, **changes)

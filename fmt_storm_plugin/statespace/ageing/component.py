@@ -217,7 +217,7 @@ def solution_of(
     for_curves = for_curves and any(stage.law for stage in upkeep.repair or ())
     if times is None:
         solution = _in_the_limit(upkeep, discount, level, until_failure, for_curves)
-    elif not until_failure and (settling := timeline.settling_of(upkeep)) and _FAR * settling.end < times[-1]:
+    elif not until_failure and (settling := timeline.settling_of(upkeep, level)) and _FAR * settling.end < times[-1]:
         solution = _far_ahead(upkeep, times, settling, level, discount, for_curves)
     else:
         solution = _over_time(upkeep, times, level, until_failure, for_curves)

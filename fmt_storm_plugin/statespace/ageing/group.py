@@ -157,7 +157,7 @@ class Group:
                 times += [event.lifetime.mean, widths[-1] / 2**halvings]
                 self._steepness = max(self._steepness, halvings * (shape.power < 1.5))
             elif event.rate:
-                rates = self._rates(float(event.rate))
+                rates = np.outer(self._rates(float(event.rate)), event.paces if event.stays else 1.0)
                 widths.append(
                     3 * math.sqrt(event.phases) / (rates.max() * event.fastest_factor) if event.phases > 2 else math.inf
                 )

@@ -313,6 +313,7 @@ class Situations(Components[list[Successor]]):
             if speed and event.lifetime:
                 yield speed, to(index, event.phases, 1.0, timers.index(("life", index)))
             elif speed and event.rate:
+                speed *= event.paces[level] if event.stays else 1.0
                 yield speed * float(ONE - event.renewal), to(index, level + 1, float(event.rate))
                 if event.renewal and level:
                     yield speed * float(event.renewal), to(index, 0, float(event.rate))

@@ -236,8 +236,9 @@ class SettledSpan(NamedTuple):
     end: float
 
 
-def settling_of(upkeep: Upkeep) -> SettledSpan | None:
-    """An estimate, which whoever relies on it must check. None on a calendar, where the rates never settle."""
+def settling_of(upkeep: Upkeep, level: int) -> SettledSpan | None:
+    """An estimate, which whoever relies on it must check, so the next two levels wait longer. None on a calendar,
+    where the rates never settle."""
     law = upkeep.life.law
     is_renewed = upkeep.by_age or (upkeep.repair is not None and not upkeep.rounds)
     if not (law and is_renewed and upkeep.success):
@@ -256,5 +257,5 @@ def settling_of(upkeep: Upkeep) -> SettledSpan | None:
         hazard = float(law.cumulative_hazard(np.array(float(planned.period))))
         swinging = max(swinging, reach * (1 + 2 * _SETTLED_HAZARD / hazard)) if hazard else math.inf
     reach += longest(stages) * attempts
-    start = max(reach, swinging)
+    start = max(reach, swinging) * (1 + min(level, 2) / 4)
     return SettledSpan(start, start + reach) if math.isfinite(start) else None
