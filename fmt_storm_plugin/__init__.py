@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from .programmes.programme import Programme, load_programme
     from .records.fits import Fits, fit
     from .records.fitting import Fit
+    from .sites.importing import ImportedSite, import_site
     from .tree.tree import Tree
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "FmtError",
     "FmtWarning",
     "Function",
+    "ImportedSite",
     "ModelError",
     "NoAnswerError",
     "Plan",
@@ -71,6 +73,7 @@ __all__ = [
     "from_dft",
     "function",
     "functions",
+    "import_site",
     "importance",
     "load",
     "load_function",
@@ -132,6 +135,7 @@ _HOMES = {
     "programmes.programme": ("Programme", "load_programme"),
     "records.fits": ("Fits", "fit"),
     "records.fitting": ("Fit",),
+    "sites.importing": ("ImportedSite", "import_site"),
 }
 
 

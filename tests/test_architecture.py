@@ -14,6 +14,7 @@ STAGES += [
     "engines",
     "analysis",
     "records",
+    "sites",
     "parametric",
     "decisions",
     "programmes",

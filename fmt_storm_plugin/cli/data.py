@@ -19,22 +19,43 @@ from . import shared
 @click.command()
 @click.argument("folder", type=click.Path(path_type=Path))
 def init(folder: Path) -> None:
-    """Write a small working example: a model with a template, its register, and failure records.
+    """Write made-up examples: a model with its register and failure records, and exports to import.
 
     \b
     fmt-storm init site
     """
-    examples = sorted((files(fmt) / "starter").iterdir(), key=lambda each: each.name)
+    starter = files(fmt) / "starter"
+    examples = {folder / each.name: each for each in sorted(starter.iterdir(), key=str) if each.is_file()}
+    examples |= {folder / "exports" / each.name: each for each in sorted((starter / "exports").iterdir(), key=str)}
     try:
-        for path in (folder / each.name for each in examples):
+        for path in examples:
             if path.exists() or path.is_symlink():
                 raise CallError(f"{quote(str(path))} exists, and won't be replaced; name another folder")
-        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "exports").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise CallError(f"can't make the folder {quote(str(folder))}: {error.strerror}") from None
-    for each in examples:
-        write_atomically(folder / each.name, each.read_bytes())
-        sys.stdout.write(printable(str(folder / each.name)) + "\n")
+    for path, example in examples.items():
+        write_atomically(path, example.read_bytes())
+        sys.stdout.write(printable(str(path)) + "\n")
+
+
+@click.command("import")
+@click.argument("sources", nargs=-1, required=True, metavar="MAP.toml | ASSETS ORDERS")
+@click.option("-o", "--output", required=True, metavar="FOLDER", help="Where to write site.dft and its registers.")
+@shared.listed("--law", "laws", metavar="L,...", help="The laws to fit, as in fit.")
+@click.option("--previous", metavar="FOLDER", help="Take over the params that were edited in this earlier import.")
+@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table", show_default=True)
+def import_site(sources: tuple[str, ...], output: str, form: str, **given: Any) -> None:
+    """Build a model from an asset list and work orders. Given the two tables, draft the map that it needs.
+
+    \b
+    fmt-storm import assets.csv orders.csv -o plant
+    fmt-storm import plant/site.toml -o plant
+    """
+    from ..output.imports import import_blocks
+
+    found = fmt.import_site(sources, output, progress=True, **given)
+    shared.emit(form, found.to_dict(), found._table(), lambda: import_blocks(found))
 
 
 @click.command()
@@ -44,7 +65,7 @@ def init(folder: Path) -> None:
     "--law",
     "laws",
     metavar="L,...",
-    help="Of exponential, weibull, lognormal, gamma, normal, gompertz, phases.  [default: all]",
+    help="Of exponential, weibull, lognormal, gamma, normal, gompertz, phases (the default); weibull3; or levels.",
 )
 @click.option("--uncertain", is_flag=True, help="Write the statements with uncertain parameters.")
 @click.option("--name", help="The event's name in the statements.  [default: the group's, or the file's]")
@@ -56,6 +77,11 @@ def init(folder: Path) -> None:
 @click.option(
     "--column", "columns", multiple=True, metavar="ROLE=HEADER", help="Which column gives time, failed, censored, ..."
 )
+@click.option("--where", multiple=True, metavar="HEADER=VALUE", help="Only the rows with this value.")
+@click.option("--modes", metavar="COLUMN", help="Fit each mode of failure in this column apart.")
+@click.option("--repair", metavar="minimal", help="The rows of one asset are its failures, mended as bad as old.")
+@click.option("--shape", type=float, metavar="B", help="Fit a Weibull law with this shape.")
+@click.option("--time", metavar="T", help="Also give the chance of failing by this age, and the B10 life.")
 @click.option("--plot", metavar="FILE", help="Also draw a probability plot, ending in .svg, .png or .pdf.")
 @shared.output_format
 def fit(records: str, plot: str | None, form: str, **given: Any) -> None:
@@ -94,4 +120,4 @@ def uncertainty(form: str, **given: Any) -> None:
     shared.emit(form, found.to_dict(), found.results, lambda: uncertainty_blocks(found))
 
 
-COMMANDS = (init, fit, uncertainty)
+COMMANDS = (init, import_site, fit, uncertainty)

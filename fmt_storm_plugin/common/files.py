@@ -12,12 +12,12 @@ from .errors import CallError, quote, suggest
 PathLike = str | os.PathLike[str]
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     """At most one byte more than the limit, so that an endless file is no harm."""
     file = Path(path)
     try:
         with file.open("rb") as stream:
-            return stream.read(limits.FILE_BYTES + 1)
+            return stream.read(limit + 1)
     except IsADirectoryError:
         raise CallError(f"{quote(str(file))} is a folder; name a file in it") from None
     except FileNotFoundError:

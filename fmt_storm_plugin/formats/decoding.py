@@ -29,8 +29,8 @@ _PLAIN_SIGNS |= dict.fromkeys("\ufeff\u200b\u2060", "")
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
-def decode(data: bytes, name: str, kind: str = "model") -> str:
-    _check_size(len(data), name)
+def decode(data: bytes, name: str, kind: str = "model", limit: int = limits.FILE_BYTES) -> str:
+    _check_size(len(data), name, limit)
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise ModelError(Diagnostic(f"this is {what}, not a {kind}; save the {kind} as plain text", name))
@@ -68,9 +68,9 @@ def _as_declared(data: bytes, name: str) -> str | None:
     return text
 
 
-def tidy(text: str, name: str) -> str:
+def tidy(text: str, name: str, limit: int = limits.FILE_BYTES) -> str:
     """One kind of line end, one spelling of each accent, and no invisible spaces."""
-    _check_size(len(text), name)
+    _check_size(len(text), name, limit)
     if "\0" in text or (not text.isascii() and re.search("[\ud800-\udfff]", text)):
         raise ModelError(Diagnostic("this is binary data, not a model; save the model as plain text", name))
     text = text.removesuffix("\x1a").replace("\r\n", "\n")
@@ -79,9 +79,9 @@ def tidy(text: str, name: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _check_size(size: int, name: str) -> None:
-    if size > limits.FILE_BYTES:
-        raise ModelError(Diagnostic(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB", name))
+def _check_size(size: int, name: str, limit: int) -> None:
+    if size > limit:
+        raise ModelError(Diagnostic(f"the file is larger than the limit of {limit // 2**20} MiB", name))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -16,11 +16,13 @@ from ..parametric.optimisation.plan import Plan
 from ..parametric.uncertain.uncertainty import Uncertainty
 from ..programmes.programme import Programme
 from ..records.fits import Fits
+from ..sites.importing import ImportedSite
 from ..tree.tree import Tree
 from . import descriptions
 from .cross_checks import cross_check_blocks
 from .fits import fit_blocks
 from .grids import Grid, provenance, result_grids, table_grid
+from .imports import import_blocks
 from .programmes import programme_blocks
 from .rules import policy_blocks
 from .templating import render
@@ -55,6 +57,8 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
         return [*policy_blocks(shown), *shown.notes]
     if isinstance(shown, Programme):
         return [*programme_blocks(shown), *shown.notes]
+    if isinstance(shown, ImportedSite):
+        return [*import_blocks(shown), *shown.notes]
     if isinstance(shown, Fits):
         return [*fit_blocks(shown), *shown.notes]
     if isinstance(shown, Uncertainty):

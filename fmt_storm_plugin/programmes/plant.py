@@ -1,7 +1,8 @@
 """The plant's amounts as its tasks' dates move: tables for the choice, and the whole model for the figures.
 
-Where the groups are independent and have one task each, the tables add up to the whole. Otherwise the plant is *tied*.
-Its tables are then those of the assets as if they stood alone, with prices from a simulation under given dates.
+Where the groups are independent and have one task each, the tables add up to the whole. Otherwise, or if that would
+take too long, the plant is *tied*. Its tables are then those of the assets as if they stood alone, with prices from a
+simulation under given dates.
 """
 
 from __future__ import annotations
@@ -38,6 +39,8 @@ _FOR_TABLES = 1 / 6
 # Nominal seconds up to which a tied plant is solved exactly: once as a whole, and in all tables together.
 _EXACT_WHOLE = 1.5
 _EXACT_TABLES = 30
+# A budget of time: the dates that engines solve one by one, before the plant is treated as tied.
+_MOST_SOLVES = 400
 # A figure of the whole model needs no more digits.
 _TOLERANCE = 1e-4
 
@@ -50,6 +53,13 @@ class Figures:
     yearly: Mapping[str, Floats | None]
     labour: Mapping[str, Floats]
     source: Provenance
+
+
+def _has_plain_prices(group: System) -> bool:
+    """Whether only jobs and failures are paid for."""
+    has_time = any(each.uptime or each.downtime or in_series(group, each.failed) is None for each in group.priced)
+    has_top = replace(group.prices, discount=ZERO) != Prices()
+    return not (has_time or has_top or any(crew.callout for crew in group.crews))
 
 
 class Plant:
@@ -69,11 +79,21 @@ class Plant:
         names = {task.name for task in tasks}
         groups = groups_of(as_elements(system))
         self.is_linearised = any(len(names.intersection(check.name for check in group.checks)) > 1 for group in groups)
+        self.is_linearised = self.is_linearised or self._are_too_many_solves(groups)
         if self.is_linearised:
             self.linearise({task.name: task.written for task in tasks})
         else:
             self._tabulate(groups, {}, AFFORDABLE_SECONDS, roughly=False)
         self.is_tied = self.is_linearised or SIMULATOR.name in self.engines
+
+    def _are_too_many_solves(self, groups: Sequence[System]) -> bool:
+        """Whether an engine would have to solve too many dates."""
+        if self.solving.options.engine != "auto":
+            return False
+        dates = {task.name: len(task.dates) for task in self.tasks}
+        slow = [group for group in groups if not (_has_plain_prices(group) and asset_in(group, roughly=False))]
+        solves = sum(dates.get(name, 0) for group in slow for name in {check.name for check in group.checks})
+        return solves > _MOST_SOLVES
 
     @property
     def _groups(self) -> list[GroupAmounts]:
@@ -99,16 +119,8 @@ class Plant:
         self._others = []
         fixed_dates = []
         for group in groups:
-            has_plain_prices = (
-                all(
-                    not (each.uptime or each.downtime) and in_series(group, each.failed) is not None
-                    for each in group.priced
-                )
-                and replace(group.prices, discount=ONE) == Prices(discount=ONE)
-                and not any(crew.callout for crew in group.crews)
-            )
             is_free = self.solving.options.engine == "auto"
-            asset = asset_in(group, roughly=roughly) if (has_plain_prices or roughly) and is_free else None
+            asset = asset_in(group, roughly=roughly) if (roughly or _has_plain_prices(group)) and is_free else None
             names = tasks.keys() & {check.name for check in group.checks}
             for name in names:
                 self._by_task[name].append(GroupAmounts(group, name, asset, stops, self.solving))

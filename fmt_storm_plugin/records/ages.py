@@ -14,7 +14,7 @@ from ..common import limits
 from ..common.arrays import Floats, Mask
 from ..common.errors import quote
 from ..formats.tables.cells import Cell, fault
-from ..formats.tables.dates import dates, is_far, is_null_date
+from ..formats.tables.dates import dates, is_far, is_null_date, only_dates
 from ..formats.tables.numbers import Amount, amounts
 from ..formats.tables.table import Column, InputTable, rows_text
 from ..formats.tables.units import PERCENT
@@ -123,16 +123,8 @@ class Ages:
         return Ends(time, np.array([moment is None for moment in removed]))
 
 
-def _dates(column: Column) -> Moments:
-    found = dates(column, numbers_too=True)
-    for row, moment in enumerate(found):
-        if moment is None and (text := column.text(row)):
-            raise column.fault(row, f"{quote(text)} is not a date")
-    return found
-
-
 def _installations(column: Column) -> Moments:
-    found = _dates(column)
+    found = only_dates(column)
     for row, moment in enumerate(found):
         if moment is None:
             raise column.fault(row, "the date is missing")
@@ -145,7 +137,7 @@ def _installations(column: Column) -> Moments:
 def _removals(column: Column) -> Moments:
     """None for a unit in service, however that is written."""
     finite = replace(column, cells=[None if _is_infinity(cell) else cell for cell in column.cells])
-    found = _dates(finite)
+    found = only_dates(finite)
     stand_ins = {moment for moment in found if moment and (is_far(moment) or is_null_date(moment))}
     if stand_ins:
         days = " or ".join(str(moment.date()) for moment in sorted(stand_ins)[:3])

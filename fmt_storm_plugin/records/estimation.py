@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize, minimize_scalar
@@ -19,7 +21,7 @@ from ..laws.law import Law, with_limits
 from .families import PHASES, Family
 
 SCORE_OF_LIMITS = 1.959963984540054  # the 97.5th percentile of the standard normal distribution
-_DROP = SCORE_OF_LIMITS**2 / 2
+DROP = SCORE_OF_LIMITS**2 / 2
 # Coordinates are logarithms, and a limit that is further than this from the estimate is none.
 _REACH = 30.0
 # A standard error of more than 30 in a logarithm means a ridge that rises for ever, and one below 1e-9 a spike.
@@ -29,6 +31,8 @@ _SHARPEST = 1e18
 _FLAT_DROP = 1e-3
 # In place of a likelihood of 0, since the optimisers subtract values.
 _IMPOSSIBLE = 1e100
+# With so many, a limit falls short by less than a thousandth of its distance.
+_SLICES = 61
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class LikelihoodEstimate:
     """All in the family's coordinates. A limit that the records don't set is infinite.
 
     If it `is_flat`, far other arguments suit the records as well. For phases, the `covariance` takes their number as
-    known.
+    known. `edge` gives laws around the region of the limits, or None if that has no end.
     """
 
     family: Family
@@ -45,17 +49,18 @@ class LikelihoodEstimate:
     high: Floats
     covariance: Floats
     is_flat: bool
+    edge: Callable[[], list[Law] | None]
 
 
 Loss = Callable[[Sequence[float] | Floats], float]
 
 
-@with_limits
-def estimate(
-    family: Family, likelihood: Callable[[Law], float], weibull: tuple[float, float]
-) -> LikelihoodEstimate | None:
-    """From the scale and shape of a Weibull law that is roughly right. None if the likelihood has no maximum."""
+class Maximum(NamedTuple):
+    best: Floats
+    covariance: Floats
 
+
+def loss_of(family: Family, likelihood: Callable[[Law], float]) -> Loss:
     def loss(coordinates: Sequence[float] | Floats) -> float:
         if not max(map(abs, coordinates)) < family.LARGEST_COORDINATE:
             return _IMPOSSIBLE
@@ -64,8 +69,11 @@ def estimate(
         except (OverflowError, ValueError):
             return _IMPOSSIBLE
 
-    values = zip(family.unknowns, family.start(*weibull), strict=True)
-    best = np.log([value - each.least for each, value in values])
+    return loss
+
+
+def maximum(loss: Loss, start: Floats) -> Maximum | None:
+    best = start
     for size in (0.3, 0.003):  # a simplex may collapse too early, so it starts twice
         simplex = best + size * np.eye(len(best) + 1, len(best), -1)
         settings = {"initial_simplex": simplex, "xatol": size * 3e-5, "fatol": math.inf, "maxfev": 600}
@@ -73,14 +81,66 @@ def estimate(
         best = found.x
     if not found.success or found.fun >= _IMPOSSIBLE or (curvature := _curvature(loss, best)) is None:
         return None
-    covariance = np.linalg.inv(curvature).astype(float)
+    return Maximum(best, np.linalg.inv(curvature).astype(float))
+
+
+@with_limits
+def estimate(
+    family: Family, likelihood: Callable[[Law], float], weibull: tuple[float, float]
+) -> LikelihoodEstimate | None:
+    """From the scale and shape of a Weibull law that is roughly right. None if the likelihood has no maximum."""
+    loss = loss_of(family, likelihood)
+    values = zip(family.unknowns, family.start(*weibull), strict=True)
+    if not (found := maximum(loss, np.log([value - each.least for each, value in values]))):
+        return None
+    best, covariance = found
     if family is PHASES:
         return _with_whole_phases(loss, covariance, best) if best[0] < math.log(limits.PHASES) else None
-    level = loss(best) + _DROP
+    level = loss(best) + DROP
     axes = range(len(best))
     low = np.array([_limit(loss, covariance, best, axis, -1, level) for axis in axes])
     high = np.array([_limit(loss, covariance, best, axis, 1, level) for axis in axes])
-    return LikelihoodEstimate(family, best, low, high, covariance, _is_flat(loss, covariance, best))
+    return LikelihoodEstimate(
+        family, best, low, high, covariance, _is_flat(loss, covariance, best), _edge(family, loss, found, level)
+    )
+
+
+def _edge(family: Family, loss: Loss, top: Maximum, level: float) -> Callable[[], list[Law] | None]:
+    @cache
+    def laws() -> list[Law] | None:
+        points = edge_of(loss, top, level, _SLICES, is_whole=family is PHASES)
+        return [family.law(point.tolist()) for point in points] if points else None
+
+    return laws
+
+
+@with_limits
+def edge_of(loss: Loss, top: Maximum, level: float, slices: int, *, is_whole: bool = False) -> list[Floats] | None:
+    """Points around the region in which the loss is below the `level`. None if that has no end.
+
+    Whatever follows from a law has its limits on this edge. It is cut along the first coordinate, so that a curved
+    ridge is followed, and more closely near the ends. If that coordinate `is_whole`, only whole values are cut.
+    """
+    best, covariance = top
+    low, high = (_limit(loss, covariance, best, 0, side, level) for side in (-1, 1))
+    if not math.isfinite(high - low):
+        return None
+    if len(best) == 1:
+        return [np.array([low]), np.array([high])]
+    cuts = (low + high) / 2 - (high - low) / 2 * np.cos(np.linspace(0, math.pi, slices))
+    if is_whole:
+        cuts = np.log(np.unique(np.exp(cuts).round().clip(1, limits.PHASES)))
+    variance = np.array([[np.linalg.det(covariance) / covariance[0, 0]]])
+    points = []
+    middle = best
+    for cut in (*cuts[cuts >= best[0]], None, *cuts[cuts < best[0]][::-1]):
+        middle = best if cut is None else _held(loss, covariance, middle, 0, cut)
+        if cut is not None and loss(middle) < level:
+            ends = (_limit(_with_first(loss, cut), variance, middle[1:], 0, side, level) for side in (-1, 1))
+            points += [np.array([cut, end]) for end in ends]
+        elif not is_whole:
+            points.append(middle)
+    return points if points and np.isfinite(points).all() else None
 
 
 def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> LikelihoodEstimate | None:
@@ -94,7 +154,7 @@ def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> Likeli
         return _held(loss, covariance, centre, 0, math.log(phases))
 
     best = min(map(best_with, wholes_around(centre)), key=loss)
-    level = loss(best) + _DROP
+    level = loss(best) + DROP
     if (curvature := _curvature(_with_first(loss, best[0]), best[1:])) is None:
         return None
     variance = np.linalg.inv(curvature).astype(float)
@@ -114,9 +174,9 @@ def _with_whole_phases(loss: Loss, covariance: Floats, centre: Floats) -> Likeli
         return side * max(side * each for each in found)
 
     low, high = (np.array([math.log(phase_limits[side]), limit_of_mttf(side)]) for side in (-1, 1))
-    return LikelihoodEstimate(
-        PHASES, best, low, high, np.diag([0.0, variance[0, 0]]), _is_flat(loss, covariance, centre)
-    )
+    edge = _edge(PHASES, loss, Maximum(centre, covariance), level)
+    is_flat = _is_flat(loss, covariance, centre)
+    return LikelihoodEstimate(PHASES, best, low, high, np.diag([0.0, variance[0, 0]]), is_flat, edge)
 
 
 def _with_first(loss: Loss, first: float) -> Loss:

@@ -40,6 +40,7 @@ class Family:
     unknowns: tuple[Unknown, ...]
     made: Callable[..., Law]
     start: Callable[[float, float], Sequence[float]]
+    given_shape: float | None = None
 
     def law(self, coordinates: Sequence[float]) -> Law:
         return self.made(*(each.value(coordinate) for each, coordinate in zip(self.unknowns, coordinates, strict=True)))
@@ -84,3 +85,18 @@ _ALL = (
     PHASES,
 )
 FAMILIES = {family.keyword: family for family in _ALL}
+"""Those that are fitted by default."""
+
+WEIBULL3 = Family(
+    "weibull3",
+    (*WEIBULL.unknowns, Unknown("location")),
+    lambda *values: Weibull(*map(number, values)),
+    lambda scale, shape: (scale, shape, 0.0),
+)
+
+
+def weibull_of_shape(shape: float) -> Family:
+    def made(scale: float) -> Law:
+        return Weibull(number(scale), number(shape))
+
+    return Family(WEIBULL.keyword, WEIBULL.unknowns[:1], made, lambda scale, _: [scale], shape)

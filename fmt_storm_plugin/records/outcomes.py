@@ -23,6 +23,7 @@ _ANSWERS |= dict.fromkeys(("no", "n", "0", "0.0", "0,0", "false", "nein", "falsc
 _OUTCOMES = dict.fromkeys(("f", "failed", "failure", "fail", "broken", "dead", "died", "event"), True)
 _OUTCOMES |= dict.fromkeys(("s", "suspended", "suspension", "c", "censored", "right censored", "survived"), False)
 _OUTCOMES |= dict.fromkeys(("running", "working", "in service", "alive", "ok"), False)
+_NO_MODE = {"", "none", "0", "no", "no failure", "not failed", "unfailed", "preventive", "planned"}
 _OTHER_MARKS = ("x", "2", "-1", "+", "*", "✓")
 _TELLING_TITLE = re.compile(r"cens|suspen|surviv|reason|outcome|^(state|delta|died|dead|broken|running|ausfall)$")
 # Such a column tells them apart if some of its cells are empty.
@@ -30,8 +31,8 @@ _TITLE_OF_A_CAUSE = re.compile(r"fail|mode|cause|defect|fault|event")
 _TELLING_CELL = re.compile(r"\b(censor|suspen|surviv|preventive|planned|running|in service|no failure|not failed)")
 
 
-def who_failed(table: InputTable, in_service: Mask, *, has_no_column: bool) -> Mask:
-    """With `has_no_column` the user has said that none tells."""
+def who_failed(table: InputTable, in_service: Mask, modes: Column | None, *, has_no_column: bool) -> Mask:
+    """With `has_no_column` the user has said that none tells. The `modes` of failure tell if no other column does."""
     by_failed = _read(table.columns["failed"], in_service, yes_is_failure=True) if "failed" in table.columns else None
     if "censored" in table.columns:
         column = table.columns["censored"]
@@ -41,6 +42,12 @@ def who_failed(table: InputTable, in_service: Mask, *, has_no_column: bool) -> M
         return by_censored
     if by_failed is not None:
         return by_failed
+    if modes and not has_no_column:
+        survived = {word for word, is_failure in _OUTCOMES.items() if not is_failure} | _NO_MODE
+        words = [modes.text(row).lower() for row in range(len(modes.cells))]
+        shown = ", ".join(quote(word) if word else "an empty cell" for word in sorted(survived.intersection(words)))
+        table.note(f"every row is a failure by its mode{f', except for {shown}' * bool(shown)}")
+        return np.array([word not in survived for word in words]) & ~in_service
     if not has_no_column:
         _refuse_telling_columns(table)
         table.note('there is no column "failed", so every life that ended counts as a failure')

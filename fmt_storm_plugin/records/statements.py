@@ -22,7 +22,7 @@ from ..laws.law import Law
 from ..laws.lognormal import SCORE_OF_95
 from ..tree import units
 from .estimation import LikelihoodEstimate
-from .families import EXPONENTIAL, LOGNORMAL, PHASES, WEIBULL
+from .families import EXPONENTIAL, LOGNORMAL, PHASES, WEIBULL, WEIBULL3
 
 # Correlated log-normal parameters will do if this share of their draws is within the 99% region of the likelihood,
 # which for two parameters ends where its logarithm has fallen by log(100).
@@ -42,25 +42,47 @@ class Pivot(NamedTuple):
     spread_deviation: float
 
 
+def as_name(text: str) -> str:
+    """As a model can write it in quotes."""
+    return re.sub(r'["“”„\x00-\x1f]', "'", text)
+
+
+def as_identifier(text: str, prefix: str) -> str:
+    """As a parameter can be called, if need be with the `prefix`."""
+    stem = re.sub(r"\W+", "_", text).strip("_")
+    return stem if stem.isidentifier() else f"{prefix}_{stem}".encode("ascii", "ignore").decode()
+
+
+def amount_text(value: float, time: int, timeunit: str | None) -> str:
+    """`time` is its power of time."""
+    unit = ("/1" * (time < 0) + units.SHORT[timeunit]) if timeunit and time else ""
+    return f"{value:.7g}{unit}"
+
+
 class FittedStatement:
     """For the event called `name`."""
 
     def __init__(self, found: LikelihoodEstimate, name: str, timeunit: str | None) -> None:
         self._found = found
-        self._name = re.sub(r'["“”„\x00-\x1f]', "'", name)
-        stem = re.sub(r"\W+", "_", name).strip("_")
-        self._stem = stem if stem.isidentifier() else f"Life_{stem}".encode("ascii", "ignore").decode()
+        self._name = as_name(name)
+        self._stem = as_identifier(name, "Life")
         self._timeunit = timeunit
 
     def certain(self) -> str:
         unknowns = zip(self._found.family.unknowns, self._found.best.tolist(), strict=True)
-        return self._event({each.name: self._amount(each.value(best), each.time) for each, best in unknowns})
+        values = {each.name: self._amount(each.value(best), each.time) for each, best in unknowns}
+        shape = self._found.family.given_shape
+        return self._event(values | ({"shape": f"{shape:g}"} if shape else {}))
 
     def uncertain(self, likelihood: Callable[[Law], float]) -> str | None:
         """None if no laws of the parameters follow the likelihood."""
         family = self._found.family
         if family is WEIBULL:
             return self._by_pivot(_weibull_pivot(self._found))
+        if family is WEIBULL3:
+            return None
+        if family.given_shape:
+            return self._with_given_shape(family.given_shape)
         if family is LOGNORMAL:
             return self._by_pivot(_lognormal_pivot(self._found))
         if family in (EXPONENTIAL, PHASES):
@@ -76,6 +98,12 @@ class FittedStatement:
             self._event({"age": self._amount(pivot.age, 1), "hazard": hazard, pivot.spread_name: spread}),
         ]
         return "\n".join(lines)
+
+    def _with_given_shape(self, shape: float) -> str:
+        hazard = f"{self._stem}_hazard"
+        declared = self._gamma(hazard, 1.0, shape * math.sqrt(self._found.covariance[0, 0]), time=0)
+        age = self._amount(math.exp(self._found.best[0]), 1)
+        return declared + "\n" + self._event({"age": age, "hazard": hazard, "shape": f"{shape:g}"})
 
     def _by_rate(self) -> str:
         found = self._found
@@ -103,13 +131,11 @@ class FittedStatement:
     def _event(self, values: dict[str, str]) -> str:
         family = self._found.family
         arguments = [f"{key}={text}" for key, text in values.items()]
-        life = " ".join(arguments) if family is PHASES else f"life={family.keyword}({', '.join(arguments)})"
+        life = " ".join(arguments) if family in (PHASES, WEIBULL3) else f"life={family.keyword}({', '.join(arguments)})"
         return f'"{self._name}" {life};'
 
     def _amount(self, value: float, time: int) -> str:
-        """`time` is its power of time."""
-        unit = ("/1" * (time < 0) + units.SHORT[self._timeunit]) if self._timeunit and time else ""
-        return f"{value:.7g}{unit}"
+        return amount_text(value, time, self._timeunit)
 
 
 def _pivot_score(covariance: Floats, width: float) -> tuple[float, float]:

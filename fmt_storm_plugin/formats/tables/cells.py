@@ -107,6 +107,13 @@ def text_of(cell: Cell) -> str:
     return " ".join(str(cell).split())
 
 
+def code_of(text: str) -> str:
+    """What is left of a code or a name when spreadsheets have changed its letter case, its zeros or its type."""
+    folded = " ".join(text.split()).casefold()
+    number = re.fullmatch(r"0*([0-9]+)(?:[.,]0)?", folded)
+    return number[1] if number else folded
+
+
 def cell_of(value: Any) -> Cell:
     """From what a workbook or a DataFrame holds."""
     value = scalar(value)

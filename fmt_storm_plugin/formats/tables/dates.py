@@ -11,18 +11,18 @@ from ...common.errors import quote
 from .table import Column
 
 _MONTHS = (
-    "january januar",
-    "february februar",
-    "march märz mrz",
-    "april",
-    "may mai",
-    "june juni",
-    "july juli",
-    "august",
-    "september",
-    "october oktober",
-    "november",
-    "december dezember",
+    "january januar janvier januari enero",
+    "february februar février februari febrero",
+    "march märz mrz mars maart mrt marzo",
+    "april avril abril",
+    "may mai mei mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août augustus agosto",
+    "september septembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
 )
 _CLOCK = re.compile(r"(.+?)(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -59,61 +59,66 @@ def is_null_date(moment: datetime) -> bool:
     return moment <= _LAST_NULL_DATE
 
 
-def _made(year: str, month: int, day: str, since_midnight: timedelta) -> datetime | None:
+def _made(year: str, month: int, day: str) -> datetime | None:
     century = 0 if len(year) == 4 else 1900 if int(year) >= _CENTURY_PIVOT else 2000
-    with suppress(ValueError, OverflowError):
-        return datetime(century + int(year), month, int(day)) + since_midnight
+    with suppress(ValueError):
+        return datetime(century + int(year), month, int(day))
     return None
 
 
-def _readings(cell: str) -> dict[str, datetime | None]:
+def _day_and_clock(cell: str) -> tuple[str, timedelta]:
+    text = unicodedata.normalize("NFKC", cell[:100]).lower()
+    if not (found := _CLOCK.fullmatch(text)):
+        return text, timedelta()
+    hours = int(found[2]) % 12 + 12 * (found[5] == "pm") if found[5] else int(found[2])
+    return found[1], timedelta(seconds=3600 * hours + 60 * int(found[3]) + int(found[4] or 0))
+
+
+def _readings(day: str) -> dict[str, datetime | None]:
     """What it is if days come first, and if months do; None where there is no such day. Empty if it is no date."""
-    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", cell[:100]).lower())
-    clock = timedelta()
-    if found := _CLOCK.fullmatch(text):
-        hours = int(found[2]) % 12 + 12 * (found[5] == "pm") if found[5] else int(found[2])
-        text = found[1]
-        clock = timedelta(hours=hours, minutes=int(found[3]), seconds=int(found[4] or 0))
+    text = _WEEKDAY.sub("", day)
     if found := _YEAR_LAST.fullmatch(text):
         first, _, second, year = found.groups()
-        return {
-            _DAY_FIRST: _made(year, int(second), first, clock),
-            _MONTH_FIRST: _made(year, int(first), second, clock),
-        }
+        return {_DAY_FIRST: _made(year, int(second), first), _MONTH_FIRST: _made(year, int(first), second)}
     if found := _YEAR_FIRST.fullmatch(text):
-        return dict.fromkeys((_DAY_FIRST, _MONTH_FIRST), _made(found[1], int(found[2]), found[3], clock))
+        return dict.fromkeys((_DAY_FIRST, _MONTH_FIRST), _made(found[1], int(found[2]), found[3]))
     for found in filter(None, (pattern.fullmatch(text) for pattern in _NAMED)):
         for month, names in enumerate(_MONTHS, 1):
             if any(name.startswith(found["month"]) for name in names.split()):
-                return dict.fromkeys((_DAY_FIRST, _MONTH_FIRST), _made(found["year"], month, found["day"], clock))
+                return dict.fromkeys((_DAY_FIRST, _MONTH_FIRST), _made(found["year"], month, found["day"]))
     return {}
 
 
 def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
     """None for a cell that is empty, or holds no date. With `numbers_too`, 20240131 is a date, and so is 45322."""
-    texts = {cell: _readings(cell) for cell in set(column.cells) if isinstance(cell, str)}
+    texts = {_day_and_clock(cell)[0] for cell in set(column.cells) if isinstance(cell, str)}
+    days = {day: _readings(day) for day in texts}
     orders = {
         next(order for order, moment in readings.items() if moment)
-        for readings in texts.values()
+        for readings in days.values()
         if sum(map(bool, readings.values())) == 1
     }
     if pattern := re.match(r"(d)d?\W?m|(m)m?\W?d", column.unit.lower()):  # as in: Installed (dd/mm/yyyy)
         orders.add(_DAY_FIRST if pattern[1] else _MONTH_FIRST)
+    settled: dict[str, datetime] = {}
     found = list[datetime | None]()
     has_serials = False
     for index, cell in enumerate(column.cells):
         moment = None
+        day, clock = _day_and_clock(cell) if isinstance(cell, str) else ("", timedelta())
         if isinstance(cell, date):
             moment = datetime(*cell.timetuple()[:6])
-        elif isinstance(cell, str) and (readings := texts[cell]):
-            moment = _settled(column, index, readings, orders)
+        elif days.get(day):
+            if day not in settled:
+                settled[day] = _settled(column, index, days[day], orders)
+            moment = _later(settled[day], clock)
         elif numbers_too and re.fullmatch(r"(19|20)\d{6}|[29]9991231", text := column.text(index)):
-            moment = _made(text[:4], int(text[4:6]), text[6:], timedelta())
+            moment = _made(text[:4], int(text[4:6]), text[6:])
         elif numbers_too and text == _LAST_SERIAL:
             moment = datetime(9999, 12, 31)
         elif numbers_too and re.fullmatch(r"\d{5}([.,]\d+)?", text):
-            if _SERIALS[0] <= (days := float(text.replace(",", "."))) <= _SERIALS[1]:
-                moment = _FIRST_DAY + timedelta(days)
+            if _SERIALS[0] <= (serial := float(text.replace(",", "."))) <= _SERIALS[1]:
+                moment = _FIRST_DAY + timedelta(serial)
                 has_serials = True
         elif numbers_too and re.fullmatch(r"(19|20)\d\d", text):
             raise column.fault(index, f"{quote(text)} is only a year; give the whole date, as in {text}-07-01")
@@ -121,6 +126,22 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
     if has_serials:
         column.table.note(f"the numbers in {quote(column.title)} are read as a spreadsheet's dates")
     return found
+
+
+def only_dates(column: Column) -> list[datetime | None]:
+    """None for an empty cell. Any other that holds no date is an error."""
+    found = dates(column, numbers_too=True)
+    for row, moment in enumerate(found):
+        if moment is None and (text := column.text(row)):
+            raise column.fault(row, f"{quote(text)} is not a date")
+    return found
+
+
+def _later(day: datetime, clock: timedelta) -> datetime:
+    try:
+        return day + clock
+    except OverflowError:
+        return day
 
 
 def _settled(column: Column, index: int, readings: dict[str, datetime | None], orders: set[str]) -> datetime:
@@ -140,5 +161,6 @@ def date_of(given: object) -> datetime | None:
     """A caller's date, if it can be read in only one way."""
     if isinstance(given, date):
         return datetime(*given.timetuple()[:6])
-    possible = {moment for moment in _readings(str(given).strip()).values() if moment}
-    return possible.pop() if len(possible) == 1 else None
+    day, clock = _day_and_clock(str(given).strip())
+    possible = {moment for moment in _readings(day).values() if moment}
+    return _later(possible.pop(), clock) if len(possible) == 1 else None

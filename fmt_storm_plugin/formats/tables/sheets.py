@@ -20,17 +20,17 @@ _SEPARATORS = (",", ";", "\t", "|")
 _GUARDED_TEXT = re.compile(r'="([^"]*)"')
 
 
-def sheets_of(content: Any, file: str, score: Callable[[list[Cell]], int]) -> list[Sheet]:
+def sheets_of(content: Any, file: str, score: Callable[[list[Cell]], int], most_bytes: int) -> list[Sheet]:
     """Of a file's bytes, or of a DataFrame. The `score` of a row says how much it looks like the header."""
     if not isinstance(content, bytes):
         return [_of_frame(content)]
     if content.startswith(b"PK\x03\x04"):
         from .workbooks import sheets_of_workbook
 
-        return sheets_of_workbook(content, file)
+        return sheets_of_workbook(content, file, most_bytes)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise fault(file, "this is an old or an encrypted workbook; save it as .xlsx without a password, or as CSV")
-    text = tidy(decode(content, file, "table").replace("\0", ""), file)
+    text = tidy(decode(content, file, "table", most_bytes).replace("\0", ""), file, most_bytes)
     return [_of_text(text, _separator_of(text, score), file)]
 
 

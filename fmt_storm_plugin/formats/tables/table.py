@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from ...common import limits
 from ...common.errors import ModelError, quote, suggest
 from ...tree.registers import LeftOut
-from .cells import Cell, Merge, Row, Sheet, fault, is_placeholder, problem_of, text_of
+from .cells import Cell, Merge, Row, Sheet, code_of, fault, is_placeholder, problem_of, text_of
 from .decimals import possible_values, signs_shown_by
 from .furniture import sort_rows
-from .headers import Meaning, Role, Titles
+from .headers import Meaning, Role, Titles, plain
 from .sheets import ROWS_ABOVE_HEADER, sheets_of
 from .units import unit_of
 
@@ -42,6 +42,12 @@ class Column:
     def text(self, index: int) -> str:
         """A cell as a name, or as a message shows it."""
         return text_of(self.cells[index])
+
+    def is_among(self, values: Iterable[str]) -> list[bool]:
+        """For each cell, in any letter case, and with or without leading zeros."""
+        wanted = set(map(code_of, values))
+        answers = {cell: code_of(text_of(cell)) in wanted for cell in set(self.cells)}
+        return [answers[cell] for cell in self.cells]
 
 
 @dataclass
@@ -73,6 +79,21 @@ class InputTable:
             if all(cell is None or possible_values(cell) for cell in column.cells):
                 yield column.cells
 
+    def titled(self, title: str, purpose: str) -> Column:
+        """The column with this header, whether or not it has a role."""
+        every = [*self.columns.values(), *self.ignored]
+        same = [each for each in every if each.title == title] or [e for e in every if plain(e.title) == plain(title)]
+        if len(same) != 1:
+            found = "several columns" if same else "no column"
+            titles = listed([quote(column.title) for column in every])
+            raise fault(self.file, f"there is {found} {quote(title)} {purpose}; the columns are: {titles}")
+        return same[0]
+
+    def keep_rows(self, places: Sequence[int]) -> None:
+        self.numbers = [self.numbers[place] for place in places]
+        for column in (*self.columns.values(), *self.ignored):
+            column.cells = [column.cells[place] for place in places]
+
     def ignored_titles(self) -> str:
         return listed([quote(column.title) for column in self.ignored])
 
@@ -82,6 +103,7 @@ class RowLimit(NamedTuple):
 
     rows: int = limits.TABLE_ROWS
     reason: str = ""
+    bytes: int = limits.FILE_BYTES
 
 
 class _Headed(NamedTuple):
@@ -110,11 +132,13 @@ def read_table(
     sheet: str | None = None,
     limit: RowLimit | None = None,
     has_meaning: Callable[[str], bool] = lambda _: False,
+    also_used: Collection[str] = (),
 ) -> InputTable:
-    """From a file's bytes or a DataFrame. A text such as n/a is an empty cell, unless it `has_meaning`."""
+    """From a file's bytes or a DataFrame. A text such as n/a is an empty cell, unless it `has_meaning`. Columns that
+    are `also_used` are not ignored, even without a role."""
     titles = Titles(roles)
     limit = limit or RowLimit()
-    sheets = _chosen(sheets_of(content, file, titles.score), sheet, file)
+    sheets = _chosen(sheets_of(content, file, titles.score, limit.bytes), sheet, file)
     headed = _with_best_header(sheets, titles, file)
     if headed.sheet.has_more_than(headed.filled_rows + limit.rows):
         raise fault(file, f"the table has more than the limit of {limit.rows:,} rows{limit.reason}")
@@ -143,6 +167,10 @@ def read_table(
             column.is_text = meaning.role.is_text
             _clean(column, has_meaning)
             table.columns[meaning.role.name] = column
+        elif plain(title) in map(plain, also_used):
+            column.is_text = True
+            _clean(column, has_meaning)
+            table.columns[f'"{place}'] = column
         elif title or any(cell is not None for cell in column.cells):
             table.ignored.append(column)
     table.notes += [*_notes_on_rows(table, headed.sheet), *_shortened(cautions), *_notes_on_columns(table, titles)]

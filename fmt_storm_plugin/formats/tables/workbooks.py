@@ -106,10 +106,10 @@ class _Parser(WorkSheetParser):
         return cell
 
 
-def sheets_of_workbook(content: bytes, file: str) -> list[Sheet]:
+def sheets_of_workbook(content: bytes, file: str, most_bytes: int) -> list[Sheet]:
     """Those that are visible."""
-    if len(content) > limits.FILE_BYTES:
-        raise fault(file, f"the table is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
+    if len(content) > most_bytes:
+        raise fault(file, f"the table is larger than the limit of {most_bytes // 2**20} MiB")
     try:
         with warnings.catch_warnings(action="ignore"):
             return _Workbook(content, file).sheets()

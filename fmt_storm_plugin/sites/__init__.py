@@ -1,0 +1,1 @@
+"""From a maintenance system's exports to a model."""
