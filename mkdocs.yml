@@ -31,7 +31,7 @@ validation:
 nav:
   - index.md
   - Start: [tutorial.md, first-model.md, cookbook.md]
-  - Your data: [registers.md, fitting.md, uncertainty.md, other-tools.md, openpsa.md]
+  - Your data: [importing.md, registers.md, fitting.md, uncertainty.md, other-tools.md, openpsa.md]
   - Plans: [programme.md, functions.md, many-periods.md, rules.md, importance.md]
   - Reference: [language.md, semantics.md, cli.md, python.md, reference.md, stormpy.md, limits.md]
   - Methods:

@@ -17,6 +17,7 @@ import measure
 from ageing import ageing, batch, best_age, fleet
 from answers import WrongAnswerError
 from data import fit, register, uncertainty
+from imports import import_large, import_small, tutorial
 from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
 from planning import compare, function, report, sensitivity, synthesize
@@ -32,7 +33,7 @@ PLANS = function, compare, synthesize, sensitivity, report, station, rules, hvac
 SIMULATED = precision, simulate, alarms, stocks, logistics
 SITES = site, site_commands, ten_sites, plain, first_simulation
 PROGRAMMES = programme, programme_thousand, programme_site, yearly
-DATA = register, fit, uncertainty
+DATA = register, fit, uncertainty, import_small, import_large, tutorial
 BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *SITES, *PROGRAMMES, *DATA)}
 
 

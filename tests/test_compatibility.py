@@ -6,6 +6,7 @@ To add to it, merge in what `python tests/test_compatibility.py` prints.
 import inspect
 import json
 from dataclasses import fields, is_dataclass
+from tempfile import TemporaryDirectory
 
 import pytest
 from support import MODELS, ROOT, exactly, run_json, value
@@ -24,6 +25,8 @@ CALLS = {
     "analyze --workload": [PUMP, "--time", "1"],
     "analyze --yearly": [PUMP, "--time", "1"],
     "programme": [MODELS / "works.dft", "--step", "1y"],
+    "fit --time 5": [STARTER / "failures.csv", "--law", "weibull"],
+    "import": [STARTER / "exports" / "site.toml", "--law", "weibull", "-o"],
     "fit": [STARTER / "failures.csv", "--law", "weibull"],
     "uncertainty": [DATA / "doubtful.dft"],
     "compare": [PUMP, "--time", "1"],
@@ -85,7 +88,9 @@ def keys(item, path=""):
 
 
 def json_keys():
-    return {command: sorted(keys(run_json(*command.split(), *call))) for command, call in CALLS.items()}
+    with TemporaryDirectory() as folder:
+        calls = CALLS | {"import": [*CALLS["import"], folder]}
+        return {command: sorted(keys(run_json(*command.split(), *call))) for command, call in calls.items()}
 
 
 SURFACES = {"python": python_surface, "flags": flags, "json": json_keys}

@@ -67,6 +67,7 @@ def test_the_references_are_complete():
         "model",
         "folder",
         "records",
+        "sources",
     }
     assert [word for word in (*group.commands, *flags) if f"`{word}" not in cli] == []
 

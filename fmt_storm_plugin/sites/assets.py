@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ def read_assets(site: SiteMap) -> AssetList:
     assets: dict[str, tuple[Asset, int]] = {}
     left_out = defaultdict(list)
     for row, number in enumerate(table.numbers):
-        name = columns["name"].text(row)
+        name = re.sub(r"^([0-9]+)\.0$", r"\1", columns["name"].text(row))
         # As one object, NaN is equal to itself in a tuple.
         day = math.nan if math.isnan(installed[row]) else installed[row]
         asset = Asset(name, text("kind", row), text("system", row) or None, day, bool(site.standby and is_standby[row]))

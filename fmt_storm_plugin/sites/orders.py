@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Indices, Mask
 from ..common.errors import counted, quote
-from ..formats.tables.cells import code_of, text_of
+from ..formats.tables.cells import code_of, fault, text_of
 from ..formats.tables.numbers import Amount, amounts
 from ..formats.tables.table import Column, InputTable, listed
 from ..formats.tables.units import PERCENT
@@ -75,6 +75,10 @@ def read_orders(site: SiteMap, assets: AssetList) -> History:
     table = read_export(site.orders, "asset", ("labour", "cost"), titles)
     orders = _Orders(site, assets, table)
     jobs = orders.jobs()
+    if not len(jobs.asset):
+        reasons = Counter(_FATES[fate].value[1] for fate in orders.fates.tolist())
+        reason, count = reasons.most_common(1)[0]
+        raise fault(table.file, f"no order can be used; for {count:,} of them, {reason}")
     numbers = np.array(table.numbers)
     is_unused = np.isin(orders.fates, [place for place, fate in enumerate(_FATES) if fate.value[0] != _USED])
     reasons = (_FATES[fate].value[1] for fate in orders.fates[is_unused].tolist())
@@ -110,7 +114,7 @@ class _Orders:
         places = {cell: by_name.get(name, by_code.get(code_of(name), -1)) for cell, name in names.items()}
         if respelt := [names[cell] for cell, place in places.items() if place >= 0 and names[cell] not in by_name]:
             some = f"{counted(len(respelt), 'name')}, such as {quote(respelt[0])}"
-            column.table.note(f"matched to the list without leading zeros or letter case: {some}")
+            column.table.note(f"matched to the list whatever their zeros, number format or letter case: {some}")
         if unknown := [quote(names[cell]) for cell, place in places.items() if place < 0 and cell is not None]:
             column.table.note(f"these assets aren't in the list: {listed(unknown)}")
         return np.array([places[cell] for cell in column.cells])
@@ -160,6 +164,9 @@ class _Orders:
         self._befalls(Fate.UNMATCHED, self._rule < 0)
         self._befalls(Fate.NO_ASSET, np.array([cell is None for cell in self._table.columns["asset"].cells]))
         self._befalls(Fate.UNKNOWN_ASSET, self._asset < 0)
+        if 2 * (self.fates == _FATES.index(Fate.UNKNOWN_ASSET)).sum() > (self._rule >= 0).sum():
+            advice = "if the list is only a part of the site, that is as it should be"
+            self._table.note(f"most orders are for assets that aren't in the list; {advice}")
         self._befalls(Fate.NOT_STARTED, np.isnan(start))
         self._befalls(Fate.OUTSIDE, (start < (site.since - site.start) / YEAR) | (start > 0))
         self._befalls(Fate.BEFORE_INSTALLATION, (start < self._installed) | ((start == self._installed) & is_failure))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..common.errors import quote, suggest
@@ -50,6 +51,12 @@ def uncertain_law(text: str | None) -> Word | None:
 
 
 def read_law(text: str) -> WrittenLaw:
+    return _read_law(text, getattr(text, "offset", None))
+
+
+# A model is read through several times. Its arguments keep their places, so a law is known by its place too.
+@lru_cache(maxsize=2**16)
+def _read_law(text: str, _offset: int | None) -> WrittenLaw:
     from ..laws.registry import LAWS
 
     kinds = {law.keyword(): law for law in LAWS}

@@ -61,6 +61,7 @@ def test_every_command_that_writes_is_tried():
     from fmt_storm_plugin.cli import group
 
     flags = {f"{name} {p.opts[0]}" for name, each in group.commands.items() for p in each.params}
+    flags.remove("import -o")  # a folder, which tests/sites guards
     assert set(WRITERS) == {each for each in flags if each.split()[1] in ("-o", "--save", "--plot", "--schedule")}
 
 

@@ -123,14 +123,14 @@ def test_dates_groups_and_counts(tmp_path):
 
 def test_the_empirical_estimates_are_those_of_scipy_and_of_counting():
     frame = records(5, 200).query("entry == 0").drop(columns="last_good")
-    ages, hazards = cumulative_hazards(fmt.fit(frame, laws="exponential")._groups[None])
+    ages, hazards = cumulative_hazards(fmt.fit(frame, laws="exponential")._groups[None, None])
     expected = stats.ecdf(stats.CensoredData.right_censored(frame.time, ~frame.failed)).sf.evaluate(ages)
     assert np.exp(-hazards) == pytest.approx(expected)
     # Turnbull's: the failure before 2 is shared as the two others are, 1 to 3.
     rounds = pandas.DataFrame(
         {"last_good": [0, 1, 0, None], "time": [1, 2, 2, 2], "failed": [1, 1, 1, 0], "count": [1, 3, 4, 2]}
     )
-    assert np.exp(-cumulative_hazards(fmt.fit(rounds)._groups[None])[1]) == pytest.approx([0.8, 0.2], abs=1e-5)
+    assert np.exp(-cumulative_hazards(fmt.fit(rounds)._groups[None, None])[1]) == pytest.approx([0.8, 0.2], abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_the_empirical_estimates_are_those_of_scipy_and_of_counting():
         ("time,count\n5,1.5\n", 'row 2, column "count"'),
         ("installed,removed\n01/02/2020,03/04/2021\n", "may be"),
         ("installed,removed\n2020-01-01,2019-01-01\n", "before it was installed"),
-        ("age\n5\n", 'no row names the column "time" or "installed"'),
+        ("weight\n5\n", 'no row names the column "time" or "installed"'),
     ],
 )
 def test_bad_records_name_the_place(tmp_path, content, message):

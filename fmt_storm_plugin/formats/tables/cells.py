@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...common.arguments import in_hours, scalar
@@ -108,10 +109,14 @@ def text_of(cell: Cell) -> str:
 
 
 def code_of(text: str) -> str:
-    """What is left of a code or a name when spreadsheets have changed its letter case, its zeros or its type."""
-    folded = " ".join(text.split()).casefold()
-    number = re.fullmatch(r"0*([0-9]+)(?:[.,]0)?", folded)
-    return number[1] if number else folded
+    """What is left of a code or a name when spreadsheets have changed its letter case, its zeros or its number
+    format."""
+    folded = " ".join(unicodedata.normalize("NFKC", text).split()).casefold().removesuffix(".")
+    if number := re.fullmatch(r"0*([0-9]+)(?:[.,]0)?|([1-9][0-9]{0,2}(?:[.,' ][0-9]{3})+)", folded):
+        return number[1] or re.sub(r"\D", "", number[2])
+    if re.fullmatch(r"[1-9](\.[0-9]+)?e\+?[0-9]{1,2}", folded) and (whole := Fraction(folded)).denominator == 1:
+        return str(whole)
+    return folded
 
 
 def cell_of(value: Any) -> Cell:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from ...common.errors import quote
 from .table import Column
@@ -66,8 +67,22 @@ def _made(year: str, month: int, day: str) -> datetime | None:
     return None
 
 
+@lru_cache(maxsize=2**16)
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:100]).lower()
+
+
+@lru_cache(maxsize=2**17)
+def _plain_clock(text: str) -> timedelta | None:
+    found = re.fullmatch(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?", text)
+    return timedelta(hours=int(found[1]), minutes=int(found[2]), seconds=int(found[3] or 0)) if found else None
+
+
 def _day_and_clock(cell: str) -> tuple[str, timedelta]:
-    text = unicodedata.normalize("NFKC", cell[:100]).lower()
+    day, _, clock = cell.rpartition(" ")
+    if day[-1:].isdigit() and (since_midnight := _plain_clock(clock)) is not None:  # an export has a million such
+        return _folded(day), since_midnight
+    text = _folded(cell)
     if not (found := _CLOCK.fullmatch(text)):
         return text, timedelta()
     hours = int(found[2]) % 12 + 12 * (found[5] == "pm") if found[5] else int(found[2])
@@ -91,8 +106,8 @@ def _readings(day: str) -> dict[str, datetime | None]:
 
 def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
     """None for a cell that is empty, or holds no date. With `numbers_too`, 20240131 is a date, and so is 45322."""
-    texts = {_day_and_clock(cell)[0] for cell in set(column.cells) if isinstance(cell, str)}
-    days = {day: _readings(day) for day in texts}
+    parts = [_day_and_clock(cell) if isinstance(cell, str) else ("", timedelta()) for cell in column.cells]
+    days = {day: _readings(day) for day in {day for day, _ in parts}}
     orders = {
         next(order for order, moment in readings.items() if moment)
         for readings in days.values()
@@ -103,12 +118,11 @@ def dates(column: Column, *, numbers_too: bool) -> list[datetime | None]:
     settled: dict[str, datetime] = {}
     found = list[datetime | None]()
     has_serials = False
-    for index, cell in enumerate(column.cells):
+    for index, (cell, (day, clock)) in enumerate(zip(column.cells, parts, strict=True)):
         moment = None
-        day, clock = _day_and_clock(cell) if isinstance(cell, str) else ("", timedelta())
         if isinstance(cell, date):
             moment = datetime(*cell.timetuple()[:6])
-        elif days.get(day):
+        elif days[day]:
             if day not in settled:
                 settled[day] = _settled(column, index, days[day], orders)
             moment = _later(settled[day], clock)
