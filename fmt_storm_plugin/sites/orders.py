@@ -76,8 +76,8 @@ def read_orders(site: SiteMap, assets: AssetList) -> History:
     orders = _Orders(site, assets, table)
     jobs = orders.jobs()
     if not len(jobs.asset):
-        reasons = Counter(_FATES[fate].value[1] for fate in orders.fates.tolist())
-        reason, count = reasons.most_common(1)[0]
+        counts = Counter(_FATES[fate].value[1] for fate in orders.fates.tolist())
+        reason, count = counts.most_common(1)[0]
         raise fault(table.file, f"no order can be used; for {count:,} of them, {reason}")
     numbers = np.array(table.numbers)
     is_unused = np.isin(orders.fates, [place for place, fate in enumerate(_FATES) if fate.value[0] != _USED])
