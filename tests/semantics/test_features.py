@@ -27,7 +27,7 @@ KINDS = [
 EVERYTHING = """
 toplevel T; T or P W L R Q N Both; P pand A B; Both and A B; crew X size=2 callout=1 rate=2;
 A phases=3 lambda=1 level=1 res=0.1; B lambda=1 prob=0.9 repair=2; Q prob=0.1; R lambda=1 repair=3;
-W scale=2 shape=2 age=1 pf=0.1; L mean=0 stddev=1; N lambda=1; D rdep=2 A B;
+W scale=2 shape=2 age=1 pf=0.1; L mean=0 stddev=1; N sojourn=1,2; D rdep=2 A B;
 Mend repair each=yes duration=0.1 preempt=yes crew=X cost=1 cost_each=2 success=0.9 stops=yes A B;
 Call alarm do=Mend cost=1;
 Wash clean keep=0.5 only=worn cost=3 crew=X W L;
