@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .parametric.fitting.rational import Function
     from .parametric.fitting.storage import load_function
     from .parametric.optimisation.plan import Plan
+    from .parametric.optimisation.regions import Region
     from .parametric.optimisation.synthesis import synthesize
     from .parametric.optimisation.tradeoffs import pareto, region, sweep
     from .parametric.solves.sensitivities import sensitivity
@@ -56,6 +57,7 @@ __all__ = [
     "Plan",
     "Policy",
     "Programme",
+    "Region",
     "Result",
     "Results",
     "Rule",
@@ -120,6 +122,7 @@ _HOMES = {
     "parametric.fitting.storage": ("load_function",),
     "output.figures.planning": ("plot_sensitivity",),
     "parametric.optimisation.plan": ("Plan",),
+    "parametric.optimisation.regions": ("Region",),
     "parametric.solves.sensitivities": ("sensitivity",),
     "parametric.optimisation.synthesis": ("synthesize",),
     "parametric.optimisation.tradeoffs": ("pareto", "region", "sweep"),

@@ -10,7 +10,7 @@ from functools import partial, reduce
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Formula:
@@ -33,7 +33,7 @@ class Formula:
         """Its value in floats, where the open parameters may be arrays."""
         return self.fold(
             lambda leaf: values[leaf] if isinstance(leaf, str) else float(leaf),
-            lambda symbol, left, right: _OPERATIONS[symbol](left, right),
+            lambda symbol, left, right: OPERATIONS[symbol](left, right),
         )
 
     def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
@@ -103,7 +103,7 @@ class Operation(Formula):
         return join(self.symbol, self.left.fold(leaf, join), self.right.fold(leaf, join))
 
     def at(self, values: Mapping[str, Fraction | None]) -> Fraction:
-        return Fraction(_OPERATIONS[self.symbol](self.left.at(values), self.right.at(values)))
+        return Fraction(OPERATIONS[self.symbol](self.left.at(values), self.right.at(values)))
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def combine(symbol: str, left: Formula, right: Formula) -> Formula:
     if symbol == "/" and not right:
         raise ZeroDivisionError
     if isinstance(left, Number) and isinstance(right, Number):
-        return Number(_OPERATIONS[symbol](left.value, right.value))
+        return Number(OPERATIONS[symbol](left.value, right.value))
     if symbol in "*/" and not (left and right):
         return ZERO
     neutral = ONE if symbol in "*/" else ZERO

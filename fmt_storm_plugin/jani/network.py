@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 
 from ..common.errors import NoAnswerError, quote
 from ..common.formula import ONE, Formula, Number
+from ..semantics.cascades import follows_at_once, instant_actions
 from ..semantics.features import MARKOV, Feature, require_features
 from ..semantics.metrics import DOWNTIME, FAILURES, TIME_FAILED, TIME_STOPPED, UPTIME, Quantity
 from ..semantics.prices import of_element, price_list
@@ -14,7 +15,7 @@ from ..semantics.system import Check, Delay, Effect, System
 from .edges import AT_ONCE, Changes, Edge, assignments, edge, merged
 from .expressions import Identifiers, Json, all_of, any_of, binary, by_stage, choice, negation, product, real, total
 from .rules import Rules
-from .settling import Settling, follows_at_once, instant_actions
+from .settling import Settling
 from .start import Start
 from .structure import GateFunctions
 from .supply import Amounts

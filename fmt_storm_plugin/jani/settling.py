@@ -5,12 +5,11 @@ It takes no time, so it is written as later assignments of the transition, for a
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import cache
 
 from ..common.errors import NoAnswerError, quote
 from ..common.formula import ONE
+from ..semantics.cascades import instant_actions, most_rounds
 from ..semantics.prices import called_out
 from ..semantics.system import System
 from .edges import Changes
@@ -21,16 +20,6 @@ from .supply import Amounts, plus
 
 _Move = tuple[Json, Changes, Amounts]
 """When it happens, what it changes, and what it counts."""
-
-
-def follows_at_once(system: System) -> bool:
-    return any(not check.period for check in system.checks) or any(action.queues for action in system.actions)
-
-
-def instant_actions(system: System) -> set[int]:
-    """Those that start and end within the rounds."""
-    started = {check.action for check in system.checks if not check.period or system.actions[check.action].queues}
-    return {index for index in started if not system.actions[index].duration}
 
 
 class Settling:
@@ -50,7 +39,7 @@ class Settling:
                 )
 
     def steps(self, earned: Callable[[Amounts], Changes]) -> Iterator[Changes]:
-        for happens, changes, amounts in [*self._moves()] * self._rounds():
+        for happens, changes, amounts in [*self._moves()] * most_rounds(self._system):
             rewards = {reward: plus(reward, amount) for reward, amount in earned(amounts).items()}
             yield {self.fires: happens}
             yield {name: choice(self.fires, value, name) for name, value in (changes | rewards).items()}
@@ -93,24 +82,3 @@ class Settling:
             changes |= rules.resets(index) | self._gates.remembering()
             amounts |= rules.of_end(index)
         return changes, amounts
-
-    def _rounds(self) -> int:
-        """An action that takes no time can make an earlier alarm due: by leaving a failed event at a level that is
-        noticed, or by freeing a crew. Each of those may begin a chain of calls and opportunities."""
-        system = self._system
-        instant = [system.actions[index] for index in instant_actions(system)]
-        conditions = (each for check in system.checks if check.is_alarm for each in check.conditions)
-        watched = {each.event for each in conditions if each.lowest < system.events[each.event].phases}
-        revived = {e.event for action in instant for e in action.effects if e.from_failed and e.event in watched}
-        crews = {action.crew for action in instant if action.preempts}
-        freed = [job for job in self._gates.jobs if system.actions[job].crew in crews]
-        starters = Counter(check.action for check in system.checks)
-
-        @cache
-        def chain(action: int) -> int:
-            following = [chain(check.action) for check in system.checks if action in check.occasions]
-            if not (following or system.actions[action].queues):
-                return 0
-            return starters[action] + max(following, default=0)
-
-        return (1 + len(revived) + len(freed)) * (1 + max(map(chain, starters), default=0))

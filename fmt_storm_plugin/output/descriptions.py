@@ -16,6 +16,7 @@ from ..tree.elements import Action, Check, Crew, DftcalcInspection, Stock, attri
 from ..tree.tree import Tree
 from ..tree.units import HOURS, readable
 from .grids import Grid, number, provenance, reading, table_grid
+from .proofs import bound_number, bound_text
 
 if TYPE_CHECKING:
     from ..analysis.results import Result, Table
@@ -74,7 +75,11 @@ def function_facts(function: Function) -> list[str]:
     if function.kind == "fitted":
         kind = "absolute" if function._has_absolute_error else "relative"
         included = ", with that of the simulation" if function.accuracy == "statistical" else ""
-        lines.append(f"Largest error {function.error:.2g} {kind}{included}: measured, not proven.")
+        if function.proven:
+            error = bound_number(function.error, -1, 2)
+            lines.append(f"The error is proven to be at most {error} {kind}, everywhere in the ranges.")
+        else:
+            lines.append(f"Largest error {function.error:.2g} {kind}{included}: measured, not proven.")
     return lines
 
 
@@ -132,6 +137,7 @@ def plan_blocks(plan: Plan, digits: int = 7) -> list[Grid | str]:
     sentences = [
         _multiples_text(plan),
         gain_text(plan),
+        bound_text(plan),
         _sacrifice_text(plan),
         _rounding_text(plan),
         _nearly_best_text(plan),

@@ -13,6 +13,7 @@ from ..common.errors import NoAnswerError
 from ..decisions.policies import Policy
 from ..parametric.fitting.rational import Function
 from ..parametric.optimisation.plan import Plan
+from ..parametric.optimisation.regions import Region
 from ..parametric.uncertain.uncertainty import Uncertainty
 from ..programmes.programme import Programme
 from ..records.fits import Fits
@@ -24,6 +25,7 @@ from .fits import fit_blocks
 from .grids import Grid, provenance, result_grids, table_grid
 from .imports import import_blocks
 from .programmes import programme_blocks
+from .proofs import region_blocks
 from .rules import policy_blocks
 from .templating import render
 from .uncertainty import uncertainty_blocks
@@ -50,6 +52,8 @@ def _blocks(shown: object) -> Iterable[Grid | str]:
     if isinstance(shown, Results):
         verdict = [descriptions.verdict_grid(shown)] if isinstance(shown, Comparison) else []
         return [*result_grids(shown), *verdict, *provenance(shown), *shown.notes]
+    if isinstance(shown, Region):
+        return [*region_blocks(shown), *shown.notes]
     if isinstance(shown, Table):
         rest = [f"{len(shown.rows) - _MAX_ROWS:,} more rows are not shown."] if len(shown.rows) > _MAX_ROWS else []
         return [table_grid(Table(columns=shown.columns, rows=shown.rows[:_MAX_ROWS])), *rest, *shown.notes]

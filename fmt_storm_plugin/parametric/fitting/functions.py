@@ -19,10 +19,12 @@ from ...semantics.compiling import compile_model, require_real
 from ...semantics.metrics import LIMITS, TIMED
 from ...tree.tree import Tree
 from ...tree.values import Value
+from ..proofs.enclosures import study_for_proof
 from ..solves.space import Axis, Ranges, Space, as_floats, space_of
 from ..solves.study import study
 from .fits import FunctionFit
 from .polynomials import Terms
+from .proven import proven_functions
 from .rational import Function
 
 # Finer than any decision needs, and a hundred times the error of the solves.
@@ -41,6 +43,7 @@ def function(
     ranges: Ranges = None,
     tolerance: float = DEFAULT_TOLERANCE,
     exact: bool = False,
+    prove: bool = False,
     **options: Unpack[OptionValues],
 ) -> Function:
     """A `metric` as a function of one to four parameters.
@@ -48,10 +51,13 @@ def function(
     Args:
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
-        tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.
+        tolerance: The error of a fit: absolute for probabilities, and otherwise relative.
         exact: Let Storm derive the function, which it can for `mttf` and the long run of small models.
+        prove: Bound the error everywhere in the ranges, under Erlang timing. For `mttf` that is the exact function.
     """
-    (found,) = functions(tree, [metric], time=time, ranges=ranges, tolerance=tolerance, exact=exact, **options).values()
+    (found,) = functions(
+        tree, [metric], time=time, ranges=ranges, tolerance=tolerance, exact=exact, prove=prove, **options
+    ).values()
     return found
 
 
@@ -64,6 +70,7 @@ def functions(
     ranges: Ranges = None,
     tolerance: float = DEFAULT_TOLERANCE,
     exact: bool = False,
+    prove: bool = False,
     **options: Unpack[OptionValues],
 ) -> dict[str, Function]:
     """A function for each of several `metrics`, from shared solves.
@@ -71,8 +78,9 @@ def functions(
     Args:
         time: By default the model's horizon, or else 1.
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
-        tolerance: The measured error of a fit: absolute for probabilities, and otherwise relative.
+        tolerance: The error of a fit: absolute for probabilities, and otherwise relative.
         exact: Let Storm derive the function, which it can for `mttf` and the long run of small models.
+        prove: Bound the error everywhere in the ranges, under Erlang timing. For `mttf` that is the exact function.
     """
     names = metrics_of(tree, metrics)
     settings = Options.given(options)
@@ -88,10 +96,24 @@ def functions(
     for name in filter(keyword.iskeyword, space.names):
         raise CallError(f"the parameter {name} is a keyword of Python, so no expression can name it; rename it")
     if exact:
-        return {metric: _exact(tree, metric, space, settings) for metric in names}
+        return {metric: _exact(tree, metric, space, settings, _ALTERNATIVE) for metric in names}
     tolerance = checked_tolerance(tolerance)
+    if prove:
+        return _proven(tree, names, space, at, tolerance, settings)
     with study(tree, space, names, at, settings) as solves:
         return FunctionFit(solves, {}, tolerance).functions
+
+
+def _proven(
+    tree: Tree, metrics: tuple[str, ...], space: Space, time: Fraction, tolerance: float, options: Options
+) -> dict[str, Function]:
+    found = {}
+    if others := tuple(metric for metric in metrics if metric != "mttf"):
+        with study_for_proof(tree, space, others, time, options) as solves:
+            found = proven_functions(solves, tolerance)
+    if "mttf" in metrics:
+        found["mttf"] = _exact(tree, "mttf", space, options, "region and synthesize prove mttf on larger models")
+    return {metric: found[metric] for metric in metrics}
 
 
 def checked_tolerance(tolerance: float) -> float:
@@ -100,7 +122,7 @@ def checked_tolerance(tolerance: float) -> float:
     return number
 
 
-def _exact(tree: Tree, metric: str, space: Space, options: Options) -> Function:
+def _exact(tree: Tree, metric: str, space: Space, options: Options, alternative: str) -> Function:
     if options.engine not in ("auto", "storm"):
         raise CallError(f"exact functions come from Storm, not from {options.engine}")
     compiled = compile_model(tree, timing=options.timing, free=space.names)
@@ -109,11 +131,9 @@ def _exact(tree: Tree, metric: str, space: Space, options: Options) -> Function:
             arguments = "engines.storm.parametric:solve", compiled, metric, space.names
             above, below, states = run_isolated(*arguments, progress=progress, memory=options.memory_limit)
     except OutOfTimeError as error:
-        raise OutOfTimeError(
-            f"{error} (see --timeout): symbolic work stalls on larger models; {_ALTERNATIVE}"
-        ) from None
+        raise OutOfTimeError(f"{error} (see --timeout): symbolic work stalls on larger models; {alternative}") from None
     except NoAnswerError as error:
-        raise NoAnswerError(f"no exact function: {error}; {_ALTERNATIVE}") from None
+        raise NoAnswerError(f"no exact function: {error}; {alternative}") from None
     above, below = _whole_numbers(above, below)
     found = Function(
         metric=metric,
@@ -121,6 +141,7 @@ def _exact(tree: Tree, metric: str, space: Space, options: Options) -> Function:
         timeunit=tree.timeunit,
         kind="exact",
         error=0.0,
+        proven=True,
         accuracy="exact",
         method=f"derived by Storm's parametric engine from {states:,} states",
         _axes=tuple(Axis(axis.name, axis.low, axis.high) for axis in space.axes),

@@ -28,8 +28,9 @@ FORMAT_VERSION = 1
 class Function(Displayable):
     """Call it with a value for each parameter: a number, a NumPy array, or text such as "6mo".
 
-    `kind` is "exact" or "fitted". `error` is the largest measured at points outside a fit, not a proven bound; it is
-    absolute for probabilities and otherwise relative. `accuracy` is that of the solves behind it.
+    `kind` is "exact" or "fitted". `error` is absolute for probabilities and otherwise relative. If it is `proven` it
+    holds everywhere in the ranges, and otherwise it is the largest measured at points outside the fit. `accuracy` is
+    that of the solves behind it.
     """
 
     metric: str
@@ -39,6 +40,7 @@ class Function(Displayable):
     error: float
     accuracy: str
     method: str
+    proven: bool = False
     _axes: tuple[Axis, ...]
     _durations: frozenset[str]
     _numerator: Terms = field(hash=False)
@@ -106,7 +108,7 @@ class Function(Displayable):
         def listed(terms: Terms | None) -> list[Any] | None:
             return None if terms is None else [[list(powers), str(value)] for powers, value in terms.items()]
 
-        described = ("metric", "time", "timeunit", "kind", "error", "accuracy", "method")
+        described = ("metric", "time", "timeunit", "kind", "error", "proven", "accuracy", "method")
         return {
             "format": FORMAT,
             "version": FORMAT_VERSION,

@@ -31,6 +31,9 @@ class Plan(Displayable):
     stretch of each range that stays within 1% of the best and meets the requirements, with the others unchanged.
     `edges` says "low" or "high" for each parameter that is at that end of its range.
 
+    After a proof, no point in the ranges that meets the requirements is better than the `bound`, which is infinite if
+    there is no such point. The plan is worse than that by at most the share `bound_gap`.
+
     With a `base` period, `multiples` has that of each period. `free` is the best plan without a base, and the objective
     is worse than its by the share `multiples_cost`, which is below 0 if the rounds save.
     """
@@ -46,6 +49,8 @@ class Plan(Displayable):
     complete: bool = True
     gain_interval: tuple[float, float] | None = None
     gain_is_from_horizon: bool = False
+    bound: float | None = None
+    bound_gap: float | None = None
     rounded: Plan | None = None
     rounding_cost: float | None = None
     leeway: Mapping[str, tuple[float, float]] = field(default_factory=dict)
@@ -110,6 +115,8 @@ class Plan(Displayable):
             "settings": dict(self.settings),
             "proven": self.proven,
             "complete": self.complete,
+            "bound": self.bound,
+            "bound_gap": self.bound_gap,
             "rounded": briefly(self.rounded),
             "rounding_cost": self.rounding_cost,
             "leeway": {name: list(ends) for name, ends in self.leeway.items()},

@@ -8,13 +8,17 @@ from typing import Unpack
 from ...analysis.keywords import shared_keywords
 from ...analysis.solving import metrics_of, require_tree, time_of
 from ...common import limits
+from ...common.errors import CallError
+from ...common.progress import portion
 from ...engines.options import Options, OptionValues
 from ...tree.tree import Tree
 from ...tree.values import Value
+from ..proofs.enclosures import study_for_proof
 from ..solves.space import MANY_RANGES, MAX_RANGES, Choices, Ranges, space_of
 from ..solves.study import Study, study
 from .additive import AdditiveTerms
 from .as_a_whole import Synthesis
+from .bounding import with_bound
 from .by_modules import ModularSynthesis
 from .by_simulation import SimulatedSynthesis
 from .descent import Descent
@@ -42,6 +46,7 @@ def synthesize(
     step: Value | None = None,
     uncertain: bool = False,
     multiples_of: Value | tuple[Value, Value] | None = None,
+    prove: bool = False,
     **options: Unpack[OptionValues],
 ) -> Plan:
     """The parameter values that minimise or maximise a metric.
@@ -60,6 +65,7 @@ def synthesize(
             the range if that is less.
         uncertain: Optimise and require the means over the uncertain parameters, not the values at their means.
         multiples_of: Every period with a range is a multiple of this base period, or of the best between two ends.
+        prove: Also give a `bound` that no point in the ranges can beat. It needs Erlang timing.
     """
     require_tree(tree)
     goal = Goal(Objective.given(minimize, maximize), requirements(tree, require))
@@ -73,6 +79,13 @@ def synthesize(
     def searched(solves: Study, aim: Goal) -> Plan:
         return _searched(solves, aim, step, bases, are_runs_given=bool(options.get("runs")))
 
+    if prove:
+        if uncertain:
+            raise CallError("the means over uncertain parameters are sampled, so they can't be proven")
+        with study_for_proof(tree, space, metrics, at, settings) as solves:
+            with portion(1 / 5):
+                plan = searched(solves, goal)
+            return with_bound(plan, solves)
     if uncertain:
         return best_on_average(tree, space, goal, metrics, at, settings, searched)
     with study(tree, space, metrics, at, settings) as solves:

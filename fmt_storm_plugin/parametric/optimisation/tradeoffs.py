@@ -30,6 +30,9 @@ from .edge import away_from_edge
 from .front import along_front, front, on_lattice
 from .goals import Objective, Required, Requirement, requirements
 from .lattice import Lattice, steps_of
+from .regions import proven_region
+
+REGION_POINTS = 11
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,9 +140,10 @@ def region(
     time: Value | None = None,
     ranges: Ranges = None,
     choices: Choices = None,
-    points: int = 11,
+    points: int = REGION_POINTS,
     tolerance: float = DEFAULT_TOLERANCE,
     step: Value | None = None,
+    prove: bool = False,
     **options: Unpack[OptionValues],
 ) -> Table:
     """Which points of a grid meet the requirements. `feasible` is None where an interval holds a bound.
@@ -150,8 +154,10 @@ def region(
         ranges: The two ends of each parameter that varies, as in {"T_insp": ("3mo", "2y")}.
         choices: The values that other parameters may take, as in {"T_clean": ["1y", "never"]}.
         points: The even steps over each range.
-        tolerance: Of the fitted values that a large grid gets far from the region's edge.
+        tolerance: Of the fitted values that a large grid gets far from the region's edge. In a proof, the error as a
+            share of each requirement's bound, or of its complement.
         step: Periods are whole multiples of it, as in `synthesize`.
+        prove: In place of a grid, give a `Region` of boxes whose verdicts hold at every point. It needs Erlang timing.
     """
     require_tree(tree)
     required = requirements(tree, require)
@@ -159,6 +165,10 @@ def region(
     if not required:
         raise CallError("a region needs a requirement, such as 'reliability>=0.9'")
     tolerance = checked_tolerance(tolerance)
+    if prove:
+        if step is not None or points != REGION_POINTS:
+            raise CallError("a proof covers every point of the ranges, so leave out --points and --step")
+        return proven_region(tree, space, required, time_of(tree, time), tolerance, Options.given(options))
     points = _checked_points(points, 0, 1)
     grid = _grid(space, points)
     names = metrics_of(tree, [need.metric for need in required])

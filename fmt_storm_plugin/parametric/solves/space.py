@@ -57,9 +57,12 @@ class Axis:
     def value_at(self, coordinate: float) -> Fraction:
         if abs(coordinate) > 1 - 1e-9:
             return self.high if coordinate > 0 else self.low
+        return self._rounded(float(self.exactly_at(coordinate)), 12)
+
+    def exactly_at(self, coordinate: float) -> Fraction:
         (a, b, c, d) = self.coefficients
         u = Fraction(coordinate)
-        return self._rounded(float((d * u - b) / (a - c * u)), 12)
+        return (d * u - b) / (a - c * u)
 
     @property
     def _is_geometric(self) -> bool:

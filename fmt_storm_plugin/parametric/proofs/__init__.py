@@ -1,0 +1,1 @@
+"""Bounds on a metric that hold everywhere in the ranges."""
