@@ -18,7 +18,7 @@ from ..semantics.dialect import beyond_storm, has_maintenance
 from ..semantics.dynamic import dynamic_tree
 from ..semantics.features import Feature as F
 from ..semantics.features import require_features
-from ..semantics.open_checks import open_names
+from ..semantics.open_checks import open_names, require_known_levels
 from ..semantics.phase_types import with_phase_types
 from ..tree.elements import Event
 from ..tree.source import Diagnostics
@@ -106,6 +106,7 @@ def _check_digits(values: list[tuple[Json, str]]) -> None:
 def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None, decide: Iterable[str]) -> Json:
     require_tree(tree)
     checks = open_names(tree, given) if (given := list(map(str, listed(decide)))) else []
+    require_known_levels(tree, checks, "policy finds the best rule from its readings")
     names = list(dict.fromkeys(map(str, listed(free))))
     require_real(tree, names)
     compiled = compile_model(tree, timing=timing, free=names)

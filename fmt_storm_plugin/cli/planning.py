@@ -18,6 +18,10 @@ def _points(default: int, meaning: str) -> shared.Decorator:
     return click.option("--points", type=int, default=default, show_default=True, help=meaning)
 
 
+def _prove(meaning: str) -> shared.Decorator:
+    return click.option("--prove", is_flag=True, help=f"{meaning} Needs Erlang timing.")
+
+
 _tolerance = click.option(
     "--tolerance", type=float, default=1e-4, show_default=True, help="Absolute for probabilities, otherwise relative."
 )
@@ -28,6 +32,7 @@ _tolerance = click.option(
 @shared.listed("--metric", "metrics", required=True, metavar="M,...", help="Several metrics share their solves.")
 @shared.stack(shared.time, shared.ranges, _tolerance)
 @click.option("--exact", is_flag=True, help="Derive mttf or a long-run metric symbolically, on a small model.")
+@_prove("Bound the error everywhere in the ranges.")
 @click.option("--format", "form", type=click.Choice([*shared.FORMATS, "latex"]), default="table")
 @click.option(
     "-o", "--output", metavar="FILE", help="Also save the function as JSON; with --format xlsx, the workbook."
@@ -61,7 +66,10 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
         return text[1:]
 
     documents = [each.to_dict() for each in found]
-    table = fmt.Table(columns=("metric", "time", "kind", "error", "accuracy", "expression"), rows=documents)
+    table = fmt.Table(
+        columns=("metric", "time", "kind", "error", "accuracy", "expression", *["proven"] * given["prove"]),
+        rows=documents,
+    )
     shared.emit(form, documents[0] if len(found) == 1 else {"functions": documents}, table, lines)
 
 
@@ -81,6 +89,7 @@ def function(form: str, output: str | None, metrics: str, **given: Any) -> None:
     "--multiples-of", metavar="BASE", help="Periods are multiples of one base, such as 3mo, or the best in 1mo:1y."
 )
 @click.option("--schedule", metavar="FILE", help="Also write the tasks with their dates, as .csv, .xlsx or .ics.")
+@_prove("Also give a bound that no plan in the ranges can beat.")
 def synthesize(form: str, schedule: str | None, **given: Any) -> None:
     """Find the best values of parameters. Exits with 1 if none meets the requirements.
 
@@ -97,7 +106,9 @@ def synthesize(form: str, schedule: str | None, **given: Any) -> None:
         check_schedule(tree, schedule)
     plan = fmt.synthesize(tree, progress=True, **given)
     results = plan.results._table()
-    point = {"feasible": plan.feasible} | {f"parameter:{name}": value for name, value in plan.parameters.items()}
+    point: dict[str, Any] = {"feasible": plan.feasible}
+    point |= {f"parameter:{name}": value for name, value in plan.parameters.items()}
+    point |= {"bound": plan.bound} if given["prove"] else {}
     notes = tuple(note for note in plan.notes if form != "table" or note not in plan._caveats)  # those lead the table
     table = fmt.Table(columns=(*results.columns, *point), rows=[{**row, **point} for row in results.rows], notes=notes)
     shared.emit(form, plan.to_dict(), table, lambda: plan_blocks(plan))
@@ -137,6 +148,7 @@ def pareto(form: str, **given: Any) -> None:
 @click.command()
 @shared.stack(shared.model, shared.time, shared.require, shared.ranges, shared.choices, _points(11, "Steps per range."))
 @shared.stack(shared.step, _tolerance, shared.output_format, shared.solving)
+@_prove("Tile the ranges with boxes that are feasible, infeasible or unknown throughout.")
 def region(form: str, **given: Any) -> None:
     """Which parameter values meet the requirements.
 
@@ -144,7 +156,13 @@ def region(form: str, **given: Any) -> None:
     fmt-storm region models/pump.dft --require 'reliability>=0.7' \\
         --range T_insp=1mo:1y --range T_replace=2y:10y
     """
-    shared.emit_table(form, fmt.region(shared.take_tree(given), progress=True, **given))
+    from ..output.proofs import region_blocks
+
+    table = fmt.region(shared.take_tree(given), progress=True, **given)
+    if isinstance(table, fmt.Region):
+        shared.emit(form, table.to_dict(), table, lambda: region_blocks(table))
+    else:
+        shared.emit_table(form, table)
 
 
 @click.command()
@@ -172,27 +190,34 @@ def sensitivity(form: str, **given: Any) -> None:
     help="Or unavailability, unreliability, or a long-run form.",
 )
 @click.option("--save", metavar="FILE", help="Save the rule, for analyze --policy.")
+@click.option("--save-short", metavar="FILE", help="Save the short rule likewise.")
 @click.option("--plot", metavar="FILE", help="Draw the rule, in a file ending in .svg, .png or .pdf.")
-@shared.stack(shared.time, shared.output_format, shared.timing, shared.resources)
-def policy(form: str, save: str | None, plot: str | None, **given: Any) -> None:
+@shared.stack(shared.require, shared.time, shared.output_format, shared.timing, shared.resources)
+def policy(form: str, save: str | None, save_short: str | None, plot: str | None, **given: Any) -> None:
     """Find the best rule for when a check should start its action.
 
     \b
     fmt-storm policy models/two_pumps.dft --decide Look --minimize cost --save rule.json
     """
     from ..output.rules import policy_blocks
+    from ..semantics.open_checks import open_names, require_known_levels
 
     if plot:
         from ..output.figures.style import format_of, plain_style, render
 
         format_of(plot)
-    found = fmt.policy(shared.take_tree(given, save, plot), progress=True, **given)
+    tree = shared.take_tree(given, save, save_short, plot)
+    if plot:
+        require_known_levels(tree, open_names(tree, given["decide"]), "leave out --plot, which draws over those")
+    found = fmt.policy(tree, progress=True, **given)
     named = {"best": found.results, "short": found.short_results, "own": found.own}
-    rows = [{**results._table().rows[0], "rule": name} for name, results in named.items()]
+    rows = [{**row, "rule": name} for name, results in named.items() for row in results._table().rows]
     table = fmt.Table(columns=(*found.results._table().columns, "rule"), rows=rows, notes=found.notes)
     shared.emit(form, found.to_dict() if form in ("json", "xlsx") else {}, table, lambda: policy_blocks(found))
     if save:
         found.rule.save(save)
+    if save_short:
+        found.short.save(save_short)
     if plot:
         with plain_style():
             write_atomically(plot, render(fmt.plot_policy(found), format_of(plot)))

@@ -1,43 +1,32 @@
-"""The search for the best rule, part by part, and for the best short one."""
+"""The search for the best rule that sees the levels, part by part, and for the best short one."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 
-from ..analysis.results import Results
-from ..analysis.solving import ask, metrics_of, require_tree, time_of, to_results
-from ..common.errors import CallError, NoAnswerError, OutOfTimeError, quote
-from ..common.progress import Progress, in_turn, portion
-from ..engines.options import Options
-from ..semantics.metrics import COSTS, EXACT_TO, LONG_RUN, TIMED, Quantity
-from ..semantics.open_checks import open_names
-from ..semantics.prices import WORK
+from ..analysis.results import Results, Table
+from ..common.errors import NoAnswerError, OutOfTimeError
+from ..common.progress import in_turn, portion
+from ..semantics.metrics import EXACT_TO, Totals
 from ..statespace.answers import AnswerTable
-from ..statespace.stretches import Stretches
 from ..statespace.values import Values
-from ..tree.tree import Tree
-from ..tree.values import Value
-from .evaluation import RuledPart, evaluate
+from .evaluation import RuledPart
 from .following import Following, tasks_for
-from .optimising import Optimum, best_by_cycles, best_by_improvement, best_until
+from .occasions import tabulated
+from .optimising import Optimum, optimum_of
 from .parts import Part, parts_of
-from .rules import Rule, SavedPart
+from .rules import Rule
+from .setting import Found, Setting
 from .short_rules import ShortRule, Thresholds, best_short_rule
-from .tables import Snapshot, snapshot
+from .tables import rows_of, snapshot
 
-OBJECTIVES = (
-    "cost",
-    "unavailability",
-    "unreliability",
-    "failures",
-    "long-run-cost",
-    "long-run-unavailability",
-    "long-run-failure-frequency",
-)
+# The rows of a table.
+_MAX_ROWS = 4_000
+# A budget of memory.
+_KEPT_ANSWERS = 64
 # A budget of time for the search for a short rule, in combinations of levels times instants. An instant takes as long
 # as so many combinations, and the long run without a calendar as so many instants.
 _SHORT_RULE_WORK = 6e7
@@ -45,107 +34,119 @@ _WORK_OF_AN_INSTANT = 12_000
 _INSTANTS_OF_A_LIMIT = 30
 
 
-class Search:
-    def __init__(
-        self, tree: Tree, decide: Sequence[str], metric: str, time: Value | None, options: Options, progress: Progress
-    ) -> None:
-        require_tree(tree)
-        if (metric := str(metric).strip().lower()) not in OBJECTIVES:
-            raise CallError(f"a rule can't minimise {quote(metric)}; choose one of {', '.join(OBJECTIVES)}")
-        self._tree = tree
-        self._names = open_names(tree, decide)
-        self._progress = progress
-        self.question = ask(tree, metrics_of(tree, metric), (time_of(tree, time),), options)
-        self._horizon = self.question.times[0] if metric in TIMED else None
-        if self._horizon == 0:
-            raise CallError("a rule needs a time above 0")
-        self._terms = self.question.terms(metric, float(self._horizon or LONG_RUN))
-        prices: dict[Quantity, float] = defaultdict(float)
-        for term in self._terms:
-            prices[term.quantity._replace(discount=0.0)] += term.weight
-        discount = float(self.question.model.prices.discount) * (metric in COSTS)
-        until_failure = metric == "unreliability"
-        # Work and the prices of named elements add up over parts in series, and their reliabilities multiply.
-        self._splits = until_failure or all(quantity.kind in WORK or quantity.name for quantity in prices)
-        self.parts = parts_of(tree, self._names, options.timing, apart=self._splits or None)
-        processes = (part.process(self.question.times, until_failure=until_failure) for part in self.parts)
-        self._values = [Values(Stretches(process), dict(prices), discount, progress) for process in processes]
-        self._optima: list[Optimum] = []
-        self.notes: list[str] = []
+class LevelSearch:
+    """Unless it `may_split`, the plant is one of its `parts`."""
 
-    def _optimum(self, values: Values) -> Optimum:
-        if not values.process.open_checks:
-            return Optimum(AnswerTable(), 0.0, "")
-        if self._horizon:
-            return best_until(values, self._horizon)
-        return best_by_cycles(values) if values.process.controller.has_calendar else best_by_improvement(values)
-
-    @property
-    def _ruled(self) -> list[RuledPart]:
-        return [RuledPart(part, optimum.answers) for part, optimum in zip(self.parts, self._optima, strict=True)]
+    def __init__(self, setting: Setting, *, may_split: bool = True) -> None:
+        self._setting = setting
+        apart = (setting.splits or None) if may_split else False
+        self.parts = parts_of(setting.tree, setting.names, setting.question.options.timing, apart=apart)
+        self._values = [setting.values_of(part) for part in self.parts]
+        self._answers: list[AnswerTable] = []
+        self._bound: float | None = None
+        self._mixture: Table | None = None
+        self._notes: list[str] = []
 
     def best(self) -> Results:
         """The rule is followed forwards, which checks the value that it was found with."""
+        setting = self._setting
         with portion(1 / 2):
-            self._optima = [self._optimum(values) for values in in_turn(self._values)]
-        found = evaluate(self._ruled, self.question, self._progress)
-        how = " and ".join(dict.fromkeys(optimum.method for optimum in self._optima if optimum.method))
-        results = to_results(self._tree, self.question, replace(found, method=f"{how}, confirmed on {found.method}"))
+            optima = [
+                optimum_of(values, setting.horizon) if values.process.open_checks else Optimum(AnswerTable(), 0.0, "")
+                for values in in_turn(self._values)
+            ]
+        self._answers = [optimum.answers for optimum in optima]
+        how = " and ".join(dict.fromkeys(optimum.method for optimum in optima if optimum.method))
+        results = setting.results_under(list(map(RuledPart, self.parts, self._answers)), how)
         value = results[0].value or 0.0
-        bound = self._optima[0].bound
-        if len(self.parts) == 1 and abs(value - bound) > EXACT_TO * value:
+        if len(self.parts) == 1 and abs(value - optima[0].bound) > EXACT_TO * value:
             raise NoAnswerError(
-                f"the rule was found with the value {bound:.9g}, but has {value:.9g}; rounding is to blame"
+                f"the rule was found with the value {optima[0].bound:.9g}, but has {value:.9g}; rounding is to blame"
             )
         if len(self.parts) > 1:
             note = f"the plant was decided in {len(self.parts):,} independent parts"
             caveat = ". Each rule is the best for its part alone, as if no two were ever down at once"
-            self.notes.append(note if self._splits else note + caveat)
+            self._notes.append(note if setting.splits else note + caveat)
+        is_best = len(self.parts) == 1 or setting.splits
+        margin = max(each.error for each in optima)
+        self._bound = results[0]._interval[0] * (1 - margin) if is_best else None
         return results
 
-    def rule(self) -> Rule:
-        return Rule(
-            checks=tuple(self._names),
-            metric=self.question.metrics[0],
-            time=float(self._horizon) if self._horizon else None,
-            _horizon=self._horizon,
-            _timing=self.question.options.timing,
-            _parts=[SavedPart(part.shape(), best.answers) for part, best in zip(self.parts, self._optima, strict=True)],
-            _inputs=self._tree.source.files,
-        )
-
-    def snapshots(self) -> list[Snapshot]:
-        return [
-            snapshot(part, values.stretches, optimum.answers, self._horizon)
-            for part, values, optimum in zip(self.parts, self._values, self._optima, strict=True)
+    def found(self) -> Found:
+        setting = self._setting
+        with portion(1 / 2):
+            results = self.best()
+        shown = [
+            snapshot(part, values.stretches, answers, setting.horizon)
+            for part, values, answers in zip(self.parts, self._values, self._answers, strict=True)
             if part.open_checks
         ]
-
-    def short(self, shown: Sequence[Snapshot]) -> tuple[list[ShortRule], Results]:
         starts = {id(each.part): each.thresholds() for each in shown}
-        rules = [self._short_rule(part, starts.get(id(part), {}), len(shown)) for part in in_turn(self.parts)]
-        found = evaluate([RuledPart(rule.part, rule) for rule in rules], self.question, self._progress)
-        return rules, to_results(self._tree, self.question, found)
+        short = [self._short_rule(part, starts.get(id(part), {}), len(shown)) for part in in_turn(self.parts)]
+        tables = [rows_of(each, _MAX_ROWS // len(shown)) for each in shown]
+        if not all(table.is_whole for table in tables):
+            self._notes.append("the table has only the lowest levels from which a job starts")
+        return Found(
+            results=results,
+            bound=self._bound,
+            rule=setting.rule(self.parts, self._answers),
+            table=Table(columns=("levels", "starts"), rows=[row for table in tables for row in table.rows]),
+            short_sentences=tuple(sentence for rule in short for sentence in rule.sentences()),
+            short_results=setting.results_under([RuledPart(rule.part, rule) for rule in short]),
+            short=self._saved(short),
+            mixture=self._mixture,
+            shown=shown,
+            notes=self._notes,
+        )
+
+    def _saved(self, short: Sequence[ShortRule]) -> Rule:
+        def table(rule: ShortRule, values: Values) -> AnswerTable:
+            if not rule.part.open_checks:
+                return AnswerTable()
+            # It doesn't go by the time.
+            answer_to = lru_cache(_KEPT_ANSWERS)(lambda decision: rule.at(values.process, decision, 0, Fraction(0)))
+            return tabulated(values.stretches, self._setting.horizon, lambda each: answer_to(each.decision))
+
+        return self._setting.rule(self.parts, list(map(table, short, self._values)))
+
+    def _following(self, part: Part, metrics: Sequence[str]) -> Following:
+        setting = self._setting
+        wanted = {(term.quantity, setting.time) for metric in metrics for term in setting.terms_of(metric)}
+        (task,) = tasks_for(part, wanted, setting.question.times)
+        return Following(part, task, setting.question.options.memory_limit, setting.progress)
+
+    def _total(self, metric: str, totals: Totals) -> float:
+        return sum(term.weight * totals[term.quantity, self._setting.time] for term in self._setting.terms_of(metric))
+
+    @property
+    def _judged_by(self) -> Sequence[str]:
+        """The metrics that a `_score` needs."""
+        return [self._setting.metric]
+
+    def _score(self, totals: Totals) -> float:
+        """Of a short rule. Lower is better."""
+        return self._total(self._setting.metric, totals)
+
+    def _evaluations_within(self, work: float, following: Following, part: Part) -> int:
+        instants = max(following.instants, 1 if self._setting.horizon else _INSTANTS_OF_A_LIMIT)
+        return int(work / (instants * (_WORK_OF_AN_INSTANT + part.levels)))
 
     def _short_rule(self, part: Part, start: Thresholds, among: int) -> ShortRule:
-        horizon = self._horizon or Fraction(0)
+        horizon = self._setting.horizon or Fraction(0)
         instants = sum(float(horizon) / float(check.period.mean) for check in part.system.checks if check.period)
-        if not (start and self._terms and instants * part.levels < _SHORT_RULE_WORK / 2):
+        has_terms = any(map(self._setting.terms_of, self._judged_by))
+        if not (start and has_terms and instants * part.levels < _SHORT_RULE_WORK / 2):
             return best_short_rule(part, start, lambda _: 0.0, 1)
-        time = float(self._horizon or LONG_RUN)
-        (task,) = tasks_for(part, {(term.quantity, time) for term in self._terms}, self.question.times)
-        following = Following(part, task, self.question.options.memory_limit, self._progress)
+        following = self._following(part, self._judged_by)
 
         def value_of(rule: ShortRule) -> float:
             try:
-                totals = following.totals(rule)
+                return self._score(following.totals(rule))
             except OutOfTimeError:
                 raise
             except NoAnswerError:
                 return math.inf  # a rule whose long run doesn't settle is no candidate
-            return sum(term.weight * totals[term.quantity, time] for term in self._terms)
 
         value_of(ShortRule(part, start))
-        instants = max(following.instants, 1 if self._horizon else _INSTANTS_OF_A_LIMIT)
-        most = int(_SHORT_RULE_WORK / among / (instants * (_WORK_OF_AN_INSTANT + part.levels)))
+        most = self._evaluations_within(_SHORT_RULE_WORK / among, following, part)
         return best_short_rule(part, start, value_of if most > 1 else lambda _: 0.0, max(most, 1))

@@ -34,6 +34,7 @@ from ..semantics.metrics import (
 )
 from ..statespace.answers import Answers
 from ..statespace.process import Process
+from ..statespace.readings import ReadingRule
 from ..statespace.stretches import Stretches
 from ..statespace.tasks import Task
 from .following import Following, tasks_for
@@ -50,7 +51,7 @@ Wanted = Collection[tuple[Quantity, float]]
 
 class RuledPart(NamedTuple):
     part: Part
-    answers: Answers
+    answers: Answers | ReadingRule
 
 
 def evaluate(ruled: Sequence[RuledPart], question: Question, progress: Progress) -> Answer:

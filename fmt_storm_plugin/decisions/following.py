@@ -9,12 +9,14 @@ from fractions import Fraction
 import numpy as np
 
 from ..common.arrays import Floats
+from ..common.errors import NoAnswerError
 from ..common.progress import Progress
 from ..semantics.metrics import LONG_RUN, Quantity, Totals
 from ..statespace.answers import Answers
 from ..statespace.forwards import flow_for, walked
 from ..statespace.long_run import in_the_limit
 from ..statespace.process import Process, only_degrades
+from ..statespace.readings import ReadingRule, RememberingWalk
 from ..statespace.tasks import Task
 from ..statespace.walk import Flow, Walk
 from .parts import Part
@@ -42,17 +44,32 @@ class Following:
         self._memory = memory
         self._progress = progress
         self._process = Process(part.system, task.times, open_checks=part.open_checks, until_failure=task.until_failure)
-        self._shared_flow: Flow | None = None
-        if only_degrades(part.system):  # then no answer matters between instants
-            jointly = bool(task.limiting) and part.levels <= _FEW_LEVELS
-            self._shared_flow = flow_for(task, self._process, progress, jointly=jointly)
+        self._flows: dict[bool, Flow] = {}
+        self._is_jointly = bool(task.limiting) and part.levels <= _FEW_LEVELS
         self.instants = 0
 
-    def _walk(self, answers: Answers) -> Walk:
-        flow = self._shared_flow or flow_for(self._task, self._process, self._progress, jointly=True, answers=answers)
+    def _shared_flow(self, *, jointly: bool) -> Flow:
+        """Where no answer matters between instants."""
+        if jointly not in self._flows:
+            self._flows[jointly] = flow_for(self._task, self._process, self._progress, jointly=jointly)
+        return self._flows[jointly]
+
+    def _walk(self, answers: Answers | ReadingRule) -> Walk:
+        if isinstance(answers, ReadingRule):
+            if self._task.limiting and not self._task.discount:
+                raise NoAnswerError(
+                    "under a rule that goes by readings, the long run is only that of a discounted cost"
+                )
+            return RememberingWalk(
+                self._process, self._shared_flow(jointly=True), self._memory, self._progress, answers
+            )
+        if only_degrades(self._process.system):
+            flow = self._shared_flow(jointly=self._is_jointly)
+        else:
+            flow = flow_for(self._task, self._process, self._progress, jointly=True, answers=answers)
         return Walk(self._process, flow, self._memory, self._progress, answers)
 
-    def totals(self, answers: Answers) -> Totals:
+    def totals(self, answers: Answers | ReadingRule) -> Totals:
         walk = self._walk(answers)
         found = walked(walk, self._task, self._progress).totals
         self.instants = walk.instants
@@ -60,7 +77,7 @@ class Following:
             (quantity._replace(discount=self._task.discount), time): total for (quantity, time), total in found.items()
         }
 
-    def rates(self, answers: Answers, quantities: Sequence[Quantity]) -> Floats:
+    def rates(self, answers: Answers | ReadingRule, quantities: Sequence[Quantity]) -> Floats:
         """Of these quantities at the task's times, in the shape (quantities, times). If the task has limits, the times
         are those of a cycle of the calendar in the far future."""
         walk = self._walk(answers)

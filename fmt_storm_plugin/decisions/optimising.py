@@ -29,6 +29,7 @@ from scipy.sparse import csc_array, eye_array
 from ..common.arrays import Floats, Mask
 from ..common.errors import NoAnswerError
 from ..semantics.control import Control
+from ..semantics.metrics import EXACT_TO
 from ..statespace.answers import AnswerTable
 from ..statespace.process import Decision
 from ..statespace.stretches import Stretch
@@ -52,11 +53,12 @@ _DAMPING = 0.1
 
 
 class Optimum(NamedTuple):
-    """No rule has a value below `bound`, up to the error of the numerics."""
+    """No rule has a value below `bound`, up to the relative `error` of the numerics."""
 
     answers: AnswerTable
     bound: float
     method: str
+    error: float = EXACT_TO
 
 
 class _Induction:
@@ -75,7 +77,9 @@ class _Induction:
 
     def _instant(self, tapes: Sequence[Tape], after: ByControl, tick: int) -> Floats:
         chosen: dict[Decision, Mask] = {}
-        before = np.array([tape.backwards(after, self._values.prices, chosen) for tape in tapes])
+        before = np.array(
+            [tape.backwards(after, self._values.prices, chosen, self._values.forced.get(tick)) for tape in tapes]
+        )
         time = self._process.time(tick)
         self.note(chosen, tick, time, time)
         return before
@@ -112,7 +116,13 @@ def _decides_between(values: Values, stretches: Sequence[Stretch]) -> bool:
     return any(values.stretches.decisions_between(stretch.controls) for stretch in stretches)
 
 
-def best_until(values: Values, horizon: Fraction) -> Optimum:
+def optimum_of(values: Values, horizon: Fraction | None) -> Optimum:
+    if horizon:
+        return _best_until(values, horizon)
+    return _best_by_cycles(values) if values.process.controller.has_calendar else _best_by_improvement(values)
+
+
+def _best_until(values: Values, horizon: Fraction) -> Optimum:
     end = values.process.ticks(horizon)
     stretches = list(values.stretches.until(end))
     is_sliced = _decides_between(values, stretches)
@@ -125,12 +135,12 @@ def best_until(values: Values, horizon: Fraction) -> Optimum:
         # The loss falls with the square of a slice's length. Two lengths may switch at the same times, so three agree.
         if not is_sliced or (len(found) > 2 and np.ptp(found[-3:]) <= 10 * _TOLERANCE * found[-1]):
             how = f" on {slices:,} slices of time" if is_sliced else f" over {len(stretches):,} instants"
-            return Optimum(table, found[-1], "backward induction" + how)
+            return Optimum(table, found[-1], "backward induction" + how, 10 * _TOLERANCE if is_sliced else EXACT_TO)
         slices *= 2
     raise NoAnswerError(f"the best rule doesn't settle on the limit of {_MOST_SLICES:,} slices of time")
 
 
-def best_by_cycles(values: Values) -> Optimum:
+def _best_by_cycles(values: Values) -> Optimum:
     process = values.process
     stretches = values.stretches.cycle()
     if _decides_between(values, stretches):
@@ -158,7 +168,7 @@ def best_by_cycles(values: Values) -> Optimum:
     return Optimum(table, float(bound), "relative value iteration")
 
 
-def best_by_improvement(values: Values) -> Optimum:
+def _best_by_improvement(values: Values) -> Optimum:
     from scipy.sparse.linalg import splu
 
     system = values.process.system

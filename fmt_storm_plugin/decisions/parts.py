@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from ..common import limits
 from ..common.errors import NoAnswerError, counted, quote
 from ..common.formula import ONE
 from ..parametric.solves.modules import modules_of
@@ -23,6 +24,8 @@ from ..statespace.stretches import most_states
 from ..tree.tree import Tree
 
 _SUPPORTED = MARKOV | {Feature.FIXED_TIMING}
+# Nothing may be seen to happen between instants.
+_SUPPORTED_BY_READINGS = _SUPPORTED - {Feature.ALARM, Feature.SIGNAL, Feature.REQUESTED_REPAIR}
 # Up to so many states, parts that the objective ties together are decided together.
 _JOINTLY = 20_000
 
@@ -93,7 +96,7 @@ def _copies(system: System, name: str) -> int:
     return sum(check.name == name for check in system.checks)
 
 
-def part_of(tree: Tree, names: Sequence[str], timing: str | None) -> Part:
+def _part_of(tree: Tree, names: Sequence[str], timing: str | None) -> Part:
     compiled = compile_model(tree, timing=timing)
     if compiled.system is None:
         raise NoAnswerError(compiled.why_no_system)
@@ -108,24 +111,49 @@ def part_of(tree: Tree, names: Sequence[str], timing: str | None) -> Part:
     for name in off_calendar(system, at_worst=False).values():
         raise OffCalendarError(name)
     chosen = tuple(index for index, check in enumerate(system.checks) if check.name in names)
-    for check in (system.checks[index] for index in chosen):
+    return Part(system, chosen)
+
+
+def _require_joint_answers(part: Part) -> None:
+    """A later copy would see how the job of an earlier one has turned out."""
+    system = part.system
+    for check in (system.checks[index] for index in part.open_checks):
         action = system.actions[check.action]
         decide_together = _copies(system, check.name) > 1 and check.period and check.period.is_fixed
         if decide_together and action.success != ONE and not action.duration:
             raise NoAnswerError(
                 f"the copies of {quote(check.name)} can't decide together, as {quote(action.name)} may fail at once"
             )
-    return Part(system, chosen)
+
+
+def _parts(tree: Tree, names: Sequence[str], timing: str | None, *, apart: bool | None) -> list[Part]:
+    whole = _part_of(tree, names, timing)
+    if not whole.open_checks:
+        raise NoAnswerError(f"{quote(names[0])} changes nothing that the top event or the cost depends on")
+    modules = modules_of(tree, {}, timing) if apart or (apart is None and whole.states > _JOINTLY) else [tree]
+    return [_part_of(module, names, timing) for module in modules] if len(modules) > 1 else [whole]
+
+
+def parts_by_readings(tree: Tree, names: Sequence[str], timing: str | None, *, apart: bool) -> list[Part]:
+    """For a rule that goes by what the checks notice. With `apart`, the tree's modules."""
+    parts = _parts(tree, names, timing, apart=apart)
+    for part in parts:
+        if Feature.ERLANG_TIMING in part.system.features:
+            raise NoAnswerError("a rule for a check that errs needs the calendar; try --timing fixed")
+        require_features(part.system.features, _SUPPORTED_BY_READINGS, "a rule for a check that errs")
+        if part.levels > limits.HIDDEN_LEVELS:
+            raise NoAnswerError(
+                f"{part.levels:.4g} combinations of levels are more than the limit of {limits.HIDDEN_LEVELS:,} for a "
+                f"check that errs; {_what_fits(part, part.levels / limits.HIDDEN_LEVELS)}"
+            )
+    return parts
 
 
 def parts_of(tree: Tree, names: Sequence[str], timing: str | None, *, apart: bool | None) -> list[Part]:
     """With `apart`, its modules; and if that is None, those only if the whole is large."""
-    whole = part_of(tree, names, timing)
-    if not whole.open_checks:
-        raise NoAnswerError(f"{quote(names[0])} changes nothing that the top event or the cost depends on")
-    modules = modules_of(tree, {}, timing) if apart or (apart is None and whole.states > _JOINTLY) else [tree]
-    parts = [part_of(module, names, timing) for module in modules] if len(modules) > 1 else [whole]
+    parts = _parts(tree, names, timing, apart=apart)
     for part in parts:
+        _require_joint_answers(part)
         if part.states > (most := most_states(if_only_degrading=only_degrades(part.system))):
             advice = _what_fits(part, part.states / most)
             raise NoAnswerError(f"about {part.states:.3g} states are more than the limit of {most:,}; {advice}")

@@ -19,7 +19,7 @@ from ..parametric.optimisation.assessment import Assessment, assess
 from ..parametric.optimisation.goals import Objective, Required
 from ..parametric.solves.space import Choices, Ranges
 from ..programmes.programme import Programme
-from ..semantics.open_checks import why_it_errs
+from ..semantics.open_checks import erring_check
 from ..semantics.targets import conditions
 from ..tree.elements import Check
 from ..tree.tree import Tree
@@ -113,7 +113,7 @@ def _room_for_rules(assessment: Assessment, options: Options) -> tuple[tuple[str
         for check in tree.all(Check)
         if check.every and tree.number(check.every, "period") and "always" not in conditions(check)
     )
-    checks = tuple(str(check.name) for check in timed if not why_it_errs(tree, check))
+    checks = tuple(str(check.name) for check in timed if not erring_check(tree, [check.name]))
     if not checks or sign < 0:
         return None
     try:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from ..analysis.results import Results
 from ..decisions.policies import Policy
 from ..decisions.tables import Snapshot, rows_of
 from ..parametric.optimisation.goals import Objective
+from ..statespace.answers import AnswerTable
 from .descriptions import some, when_text
-from .grids import Grid, provenance, reading
+from .grids import Grid, number, provenance, reading, table_grid, time_heading
+from .proofs import bound_number
 
 _MAX_PARTS = 4
 _MAX_ROWS = 25
@@ -57,18 +60,62 @@ def _grid(shown: Snapshot, timeunit: str | None) -> Grid:
     return Grid(title + ("" if is_whole else ": the lowest levels that start one"), ["starts", *names], cells)
 
 
-def policy_blocks(policy: Policy, digits: int = 7) -> Iterator[Grid | str]:
-    (best,) = policy.results
-    unit = policy.results.timeunit
-    saving = "" if policy.gain is None else f" saves {max(policy.gain, 0):.2%} of the {best.metric}"
-    yield f"The best rule for {some(policy.rule.checks)}{saving or ' is found'}."
+def _headline(policy: Policy) -> str:
+    metric = policy.results[0].metric
+    subject = f"The best rule {'that was found ' * policy.rule._goes_by_readings}for {some(policy.rule.checks)}"
+    if policy._required:
+        subject += f" with {' and '.join(map(str, policy._required))}" + " that isn't randomised" * bool(policy.mixture)
+    if policy.gain is None:
+        return f"{subject} is found."
+    if policy.gain < 0 and policy._required:
+        return f"{subject} adds {-policy.gain:.2%} to the {metric}."
+    return f"{subject} saves {max(policy.gain, 0):.2%} of the {metric}."
+
+
+def _readings_blocks(policy: Policy) -> Iterator[Grid | str]:
+    best = policy.results[0]
+    assert policy.bound is not None
+    within = f", so this one is within {1 - policy.bound / best.value:.2%} of the best" if best.value else ""
+    yield f"No rule can bring the {best.metric} below {bound_number(policy.bound)}{within}."
     yield ""
-    values = [reading(results[0], digits) for results in (policy.results, policy.short_results, policy.own)]
-    yield Grid("", ["", "best rule", "short rule", "as written"], [[best.metric + when_text(best.time, unit), *values]])
+    rows = [
+        [_looks(row["noticed"]), " + ".join(row["starts"]), number(row["time"], 4), f"{row['chance']:.1%}"]
+        for row in policy.table.rows[:_MAX_ROWS]
+    ]
+    header = ["noticed at each look", "starts", time_heading(policy.results.timeunit), "chance"]
+    yield from [Grid("the likeliest ways to a first job", header, rows, 2)] * bool(rows)
+    yield "The rule goes by all earlier readings. The saved rule has every answer."
+
+
+def _looks(noticed: Sequence[str]) -> str:
+    runs = ((text, len(list(alike))) for text, alike in groupby(noticed))
+    return " ".join(f"{text} ({count} times)" if count > 4 else " ".join([text] * count) for text, count in runs)
+
+
+def policy_blocks(policy: Policy, digits: int = 7) -> Iterator[Grid | str]:
+    best = policy.results[0]
+    unit = policy.results.timeunit
+    yield _headline(policy)
+    yield ""
+    every = policy.results, policy.short_results, policy.own
+    rows = [
+        [row.metric + when_text(row.time, unit), *(reading(results.get(row.metric), digits) for results in every)]
+        for row in policy.results
+    ]
+    yield Grid("", ["", "best rule", "short rule", "as written"], rows)
+    if policy.mixture and policy.bound is not None:
+        yield (
+            f"The best rule of all is randomised, and its {best.metric} is {number(policy.bound, digits)}. It draws "
+            "one of these rules at the start, and meets the requirements only on average:"
+        )
+        yield table_grid(policy.mixture, digits)
+    if policy.rule._goes_by_readings:
+        yield from _readings_blocks(policy)
     yield from (_grid(shown, unit) for shown in policy._shown[:_MAX_PARTS])
     if len(policy._shown) > _MAX_PARTS:
         yield f"These are {_MAX_PARTS} of {len(policy._shown):,} parts; --format json has all."
-    if any(len(times) > 1 for _, table in policy.rule._parts for times, _ in table.entries.values()):
+    tables = (answers for _, answers in policy.rule._parts if isinstance(answers, AnswerTable))
+    if any(len(times) > 1 for table in tables for times, _ in table.entries.values()):
         yield "The rule changes with time. The saved rule has every answer."
     loss = f"{policy.short_loss:.2%}" if np.isfinite(policy.short_loss) else "more"
     yield f"The best short rule that was found loses {loss} on that:"

@@ -25,19 +25,20 @@ def to_workbook(table: Table, document: Mapping[str, Any]) -> bytes:
     _add(book, "results", [*table.columns, *how], table.rows)
     if parts := list(_parts(document.get("results", ()))):
         _add(book, "cost in parts", list(parts[0]), parts)
-    for key in ("drivers", "workload", "baseline", "own", "differences"):
+    for key in ("drivers", "workload", "baseline", "own", "mixture", "differences"):
         if isinstance(rows := document.get(key), list) and rows:
             _add(book, key, [name for name, value in rows[0].items() if not isinstance(value, Mapping)], rows)
     for key in ("years", "kinds", "assets", "changes"):
         if isinstance(rows := document.get(key), list) and rows and isinstance(rows[0], Mapping):
             _add(book, key, list(flattened(rows[0])), [flattened(row) for row in rows])
     if rule := [
-        {"starts": row["starts"], **{f"level of {n}": v for n, v in row["levels"].items()}}
+        {"starts": row["starts"], **{f"level of {n}": v for n, v in row["levels"].items()}} if "levels" in row else row
         for row in document.get("table", ())
     ]:
         _add(book, "rule", list(dict.fromkeys(key for row in rule for key in row)), rule)
     unit = [f"times are in {document['timeunit']}"] if document.get("timeunit") else []
-    if notes := [*unit, *filter(None, [document.get("method")]), *document.get("notes", table.notes)]:
+    bound = [f"nothing is better than {document['bound']!r}"] if document.get("bound") is not None else []
+    if notes := [*unit, *bound, *filter(None, [document.get("method")]), *document.get("notes", table.notes)]:
         _add(book, "notes", ["note"], [{"note": note} for note in notes])
     book.save(content := io.BytesIO())
     return content.getvalue()

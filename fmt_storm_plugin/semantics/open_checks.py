@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..common.errors import CallError, quote, suggest
 from ..tree.elements import Check
 from ..tree.tree import Tree
+from .targets import conditions
 
 
 def open_names(tree: Tree, decide: Sequence[str]) -> list[str]:
@@ -26,12 +27,21 @@ def open_names(tree: Tree, decide: Sequence[str]) -> list[str]:
             raise CallError(f"{quote(check.name)} has no period; only an inspection or a periodic check can be decided")
         if tree.number(check.every, "period") is None:
             raise CallError(f"{quote(check.name)} is switched off, so there is nothing to decide")
-        if cause := why_it_errs(tree, check):
-            raise CallError(f"{quote(check.name)} has {cause}, so the levels aren't known when it happens")
     return list(dict.fromkeys(names))
 
 
-def why_it_errs(tree: Tree, check: Check) -> str | None:
-    if check.detect and tree.number(check.detect, "detect") != 1:
-        return "detect= below 1"
-    return "false_alarm=" if check.false_alarm and tree.number(check.false_alarm, "false_alarm") else None
+def erring_check(tree: Tree, names: Collection[str]) -> str | None:
+    """The first of these checks that may miss what is there, or notice what isn't."""
+    for check in tree.all(Check):
+        if check.name in names and "always" not in conditions(check):
+            misses = check.detect and tree.number(check.detect, "detect") != 1
+            if misses or (check.false_alarm and tree.number(check.false_alarm, "false_alarm")):
+                return str(check.name)
+    return None
+
+
+def require_known_levels(tree: Tree, names: Collection[str], advice: str) -> None:
+    if erring := erring_check(tree, names):
+        raise CallError(
+            f"{quote(erring)} has detect= below 1 or false_alarm=, so the levels aren't known when it happens; {advice}"
+        )

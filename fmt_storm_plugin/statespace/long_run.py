@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from hashlib import blake2b
 
 import networkx as nx
 import numpy as np
@@ -213,9 +214,16 @@ def _until_faded(walk: Walk, start: Branches[Floats], wanted: list[Quantity], le
     most = length + (rates * length + 2 * instants_until(system, length)) * len(system.checks) * len(system.events)
     most += length * (len(system.actions) + sum(stock.size for stock in system.stocks))
     most /= -math.expm1(-discount * length)
+    supports = set()
+    repeats = False  # once the mass is where it was before, what has earned nothing never will
     while (left := sum(mass.sum() for mass in start.values())) > 1e-300:
-        if left * most <= _NEGLIGIBLE * min(map(float, tally.values())):
+        earned = [float(total) for total in tally.values() if total or not repeats]
+        if left * most <= _NEGLIGIBLE * min(earned, default=math.inf):
             break
+        if not all(earned):
+            support = frozenset((control, blake2b(walk.support(mass)).digest()) for control, mass in start.items())
+            repeats = support in supports
+            supports.add(support)
         start = walk.cycle(start, tally)
     return np.array(list(tally.values()))
 

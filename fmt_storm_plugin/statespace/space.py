@@ -79,6 +79,7 @@ class LevelSpace:
         wanted += [element.failed for element in system.priced]
         self._holds = self.nodes([*wanted, *(node for check in system.checks for node in check.signals)])
         self.detection = cache(self._detection)
+        self.readings = cache(self._readings)
         self.outcomes = cache(self._outcomes)
         self.treated = cache(self._treated)
         self._fatal = cache(partial(self._brings_about, node=system.top))
@@ -199,6 +200,18 @@ class LevelSpace:
         met = sum(self.along(c.event, c.shows(self.system.events[c.event].phases)) for c in looking.conditions)
         chances = np.array([looking.chances(count) for count in range(len(looking.conditions) + 1)])
         return self.flat(chances[met, 0]), self.flat(chances[met, 1])
+
+    def _readings(self, check: int) -> Floats:
+        """The probability of each reading: a row for each set of conditions that it notices, as bits."""
+        looking = self.system.checks[check]
+        rows = np.ones((1, self.size))
+        for condition in looking.conditions:
+            shows = condition.shows(self.system.events[condition.event].phases)
+            chances = [looking.chance_for(is_met=is_met) for is_met in shows]
+            missed = self.flat(self.along(condition.event, [float(ONE - chance) for chance in chances]))
+            noticed = self.flat(self.along(condition.event, [float(chance) for chance in chances]))
+            rows = np.concatenate([rows * missed, rows * noticed])
+        return rows
 
     def _outcomes(self, action: int) -> list[tuple[float, Indices]]:
         """Index maps to apply one after the other, each with its probability of taking hold."""

@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from ..semantics.prices import checks_done, jobs_ended, targets_treated
 from .process import Decision, Process
 
 Prices = Mapping[Quantity, float]
+Forced = Mapping[Decision, Mapping[int, bool]]
+"""Answers that are settled, at some combinations of levels."""
 Moment = Callable[[Any, Components[Any]], Branches[Any]]
 """What the controller does to a mass, with any maps."""
 
@@ -37,17 +40,17 @@ class Mass:
 
     def __add__(self, other: Mass) -> Mass:
         both = Mass(self.tape, None if self.support is None or other.support is None else self.support | other.support)
-        self.tape.steps.append(_Merge(self, other, both))
+        self.tape.steps.append(Merge(self, other, both))
         return both
 
 
-class _Merge(NamedTuple):
+class Merge(NamedTuple):
     first: Mass
     second: Mass
     both: Mass
 
 
-class _Charge(NamedTuple):
+class Charge(NamedTuple):
     """Once, or once for each target that an action `treats`."""
 
     mass: Mass
@@ -55,20 +58,20 @@ class _Charge(NamedTuple):
     treats: int | None = None
 
 
-class _End(NamedTuple):
+class End(NamedTuple):
     mass: Mass
     action: int
     after: Mass
 
 
-class _Notice(NamedTuple):
+class Notice(NamedTuple):
     mass: Mass
     check: int
     noticed: Mass | None
     missed: Mass | None
 
 
-class _Choice(NamedTuple):
+class Choice(NamedTuple):
     mass: Mass
     decision: Decision
     yes: Mass
@@ -84,11 +87,11 @@ class Tape(Components[Mass]):
         self._space = process.space
         self._controller = process.controller
         has_alarms = any(check.is_alarm for check in process.system.checks)
-        self._entry = Mass(self, np.ones(self._space.size, bool) if has_alarms else None)
-        self.steps: list[_Merge | _Charge | _End | _Notice | _Choice] = []
-        exits = moment(self._entry, self)
+        self.entry = Mass(self, np.ones(self._space.size, bool) if has_alarms else None)
+        self.steps: list[Merge | Charge | End | Notice | Choice] = []
+        exits = moment(self.entry, self)
         self.exits = {self._controller.shifted(control, -now): mass for control, mass in exits.items()}
-        self.decisions = [step.decision for step in self.steps if isinstance(step, _Choice)]
+        self.decisions = [step.decision for step in self.steps if isinstance(step, Choice)]
 
     def notice(self, check: int, mass: Mass) -> tuple[Mass | None, Mass | None]:
         def part(chances: Floats) -> Mass | None:
@@ -96,16 +99,16 @@ class Tape(Components[Mass]):
             return Mass(self, support) if support is None or support.any() else None
 
         noticed, missed = map(part, self._space.detection(check))
-        self.steps.append(_Notice(mass, check, noticed, missed))
+        self.steps.append(Notice(mass, check, noticed, missed))
         return noticed, missed
 
     def decide(self, check: int, control: Control, now: int | None, mass: Mass) -> tuple[Mass, Mass]:
         decision = check, self._controller.shifted(control, -self.now)
-        self.steps.append(choice := _Choice(mass, decision, Mass(self, mass.support), Mass(self, mass.support)))
+        self.steps.append(choice := Choice(mass, decision, Mass(self, mass.support), Mass(self, mass.support)))
         return choice.yes, choice.no
 
     def book(self, quantity: Quantity, mass: Mass) -> None:
-        self.steps.append(_Charge(mass, quantity))
+        self.steps.append(Charge(mass, quantity))
 
     def count(self, check: int, mass: Mass) -> None:
         self.book(checks_done(self._space.system.checks[check]), mass)
@@ -114,16 +117,45 @@ class Tape(Components[Mass]):
         ending = self._space.system.actions[action]
         self.book(jobs_ended(ending), mass)
         if ending.cost_each:
-            self.steps.append(_Charge(mass, targets_treated(ending), action))
+            self.steps.append(Charge(mass, targets_treated(ending), action))
         support = mass.support
         if support is not None:
             for chance, destinations in self._space.outcomes(action):
                 support = (np.bincount(destinations[support], minlength=len(support)) > 0) | (support & (chance < 1))
-        self.steps.append(step := _End(mass, action, Mass(self, support)))
+        self.steps.append(step := End(mass, action, Mass(self, support)))
         return step.after
 
-    def backwards(self, after: Mapping[Control, Floats], prices: Prices, chosen: dict[Decision, Mask]) -> Floats:
-        """The values before the moment. The best answers are added to `chosen`."""
+    @cached_property
+    def _positions(self) -> dict[Mass, int]:
+        positions: dict[Mass, int] = {}
+        for position, step in enumerate(self.steps):
+            if not isinstance(step, Charge):
+                positions |= dict.fromkeys(
+                    (step.first, step.second) if isinstance(step, Merge) else [step.mass], position
+                )
+        return positions
+
+    def position(self, mass: Mass) -> int:
+        """Of the step that takes this mass on. One that leaves the moment comes after all steps."""
+        return self._positions.get(mass, len(self.steps))
+
+    def step_after(self, mass: Mass) -> Merge | End | Notice | Choice | Control:
+        """What takes this mass on, or the state in which it leaves the moment."""
+        if mass not in self._positions:
+            return next(control for control, leaving in self.exits.items() if leaving is mass)
+        return cast(Merge | End | Notice | Choice, self.steps[self._positions[mass]])
+
+    def charges_of(self, mass: Mass) -> list[Charge]:
+        return [step for step in self.steps if isinstance(step, Charge) and step.mass is mass]
+
+    def backwards(
+        self,
+        after: Mapping[Control, Floats],
+        prices: Prices,
+        chosen: dict[Decision, Mask],
+        forced: Forced | None = None,
+    ) -> Floats:
+        """The values before the moment. The best answers, but for those that are `forced`, are added to `chosen`."""
         space = self._space
         values = defaultdict[Mass | None, Any](float, {mass: after[control] for control, mass in self.exits.items()})
 
@@ -132,25 +164,27 @@ class Tape(Components[Mass]):
 
         for step in reversed(self.steps):
             match step:
-                case _Merge():
+                case Merge():
                     value = values.pop(step.both)
                     add(step.first, value)
                     add(step.second, value)
-                case _Charge() if step.quantity in prices:
+                case Charge() if step.quantity in prices:
                     add(step.mass, prices[step.quantity] * (1 if step.treats is None else space.treated(step.treats)))
-                case _End():
+                case End():
                     value = values.pop(step.after)
                     for chance, destinations in reversed(space.outcomes(step.action)):
                         value = (
                             value[destinations] if chance == 1 else chance * value[destinations] + (1 - chance) * value
                         )
                     add(step.mass, value)
-                case _Notice():
+                case Notice():
                     noticed, missed = space.detection(step.check)
                     add(step.mass, noticed * values.pop(step.noticed, 0.0) + missed * values.pop(step.missed, 0.0))
-                case _Choice():
+                case Choice():
                     yes = values.pop(step.yes)
                     no = values.pop(step.no)
                     chosen[step.decision] = yes < no - _TIE * np.abs(no)
+                    for levels, answer in (forced or {}).get(step.decision, {}).items():
+                        chosen[step.decision][levels] = answer
                     add(step.mass, np.where(chosen[step.decision], yes, no))
-        return np.asarray(values[self._entry])
+        return np.asarray(values[self.entry])

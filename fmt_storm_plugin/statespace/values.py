@@ -26,7 +26,7 @@ from .degradation import Degradation
 from .joint import JointChain
 from .process import Decision
 from .stretches import Controls, Stretches
-from .tapes import Prices
+from .tapes import Forced, Prices
 
 Choices = Mapping[Decision, Mask]
 # Budgets of memory, for what is kept of the latest answers and lengths of time.
@@ -35,9 +35,18 @@ _KEPT_COSTS = 24
 
 
 class Values:
-    """For these `prices` of the quantities."""
+    """For these `prices` of the quantities. Answers may be `forced`, by the tick of their instant; those at random
+    moments count as at 0."""
 
-    def __init__(self, stretches: Stretches, prices: Prices, discount: float, progress: Progress) -> None:
+    def __init__(
+        self,
+        stretches: Stretches,
+        prices: Prices,
+        discount: float,
+        progress: Progress,
+        forced: Mapping[int, Forced] | None = None,
+    ) -> None:
+        self.forced = forced or {}
         self.stretches = stretches
         self.process = stretches.process
         self.prices = prices
@@ -67,7 +76,7 @@ class Values:
         chosen: dict[Decision, Mask] = {}
         slopes = self._rates_of_cost(controls) - self.discount * values
         for row, control in enumerate(controls):
-            entries = cache(lambda tape: tape.backwards(after, self.prices, chosen))
+            entries = cache(lambda tape: tape.backwards(after, self.prices, chosen, self.forced.get(0)))
             for rates, targets, tape in self.stretches.moves(control):
                 slopes[row] += rates * (np.where(targets < 0, 0.0, entries(tape)[targets]) - values[row])
         return chosen, slopes

@@ -77,10 +77,18 @@ class Walk(Components[Floats]):
             self._tally[quantity] = self._tally[quantity] + mass.sum(axis=-1)
 
     def end(self, action: int, mass: Floats) -> Floats:
+        self.book_end(action, mass)
+        return self.moved(action, mass)
+
+    def book_end(self, action: int, mass: Floats) -> None:
         ending = self.space.system.actions[action]
-        self.book(jobs_ended(ending), mass)
+        if (quantity := jobs_ended(ending)) in self._tally:
+            self._tally[quantity] = self._tally[quantity] + mass.sum(axis=-1)
         if (quantity := targets_treated(ending)) in self._tally:
             self._tally[quantity] = self._tally[quantity] + mass @ self.space.treated(action)
+
+    def moved(self, action: int, mass: Floats) -> Floats:
+        """By the action's effect."""
         for chance, destinations in self.space.outcomes(action):
             if mass.ndim == 1:
                 moved = np.bincount(destinations, mass, len(mass)).astype(float, copy=False)
@@ -93,6 +101,10 @@ class Walk(Components[Floats]):
         mass = np.zeros(self.space.size)
         mass[levels] = 1.0
         return mass
+
+    def support(self, mass: Floats) -> bytes:
+        """Where the mass is not 0."""
+        return (mass > 0).tobytes()
 
     def begin(self, tally: Tally) -> Branches[Floats]:
         self._tally = tally

@@ -89,7 +89,9 @@ def _run(experiment: Experiment, work: Workspace, first: int, records: Array) ->
         if not simulate(model, work, seed, first, records):
             problem = f"a run took more than the limit of {model.settings[0]['most_steps']:,} steps"
             raise EndlessRunError(
-                problem + ", or met a state that the rule has no answer for" * bool(len(model.rule_parts))
+                problem
+                + ", or met a state that the rule has no answer for"
+                * bool(len(model.rule_parts) + len(model.rule_steps))
             )
         return
     branches = no_branches(guide, work)

@@ -2,7 +2,7 @@
 
 A rule's answer depends on the controller's state, the time and the combination of levels. The state is looked up by its
 *signature*: a sum of one hash for each timer, job, call, stock and crew of the check's part. `rules` computes the same
-sum from a `Control`.
+sum from a `Control`. A rule that goes by readings needs none of that, but only its step.
 """
 
 from __future__ import annotations
@@ -11,9 +11,10 @@ import math
 
 from numba import uint64
 
-from ...laws.random_streams import GOLDEN, mix
+from ...laws.random_streams import GOLDEN, mix, uniform
 from ...runtime.compiled import helper, inlined
 from . import records as rec
+from .jobs import meets
 from .records import FIXED, NONE, Model
 from .workspace import FOR_DELAY, FOR_PART, IDLE, NOT_CALLED, Workspace
 
@@ -107,3 +108,31 @@ def answer(model: Model, work: Workspace, check: int) -> int:
         return NONE
     combination = _combination(model, work, check)
     return (model.rule_bits[entries[low - 1].row + (combination >> 3)] >> (7 - (combination & 7))) & 1
+
+
+@inlined
+def _reading(model: Model, work: Workspace, index: int) -> int:
+    check = model.checks[index]
+    reading = 0
+    for position in range(check.first_condition, check.end_condition):
+        condition = model.conditions[position]
+        is_met = meets(model, work, condition.event, condition.shows, condition.least_age)
+        chance = check.chance_if_met if is_met else check.chance_if_not
+        if chance == 1 or (chance > 0 and uniform(work.clocks[check.clock]) < chance):
+            reading |= 1 << (position - check.first_condition)
+    return reading
+
+
+@helper
+def answer_by_readings(model: Model, work: Workspace, index: int) -> int:
+    """Whether the check starts its job, as for `answer`. One that isn't decided does if it notices anything."""
+    listener = model.checks[index].listener
+    for _ in range(len(model.checks) + 1):  # the copies that happen together are read first
+        step = model.rule_steps[work.rule_steps[listener]]
+        if step.check == NONE:
+            break
+        reading = _reading(model, work, step.check) if step.answer == NONE else 0
+        work.rule_steps[listener] = model.rule_successors[step.first_successor + reading]
+        if step.answer != NONE or not model.checks[index].is_decided:
+            return NONE if step.check != index else step.answer if step.answer != NONE else min(reading, 1)
+    return NONE

@@ -89,6 +89,8 @@ def begin(model: Model, work: Workspace, seed: int, run: int) -> None:
     work.slot_of[:] = IDLE
     work.job_streams[:] = key
     _begin_logistics(model, work)
+    for index in range(len(work.rule_steps)):
+        work.rule_steps[index] = model.rule_first_steps[index]
     for index in range(len(model.nodes)):
         work.inputs[index] = model.nodes[index].inputs
         work.holds[index] = model.nodes[index].holds

@@ -213,6 +213,9 @@ class _Layout:
             rule_digits=self._rule.digits,
             rule_entries=self._rule.entries,
             rule_bits=self._rule.bits,
+            rule_first_steps=self._rule.first_steps,
+            rule_steps=self._rule.steps,
+            rule_successors=self._rule.successors,
         )
 
     def _all_clocks(self) -> Iterator[rec.ClockRecord]:
@@ -382,6 +385,8 @@ class _Layout:
                 **_span("condition", self._conditions, conditions),
                 next_check_of_other_crew=ends[index],
                 rule_part=self._rule.part_of_check.get(index, NONE),
+                listener=self._rule.listener_of_check.get(index, NONE),
+                is_decided=index in self._rule.decided_by_readings,
                 **self._check_numbers(check),
             )
 

@@ -12,7 +12,7 @@ from .components import (
     review,
     set_due,
 )
-from .decisions import answer
+from .decisions import answer, answer_by_readings
 from .jobs import end, is_full, job_in_the_way, meets, release, start, start_period
 from .records import DELAY_CLOCK, FIXED, JOB_CLOCK, NONE, ORDER_CLOCK, Model
 from .supply import arrive, call, end_delay, hand_out, start_ready
@@ -33,8 +33,8 @@ def _can_happen(model: Model, work: Workspace, index: int) -> bool:
 @inlined
 def _notices(model: Model, work: Workspace, index: int) -> bool:
     check = model.checks[index]
-    if check.rule_part != NONE:
-        found = answer(model, work, index)
+    if check.rule_part != NONE or check.listener != NONE:
+        found = answer(model, work, index) if check.listener == NONE else answer_by_readings(model, work, index)
         if found == NONE:  # the run is given up, as an endless one is
             work.steps[0] = model.settings[0].most_steps + 1
         return found == 1

@@ -6,7 +6,7 @@ effect does at each level is a row of `tables`. `NONE` stands where there is no 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast, get_type_hints
 
@@ -112,7 +112,8 @@ class CheckRecord(NamedTuple):
     """`period` and `first_period` are delays. `noticed` counts the conditions that new events meet.
 
     `next_check_of_other_crew` is the first later check that isn't held up by the same full crew. If a rule decides it,
-    it has a `rule_part`.
+    it has a `rule_part`. If one goes by its readings, it has the `listener` that keeps that rule's step, and it may
+    also be decided by it.
     """
 
     action: int
@@ -128,6 +129,8 @@ class CheckRecord(NamedTuple):
     end_condition: int
     next_check_of_other_crew: int
     rule_part: int
+    listener: int
+    is_decided: bool
     chance_if_met: float
     chance_if_not: float
 
@@ -275,8 +278,16 @@ class EntryRecord(NamedTuple):
     row: int
 
 
+class StepRecord(NamedTuple):
+    """Of a rule that goes by readings. It reads its check if it has no `answer`."""
+
+    check: int
+    answer: int
+    first_successor: int
+
+
 class RuleTables(NamedTuple):
-    """`entries` are sorted."""
+    """`entries` are sorted. Each listener has one of the `first_steps`."""
 
     part_of_check: Mapping[int, int]
     parts: Array
@@ -284,6 +295,11 @@ class RuleTables(NamedTuple):
     digits: Array
     entries: Array
     bits: Array
+    listener_of_check: Mapping[int, int]
+    decided_by_readings: Collection[int]
+    first_steps: Array
+    steps: Array
+    successors: Array
 
 
 class Model(NamedTuple):
@@ -323,6 +339,9 @@ class Model(NamedTuple):
     rule_digits: Array
     rule_entries: Array
     rule_bits: Array
+    rule_first_steps: Array
+    rule_steps: Array
+    rule_successors: Array
 
 
 class Guide(NamedTuple):
@@ -360,4 +379,9 @@ NO_RULE = RuleTables(
     digits=array_of(DigitRecord, []),
     entries=array_of(EntryRecord, []),
     bits=np.zeros(0, np.uint8),
+    listener_of_check={},
+    decided_by_readings=(),
+    first_steps=np.zeros(0, np.int64),
+    steps=array_of(StepRecord, []),
+    successors=np.zeros(0, np.int64),
 )

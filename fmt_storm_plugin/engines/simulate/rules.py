@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -16,12 +15,14 @@ from ...common.progress import Progress
 from ...laws.random_streams import GOLDEN, mix
 from ...semantics.control import Control
 from ...semantics.controller import ticks_per_unit
-from ...semantics.logic import Down, Stored, cone
+from ...semantics.counterparts import Counterparts
+from ...semantics.logic import Stored
 from ...semantics.metrics import TIMED
 from ...semantics.prices import called_out
 from ...semantics.system import Delay, System
 from ...statespace.answers import Answers
 from ...statespace.process import Decision, Process
+from ...statespace.readings import ReadingRule
 from ...statespace.stretches import Stretches
 from ..auto import require_support
 from ..question import Answer, Question
@@ -34,7 +35,9 @@ from .records import TICK_WORD_BASE, RuleTables, array_of
 _JUST_BEFORE = 1 - 1e-14
 
 
-def simulated_under(ruled: Sequence[tuple[Process, Answers]], question: Question, progress: Progress) -> Answer:
+def simulated_under(
+    ruled: Sequence[tuple[Process, Answers | ReadingRule]], question: Question, progress: Progress
+) -> Answer:
     """Each process is a part of the plant, with the answers to its open checks."""
     if any(metric not in TIMED for metric in question.metrics):
         raise NoAnswerError("a rule is simulated only up to a time")
@@ -42,7 +45,9 @@ def simulated_under(ruled: Sequence[tuple[Process, Answers]], question: Question
     require_support(SIMULATOR, whole)
     writer = _RuleWriter(whole.relevant, question.times)
     for process, answers in ruled:
-        if process.open_checks:
+        if isinstance(answers, ReadingRule):
+            writer.add_listener(process, answers)
+        elif process.open_checks:
             writer.add(process, answers, progress)
     return SOLVER.solve_under(whole, writer.tables(), progress)
 
@@ -50,42 +55,6 @@ def simulated_under(ruled: Sequence[tuple[Process, Answers]], question: Question
 def _term(place: int, value: int) -> int:
     with np.errstate(over="ignore"):
         return int(mix(mix(np.uint64(place + 1)) + np.uint64(value) * np.uint64(GOLDEN)))
-
-
-class _Indices:
-    """For each member of a part, its index in the whole plant. Copies share a name, and go by their targets."""
-
-    def __init__(self, part: System, whole: System) -> None:
-        of_part = self._keys(part)
-        of_whole = self._keys(whole)
-        self.of: dict[str, list[int]] = {}
-        for kind, keys in of_part.items():
-            places = {key: index for index, key in enumerate(self._numbered(of_whole[kind]))}
-            self.of[kind] = [places[key] for key in self._numbered(keys)]
-
-    @staticmethod
-    def _numbered(keys: Sequence[Hashable]) -> Iterator[tuple[Hashable, int]]:
-        seen = Counter[Hashable]()
-        for key in keys:
-            yield key, seen[key]
-            seen[key] += 1
-
-    @staticmethod
-    def _keys(system: System) -> dict[str, Sequence[Hashable]]:
-        events = [event.name for event in system.events]
-        actions = [(each.name, *(events[effect.event] for effect in each.effects)) for each in system.actions]
-
-        def events_under(node: int) -> frozenset[str]:
-            leaves = (system.nodes[index] for index in cone(system.nodes, [node]))
-            return frozenset(events[leaf.event] for leaf in leaves if isinstance(leaf, Down))
-
-        return {
-            "event": events,
-            "action": actions,
-            "check": [(check.name, actions[check.action]) for check in system.checks],
-            "stock": [stock.name for stock in system.stocks],
-            "slot": [events_under(node) for node in system.memory],
-        }
 
 
 class _RuleWriter:
@@ -103,6 +72,11 @@ class _RuleWriter:
         self._entries: dict[int, list[rec.EntryRecord]] = {}
         self._rows: dict[bytes, int] = {}
         self._bytes = 0
+        self._listener_of_check: dict[int, int] = {}
+        self._decided_by_readings: set[int] = set()
+        self._first_steps: list[int] = []
+        self._steps: list[rec.StepRecord] = []
+        self._successors: list[int] = []
 
     def tables(self) -> RuleTables:
         entries = (entry for signature in sorted(self._entries) for entry in self._entries[signature])
@@ -113,10 +87,28 @@ class _RuleWriter:
             array_of(rec.DigitRecord, self._digits),
             array_of(rec.EntryRecord, entries),
             np.frombuffer(b"".join(self._rows), np.uint8).copy(),
+            self._listener_of_check,
+            self._decided_by_readings,
+            np.array(self._first_steps, np.int64),
+            array_of(rec.StepRecord, self._steps),
+            np.array(self._successors, np.int64),
         )
 
+    def add_listener(self, process: Process, rule: ReadingRule) -> None:
+        in_whole = Counterparts(process.system, self._whole).of["check"]
+        self._decided_by_readings |= {in_whole[check] for check in process.open_checks}
+        for index, check in enumerate(process.system.checks):
+            if check.conditions or index in process.open_checks:
+                self._listener_of_check[in_whole[index]] = len(self._first_steps)
+        first = len(self._steps)
+        self._first_steps.append(first)
+        for check_of_step, answer, successors in rule.steps:
+            check_in_whole = in_whole[check_of_step] if successors else rec.NONE
+            self._steps.append(rec.StepRecord(check_in_whole, answer, len(self._successors)))
+            self._successors += [first + successor for successor in successors]
+
     def add(self, process: Process, answers: Answers, progress: Progress) -> None:
-        indices = _Indices(process.system, self._whole)
+        indices = Counterparts(process.system, self._whole)
         self._part_of_check |= {indices.of["check"][check]: len(self._parts) for check in process.open_checks}
         terms = list(self._terms_of(process.system, indices))
         places = {(kind, index): len(self._terms) + number for number, (kind, index, _) in enumerate(terms)}
@@ -157,7 +149,7 @@ class _RuleWriter:
             at_end = dict.fromkeys(decision for tape in stretch.instant.values() for decision in tape.decisions)
             yield from ((decision, stretch.end, end, end) for decision in at_end)
 
-    def _terms_of(self, system: System, indices: _Indices) -> Iterator[tuple[int, int, rec.TermRecord]]:
+    def _terms_of(self, system: System, indices: Counterparts) -> Iterator[tuple[int, int, rec.TermRecord]]:
         """Each with its kind and its index in the part."""
         for index, check in enumerate(system.checks):
             in_whole = indices.of["check"][index]
@@ -180,7 +172,7 @@ class _RuleWriter:
         for crew in sorted(called_out(system) & crews.keys()):
             yield rec.PRESENT_TERM, crew, rec.TermRecord(rec.PRESENT_TERM, crews[crew])
 
-    def _digits_of(self, process: Process, indices: _Indices) -> Iterator[rec.DigitRecord]:
+    def _digits_of(self, process: Process, indices: Counterparts) -> Iterator[rec.DigitRecord]:
         space = process.space
         stored = {node.slot: index for index, node in enumerate(self._whole.nodes) if isinstance(node, Stored)}
         axes = {event: (rec.LEVEL_DIGIT, in_whole) for event, in_whole in enumerate(indices.of["event"])}

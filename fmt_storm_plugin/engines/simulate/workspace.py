@@ -43,7 +43,7 @@ class Workspace(NamedTuple):
     """`heap` and `times` order the clocks. `due` has a bit for each check that is due. `slot_of` gives the clock of
     each running action, and each crew's free clocks follow its `busy` ones in `slots`, as each stock's follow its
     orders. `left` is when each crew last ended a job. `ready` and `claims` have a bit for each turn. `touched` lists
-    the named elements whose nodes have changed.
+    the named elements whose nodes have changed. `rule_steps` has the step of each rule that goes by readings.
 
     All before `state` are views of it, so that a run can be copied at once. `sums` holds what a run adds before each
     horizon, `counts` adds up over runs, and `steps` counts a run's steps and those of all runs.
@@ -71,6 +71,7 @@ class Workspace(NamedTuple):
     gauges: Array
     elements: Array
     touched: Array
+    rule_steps: Array
     state: Array
     scratch: Array
     queue: Array
@@ -106,6 +107,7 @@ def workspace(model: Model) -> Workspace:
         "gauges": (len(model.gauges), GAUGE),
         "elements": (len(model.priced), ELEMENT),
         "touched": (len(model.priced), np.int64),
+        "rule_steps": (len(model.rule_first_steps), np.int64),
     }
     words = [length * np.dtype(kind).itemsize // 8 + 1 for length, kind in shapes.values()]
     state = np.zeros(sum(words), np.int64)

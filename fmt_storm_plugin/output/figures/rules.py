@@ -25,6 +25,8 @@ def plot_policy(policy: Policy, events: Sequence[str] = ()) -> Figure:
     """
     if not isinstance(policy, Policy):
         raise CallError("plot_policy takes what policy() gives")
+    if not policy._shown:
+        raise CallError("a rule that goes by readings has no picture over the levels; its table shows it")
     named = [(each, [each.part.system.events[event].name for event in each.events]) for each in policy._shown]
     shown, names = next(
         ((each, axes_events) for each, axes_events in named if set(events) <= set(axes_events)), (None, [])
