@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .common.errors import CallError, FmtError, FmtWarning, ModelError, NoAnswerError
     from .decisions.policies import Policy, policy
     from .decisions.rules import Rule, load_rule
+    from .decisions.schedulers import from_scheduler, storm_model
     from .documents.exporting import export
     from .documents.reporting import report
     from .documents.schedules import schedule
@@ -73,6 +74,7 @@ __all__ = [
     "export",
     "fit",
     "from_dft",
+    "from_scheduler",
     "function",
     "functions",
     "import_site",
@@ -97,6 +99,7 @@ __all__ = [
     "report",
     "schedule",
     "sensitivity",
+    "storm_model",
     "sweep",
     "synthesize",
     "to_dft",
@@ -130,6 +133,7 @@ _HOMES = {
     "tree.tree": ("Tree",),
     "output.figures.rules": ("plot_policy",),
     "decisions.rules": ("Rule", "load_rule"),
+    "decisions.schedulers": ("from_scheduler", "storm_model"),
     "decisions.policies": ("Policy", "policy"),
     "documents.schedules": ("schedule",),
     "parametric.uncertain.uncertainty": ("Uncertainty", "uncertainty"),

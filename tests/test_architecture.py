@@ -41,10 +41,11 @@ def test_imports_point_back():
 
 
 def test_optimisation_builds_on_fitting_and_that_on_solves():
-    order = ["solves", "uncertain", "fitting", "optimisation"]
+    order = ["solves", "uncertain", "proofs", "fitting", "optimisation"]
     pairs = {(source[1], target[1]) for source, target in imports() if source[0] == target[0] == "parametric"}
     assert pairs == {(later, earlier) for place, later in enumerate(order) for earlier in order[: place + 1]} - {
-        ("fitting", "uncertain")
+        ("fitting", "uncertain"),
+        ("proofs", "uncertain"),
     }
 
 
@@ -95,6 +96,6 @@ def test_engines_are_named_only_by_themselves_and_the_registry():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Constant) and node.value in ENGINES.keys() - {"storm"}
         if node.value not in path.parts and path.name != "registry.py"
-        if (path.name, node.value) != ("layout.py", "renewal")
+        if (path.name, node.value) not in {("layout.py", "renewal"), ("rates.py", "renewal")}
     ]
     assert named == []

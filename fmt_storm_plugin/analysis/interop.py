@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
 from weakref import WeakKeyDictionary
 
 from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote, warn
 from ..jani.document import jani_document
 from ..jani.expressions import Json
+from ..jani.network import Network
 from ..semantics.common_cause import with_common_causes
 from ..semantics.compiling import compile_model, require_real, unset_parameters
 from ..semantics.dialect import beyond_storm, has_maintenance
@@ -20,6 +22,8 @@ from ..semantics.features import Feature as F
 from ..semantics.features import require_features
 from ..semantics.open_checks import open_names, require_known_levels
 from ..semantics.phase_types import with_phase_types
+from ..semantics.prices import price_list
+from ..semantics.reduction import reduce
 from ..tree.elements import Event
 from ..tree.source import Diagnostics
 from ..tree.tree import Tree
@@ -36,17 +40,23 @@ _made_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 def to_storm(
-    tree: Tree, *, free: Iterable[str] = (), times: Times = None, timing: str | None = None, decide: Iterable[str] = ()
+    tree: Tree,
+    *,
+    free: Iterable[str] = (),
+    times: Times = None,
+    timing: str | None = None,
+    decide: Iterable[str] = (),
+    policy: Written | None = None,
 ) -> tuple[Any, list[Any]]:
     """The tree as a stormpy `JaniModel`, and a property for each metric at each of the `times`.
 
     The `free` parameters stay open as constants. `timing` replaces every timing in the model. A law becomes a chain of
     phases, and a warning says how close that is. With checks to `decide`, it is a Markov automaton in which their
-    conditions are open choices.
+    conditions are open choices. A `Rule` for the long run, as the `policy`, takes the place of its checks' conditions.
     """
     import stormpy
 
-    document = jani_of(tree, free, times, timing, decide)
+    document = jani_document(network_of(tree, free, timing, decide, policy), times_of(tree, times))
     model, properties = stormpy.parse_jani_model_from_string(json.dumps(document, ensure_ascii=False))
     return model, list(properties)
 
@@ -103,20 +113,48 @@ def _check_digits(values: list[tuple[Json, str]]) -> None:
         warn(f"Storm hands out only six digits, so the numbers of {', '.join(long[:5])} may be rounded; {advice}")
 
 
-def jani_of(tree: Tree, free: Iterable[str], times: Times, timing: str | None, decide: Iterable[str]) -> Json:
+@runtime_checkable
+class Written(Protocol):
+    """What a JANI model needs of a rule."""
+
+    def _conditions(self, tree: Tree, timing: str | None, network: Network) -> Mapping[int, Json]: ...
+
+
+def network_of(
+    tree: Tree,
+    free: Iterable[str],
+    timing: str | None,
+    decide: Iterable[str],
+    policy: Written | None,
+    *,
+    for_rules: bool = False,
+) -> Network:
+    """Under a rule, or with open checks `for_rules`, it has only what a rule looks at: what matters to the top event or
+    the cost."""
     require_tree(tree)
     checks = open_names(tree, given) if (given := list(map(str, listed(decide)))) else []
     require_known_levels(tree, checks, "policy finds the best rule from its readings")
+    if not isinstance(policy, Written | None):
+        raise CallError(
+            f"policy takes a Rule, not a {type(policy).__name__}; get one from policy().rule or load_rule()"
+        )
+    if policy and checks:
+        raise CallError("give either checks to decide or a rule to follow, not both")
     names = list(dict.fromkeys(map(str, listed(free))))
     require_real(tree, names)
     compiled = compile_model(tree, timing=timing, free=names)
     if compiled.system is None:
         raise NoAnswerError(f"no JANI model: {compiled.why_no_system}; use to_dft(), or export --to json")
-    system, how_far = with_phase_types(compiled.system)
-    document = jani_document(system, times_of(tree, times), names, checks)
+    is_reduced = policy or (checks and for_rules)
+    system, how_far = with_phase_types(reduce(compiled.system, keep_costs=True) if is_reduced else compiled.system)
+    answers = partial(policy._conditions, tree, timing) if policy else None
+    network = Network(system, free=names, decide=checks, answers=answers)
+    if any(quantity in price_list(system) for quantity in network.at_start):
+        warn("a JANI model has no place for a cost at time 0, so its rewards leave out the alarms that fire then")
     if how_far:
         warn(f"the JANI model is approximate: {how_far}")
-    return document | ({"metadata": {"description": f"Approximate: {how_far}."}} if how_far else {})
+        network.model["metadata"] = {"description": f"Approximate: {how_far}."}
+    return network
 
 
 def dft_json_of(tree: Tree) -> Json:

@@ -22,8 +22,40 @@ from . import data, inspecting, planning, presenting
 _INTERRUPTED = 130
 
 
+_BY_JOB = {
+    "Build a model": (data.init, data.import_site, data.fit, inspecting.check),
+    "Analyse it": (
+        inspecting.analyze,
+        inspecting.compare,
+        inspecting.importance,
+        inspecting.cut_sets,
+        planning.sensitivity,
+        data.uncertainty,
+        presenting.plot,
+    ),
+    "Plan": (
+        planning.programme,
+        planning.synthesize,
+        planning.policy,
+        planning.sweep,
+        planning.pareto,
+        presenting.report,
+    ),
+    "Work with Storm": (inspecting.export, planning.function, planning.region),
+}
+
+
+class _GroupedByJob(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for job, commands in _BY_JOB.items():
+            with formatter.section(job):
+                formatter.write_dl([(f"{each.name:{width}}", each.get_short_help_str(200)) for each in commands])
+
+
 @click.group(
-    commands=[*data.COMMANDS, *inspecting.COMMANDS, *planning.COMMANDS, *presenting.COMMANDS],
+    cls=_GroupedByJob,
+    commands=[command for commands in _BY_JOB.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="MODEL is a Galileo or Open-PSA file, or - for standard input. "
     "Exit status: 0 done, 1 no answer, 2 a bad model or call.",

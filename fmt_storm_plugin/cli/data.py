@@ -118,6 +118,3 @@ def uncertainty(form: str, **given: Any) -> None:
 
     found = fmt.uncertainty(shared.take_tree(given, draws=True), progress=True, **given)
     shared.emit(form, found.to_dict(), found.results, lambda: uncertainty_blocks(found))
-
-
-COMMANDS = (init, import_site, fit, uncertainty)

@@ -103,24 +103,34 @@ def check(form: str, properties: tuple[str, ...], **given: Any) -> None:
 @shared.model
 @click.option(
     "--to",
-    type=click.Choice(["jani", "galileo", "dot", "json", "openpsa"]),
+    type=click.Choice(["jani", "galileo", "dot", "json", "openpsa", "drn", "umb"]),
     required=True,
-    help="json is Storm's DFT JSON.",
+    help="json is Storm's DFT JSON; drn and umb are its explicit formats, and umb needs -o.",
 )
 @click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")
 @shared.listed("--free", metavar="X,...", help="jani: leave these parameters open as constants.")
 @click.option(
-    "--decide", multiple=True, metavar="CHECK", help="jani: leave this check's condition open, in a Markov automaton."
+    "--decide",
+    multiple=True,
+    metavar="CHECK",
+    help="jani, drn, umb: leave this check's condition open, in a Markov automaton.",
 )
+@click.option("--policy", metavar="FILE", help="jani, drn, umb: follow a saved rule for the long run.")
 @shared.stack(shared.times, shared.timing)
-def export(to: str, output: str | None, free: str | None, **given: Any) -> None:
-    """Write the model as JANI, Galileo, DOT, Storm's DFT JSON or Open-PSA.
+def export(to: str, output: str | None, free: str | None, policy: str | None, **given: Any) -> None:
+    """Write the model as JANI, DRN, UMB, Galileo, DOT, Storm's DFT JSON or Open-PSA.
 
     \b
     fmt-storm export models/hvac.dft --to jani --free T_insp -o hvac.jani
     """
+    if to == "umb" and output in (None, "-"):
+        raise fmt.CallError("UMB is no text, so it needs a file; add: -o model.umb")
+    shared.check_outputs([policy] if policy else [], output)
     tree = shared.take_tree(given, output, draws=True)  # an export warns for itself
-    shared.deliver(fmt.export(tree, to, free=free.split(",") if free else (), **given), output)
+    rule = fmt.load_rule(policy) if policy else None
+    shared.deliver(
+        fmt.export(tree, to, free=free.split(",") if free else (), policy=rule, progress=True, **given), output
+    )
 
 
 @click.command()
@@ -168,6 +178,3 @@ def importance(form: str, **given: Any) -> None:
 def cut_sets(form: str, **given: Any) -> None:
     """The minimal cut sets, the most probable first."""
     shared.emit_table(form, fmt.cut_sets(shared.take_tree(given), progress=True, **given))
-
-
-COMMANDS = (analyze, check, export, compare, importance, cut_sets)

@@ -259,6 +259,3 @@ def programme(form: str, save: str | None, previous: str | None, schedule: str |
         found.save(save)
     if schedule:
         fmt.schedule(tree, schedule, programme=found)
-
-
-COMMANDS = (programme, function, synthesize, policy, sensitivity, sweep, pareto, region)

@@ -114,6 +114,3 @@ def report(output: str, programme: str | None, **given: Any) -> None:
     tree = shared.take_tree(given, output, draws=True)
     followed = fmt.load_programme(programme) if programme else None
     shared.deliver(fmt.report(tree, programme=followed, progress=True, **given), output)
-
-
-COMMANDS = (plot, report)

@@ -235,8 +235,9 @@ def emit_table(form: str, table: Table) -> None:
     emit(form, table.to_dict(), table, lambda: [table_grid(table)])
 
 
-def deliver(text: str, path: str | None) -> None:
-    """A document is UTF-8 wherever it goes; only a terminal gets it with control characters spelt out."""
+def deliver(text: Any, path: str | None) -> None:
+    """A document is UTF-8 wherever it goes; only a terminal gets it with control characters spelt out. Bytes
+    need a path."""
     results_begin()
     if path not in (None, "-"):
         write_atomically(str(path), text)

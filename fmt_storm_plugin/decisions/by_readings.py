@@ -121,7 +121,7 @@ def _first_jobs(part: Part, observed: Observed, plans: Plans) -> Iterator[dict[s
         node = plans.nodes[history.plan]
         option = observed.problem.nodes[node][plans.options[history.plan]]
         meaning = observed.meanings[node][plans.options[history.plan]]
-        if jobs := [part.label(check) for check, is_yes in meaning.answers if is_yes]:
+        if jobs := [part.system.job_of(check) for check, is_yes in meaning.answers if is_yes]:
             time = float(observed.times[node] + history.laps * observed.length)
             yield {"time": time, "noticed": list(history.noticed), "starts": jobs, "chance": -minus_chance}
             continue

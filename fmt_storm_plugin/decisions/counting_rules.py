@@ -46,7 +46,7 @@ class CountingRule:
             clauses = [f"if {name} is noticed{_times(n)}" for name, n in zip(targets, in_a_row, strict=True) if n]
             if looks:
                 clauses = [*clauses, f"at the latest after {looks} looks"] if looks > 1 else ["every time"]
-            job = self.part.label(check)
+            job = self.part.system.job_of(check)
             order = f"start {job} {', or '.join(clauses)}" if clauses else f"never start {job}"
             yield f"At {system.checks[check].name}, {order}."
 
@@ -104,7 +104,7 @@ def plans_of(observed: Observed, limits: Mapping[int, Counts], most: float = mat
             row[place] = numbers[key]
         options.append(option)
         following.append(row)
-    return Plans(np.array([node for node, _ in met]), np.array(options), np.array(following))
+    return Plans(np.array([node for node, _ in met]), np.array(options), np.array(following, np.intp))
 
 
 class Counted(NamedTuple):
@@ -125,7 +125,7 @@ def best_counting_rule(part: Part, observed: Observed, share_of_work: float, pro
     assert best
     tried = {tuple(written.values())}
     work_left = _WORK_OF_ALL * share_of_work
-    most = _WORK_OF_ONE / problem.most_observations
+    most = _WORK_OF_ONE / max(problem.most_observations, 1)
     with_looks = False  # those rules take the longest to value, so they come last
     while work_left > 0:
         before = best

@@ -17,7 +17,7 @@ from ..statespace.forwards import flow_for, walked
 from ..statespace.long_run import in_the_limit
 from ..statespace.process import Process, only_degrades
 from ..statespace.readings import ReadingRule, RememberingWalk
-from ..statespace.tasks import Task
+from ..statespace.tasks import Task, seen_at_start
 from ..statespace.walk import Flow, Walk
 from .parts import Part
 
@@ -73,6 +73,9 @@ class Following:
         walk = self._walk(answers)
         found = walked(walk, self._task, self._progress).totals
         self.instants = walk.instants
+        for key, amount in seen_at_start(self._task, self._task.times):
+            if key in found and not self._task.until_failure:  # the walk has the survival at time 0 itself
+                found[key] += amount
         return {
             (quantity._replace(discount=self._task.discount), time): total for (quantity, time), total in found.items()
         }

@@ -88,7 +88,7 @@ class Constrained:
 
     def best_mixture(self) -> Mixture:
         alone = [self.best_alone(place) for place in range(len(self._scales))]
-        self._scales[0] = max(float(each.totals[0]) for each in alone) or 1.0
+        self._scales[0] = float(np.max([each.totals[0] for each in alone])) or 1.0
         return self._generated({}, self._mixed(alone).multipliers)
 
     def _mixed(self, members: Sequence[Candidate]) -> Mixture:
@@ -121,7 +121,7 @@ class Constrained:
             self.work -= 1
             answers, least = self.best_for(np.append(1.0, multipliers), forced)
             self.candidate(answers)
-            bound = max(bound, least - multipliers @ self.limits)
+            bound = max(bound, least - float(multipliers @ self.limits))
             mixture = self._mixed([each for each in self._known.values() if (each.answers[places] == wanted).all()])
             has_met = mixture.bound - bound <= _SETTLED * least or np.array_equal(mixture.multipliers, multipliers)
             if has_met or (forced and bound >= self._value):

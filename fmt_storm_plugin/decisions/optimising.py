@@ -48,6 +48,8 @@ _MAX_CYCLES = 50_000
 _MAX_IMPROVEMENTS = 200
 # The discount that stands for none, beside the slowest rate. It keeps the equations of every rule regular.
 _SLIGHT = 1e-9
+# A long run below this share of what passes on the way is taken as 0, which is a bound in any case.
+_NOTHING = 1e-13
 # The share of the old values that stays, so that a rule which acts in a rhythm of its own still converges.
 _DAMPING = 0.1
 
@@ -151,7 +153,9 @@ def _best_by_cycles(values: Values) -> Optimum:
     for _ in range(_MAX_CYCLES):
         earlier = _Induction(values, None).through(stretches, dict(zip(controls, relative, strict=True)))
         gains = np.array(list(earlier.values())) - relative
-        if np.ptp(gains) <= _TOLERANCE * gains.min() or not gains.any():
+        if np.abs(gains).max() <= _NOTHING * relative.max():
+            gains[:] = 0.0
+        if np.ptp(gains) <= _TOLERANCE * gains.min():
             break
         relative = relative + (1 - _DAMPING) * gains
         relative -= relative.min()
@@ -188,7 +192,9 @@ def _best_by_improvement(values: Values) -> Optimum:
             gain += (slight + values.discount) * relative.min()
         relative -= relative.min()
         chosen, slopes = values.best_choices(controls, relative)
-        if np.ptp(slopes) <= _TOLERANCE * slopes.min() or not slopes.any():
+        if slopes.min() <= 0 and np.abs(slopes).max() <= (10 * slight + _NOTHING * max(rates)) * relative.max():
+            slopes[:] = 0.0
+        if np.ptp(slopes) <= _TOLERANCE * slopes.min():
             induction = _Induction(values, table := AnswerTable())
             induction.note(chosen, 0, Fraction(0), Fraction(0))
             first = induction.from_the_start(dict(zip(controls, relative, strict=True)))

@@ -52,13 +52,6 @@ class Part:
             math.prod(map(float, levels_of(self.system))) if only_degrades(self.system) else count_states(self.system)
         )
 
-    def label(self, check: int) -> str:
-        """The job that a yes starts. A copy for one target names that."""
-        system = self.system
-        action = system.actions[system.checks[check].action]
-        is_copy = action.effects and _copies(system, system.checks[check].name) > 1
-        return f"{action.name} {system.events[action.effects[0].event].name}" if is_copy else action.name
-
     def shape(self) -> dict[str, Any]:
         """All that a table of answers rests on. Rates, mean times and prices may change under it."""
 
@@ -92,10 +85,6 @@ class Part:
         }
 
 
-def _copies(system: System, name: str) -> int:
-    return sum(check.name == name for check in system.checks)
-
-
 def _part_of(tree: Tree, names: Sequence[str], timing: str | None) -> Part:
     compiled = compile_model(tree, timing=timing)
     if compiled.system is None:
@@ -117,9 +106,10 @@ def _part_of(tree: Tree, names: Sequence[str], timing: str | None) -> Part:
 def _require_joint_answers(part: Part) -> None:
     """A later copy would see how the job of an earlier one has turned out."""
     system = part.system
-    for check in (system.checks[index] for index in part.open_checks):
+    for index in part.open_checks:
+        check = system.checks[index]
         action = system.actions[check.action]
-        decide_together = _copies(system, check.name) > 1 and check.period and check.period.is_fixed
+        decide_together = system.copies_of(index) > 1 and check.period and check.period.is_fixed
         if decide_together and action.success != ONE and not action.duration:
             raise NoAnswerError(
                 f"the copies of {quote(check.name)} can't decide together, as {quote(action.name)} may fail at once"

@@ -15,10 +15,12 @@ from typing import Any, NamedTuple
 from ..analysis.results import Results
 from ..analysis.solving import to_results
 from ..common import limits
-from ..common.errors import CallError, quote
+from ..common.errors import CallError, NoAnswerError, quote
 from ..common.files import PathLike, check_writable, read_bytes, write_atomically
 from ..common.progress import Progress
 from ..engines.question import Question
+from ..jani.expressions import Json
+from ..jani.network import Network
 from ..runtime.blas import blas_threads
 from ..semantics.metrics import LIMITS
 from ..semantics.open_checks import open_names, require_known_levels
@@ -26,6 +28,7 @@ from ..statespace.answers import AnswersOverTime, AnswerTable
 from ..statespace.readings import NONE, ReadingRule, RuleStep
 from ..tree.tree import Tree
 from .evaluation import RuledPart, evaluate
+from .in_jani import conditions_of
 from .parts import Part, parts_by_readings, parts_of
 
 FORMAT = "fmt-storm rule"
@@ -107,6 +110,17 @@ class Rule:
             raise CallError(f"the rule was made for the time up to {self.time:g}, and says nothing beyond it")
         with blas_threads(1):
             return to_results(tree, question, evaluate(self._ruled(tree, question.options.timing), question, progress))
+
+    def _conditions(self, tree: Tree, timing: str | None, network: Network) -> dict[int, Json]:
+        if self._horizon:
+            raise NoAnswerError(
+                "a rule up to a time changes with the time, so no Markov chain holds it; make one for the long run"
+            )
+        conditions: dict[int, Json] = {}
+        for part, answers in self._ruled(tree, timing):
+            assert isinstance(answers, AnswerTable)  # the other kind needs the calendar, which a network refuses
+            conditions |= conditions_of(part.process(()), answers, network)
+        return conditions
 
     def _ruled(self, tree: Tree, timing: str | None) -> list[RuledPart]:
         try:

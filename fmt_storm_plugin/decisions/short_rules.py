@@ -82,7 +82,7 @@ class ShortRule(Answers):
                 together = [_clause(event, levels.with_others) for event, levels in targets]
                 clauses.append(" and ".join(together + ["the crew comes anyway"] * (len(targets) == 1)))
             name = self.part.system.checks[check].name
-            job = self.part.label(check)
+            job = self.part.system.job_of(check)
             yield (
                 f"At {name}, start {job} if {', or if '.join(clauses)}."
                 if clauses

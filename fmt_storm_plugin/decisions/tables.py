@@ -135,7 +135,9 @@ def rows_of(shown: Snapshot, most: int) -> Rows:
     rows = [
         {
             "levels": dict(zip(names, place, strict=True)),
-            "starts": [shown.part.label(check) for check, is_yes in shown.starts.items() if is_yes[tuple(place)]],
+            "starts": [
+                shown.part.system.job_of(check) for check, is_yes in shown.starts.items() if is_yes[tuple(place)]
+            ],
         }
         for place in places.tolist()
     ]

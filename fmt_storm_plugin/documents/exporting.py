@@ -5,14 +5,21 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-from ..analysis.interop import dft_json_of, jani_of
-from ..analysis.solving import Times, notes_on_means, require_tree
+from ..analysis.interop import Written, dft_json_of, network_of
+from ..analysis.solving import Times, notes_on_means, require_tree, times_of
 from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote, warn
+from ..engines.options import Options
 from ..formats.galileo.writer import write_galileo
 from ..formats.openpsa.writer import write_openpsa
+from ..jani.document import jani_document
+from ..jani.expressions import Json
 from ..output.dot import to_dot
+from ..runtime.isolation import run_isolated
 from ..semantics.common_cause import with_common_causes
 from ..semantics.compiling import check_timing, compile_model
 from ..semantics.dialect import (
@@ -30,7 +37,8 @@ from ..semantics.storm_galileo import unread_by_storm
 from ..tree.elements import Action, Check, DftcalcInspection, Event
 from ..tree.tree import Tree
 
-FORMATS = ("jani", "galileo", "dot", "json", "openpsa")
+FORMATS = ("jani", "galileo", "dot", "json", "openpsa", "drn", "umb")
+_OF_THE_CHAIN = ("jani", "drn", "umb")
 _IN_OPENPSA = STARTS | {F.NEGATION, F.MISSION_TIME, F.LIFETIME, F.REPAIR, F.CHECKS, F.FIRST, F.DURATION}
 _IN_OPENPSA |= {F.FIXED_TIMING, F.ERLANG_TIMING, F.CREW_SIZE, F.CREW_PRICES, F.STOCK, F.ELEMENT_PRICES, F.DISCOUNT}
 
@@ -43,15 +51,19 @@ def export(
     times: Times = None,
     timing: str | None = None,
     decide: Iterable[str] = (),
-) -> str:
-    """The tree as text.
+    policy: Written | None = None,
+    progress: bool = False,
+) -> Any:
+    """The tree as text; as UMB it is bytes.
 
     Args:
-        to: "galileo", "jani", "dot", "json" (Storm's DFT JSON) or "openpsa".
+        to: "galileo", "jani", "dot", "json" (Storm's DFT JSON), "openpsa", or Storm's explicit "drn" or "umb".
         free: For JANI, the parameters to leave open as constants.
         times: For JANI, the times of its properties.
         timing: "fixed" or "erlangK", in place of every timing in the model.
-        decide: For JANI, the checks whose conditions are left open as the choices of a Markov automaton.
+        decide: For JANI, DRN and UMB, the checks whose conditions are left open as the choices of a Markov automaton.
+        policy: For those, a `Rule` for the long run, which takes the place of the conditions of its checks.
+        progress: Whether to show progress on standard error.
     """
     require_tree(tree)
     if to not in FORMATS:
@@ -62,10 +74,18 @@ def export(
         and (to != "galileo" or tree.deviates.parameters or tree.deviates.unsampled)
     ):
         warn("each uncertain parameter is written as its mean")
-    if to == "jani":
-        return json.dumps(jani_of(tree, free, times, timing, decide), indent=1, ensure_ascii=False) + "\n"
-    if listed(free) or listed(decide) or times is not None:
-        raise CallError(f"open parameters, open checks and times apply only to jani, not to {to}")
+    for what, is_given, formats in (
+        ("open parameters apply", listed(free), ("jani",)),
+        ("open checks and rules apply", listed(decide) or policy, _OF_THE_CHAIN),
+        ("times apply", times is not None, ("jani",)),
+    ):
+        if is_given and to not in formats:
+            raise CallError(f"{what} only to {' and '.join(formats)}, not to {to}")
+    if to in _OF_THE_CHAIN:
+        network = network_of(tree, free, timing, decide, policy)
+        if to == "jani":
+            return json.dumps(jani_document(network, times_of(tree, times)), indent=1, ensure_ascii=False) + "\n"
+        return _explicit(network.model, to, Options(progress=progress))
     if timing is not None:
         tree = _with_timing(tree, timing)
     if to == "json":
@@ -84,6 +104,15 @@ def export(
     if not has_maintenance(tree):
         _warn_where_storm_differs(tree)
     return write_galileo(_without_dialect(tree))
+
+
+def _explicit(document: Json, form: str, options: Options) -> str | bytes:
+    with TemporaryDirectory() as folder, options.start_progress() as progress:
+        path = Path(folder) / f"model.{form}"
+        run_isolated(
+            "engines.storm.explicit:write", document, form, path, progress=progress, memory=options.memory_limit
+        )
+        return path.read_bytes() if form == "umb" else path.read_text("utf-8")
 
 
 def _without_dialect(tree: Tree) -> Tree:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 from ..common.errors import warn
 from ..common.formula import Number
-from ..semantics.prices import price_list
-from ..semantics.system import System
 from .expressions import Json, negation, real
 from .network import Network
 
 
-def jani_document(
-    system: System, times: Sequence[Fraction], free: Collection[str], decide: Collection[str] = ()
-) -> Json:
-    network = Network(system, free=free, decide=decide)
-    if any(quantity in price_list(system) for quantity in network.at_start):
-        warn("a JANI model has no place for a cost at time 0, so its rewards leave out the alarms that fire then")
+def jani_document(network: Network, times: Sequence[Fraction]) -> Json:
+    system = network.system
+    decide = network.model["type"] == "ma"
     rewards_by_time = () if decide else ("uptime", "failures", "cost")
     if decide and any(times):
         reason = "Storm can't check a reward up to a time in a Markov automaton"

@@ -21,7 +21,8 @@ _MAX_OUTCOMES = 4_096
 class Edge:
     """Each outcome is a probability with its changes. Each of the `later` changes sees the result of all before it.
 
-    Synchronised edges multiply their rates, so all but the one that sets the pace have rate 1.
+    Synchronised edges multiply their rates, so all but the one that sets the pace have rate 1. A choice has a
+    `name`, which becomes its action once no edges synchronise any more.
     """
 
     guard: Json
@@ -29,6 +30,7 @@ class Edge:
     outcomes: Sequence[tuple[Json, Changes]]
     action: str | None = None
     later: Sequence[Changes] = ()
+    name: str | None = None
 
     @property
     def assigned(self) -> set[str]:
@@ -48,7 +50,7 @@ class Edge:
         ]
         return {
             "location": "l",
-            **({"action": self.action} if self.action else {}),
+            **({"action": self.action or self.name} if self.action or self.name else {}),
             **({} if self.guard is True else {"guard": {"exp": self.guard}}),
             **({} if self.rate == AT_ONCE else {"rate": {"exp": self.rate}}),
             "destinations": destinations,
@@ -76,4 +78,5 @@ def merged(members: Sequence[Sequence[Edge]], first: Changes, later: Sequence[Ch
             for ways in combinations(*(each.outcomes for each in edges))
         ]
         rate = product(each.rate for each in edges if each.rate != 1)
-        yield Edge(all_of(*(each.guard for each in edges)), rate, outcomes, None, later)
+        name = next((each.name for each in edges if each.name), None)
+        yield Edge(all_of(*(each.guard for each in edges)), rate, outcomes, None, later, name)

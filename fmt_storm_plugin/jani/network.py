@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 
 from ..common.errors import NoAnswerError, quote
 from ..common.formula import ONE, Formula, Number
@@ -17,6 +18,7 @@ from .expressions import Identifiers, Json, all_of, any_of, binary, by_stage, ch
 from .rules import Rules
 from .settling import Settling
 from .start import Start
+from .state import DecisionNames, StateNames
 from .structure import GateFunctions
 from .supply import Amounts
 
@@ -49,16 +51,25 @@ class Network:
     begins. With a discount, the model has `expired_label`: it comes to hold at that rate, and ends all cost.
     With called jobs or opportunities it has `settled_label`, which must hold in every state: nothing is left to happen.
     With checks to `decide` it is a Markov automaton, in which each of those is a choice between yes and no.
+    `answers` gives conditions that replace those of some checks, in the names of the `state`.
     """
 
     def __init__(
-        self, system: System, *, free: Collection[str] = (), causes: bool = False, decide: Collection[str] = ()
+        self,
+        system: System,
+        *,
+        free: Collection[str] = (),
+        causes: bool = False,
+        decide: Collection[str] = (),
+        answers: Callable[[Network], Mapping[int, Json]] | None = None,
     ) -> None:
         _require_chain(system)
         self._decide = decide
-        self._system = system
+        self._answers = answers
+        self.system = system
         self._prices = price_list(system)
         self._start = Start(system)
+        self.start = self._start.control
         self.at_start = self._start.counts
         self._names = names = Identifiers()
         for reserved in ("failed", "cost", "uptime", "downtime", "failures"):
@@ -80,6 +91,17 @@ class Network:
         self.down_label = names.new("down") if mends_at_once or system.out_of_service is not None else "failed"
         self._expired = names.new("is_expired") if system.prices.discount else None
         self.expired_label = self._expired and names.new("expired")
+        gates = self._gates
+        self.state = StateNames(
+            gates.levels,
+            gates.bits,
+            gates.jobs,
+            gates.signals,
+            self._timers,
+            self._rules.due,
+            self._rules.supply,
+            self._expired,
+        )
         self._ends = [names.new(f"end_{action.name}") for action in system.actions]
         self._starts = {index: names.new(f"start_{system.checks[index].name}") for index in self._timers}
         self._variables: list[Json] = []
@@ -89,7 +111,7 @@ class Network:
         self.model = self._document()
 
     def _further_rewards(self, causes: bool) -> Iterator[tuple[Quantity, str]]:
-        system = self._system
+        system = self.system
         for index in range(len(system.checks)):
             yield from ((quantity, f"checks_{quantity.name}") for quantity in self._rules.of_check(index))
         for index in range(len(system.actions)):
@@ -103,15 +125,16 @@ class Network:
                 yield quantity, f"{quantity.kind}_{quantity.name}"
 
     def _document(self) -> Json:
-        system = self._system
+        system = self.system
         effects: dict[int, list[tuple[int, Effect]]] = defaultdict(list)
         for index, action in enumerate(system.actions):
             for effect in action.effects:
                 effects[effect.event].append((index, effect))
         for index in range(len(system.events)):
             self._event(index, effects[index])
+        answers = self._answers(self) if self._answers else {}
         for index in self._timers:
-            self._timer(index)
+            self._timer(index, answers.get(index))
         for crew, declared in enumerate(system.crews):
             jobs = (index for index in self._gates.jobs if system.actions[index].crew == crew)
             self._automaton(f"crew_{declared.name or 'crew'}", [each for index in jobs for each in self._job(index)])
@@ -130,6 +153,8 @@ class Network:
                 "discount", [edge(negation(self._expired), self._real(system.prices.discount), {self._expired: True})]
             )
         values = self._observer()
+        for place, edges in enumerate(self._automata.values()):
+            self._syncs.update({each.name: {place: each.name} for each in edges if each.name})
         automata: list[Json] = [
             {
                 "name": name,
@@ -180,11 +205,11 @@ class Network:
         return action
 
     def _syncs_that_end(self, action: int) -> list[str]:
-        if self._system.actions[action].duration:
+        if self.system.actions[action].duration:
             return [self._ends[action]]
-        if self._system.actions[action].queues:
+        if self.system.actions[action].queues:
             return []
-        return [start for check, start in self._starts.items() if self._system.checks[check].action == action]
+        return [start for check, start in self._starts.items() if self.system.checks[check].action == action]
 
     def _earned(self, amounts: Amounts) -> Changes:
         """The rewards for these amounts, their cost among them."""
@@ -193,7 +218,7 @@ class Network:
         return changes | ({"cost": choice(self._expired or False, 0.0, total(costs))} if costs else {})
 
     def _event(self, index: int, effects: list[tuple[int, Effect]]) -> None:
-        system = self._system
+        system = self.system
         gates = self._gates
         event = system.events[index]
         level = gates.levels[index]
@@ -235,6 +260,7 @@ class Network:
         requested = None
         if event.repair_on_request:
             self._flag(requested := self._names.new(f"in_repair_{event.name}"), False)
+            self.state.requests[index] = requested
             edges.append(edge(requested, self._real(event.repair), {level: 0, requested: False}, label))
         elif event.repair:
             edges.append(edge(negation(working), self._real(event.repair), {level: 0}, label))
@@ -252,8 +278,8 @@ class Network:
                 edges.append(Edge(True, 1, outcomes, self._ends[action]))
         self._automaton(f"event_{event.name}", edges)
 
-    def _timer(self, index: int) -> None:
-        check = self._system.checks[index]
+    def _timer(self, index: int, answer: Json | None) -> None:
+        check = self.system.checks[index]
         stage = self._timers[index]
         rules = self._rules
         assert check.period
@@ -262,21 +288,27 @@ class Network:
         self._counter(stage, (first, check.period.stages - 1), self._start.control.timers[index], legend)
         happens = {stage: 0, **self._earned(rules.of_check(index))}
         if signal := self._gates.signals.get(index):
-            self._flag(signal, self._system.starts_signalled(check))
+            self._flag(signal, self.system.starts_signalled(check))
             happens[signal] = False
         changes, amounts = self._noticing(check.action)
         starts = happens | changes | self._earned(rules.of_check(index) | amounts)
         sync = self._join(self._starts[index], self._starts[index])
-        condition = rules.condition(index)
+        condition = rules.condition(index) if answer is None else answer
         missed = self._missed(check)
         periods: list[tuple[int, Delay]] = [(0, check.period), *([(first, check.first)] if check.first else [])]
         edges = []
         deciding = check.name in self._decide and self._names.new(f"deciding_{check.name}")
+        # Or one decision would be several states, which a scheduler could answer differently.
+        forgotten = {stage: 0} | ({self._just_failed: False} if self._just_failed else {})
         if deciding:
             self._flag(deciding, False)
+            yes, no = (
+                self._names.new(f"{check.name}_{verb}_{self.system.job_of(index)}") for verb in ("starts", "skips")
+            )
+            self.state.decisions[index] = DecisionNames(deciding, yes, no)
             edges += [
-                edge(deciding, AT_ONCE, happens | {deciding: False}),
-                edge(deciding, AT_ONCE, starts | {deciding: False}, sync),
+                replace(edge(deciding, AT_ONCE, happens | {deciding: False}), name=no),
+                replace(edge(deciding, AT_ONCE, starts | {deciding: False}, sync), name=yes),
             ]
         for lowest, delay in periods:
             last = lowest + delay.stages - 1
@@ -286,7 +318,7 @@ class Network:
                 edges.append(edge(guard, rate, {stage: binary("+", stage, 1)}))
             due = all_of(binary("=", stage, last), rules.can_happen(index))
             if deciding:
-                edges.append(edge(all_of(due, negation(deciding)), rate, {deciding: True}))
+                edges.append(edge(all_of(due, negation(deciding)), rate, {deciding: True, **forgotten}))
             elif not check.errs:
                 edges.append(edge(all_of(due, negation(condition)), rate, happens))
                 edges.append(edge(all_of(due, condition), rate, starts, sync))
@@ -301,7 +333,7 @@ class Network:
 
     def _noticing(self, index: int) -> tuple[Changes, Amounts]:
         """What a timed check does if it notices something. The events' automata see to the levels."""
-        action = self._system.actions[index]
+        action = self.system.actions[index]
         rules = self._rules
         if action.queues:
             return rules.supply.call(index)
@@ -318,7 +350,7 @@ class Network:
         return product(choice(self._gates.meets(each), if_met, if_not) for each in check.conditions)
 
     def _job(self, index: int) -> list[Edge]:
-        action = self._system.actions[index]
+        action = self.system.actions[index]
         job = self._gates.jobs[index]
         assert action.duration
         last = action.duration.stages
@@ -340,7 +372,7 @@ class Network:
         remember = self._names.new("remember")
         for bit in self._gates.bits:
             self._flag(bit, True)
-        ending = [sync for index in range(len(self._system.actions)) for sync in self._syncs_that_end(index)]
+        ending = [sync for index in range(len(self.system.actions)) for sync in self._syncs_that_end(index)]
         for sync in self._level_changes + ending:
             self._join(sync, remember)
         self._automaton("memory", [edge(True, 1, self._gates.remembering(), remember)])
@@ -366,7 +398,7 @@ class Network:
             self._flag(name, False, transient=True)
         steps: list[Changes] = []
         if self._just_failed:
-            self._flag(self._just_failed, self._system.starts_down)
+            self._flag(self._just_failed, self.system.starts_down)
             steps.append({self._just_failed: binary(">", "failures", 0.0)})
         steps += settling.steps(self._earned)
         first = {present: self._rules.is_at_work(crew) for crew, present in settling.present.items()}
@@ -400,7 +432,7 @@ class Network:
 
     def _observer(self) -> Changes:
         """Labels and rates of reward are transient variables, which a location sets."""
-        system = self._system
+        system = self.system
         gates = self._gates
         failed = gates.holds(system.top)
         down = gates.holds(system.down)

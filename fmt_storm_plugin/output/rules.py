@@ -36,7 +36,9 @@ def _grid(shown: Snapshot, timeunit: str | None) -> Grid:
             [
                 level_name(shown, 0, row),
                 *(
-                    " + ".join(shown.part.label(n) for n, starts_job in shown.starts.items() if starts_job[row, column])
+                    " + ".join(
+                        shown.part.system.job_of(n) for n, starts_job in shown.starts.items() if starts_job[row, column]
+                    )
                     or "-"
                     for column in range(shape[1])
                 ),

@@ -68,6 +68,11 @@ def of_element(element: PricedElement) -> tuple[Quantity, Quantity, Quantity]:
     return Quantity("element-up", name), Quantity("element-down", name), Quantity("element-failures", name)
 
 
+def failures_at_start(system: System) -> list[Quantity]:
+    """Of the named elements that are failed at time 0. Each counts, though it is no transition."""
+    return [of_element(element)[-1] for element in system.priced if system.holds_at_start(element.failed)]
+
+
 def charges(prices: Prices, system: System | None) -> list[Charge]:
     """Everything that costs something, each once."""
     memo = system.tariff if system else {}

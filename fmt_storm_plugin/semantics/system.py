@@ -431,6 +431,15 @@ class System:
         stages = max((sum(delay.stages for delay in delays if delay) for delays in times), default=0)
         return stages + max((event.phases for event in self.events), default=0)
 
+    def job_of(self, check: int) -> str:
+        """What a check starts, in words. A copy for one target names that."""
+        action = self.actions[self.checks[check].action]
+        is_copy = action.effects and self.copies_of(check) > 1
+        return f"{action.name} {self.events[action.effects[0].event].name}" if is_copy else action.name
+
+    def copies_of(self, check: int) -> int:
+        return sum(other.name == self.checks[check].name for other in self.checks)
+
     def users(self, stock: int) -> list[int]:
         """The actions that take its parts, in file order."""
         using = (index for index, action in enumerate(self.actions) if action.stock == stock)

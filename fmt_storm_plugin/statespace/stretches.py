@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ..common import limits
 from ..common.arrays import Floats, Indices
 from ..common.errors import NoAnswerError
 from ..semantics.control import Control
+from ..semantics.controller import Branches, Components
+from ..semantics.prices import failures_at_start
 from .process import Decision, Process, only_degrades
 from .tapes import Tape
 
@@ -57,7 +59,12 @@ class Stretches:
         self.closure = cache(self._closure)
         self.decisions_between = cache(self._decisions_between)
         self._instants: dict[tuple[Control, frozenset[int]], Tape] = {}
-        self.begin = Tape(process, self._controller.begin)
+        self.begin = Tape(process, self._begin)
+
+    def _begin(self, mass: Any, components: Components[Any]) -> Branches[Any]:
+        for quantity in failures_at_start(self.process.system):
+            components.book(quantity, mass)
+        return self._controller.begin(mass, components)
 
     def _moves(self, control: Control) -> list[RandomMove]:
         controller = self._controller

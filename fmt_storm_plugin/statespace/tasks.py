@@ -15,7 +15,7 @@ from ..common.estimate import Estimate
 from ..common.formula import ZERO
 from ..common.progress import in_turn
 from ..semantics.metrics import DOWN, FAILURE, FAILURES, LONG_RUN, SURVIVAL, Quantity, Totals
-from ..semantics.prices import of_element
+from ..semantics.prices import failures_at_start
 from ..semantics.reduction import reduce
 from ..semantics.sizes import count_states
 from ..semantics.system import System
@@ -94,18 +94,16 @@ def solve_tasks(question: Asked, solve: Callable[[Task], Totals]) -> Totals:
     totals: Totals = defaultdict(float, dict.fromkeys(question.quantities(), 0.0))
     for weight, task in in_turn(tasks(question)):
         found = {} if task.is_settled else solve(task)
-        for (quantity, time), value in chain(found.items(), _from_start(task, question.times)):
+        for (quantity, time), value in chain(found.items(), seen_at_start(task, question.times)):
             totals[quantity._replace(discount=task.discount), time] += weight * value
     return dict(totals)
 
 
-def _from_start(task: Task, times: Sequence[Fraction]) -> Iterator[tuple[tuple[Quantity, float], float]]:
+def seen_at_start(task: Task, times: Sequence[Fraction]) -> Iterator[tuple[tuple[Quantity, float], float]]:
     """What an engine doesn't see: a top event at time 0 is a failure, though it is no transition."""
-    for element in task.system.priced:
-        if task.system.holds_at_start(element.failed):
-            *_, failures = of_element(element)
-            yield from (((failures, float(time)), 1.0) for time in times)
-            yield (failures, LONG_RUN), task.discount
+    for failures in failures_at_start(task.system):
+        yield from (((failures, float(time)), 1.0) for time in times)
+        yield (failures, LONG_RUN), task.discount
     if not task.system.starts_down:
         if task.until_failure:
             yield (SURVIVAL, 0.0), 1.0

@@ -82,6 +82,12 @@ def test_storm_prices_a_failure_only_when_it_happens():
     assert by_storm(tree, ["Look"], "long_run_cost") == exactly((300 + 60 + 9) / 3, 1e-5)
 
 
+def test_a_named_element_that_starts_failed_is_priced():
+    tree = quietly(PUMPS.replace("lambda=0.8", "lambda=0.8 level=4") + "costs failure=70 A;")
+    free = fmt.policy(quietly(PUMPS.replace("lambda=0.8", "lambda=0.8 level=4")), decide="Look", time=0.25)
+    assert fmt.policy(tree, decide="Look", time=0.25).results.value("cost") == exactly(free.results.value("cost") + 70)
+
+
 def random_case(seed):
     timing = ["erlang", "fixed", "mixed"][seed % 3]
     model = supplied_model(seed, timing) if seed % 4 == 3 and timing != "mixed" else practised_model(seed, timing)
@@ -185,7 +191,7 @@ def test_a_rule_holds_only_for_its_model_and_its_time(best, tmp_path):
     assert value(PUMPS.replace("40000", "80000"), "cost", 20.25, policy=best.rule) > best.results.value("cost")
     saved = json.dumps(best.rule.to_dict())
     for text, cause in [
-        (saved.replace('"version": 1', '"version": 2'), "format 2"),
+        (saved.replace('"version": 1', '"version": 3'), "format 3"),
         (saved[:99], "damaged"),
         ("[]", "damaged"),
     ]:
@@ -198,7 +204,6 @@ def test_a_rule_holds_only_for_its_model_and_its_time(best, tmp_path):
     ("old", "new", "check", "cause"),
     [
         ("", "", "Lok", "no check .Lok.; did you mean .Look."),
-        ("cost=10", "detect=0.9", "Look", "detect= below 1"),
         ("phases=4 lambda=0.8 threshold=2", "scale=4 shape=2", "Look", "has a Weibull law"),
         (
             'and "A" "B";',

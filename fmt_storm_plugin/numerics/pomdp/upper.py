@@ -43,6 +43,10 @@ class _Rivals(NamedTuple):
     values: Floats
 
 
+def _together(rivals: Sequence[_Rivals]) -> _Rivals:
+    return _Rivals(np.concatenate([each.numbers for each in rivals]), np.concatenate([each.values for each in rivals]))
+
+
 class UpperBound:
     def __init__(self, problem: Problem, tick: Tick) -> None:
         self._problem = problem
@@ -108,7 +112,7 @@ class UpperBound:
             self._rivals[node] = _Rivals(self._kept(Plans(np.full(len(values), node), *plans)), values)
         if self._problem.fading:
             for node, tied in enumerate(self._tied(beliefs, options, witnesses)):
-                numbers, values = map(np.concatenate, zip(tied, old[node], self._rivals[node], strict=True))
+                numbers, values = _together([tied, old[node], self._rivals[node]])
                 handicaps = np.where(np.arange(len(numbers)) < len(tied.numbers), 1.0, 1 + _TIE)
                 best = np.unique((beliefs[node] @ values.T * handicaps).argmin(axis=1))
                 order = best[np.argsort(numbers[best])]
@@ -120,7 +124,7 @@ class UpperBound:
             option = self._problem.nodes[node][place]
             members = plans.options == place
             known = [self._rivals[successor] for successor in {node, *option.successors.tolist()}]
-            numbers, after = map(np.concatenate, zip(*known, strict=True))
+            numbers, after = _together(known)
             order = np.argsort(numbers)
             following = order[np.searchsorted(numbers, plans.following[members], sorter=order)]
             values[members] = option.costs + expected_after(option, following, after)

@@ -50,7 +50,7 @@ def plot_policy(policy: Policy, events: Sequence[str] = ()) -> Figure:
         panel_axis.set_label_text(f"level of {literal(names[axis])}")
     panel.set_title(when_text(float(shown.time) if shown.time else None, policy.results.timeunit).strip(), fontsize=9)
     labels = (
-        " + ".join(shown.part.label(check) for check, is_on in zip(shown.starts, kind, strict=True) if is_on)
+        " + ".join(shown.part.system.job_of(check) for check, is_on in zip(shown.starts, kind, strict=True) if is_on)
         for kind in kinds
     )
     legend(figure, {label or "nothing": Patch(color=colour) for label, colour in zip(labels, colours, strict=True)})
