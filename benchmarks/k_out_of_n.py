@@ -16,6 +16,7 @@ import numpy as np
 from fmt_storm_plugin.numerics.pomdp.plans import Plans
 from fmt_storm_plugin.numerics.pomdp.problem import Option, Problem
 from fmt_storm_plugin.numerics.pomdp.search import solve
+from fmt_storm_plugin.runtime.blas import blas_threads
 
 
 class Component(NamedTuple):
@@ -81,6 +82,7 @@ def value_forwards(problem: Problem, plans: Plans) -> float:
 
 if __name__ == "__main__":
     problem = problem_of(*map(int, sys.argv[1:]))
-    solution = solve(problem)
+    with blas_threads(1):
+        solution = solve(problem)
     found = {"value": solution.value, "bound": solution.bound, "forwards": value_forwards(problem, solution.plans)}
     print(json.dumps(found | {"plans": len(solution.plans.options), "beliefs": solution.beliefs}))

@@ -3,7 +3,7 @@
     python benchmarks/run.py [--beside CHECKOUT] [NAME ...]
     python benchmarks/run.py aralia FOLDER
 
-Without names it runs all but aralia, in about 40 minutes on two cores. It needs the extra `dask`, and 16 GB of memory.
+Without names it runs all but aralia, in about an hour on two cores. It needs the extra `dask`, and 16 GB of memory.
 With --beside, each run alternates with the same run in another checkout, and must not be 10% slower than that.
 The exit status is 1 if an answer is wrong or a target is missed.
 """
@@ -22,19 +22,22 @@ from logistics import logistics, station
 from maintained import decompose, independent, lowrank, practice, tensor
 from planning import compare, function, report, sensitivity, synthesize
 from programmes import programme, programme_site, programme_thousand, yearly
-from rules import hvac_rule, rules
+from proofs import proven_bound, proven_function, proven_region
+from rules import hidden, hvac_rule, k_out_of_n, rules
 from simulation import alarms, precision, simulate, stocks
 from sites import first_simulation, plain, site, site_commands, ten_sites
 from unmaintained import aralia, dynamic, industrial, reading
 
 EXACT = reading, tensor, decompose, lowrank, practice, independent, dynamic, industrial
 AGEING = ageing, batch, fleet, best_age
-PLANS = function, compare, synthesize, sensitivity, report, station, rules, hvac_rule
+PLANS = function, compare, synthesize, sensitivity, report, station, rules, hvac_rule, hidden, k_out_of_n
+PROOFS = proven_function, proven_region, proven_bound
 SIMULATED = precision, simulate, alarms, stocks, logistics
 SITES = site, site_commands, ten_sites, plain, first_simulation
 PROGRAMMES = programme, programme_thousand, programme_site, yearly
 DATA = register, fit, uncertainty, import_small, import_large, tutorial
-BENCHMARKS = {each.__name__: each for each in (*EXACT, *AGEING, *PLANS, *SIMULATED, *SITES, *PROGRAMMES, *DATA)}
+GROUPS = EXACT, AGEING, PLANS, PROOFS, SIMULATED, SITES, PROGRAMMES, DATA
+BENCHMARKS = {each.__name__: each for group in GROUPS for each in group}
 
 
 def main(names: list[str]) -> int:

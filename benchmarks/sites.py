@@ -96,9 +96,8 @@ def ten_sites(folder: Path) -> None:
 def plain(_: Path) -> None:
     for model in sorted((MODELS / "plain").glob("*.dft")):
         run = analyze(model, "--time 10")
-        simulated = untimed(model, "--time 10 --engine simulate --runs 20000 --seed 5 --metrics failures,cost")
-        if exact := values_of([row for row in run.rows if row["accuracy"] != "statistical"]):
-            agree(model.name, [row for row in simulated if (row["metric"], 10) in exact], exact, "statistical")
+        simulated = untimed(model, "--time 10 --engine simulate --runs 20000 --seed 5")
+        agree(model.name, simulated, values_of(run.rows), "statistical")
         beside_storm(f"plain/{model.name}, by {', '.join(sorted({row['engine'] for row in run.rows}))}", run, 15)
 
 

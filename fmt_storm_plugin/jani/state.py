@@ -19,7 +19,7 @@ class DecisionNames(NamedTuple):
 
 @dataclass(frozen=True)
 class StateNames:
-    """By the index of an event, a bit of memory, an action or a check. Once a discount has `expired`, nothing counts."""
+    """By the index of an event, a bit of memory, an action or a check. After `expired`, no cost counts."""
 
     levels: Sequence[str]
     bits: Sequence[str]

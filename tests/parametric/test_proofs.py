@@ -138,7 +138,7 @@ def test_a_smaller_error_or_a_higher_bound_would_be_wrong(unit):
     assert not misses_of_function(function, truths)
     assert misses_of_function(replace(function, error=function.error / 100), truths)
     plan = fmt.synthesize(tree, minimize="cost", ranges={"T_insp": (0.25, 4)}, prove=True)
-    assert plan.results.value("cost") * 0.998 < plan.bound <= plan.results.value("cost")
+    assert plan.results.value("cost") * 0.997 < plan.bound <= plan.results.value("cost")
     assert plan.bound_gap == pytest.approx(1 - plan.bound / plan.results.value("cost"))
 
 

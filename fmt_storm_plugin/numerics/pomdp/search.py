@@ -25,10 +25,10 @@ from .upper import UpperBound
 # The bounds have met, or a rule is no better than the last, within this share.
 _NEAR = 1e-4
 # Nominal seconds: what is always spent while the bounds are apart, and what never is.
-_USUAL_WORK = 3.0
+_USUAL_WORK = 1.5
 _MOST_WORK = 40.0
 _SECONDS_PER_PRODUCT = 8e-11
-_SECONDS_PER_ENTRY = 2e-8
+_SECONDS_PER_ENTRY = 3e-8
 _SECONDS_PER_CALL = 1.5e-4
 # The share of the steps in which a run that follows the plans takes any option.
 _STRAYING = 0.1

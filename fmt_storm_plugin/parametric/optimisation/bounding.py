@@ -24,7 +24,7 @@ from .plan import Plan
 from .regions import FEASIBLE, INFEASIBLE, allowed_errors, judged
 
 # As a share of the plan's value, and of each requirement's: well below the 1% that counts as nearly best.
-_TOLERANCE = 5e-4
+_TOLERANCE = 1e-3
 
 
 def with_bound(plan: Plan, solves: Study) -> Plan:

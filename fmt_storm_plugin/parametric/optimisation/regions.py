@@ -83,7 +83,8 @@ def proven_region(
             enclosures = enclosures_of(solves, chosen, allowed)
             methods |= {f"the proof rests on {each.method}": None for each in enclosures.values()}
             boxes, verdicts = joined(*_tiled(solves, required, enclosures))
-            shares = shares_of(boxes, space.axes) / len(combinations)
+            shares = shares_of(boxes, solves.space.axes) / len(combinations)
+            ranges = in_parameters(boxes, solves.space.axes).tolist()
             found += [
                 {
                     "ranges": {axis.name: ends for axis, ends in zip(space.axes, box, strict=True)},
@@ -91,7 +92,7 @@ def proven_region(
                     "verdict": VERDICTS[verdict],
                     "share": float(share),
                 }
-                for box, verdict, share in zip(in_parameters(boxes, space.axes).tolist(), verdicts, shares, strict=True)
+                for box, verdict, share in zip(ranges, verdicts, shares, strict=True)
             ]
     rows = [_row(box) for box in found]
     when = [f"at time {float(time):g} {tree.timeunit or ''}".strip()] * any(metric in TIMED for metric in allowed)

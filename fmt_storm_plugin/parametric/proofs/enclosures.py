@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 
 from ...common.errors import NoAnswerError
@@ -15,13 +16,13 @@ from ..solves.space import MAX_RANGES, Space
 from ..solves.study import Study, study
 from .boxes import Enclosure
 from .growth import METRICS
-from .interpolation import proven_polynomials
+from .interpolation import proven_polynomials, thriftiest_axis
 from .lifting import LiftedMeanTime
 from .rates import open_system
 
 
-def require_provable(tree: Tree, space: Space, metrics: Sequence[str], time: Fraction, options: Options) -> None:
-    """All that can be told before any solve."""
+def _space_for_proof(tree: Tree, space: Space, metrics: Sequence[str], time: Fraction, options: Options) -> Space:
+    """It refuses all that can be told before any solve."""
     for metric in metrics:
         if metric not in (*METRICS, "mttf"):
             exactly = "; on a small model, function --exact derives it" * (metric in LIMITS)
@@ -30,15 +31,17 @@ def require_provable(tree: Tree, space: Space, metrics: Sequence[str], time: Fra
             raise NoAnswerError(f"a proof of {metric} needs a time above 0")
     if len(space.axes) > MAX_RANGES:
         raise NoAnswerError(f"a proof takes at most {MAX_RANGES} ranges, not {len(space.axes):,}")
-    for chosen in space.each_combination():
-        open_system(tree, space, chosen, options.timing)
+    system, *_ = (open_system(tree, space, chosen, options.timing) for chosen in space.each_combination())
+    if set(metrics) == {"mttf"}:
+        return space
+    return replace(space, axes=tuple(thriftiest_axis(system, space.axes, axis, float(time)) for axis in space.axes))
 
 
 @contextmanager
 def study_for_proof(
     tree: Tree, space: Space, metrics: tuple[str, ...], time: Fraction, options: Options
 ) -> Iterator[Study]:
-    require_provable(tree, space, metrics, time, options)
+    space = _space_for_proof(tree, space, metrics, time, options)
     with study(tree, space, metrics, time, options) as solves:
         if solves.is_statistical:
             raise NoAnswerError("a proof rests on numerical solves, but this model is simulated")

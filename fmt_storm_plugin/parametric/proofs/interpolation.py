@@ -41,6 +41,8 @@ from .growth import LADDER, Growth
 # The shares of the allowed error for interpolating, and for the terms that are dropped. The solves have the rest.
 _FOR_INTERPOLATION = 0.4
 _FOR_DROPPING = 0.1
+_POLE_SHARES = (1, 0.6, 0.35, 2)
+_USUAL_ERROR = 1e-5
 # Of a sum of floats, beside the sum of their sizes and for each term; and of a float's cosine.
 _ROUNDING = 4e-16
 # A budget of time, in coefficients times boxes.
@@ -90,14 +92,28 @@ def _error_at_degree(sizes: Floats, degree: int) -> float:
     return float((math.log(4) + sizes - degree * LADDER - np.log(np.expm1(LADDER))).min())
 
 
+def _degree_for(logarithms: Floats, error: float) -> float:
+    return float(((math.log(4 / error) + logarithms - np.log(np.expm1(LADDER))) / LADDER).min())
+
+
+def thriftiest_axis(system: System, axes: Sequence[Axis], axis: Axis, time: float) -> Axis:
+    """The same range, in the coordinate that takes the fewest points. The growth is steepest where the rates are high,
+    so a period often does better with its pole nearer to 0 than in a fit."""
+
+    def degree(tried: Axis) -> float:
+        others = [tried if each is axis else each for each in axes]
+        return _degree_for(Growth(system, others, tried, time).logarithms("reliability"), _USUAL_ERROR)
+
+    is_linear = not axis.coefficients[2]
+    tried = (Axis.spanning(axis.name, axis.low, axis.high, linear=is_linear, pole_share=each) for each in _POLE_SHARES)
+    return min(tried, key=degree)
+
+
 def _degrees(axes: Sequence[Axis], sizes: Mapping[str, Sequence[Floats]], allowed: Mapping[str, float]) -> list[int]:
     degrees: list[int] = []
     for place, axis in enumerate(axes):
         share = _FOR_INTERPOLATION / len(axes) / math.prod(map(chebyshev.lebesgue_constant, degrees))
-        least = 1.0
-        for metric, error in allowed.items():
-            at_degree_0 = math.log(4) + sizes[metric][place] - np.log(np.expm1(LADDER))
-            least = max(least, ((at_degree_0 - math.log(share * error)) / LADDER).min())
+        least = max(1.0, *(_degree_for(sizes[metric][place], share * error) for metric, error in allowed.items()))
         if not math.isfinite(least):
             raise NoAnswerError(
                 f"a proof needs every rate to stay finite, but one has a pole in or too near the range of {axis.name}; "

@@ -41,13 +41,14 @@ class Axis:
     coefficients: tuple[int, int, int, int] = (1, 0, 0, 1)
 
     @staticmethod
-    def spanning(name: str, low: Fraction, high: Fraction, *, linear: bool) -> Axis:
+    def spanning(name: str, low: Fraction, high: Fraction, *, linear: bool, pole_share: float = 1.0) -> Axis:
         """An axis whose coordinate runs from -1 to 1.
 
         Metrics are singular at negative periods and rates, and near both 0 and infinity. With the pole at minus the
-        range's geometric mean those are equally far, so a polynomial converges faster than in T or in 1/T.
+        range's geometric mean those are equally far, so a polynomial converges faster than in T or in 1/T. The pole may
+        be put at a share of that.
         """
-        c, d = (0, Fraction(1)) if linear or low <= 0 else (1, Fraction(f"{math.sqrt(low * high):.2g}"))
+        c, d = (0, Fraction(1)) if linear or low <= 0 else (1, Fraction(f"{pole_share * math.sqrt(low * high):.2g}"))
         a = (c * (low + high) + 2 * d) / (high - low)
         exact = (a, -(c * low + d) - a * low, Fraction(c), d)
         scale = math.lcm(*(each.denominator for each in exact))
