@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmt_storm_plugin.numerics.pomdp.plans import Plans
-from fmt_storm_plugin.numerics.pomdp.problem import Option, Problem
+from fmt_storm_plugin.numerics.pomdp.problem import Option, Pomdp
 from fmt_storm_plugin.numerics.pomdp.search import solve
 from fmt_storm_plugin.runtime.blas import blas_threads
 
@@ -49,7 +49,7 @@ def steps_of(part: Component) -> list[tuple[float, np.ndarray, np.ndarray]]:
     return [(0, wear, blind), (part.replacement, renewal @ wear, blind), (part.inspection, wear, readings)]
 
 
-def problem_of(needed: int, count: int) -> Problem:
+def problem_of(needed: int, count: int) -> Pomdp:
     parts = COMPONENTS[:count]
     working = (np.array(list(product(range(3), repeat=count))) < 2).sum(axis=1)
     losses = 3 * sum(part.replacement for part in parts) * (working < needed)
@@ -61,10 +61,10 @@ def problem_of(needed: int, count: int) -> Problem:
         factors = [DISCOUNT * reduce(np.kron, moves)]
         costs = losses + float(sum(prices) + mobilisation)
         options.append(Option(costs, factors, likelihoods, np.zeros(len(likelihoods), np.intp)))
-    return Problem([options], reduce(np.kron, [START] * count), DISCOUNT)
+    return Pomdp([options], reduce(np.kron, [START] * count), DISCOUNT)
 
 
-def value_forwards(problem: Problem, plans: Plans) -> float:
+def value_forwards(problem: Pomdp, plans: Plans) -> float:
     """By the chances of each plan and state, step by step. The solver went backwards."""
     masses = np.zeros((len(plans.options), len(problem.start)))
     masses[0] = problem.start

@@ -9,7 +9,7 @@ from dataclasses import fields, is_dataclass
 from tempfile import TemporaryDirectory
 
 import pytest
-from support import MODELS, ROOT, exactly, run_json, value
+from support import HARD, MODELS, ROOT, exactly, run_json, value
 
 import fmt_storm_plugin as fmt
 from fmt_storm_plugin.cli import group
@@ -41,6 +41,15 @@ CALLS = {
     "sweep": [PUMP, *SOME],
     "pareto": [PUMP, *SOME],
     "region": [PUMP, "--require", "reliability>=0.9", *SOME],
+    "region --prove": [PUMP, "--require", "reliability>=0.9", "--range", "T_insp=1:1.1", "--timing", "erlang1"],
+    "policy --time 2": [DATA / "hidden_one.dft", "--decide", "Look"],
+    "policy --require long-run-availability>=0.998": [
+        HARD / "decide_random.dft",
+        "--decide",
+        "Look",
+        "--minimize",
+        "long-run-cost",
+    ],
 }
 TREE_MEMBERS = {"bind", "with_strategy", "top", "timeunit", "parameters", "strategies"}
 
@@ -106,6 +115,7 @@ def test_nothing_promised_has_gone_and_nothing_public_is_unpromised(kind):
 def test_functions_saved_in_format_1_still_load():
     fitted, exact = (fmt.load_function(DATA / f"{name}-version-1.json") for name in ("fitted", "exact"))
     assert (fitted.metric, fitted.time, fitted.ranges) == ("reliability", 10, {"T_insp": (0.25, 1)})
+    assert (fitted.proven, exact.proven) == (False, True)
     truth = value(fmt.load(DATA / "model-0.1.0.dft").bind(T_insp=0.6), "reliability", 10)
     assert fitted(T_insp=0.6) == pytest.approx(truth, abs=1e-4)
     assert (exact.kind, exact(T=0.5)) == ("exact", exactly(4))
@@ -114,6 +124,11 @@ def test_functions_saved_in_format_1_still_load():
 def test_rules_saved_in_format_1_still_load():
     rule = fmt.load_rule(DATA / "rule-version-1.json")
     assert value(fmt.load(DATA / "two-pumps-0.3.0.dft"), "cost", 20.25, policy=rule) == exactly(8178.154002)
+
+
+def test_rules_saved_in_format_2_still_load():
+    rule = fmt.load_rule(DATA / "rule-version-2.json")
+    assert value(fmt.load(DATA / "hidden_one.dft"), "cost", 10.25, policy=rule) == exactly(4964.111289)
 
 
 if __name__ == "__main__":

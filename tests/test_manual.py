@@ -61,7 +61,7 @@ def test_links_lead_somewhere():
 
 
 def test_the_references_are_complete():
-    api, cli = ((ROOT / "docs" / name).read_text() for name in ("reference.md", "cli.md"))
+    api, cli = ((ROOT / "docs" / name).read_text() for name in ("python.md", "cli.md"))
     assert {"__version__", *re.findall(r"::: fmt_storm_plugin\.(\w+)", api)} == set(fmt.__all__)
     flags = {option.opts[0] for command in group.commands.values() for option in command.params} - {
         "model",

@@ -46,7 +46,7 @@ def to_storm(
     times: Times = None,
     timing: str | None = None,
     decide: Iterable[str] = (),
-    policy: Written | None = None,
+    policy: RuleAsGuards | None = None,
 ) -> tuple[Any, list[Any]]:
     """The tree as a stormpy `JaniModel`, and a property for each metric at each of the `times`.
 
@@ -114,7 +114,7 @@ def _check_digits(values: list[tuple[Json, str]]) -> None:
 
 
 @runtime_checkable
-class Written(Protocol):
+class RuleAsGuards(Protocol):
     """What a JANI model needs of a rule."""
 
     def _conditions(self, tree: Tree, timing: str | None, network: Network) -> Mapping[int, Json]: ...
@@ -125,7 +125,7 @@ def network_of(
     free: Iterable[str],
     timing: str | None,
     decide: Iterable[str],
-    policy: Written | None,
+    policy: RuleAsGuards | None,
     *,
     for_rules: bool = False,
 ) -> Network:
@@ -134,7 +134,7 @@ def network_of(
     require_tree(tree)
     checks = open_names(tree, given) if (given := list(map(str, listed(decide)))) else []
     require_known_levels(tree, checks, "policy finds the best rule from its readings")
-    if not isinstance(policy, Written | None):
+    if not isinstance(policy, RuleAsGuards | None):
         raise CallError(
             f"policy takes a Rule, not a {type(policy).__name__}; get one from policy().rule or load_rule()"
         )

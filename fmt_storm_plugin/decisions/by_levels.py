@@ -19,7 +19,7 @@ from .occasions import tabulated
 from .optimising import Optimum, optimum_of
 from .parts import Part, parts_of
 from .rules import Rule
-from .setting import Found, Setting
+from .setting import Found, RuleSetting
 from .short_rules import ShortRule, Thresholds, best_short_rule
 from .tables import rows_of, snapshot
 
@@ -37,7 +37,7 @@ _INSTANTS_OF_A_LIMIT = 30
 class LevelSearch:
     """Unless it `may_split`, the plant is one of its `parts`."""
 
-    def __init__(self, setting: Setting, *, may_split: bool = True) -> None:
+    def __init__(self, setting: RuleSetting, *, may_split: bool = True) -> None:
         self._setting = setting
         apart = (setting.splits or None) if may_split else False
         self.parts = parts_of(setting.tree, setting.names, setting.question.options.timing, apart=apart)

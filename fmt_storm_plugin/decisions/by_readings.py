@@ -22,7 +22,7 @@ from .evaluation import RuledPart
 from .observing import Observed
 from .parts import Part, parts_by_readings
 from .remembering import rule_of
-from .setting import Found, Setting
+from .setting import Found, RuleSetting
 
 # The rows of a table, and a budget of time for finding them.
 _MAX_ROWS = 12
@@ -41,7 +41,7 @@ class _Solved(NamedTuple):
     rows: list[dict[str, Any]]
 
 
-def found_by_readings(setting: Setting) -> Found:
+def found_by_readings(setting: RuleSetting) -> Found:
     what = f"{quote(setting.erring or '')} may notice wrongly"
     if setting.required:
         raise NoAnswerError(f"a rule under a requirement must see the levels, but {what}")
@@ -81,7 +81,7 @@ def found_by_readings(setting: Setting) -> Found:
     )
 
 
-def _solved(setting: Setting, part: Part, share_of_work: float) -> _Solved:
+def _solved(setting: RuleSetting, part: Part, share_of_work: float) -> _Solved:
     observed = Observed(setting.values_of(part), setting.horizon)
     progress = setting.progress
     counting = best_counting_rule(part, observed, share_of_work, progress)

@@ -26,7 +26,7 @@ _WORK_OF_ALL = 400_000
 _LEAST_GAIN = 1e-7
 
 
-class Counts(NamedTuple):
+class ReadingCounts(NamedTuple):
     """For one check: how often each target has been noticed `in_a_row`, and the `looks` since it last started its
     job. As a rule, the counts at which it starts the job."""
 
@@ -37,7 +37,7 @@ class Counts(NamedTuple):
 @dataclass(frozen=True)
 class CountingRule:
     part: Part
-    limits: Mapping[int, Counts]
+    limits: Mapping[int, ReadingCounts]
 
     def sentences(self) -> Iterator[str]:
         system = self.part.system
@@ -56,23 +56,23 @@ def _times(count: int) -> str:
 
 
 @cache
-def _after_reading(counts: Counts, limits: Counts, reading: int) -> Counts:
+def _after_reading(counts: ReadingCounts, limits: ReadingCounts, reading: int) -> ReadingCounts:
     """What the rule doesn't go by isn't counted."""
     both = enumerate(zip(counts.in_a_row, limits.in_a_row, strict=True))
     in_a_row = tuple(count + 1 if limit and reading >> bit & 1 else 0 for bit, (count, limit) in both)
-    return Counts(in_a_row, counts.looks + 1 if limits.looks else 0)
+    return ReadingCounts(in_a_row, counts.looks + 1 if limits.looks else 0)
 
 
 @cache
-def _says_yes(counts: Counts, limits: Counts) -> bool:
+def _says_yes(counts: ReadingCounts, limits: ReadingCounts) -> bool:
     pairs = zip((*counts.in_a_row, counts.looks), (*limits.in_a_row, limits.looks), strict=True)
     return any(limit and count >= limit for count, limit in pairs)
 
 
-def plans_of(observed: Observed, limits: Mapping[int, Counts], most: float = math.inf) -> Plans | None:
+def plans_of(observed: Observed, limits: Mapping[int, ReadingCounts], most: float = math.inf) -> Plans | None:
     """A plan for each node and each state of the counts that occurs. None if they are more than `most`."""
     checks = observed.process.system.checks
-    zeros = {check: Counts((0,) * len(checks[check].conditions), 0) for check in limits}
+    zeros = {check: ReadingCounts((0,) * len(checks[check].conditions), 0) for check in limits}
     met = [(0, tuple(zeros.values()))]
     numbers = {met[0]: 0}
     options = []
@@ -119,7 +119,8 @@ def best_counting_rule(part: Part, observed: Observed, share_of_work: float, pro
     problem = observed.problem
     checks = part.system.checks
     written = {
-        check: Counts((1,) * len(checks[check].conditions), int(checks[check].always)) for check in part.open_checks
+        check: ReadingCounts((1,) * len(checks[check].conditions), int(checks[check].always))
+        for check in part.open_checks
     }
     best = _valued(part, observed, written, math.inf)
     assert best
@@ -142,19 +143,22 @@ def best_counting_rule(part: Part, observed: Observed, share_of_work: float, pro
     return best
 
 
-def _neighbours(limits: Mapping[int, Counts], *, with_looks: bool) -> Iterator[dict[int, Counts]]:
+def _neighbours(limits: Mapping[int, ReadingCounts], *, with_looks: bool) -> Iterator[dict[int, ReadingCounts]]:
     """A longer count may pay only together with a latest look."""
     for check, (in_a_row, looks) in limits.items():
         for place, count in product(range(len(in_a_row)), _IN_A_ROW):
-            yield {**limits, check: Counts((*in_a_row[:place], count, *in_a_row[place + 1 :]), looks)}
-        yield from ({**limits, check: Counts(in_a_row, other)} for other in (looks - 1, looks + 1) if other > 1)
+            yield {**limits, check: ReadingCounts((*in_a_row[:place], count, *in_a_row[place + 1 :]), looks)}
+        yield from ({**limits, check: ReadingCounts(in_a_row, other)} for other in (looks - 1, looks + 1) if other > 1)
     for moving, count in product([*([check] for check in limits), list(limits)], _IN_A_ROW):
         for looks in _LOOKS if with_looks else (NEVER,):
             if count == NEVER or not 0 < looks <= count:
-                yield {**limits, **{check: Counts((count,) * len(limits[check].in_a_row), looks) for check in moving}}
+                yield {
+                    **limits,
+                    **{check: ReadingCounts((count,) * len(limits[check].in_a_row), looks) for check in moving},
+                }
 
 
-def _valued(part: Part, observed: Observed, limits: Mapping[int, Counts], most: float) -> Counted | None:
+def _valued(part: Part, observed: Observed, limits: Mapping[int, ReadingCounts], most: float) -> Counted | None:
     if (plans := plans_of(observed, limits, most)) is None:
         return None
     value = values_of(observed.problem, plans)[0] @ observed.problem.start

@@ -38,18 +38,18 @@ NO_GAIN = 1e-5
 _MOST_COLUMNS = 200
 
 
-class Candidate(NamedTuple):
+class RuleCandidate(NamedTuple):
     """All the `answers` of a rule in one row. Its `totals` are the objective, and then what the requirements limit."""
 
     answers: Mask
     totals: Floats
 
 
-class Mixture(NamedTuple):
+class RuleMixture(NamedTuple):
     """No rule within its branch is below the `bound`. It is `feasible` if it keeps the limits."""
 
     shares: Floats
-    members: list[Candidate]
+    members: list[RuleCandidate]
     bound: float
     multipliers: Floats
     feasible: bool
@@ -64,16 +64,16 @@ class Constrained:
     best_for: Callable[[Floats, Forced], tuple[Mask, float]]
     totals_of: Callable[[Mask], Floats]
     work: float
-    best: Candidate | None = None
+    best: RuleCandidate | None = None
 
     def __post_init__(self) -> None:
-        self._known: dict[bytes, Candidate] = {}
+        self._known: dict[bytes, RuleCandidate] = {}
         self._scales = np.append(1.0, np.where(self.limits > 0, self.limits, 1.0))
 
-    def candidate(self, answers: Mask) -> Candidate:
+    def candidate(self, answers: Mask) -> RuleCandidate:
         if (key := np.packbits(answers).tobytes()) not in self._known:
             self.work -= 1
-            self._known[key] = found = Candidate(answers, self.totals_of(answers))
+            self._known[key] = found = RuleCandidate(answers, self.totals_of(answers))
             if (found.totals[1:] <= self.limits).all() and found.totals[0] < self._value:
                 self.best = found
         return self._known[key]
@@ -82,16 +82,16 @@ class Constrained:
     def _value(self) -> float:
         return self.best.totals[0] if self.best else math.inf
 
-    def best_alone(self, place: int) -> Candidate:
+    def best_alone(self, place: int) -> RuleCandidate:
         """For one of the totals, whatever the others are."""
         return self.candidate(self.best_for(np.eye(len(self._scales))[place], {})[0])
 
-    def best_mixture(self) -> Mixture:
+    def best_mixture(self) -> RuleMixture:
         alone = [self.best_alone(place) for place in range(len(self._scales))]
         self._scales[0] = float(np.max([each.totals[0] for each in alone])) or 1.0
         return self._generated({}, self._mixed(alone).multipliers)
 
-    def _mixed(self, members: Sequence[Candidate]) -> Mixture:
+    def _mixed(self, members: Sequence[RuleCandidate]) -> RuleMixture:
         """Its bound is only its own value."""
         from scipy.optimize import linprog
 
@@ -111,9 +111,9 @@ class Constrained:
         used = [place for place in np.argsort(-shares, kind="stable") if shares[place] > 1e-12]
         multipliers = np.maximum(-solved.ineqlin.marginals, 0.0) * self._scales[0] / self._scales[1:]
         kept = [members[place] for place in used]
-        return Mixture(shares[used], kept, solved.fun * self._scales[0], multipliers, shortfalls.max() <= 1e-9)
+        return RuleMixture(shares[used], kept, solved.fun * self._scales[0], multipliers, shortfalls.max() <= 1e-9)
 
-    def _generated(self, forced: Forced, multipliers: Floats) -> Mixture:
+    def _generated(self, forced: Forced, multipliers: Floats) -> RuleMixture:
         places = list(forced)
         wanted = list(forced.values())
         bound = -math.inf
@@ -129,7 +129,7 @@ class Constrained:
             multipliers = mixture.multipliers
         raise NoAnswerError(f"the requirements don't settle within the limit of {_MOST_COLUMNS} rules")
 
-    def _turning_answer(self, mixture: Mixture) -> int | None:
+    def _turning_answer(self, mixture: RuleMixture) -> int | None:
         """None if the mixture needs no second rule."""
         excesses = np.array([each.totals[1:] - self.limits for each in mixture.members])
         if len(excesses) < 2 or (excesses <= 0).all():
@@ -149,10 +149,10 @@ class Constrained:
                 misses = middle
         return int(places[misses]) if len(places) else None
 
-    def branch(self, root: Mixture) -> float:
+    def branch(self, root: RuleMixture) -> float:
         """Looks for the `best`. Gives a bound on the rules that draw nothing, which it meets if the search ends."""
         order = count()
-        waiting: list[tuple[float, int, Forced, Mixture]] = [(root.bound, next(order), {}, root)]
+        waiting: list[tuple[float, int, Forced, RuleMixture]] = [(root.bound, next(order), {}, root)]
         undecided = math.inf
         while waiting and waiting[0][0] < self._value * (1 - NO_GAIN) and self.work > 0:
             bound, _, forced, mixture = heapq.heappop(waiting)

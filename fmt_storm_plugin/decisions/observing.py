@@ -20,10 +20,10 @@ from scipy.sparse import csr_array, eye_array
 from ..common import limits
 from ..common.arrays import Floats
 from ..common.errors import NoAnswerError
-from ..numerics.pomdp.problem import Option, Problem
+from ..numerics.pomdp.problem import Option, Pomdp
 from ..semantics.control import Control
 from ..statespace.stretches import Stretch
-from ..statespace.tapes import Charge, Choice, End, Mass, Merge, Notice, Tape
+from ..statespace.tapes import ChargeStep, ChoiceStep, EndStep, Mass, MergeStep, NoticeStep, Tape
 from ..statespace.values import Values
 
 # Up to so many states, a dense product is quicker than a sparse one.
@@ -40,7 +40,7 @@ class _Place(NamedTuple):
     read: frozenset[int] = frozenset()
 
 
-class Meaning(NamedTuple):
+class OptionMeaning(NamedTuple):
     """Of an option: its `answers` to open checks in their order, and the checks that it then has `read`. An
     observation counts through their readings, the last check's fastest."""
 
@@ -97,8 +97,8 @@ class Observed:
         nodes = [[self._option(arrival, numbers) for arrival in arrivals[place]] for place in places]
         self.length = process.time(self._stretches[-1].end)
         start = np.eye(1, self._space.size, self._space.start)[0]
-        self.problem = Problem(nodes, start, 0.0 if horizon else math.exp(-values.discount * self.length))
-        self.meanings = [[Meaning(each.way.answers, each.read) for each in arrivals[place]] for place in places]
+        self.problem = Pomdp(nodes, start, 0.0 if horizon else math.exp(-values.discount * self.length))
+        self.meanings = [[OptionMeaning(each.way.answers, each.read) for each in arrivals[place]] for place in places]
         self.times = [process.time(self._stretches[at.stretch].end if at.stretch >= 0 else 0) for at in places]
 
     def _explored(self) -> dict[_Place, list[_Arrival]]:
@@ -137,24 +137,24 @@ class Observed:
             assert place.mass
             tape = self._tape(place)
             step = tape.step_after(place.mass)
-            if isinstance(step, Choice) and step.decision[0] not in place.read:
+            if isinstance(step, ChoiceStep) and step.decision[0] not in place.read:
                 read = self._happening_together(tape, step)
                 yield _Arrival(way, read, [place._replace(read=frozenset(read))] * len(self._likelihoods(read)))
                 return
             for charge in tape.charges_of(place.mass):
                 way = way.charged(self._price(charge)) if charge.quantity in self._values.prices else way
             match step:
-                case Merge():
+                case MergeStep():
                     place = place._replace(mass=step.both)
-                case End():
+                case EndStep():
                     way = way.then(self._effect(step.action))
                     place = place._replace(mass=step.after)
-                case Notice():
+                case NoticeStep():
                     others = len(self._likelihoods((step.check,))) - 1
                     after = [place._replace(mass=mass) for mass in (step.missed, *[step.noticed] * others)]
                     yield _Arrival(way, (step.check,), after)
                     return
-                case Choice():
+                case ChoiceStep():
                     check = step.decision[0]
                     for answer, mass in ((False, step.no), (True, step.yes)):
                         onward = place._replace(mass=mass, read=place.read - {check})
@@ -168,7 +168,7 @@ class Observed:
                         return
                     way = replace(way, has_wrapped=way.has_wrapped or is_last)
 
-    def _happening_together(self, tape: Tape, choice: Choice) -> tuple[int, ...]:
+    def _happening_together(self, tape: Tape, choice: ChoiceStep) -> tuple[int, ...]:
         """This check, and those of its copies that follow at once whatever the answers are."""
         checks = self.process.system.checks
         name = checks[choice.decision[0]].name
@@ -176,11 +176,11 @@ class Observed:
         @cache
         def certain(mass: Mass) -> frozenset[int]:
             match step := tape.step_after(mass):
-                case Merge():
+                case MergeStep():
                     return certain(step.both)
-                case End():
+                case EndStep():
                     return certain(step.after)
-                case Choice() if checks[step.decision[0]].name == name:
+                case ChoiceStep() if checks[step.decision[0]].name == name:
                     return (certain(step.yes) & certain(step.no)) | {step.decision[0]}
             return frozenset()
 
@@ -191,7 +191,7 @@ class Observed:
         likelihoods = self._likelihoods(arrival.read)[: len(successors)]
         return Option(arrival.way.costs, arrival.way.factors, likelihoods, successors)
 
-    def _price(self, charge: Charge) -> Floats:
+    def _price(self, charge: ChargeStep) -> Floats:
         count = np.ones(self._space.size) if charge.treats is None else self._space.treated(charge.treats)
         return self._values.prices[charge.quantity] * count
 

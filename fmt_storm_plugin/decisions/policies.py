@@ -24,7 +24,7 @@ from ..tree.values import Value
 from .by_levels import LevelSearch
 from .by_readings import found_by_readings
 from .rules import Rule
-from .setting import Setting
+from .setting import RuleSetting
 from .tables import Snapshot
 from .under_requirements import ConstrainedSearch
 
@@ -108,7 +108,7 @@ def policy(
     """
     settings = Options.given(options)
     with settings.start_progress() as progress, blas_threads(1):
-        setting = Setting(tree, [str(name) for name in listed(decide)], minimize, time, settings, progress, require)
+        setting = RuleSetting(tree, [str(name) for name in listed(decide)], minimize, time, settings, progress, require)
         with portion(3 / 4):
             if setting.erring:
                 found = found_by_readings(setting)
@@ -145,7 +145,7 @@ def room_for_rules(
     does."""
     with options.start_progress() as progress, progress.limited() as brief, blas_threads(1), portion(0):
         with suppress(OutOfTimeError):
-            search = LevelSearch(Setting(tree, decide, metric, time, options, brief))
+            search = LevelSearch(RuleSetting(tree, decide, metric, time, options, brief))
             states = sum(part.states for part in search.parts)
             is_simple = all(only_degrades(part.system) for part in search.parts)
             if states <= (_QUICK_IF_ONLY_DEGRADING if is_simple else _QUICK_OTHERWISE):

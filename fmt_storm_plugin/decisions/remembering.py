@@ -28,7 +28,7 @@ class _Reading:
 _Position = _Answering | _Reading | None
 
 
-class _Writer:
+class _StepWriter:
     def __init__(self, observed: Observed, plans: Plans) -> None:
         self._checks = observed.process.system.checks
         taken = list(zip(plans.nodes.tolist(), plans.options.tolist(), strict=True))
@@ -75,4 +75,4 @@ class _Writer:
 
 
 def rule_of(observed: Observed, plans: Plans) -> ReadingRule:
-    return ReadingRule(_Writer(observed, plans).steps)
+    return ReadingRule(_StepWriter(observed, plans).steps)

@@ -53,7 +53,7 @@ class Found:
     notes: Sequence[str] = ()
 
 
-class Setting:
+class RuleSetting:
     """The `question` has the objective, `metric`, and then the metrics that are `required`. `erring` names a check
     whose readings may be wrong, if there is one among the `names`."""
 

@@ -18,10 +18,10 @@ from ..statespace.process import Decision
 from ..statespace.values import Values
 from .by_levels import LevelSearch
 from .evaluation import RuledPart
-from .mixtures import NO_GAIN, Constrained, Forced, Mixture
+from .mixtures import NO_GAIN, Constrained, Forced, RuleMixture
 from .occasions import occasions, tabulated
 from .optimising import optimum_of
-from .setting import OBJECTIVES, Setting
+from .setting import OBJECTIVES, RuleSetting
 
 _COMPLEMENTS = {
     "availability": "unavailability",
@@ -36,7 +36,7 @@ _FEWEST_RULES = 30
 _MISSED = 1e100
 
 
-def _limit(need: Requirement, setting: Setting) -> tuple[str, float]:
+def _limit(need: Requirement, setting: RuleSetting) -> tuple[str, float]:
     """The requirement as an upper limit on a total."""
     metric = _COMPLEMENTS.get(need.metric, need.metric)
     if metric not in _LIMITED:
@@ -57,7 +57,7 @@ def _limit(need: Requirement, setting: Setting) -> tuple[str, float]:
 
 
 class ConstrainedSearch(LevelSearch):
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: RuleSetting) -> None:
         limited = [_limit(need, setting) for need in setting.required]
         super().__init__(setting, may_split=False)
         self._metrics = [setting.metric, *(metric for metric, _ in limited)]
@@ -140,7 +140,7 @@ class ConstrainedSearch(LevelSearch):
                 return f"no rule meets {need}; the best {need.metric} of any is {shown:.10g}"
         return "no rule meets the requirements together, though each can be met alone"
 
-    def _described(self, mixture: Mixture) -> Table:
+    def _described(self, mixture: RuleMixture) -> Table:
         rows: list[dict[str, Any]] = []
         for share, member in zip(mixture.shares, mixture.members, strict=True):
             results = self._setting.results_under([RuledPart(self.parts[0], self._table(member.answers))])

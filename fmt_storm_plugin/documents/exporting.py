@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..analysis.interop import Written, dft_json_of, network_of
+from ..analysis.interop import RuleAsGuards, dft_json_of, network_of
 from ..analysis.solving import Times, notes_on_means, require_tree, times_of
 from ..common.arguments import listed
 from ..common.errors import CallError, NoAnswerError, quote, warn
@@ -51,7 +51,7 @@ def export(
     times: Times = None,
     timing: str | None = None,
     decide: Iterable[str] = (),
-    policy: Written | None = None,
+    policy: RuleAsGuards | None = None,
     progress: bool = False,
 ) -> Any:
     """The tree as text; as UMB it is bytes.

@@ -2,6 +2,10 @@
 
 C. W. Clenshaw and A. R. Curtis, "A method for numerical integration on an automatic computer", Numerische Mathematik 2,
 1960, 197–205. SciPy's `quad_vec` asks for one point at a time, and has no tolerance for each curve and each end.
+
+An error estimate can't see a peak that falls between its points. So the first panels follow each law's quantiles, from
+a probability of 1e-300 to where nothing is left, and each Markov chain's time scales after each instant of its
+calendar. An integral over all time ends only where a bound on the rest is below 1e-9 of it.
 """
 
 from __future__ import annotations

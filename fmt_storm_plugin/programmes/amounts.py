@@ -21,7 +21,7 @@ from ..semantics.metrics import LONG_RUN
 from ..semantics.prices import charges
 from ..semantics.system import Action, Check, System
 from .groups import in_series
-from .renewals import Asset, counts_of
+from .renewals import RenewedAsset, counts_of
 from .terms import Terms, with_dates
 
 MONEY = ("spending", "corrective", "losses")
@@ -126,7 +126,7 @@ class GroupAmounts:
     """
 
     def __init__(
-        self, group: System, task: str, asset: Asset | None, stops: Mapping[str, float], solving: Solving
+        self, group: System, task: str, asset: RenewedAsset | None, stops: Mapping[str, float], solving: Solving
     ) -> None:
         self.group = group
         self.task = task
@@ -159,7 +159,7 @@ class GroupAmounts:
         yearly, labour = ({key: np.array([row[key] for row in rows]) for key in rows[0]} for rows in tables)
         return Amounts(np.array(values), yearly, labour)
 
-    def _priced(self, asset: Asset, planned: Floats, failures: Sequence[Floats]) -> Amounts:
+    def _priced(self, asset: RenewedAsset, planned: Floats, failures: Sequence[Floats]) -> Amounts:
         group = self.group
         totals = {name: np.zeros(planned.shape) for name in (*MONEY, "failures")}
         labour: dict[str, Floats] = {}

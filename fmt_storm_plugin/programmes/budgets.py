@@ -14,7 +14,7 @@ from ..runtime.blas import blas_threads
 from ..tree.tree import Tree
 from .planning import Planner, system_of
 from .programme import Programme
-from .search import Outcome
+from .search import SearchOutcome
 from .stops import Separated
 
 # Budgets of time: the other programmes, and the share of the usual runs that each gets.
@@ -39,7 +39,9 @@ def beside_other_budgets(tree: Tree, given: Programme, options: Options) -> Budg
         planner = Planner(tree, system_of(tree, options), terms, options, progress, _EFFORT)
         saved = given._times_in(tree)
         dates = {task.name: saved.get(task.name, task.written) for task in planner.tasks}
-        followed = planner.programme(Outcome(True, Separated(dates, {}, []), planner.search.figures(dates)), limits)
+        followed = planner.programme(
+            SearchOutcome(True, Separated(dates, {}, []), planner.search.figures(dates)), limits
+        )
         reasons = {job["check"]: job.get("reason", "") for job in given.jobs}
         followed = replace(
             followed,

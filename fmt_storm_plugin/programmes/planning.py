@@ -30,10 +30,10 @@ from ..tree import units
 from ..tree.tree import Tree
 from ..tree.values import Value
 from .amounts import Solving
-from .plant import Dates, Plant
+from .plant import Dates, WholePlant
 from .programme import Programme, changes_since
-from .search import Outcome, Search
-from .terms import NO_LIMITS, Limit, Limits, Task, Terms, tasks_of, terms_of
+from .search import Search, SearchOutcome
+from .terms import NO_LIMITS, DatedTask, Limit, Limits, Terms, tasks_of, terms_of
 
 
 @shared_keywords()
@@ -99,7 +99,7 @@ class Planner:
         self._labour = labour_of(tree, system)
         for crew in terms.limits.labour.keys() - {work.crew for work in self._labour.values()}:
             raise CallError(f"no job of the crew {quote(crew)} takes any time; give its actions labour= or duration=")
-        self._plant = Plant(
+        self._plant = WholePlant(
             system, tasks_of(tree, system, terms), Solving(terms, self._labour, options, progress), effort
         )
         self.search = Search(self._plant, units.size("days", str(tree.timeunit)))
@@ -112,7 +112,7 @@ class Planner:
             self._copies[check.name].append(check)
 
     @property
-    def tasks(self) -> list[Task]:
+    def tasks(self) -> list[DatedTask]:
         return list(self._plant.tasks)
 
     @property
@@ -138,7 +138,7 @@ class Planner:
             )
         return self._values[key]
 
-    def programme(self, outcome: Outcome, limits: Limits) -> Programme:
+    def programme(self, outcome: SearchOutcome, limits: Limits) -> Programme:
         tree = self._tree
         terms = self._terms
         plant = self._plant
@@ -207,7 +207,7 @@ class Planner:
             notes=notes,
         )
 
-    def _job(self, task: Task, outcome: Outcome) -> dict[str, Any]:
+    def _job(self, task: DatedTask, outcome: SearchOutcome) -> dict[str, Any]:
         system = self._plant.system
         tree = self._tree
         time = outcome.dates[task.name]
@@ -244,7 +244,7 @@ class Planner:
             "period": str(task.period),
         }
 
-    def _reason(self, task: Task, outcome: Outcome) -> str:
+    def _reason(self, task: DatedTask, outcome: SearchOutcome) -> str:
         shift = outcome.dates[task.name] - self._free.dates[task.name]
         if abs(shift) >= self._terms.step / 2:
             length = units.readable(float(round(abs(shift) / self._terms.step) * self._terms.step), self._tree.timeunit)

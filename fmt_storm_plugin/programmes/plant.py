@@ -28,7 +28,7 @@ from ..semantics.system import PricedElement, Prices, System
 from .amounts import MONEY, Amounts, GroupAmounts, Solving, total_of
 from .groups import Outages, as_elements, groups_of, in_series, is_never_down, linearised, node_prices
 from .renewals import asset_in
-from .terms import Task, with_dates, written_date
+from .terms import DatedTask, with_dates, written_date
 
 Dates = Mapping[str, Fraction]
 
@@ -62,10 +62,10 @@ def _has_plain_prices(group: System) -> bool:
     return not (has_time or has_top or any(crew.callout for crew in group.crews))
 
 
-class Plant:
+class WholePlant:
     """`effort` scales the runs of the whole model."""
 
-    def __init__(self, system: System, tasks: Sequence[Task], solving: Solving, effort: float = 1.0) -> None:
+    def __init__(self, system: System, tasks: Sequence[DatedTask], solving: Solving, effort: float = 1.0) -> None:
         self.system = system
         self.tasks = tasks
         self.solving = solving
@@ -158,7 +158,7 @@ class Plant:
         self._amounts[name] = found
         rows.update(zip(new, range(len(rows), len(rows) + len(new)), strict=True))
 
-    def table(self, task: Task) -> Amounts:
+    def table(self, task: DatedTask) -> Amounts:
         """A row for each of its dates."""
         return self._amounts[task.name].rows(range(len(task.dates)))
 

@@ -67,7 +67,7 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Asset:
+class RenewedAsset:
     task: Check
     action: Action
     events: tuple[Mended, ...]
@@ -79,7 +79,7 @@ class Asset:
         return float(self.task.period.mean)
 
 
-def asset_in(system: System, *, roughly: bool) -> Asset | None:
+def asset_in(system: System, *, roughly: bool) -> RenewedAsset | None:
     """If the system is such an asset. `roughly`, jobs count as taking no time, and failures that mend themselves at
     a constant rate are left out."""
     timed = [check for check in system.checks if not check.is_alarm]
@@ -105,7 +105,7 @@ def asset_in(system: System, *, roughly: bool) -> Asset | None:
         return None
     if any(check.action == task.action for check in system.checks if check is not task) and len(system.events) > 1:
         return None
-    return Asset(task, action, tuple(events), is_by_age or (bool(task.reset_by) and events[0].action is action))
+    return RenewedAsset(task, action, tuple(events), is_by_age or (bool(task.reset_by) and events[0].action is action))
 
 
 def _is_plain(event: Event) -> bool:
@@ -134,7 +134,7 @@ def _mended(system: System, index: int) -> Mended | None:
     return Mended(event, alarm, action, effect.keep == ZERO) if effect.keep in (ZERO, ONE) else None
 
 
-def counts_of(asset: Asset, dates: Floats, ends: Floats, discount: float) -> tuple[Counts, float] | None:
+def counts_of(asset: RenewedAsset, dates: Floats, ends: Floats, discount: float) -> tuple[Counts, float] | None:
     """With their relative error. None if no grid is fine enough."""
     lives = [
         (life_of(each.event), life_of(replace(each.event, start_level=0, start_age=ZERO))) for each in asset.events
@@ -232,7 +232,7 @@ def _by_age(first: Life, new: Life, period: float, dates: Floats, ends: Floats, 
 
 
 def _by_calendar(
-    lives: Sequence[tuple[Life, Life]], asset: Asset, dates: Floats, ends: Floats, discount: float, cells: int
+    lives: Sequence[tuple[Life, Life]], asset: RenewedAsset, dates: Floats, ends: Floats, discount: float, cells: int
 ) -> Counts:
     period = asset.period
     grid = np.linspace(0, max(dates.max(), ends[-1], period), cells + 1)

@@ -17,7 +17,7 @@ from ..common.arrays import Floats, Mask
 from ..common.errors import NoAnswerError
 from .amounts import total_of
 from .choosing import Chooser
-from .plant import Dates, Figures, Plant
+from .plant import Dates, Figures, WholePlant
 from .stops import Separated, separated
 from .terms import Limits
 
@@ -28,7 +28,7 @@ _MARGIN_IF_SIMULATED = 3e-3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchOutcome:
     """If it doesn't `fit`, the dates are those that come nearest, and `least_budget` or `least_labour` would do: each
     with the other as it is, or else the two together if `need_both`."""
 
@@ -55,7 +55,7 @@ def _in_a_row(limits: Limits, spending: Floats | None, labour: Mapping[str, Floa
 
 
 class Search:
-    def __init__(self, plant: Plant, day: Fraction) -> None:
+    def __init__(self, plant: WholePlant, day: Fraction) -> None:
         self._plant = plant
         self._day = day
         self._years = plant.solving.terms.years
@@ -92,7 +92,7 @@ class Search:
         ]
         return Chooser([each.present_value for each in tables], usage, self._plant.solving.progress)
 
-    def within(self, limits: Limits) -> Outcome:
+    def within(self, limits: Limits) -> SearchOutcome:
         plant = self._plant
         chooser = self.chooser(limits)
         allowed = np.array([*limits.budget, *(time for times in limits.labour.values() for time in times)])
@@ -111,7 +111,7 @@ class Search:
             if (excess <= 0).all():
                 gains = tuple(choice.prices[: len(limits.budget)].tolist())
                 sure = None if plant.is_tied else (bound + constant) * (1 - plant.error)
-                return Outcome(True, apart, figures, sure, gains)
+                return SearchOutcome(True, apart, figures, sure, gains)
             # A limit that a choice has missed although it was made for it gets more room for error.
             caution += np.maximum(excess, 0.0) * (attempt > 0) * attempt / 2
             room = aim * (1 - _MARGIN_IF_SIMULATED * plant.is_tied) - self._offset(limits, apart.dates) - caution
@@ -122,7 +122,7 @@ class Search:
             apart = self._separated(choice.places)
         raise NoAnswerError(f"in {_ROUNDS} rounds no programme kept the limits in the whole model; allow a little more")
 
-    def _nearest(self, limits: Limits, chooser: Chooser, room: Floats, allowed: Floats) -> Outcome:
+    def _nearest(self, limits: Limits, chooser: Chooser, room: Floats, allowed: Floats) -> SearchOutcome:
         """A limit grows in proportion, and one that is 0 in every year by the same amount in each."""
         blocks = np.nan_to_num(allowed, posinf=0.0).reshape(-1, self._years)
         blocks = np.where(
@@ -148,7 +148,7 @@ class Search:
         if not (nearest := by_budget or by_labour):
             raise NoAnswerError("no programme was found, with any limits")
         times = by_labour[1][~is_budget].reshape(-1, self._years).tolist() if by_labour else None
-        return Outcome(
+        return SearchOutcome(
             False,
             nearest[0],
             self.figures(nearest[0].dates),

@@ -70,7 +70,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Task:
+class DatedTask:
     """A periodic check, with the date that the model gives it, and the dates that it may get."""
 
     name: str
@@ -139,7 +139,7 @@ def _each_year(tree: Tree, given: Any, years: int, role: str, *, is_time: bool) 
     return tuple(found * (years // len(found)))
 
 
-def tasks_of(tree: Tree, system: System, terms: Terms) -> list[Task]:
+def tasks_of(tree: Tree, system: System, terms: Terms) -> list[DatedTask]:
     """A pattern names a check, or an instance with its checks. A * stands for any text."""
     periodic = {check.name for check in tree.all(Check) if check.kind == "periodic"}
     checks = {check.name: check for check in system.checks if check.name in periodic and check.period}
@@ -169,7 +169,7 @@ def tasks_of(tree: Tree, system: System, terms: Terms) -> list[Task]:
                 "take a longer step"
             )
         dates = _multiples(terms.step, count)
-        tasks.append(Task(name, period, written_date(check), dates))
+        tasks.append(DatedTask(name, period, written_date(check), dates))
     return tasks
 
 

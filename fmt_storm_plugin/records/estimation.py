@@ -2,6 +2,9 @@
 
 A limit is the value of one argument at which the best log-likelihood over the other has fallen by half of the 95th
 percentile of chi-squared with one degree of freedom.
+
+The likelihood is our own, maximised by SciPy, so that one formula holds all three kinds of incomplete data for every
+law. Many records are condensed for the search, and the result is checked against all of them.
 """
 
 from __future__ import annotations

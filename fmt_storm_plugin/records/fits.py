@@ -22,8 +22,8 @@ from ..tree.amounts import BadValueError
 from ..tree.values import Value, evaluate, to_text
 from .families import FAMILIES, WEIBULL, WEIBULL3, Family, weibull_of_shape
 from .fitting import Fit, Fitting, Naming
-from .grades import LEVELS, Step, fit_levels, read_surveys
-from .reading import Group, Log, Request, read_log
+from .grades import LEVELS, GradeStep, fit_levels, read_surveys
+from .reading import Log, RecordGroup, Request, read_log
 from .records import Records
 
 KEYS = ("group", "mode", "law", "parameters", "low", "high", "loglikelihood", "aicc", "statement", "caution")
@@ -42,7 +42,7 @@ class Fits(Displayable, Sequence[Fit]):
     def __init__(
         self,
         fits: Iterable[Fit],
-        groups: Mapping[Group, Records | Counter[Step]],
+        groups: Mapping[RecordGroup, Records | Counter[GradeStep]],
         timeunit: str | None,
         notes: Iterable[str],
     ) -> None:
@@ -56,7 +56,7 @@ class Fits(Displayable, Sequence[Fit]):
         fits = [{key: getattr(each, key) for key in (*KEYS, *_AT_A_TIME * bool(each.b10))} for each in self]
         return {"fits": fits, "timeunit": self.timeunit, "method": METHOD, "notes": list(self.notes)}
 
-    def _of(self, group: Group) -> list[Fit]:
+    def _of(self, group: RecordGroup) -> list[Fit]:
         return [each for each in self if (each.group, each.mode) == group]
 
     def to_pandas(self) -> Any:
@@ -170,7 +170,7 @@ def fit(
     unit = timeunit and units.SPELLINGS[timeunit.lower()]
     request = Request(content, file, sheet, _headers(columns), _conditions(where), by, modes, unit)
 
-    def event_of(group: Group) -> str:
+    def event_of(group: RecordGroup) -> str:
         return "_".join(filter(None, [name, str(group)])) or (Path(file).stem if is_path else "Component")
 
     names = law_names(laws)
@@ -188,7 +188,7 @@ def fit(
     return Fits((each._at(age) for each in found), log.groups, log.timeunit, found.notes)
 
 
-def fits_to(log: Log, families: Sequence[Family], event_of: Callable[[Group], str], *, uncertain: bool) -> Fits:
+def fits_to(log: Log, families: Sequence[Family], event_of: Callable[[RecordGroup], str], *, uncertain: bool) -> Fits:
     fits = list[Fit]()
     notes = list(log.notes)
     for group, rows in log.groups.items():
@@ -198,7 +198,7 @@ def fits_to(log: Log, families: Sequence[Family], event_of: Callable[[Group], st
     return Fits(fits, log.groups, log.timeunit, notes)
 
 
-def _fits_to_surveys(request: Request, event_of: Callable[[Group], str], *, uncertain: bool) -> Fits:
+def _fits_to_surveys(request: Request, event_of: Callable[[RecordGroup], str], *, uncertain: bool) -> Fits:
     surveys = read_surveys(request)
     fits = list[Fit]()
     notes = list(surveys.notes)
@@ -210,7 +210,7 @@ def _fits_to_surveys(request: Request, event_of: Callable[[Group], str], *, unce
     return Fits(fits, surveys.groups, surveys.timeunit, notes)
 
 
-def _about(group: Group, note: str) -> str:
+def _about(group: RecordGroup, note: str) -> str:
     return f"{quote(str(group))}: {note}" if any(group) else note
 
 

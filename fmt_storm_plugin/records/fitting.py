@@ -19,7 +19,7 @@ from .families import EXPONENTIAL, FAMILIES, PHASES, WEIBULL, WEIBULL3, Family
 from .likelihood import Likelihood
 from .location import estimate_with_location
 from .misfit import MisfitTest
-from .reading import Group
+from .reading import RecordGroup
 from .records import Records
 from .statements import FittedStatement
 
@@ -81,7 +81,7 @@ class Fit:
 class Naming(NamedTuple):
     """What the group and its event are called, and the unit of its ages."""
 
-    group: Group
+    group: RecordGroup
     event: str
     timeunit: str | None
     usage: str | None = None

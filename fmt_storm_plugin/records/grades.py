@@ -35,7 +35,7 @@ from ..tree import units
 from .ages import Ages
 from .estimation import DROP, SCORE_OF_LIMITS
 from .fitting import UNDETERMINED, Fit, Naming, aicc
-from .reading import ASSET, Group, Request, asset_column, rows_of_assets, rows_of_groups, table_of
+from .reading import ASSET, RecordGroup, Request, asset_column, rows_of_assets, rows_of_groups, table_of
 from .statements import amount_text, as_identifier, as_name
 
 LEVELS = "levels"
@@ -50,7 +50,7 @@ _SHORTEST = 1 / 300
 _LONGEST = 1e6
 
 
-class Step(NamedTuple):
+class GradeStep(NamedTuple):
     """From one look to the next: the levels that they found, and the time between."""
 
     before: int
@@ -62,7 +62,7 @@ class Step(NamedTuple):
 class Surveys:
     """`grades` are the names of the levels."""
 
-    groups: dict[Group, Counter[Step]]
+    groups: dict[RecordGroup, Counter[GradeStep]]
     grades: list[str]
     timeunit: str | None
     notes: list[str]
@@ -81,9 +81,9 @@ def read_surveys(request: Request) -> Surveys:
     groups = {}
     mended = 0
     for name, places in rows_of_groups(table, request.by, is_known).items():
-        steps = groups[Group(name)] = Counter[Step]()
+        steps = groups[RecordGroup(name)] = Counter[GradeStep]()
         for old, new in (pair for rows in rows_of_assets(assets, places, times) for pair in pairwise(rows)):
-            step = Step(int(levels[old]), int(levels[new]), float(f"{times[new] - times[old]:.12g}"))
+            step = GradeStep(int(levels[old]), int(levels[new]), float(f"{times[new] - times[old]:.12g}"))
             if not step.time and step.after != step.before:
                 raise column.fault(new, f"row {table.numbers[old]} gives this asset another grade at the same time")
             mended += step.after < step.before
@@ -125,7 +125,7 @@ def _levels(column: Column) -> tuple[Floats, list[str]]:
 
 
 class _Likelihood:
-    def __init__(self, steps: Counter[Step], levels: int) -> None:
+    def __init__(self, steps: Counter[GradeStep], levels: int) -> None:
         self._before, self._after, self._times = map(np.array, zip(*steps, strict=True))
         self._counts = np.array(list(steps.values()))
         longest = self._times.max()
@@ -170,7 +170,7 @@ class _Likelihood:
         return side * math.inf
 
 
-def fit_levels(steps: Counter[Step], grades: list[str], naming: Naming, *, uncertain: bool) -> Iterator[Fit | str]:
+def fit_levels(steps: Counter[GradeStep], grades: list[str], naming: Naming, *, uncertain: bool) -> Iterator[Fit | str]:
     """The fit, if there is one, and notes."""
     if not any(step.after > step.before for step in steps):
         yield "no asset was seen to get worse, so no time at a grade can be fitted"

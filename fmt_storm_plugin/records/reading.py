@@ -49,7 +49,7 @@ _MOST_ALIKE = 1e12
 _TITLE_OF_MODES = re.compile(r"mode|cause|mechanism|failure.?(type|code)", re.IGNORECASE)
 
 
-class Group(NamedTuple):
+class RecordGroup(NamedTuple):
     """A value of the column that the records are grouped by, and a mode of failure."""
 
     name: str | None = None
@@ -63,7 +63,7 @@ class Group(NamedTuple):
 class Log:
     """The records of each group. Ages are in `timeunit` or `usage`, if the table gives one."""
 
-    groups: dict[Group, Records]
+    groups: dict[RecordGroup, Records]
     timeunit: str | None
     usage: str | None
     notes: list[str]
@@ -110,7 +110,7 @@ def read_log(request: Request, *, until: datetime | None, is_minimal: bool) -> L
         _note_repeated_failures(records, table)
     if modes is None:
         _note_modes(records, table)
-        groups = {Group(name): records.only(places) for name, places in rows.items()}
+        groups = {RecordGroup(name): records.only(places) for name, places in rows.items()}
     else:
         groups = dict(pair for name, places in rows.items() for pair in _by_mode(name, records, places, modes))
     if ages.usage:
@@ -200,7 +200,9 @@ def _between_failures(records: Records, table: InputTable, groups: Iterable[list
     return replace(records, entry=entry)
 
 
-def _by_mode(name: str | None, records: Records, places: list[int], modes: Column) -> Iterator[tuple[Group, Records]]:
+def _by_mode(
+    name: str | None, records: Records, places: list[int], modes: Column
+) -> Iterator[tuple[RecordGroup, Records]]:
     """For one mode, a unit that failed by another has worked for as long as it is known to have."""
     some = records.only(places)
     texts = [modes.text(place) for place in places]
@@ -209,10 +211,13 @@ def _by_mode(name: str | None, records: Records, places: list[int], modes: Colum
     codes = np.array([code_of(text) for text in texts])
     spellings = {code_of(texts[place]): texts[place] for place in reversed(np.flatnonzero(some.failed).tolist())}
     if not spellings:
-        yield Group(name), some
+        yield RecordGroup(name), some
     for code, mode in sorted(spellings.items()):
         failed = some.failed & (codes == code)
-        yield Group(name or mode, mode), replace(some, failed=failed, time=np.where(failed, some.time, some.last_good))
+        yield (
+            RecordGroup(name or mode, mode),
+            replace(some, failed=failed, time=np.where(failed, some.time, some.last_good)),
+        )
 
 
 def _note_repeated_failures(records: Records, table: InputTable) -> None:

@@ -19,7 +19,7 @@ from ..common.files import PathLike, write_atomically
 from ..common.progress import Progress
 from ..records.families import WEIBULL
 from ..records.fits import Fits, families_of, fits_to, law_names
-from ..records.reading import Group, Log
+from ..records.reading import Log, RecordGroup
 from .assets import read_assets
 from .drafting import draft_map
 from .folder import changed_parameters, is_filled_in, parameters_in, require_unedited, with_parameters, write_folder
@@ -96,7 +96,7 @@ def import_site(
         history = read_orders(site, assets)
         steps.tick("fitting the lives")
         lives = Lives(site, assets.assets, history.jobs)
-        groups = {Group(kind, event): each.records for (kind, event), each in lives.histories.items()}
+        groups = {RecordGroup(kind, event): each.records for (kind, event), each in lives.histories.items()}
         fits = fits_to(Log(groups, "years", None, []), families, lambda group: str(group.mode), uncertain=False)
         text = SiteText(site, assets.assets, history.jobs, lives, fits, history.currency)
         edited = (changed_parameters(Path(previous)) if previous else {}) | changed_parameters(target)

@@ -18,12 +18,12 @@ import numpy as np
 from ..records.records import Records
 from .assets import Asset
 from .exports import YEAR
-from .mapping import Rule, SiteMap
+from .mapping import OrderRule, SiteMap
 from .orders import Jobs
 
 
 class Job(NamedTuple):
-    rule: Rule
+    rule: OrderRule
     start: float
     end: float
 
@@ -102,7 +102,7 @@ class Lives:
         watch(0.0, fails=False)
         return None if math.isnan(birth) else abs(birth)
 
-    def _follow_renewals(self, asset: Asset, rule: Rule, jobs: Sequence[Job]) -> float | None:
+    def _follow_renewals(self, asset: Asset, rule: OrderRule, jobs: Sequence[Job]) -> float | None:
         last = self._first_birth(asset, may_be_renewed=True)
         for job in (job for job in jobs if job.rule is rule):
             if job.start > last:
@@ -110,7 +110,7 @@ class Lives:
             last = job.start
         return None if math.isnan(last) else abs(last)
 
-    def period(self, kind: str, rule: Rule) -> Period | None:
+    def period(self, kind: str, rule: OrderRule) -> Period | None:
         """The median of the times between the renewals, or of the ages at them if those keep closer together."""
 
         def spread(times: Sequence[float]) -> float:

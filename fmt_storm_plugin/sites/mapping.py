@@ -33,7 +33,7 @@ class Export(NamedTuple):
     headers: Mapping[str, str]
 
 
-class Rule(NamedTuple):
+class OrderRule(NamedTuple):
     """A kind of order. One that `is_failure` is a failure of the event of its name. It `renews` these events."""
 
     name: str
@@ -55,7 +55,7 @@ class SiteMap:
     assets: Export
     standby: Rows
     orders: Export
-    rules: tuple[Rule, ...]
+    rules: tuple[OrderRule, ...]
 
     @property
     def events(self) -> list[str]:
@@ -139,7 +139,7 @@ def read_map(path: PathLike) -> SiteMap:
     )
 
 
-def _rules(top: _Section) -> tuple[Rule, ...]:
+def _rules(top: _Section) -> tuple[OrderRule, ...]:
     failures = top.section("failures")
     renewals = top.section("renewals")
     if not failures.content:
@@ -149,7 +149,7 @@ def _rules(top: _Section) -> tuple[Rule, ...]:
         section = failures.section(name, ("rows", "repair"))
         if (repair := section.content.get("repair")) not in _REPAIRS:
             raise section.fault('write repair = "renews" if it is as good as new then, or "minimal" if as bad as old')
-        rules.append(Rule(name, section.rows("rows", is_needed=True), True, (name,) * (repair == "renews")))
+        rules.append(OrderRule(name, section.rows("rows", is_needed=True), True, (name,) * (repair == "renews")))
     for name in renewals.content:
         section = renewals.section(name, ("rows", "renews"))
         events = section.content.get("renews")
@@ -160,5 +160,5 @@ def _rules(top: _Section) -> tuple[Rule, ...]:
             raise section.fault(f'say what it renews, as in renews = ["{next(iter(failures.content))}"]')
         for event in (str(event) for event in events if not isinstance(event, str) or event not in failures.content):
             raise section.fault(f"it renews {quote(event)}, which is no failure{suggest(event, failures.content)}")
-        rules.append(Rule(name, section.rows("rows", is_needed=True), False, tuple(dict.fromkeys(events))))
+        rules.append(OrderRule(name, section.rows("rows", is_needed=True), False, tuple(dict.fromkeys(events))))
     return tuple(rules)

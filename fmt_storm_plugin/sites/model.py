@@ -16,12 +16,12 @@ from ..common.errors import counted, printable
 from ..records.families import EXPONENTIAL, PHASES, WEIBULL, WEIBULL3
 from ..records.fits import Fits
 from ..records.fitting import Fit
-from ..records.reading import Group
+from ..records.reading import RecordGroup
 from ..records.statements import as_identifier, as_name
 from .assets import Asset
 from .exports import YEAR
 from .lives import Lives
-from .mapping import Rule, SiteMap
+from .mapping import OrderRule, SiteMap
 from .orders import Jobs
 
 MODEL = "site.dft"
@@ -31,7 +31,7 @@ _CLEARLY_BETTER = 4
 _HOURS_IN_A_YEAR = 8760
 
 
-class Unknown(NamedTuple):
+class ToFillIn(NamedTuple):
     """A parameter that the exports can't tell, with the `value` that stands in for it."""
 
     name: str
@@ -101,7 +101,7 @@ class SiteText:
         self._file_names = _Names("site", "unused_orders")
         self._parameters: list[str] = []
         self._rate = ""
-        self.unknowns: list[Unknown] = []
+        self.unknowns: list[ToFillIn] = []
         self.names: dict[int, str] = {}
         self.files: dict[str, str] = {}
         self._downtime = self._unknown(["downtime_price"], "0/day", "what a day costs for which one system is lost")
@@ -129,7 +129,7 @@ class SiteText:
         self.files = {MODEL: "\n".join(lines) + "\n", **self.files}
 
     def _unknown(self, parts: Sequence[str], value: str, meaning: str) -> str:
-        self.unknowns.append(Unknown(self._identifiers.identifier(*parts), value, meaning))
+        self.unknowns.append(ToFillIn(self._identifiers.identifier(*parts), value, meaning))
         return self.unknowns[-1].name
 
     def _known(self, parts: Sequence[str], value: str, source: str) -> str:
@@ -202,7 +202,7 @@ class SiteText:
     def _life(self, kind: str, event: str) -> tuple[str, str]:
         """Its attributes, and where they are from."""
         history = self._lives.histories[kind, event]
-        if fit := choice_of(self._fits._of(Group(kind, event))):
+        if fit := choice_of(self._fits._of(RecordGroup(kind, event))):
             limits = ", ".join(f"{name} {fit.low[name]:.3g} to {fit.high[name]:.3g}" for name in fit.parameters)
             return _law_text(fit), f"Fitted to {counted(history.records.failures, 'failure')}. 95% limits: {limits}."
         seen = f"{counted(history.failures, 'failure')} in {history.exposure:.4g} years of service, which fit no law"
@@ -211,7 +211,7 @@ class SiteText:
         name = self._unknown([kind, event, "life"], f"{mean:.4g}y", f"the mean life of {event} for {kind}: {seen}")
         return f"life=exponential(mean={name})", "A constant rate is assumed."
 
-    def _period(self, kind: str, rule: Rule, *, has_jobs: bool) -> str:
+    def _period(self, kind: str, rule: OrderRule, *, has_jobs: bool) -> str:
         parts = kind, rule.name, "period"
         if period := self._lives.period(kind, rule):
             source = f"the median of {counted(period.gaps, 'age' if period.is_by_age else 'interval')} in the history"
@@ -220,7 +220,7 @@ class SiteText:
         value = f"{self._span:.3g}y" if has_jobs else "never"
         return self._unknown(parts, value, f"the period of {rule.name} for {kind}: {seen}")
 
-    def _work(self, kind: str, rule: Rule, rows: Any) -> str:
+    def _work(self, kind: str, rule: OrderRule, rows: Any) -> str:
         """The duration, the labour and the cost of a job, with the means of its orders."""
         jobs = self._jobs
         what = f"{rule.name} for {kind}"

@@ -40,17 +40,17 @@ class Mass:
 
     def __add__(self, other: Mass) -> Mass:
         both = Mass(self.tape, None if self.support is None or other.support is None else self.support | other.support)
-        self.tape.steps.append(Merge(self, other, both))
+        self.tape.steps.append(MergeStep(self, other, both))
         return both
 
 
-class Merge(NamedTuple):
+class MergeStep(NamedTuple):
     first: Mass
     second: Mass
     both: Mass
 
 
-class Charge(NamedTuple):
+class ChargeStep(NamedTuple):
     """Once, or once for each target that an action `treats`."""
 
     mass: Mass
@@ -58,20 +58,20 @@ class Charge(NamedTuple):
     treats: int | None = None
 
 
-class End(NamedTuple):
+class EndStep(NamedTuple):
     mass: Mass
     action: int
     after: Mass
 
 
-class Notice(NamedTuple):
+class NoticeStep(NamedTuple):
     mass: Mass
     check: int
     noticed: Mass | None
     missed: Mass | None
 
 
-class Choice(NamedTuple):
+class ChoiceStep(NamedTuple):
     mass: Mass
     decision: Decision
     yes: Mass
@@ -88,10 +88,10 @@ class Tape(Components[Mass]):
         self._controller = process.controller
         has_alarms = any(check.is_alarm for check in process.system.checks)
         self.entry = Mass(self, np.ones(self._space.size, bool) if has_alarms else None)
-        self.steps: list[Merge | Charge | End | Notice | Choice] = []
+        self.steps: list[MergeStep | ChargeStep | EndStep | NoticeStep | ChoiceStep] = []
         exits = moment(self.entry, self)
         self.exits = {self._controller.shifted(control, -now): mass for control, mass in exits.items()}
-        self.decisions = [step.decision for step in self.steps if isinstance(step, Choice)]
+        self.decisions = [step.decision for step in self.steps if isinstance(step, ChoiceStep)]
 
     def notice(self, check: int, mass: Mass) -> tuple[Mass | None, Mass | None]:
         def part(chances: Floats) -> Mass | None:
@@ -99,16 +99,16 @@ class Tape(Components[Mass]):
             return Mass(self, support) if support is None or support.any() else None
 
         noticed, missed = map(part, self._space.detection(check))
-        self.steps.append(Notice(mass, check, noticed, missed))
+        self.steps.append(NoticeStep(mass, check, noticed, missed))
         return noticed, missed
 
     def decide(self, check: int, control: Control, now: int | None, mass: Mass) -> tuple[Mass, Mass]:
         decision = check, self._controller.shifted(control, -self.now)
-        self.steps.append(choice := Choice(mass, decision, Mass(self, mass.support), Mass(self, mass.support)))
+        self.steps.append(choice := ChoiceStep(mass, decision, Mass(self, mass.support), Mass(self, mass.support)))
         return choice.yes, choice.no
 
     def book(self, quantity: Quantity, mass: Mass) -> None:
-        self.steps.append(Charge(mass, quantity))
+        self.steps.append(ChargeStep(mass, quantity))
 
     def count(self, check: int, mass: Mass) -> None:
         self.book(checks_done(self._space.system.checks[check]), mass)
@@ -117,21 +117,21 @@ class Tape(Components[Mass]):
         ending = self._space.system.actions[action]
         self.book(jobs_ended(ending), mass)
         if ending.cost_each:
-            self.steps.append(Charge(mass, targets_treated(ending), action))
+            self.steps.append(ChargeStep(mass, targets_treated(ending), action))
         support = mass.support
         if support is not None:
             for chance, destinations in self._space.outcomes(action):
                 support = (np.bincount(destinations[support], minlength=len(support)) > 0) | (support & (chance < 1))
-        self.steps.append(step := End(mass, action, Mass(self, support)))
+        self.steps.append(step := EndStep(mass, action, Mass(self, support)))
         return step.after
 
     @cached_property
     def _positions(self) -> dict[Mass, int]:
         positions: dict[Mass, int] = {}
         for position, step in enumerate(self.steps):
-            if not isinstance(step, Charge):
+            if not isinstance(step, ChargeStep):
                 positions |= dict.fromkeys(
-                    (step.first, step.second) if isinstance(step, Merge) else [step.mass], position
+                    (step.first, step.second) if isinstance(step, MergeStep) else [step.mass], position
                 )
         return positions
 
@@ -139,14 +139,14 @@ class Tape(Components[Mass]):
         """Of the step that takes this mass on. One that leaves the moment comes after all steps."""
         return self._positions.get(mass, len(self.steps))
 
-    def step_after(self, mass: Mass) -> Merge | End | Notice | Choice | Control:
+    def step_after(self, mass: Mass) -> MergeStep | EndStep | NoticeStep | ChoiceStep | Control:
         """What takes this mass on, or the state in which it leaves the moment."""
         if mass not in self._positions:
             return next(control for control, leaving in self.exits.items() if leaving is mass)
-        return cast(Merge | End | Notice | Choice, self.steps[self._positions[mass]])
+        return cast(MergeStep | EndStep | NoticeStep | ChoiceStep, self.steps[self._positions[mass]])
 
-    def charges_of(self, mass: Mass) -> list[Charge]:
-        return [step for step in self.steps if isinstance(step, Charge) and step.mass is mass]
+    def charges_of(self, mass: Mass) -> list[ChargeStep]:
+        return [step for step in self.steps if isinstance(step, ChargeStep) and step.mass is mass]
 
     def backwards(
         self,
@@ -164,23 +164,23 @@ class Tape(Components[Mass]):
 
         for step in reversed(self.steps):
             match step:
-                case Merge():
+                case MergeStep():
                     value = values.pop(step.both)
                     add(step.first, value)
                     add(step.second, value)
-                case Charge() if step.quantity in prices:
+                case ChargeStep() if step.quantity in prices:
                     add(step.mass, prices[step.quantity] * (1 if step.treats is None else space.treated(step.treats)))
-                case End():
+                case EndStep():
                     value = values.pop(step.after)
                     for chance, destinations in reversed(space.outcomes(step.action)):
                         value = (
                             value[destinations] if chance == 1 else chance * value[destinations] + (1 - chance) * value
                         )
                     add(step.mass, value)
-                case Notice():
+                case NoticeStep():
                     noticed, missed = space.detection(step.check)
                     add(step.mass, noticed * values.pop(step.noticed, 0.0) + missed * values.pop(step.missed, 0.0))
-                case Choice():
+                case ChoiceStep():
                     yes = values.pop(step.yes)
                     no = values.pop(step.no)
                     chosen[step.decision] = yes < no - _TIE * np.abs(no)

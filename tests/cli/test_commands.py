@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 
@@ -14,11 +15,14 @@ NASTY = 'param T=1; toplevel "[red]é\x1b[2J"; "[red]é\x1b[2J" or "=1+1"; "=1+1
 
 def test_help_is_light():
     done = subprocess.run([sys.executable, "-X", "importtime", *command("--help")[1:]], capture_output=True, text=True)
-    assert "synthesize" in done.stdout
+    jobs = (
+        r"Build a model:\n.*  import .*Analyse it:\n.*  analyze .*Plan:\n.*  synthesize .*Work with Storm:\n  export "
+    )
+    assert re.search(jobs, done.stdout, re.DOTALL)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"stormpy", "numba", "matplotlib", "numpy", "networkx"}
-    assert run("--version").stdout == "fmt-storm 0.3.0\n"
+    assert run("--version").stdout == "fmt-storm 0.4.0\n"
 
 
 @pytest.mark.slow

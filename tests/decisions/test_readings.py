@@ -17,7 +17,7 @@ from fmt_storm_plugin.common.progress import Progress
 from fmt_storm_plugin.decisions import counting_rules
 from fmt_storm_plugin.decisions.observing import Observed
 from fmt_storm_plugin.decisions.parts import parts_by_readings
-from fmt_storm_plugin.decisions.setting import Setting
+from fmt_storm_plugin.decisions.setting import RuleSetting
 from fmt_storm_plugin.engines.options import Options
 from fmt_storm_plugin.numerics.pomdp.plans import values_of
 
@@ -109,7 +109,7 @@ def test_for_ever_with_a_discount():
 
 
 def observed_in(tree, checks, metric, time):
-    setting = Setting(tree, checks, metric, time, Options(), Progress())
+    setting = RuleSetting(tree, checks, metric, time, Options(), Progress())
     (part,) = parts_by_readings(tree, setting.names, None, apart=False)
     return Observed(setting.values_of(part), setting.horizon)
 
@@ -124,11 +124,11 @@ def test_the_short_rule_counts_readings(monkeypatch):
     found = fmt.policy(tree, decide="Look", time=4)
     assert re.fullmatch(r"At Look, start Renew if A is noticed \d times in a row\.", found.short_rule[0])
     observed = observed_in(tree, ["Look"], "cost", 4)
-    every = (counting_rules.Counts((count,), looks) for count in range(5) for looks in range(33))
+    every = (counting_rules.ReadingCounts((count,), looks) for count in range(5) for looks in range(33))
     assert found.short_results.value("cost") == exactly(min(value_of_counts(observed, {0: each}) for each in every))
     # Every fourth look is a timer of half a year.
     timer = ONE.replace("when=degraded,failed detect=0.7", "when=always").replace("cost=10", "cost=40")
-    assert value_of_counts(observed, {0: counting_rules.Counts((0,), 4)}) == exactly(value(timer, "cost", 4))
+    assert value_of_counts(observed, {0: counting_rules.ReadingCounts((0,), 4)}) == exactly(value(timer, "cost", 4))
 
 
 def erring_case(seed):
@@ -164,7 +164,9 @@ def test_random_plants(seeds, monkeypatch):
         observed = observed_in(tree, checks, metric, 3)
         system = observed.process.system
         written = {
-            index: counting_rules.Counts((1,) * len(system.checks[index].conditions), int(system.checks[index].always))
+            index: counting_rules.ReadingCounts(
+                (1,) * len(system.checks[index].conditions), int(system.checks[index].always)
+            )
             for index in observed.process.open_checks
         }
         as_written, (row,) = value_of_counts(observed, written), found.own

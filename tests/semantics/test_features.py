@@ -122,13 +122,14 @@ def test_results_are_the_same_without_the_reduction(timing, monkeypatch):
 
 
 def test_the_manual_has_the_registry():
-    page = (ROOT / "docs" / "engines" / "README.md").read_text()
+    page = (ROOT / "docs" / "engines.md").read_text()
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in page.splitlines() if line.startswith("|")]
-    table = {row[0]: row[1:] for row in rows}
-    assert [re.sub("`", "", name) for name in table["Supports"]] == list(ENGINES)
+    table = {words: row[1] for row in rows for words in row[0].split("; ")}
     for feature in Feature:
-        assert table[feature.value] == ["yes" if feature in each.features else "" for each in ENGINES.values()], feature
-    assert all(table[f"[`{name}`]({name}.md)"][0].startswith(each.accuracy) for name, each in ENGINES.items())
+        named = set(re.findall(r"`(\w+)`", table[feature.value]))
+        listed = ENGINES.keys() - named if table[feature.value].startswith("All") else named
+        assert listed == {name for name, engine in ENGINES.items() if feature in engine.features}, feature
+    assert all(table[f"[`{name}`](#{name})"].startswith(each.accuracy) for name, each in ENGINES.items())
 
 
 class Unheard(enum.Enum):

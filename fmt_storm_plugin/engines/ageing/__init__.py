@@ -1,4 +1,14 @@
-"""The `ageing` engine: small coupled groups, with each law as a linear system that composes as phases do."""
+"""The `ageing` engine: small coupled groups, with each law as a linear system that composes as phases do.
+
+Each law becomes a clock: a small linear system, whose entries may have any sign. Its age moves through cells that
+follow the law's quantiles, and balanced truncation then shrinks it to about 16 states. A law that spreads over many
+powers of ten becomes a sum of exponentials instead, and a clock whose age an action keeps stays whole. A fixed time
+that starts on the calendar needs no clock. Clocks compose as phases do, and the product is stepped through time by
+Radau's method.
+
+Levels could share an error, so each compressed clock's mean is checked too, and a heavy tail is followed until it holds
+1e-13 of the mean. Times more than a factor of 100 apart get grids of their own.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The `bdd` engine: static trees of independent events that nothing restores. It needs no state space."""
+"""The `bdd` engine: static trees of independent events that nothing restores. It needs no state space.
+
+The gates are simplified first, and each module gets a diagram of its own. Several orders of the variables are tried
+under a budget of nodes, which grows when all have failed. Reliability and unreliability are separate sums of positive
+terms, so both keep their digits.
+"""
 
 from __future__ import annotations
 

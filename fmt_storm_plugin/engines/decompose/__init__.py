@@ -2,6 +2,16 @@
 
 The method is that of Cauchi, Hoque, Stoelinga and Abate, Maintenance of Smart Buildings using Fault Trees (2018).
 Nothing limits its error, so its results are approximate.
+
+A module is a gate that shares no event with the rest of the tree; an RDEP ties its trigger to its dependents.
+Independent inputs of an `or` or `and` can form a module too.
+
+While the model has more states than `--state-budget`, a module is cut out: the smallest that is enough, or else the
+largest that fits. The parts are solved exactly from the bottom up. For each time, a part is replaced by one event that
+has the part's downtime, and its probability of failure (for reliability) or its number of failures (for the rest).
+
+Unlike in the paper, no check or action touches that event, since its part was maintained already. A check that parts
+share is charged once. A shared action is charged as often as any part would start it, taking the parts as independent.
 """
 
 from __future__ import annotations

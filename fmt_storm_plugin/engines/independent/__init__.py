@@ -1,4 +1,17 @@
-"""The `independent` engine: groups of events that share no maintenance are solved apart, and then combined."""
+"""The `independent` engine: groups of events that share no maintenance are solved apart, and then combined.
+
+Each group is solved alone, and identical groups once. One with laws goes to `renewal` or `ageing`. Sixteen or more
+small groups that differ only in their rates are solved as one batch. Both kinds are repeated on finer grids until the
+results agree.
+
+The gates above the groups go into one decision diagram. Where a group reaches those gates in several places, its
+outputs are drawn one after the other, each given those before, so that the diagram's variables are still independent.
+
+The diagram gives the probability of being down at a time, and quadrature between the instants its integral; the long
+run is that over one common cycle of the calendars. Failures are the integral of the rate at which a group's step brings
+the top event about, and the same panels must find each lifetime's known probability. A named element has a diagram of
+its own.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,26 @@
-"""The `lowrank` engine: plants of hundreds of coupled components, by a small linear system with a measured error."""
+"""The `lowrank` engine: plants of hundreds of coupled components, by a small linear system with a measured error.
+
+1. Events that an RDEP or a small gate ties together form a *unit*. Identical units are computed once.
+2. Histories of checks and actions are sampled, forwards from the start and backwards from the outputs. Each gives a
+   product of one small vector for each unit.
+3. The inner products of all pasts with all futures form a Hankel matrix. They pass through the decision diagram of the
+   gates, so wide votes and shared events need no special case. The work is linear in the number of units.
+4. Its singular value decomposition gives the directions that are both reached and seen. Ageing, each check and each
+   action are projected on them. This is the realisation of Ho and Kalman, also known as spectral learning.
+5. The small system is solved with the exact timers and crews: instant by instant under fixed timing, and by
+   shift-and-invert Krylov under Erlang stages. The states of the timers are nearly acyclic, so one sweep solves most of
+   each linear system, and an iteration the rest.
+
+The small system doesn't depend on periods, durations or prices. So the points of a comparison, sweep, fit or search
+share their reductions, whose samples then span all their periods. Each point is still checked by itself, and gets
+reductions of its own if the shared ones are too rough for it. The samples are seeded, so a call always gives the same
+digits.
+
+Nothing bounds the error on histories that weren't sampled. So each value is computed from two reductions with different
+samples: 280 and 460 at first, then up to 850 and 1,600. They are compared at the time asked for and at times around it,
+since they might agree at one by chance. A large difference at a later time counts against earlier ones too. Total
+probability must be kept, and reliability must not rise.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""The `renewal` engine: one component with any life and any durations, by renewal theory."""
+"""The `renewal` engine: one component with any life and any durations, by renewal theory.
+
+Where jobs take time, or there are inspections, the renewal equation is solved by Galerkin's method, with a polynomial
+on each cell of time. The cells follow the laws' quantiles and the calendar's instants, so a repair of minutes beside a
+life of decades needs few. Ever finer grids give the error. In the long run one life is followed from each place in the
+calendar's cycle.
+
+Without a calendar the rates settle. So a far time is solved only until they have stayed at their limits for as long as
+a life and its repair can last, and goes on at those. Every later rate is a mean of earlier ones, so what they still
+strayed bounds the error.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,36 @@
-"""The `simulate` engine: any system of any size, with 95% intervals."""
+"""The `simulate` engine: any system of any size, with 95% intervals.
+
+Every event, check and crew has a clock in a binary heap, so a step costs the logarithm of their number. Only the gates
+above a change are evaluated again. Instants of the calendar are 124-bit counts of a common tick, so they never tie by
+rounding.
+
+Before any run, its steps are estimated from the model's rates. Where a trigger or a repair that keeps age could make
+that ten times as many, short pilot runs measure it instead.
+
+Rare failures:
+
+- The method is multilevel splitting, in the manner of RESTART. Where a step would bring the system nearer to failure,
+  weighted copies of the run take that step, at its true hazard rate. Copies end when maintenance has undone it.
+  Calendars, fixed repair times and ageing run as they always do.
+- Nearness is the top event's probability in the decision diagram, with a rough chance for each event at each level. A
+  poor guess costs time, but adds no bias. A rare `prob=` is drawn more often, and weighed down.
+- A run with all its copies is one sample, so seeds, intervals and clusters work as before. Times more than a factor of
+  eight apart get runs of their own.
+
+For a low reliability, events that fail the system alone at a constant rate are left out of the runs, and their exact
+factor is applied.
+
+For the long run, each independent run warms up for a window several times as long as the slowest lifetime, repair or
+period, and longer where a life has a long tail or lives are nearly equal. It is measured over the next window and the
+two after it. The last stretch gives the value. If the two disagree, the window grows fourfold. After three tries the
+engine says that there may be no steady state. A discounted `long-run-cost` needs none: runs end when the discount has
+fallen to 1e-13, or later where minimal repairs come ever faster.
+
+There are no control variates. A run could be corrected by the same run with unlimited crews and parts, if that
+relaxation's true value were known. On `models/station.dft` this changes the variance by a factor of 0.5 to 1.5, which
+gains nothing. On `models/building.dft` it would gain a factor of 7 or more, but no engine solves that relaxation
+exactly.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,19 @@
-"""The `storm` engine: Storm on the JANI model, or on a dynamic fault tree. Storm runs in a child process."""
+"""The `storm` engine: Storm on the JANI model, or on a dynamic fault tree. Storm runs in a child process.
+
+The JANI model is built once for all times: up to the top event for reliability and `mttf`, and in full for the other
+metrics. Time bounds are Storm's, at a precision of 1e-9; a small and stiff chain is solved by squaring its matrix
+instead. Events with `prob=` give one chain for each way they can start.
+
+Storm's linear solvers lose rare events to rounding, so `mttf` and the long run are solved on its matrix by our own:
+
+- Up to 1,500 states, by the elimination of Grassmann, Taksar and Heyman, which never subtracts.
+- Above that, by iteration with a bound on the error that is proved from the residual. Without a proof, elimination
+  takes over up to 10,000 states. Beyond those the engine declines.
+- What is 0 or infinite is decided on the graph.
+
+A dynamic tree's modules are solved apart, and a decision diagram combines them with the static rest. Availability and
+cost are integrals over dozens of times, which one uniformisation of a large module's matrix gives together.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,47 @@
-"""The `tensor` engine: exact, on an array over the events' levels."""
+"""The `tensor` engine: exact, on an array over the events' levels.
+
+In the common cases it stores no matrix. A distribution is an array with an axis per event. Degradation is a shift along
+an axis, a gate or condition is a mask, and an action is an index map. Checks that are off, events that nothing depends
+on and, for reliability, levels that alone fail the top event are dropped first.
+
+Erlang timing:
+
+Each combination of levels holds a contiguous row with all states of the timers and crews.
+
+The distribution at time t is approximated in a Krylov space of (σ − Q)⁻¹, with σ = 30/t. A short duration only puts an
+eigenvalue of that operator near 0, so the work doesn't grow with stiffness. One basis serves every reward, and all
+times within a factor of 10.
+
+Degradation only raises levels, so one Gauss–Seidel sweep in level order inverts it exactly. What remains is the flow
+through actions and restarting timers, which enters only a fraction of the states; GMRES iterates on that flow. Later
+basis vectors weigh less, so they are solved more roughly. The sweeps are compiled by Numba, and threads share the
+blocks of equal level sum. Where uniformisation needs fewer passes, it is used instead.
+
+The error is controlled as follows.
+
+- The inner product divides by a positive solution of the chain. In that norm the chain contracts, and rare states
+  count.
+- Every requested value must settle to 1e-7 of itself, and the total mass must be conserved.
+- A value that lives on very rare states, or a reliability below 1e-9, is computed again with another shift.
+- If a check fails, the time is cut into pieces. After that comes uniformisation, and then a refusal.
+
+`mttf` and the long run come from a stationary vector, found by GMRES. For `mttf` the system restarts at each failure,
+so that rare failures do no harm. The result must come back after the vector is disturbed.
+
+Fixed timing:
+
+Instants are whole numbers of a common tick. Between two of them the events only degrade, which is one small matrix for
+each group of events that RDEPs or spares couple. At an instant the distribution branches on the crews' jobs and the
+waiting checks, and equal branches merge. Time spent up and down is integrated by uniformisation. All sums have positive
+terms, so tiny probabilities keep their digits.
+
+Mixed timing, and the other forms:
+
+Alarms, stocks, delays, visits, `pand` and shared spares, stops, discounting, and repairs that run at random between the
+instants of a calendar go through one sparse matrix over the levels, timers, crews and stocks that can be reached. It
+carries the distribution from instant to instant. That takes every form on events with phases, but holds fewer states
+than the arrays above.
+"""
 
 from __future__ import annotations
 

@@ -33,7 +33,7 @@ class Setting(NamedTuple):
     title: str
 
 
-class Asset(NamedTuple):
+class RegisterRow(NamedTuple):
     """`settings` has each argument that the row sets."""
 
     name: str
@@ -42,7 +42,7 @@ class Asset(NamedTuple):
 
 
 class Register(NamedTuple):
-    assets: list[Asset]
+    assets: list[RegisterRow]
     account: RegisterAccount
 
 
@@ -60,7 +60,7 @@ def read_register(
     roles += [Role(name, is_text=template.is_text(name)) for name in template.defaults if name != "name"]
     table = read_table(content, file, roles, sheet=sheet, limit=limit, has_meaning=is_parameter)
     names = _names(table.columns["name"])
-    assets = [Asset(name, row, {}) for name, row in zip(names, table.numbers, strict=True)]
+    assets = [RegisterRow(name, row, {}) for name, row in zip(names, table.numbers, strict=True)]
     columns = []
     for argument, column in table.columns.items():
         if argument not in template.defaults:

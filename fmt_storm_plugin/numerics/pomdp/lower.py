@@ -22,7 +22,7 @@ from scipy.sparse import csr_array
 
 from ...common.arrays import Floats, Indices
 from ..markov.iteration import Tick
-from .problem import Option, Problem
+from .problem import Option, Pomdp
 
 # A smaller chance counts as tiny, so that this power of it stays a float.
 _POWER = 16
@@ -64,7 +64,7 @@ Links = dict[int, Any]
 class LowerBound:
     """If the corners are `among_beliefs`, they come first in each node's. Otherwise a state that is known stays so."""
 
-    def __init__(self, problem: Problem, tick: Tick, *, among_beliefs: bool) -> None:
+    def __init__(self, problem: Pomdp, tick: Tick, *, among_beliefs: bool) -> None:
         self._problem = problem
         self._tick = tick
         self._among_beliefs = among_beliefs

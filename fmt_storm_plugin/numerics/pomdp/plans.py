@@ -17,7 +17,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Indices
 from ...common.errors import NoAnswerError
-from .problem import Option, Problem
+from .problem import Option, Pomdp
 
 # Of the residual, beside the costs: the values are then good to that, whatever the discount.
 _TOLERANCE = 1e-9
@@ -34,14 +34,14 @@ class Plans(NamedTuple):
     options: Indices
     following: Indices
 
-    def groups(self, problem: Problem) -> Iterator[tuple[Option, Indices]]:
+    def groups(self, problem: Pomdp) -> Iterator[tuple[Option, Indices]]:
         """The plans that take each option, from the last node to the first."""
         order = np.lexsort([self.options, -self.nodes])
         changes = (np.diff(self.nodes[order]) != 0) | (np.diff(self.options[order]) != 0)
         for members in np.split(order, np.flatnonzero(changes) + 1):
             yield problem.nodes[self.nodes[members[0]]][self.options[members[0]]], members
 
-    def reached_from(self, first: int, problem: Problem) -> Plans:
+    def reached_from(self, first: int, problem: Pomdp) -> Plans:
         """Only those that the plan `first` can lead to, in the order in which they are met."""
         order = [first]
         numbers = {first: 0}
@@ -63,7 +63,7 @@ def expected_after(option: Option, following: Indices, values: Floats) -> Floats
     return option.backwards(np.einsum("pos,os->ps", after, option.likelihoods))
 
 
-def values_of(problem: Problem, plans: Plans, guess: Floats | None = None) -> Floats:
+def values_of(problem: Pomdp, plans: Plans, guess: Floats | None = None) -> Floats:
     """A row for each plan."""
     groups = [(option, members, plans.following[members]) for option, members in plans.groups(problem)]
     shape = len(plans.nodes), len(problem.start)

@@ -42,7 +42,7 @@ class Option:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Pomdp:
     """It begins at node 0 with the belief `start`. Options lead to later nodes, unless the problem goes round in a
     cycle, of which the share `fading` is left each time."""
 

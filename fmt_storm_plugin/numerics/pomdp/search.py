@@ -19,7 +19,7 @@ from ...common.arrays import Floats, Indices
 from ..markov.iteration import Tick
 from .lower import LowerBound
 from .plans import Plans
-from .problem import Problem
+from .problem import Pomdp
 from .upper import UpperBound
 
 # The bounds have met, or a rule is no better than the last, within this share.
@@ -44,7 +44,7 @@ _MOST_CYCLES = 400
 _ENTRIES_OF_CORNERS = 1e7
 
 
-class Solution(NamedTuple):
+class BoundedPlans(NamedTuple):
     """The `plans` have this `value`, and no rule's is below the `bound`. It took so many `beliefs`."""
 
     plans: Plans
@@ -54,7 +54,7 @@ class Solution(NamedTuple):
 
 
 class _Search:
-    def __init__(self, problem: Problem, tick: Tick) -> None:
+    def __init__(self, problem: Pomdp, tick: Tick) -> None:
         self._problem = problem
         size = len(problem.start)
         self._random = np.random.default_rng(0)
@@ -134,7 +134,7 @@ def _key(belief: Floats) -> bytes:
     return belief.astype(np.float32).tobytes()
 
 
-def solve(problem: Problem, tick: Tick = lambda: None, share_of_work: float = 1.0) -> Solution:
+def solve(problem: Pomdp, tick: Tick = lambda: None, share_of_work: float = 1.0) -> BoundedPlans:
     """It may spend this share of the usual budget."""
     search = _Search(problem, tick)
     bound = 0.0
@@ -153,7 +153,7 @@ def solve(problem: Problem, tick: Tick = lambda: None, share_of_work: float = 1.
         # The next round is about three times the work of this one.
         is_spent = work + 3 * latest > (_USUAL_WORK if has_settled else _MOST_WORK) and len(values) > 1
         if value - bound <= _NEAR * value or is_spent or visits > _MOST_RUNS:
-            return Solution(search.upper.best_plans(), value, min(bound, value), sum(map(len, search.beliefs)))
+            return BoundedPlans(search.upper.best_plans(), value, min(bound, value), sum(map(len, search.beliefs)))
         search.explore(visits // 2, search.by_plans)
         search.explore(visits // 2, search.by_hope, _TELLING)
         visits *= 2

@@ -16,7 +16,7 @@ import numpy as np
 from ...common.arrays import Floats, Indices
 from ..markov.iteration import Tick
 from .plans import Plans, expected_after, values_of
-from .problem import Option, Problem
+from .problem import Option, Pomdp
 
 # So that a plan is chosen sensibly after an observation that seems impossible, too.
 _DOUBT = 1e-14
@@ -48,7 +48,7 @@ def _together(rivals: Sequence[_Rivals]) -> _Rivals:
 
 
 class UpperBound:
-    def __init__(self, problem: Problem, tick: Tick) -> None:
+    def __init__(self, problem: Pomdp, tick: Tick) -> None:
         self._problem = problem
         self._tick = tick
         self._made: list[Plans] = []

@@ -1,4 +1,14 @@
-"""Fits functions to solves, and measures their error at other solves."""
+"""Fits functions to solves, and measures their error at other solves.
+
+- The polynomial interpolates solves at nested Chebyshev points. Its degree rises only in the directions that need it,
+  and every solve is reused. Several metrics share their solves.
+- The rounded expression, as printed, is compared with solves at the corners and at 8 + 8d seeded points, for d ranges.
+  Fitting goes on until that error is a quarter of `--tolerance`. If it can't get within the tolerance there is no
+  answer.
+- Where `lowrank` solves, each point gets one reduction and only the digits that the tolerance needs. Up to five points
+  are solved exactly too, and their difference is added to the error. If it is above a twentieth of the tolerance, all
+  are.
+"""
 
 from __future__ import annotations
 

@@ -55,7 +55,7 @@ def _version_1(saved: dict[str, Any]) -> Function:
         timeunit=saved["timeunit"],
         kind=saved["kind"],
         error=float(saved["error"]),
-        proven=saved.get("proven", saved["kind"] == "exact") is True,  # files of 0.3.0 and before don't say
+        proven=saved.get("proven", saved["kind"] == "exact") is True,  # older files lack the key
         accuracy=str(saved["accuracy"]),
         method=str(saved["method"]),
         _axes=axes,

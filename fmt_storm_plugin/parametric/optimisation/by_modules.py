@@ -1,4 +1,10 @@
-"""A plan for many parameters, from a descent over modules."""
+"""A plan for many parameters, from a descent over modules.
+
+Each parameter is searched only in the modules that it touches, in turns where they share one. Whole numbers and choices
+go beside the periods. A requirement on the whole gets a price, at which each module trades it against the objective.
+The plan is then solved on the whole model, and corrected until it meets the requirements there. With up to twelve
+ranges, a module's own periods by the calendar are also searched together.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The points that a search by the calendar may take, and where checks cross the horizon among them."""
+"""The points that a search by the calendar may take, and where checks cross the horizon among them.
+
+If solving every step is estimated at 20 seconds or less, that is done. Otherwise a grid is solved, with each point
+moved just past the nearest jump. The search then looks around the best points at ever smaller distances, and at the
+periods where two series of checks would fall together. With more than two parameters SciPy's differential evolution
+comes first.
+"""
 
 from __future__ import annotations
 

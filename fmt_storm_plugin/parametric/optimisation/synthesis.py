@@ -1,4 +1,11 @@
-"""The best parameter values."""
+"""The best parameter values.
+
+With up to four smooth ranges, for each combination of choices the metrics are roughly fitted over the ranges, in scales
+that suit them: the logarithm of a value or a period, and the log-odds of a probability. The fits only show where to
+look. Each local optimum that they can't tell from the best is finished by SLSQP on true solves, and the winner is the
+best point that was solved. With choices alone, every combination is solved. Probabilities near 1 are compared through
+their complements.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""How uncertain the results are, given how uncertain the parameters are."""
+"""How uncertain the results are, given how uncertain the parameters are.
+
+With skewed laws most of the variance can lie where no point falls. So each parameter is probed up to seven deviations
+out, and if need be as many points again are drawn there and weighted back. That is left out where the points are
+simulated or slow, and the shares' errors are then wider. They come from a jackknife over the blocks, plus the part that
+rests on the outermost points.
+"""
 
 from __future__ import annotations
 
