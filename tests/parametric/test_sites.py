@@ -60,10 +60,8 @@ def test_filling_numbers_in_equals_compiling(seed):
             lay_out(each.reduced(keep_costs=True, keep_stops=True), [Fraction(3)]) for each in (found, expected)
         )
         assert np.array_equal(new.prices, old.prices) and np.array_equal(new.events["rate"], old.events["rate"])
-        assert np.array_equal(
-            new.delays[new.checks["period"]][old.checks["period"] >= 0]["low"],
-            old.delays[old.checks["period"]][old.checks["period"] >= 0]["low"],
-        )
+        timed = old.checks["period"] >= 0
+        assert np.array_equal(*(each.delays[each.checks["period"][timed]]["low"] for each in (new, old)))
     assert filled or seed, "the site itself must be filled in"
 
 
