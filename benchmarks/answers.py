@@ -53,5 +53,13 @@ def agree(what: str, rows: list[dict], expected: Values, accuracy: str = "exact"
     require(bool(rows) and not unchecked, f"{what}: nothing checks {', '.join(unchecked) or 'an empty answer'}")
 
 
+def agree_with_simulation(what: str, rows: list[dict], simulated: list[dict]) -> None:
+    """Within four standard errors of the difference, since either side may have an error."""
+    for row, other in zip(rows, simulated, strict=True):
+        width = math.hypot(*(each["high"] - each["low"] for each in (row, other) if each["low"] is not None))
+        message = f"{what}: {row['metric']} at {row['time']} is {row['value']}, not {other['value']}"
+        require(abs(row["value"] - other["value"]) <= width, message)
+
+
 def as_known(model: str, rows: list[dict], accuracy: str = "exact", tolerance: float = EXACT) -> None:
     agree(model, rows, known(model), accuracy, tolerance)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from answers import agree, require, values_of
+from answers import agree_with_simulation, require
 from measure import MODELS, Run, analyze, at_most, beside_storm, fmt_storm, once, untimed, written
 
 SITE = MODELS / "sewage_works.dft"
@@ -96,8 +96,9 @@ def ten_sites(folder: Path) -> None:
 def plain(_: Path) -> None:
     for model in sorted((MODELS / "plain").glob("*.dft")):
         run = analyze(model, "--time 10")
-        simulated = untimed(model, "--time 10 --engine simulate --runs 20000 --seed 5")
-        agree(model.name, simulated, values_of(run.rows), "statistical")
+        agree_with_simulation(
+            model.name, run.rows, untimed(model, "--time 10 --engine simulate --runs 200000 --seed 5")
+        )
         beside_storm(f"plain/{model.name}, by {', '.join(sorted({row['engine'] for row in run.rows}))}", run, 15)
 
 
