@@ -7,11 +7,11 @@ integral over the step keeps the balance of mass exactly.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, eye_array
+from scipy.sparse import csc_array, csr_array, eye_array
 
 from ..common.arrays import Floats, Indices
 from ..common.work import spend
@@ -90,9 +90,9 @@ def dense_step(generators: Floats, rewards: Floats, length: float, order: int) -
     return step
 
 
-def sparse_step(generator: Any, rewards: Floats, length: float, order: int, blocks: Indices, factors: Factors) -> Step:
-    """For one system and one row. Most moves lead to a later one of the `blocks` that the states are in."""
-    solvers = [(resolvent(length * generator, pole, factors, blocks), residues) for pole, residues in _poles(order)]
+def sparse_step(generator: SplitGenerator, rewards: Floats, length: float, order: int, factors: Factors) -> Step:
+    """For one system and one row."""
+    solvers = [(generator.resolvent(length, pole, factors), residues) for pole, residues in _poles(order)]
 
     def step(masses: Floats) -> tuple[Floats, Floats]:
         values = sum(np.outer(residues, solve(masses[0, 0])).real for solve, residues in solvers)
@@ -106,29 +106,73 @@ def _solved(factors: Any, right: Any, transposed: str = "N") -> Any:
     return factors.solve(right, transposed)
 
 
-def resolvent(
-    generator: Any, shift: complex, factors: Factors, blocks: Indices | None = None
-) -> Callable[[Floats], Any]:
-    """Solves x (shift - generator) = y. With `blocks` a large one is solved by GMRES, after a sweep of Gauss–Seidel."""
-    from scipy.sparse.linalg import LinearOperator, gmres
-
+def resolvent(generator: Any, shift: complex, factors: Factors) -> Callable[[Floats], Any]:
+    """Solves x (shift - generator) = y directly."""
     matrix = csc_array((shift * eye_array(generator.shape[0]) - generator).T)
-    if blocks is None or generator.shape[0] <= _MAX_DIRECT:
-        whole = factors.of(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
-        return lambda masses: _solved(whole, masses.astype(matrix.dtype))
-    entries = matrix.tocoo()
-    is_forward = blocks[entries.row] >= blocks[entries.col]
-    forward, backward = (
-        csc_array((entries.data[chosen], (entries.row[chosen], entries.col[chosen])), matrix.shape)
-        for chosen in (is_forward, ~is_forward)
-    )
-    sweep = factors.of(csc_array(forward.T), permc_spec="NATURAL", diag_pivot_thresh=0.01)
-    operator = LinearOperator(matrix.shape, lambda x: x + backward @ _solved(sweep, x, "T"), dtype=matrix.dtype)
+    whole = factors.of(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+    return lambda masses: _solved(whole, masses.astype(matrix.dtype))
 
-    def solve(masses: Floats) -> Any:
-        found, failed = gmres(operator, masses.astype(matrix.dtype), rtol=1e-12, restart=80, maxiter=3)
-        if failed:
-            raise TooFineError("its linear equations don't converge")
-        return sweep.solve(found, "T")
 
-    return solve
+class _Split(NamedTuple):
+    """The moves in the `order` of the sweep. `forward` stores its whole diagonal, at the places `diagonal`."""
+
+    order: Indices
+    forward: Any
+    diagonal: Indices
+    backward: Any
+
+
+class SplitGenerator:
+    """A generator most of whose moves stay in their state's block, or lead to a later one of the `blocks`.
+
+    Its equations are solved by GMRES, after a sweep of Gauss–Seidel over those moves.
+    """
+
+    def __init__(self, generator: Any, blocks: Indices) -> None:
+        self._generator = generator
+        self._blocks = blocks
+
+    @cached_property
+    def _split(self) -> _Split:
+        from scipy.sparse.csgraph import connected_components
+
+        shape = self._generator.shape
+        entries = self._generator.tocoo()
+        is_forward = self._blocks[entries.row] <= self._blocks[entries.col]
+        states = np.arange(shape[0])
+        rates = np.append(entries.data[is_forward], np.zeros(len(states)))
+        sources = np.append(entries.row[is_forward], states)
+        targets = np.append(entries.col[is_forward], states)
+        # Strong components come numbered against the flow. In their order the matrix is all but triangular, and its
+        # factors hardly fill in. Any other order would only be slower.
+        _, components = connected_components(csr_array((rates, (sources, targets)), shape), connection="strong")
+        order = np.argsort(-components, kind="stable")
+        places = np.argsort(order)
+        forward = csc_array((rates, (places[sources], places[targets])), shape)
+        diagonal = np.flatnonzero(forward.indices == np.repeat(states, np.diff(forward.indptr)))
+        led_back = places[entries.col[~is_forward]], places[entries.row[~is_forward]]
+        return _Split(order, forward, diagonal, csr_array((entries.data[~is_forward], led_back), shape))
+
+    def resolvent(self, length: float, shift: complex, factors: Factors) -> Callable[[Floats], Any]:
+        """Solves x (shift - length * generator) = y."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        if self._generator.shape[0] <= _MAX_DIRECT:
+            return resolvent(length * self._generator, shift, factors)
+        split = self._split
+        matrix = split.forward * complex(-length)
+        matrix.data[split.diagonal] += shift
+        # Wide panels and supernodes only cost time where nothing fills in.
+        sweep = factors.of(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, panel_size=1, relax=1)
+        operator = LinearOperator(
+            matrix.shape, lambda x: x - length * (split.backward @ _solved(sweep, x, "T")), dtype=complex
+        )
+
+        def solve(masses: Floats) -> Any:
+            found, failed = gmres(operator, masses[split.order].astype(complex), rtol=1e-12, restart=80, maxiter=3)
+            if failed:
+                raise TooFineError("its linear equations don't converge")
+            found[split.order] = sweep.solve(found, "T")
+            return found
+
+        return solve

@@ -98,7 +98,13 @@ def fixed_clock(time: float, level: int) -> Clock:
     """With one cell, this is the Padé approximant of a delay."""
     count = max(1, round(1.7**level / 3))
     cells = Cells(np.linspace(0, time, count, endpoint=False), np.full(count, time / count), min(4 + 2 * level, 10))
-    return _ending_at_the_last_edge(cells, _transport(cells), 0.0)
+    clock = _ending_at_the_last_edge(cells, _transport(cells), 0.0)
+    # Each cell in Schur's form, so that the factors of a product with other clocks stay sparse.
+    triangle, turn = schur(clock.generator[: cells.order, : cells.order])
+    turns = np.kron(np.eye(count), turn)
+    between_cells = np.kron(np.eye(count, k=1), np.ones_like(turn)) * (turns.T @ clock.generator @ turns)
+    generator = np.kron(np.eye(count), triangle) + between_cells
+    return Clock(generator, clock.ends @ turns, clock.total @ turns, clock.new @ turns, clock.first @ turns)
 
 
 def _ages(life: Life, reach: float, level: int, *, outlives: bool) -> Floats:

@@ -16,7 +16,7 @@ from scipy.sparse import coo_array, csr_array
 
 from ...common.arrays import Floats
 from ...numerics.cells import TooFineError
-from ...numerics.stepping import MAX_DENSE, Factors, Step, dense_step, sparse_step
+from ...numerics.stepping import MAX_DENSE, Factors, SplitGenerator, Step, dense_step, sparse_step
 from .clocks import Clock
 from .situations import DROPPED, ENDS, FIRST, FROZEN, Change, Moves, Situation, Situations, Timer
 
@@ -165,11 +165,14 @@ class Layout:
             found += self._rates(rate)[:, None, None] * assembled(entries, (self.size, self.size)).toarray()
         return found
 
+    @cached_property
+    def _split_generator(self) -> SplitGenerator:
+        return SplitGenerator(self.generator, np.repeat(np.arange(len(self._sizes)), self._sizes))
+
     def step(self, length: float, order: int, is_dense: bool, factors: Factors) -> Step:
         if is_dense or self.size <= MAX_DENSE // 2:
             return dense_step(self.generators, self.rewards, length, order)
-        blocks = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        return sparse_step(self.generator, self.rewards[0], length, order, blocks, factors)
+        return sparse_step(self._split_generator, self.rewards[0], length, order, factors)
 
 
 def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Any:
