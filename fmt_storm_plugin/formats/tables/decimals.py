@@ -25,6 +25,9 @@ _WRITTEN = {
 }
 _LONGEST_NUMBER = 100
 
+is_plain_number = re.compile(r"[0-9]{1,40}(?:\.(?:[0-9]{1,2}|[0-9]{4,40}))?").fullmatch
+"""Digits that can be read in one way only. Long tables are mostly these, so their readers ask this first."""
+
 
 class Written(NamedTuple):
     """`readings` has the number as Python writes it, for each decimal sign with which it makes sense."""

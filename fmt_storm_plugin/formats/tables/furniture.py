@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...common.errors import quote
 from ...tree.registers import LeftOut
 from .cells import Cell, Row, fault, problem_of, text_of
-from .decimals import possible_values
+from .decimals import is_plain_number, possible_values
 
 _TOTAL = (
     r"(?:grand ?|sub[ -]?)?totals?|sum|(?:zwischen|gesamt)?summe|gesamt|insgesamt|(?:sub)?totaal|totale|somme"
@@ -90,7 +90,7 @@ class _Sorting:
 
     def _why_no_data(self, row: Row) -> str | None:
         label = self._name(row) or next((cell for cell in row.cells if cell is not None), None)
-        if not isinstance(label, str) or len(label) < 3:
+        if not isinstance(label, str) or len(label) < 3 or is_plain_number(label):
             return None
         if row.number in self._banners:
             return f"a heading, {quote(label)}"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ...common.errors import quote
 from .cells import Cell, Formatted
-from .decimals import COMMA, POINT, SIGN_NAMES, Written, signs_shown_by, written_number
+from .decimals import COMMA, POINT, SIGN_NAMES, Written, is_plain_number, signs_shown_by, written_number
 from .table import Column
 from .units import KNOWN, Unit, unit_of
 
@@ -27,7 +27,8 @@ class Amount(NamedTuple):
     @property
     def size(self) -> float:
         """In its unit of time or usage, if it has one."""
-        return float(self.number) * float(self.unit.factor)
+        factor = self.unit.factor
+        return float(self.number) * (factor.numerator / factor.denominator)  # float() of a Fraction is slow
 
 
 def amounts(column: Column) -> list[Amount | None]:
@@ -50,6 +51,8 @@ class _NumberReader:
 
     def amount(self, index: int) -> Amount | None:
         cell = self._column.cells[index]
+        if isinstance(cell, str) and is_plain_number(cell):
+            return Amount(cell, self._header_unit)
         if isinstance(cell, Formatted):
             return self._formatted(cell)
         if isinstance(cell, int | float):

@@ -12,7 +12,7 @@ from ...common import limits
 from ...common.errors import ModelError, quote, suggest
 from ...tree.registers import LeftOut
 from .cells import Cell, Merge, Row, Sheet, code_of, fault, is_placeholder, problem_of, text_of
-from .decimals import possible_values, signs_shown_by
+from .decimals import is_plain_number, possible_values, signs_shown_by
 from .furniture import sort_rows
 from .headers import Meaning, Role, Titles, plain
 from .sheets import ROWS_ABOVE_HEADER, sheets_of
@@ -287,6 +287,8 @@ def _clean(column: Column, has_meaning: Callable[[str], bool]) -> None:
     """Empties the cells that stand for no value, and refuses those whose formula has none."""
     blanks = set()
     for cell in dict.fromkeys(column.cells):
+        if isinstance(cell, str) and is_plain_number(cell):
+            continue
         if problem := problem_of(cell):
             raise column.fault(column.cells.index(cell), problem)
         is_word = column.is_text and str(cell).isalpha()  # NA may be a region
