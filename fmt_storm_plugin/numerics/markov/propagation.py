@@ -17,16 +17,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array
 
 from ...common.arrays import Floats
 from ...common.errors import NoAnswerError
-from .chain import MarkovChain
-from .iteration import Tick
 from .poisson import at_and_up_to, poisson, steps_needed
+
+if TYPE_CHECKING:
+    from .chain import MarkovChain
+    from .iteration import Tick
 
 _MAX_DENSE_STATES = 1_500
 # The terms for a mean of at most one jump: 1/18! is below the rounding of a float.
@@ -71,6 +72,8 @@ class SparseJumps(Jumps):
     only take it `each_forwards`."""
 
     def __init__(self, generator: Any) -> None:
+        from scipy.sparse import csr_array, eye_array  # slow to load, and jumps by axes do without
+
         self.rate = float(-generator.diagonal().min()) or 1.0
         self.size = generator.shape[0]
         self._transposed = csr_array(self.rate * eye_array(self.size) + generator) / self.rate
@@ -78,11 +81,13 @@ class SparseJumps(Jumps):
 
     @staticmethod
     def of(chain: MarkovChain) -> SparseJumps:
+        from scipy.sparse import csr_array, diags_array
+
         return SparseJumps(csr_array(chain.rates.T - diags_array(chain.rates.sum(axis=1))))
 
     @cached_property
     def _matrix(self) -> Any:
-        return csr_array(self._transposed.T)
+        return self._transposed.T.tocsr()
 
     def forwards(self, masses: Floats) -> Floats:
         return self._transposed @ masses
@@ -237,6 +242,8 @@ class Propagator:
         return total * np.exp(-means)
 
     def _one_step(self, terms: int) -> Any:
+        from scipy.sparse import eye_array
+
         return self._nested_sum(eye_array(self._jumps.size, format="csr"), 1.0, terms)
 
 
