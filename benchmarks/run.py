@@ -3,7 +3,7 @@
     python benchmarks/run.py [--beside CHECKOUT] [NAME ...]
     python benchmarks/run.py aralia FOLDER
 
-Without names it runs all but aralia, in about half an hour on two cores. It needs the extra `dask`, and 16 GB of memory.
+Without names it runs all but aralia, in half an hour on two cores. It needs the extra `dask`, and 16 GB of memory.
 With --beside, each run alternates with the same run in another checkout, and must not be 10% slower than that.
 The exit status is 1 if an answer is wrong or a target is missed.
 """
