@@ -187,10 +187,13 @@ def _best_by_improvement(values: Values) -> Optimum:
         values.progress.tick("improving the rule")
         generator, costs = values.equations(controls, chosen)
         solve = splu(csc_array(slight * eye_array(len(costs)) - generator)).solve
-        for _ in range(3):  # the gain is taken out, so that the values keep their digits
-            relative = solve(costs - gain).reshape(len(controls), size)
+        relative = np.zeros((len(controls), size))
+        # The gain is taken out, so that the values keep their digits. What the slight discount takes is paid back, or
+        # it would swamp a small gain, such as an unavailability.
+        for _ in range(3):
+            relative = solve(costs - gain + slight * relative.reshape(-1)).reshape(len(controls), size)
             gain += (slight + values.discount) * relative.min()
-        relative -= relative.min()
+            relative -= relative.min()
         chosen, slopes = values.best_choices(controls, relative)
         if slopes.min() <= 0 and np.abs(slopes).max() <= (10 * slight + _NOTHING * max(rates)) * relative.max():
             slopes[:] = 0.0

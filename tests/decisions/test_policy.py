@@ -73,6 +73,17 @@ def test_at_random_moments_storm_finds_the_same_value():
     assert by_storm(tree, ["Look"], "unreliability_4") == pytest.approx(safest.results.value("unreliability"), abs=2e-6)
 
 
+@pytest.mark.parametrize("every", ["6mo", "1mo"])
+def test_a_small_unavailability_at_random_moments(every):
+    """Renewals take no time, so it is best to renew at every look."""
+    text = f"""timeunit years; timing erlang1; toplevel Dry; Dry and A B; A phases=4 lambda=0.8; B phases=4 lambda=1.2;
+    Renew replace; Look inspection every={every} when=always do=Renew;"""
+    found = fmt.policy(fmt.loads(text), decide="Look", minimize="long-run-unavailability")
+    assert found.results.value("long-run-unavailability") == exactly(
+        value(text, "long-run-unavailability", engine="storm")
+    )
+
+
 def test_storm_prices_a_failure_only_when_it_happens():
     """The pump is worth mending, so it is up for 2 years and then down for 1."""
     tree = quietly(
